@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	$(BIN)/ngcflow run sample
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed-test .typing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd .typing && ../$(BIN)/mypy --config-file ../pyproject.toml -p ngc_engine -p ngcflow
+	cd .typing && ../$(BIN)/lint-imports --config ../pyproject.toml
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.peers
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@
+
+# The checkers see the packages under their installed names through these links.
+.typing:
+	mkdir -p $@/ngcflow
+	touch $@/ngcflow/__init__.py
+	ln -s ../ngc_engine $@/ngc_engine
+	for name in cli deployments flows tasks; do ln -s ../../$$name $@/ngcflow/$$name; done

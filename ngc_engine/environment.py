@@ -1,0 +1,23 @@
+"""What belongs to the machine rather than to an analysis: the store and publishers' mirrors."""
+
+from pathlib import Path
+
+from platformdirs import user_data_path
+from pydantic import Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Environment(BaseSettings):
+    """The NGCFLOW_* variables. An address left unset means the publisher's own."""
+
+    model_config = SettingsConfigDict(env_prefix="NGCFLOW_", env_ignore_empty=True, frozen=True)
+
+    home: Path = Field(default_factory=lambda: user_data_path("ngcflow", appauthor=False))
+    fred_md_url: str | None = None
+    uk_hpi_url: str | None = None
+    ons_url: str | None = None
+    fred_api_url: str | None = None
+
+
+def store_home() -> Path:
+    return Environment().home.expanduser().absolute()

@@ -1,0 +1,30 @@
+"""Failures a user can act on. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+
+
+class NgcflowError(Exception):
+    """Base of every error that is shown as a message rather than a traceback."""
+
+
+class InputError(NgcflowError, ValueError):
+    """The data or a setting cannot be used."""
+
+
+class NotPublishedError(NgcflowError):
+    """The publisher answered, and does not have this vintage."""
+
+
+class UnreachableError(NgcflowError):
+    """The publisher gave no usable answer, so nothing is known about the vintage."""
+
+
+class StoreError(NgcflowError):
+    """A stored file is damaged or missing, or the disk refused a write."""
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """Join names for a message, cutting a long list short."""
+    texts = [str(name) for name in names]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"

@@ -1,0 +1,1 @@
+"""The method, on arrays: no files and no pandas. One algorithm a file."""

@@ -1,0 +1,1 @@
+"""The result, its exports and comparisons."""

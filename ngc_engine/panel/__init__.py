@@ -1,0 +1,1 @@
+"""From a raw table to the balanced, stationary panel that is estimated."""

@@ -1,0 +1,124 @@
+"""Every analysis option, declared once for the library, the command line, the UI and manifests."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from ngc_engine.errors import InputError
+from ngc_engine.limits import MAX_DRAWS, MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
+
+Procedure = Literal["asymptotic", "bootstrap", "ebh", "robust"]
+PROCEDURES: tuple[Procedure, ...] = ("asymptotic", "bootstrap", "ebh", "robust")
+Multiplier = Literal["mammen", "rademacher"]
+NullSet = Literal["asymptotic", "lasso"]
+StandardError = Literal["sandwich", "omega"]
+ETransform = Literal["power", "exp"]
+
+MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
+
+
+class Frozen(BaseModel):
+    """A record that cannot change and refuses fields it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Method(Frozen):
+    """How a prepared panel becomes a network."""
+
+    lags: Annotated[int, Field(ge=1)] | Literal["auto"] = Field(
+        1, description="Lags in the VAR: a whole number, or auto."
+    )
+    max_lags: int = Field(6, ge=1, description="The largest order that auto tries.")
+    q: float = Field(
+        0.05, gt=0, lt=1, description="Target share of false links, strictly between 0 and 1."
+    )
+    procedure: Procedure = Field("bootstrap", description="The procedure behind the headline.")
+    draws: int = Field(500, ge=1, le=MAX_DRAWS, description="Bootstrap draws.")
+    seed: int = Field(0, ge=0, lt=2**63, description="Seed of the bootstrap.")
+    preset: Literal["paper"] | None = Field(
+        None,
+        description="paper: symmetrised CLIME, own lags tested, outliers kept, the paper's scaling.",
+    )
+    sources: tuple[str, ...] = Field((), description="Test only links from these series.")
+    targets: tuple[str, ...] = Field((), description="Test only links to these series.")
+    multiplier: Multiplier = Field("mammen", description="Wild bootstrap multipliers.")
+    null_set: NullSet = Field(
+        "asymptotic",
+        description="Bootstrap nulls lie outside the asymptotic discoveries or the lasso support.",
+    )
+    standard_error: StandardError = Field("sandwich", description="Form of the standard error.")
+    e_transform: ETransform = Field("power", description="e-values from |t|^10 or exp(3|t|).")
+    clime_penalty: float = Field(0.1, gt=0, lt=1, description="CLIME's constraint on each column.")
+
+    @property
+    def follows_paper(self) -> bool:
+        return self.preset == "paper"
+
+
+class Selection(Frozen):
+    """Which data to use, and how to prepare them."""
+
+    source: str = Field(
+        "fred-md",
+        description="sample, simulated, fred-md, fred-qd, uk-hpi, fred, or the path of a table.",
+    )
+    vintage: str = Field(
+        "latest",
+        pattern=rf"^(latest|{MONTH_PATTERN}(-\d\d)?)$",
+        description="latest or YYYY-MM; the fred source also takes YYYY-MM-DD.",
+    )
+    file: str | None = Field(None, description="Use this file instead of downloading a vintage.")
+    cpi_file: str | None = Field(None, description="uk-hpi: use this ONS D7BT file.")
+    start: str | None = Field(
+        None, pattern=f"^{MONTH_PATTERN}$", description="First month of the window, YYYY-MM."
+    )
+    end: str | None = Field(
+        None, pattern=f"^{MONTH_PATTERN}$", description="Last month of the window, YYYY-MM."
+    )
+    areas: tuple[str, ...] = Field((), description="uk-hpi: area codes, names, a nation, or all.")
+    seasonal: Literal["x13", "stl", "none"] = Field(
+        "x13", description="uk-hpi: the seasonal adjustment."
+    )
+    series: tuple[str, ...] = Field((), description="fred: ids with codes, as UNRATE:2.")
+    simulated_series: int = Field(
+        100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."
+    )
+    simulated_periods: int = Field(
+        200, gt=MIN_PERIODS, le=MAX_PERIODS, description="simulated: number of periods."
+    )
+    simulated_seed: int = Field(0, ge=0, description="simulated: seed of the data.")
+
+
+class Settings(Method, Selection):
+    """One analysis: the data and the method."""
+
+    @field_validator("preset", "file", "cpi_file", "start", "end", mode="before")
+    @classmethod
+    def _blank_means_unset(cls, value: object) -> object:
+        # A form field that was cleared arrives as an empty string.
+        return None if value == "" else value
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
+    """Build `model`, turning pydantic's report into one short message."""
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as failure:
+        problem = failure.errors()[0]
+        name = str(problem["loc"][0]) if problem["loc"] else model.__name__
+        field = model.model_fields.get(name)
+        if field is None and problem["type"] == "extra_forbidden":
+            known = ", ".join(model.model_fields)
+            raise InputError(f"There is no setting {name!r}. Choose from: {known}.") from None
+        pattern_failed = problem["type"] == "string_pattern_mismatch"
+        reason = "it has the wrong form" if pattern_failed else problem["msg"]
+        reason = reason.removeprefix("Value error, ").rstrip(".")
+        hint = f" {field.description}" if field and field.description else ""
+        raise InputError(
+            f"{name} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}.{hint}"
+        ) from None

@@ -1,0 +1,1 @@
+"""Raw vintages, intermediate arrays and published runs on disk."""

@@ -1,0 +1,56 @@
+"""Hashes and all-or-nothing writes."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ngc_engine.errors import StoreError
+
+PARTIAL_PREFIX = ".partial-"
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def content_key(*parts: object) -> str:
+    """Hash JSON-like values; the order of a mapping's keys does not matter."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def partial_path(path: Path) -> Path:
+    """A name beside `path` that readers ignore and no other writer uses."""
+    return path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}")
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Report a refused write as a message about the disk."""
+    try:
+        yield
+    except OSError as failure:
+        raise StoreError(
+            f"Cannot write {path}: {failure.strerror or failure}. Free some space (ngcflow prune) "
+            "or choose a writable folder with NGCFLOW_HOME or --out."
+        ) from None
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace `path` so that a reader sees the old content or the new, never a part."""
+    partial = partial_path(path)
+    try:
+        with writing_to(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()

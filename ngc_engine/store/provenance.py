@@ -1,0 +1,56 @@
+"""Records of where data came from and what was done to them. Manifests store these whole."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ngc_engine.settings import Frozen
+
+
+class RawFile(Frozen):
+    """One immutable input file in the vintage store."""
+
+    dataset: str  # fred-md, fred-qd, uk-hpi, ons-cpi, fred, table, sample or simulated
+    vintage: str
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    name: str  # the file's name where it came from
+    address: str  # a URL without credentials, or the path it was imported from
+    licence: str
+
+
+class Fetched(Frozen):
+    """The stored inputs of one analysis. The first gives the run its vintage."""
+
+    inputs: tuple[RawFile, ...]
+    notices: tuple[str, ...] = ()
+
+
+class FilledCell(Frozen):
+    series: str
+    period: str
+    reason: Literal["missing", "outlier"]
+    value: float  # what was put in, after transformation
+
+
+class Omission(Frozen):
+    """A series or a period that was left out."""
+
+    name: str
+    reason: str
+
+
+class Preparation(Frozen):
+    """Everything that happened between the raw files and the estimated panel."""
+
+    frequency: str  # monthly, quarterly, daily, undated, ...
+    start: str  # first and last period of the panel, as text
+    end: str
+    codes: dict[str, int] = Field(default_factory=dict)
+    seasonal_adjustment: str | None = None  # the method that really ran
+    deflator: str | None = None
+    scaling: Literal["none", "demeaned", "standardised"] = "none"
+    filled: tuple[FilledCell, ...] = ()
+    dropped_series: tuple[Omission, ...] = ()
+    trimmed_periods: tuple[Omission, ...] = ()
+    notices: tuple[str, ...] = ()  # how the file was read
+    warnings: tuple[str, ...] = ()  # reasons to doubt the result
