@@ -39,7 +39,7 @@ class Method(Frozen):
     seed: int = Field(0, ge=0, lt=2**63, description="Seed of the bootstrap.")
     preset: Literal["paper"] | None = Field(
         None,
-        description="paper: symmetrised CLIME, own lags tested, outliers kept, the paper's scaling.",
+        description="paper: symmetrised CLIME, own lags tested, outliers kept, its scaling.",
     )
     sources: tuple[str, ...] = Field((), description="Test only links from these series.")
     targets: tuple[str, ...] = Field((), description="Test only links to these series.")
@@ -81,7 +81,28 @@ class Selection(Frozen):
     seasonal: Literal["x13", "stl", "none"] = Field(
         "x13", description="uk-hpi: the seasonal adjustment."
     )
-    series: tuple[str, ...] = Field((), description="fred: ids with codes, as UNRATE:2.")
+    series: tuple[str, ...] = Field(
+        (), description="Use only these series. fred: ids with codes, as UNRATE:2."
+    )
+    exclude: tuple[str, ...] = Field((), description="Leave these series out.")
+    codes: tuple[str, ...] = Field(
+        (), description="Transformation codes 1 to 7, as NAME:5; a bare 5 sets every series."
+    )
+    groups: tuple[str, ...] = Field((), description="Groups of series, as NAME:GROUP.")
+    outliers: Literal["auto", "keep", "remove"] = Field(
+        "auto", description="auto replaces outliers in FRED-MD and FRED-QD only."
+    )
+    deflator: str | None = Field(None, description="table: divide the others by this column.")
+    nominal: tuple[str, ...] = Field((), description="table: deflate only these series.")
+    sheet: str | None = Field(None, description="The sheet to read in a workbook.")
+    encoding: str | None = Field(None, description="A text file's encoding, such as cp1251.")
+    decimal: Literal["auto", "point", "comma"] = Field(
+        "auto", description="A file's decimal mark, when 1.234 can be read two ways."
+    )
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
+        "auto", description="A file's date order, when 01/02/2005 can be read two ways."
+    )
+    missing: tuple[str, ...] = Field((), description="A file's own marks for no value, as -999.")
     simulated_series: int = Field(
         100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."
     )
@@ -89,6 +110,11 @@ class Selection(Frozen):
         200, gt=MIN_PERIODS, le=MAX_PERIODS, description="simulated: number of periods."
     )
     simulated_seed: int = Field(0, ge=0, description="simulated: seed of the data.")
+
+    @field_validator("deflator", "sheet", "encoding", mode="before")
+    @classmethod
+    def _blank_name_means_unset(cls, value: object) -> object:
+        return None if value == "" else value
 
 
 class Settings(Method, Selection):

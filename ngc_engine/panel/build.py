@@ -1,0 +1,178 @@
+"""From published levels to the panel: transform, cut, clean, fill and scale."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.errors import InputError, listing
+from ngc_engine.panel.choices import apply_choices
+from ngc_engine.panel.frequency import Frequency, period_labels
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.transform import PERIODS_LOST, outliers, transformed, undefined
+from ngc_engine.panel.validate import check_size, estimable
+from ngc_engine.panel.window import choose_window
+from ngc_engine.settings import Settings
+from ngc_engine.store.provenance import FilledCell, Omission, Preparation
+
+_HEAVILY_FILLED = 0.1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What differs between sources."""
+
+    periods: int | None = None  # the default window's length; None takes all
+    removes_outliers: bool = False
+    standardises: bool = False
+    checks_trends: bool = False  # for codes that the user chose
+    seasonal_adjustment: str | None = None
+    deflator: str | None = None
+
+
+def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
+    levels, closed_days = _without_closed_days(apply_choices(levels, settings))
+    check_size(*levels.frame.shape, lags=1)
+    codes = {name: levels.codes.get(name, 1) for name in levels.frame.columns}
+    history = pd.DataFrame(
+        {name: transformed(levels.frame[name].to_numpy(), code) for name, code in codes.items()},
+        index=levels.frame.index,
+    )
+    window = choose_window(
+        history,
+        levels.frequency,
+        settings.start,
+        settings.end,
+        lost=max(PERIODS_LOST[code] for code in codes.values()),
+        length=recipe.periods,
+    )
+    _check_defined(levels, codes, window.rows)
+    observed, sparse = _without_sparse_series(history.iloc[window.rows])
+    _check_observed(observed, sparse)
+
+    cleaned = observed
+    if _removes_outliers(settings, recipe):
+        # As officially, quartiles come from the whole history, though none after the window.
+        past = history[observed.columns].iloc[: window.rows.stop]
+        cleaned = observed.mask(outliers(past.to_numpy())[window.rows])
+    frame, warnings = _filled(cleaned)
+    filled = _filled_cells(frame, cleaned, observed, levels.frequency)
+    if recipe.checks_trends:
+        from ngc_engine.panel.trends import trend_warnings  # statsmodels is slow to import
+
+        warnings += trend_warnings(frame, codes)
+
+    frame = frame - frame.mean()
+    if recipe.standardises:
+        frame = frame / frame.std()
+    start, end = period_labels(frame.index[[0, -1]], levels.frequency)
+    return Panel(
+        frame=estimable(frame),
+        groups={name: levels.groups[name] for name in frame.columns if name in levels.groups},
+        descriptions={n: levels.descriptions[n] for n in frame.columns if n in levels.descriptions},
+        preparation=Preparation(
+            frequency=levels.frequency,
+            start=start,
+            end=end,
+            codes={name: codes[name] for name in frame.columns},
+            seasonal_adjustment=recipe.seasonal_adjustment,
+            deflator=recipe.deflator,
+            scaling="standardised" if recipe.standardises else "demeaned",
+            filled=filled,
+            dropped_series=(*levels.dropped, *sparse),
+            trimmed_periods=(*closed_days, *window.trimmed),
+            notices=levels.notices,
+            warnings=(*levels.warnings, *warnings),
+        ),
+    )
+
+
+def _without_closed_days(levels: Levels) -> tuple[Levels, list[Omission]]:
+    """Daily tables list holidays with no values; a change is taken across them."""
+    if levels.frequency != "daily":
+        return levels, []
+    closed = levels.frame.isna().all(axis="columns").to_numpy()
+    days = period_labels(levels.frame.index[closed], "daily")
+    omissions = [Omission(name=day, reason="no series has a value") for day in days]
+    return replace(levels, frame=levels.frame[~closed]), omissions
+
+
+def _removes_outliers(settings: Settings, recipe: Recipe) -> bool:
+    if settings.outliers == "auto":
+        return recipe.removes_outliers and not settings.follows_paper
+    return settings.outliers == "remove"
+
+
+def _check_defined(levels: Levels, codes: Mapping[str, int], rows: slice) -> None:
+    for name, code in codes.items():
+        used = levels.frame[name].iloc[rows.start - PERIODS_LOST[code] : rows.stop]
+        bad = used[undefined(used.to_numpy(), code)]
+        if len(bad):
+            raise InputError(
+                f"Series {name} is {bad.iloc[0]:g} in "
+                f"{period_labels(bad.index, levels.frequency)[0]}, and its code {code} "
+                f"{'divides by it' if code == 7 else 'takes logs of positive values only'}. "
+                f"Correct the value, or use --codes {name}:2 or --exclude {name}."
+            )
+
+
+def _without_sparse_series(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Omission]]:
+    """A series that is mostly absent would be little more than the factors that fill it."""
+    counts = frame.count()
+    sparse = counts[2 * counts < len(frame)]
+    return frame.drop(columns=sparse.index), [
+        Omission(name=str(name), reason=f"has values in only {count} of {len(frame)} periods")
+        for name, count in sparse.items()
+    ]
+
+
+def _check_observed(frame: pd.DataFrame, sparse: list[Omission]) -> None:
+    """Refuse constants and copies now, since filling and centring could hide them."""
+    if frame.shape[1] < 2:
+        raise InputError(
+            f"{listing(omission.name for omission in sparse)} lack most of the window, which "
+            "leaves fewer than 2 series. Choose another window with --start and --end."
+        )
+    try:
+        estimable(frame.fillna(frame.mean()))
+    except InputError as problem:
+        advice = str(problem).replace("Drop it", "Drop it with --exclude")
+        raise InputError(advice.replace("one of them", "one of them with --exclude")) from None
+
+
+def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    gaps = frame.isna()
+    if not gaps.to_numpy().any():
+        return frame, []
+    from ngc_engine.panel.fill import fill_gaps  # scipy is slow to import
+
+    result = fill_gaps(frame.to_numpy())
+    warnings = []
+    if len(heavy := frame.columns[gaps.mean() > _HEAVILY_FILLED]):
+        warnings.append(
+            f"More than {_HEAVILY_FILLED:.0%} of {listing(heavy)} was filled from the other "
+            "series, which can create false links. Consider --start, --end or --exclude."
+        )
+    if not result.converged:
+        warnings.append(
+            "The filled values had not settled when the EM algorithm reached its limit."
+        )
+    return pd.DataFrame(result.values, index=frame.index, columns=frame.columns), warnings
+
+
+def _filled_cells(
+    frame: pd.DataFrame, cleaned: pd.DataFrame, observed: pd.DataFrame, frequency: Frequency
+) -> tuple[FilledCell, ...]:
+    names, labels = list(frame.columns), period_labels(frame.index, frequency)
+    values, absent = frame.to_numpy(), observed.isna().to_numpy()
+    return tuple(
+        FilledCell(
+            series=names[column],
+            period=labels[row],
+            reason="missing" if absent[row, column] else "outlier",
+            value=values[row, column],
+        )
+        for column, row in np.argwhere(cleaned.isna().to_numpy().T)
+    )

@@ -1,0 +1,71 @@
+"""Apply the options that name series: which to use, their codes and their groups."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+
+from ngc_engine.errors import InputError, listing
+from ngc_engine.panel.levels import Levels
+from ngc_engine.settings import Selection
+from ngc_engine.store.provenance import Omission
+
+
+def known(names: Iterable[str], available: Collection[str], option: str) -> list[str]:
+    """Return `names`, or say which of them is not a series."""
+    names = list(names)
+    for name in names:
+        if name not in available:
+            folded = {other.casefold(): other for other in available}
+            close = [folded[match] for match in get_close_matches(name.casefold(), folded)]
+            hint = f"Did you mean {listing(close)}?" if close else f"Use {listing(available)}."
+            raise InputError(f"{option} names {name!r}, which is not in the data. {hint}")
+    return names
+
+
+def parse_code(text: str, owner: str) -> int:
+    digit = text.strip().replace(",", ".").partition(".")
+    if digit[0] not in tuple("1234567") or digit[2].strip("0"):
+        raise InputError(f"The transformation code of {owner} is {text!r}. Use 1 to 7.")
+    return int(digit[0])
+
+
+def apply_choices(levels: Levels, settings: Selection) -> Levels:
+    names = dict.fromkeys(levels.frame.columns)
+    wanted = set(known(settings.series, names, "--series") or names)
+    excluded = set(known(settings.exclude, names, "--exclude")) & wanted
+    return replace(
+        levels,
+        frame=levels.frame[[name for name in names if name in wanted and name not in excluded]],
+        codes=levels.codes | _codes(settings.codes, names),
+        groups=levels.groups | _groups(settings.groups, names),
+        dropped=(
+            *levels.dropped,
+            *(Omission(name=name, reason="left out by --exclude") for name in sorted(excluded)),
+        ),
+    )
+
+
+def _codes(entries: Iterable[str], names: Collection[str]) -> dict[str, int]:
+    shared: dict[str, int] = {}
+    own: dict[str, int] = {}
+    for entry in entries:
+        name, _, code = entry.rpartition(":")
+        if name:
+            own[known([name], names, "--codes")[0]] = parse_code(code, name)
+        elif code.isdigit():
+            shared = dict.fromkeys(names, parse_code(code, "every series"))
+        else:
+            raise InputError(
+                f"--codes cannot read {entry!r}. Write NAME:CODE, or one code for all."
+            )
+    return shared | own
+
+
+def _groups(entries: Iterable[str], names: Collection[str]) -> dict[str, str]:
+    groups = {}
+    for entry in entries:
+        name, _, group = entry.rpartition(":")
+        if not name or not group.strip():
+            raise InputError(f"--groups cannot read {entry!r}. Write NAME:GROUP.")
+        groups[known([name], names, "--groups")[0]] = group.strip()
+    return groups

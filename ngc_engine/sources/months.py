@@ -1,0 +1,31 @@
+"""Arithmetic on YYYY-MM labels."""
+
+import re
+from datetime import UTC, datetime
+
+from ngc_engine.errors import InputError
+from ngc_engine.settings import MONTH_PATTERN
+
+
+def current() -> str:
+    return f"{datetime.now(UTC):%Y-%m}"
+
+
+def checked(label: str) -> str:
+    if not re.fullmatch(MONTH_PATTERN, label):
+        raise InputError(f"{label!r} is not a monthly vintage. Write it as YYYY-MM.")
+    return label
+
+
+def shifted(label: str, months: int) -> str:
+    year, month = divmod(_count(label) + months, 12)
+    return f"{year:04d}-{month + 1:02d}"
+
+
+def between(first: str, last: str) -> list[str]:
+    """Every month from `first` to `last`, both included."""
+    return [shifted(first, step) for step in range(_count(last) - _count(first) + 1)]
+
+
+def _count(label: str) -> int:
+    return 12 * int(label[:4]) + int(label[5:7]) - 1

@@ -1,0 +1,147 @@
+"""Raw input files, kept for ever under their SHA-256.
+
+vintages/files/SHA256                  the bytes as received
+vintages/records/DATASET/KEY.json      where they came from, and under which label
+"""
+
+import builtins
+import hashlib
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic import AwareDatetime
+
+from ngc_engine.errors import StoreError
+from ngc_engine.settings import Frozen
+from ngc_engine.store.files import content_key, file_hash, write_atomically
+from ngc_engine.store.provenance import RawFile
+
+FORMAT_VERSION = 1
+
+
+class _Record(Frozen):
+    format_version: int = FORMAT_VERSION
+    file: RawFile
+    official: bool  # False for a file given to one run, which may have been edited
+    added: AwareDatetime
+
+
+class Vintages:
+    """The store of raw files. Several processes may use it at once."""
+
+    def __init__(self, home: Path) -> None:
+        self._folder = home / "vintages"
+
+    def add(
+        self,
+        content: bytes,
+        *,
+        dataset: str,
+        vintage: str,
+        name: str,
+        address: str,
+        licence: str,
+        official: bool = True,
+    ) -> RawFile:
+        """Keep `content`, repairing a damaged copy. Only `official` files answer to their label."""
+        raw = RawFile(
+            dataset=dataset,
+            vintage=vintage,
+            sha256=hashlib.sha256(content).hexdigest(),
+            name=name,
+            address=address,
+            licence=licence,
+        )
+        # The bytes go first, so that a record never points at nothing.
+        if not self.holds(raw):
+            write_atomically(self._path(raw), content)
+        key = content_key(vintage, raw.sha256, official)[:32]
+        record_path = self._folder / "records" / dataset / f"{key}.json"
+        if _load(record_path) is None:
+            record = _Record(file=raw, official=official, added=datetime.now(UTC))
+            write_atomically(record_path, record.model_dump_json(indent=2).encode())
+        return raw
+
+    def read(self, raw: RawFile) -> bytes:
+        try:
+            content = self._path(raw).read_bytes()
+        except OSError:
+            problem = self._problem(raw)
+        else:
+            if hashlib.sha256(content).hexdigest() == raw.sha256:
+                return content
+            problem = "damaged"
+        raise StoreError(
+            f"The stored copy of {raw.name} ({raw.dataset} {raw.vintage}, {self._path(raw)}) is "
+            f"{problem}. Get it again from {raw.address} and run: "
+            f"ngcflow vintages add FILE --source {raw.dataset}"
+        )
+
+    def holds(self, raw: RawFile) -> bool:
+        """Whether the file is here and intact."""
+        return self._problem(raw) is None
+
+    def list(self, dataset: str | None = None) -> builtins.list[RawFile]:
+        """Every stored file, by dataset and vintage, and then in the order added."""
+        files = {
+            (r.file.dataset, r.file.vintage, r.file.sha256): r.file for r in self._all(dataset)
+        }
+        return sorted(files.values(), key=lambda raw: (raw.dataset, raw.vintage))
+
+    def official(self, dataset: str, vintage: str | None = None) -> builtins.list[RawFile]:
+        """The files that stand for a publisher's vintages, in the order added."""
+        return [
+            record.file
+            for record in self._all(dataset)
+            if record.official and vintage in (None, record.file.vintage)
+        ]
+
+    def verify(self) -> builtins.list[tuple[RawFile, str]]:
+        """The files that are not as they were stored, each with what is wrong."""
+        problems = [(raw, problem) for raw in self.list() if (problem := self._problem(raw))]
+        for path in self._record_paths(None):
+            if _load(path) is None:
+                unknown = RawFile(
+                    dataset=path.parent.name,
+                    vintage="unknown",
+                    sha256="0" * 64,
+                    name=path.name,
+                    address=str(path),
+                    licence="",
+                )
+                problems.append((unknown, "a damaged record; add its file again or delete it"))
+        return problems
+
+    def _path(self, raw: RawFile) -> Path:
+        return self._folder / "files" / raw.sha256
+
+    def _problem(self, raw: RawFile) -> str | None:
+        try:
+            return None if file_hash(self._path(raw)) == raw.sha256 else "damaged"
+        except FileNotFoundError:
+            return "missing"
+        except OSError:
+            return "unreadable"
+
+    def _record_paths(self, dataset: str | None) -> builtins.list[Path]:
+        paths = (self._folder / "records").glob("*/[0-9a-f]*.json")
+        return sorted(path for path in paths if dataset in (None, path.parent.name))
+
+    def _all(self, dataset: str | None) -> builtins.list[_Record]:
+        records = filter(None, map(_load, self._record_paths(dataset)))
+        return sorted(records, key=lambda record: record.added)
+
+
+def _load(path: Path) -> _Record | None:
+    """Read a record; None if it is absent or damaged, which `verify` reports."""
+    try:
+        fields = json.loads(path.read_bytes())
+        if fields["format_version"] > FORMAT_VERSION:
+            raise StoreError(
+                f"{path} has format {fields['format_version']}, and this ngcflow reads up to "
+                f"{FORMAT_VERSION}. Upgrade ngcflow, or use another NGCFLOW_HOME."
+            )
+        return _Record.model_validate(fields)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
