@@ -1,0 +1,103 @@
+"""The one-call entry to the method."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.evidence import gather_evidence
+from ngc_engine.inference.hypotheses import tested_pairs
+from ngc_engine.inference.lag_order import best_order, candidate_orders, order_score
+from ngc_engine.inference.runtime import one_blas_thread
+from ngc_engine.network.assemble import assemble
+from ngc_engine.network.result import Network
+from ngc_engine.panel.validate import estimable
+from ngc_engine.settings import (
+    ETransform,
+    Method,
+    Multiplier,
+    NullSet,
+    Procedure,
+    StandardError,
+    validated,
+)
+
+_DEFAULT = Method()
+
+
+def discover(
+    frame: pd.DataFrame | ArrayLike,
+    lags: int | Literal["auto"] = _DEFAULT.lags,
+    q: float = _DEFAULT.q,
+    procedure: Procedure = _DEFAULT.procedure,
+    draws: int = _DEFAULT.draws,
+    seed: int = _DEFAULT.seed,
+    preset: Literal["paper"] | None = _DEFAULT.preset,
+    *,
+    sources: str | Iterable[str] | None = None,
+    targets: str | Iterable[str] | None = None,
+    groups: Mapping[str, str] | None = None,
+    max_lags: int = _DEFAULT.max_lags,
+    multiplier: Multiplier = _DEFAULT.multiplier,
+    null_set: NullSet = _DEFAULT.null_set,
+    standard_error: StandardError = _DEFAULT.standard_error,
+    e_transform: ETransform = _DEFAULT.e_transform,
+    clime_penalty: float = _DEFAULT.clime_penalty,
+) -> Network:
+    """Find which series predict which, keeping the expected share of false links at `q`.
+
+    Args:
+        frame: stationary series without gaps, oldest row first. An array's columns are named
+            y0, y1, and so on.
+        lags: the order of the VAR, or "auto" to choose one up to `max_lags`.
+        procedure: "asymptotic", "bootstrap" or "ebh" from Uematsu and Yamagata, or "robust".
+        draws, seed, multiplier, null_set: the bootstrap's settings.
+        preset: "paper" symmetrises CLIME, runs it on covariances and also tests own lags.
+        sources, targets: test only links from, or to, these series. All series stay in the model.
+        groups: each series' group, for the figure.
+
+    Raises:
+        InputError: naming the series or setting that cannot be used.
+    """
+    method = validated(
+        Method,
+        {
+            "lags": lags,
+            "q": q,
+            "procedure": procedure,
+            "draws": draws,
+            "seed": seed,
+            "preset": preset,
+            "sources": _names(sources),
+            "targets": _names(targets),
+            "max_lags": max_lags,
+            "multiplier": multiplier,
+            "null_set": null_set,
+            "standard_error": standard_error,
+            "e_transform": e_transform,
+            "clime_penalty": clime_penalty,
+        },
+    )
+    with one_blas_thread():
+        panel = estimable(frame, 1 if method.lags == "auto" else method.lags)
+        names, values = list(panel.columns), panel.to_numpy()
+        pairs = tested_pairs(names, method)
+        scores = {}
+        if method.lags == "auto":
+            orders = candidate_orders(*values.shape, method.max_lags)
+            estimable(panel, orders[-1])
+            scores = {order: order_score(values, order, orders[-1]) for order in orders}
+        design = lagged_design(values, best_order(scores) if method.lags == "auto" else method.lags)
+        evidence = gather_evidence(design, pairs, method, [method.procedure])
+        named_groups = {
+            str(name): str(group) for name, group in dict({} if groups is None else groups).items()
+        }
+        return assemble(evidence, method, names, scores, named_groups, {})
+
+
+def _names(chosen: str | Iterable[str] | None) -> tuple[str, ...]:
+    if chosen is None:
+        return ()
+    return (chosen,) if isinstance(chosen, str) else tuple(str(name) for name in chosen)

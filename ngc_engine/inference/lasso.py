@@ -1,0 +1,82 @@
+"""The row-wise lasso, with each equation's penalty chosen by BIC."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngc_engine.inference.arrays import Floats, Integers
+from ngc_engine.inference.design import Design
+from ngc_engine.inference.lasso_solver import Workspace, duality_gap, new_workspace, solve
+from ngc_engine.inference.runtime import kernel
+
+# Penalties tried, as shares of the smallest one that selects nothing.
+PATH = np.geomspace(1, 1e-3, 150)
+# The path ends once BIC stands this many regressors' worth above its best.
+PATIENCE = 10
+
+
+@dataclass(frozen=True)
+class LassoFit:
+    """Some or all rows of the paper's Phi^L, on the standardised scale."""
+
+    coefficients: Floats  # (rows, p)
+    penalties: Floats  # (rows,)
+    gaps: Floats  # (rows,) duality gaps, as shares of the response's variance
+
+    @property
+    def support_sizes(self) -> Integers:
+        return np.asarray(np.count_nonzero(self.coefficients, axis=1), dtype=np.int64)
+
+    def residuals(self, design: Design) -> Floats:
+        return design.responses - design.regressors @ self.coefficients.T
+
+
+def fit_lasso(design: Design, rows: range, weights: Floats | None = None) -> LassoFit:
+    """Minimise T log(RSS / T) + s log T along the path, with at most T / 2 selected.
+
+    `weights` (N, p) rescales each equation's regressors, as the adaptive lasso does; a zero
+    excludes the regressor.
+    """
+    regressors = len(design.gram)
+    fit = LassoFit(np.zeros((len(rows), regressors)), np.empty(len(rows)), np.empty(len(rows)))
+    work = new_workspace(regressors, design.periods)
+    for place, row in enumerate(rows):
+        gram, covariance = design.gram, design.covariances[row]
+        if weights is not None:
+            gram, covariance = (
+                gram * np.outer(weights[row], weights[row]),
+                covariance * weights[row],
+            )
+        fit.penalties[place], fit.gaps[place] = _follow_path(
+            gram, covariance, design.periods, PATH, work, fit.coefficients[place]
+        )
+        if weights is not None:
+            fit.coefficients[place] *= weights[row]
+    return fit
+
+
+@kernel
+def _follow_path(
+    gram: Floats, covariance: Floats, periods: int, path: Floats, work: Workspace, best: Floats
+) -> tuple[float, float]:
+    """Write the BIC choice into `best`, and return its penalty and duality gap."""
+    largest = 1e-12
+    for j in range(len(covariance)):
+        work.coefficients[j], work.gradient[j] = 0.0, covariance[j]
+        largest = max(largest, abs(covariance[j]))
+    size, best_score, best_penalty, best_gap = np.int64(0), np.inf, largest, 0.0
+    for share in path:
+        penalty = share * largest
+        size = solve(gram, covariance, penalty, work, size, size)
+        unexplained = 1.0
+        for j in work.active[:size]:
+            unexplained -= work.coefficients[j] * (covariance[j] + work.gradient[j])
+        score = periods * np.log(max(unexplained, 1e-16)) + size * np.log(periods)
+        if size > periods // 2 or score > best_score + PATIENCE * np.log(periods):
+            break
+        if score < best_score:
+            best_score, best_penalty = score, penalty
+            best_gap = duality_gap(covariance, 1.0, penalty, work)
+            for j in range(len(best)):
+                best[j] = work.coefficients[j]
+    return best_penalty, best_gap

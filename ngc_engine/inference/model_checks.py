@@ -1,0 +1,38 @@
+"""Measures of whether the fitted VAR meets the method's assumptions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.inference.thresholds import last_true
+
+_LONGEST_LAG = 12
+_FALSE_ALARM_RATE = 0.05
+
+
+@dataclass(frozen=True)
+class SerialCorrelation:
+    flagged: Flags  # (N,) series whose residuals are predictable from their own past
+    by_lag: Floats  # the residual autocorrelation at lags 1, 2, ..., averaged over series
+
+
+def spectral_radius(coefficients: Floats) -> float:
+    """The largest root of the VAR with (N, NK) `coefficients`; below 1 it is stationary."""
+    series, regressors = coefficients.shape
+    companion = np.vstack([coefficients, np.eye(regressors - series, regressors)])
+    return float(np.max(np.abs(np.linalg.eigvals(companion))))
+
+
+def serial_correlation(residuals: Floats) -> SerialCorrelation:
+    """A Ljung-Box test for each series, with Benjamini-Hochberg across them."""
+    periods, series = residuals.shape
+    lags = np.arange(1, min(_LONGEST_LAG, periods // 5) + 1)
+    products = np.array([np.sum(residuals[lag:] * residuals[:-lag], axis=0) for lag in lags])
+    correlations = products / np.sum(residuals**2, axis=0)
+    statistics = periods * (periods + 2) * (1 / (periods - lags)) @ correlations**2
+    p_values = chdtrc(len(lags), statistics)
+    found = last_true(np.sort(p_values) <= _FALSE_ALARM_RATE * np.arange(1, series + 1) / series)
+    flagged = p_values <= _FALSE_ALARM_RATE * found / series
+    return SerialCorrelation(flagged, correlations.mean(axis=1))

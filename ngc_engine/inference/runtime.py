@@ -1,0 +1,83 @@
+"""How numerical code runs: compiled once, without the GIL, on one BLAS thread."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is capped too)
+from threadpoolctl import ThreadpoolController
+
+from ngc_engine.environment import store_home
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reassociation lets sums vectorise. Infinities and NaNs keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use and keep the machine code on disk.
+
+    numba writes beside the source, or else in the user's cache folder. If both are read-only,
+    as in a locked-down container, the store takes it.
+    """
+    configured = numba.config.CACHE_DIR
+    try:
+        for folder in (configured, str(store_home() / "kernels")):
+            numba.config.CACHE_DIR = folder
+            with suppress(RuntimeError):
+                return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = configured
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a helper that only kernels call, and that allocates no arrays.
+
+    Leaving out the Python wrapper and reference counting makes it quicker to compile and to call.
+    """
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**_OPTIONS, **bare)(function))
+
+
+class _BlasCap:
+    """BLAS's thread count is one setting for the process, so overlapping users share the cap."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def acquire(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+_cap = _BlasCap()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Threaded BLAS sums in an order that depends on the core count; this keeps runs exact."""
+    _cap.acquire()
+    try:
+        yield
+    finally:
+        _cap.release()

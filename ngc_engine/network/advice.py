@@ -1,0 +1,106 @@
+"""Diagnostics in words that say what to do."""
+
+import math
+from collections.abc import Mapping
+
+from ngc_engine.errors import listing
+from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
+from ngc_engine.settings import Method, Procedure
+
+_NEAR_UNIT_ROOT = 0.98
+_AUTOCORRELATED_SHARE = 0.1
+_COMMON_AUTOCORRELATION = 0.1
+
+
+def autocorrelation_note(diagnostics: Diagnostics, series: int, lags: int) -> Note:
+    flagged = diagnostics.autocorrelated_series
+    if not flagged:
+        text = "No series' residuals show autocorrelation (Ljung-Box tests)."
+        return Note(topic="autocorrelation", warning=False, text=text)
+    text = (
+        f"The residuals of {len(flagged)} of {series} series are autocorrelated "
+        f"({listing(flagged, 3)})."
+    )
+    lag, mean = max(enumerate(diagnostics.mean_autocorrelations, 1), key=lambda at: abs(at[1]))
+    if abs(mean) >= _COMMON_AUTOCORRELATION:
+        text += f" It is strongest at lag {lag}, averaging {mean:+.2f} over all series."
+        if lag == 3 and mean < 0:
+            text += (
+                " Three-month moving averages, such as UK district house prices, leave this mark."
+            )
+    text += (
+        f" An arrow into such a series may stand in for own history that {lags} lag(s) miss. "
+        "Check that the arrows you rely on survive more lags."
+    )
+    warning = len(flagged) > _AUTOCORRELATED_SHARE * series
+    return Note(topic="autocorrelation", warning=warning, text=text)
+
+
+def stability_note(radius: float) -> Note:
+    text = f"The fitted VAR's largest root (spectral radius) is {radius:.3f}"
+    if radius < _NEAR_UNIT_ROOT:
+        return Note(topic="stability", warning=False, text=f"{text}, so shocks die out.")
+    text += (
+        ", at or near a unit root. Trending series predict each other spuriously: difference "
+        "them, or rely on the robust procedure."
+    )
+    return Note(topic="stability", warning=True, text=text)
+
+
+def precision_note(clime: ClimeReport, symmetrised: bool) -> Note:
+    text = (
+        f"The worst CLIME violation is {clime.worst_violation:,.3f}, against a target of "
+        f"{clime.penalty:.3g}"
+    )
+    if symmetrised and clime.worst_violation > 1:
+        text += (
+            ". The paper's symmetrising has spoiled the bias correction on these collinear series, "
+            "so some t-statistics are unreliable. Drop the paper preset unless you are replicating."
+        )
+    elif clime.stopped_early:
+        worst = sorted(clime.stopped_early, key=clime.stopped_early.__getitem__, reverse=True)
+        text += (
+            f". {len(worst)} regressor(s) are close to combinations of others "
+            f"({listing(worst, 3)}), so arrows from them may belong to those others. Use fewer "
+            "lags or more periods, or drop redundant series."
+        )
+    else:
+        cause = "; the excess comes from the paper's symmetrising" if symmetrised else ""
+        return Note(topic="precision", warning=False, text=f"{text}{cause}.")
+    return Note(topic="precision", warning=clime.worst_violation > 2 * clime.penalty, text=text)
+
+
+def threshold_note(
+    thresholds: Mapping[Procedure, Outcome], method: Method, hypotheses: int
+) -> Note:
+    fallen = [name for name, outcome in thresholds.items() if outcome.rule == "fallback"]
+    if not fallen:
+        return Note(topic="threshold", warning=False, text="No threshold is the fallback value.")
+    outcome = thresholds[method.procedure if method.procedure in fallen else fallen[0]]
+    by_chance = hypotheses * math.erfc(outcome.threshold / math.sqrt(2))
+    too_lax = method.procedure in fallen and 0 < method.q * outcome.edges < by_chance
+    text = (
+        f"The {' and '.join(fallen)} search found no threshold that meets q, so the paper's "
+        f"fallback of {outcome.threshold:.2f} applies. It does not depend on q, and "
+        f"{by_chance:.2g} false links would pass it by chance under normal errors."
+    )
+    if too_lax:
+        text += " With so few links that is more than q allows: prefer the robust procedure."
+    return Note(topic="threshold", warning=too_lax, text=text)
+
+
+def lag_note(scores: Mapping[int, float], lags: int) -> Note:
+    text = f"Extended BIC chose {lags} lag(s) from 1 to {max(scores)}."
+    at_edge = lags == max(scores)
+    if at_edge:
+        text += " That is the largest order tried: raise --max-lags if the data allow."
+    return Note(topic="lags", warning=at_edge, text=text)
+
+
+def procedure_note(procedure: Procedure) -> Note:
+    text = (
+        f"The {procedure} threshold can exceed q on real data, where errors have heavy tails and "
+        "changing volatility. Links that the robust procedure also finds are the safest; "
+        "ngcflow calibrate measures each procedure on data like yours."
+    )
+    return Note(topic="procedure", warning=False, text=text)

@@ -1,0 +1,171 @@
+"""From evidence on arrays to a network with names."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ngc_engine.inference.arrays import Flags
+from ngc_engine.inference.clime import ClimeFit
+from ngc_engine.inference.evidence import Evidence
+from ngc_engine.inference.model_checks import serial_correlation, spectral_radius
+from ngc_engine.inference.null_tails import LEVELS
+from ngc_engine.inference.robust import instrument_penalty
+from ngc_engine.network import advice
+from ngc_engine.network.findings import ClimeReport, Diagnostics, Findings, Note, Outcome
+from ngc_engine.network.result import Network
+from ngc_engine.settings import Method, Procedure
+
+
+def assemble(
+    evidence: Evidence,
+    method: Method,
+    names: Sequence[str],
+    lag_scores: Mapping[int, float],
+    groups: Mapping[str, str],
+    descriptions: Mapping[str, str],
+) -> Network:
+    found = {
+        procedure: evidence.discoveries(procedure, method.q, method.e_transform)
+        for procedure in evidence.procedures
+    }
+    linked = found[method.procedure].reshape(len(names), -1, len(names)).any(axis=1)
+    np.fill_diagonal(linked, False)
+    nodes = pd.DataFrame(
+        {
+            "name": names,
+            "description": [descriptions.get(name, "") for name in names],
+            "group": [groups.get(name, "") for name in names],
+            "in_degree": linked.sum(axis=1),
+            "out_degree": linked.sum(axis=0),
+        }
+    )
+    tests = _tests_table(evidence, method.procedure, names, found)
+    return Network(tests, nodes, _findings(evidence, method, names, lag_scores, found, len(tests)))
+
+
+def _tests_table(
+    evidence: Evidence, headline: Procedure, names: Sequence[str], found: Mapping[Procedure, Flags]
+) -> pd.DataFrame:
+    debiased, robust, series = evidence.debiased, evidence.robust, len(names)
+    pairs = evidence.pairs & ~np.eye(series, dtype=bool) if headline == "robust" else evidence.pairs
+    sources, targets = (np.repeat(part, evidence.design.lags) for part in np.nonzero(pairs.T))
+    lags = np.tile(np.arange(evidence.design.lags), int(pairs.sum()))
+    cells = targets * len(evidence.design.gram) + lags * series + sources
+    shown = robust if headline == "robust" else debiased
+    assert shown is not None
+    labels = pd.Series(names).array
+    t = shown.t.take(cells)
+    columns = {
+        "source": labels.take(sources),
+        "target": labels.take(targets),
+        "lag": lags + 1,
+        "estimate": shown.estimates.take(cells),
+        "std_error": shown.std_errors.take(cells),
+        "t": t,
+        "p_value": robust.p_values.take(cells) if shown is robust else 2 * ndtr(-np.abs(t)),
+    }
+    if debiased is not None and robust is not None:
+        columns |= {"debiased_t": debiased.t.take(cells), "robust_t": robust.t.take(cells)}
+    if robust is not None:
+        columns["q_value"] = evidence.q_values[targets, sources]
+    flags = {procedure: arrows.take(cells) for procedure, arrows in found.items()}
+    return pd.DataFrame({**columns, **flags}, copy=False)
+
+
+def _findings(
+    evidence: Evidence,
+    method: Method,
+    names: Sequence[str],
+    lag_scores: Mapping[int, float],
+    found: Mapping[Procedure, Flags],
+    hypotheses: int,
+) -> Findings:
+    design, levels = evidence.design, sorted({*LEVELS, method.q})
+    outcomes, curves = {}, {}
+    for procedure, arrows in found.items():
+        curve = [evidence.threshold(procedure, level, method.e_transform) for level in levels]
+        chosen = curve[levels.index(method.q)]
+        curves[procedure] = tuple(threshold.value for threshold in curve)
+        outcomes[procedure] = Outcome(
+            threshold=chosen.value, rule=chosen.rule, edges=int(arrows.sum())
+        )
+    tail: tuple[float, ...] = ()
+    if "bootstrap" in found:
+        tail = tuple(np.interp(np.arange(81) / 10, *evidence.bootstrap_tail(method.q)).tolist())
+    diagnostics = _diagnostics(evidence, method, names)
+    return Findings(
+        procedure=method.procedure,
+        q=method.q,
+        series=design.series,
+        observations=design.periods + design.lags,
+        lags=design.lags,
+        lag_scores=dict(lag_scores),
+        hypotheses=hypotheses,
+        thresholds=outcomes,
+        levels=tuple(levels),
+        thresholds_by_level=curves,
+        bootstrap_tail=tail,
+        diagnostics=diagnostics,
+        notes=_notes(evidence, method, diagnostics, outcomes, lag_scores),
+    )
+
+
+def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Diagnostics:
+    design, lasso = evidence.design, evidence.lasso
+    regressors = [f"{name} lag {lag + 1}" for lag in range(design.lags) for name in names]
+    serial = serial_correlation(lasso.residuals(design))
+    clime = robust_clime = None
+    if evidence.clime is not None and evidence.debiased is not None:
+        violation = evidence.debiased.worst_violation
+        clime = _clime_report(evidence.clime, method.clime_penalty, violation, regressors)
+    if (fit := evidence.robust_clime) is not None:
+        robust_clime = _clime_report(
+            fit, instrument_penalty(design), fit.penalties.max(), regressors
+        )
+    # The root is the same in any units, and these keep the matrix well scaled.
+    rescaled = lasso.coefficients * np.tile(design.response_scale, design.lags)
+    return Diagnostics(
+        spectral_radius=spectral_radius(rescaled / design.regressor_scale),
+        autocorrelated_series=tuple(names[place] for place in np.flatnonzero(serial.flagged)),
+        mean_autocorrelations=tuple(serial.by_lag.tolist()),
+        largest_lasso_gap=float(lasso.gaps.max()),
+        clime=clime,
+        robust_clime=robust_clime,
+    )
+
+
+def _clime_report(
+    fit: ClimeFit, penalty: float, violation: float, regressors: Sequence[str]
+) -> ClimeReport:
+    early = np.flatnonzero(fit.penalties > penalty)
+    return ClimeReport(
+        penalty=penalty,
+        worst_violation=float(violation),
+        largest_gap=float(fit.gaps.max()),
+        stopped_early={regressors[place]: float(fit.penalties[place]) for place in early},
+        solved_by_highs=int(fit.used_highs.sum()),
+    )
+
+
+def _notes(
+    evidence: Evidence,
+    method: Method,
+    diagnostics: Diagnostics,
+    outcomes: Mapping[Procedure, Outcome],
+    lag_scores: Mapping[int, float],
+) -> tuple[Note, ...]:
+    design, is_robust = evidence.design, method.procedure == "robust"
+    clime = diagnostics.robust_clime if is_robust else diagnostics.clime
+    assert clime is not None
+    notes = [advice.lag_note(lag_scores, design.lags)] if lag_scores else []
+    notes += [
+        advice.autocorrelation_note(diagnostics, design.series, design.lags),
+        advice.stability_note(diagnostics.spectral_radius),
+        advice.precision_note(clime, symmetrised=method.follows_paper and not is_robust),
+        advice.threshold_note(outcomes, method, int(evidence.tested.sum())),
+    ]
+    if method.procedure in ("asymptotic", "bootstrap"):
+        notes.append(advice.procedure_note(method.procedure))
+    return tuple(notes)

@@ -1,0 +1,71 @@
+"""The record of what differs between two runs."""
+
+from ngc_engine.errors import listing
+from ngc_engine.settings import Frozen
+
+
+class EdgeChange(Frozen):
+    source: str
+    target: str
+    lag: int
+    t_before: float | None  # None where that run did not test the link
+    t_after: float | None
+
+
+class Revision(Frozen):
+    """How far one series' estimated values moved, over the periods both runs have."""
+
+    series: str
+    cells: int
+    largest: float  # in standard deviations of the earlier series
+    period: str  # where the largest is
+
+
+class Change(Frozen):
+    before: str  # run ids
+    after: str
+    vintage_before: str
+    vintage_after: str
+    settings: dict[str, tuple[str, str]]  # those that differ, before and after
+    series_added: tuple[str, ...]
+    series_removed: tuple[str, ...]
+    kept: int
+    gained: tuple[EdgeChange, ...]  # these three among series that both runs have
+    lost: tuple[EdgeChange, ...]
+    sign_changed: tuple[EdgeChange, ...]
+    with_added_series: tuple[EdgeChange, ...]
+    with_removed_series: tuple[EdgeChange, ...]
+    periods_added: int
+    periods_removed: int
+    cells_compared: int
+    revisions: tuple[Revision, ...]  # largest first
+
+    def summary(self) -> list[str]:
+        """The change in a few sentences."""
+        lines = [
+            f"{len(self.gained)} links gained, {len(self.lost)} lost, "
+            f"{len(self.sign_changed)} changed in sign and {self.kept} kept."
+        ]
+        for verb, names, edges in (
+            ("Added", self.series_added, self.with_added_series),
+            ("Removed", self.series_removed, self.with_removed_series),
+        ):
+            if names:
+                lines.append(f"{verb} series: {listing(names)}, with {len(edges)} further link(s).")
+        if self.periods_added or self.periods_removed:
+            lines.append(
+                f"The window gained {self.periods_added} period(s) and lost {self.periods_removed}."
+            )
+        if self.revisions:
+            worst, cells = self.revisions[0], sum(revision.cells for revision in self.revisions)
+            lines.append(
+                f"{cells:,} of {self.cells_compared:,} shared values were revised, in "
+                f"{len(self.revisions)} series. The largest revision is {worst.largest:.2g} "
+                f"standard deviations ({worst.series}, {worst.period})."
+            )
+        else:
+            lines.append(f"None of the {self.cells_compared:,} shared values was revised.")
+        lines += [
+            f"Setting {name}: {old} became {new}." for name, (old, new) in self.settings.items()
+        ]
+        return lines

@@ -1,0 +1,40 @@
+"""How often each link recurs across vintages or windows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+SUMMARY_COLUMNS = ["source", "target", "found", "possible", "persistence"]
+
+
+def edge_persistence(
+    edges: Mapping[str, pd.DataFrame], series: Mapping[str, set[str]]
+) -> pd.DataFrame:
+    """One row for each link ever found between two different series, most persistent first.
+
+    Both arguments go by label, oldest first. After SUMMARY_COLUMNS comes a column for each label:
+    +1 or -1 for the sign of the link's strongest lag, 0 where it was not found, and missing where
+    either series was absent. `possible` counts the labels that have both series.
+    """
+    signs = {}
+    for label, table in edges.items():
+        cross = table[table["source"] != table["target"]]
+        strongest = cross.sort_values("t", key=abs).drop_duplicates(
+            ["source", "target"], keep="last"
+        )
+        signs[label] = strongest.set_index(["source", "target"])["t"].apply(np.sign).astype(float)
+    found = pd.concat(signs, axis="columns").fillna(0).astype("Int8")
+    sources, targets = (found.index.get_level_values(level) for level in (0, 1))
+    for label in edges:
+        found.loc[~(sources.isin(series[label]) & targets.isin(series[label])), label] = pd.NA
+    counts = pd.DataFrame(
+        {
+            "found": found.abs().sum(axis="columns").astype(int),
+            "possible": found.count(axis="columns"),
+        }
+    )
+    counts["persistence"] = counts["found"] / counts["possible"]
+    table = pd.concat([counts, found], axis="columns").reset_index()
+    order = ["found", "persistence", "source", "target"]
+    return table.sort_values(order, ascending=[False, False, True, True], ignore_index=True)

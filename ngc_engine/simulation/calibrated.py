@@ -1,0 +1,42 @@
+"""A VAR fitted to real data, to simulate panels like them whose network is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ngc_engine.inference.arrays import Floats
+from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.lag_order import refit_support
+from ngc_engine.inference.lasso import fit_lasso
+from ngc_engine.inference.model_checks import spectral_radius
+from ngc_engine.simulation.process import BURN_IN, Simulated, run_forward
+
+LARGEST_ROOT = 0.97
+
+
+@dataclass(frozen=True)
+class CalibratedModel:
+    coefficients: Floats  # (N, NK) in the data's units
+    residuals: Floats  # (T, N)
+
+    def simulate(self, random: Generator) -> Simulated:
+        """Replay the residuals in time order, each period with a random sign.
+
+        That keeps the real cross-correlation, tails and volatility clusters.
+        """
+        periods, series = self.residuals.shape
+        warm_up = random.integers(periods, size=BURN_IN + self.coefficients.shape[1] // series)
+        errors = np.vstack([self.residuals[warm_up], self.residuals])
+        return run_forward(self.coefficients, errors * random.choice([-1, 1], (len(errors), 1)))
+
+
+def calibrate(values: Floats, lags: int) -> CalibratedModel:
+    """Refit the lasso's support by least squares, and pull the largest root in to 0.97."""
+    design = lagged_design(values, lags)
+    refitted = refit_support(design, fit_lasso(design, range(design.series)))
+    residuals = (design.responses - design.regressors @ refitted.T) * design.response_scale
+    coefficients = design.in_data_units(refitted)
+    damping = LARGEST_ROOT / max(spectral_radius(coefficients), LARGEST_ROOT)
+    by_column = np.repeat(damping ** np.arange(1, lags + 1), design.series)
+    return CalibratedModel(coefficients * by_column, residuals)

@@ -1,0 +1,27 @@
+"""What a simulation draws, declared once for the command line and the flow."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
+from ngc_engine.settings import Frozen
+
+
+class Scenario(Frozen):
+    """A VAR with known coefficients. The defaults are the paper's first design."""
+
+    coefficients: Literal["band", "diagonal"] = Field(
+        "band", description="band: the paper's design. diagonal: independent AR(1)s, no arrows."
+    )
+    series: int = Field(100, ge=2, le=MAX_REGRESSORS, description="Number of series, N.")
+    periods: int = Field(200, ge=MIN_PERIODS, le=MAX_PERIODS, description="Usable periods, T.")
+    bandwidth: int = Field(2, ge=0, le=20, description="band: neighbours on each side, m.")
+    order: int = Field(1, ge=1, le=12, description="band: each link acts at one lag up to this.")
+    root: float = Field(0.5, gt=-1, lt=1, description="diagonal: the autoregressive root.")
+    errors: Literal["normal", "mixture"] = Field(
+        "normal", description="mixture is skewed and heavy-tailed."
+    )
+    covariance: Literal["identity", "banded", "toeplitz", "factor"] = Field(
+        "identity", description="Correlation of the errors across series."
+    )

@@ -1,0 +1,112 @@
+"""Realised false discovery proportions and power, against a known network."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.evidence import Evidence, gather_evidence
+from ngc_engine.inference.lag_order import best_order, candidate_orders, order_score
+from ngc_engine.settings import Method
+from ngc_engine.simulation.performance import Performance, Rule
+from ngc_engine.simulation.process import Simulated
+
+Scored = Literal["tested", "cross"]
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One row a replication, one column a rule."""
+
+    false_share: Floats
+    power: Floats  # NaN where there is nothing to find
+    arrows: Floats
+
+
+def replicate(
+    draw: Callable[[Generator], Simulated],
+    pairs: Flags,
+    method: Method,
+    rules: Sequence[Rule],
+    replications: range,
+    scored: Scored = "tested",
+) -> Scores:
+    """Analyse fresh panels. Replication r depends only on `method.seed` and r."""
+    scores = np.empty((3, len(replications), len(rules)))
+    for place, replication in enumerate(replications):
+        random = np.random.default_rng([method.seed, replication, 1])
+        panel = draw(random)
+        reseeded = method.model_copy(update={"seed": int(random.integers(2**63))})
+        design = lagged_design(panel.values, _lags(panel.values, method))
+        evidence = gather_evidence(design, pairs, reseeded, {rule.procedure for rule in rules})
+        scores[:, place] = np.transpose([_score(evidence, r, panel.truth, scored) for r in rules])
+    return Scores(*scores)
+
+
+def score_arrows(
+    signs: Floats, truth: Floats, counted: Flags, by_pair: bool
+) -> tuple[float, float, float]:
+    """Directional false share, power and number of arrows among the `counted` (N, N) pairs.
+
+    `signs` is +1 or -1 for an arrow and 0 elsewhere. An arrow with the wrong sign is false.
+    `by_pair` forgives naming the wrong lag of a true link, for a procedure that tests pairs.
+    """
+    series, width = len(truth), max(signs.shape[1], truth.shape[1])
+    drawn, true = (
+        np.pad(matrix, [(0, 0), (0, width - matrix.shape[1])])
+        .reshape(series, -1, series)
+        .transpose(0, 2, 1)[counted]
+        for matrix in (signs, np.sign(truth))
+    )
+    right, findable = (drawn != 0) & (drawn == true), np.count_nonzero(true)
+    if by_pair:
+        linked = true.any(axis=1, keepdims=True)
+        right, findable = (drawn != 0) & linked & (drawn != -true), np.count_nonzero(linked)
+    arrows, hits = np.count_nonzero(drawn), np.count_nonzero(right)
+    return (arrows - hits) / max(arrows, 1), hits / findable if findable else np.nan, arrows
+
+
+def summarise(scores: Scores, rules: Sequence[Rule]) -> list[Performance]:
+    summaries = []
+    for column, rule in enumerate(rules):
+        false_share, power = scores.false_share[:, column], scores.power[:, column]
+        findable = not np.isnan(power).any()
+        summaries.append(
+            Performance(
+                rule=rule,
+                fdr=float(false_share.mean()),
+                fdr_error=_standard_error(false_share),
+                power=float(power.mean()) if findable else None,
+                power_error=_standard_error(power) if findable else None,
+                arrows=float(scores.arrows[:, column].mean()),
+            )
+        )
+    return summaries
+
+
+def _lags(values: Floats, method: Method) -> int:
+    if method.lags != "auto":
+        return method.lags
+    orders = candidate_orders(len(values), values.shape[1], method.max_lags)
+    return best_order({order: order_score(values, order, orders[-1]) for order in orders})
+
+
+def _score(
+    evidence: Evidence, rule: Rule, truth: Floats, scored: Scored
+) -> tuple[float, float, float]:
+    is_robust = rule.procedure == "robust"
+    estimated = evidence.robust if is_robust else evidence.debiased
+    assert estimated is not None
+    found = evidence.discoveries(rule.procedure, rule.q, rule.e_transform)
+    counted = evidence.pairs.copy()
+    if is_robust or scored == "cross":
+        np.fill_diagonal(counted, False)
+    return score_arrows(np.where(found, np.sign(estimated.estimates), 0), truth, counted, is_robust)
+
+
+def _standard_error(values: Floats) -> float | None:
+    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None

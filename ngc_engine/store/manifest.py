@@ -1,0 +1,56 @@
+"""manifest.json: all that is needed to understand a run, and to compute it again."""
+
+import json
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ngc_engine.errors import InputError, StoreError
+from ngc_engine.network.findings import Findings
+from ngc_engine.settings import Frozen, Settings
+from ngc_engine.store.provenance import Preparation, RawFile
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+
+class TruthScore(Frozen):
+    """How one procedure did on simulated data."""
+
+    false_discovery_proportion: float
+    power: float
+
+
+class Manifest(Frozen):
+    format_version: int = FORMAT_VERSION
+    run_id: str
+    created: str  # ISO 8601, UTC
+    source: str
+    vintage: str
+    inputs: tuple[RawFile, ...]
+    settings: Settings
+    versions: dict[str, str]
+    preparation: Preparation
+    findings: Findings
+    against_truth: dict[str, TruthScore]  # by procedure; empty for real data
+    outputs: dict[str, str]  # file name: SHA-256
+
+
+def read_manifest(path: Path) -> Manifest:
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise StoreError(
+            f"{path} is not a readable manifest. Restore it from a copy, or run the analysis again."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "ngcflow reads. Upgrade ngcflow."
+        )
+    try:
+        return Manifest.model_validate(content)
+    except ValidationError as failure:
+        field = ".".join(map(str, failure.errors()[0]["loc"]))
+        raise StoreError(f"{path} is damaged at {field}. Restore it from a copy.") from None
