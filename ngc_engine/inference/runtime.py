@@ -1,9 +1,11 @@
 """How numerical code runs: compiled once, without the GIL, on one BLAS thread."""
 
+import hashlib
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,10 +31,26 @@ def kernel(function: Function) -> Function:
         for folder in (configured, str(store_home() / "kernels")):
             numba.config.CACHE_DIR = folder
             with suppress(RuntimeError):
-                return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+                compiled = numba.njit(cache=True, **_OPTIONS)(function)
+                _expire_with_package(compiled)
+                return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = configured
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _expire_with_package(compiled: Any) -> None:
+    """numba watches only a kernel's own file, yet routines from other files are compiled in."""
+    with suppress(AttributeError):  # numba's internals; a test notices if they move
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _compiled_sources_digest()
+
+
+@cache
+def _compiled_sources_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    compiled = (text for text in sources if b"@kernel" in text or b"@routine" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()
 
 
 def routine(function: Function) -> Function:
