@@ -69,3 +69,25 @@ class Change(Frozen):
             f"Setting {name}: {old} became {new}." for name, (old, new) in self.settings.items()
         ]
         return lines
+
+    def rows(self) -> list[dict[str, str]]:
+        """Every link that changed, as the cells of a table."""
+        kinds = {
+            "gained": self.gained,
+            "lost": self.lost,
+            "changed sign": self.sign_changed,
+            "came with a series": self.with_added_series,
+            "went with a series": self.with_removed_series,
+        }
+        return [
+            {
+                "change": kind,
+                "source": edge.source,
+                "target": edge.target,
+                "lag": str(edge.lag),
+                "t before": "" if edge.t_before is None else f"{edge.t_before:.2f}",
+                "t after": "" if edge.t_after is None else f"{edge.t_after:.2f}",
+            }
+            for kind, edges in kinds.items()
+            for edge in edges
+        ]

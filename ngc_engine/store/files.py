@@ -3,9 +3,11 @@
 import hashlib
 import json
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from io import BufferedRandom
 from pathlib import Path
 
 from ngc_engine.errors import StoreError
@@ -40,17 +42,42 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from None
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace `path` so that a reader sees the old content or the new, never a part."""
+@contextmanager
+def replacing(path: Path) -> Iterator[BufferedRandom]:
+    """Write a new `path`, so that a reader sees the old content or the new, never a part."""
     partial = partial_path(path)
     try:
         with writing_to(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
+            with partial.open("w+b") as stream:
+                yield stream
             partial.replace(path)
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace `path` with content that also survives a power cut."""
+    with replacing(path) as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Create `folder` with all of `files` or none. If it exists, replace them one by one."""
+    partial = partial_path(folder)
+    try:
+        if not folder.exists():
+            for name, content in files.items():
+                write_atomically(partial / name, content)
+            with suppress(OSError):  # another process got there first
+                partial.rename(folder)
+                return
+        for name, content in files.items():
+            write_atomically(folder / name, content)
+    except StoreError as failure:
+        raise StoreError(str(failure).replace(partial.name, folder.name)) from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from ngc_engine.errors import InputError, StoreError
 from ngc_engine.network.findings import Findings
@@ -12,20 +12,21 @@ from ngc_engine.store.provenance import Preparation, RawFile
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+_FOLDER_NAME = r"^\w[\w-]*$"
 
 
 class TruthScore(Frozen):
     """How one procedure did on simulated data."""
 
     false_discovery_proportion: float
-    power: float
+    power: float | None  # None if no true link was tested
 
 
 class Manifest(Frozen):
     format_version: int = FORMAT_VERSION
-    run_id: str
+    run_id: str = Field(pattern=_FOLDER_NAME)
     created: str  # ISO 8601, UTC
-    source: str
+    source: str = Field(pattern=_FOLDER_NAME)
     vintage: str
     inputs: tuple[RawFile, ...]
     settings: Settings
@@ -34,6 +35,8 @@ class Manifest(Frozen):
     findings: Findings
     against_truth: dict[str, TruthScore]  # by procedure; empty for real data
     outputs: dict[str, str]  # file name: SHA-256
+    # Hashes of the settings, panel, tests and edges themselves, whichever library wrote the files.
+    fingerprints: dict[str, str] = Field(default_factory=dict)
 
 
 def read_manifest(path: Path) -> Manifest:

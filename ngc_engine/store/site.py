@@ -1,0 +1,79 @@
+"""The output folder, ROOT/SOURCE/RUN_ID, and each source's `latest`."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ngc_engine.errors import NgcflowError
+from ngc_engine.store.files import PARTIAL_PREFIX, partial_path, writing_to
+from ngc_engine.store.identity import analysis_choices
+from ngc_engine.store.manifest import MANIFEST, Manifest
+from ngc_engine.store.runs import Run
+
+LATEST = "latest"
+
+
+@dataclass(frozen=True)
+class Site:
+    root: Path
+
+    def folders(self, source: str = "*") -> list[Path]:
+        found = (path.parent for path in self.root.glob(f"{source}/*/{MANIFEST}"))
+        return sorted(f for f in found if f.name != LATEST and not f.name.startswith(PARTIAL_PREFIX))
+
+    def runs(self, source: str = "*") -> list[Run]:
+        """Newest vintage first. An unreadable run, which `ngcflow runs` reports, blocks no other."""
+        runs = []
+        for folder in self.folders(source):
+            with suppress(NgcflowError):
+                runs.append(Run.open(folder))
+        return sorted(runs, key=lambda r: (r.manifest.vintage, r.manifest.created), reverse=True)
+
+    def published(self, source: str, run_id: str) -> Run | None:
+        with suppress(NgcflowError):
+            return Run.open(self.root / source / run_id)
+        return None
+
+    def vintages_like(self, manifest: Manifest) -> list[Run]:
+        """The newest run of each vintage under the same settings, oldest vintage first."""
+        choices = analysis_choices(manifest.settings)
+        alike = {
+            run.manifest.vintage: run
+            for run in reversed(self.runs(manifest.source))
+            if analysis_choices(run.manifest.settings) == choices
+        }
+        return list(alike.values())
+
+    def previous(self, manifest: Manifest) -> Run | None:
+        earlier = [r for r in self.vintages_like(manifest) if r.manifest.vintage < manifest.vintage]
+        return next((run for run in reversed(earlier) if run.is_whole()), None)
+
+    def latest_id(self, source: str) -> str | None:
+        pointer = self.root / source / LATEST
+        if pointer.is_symlink():
+            return pointer.readlink().name
+        return pointer.read_text().strip() if pointer.is_file() else None
+
+    def latest(self, source: str) -> Run | None:
+        run_id = self.latest_id(source)
+        if run_id is None or not (self.root / source / run_id).exists():
+            return None
+        return Run.open(self.root / source / run_id)
+
+    def move_latest(self, manifest: Manifest) -> None:
+        """Point at a run in one step, unless another update has already gone further."""
+        current = self.latest(manifest.source)
+        if current and current.manifest.vintage > manifest.vintage:
+            return
+        pointer = self.root / manifest.source / LATEST
+        partial = partial_path(pointer)
+        try:
+            with writing_to(pointer):
+                try:
+                    partial.symlink_to(manifest.run_id, target_is_directory=True)
+                except OSError:  # Windows and some network drives have no links
+                    partial.write_text(manifest.run_id)
+                partial.replace(pointer)
+        finally:
+            with suppress(OSError):
+                partial.unlink()

@@ -1,0 +1,70 @@
+"""A run in a few lines, for the terminal and the Prefect UI alike."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from ngc_engine.errors import listing
+from ngc_engine.store.manifest import Manifest
+from ngc_engine.store.provenance import Omission, Preparation
+
+
+def headline(manifest: Manifest) -> str:
+    findings, preparation = manifest.findings, manifest.preparation
+    return (
+        f"{manifest.source}, vintage {manifest.vintage}: {findings.headline.edges:,} links among "
+        f"{findings.series:,} series by the {findings.procedure} procedure at q = {findings.q:g} "
+        f"({preparation.start} to {preparation.end}, {findings.observations:,} periods, "
+        f"{findings.lags} lag{'s' * (findings.lags > 1)})."
+    )
+
+
+def procedure_rows(manifest: Manifest) -> list[dict[str, str]]:
+    rows = []
+    for procedure, outcome in manifest.findings.thresholds.items():
+        fallback = " (fallback)" if outcome.rule == "fallback" else ""
+        row = {
+            "procedure": procedure,
+            "threshold": f"{outcome.threshold:.2f}{fallback}",
+            "links": f"{outcome.edges:,}",
+        }
+        if score := manifest.against_truth.get(procedure):
+            row["false discovery proportion"] = f"{score.false_discovery_proportion:.1%}"
+            row["power"] = "-" if score.power is None else f"{score.power:.1%}"
+        rows.append(row)
+    return rows
+
+
+def data_notes(preparation: Preparation) -> list[str]:
+    """What was done to the data. The manifest lists every cell."""
+    notes = list(preparation.notices)
+    if preparation.seasonal_adjustment:
+        notes.append(f"Seasonal adjustment: {preparation.seasonal_adjustment}.")
+    if preparation.deflator:
+        notes.append(f"Deflated by {preparation.deflator}.")
+    if preparation.filled:
+        reasons = Counter(cell.reason for cell in preparation.filled)
+        series = Counter(cell.series for cell in preparation.filled)
+        notes.append(
+            f"Filled {len(preparation.filled):,} cells ({reasons['missing']:,} missing, "
+            f"{reasons['outlier']:,} outliers) in {len(series)} series: "
+            f"{listing((name for name, _ in series.most_common()), 4)}."
+        )
+    notes += _omissions("Dropped", preparation.dropped_series)
+    return notes + _omissions("Trimmed", preparation.trimmed_periods)
+
+
+def diagnostics(manifest: Manifest) -> list[str]:
+    return [note.text for note in manifest.findings.notes if not note.warning]
+
+
+def warnings(manifest: Manifest) -> list[str]:
+    doubts = [note.text for note in manifest.findings.notes if note.warning]
+    return [*manifest.preparation.warnings, *doubts]
+
+
+def _omissions(verb: str, omissions: Iterable[Omission]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for omission in omissions:
+        by_reason.setdefault(omission.reason, []).append(omission.name)
+    parts = [f"{listing(names, 4)} ({reason})" for reason, names in by_reason.items()]
+    return [f"{verb} {listing(parts, 4)}."] if parts else []

@@ -1,0 +1,64 @@
+"""Where everything lives: the store, and the output folders it has published to."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ngc_engine.environment import store_home
+from ngc_engine.errors import InputError, listing
+from ngc_engine.store.files import content_key, write_atomically
+from ngc_engine.store.manifest import MANIFEST, read_manifest
+from ngc_engine.store.runs import Run
+from ngc_engine.store.site import LATEST, Site
+from ngc_engine.store.vintages import Vintages
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Absolute paths only, so that it means the same on a worker."""
+
+    home: Path
+    site: Site
+
+    @classmethod
+    def current(cls, out: str | None = None) -> "Workspace":
+        home = store_home()
+        return cls(home, Site(Path(out).expanduser().absolute() if out else home / "runs"))
+
+    @property
+    def vintages(self) -> Vintages:
+        return Vintages(self.home)
+
+    @property
+    def cache(self) -> Path:
+        return self.home / "cache"
+
+    def remember_site(self) -> None:
+        """Note the output folder, so that its runs are found by id."""
+        if self.site not in Workspace(self.home, Site(self.home / "runs")).sites():
+            root = str(self.site.root)
+            write_atomically(self.home / "sites" / f"{content_key(root)[:16]}.txt", root.encode())
+
+    def sites(self) -> list[Site]:
+        noted = [Path(path.read_bytes().decode()) for path in sorted(self.home.glob("sites/*.txt"))]
+        return [Site(root) for root in dict.fromkeys([self.site.root, self.home / "runs", *noted])]
+
+    def find_run(self, name: str) -> Run:
+        """Open a run by its folder, manifest, id, the start of its id, or SOURCE/latest."""
+        path = Path(name).expanduser()
+        if (path / MANIFEST).is_file():
+            return Run.open(path.resolve())
+        if path.is_file():
+            return Run(path.resolve().parent, read_manifest(path))
+        for site in self.sites() if path.name == LATEST else ():
+            if latest := site.latest(path.parent.name):
+                return latest
+        folders = [folder for site in self.sites() for folder in site.folders()]
+        matches = {f.name: f for f in reversed(folders) if name and f.name.startswith(name)}
+        if len(matches) > 1:
+            raise InputError(f"{name} could be {listing(sorted(matches))}. Give more of the id.")
+        if not matches:
+            raise InputError(
+                f"There is no run {name!r}. Give an id from ngcflow runs, a run's folder or its "
+                "manifest."
+            )
+        return Run.open(*matches.values())
