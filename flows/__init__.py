@@ -1,0 +1,3 @@
+"""The Prefect flows."""
+
+import ngcflow.tasks  # noqa: F401  (turns off Prefect's analytics)

@@ -1,0 +1,100 @@
+"""What a flow run shows in the Prefect UI."""
+
+import base64
+import string
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from prefect import artifacts
+
+from ngc_engine.network.change import Change
+from ngc_engine.store import summary
+from ngc_engine.store.runs import Run
+
+Item = TypeVar("Item")
+
+_MOST_ROWS = 200
+_SECONDS_BETWEEN_UPDATES = 1
+# Character references show as the character, whatever it would mean in Markdown or HTML.
+_AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
+
+
+def show_run(run: Run, notices: Sequence[str] = ()) -> None:
+    manifest = run.manifest
+    show_text(
+        f"{manifest.source}-summary",
+        summary.headline(manifest),
+        _table(summary.procedure_rows(manifest)),
+        *_section("Warnings", summary.warnings(manifest)),
+        *_section("Data", [*notices, *summary.data_notes(manifest.preparation)]),
+        *_section("Diagnostics", summary.diagnostics(manifest)),
+        *_section("Files", [str(run.folder)]),
+    )
+    columns = ("source", "target", "lag", "estimate", "t", "robust")
+    show_table(
+        f"{manifest.source}-edges",
+        [{name: link[name] for name in columns} for link in run.strongest_links(_MOST_ROWS)],
+        f"The strongest links between series, up to {_MOST_ROWS}; edges.csv has all.",
+    )
+    show_picture(f"{manifest.source}-network", run.read("network.png"), "The network.")
+    _show_change(f"{manifest.source}-change", run.change())
+
+
+def show_text(key: str, lead: str, *markdown: str) -> None:
+    artifacts.create_markdown_artifact("\n\n".join([_text(lead), *markdown]), key=key)
+
+
+def show_table(key: str, rows: Sequence[Mapping[str, Any]], description: str) -> None:
+    table = [{name: _cell(value) for name, value in row.items()} for row in rows[:_MOST_ROWS]]
+    artifacts.create_table_artifact(table, key=key, description=description)
+
+
+def show_picture(key: str, png: bytes, description: str) -> None:
+    address = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    artifacts.create_image_artifact(address, key=key, description=description)
+
+
+def bullets(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {_text(line)}" for line in lines)
+
+
+def with_progress_artifact(items: Iterable[Item], count: int, description: str) -> Iterator[Item]:
+    artifact: Any = artifacts.create_progress_artifact(0, description=description)
+    updated = time.monotonic()
+    for done, item in enumerate(items, 1):
+        if done == count or time.monotonic() - updated > _SECONDS_BETWEEN_UPDATES:
+            artifacts.update_progress_artifact(artifact, 100 * done / count)
+            updated = time.monotonic()
+        yield item
+
+
+def show_stored_bootstrap(draws: int) -> None:
+    artifacts.create_progress_artifact(100, description=f"Bootstrap: {draws:,} stored draws")
+
+
+def _show_change(key: str, change: Change | None) -> None:
+    if change is None:
+        show_text(key, "No earlier vintage was published with these settings.")
+        return
+    lead = f"Change from vintage {change.vintage_before} to {change.vintage_after}."
+    show_text(key, lead, bullets(change.summary()), _table(change.rows()[:_MOST_ROWS]))
+
+
+def _section(title: str, lines: Sequence[str]) -> list[str]:
+    return [f"**{title}**", bullets(lines)] if lines else []
+
+
+def _table(rows: Sequence[Mapping[str, str]]) -> str:
+    if not rows:
+        return ""
+    lines = [rows[0], ["---"] * len(rows[0]), *(map(_text, row.values()) for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _cell(value: Any) -> Any:
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+def _text(text: str) -> str:
+    return " ".join(text.split()).translate(_AS_TEXT)

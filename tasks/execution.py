@@ -1,0 +1,31 @@
+"""Options that change where work runs and lands, but never its result."""
+
+import os
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from ngc_engine.settings import Frozen
+
+
+class Execution(Frozen):
+    """Where to compute and where to publish."""
+
+    out: str | None = Field(None, description="Publish under this folder instead of the store.")
+    runner: Literal["threads", "dask"] = Field("threads", description="What runs mapped tasks.")
+    dask_address: str | None = Field(
+        None, description="A Dask scheduler to use instead of a local cluster; implies dask."
+    )
+    workers: int | None = Field(
+        None, ge=1, le=1024, description="Threads or local Dask workers; one a core if unset."
+    )
+
+    @field_validator("out", "dask_address", mode="before")
+    @classmethod
+    def _blank_means_unset(cls, value: object) -> object:
+        return value or None
+
+    @property
+    def worker_count(self) -> int:
+        has_affinity = hasattr(os, "sched_getaffinity")
+        return self.workers or (len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1)

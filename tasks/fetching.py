@@ -1,0 +1,52 @@
+"""Tasks that talk to publishers. They are never cached, or `latest` would go stale."""
+
+import os
+
+from prefect.blocks.system import Secret
+
+from ngc_engine.errors import NgcflowError, StoreError
+from ngc_engine.settings import Settings
+from ngc_engine.sources import registry
+from ngc_engine.store.provenance import Fetched, RawFile
+from ngc_engine.store.vintages import Vintages
+from ngcflow.tasks.caching import plain_task
+from ngcflow.tasks.progress import report_progress
+
+API_KEY_BLOCK = "fred-api-key"
+
+
+@plain_task
+def fetch(settings: Settings, vintages: Vintages) -> Fetched:
+    return registry.fetch(settings, vintages, progress=_report_download, api_key=_api_key)
+
+
+@plain_task
+def restore(inputs: tuple[RawFile, ...], vintages: Vintages) -> list[str]:
+    """Make sure that the store holds these very files, and say which had to be fetched again."""
+    notices = []
+    for raw in inputs:
+        if vintages.holds(raw):
+            continue
+        problem = f"The store's copy of {raw.name} ({raw.vintage}) is missing or damaged"
+        try:
+            registry.restore(raw, vintages, progress=_report_download, api_key=_api_key)
+        except NgcflowError as failure:
+            raise StoreError(f"{problem}, and could not be fetched again. {failure}") from None
+        notices.append(f"{problem}; it was fetched again and its SHA-256 matches.")
+    return notices
+
+
+def _report_download(name: str, done: int, total: int | None) -> None:
+    report_progress(f"download {name}", done, total)
+
+
+def _api_key() -> str | None:
+    """Looked up only when needed, so the key is never a parameter of a flow or a task."""
+    if key := os.environ.get("FRED_API_KEY"):
+        return key
+    try:
+        block = Secret.load(API_KEY_BLOCK)
+    except ValueError:
+        return None
+    assert isinstance(block, Secret)
+    return str(block.get())

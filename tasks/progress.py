@@ -1,0 +1,23 @@
+"""Let whoever started a flow in this process watch it advance."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ngc_engine.sources.protocol import Progress
+
+_watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watched_by(watcher: Progress | None) -> Iterator[None]:
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def report_progress(label: str, done: int, total: int | None) -> None:
+    if watcher := _watcher.get():
+        watcher(label, done, total)

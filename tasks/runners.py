@@ -1,0 +1,55 @@
+"""The threads or Dask workers that run mapped tasks."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from ngc_engine.errors import InputError, UnreachableError
+from ngcflow.tasks.execution import Execution
+
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 120
+
+
+@contextmanager
+def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
+    if execution.runner == "threads" and not execution.dask_address:
+        threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(execution.worker_count)
+        with threads:
+            yield threads
+        return
+    dask = _dask_runner(execution)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(dask).client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+        except (OSError, ValueError):
+            raise UnreachableError(
+                f"No Dask scheduler with a worker answers at {execution.dask_address or 'loopback'}."
+                " Start one, or leave out --dask-address and --runner."
+            ) from None
+        yield dask
+
+
+def _dask_runner(execution: Execution) -> Any:
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise InputError(
+            'The dask runner is not installed. In the checkout, run: pip install ".[dask]"'
+        ) from None
+    if execution.dask_address:
+        patience = {"timeout": _CONNECT_SECONDS}
+        return DaskTaskRunner(address=execution.dask_address, client_kwargs=patience)
+    return DaskTaskRunner(
+        cluster_kwargs={
+            "n_workers": execution.worker_count,
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            "silence_logs": logging.CRITICAL,
+        }
+    )
