@@ -1,0 +1,54 @@
+"""A network's tables and graph as the bytes of files."""
+
+import io
+import re
+
+import pandas as pd
+
+from ngc_engine.network.result import Network
+
+# A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_CONTROL_PICTURES = 0x2400
+
+
+def table_files(network: Network) -> dict[str, bytes]:
+    return {
+        "edges.csv": csv_bytes(network.edges),
+        "edges.parquet": network.edges.to_parquet(index=False),
+        "tests.parquet": network.tests.to_parquet(index=False),
+        "nodes.csv": csv_bytes(network.nodes),
+        "network.graphml": _graphml(network),
+    }
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """The table without its index, in a form that a spreadsheet opens safely and legibly."""
+    safe = frame.copy()
+    for name, column in frame.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            safe[name] = column.map(_inert)
+    text = safe.rename(columns=_inert).to_csv(index=False, lineterminator="\r\n")
+    # Excel reads UTF-8 only after a byte order mark, which other readers are better off without.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def xml_text(text: str) -> str:
+    """Swap the control characters that XML cannot hold for their visible symbols."""
+    return _FORBIDDEN_IN_XML.sub(
+        lambda found: chr(min(_CONTROL_PICTURES + ord(found[0]), 0xFFFD)), text
+    )
+
+
+def _inert(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _graphml(network: Network) -> bytes:
+    import networkx as nx
+
+    stream = io.BytesIO()
+    # Not write_graphml, whose bytes depend on whether lxml is installed.
+    nx.write_graphml_xml(network.to_networkx(), stream, named_key_ids=True)
+    return xml_text(stream.getvalue().decode()).encode()
