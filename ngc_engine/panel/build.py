@@ -64,9 +64,9 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
 
         warnings += trend_warnings(frame, codes)
 
-    frame = frame - frame.mean()
-    if recipe.standardises:
-        frame = frame / frame.std()
+    means = frame.mean()
+    scales = frame.std() if recipe.standardises else pd.Series(1.0, index=frame.columns)
+    frame = (frame - means) / scales
     start, end = period_labels(frame.index[[0, -1]], levels.frequency)
     return Panel(
         frame=estimable(frame),
@@ -80,6 +80,8 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
             seasonal_adjustment=recipe.seasonal_adjustment,
             deflator=recipe.deflator,
             scaling="standardised" if recipe.standardises else "demeaned",
+            means=dict(zip(frame.columns, means, strict=True)),
+            scales=dict(zip(frame.columns, scales, strict=True)),
             filled=filled,
             dropped_series=(*levels.dropped, *sparse),
             trimmed_periods=(*closed_days, *window.trimmed),

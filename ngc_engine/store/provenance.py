@@ -49,6 +49,9 @@ class Preparation(Frozen):
     seasonal_adjustment: str | None = None  # the method that really ran
     deflator: str | None = None
     scaling: Literal["none", "demeaned", "standardised"] = "none"
+    # Each series of the panel, times its scale, plus its mean, is the transformed series.
+    means: dict[str, float] = Field(default_factory=dict)
+    scales: dict[str, float] = Field(default_factory=dict)
     filled: tuple[FilledCell, ...] = ()
     dropped_series: tuple[Omission, ...] = ()
     trimmed_periods: tuple[Omission, ...] = ()

@@ -63,6 +63,11 @@ class Vintages:
             write_atomically(record_path, record.model_dump_json(indent=2).encode())
         return raw
 
+    def put_back(self, raw: RawFile, content: bytes) -> None:
+        """Keep a file that a manifest names, without making it the answer to its label."""
+        known = raw.model_dump(exclude={"sha256"})
+        self.add(content, **known, official=False)
+
     def read(self, raw: RawFile) -> bytes:
         try:
             content = self._path(raw).read_bytes()
