@@ -28,4 +28,6 @@ class Execution(Frozen):
     @property
     def worker_count(self) -> int:
         has_affinity = hasattr(os, "sched_getaffinity")
-        return self.workers or (len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1)
+        return self.workers or (
+            len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        )

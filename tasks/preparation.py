@@ -13,7 +13,9 @@ from ngcflow.tasks.caching import only
 
 def data_settings(settings: Settings) -> Settings:
     """The settings that shape the panel. How the files were obtained is not among them."""
-    return only(settings, *(Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}), "preset")
+    return only(
+        settings, *(Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}), "preset"
+    )
 
 
 def seasonal_adjustment(job: SeasonalJob) -> Floats:

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 from ngc_engine.network.result import Network, findings_of
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Settings
-from ngc_engine.store.truth import score_against_truth
 from ngc_engine.sources import simulated
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.registry import source_name
@@ -15,6 +14,7 @@ from ngc_engine.store.identity import run_id
 from ngc_engine.store.manifest import Manifest
 from ngc_engine.store.publishing import attach, write_run
 from ngc_engine.store.runs import Run
+from ngc_engine.store.truth import score_against_truth
 from ngc_engine.store.versions import software_versions
 from ngc_engine.store.vintages import Vintages
 from ngc_engine.store.workspace import Workspace

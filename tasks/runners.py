@@ -27,8 +27,8 @@ def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
             stack.enter_context(dask).client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         except (OSError, ValueError):
             raise UnreachableError(
-                f"No Dask scheduler with a worker answers at {execution.dask_address or 'loopback'}."
-                " Start one, or leave out --dask-address and --runner."
+                f"No Dask scheduler with a worker answers at {execution.dask_address or 'loopback'}"
+                ". Start one, or leave out --dask-address and --runner."
             ) from None
         yield dask
 

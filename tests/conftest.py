@@ -1,7 +1,11 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
+import httpx
 import pytest
+from commands import Command, clean_environment
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,3 +30,26 @@ def home(tmp_path, monkeypatch):
     monkeypatch.delenv("FRED_API_KEY", raising=False)
     monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "store"))
     return tmp_path / "store"
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """The address of a real Prefect server that the tests of one process share."""
+    folder = tmp_path_factory.mktemp("prefect")
+    server = subprocess.Popen(
+        [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", "0", "temporary"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=clean_environment(PREFECT_HOME=str(folder), PREFECT_SERVER_UI_ENABLED="false"),
+    )
+    with server:
+        address = f"http://127.0.0.1:{int(server.stdout.readline())}/api"
+        httpx.get(f"{address}/health", timeout=180, trust_env=False).raise_for_status()
+        yield address
+        server.kill()
+
+
+@pytest.fixture
+def ngcflow(prefect_server, tmp_path):
+    """Runs the installed command in a subprocess; see `commands.Command`."""
+    return Command(tmp_path, PREFECT_API_URL=prefect_server)

@@ -35,7 +35,9 @@ def write_run(
     return _write(folder, manifest, files)
 
 
-def attach(run: Run, *, change: Change | None = None, calibration: Calibration | None = None) -> Run:
+def attach(
+    run: Run, *, change: Change | None = None, calibration: Calibration | None = None
+) -> Run:
     """Save a comparison or a calibration beside a run, and show it in the report."""
     run = Run.open(run.folder)  # another command may have attached the other one meanwhile
     change, calibration = change or run.change(), calibration or run.calibration()

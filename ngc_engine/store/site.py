@@ -19,7 +19,9 @@ class Site:
 
     def folders(self, source: str = "*") -> list[Path]:
         found = (path.parent for path in self.root.glob(f"{source}/*/{MANIFEST}"))
-        return sorted(f for f in found if f.name != LATEST and not f.name.startswith(PARTIAL_PREFIX))
+        return sorted(
+            f for f in found if f.name != LATEST and not f.name.startswith(PARTIAL_PREFIX)
+        )
 
     def runs(self, source: str = "*") -> list[Run]:
         """Newest vintage first. An unreadable run, which `ngcflow runs` reports, blocks no other."""

@@ -1,0 +1,48 @@
+"""The entry point: gathers the commands, and turns failures into messages."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ngc_engine.errors import NgcflowError
+from ngcflow.cli import experiments
+from ngcflow.cli.options import ListsAfterOneFlag
+from ngcflow.cli.printing import warn
+from ngcflow.cli.run import run
+
+_COMMANDS = {
+    "Analyse": (run,),
+    "Check the error rate": experiments.COMMANDS,
+}
+
+# Typer's own tracebacks print local variables, which could hold a key.
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(cls=ListsAfterOneFlag, rich_help_panel=_panel)(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _about(
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Among many time series, which predict which, and how many of those links are false?"""
+    if show_version:
+        print(f"ngcflow {version('ngcflow')}")
+        raise typer.Exit
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
+    try:
+        app(prog_name="ngcflow")
+    except NgcflowError as failure:
+        warn(f"Error: {failure}", "red")
+        sys.exit(1)
+    except MemoryError:
+        warn("Error: out of memory. Use fewer --workers, series or lags.", "red")
+        sys.exit(1)

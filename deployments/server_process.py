@@ -1,0 +1,34 @@
+"""A Prefect server on loopback that stops when its standard input closes.
+
+The pipe closes however the parent ends, so a killed command leaves no server behind.
+"""
+
+import os
+import socket
+import sys
+import threading
+
+
+def main(port: int, temporary: bool) -> None:
+    listener = socket.create_server(("127.0.0.1", port))
+    # Requests queue on the socket from here on, while the slow imports run.
+    print(listener.getsockname()[1], flush=True)
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=temporary, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=3))
+
+    def stop_with_parent() -> None:
+        while os.read(sys.stdin.fileno(), 1):
+            pass
+        server.should_exit = True
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    server.run([listener])
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), sys.argv[2] == "temporary")
