@@ -172,6 +172,7 @@ class Publisher:
             "NGCFLOW_UK_HPI_URL": f"{self.url}/hpi",
             "NGCFLOW_ONS_URL": f"{self.url}/ons",
             "NGCFLOW_FRED_API_URL": f"{self.url}/api",
+            "NGCFLOW_DOWNLOAD_PAUSE": "0",
             "NO_PROXY": "127.0.0.1,localhost",
         }
 

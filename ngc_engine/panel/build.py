@@ -27,6 +27,7 @@ class Recipe:
     periods: int | None = None  # the default window's length; None takes all
     removes_outliers: bool = False
     standardises: bool = False
+    needs_codes: bool = False  # otherwise a series without one stays in levels
     checks_trends: bool = False  # for codes that the user chose
     seasonal_adjustment: str | None = None
     deflator: str | None = None
@@ -35,6 +36,11 @@ class Recipe:
 def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     levels, closed_days = _without_closed_days(apply_choices(levels, settings))
     check_size(*levels.frame.shape, lags=1)
+    if recipe.needs_codes and (lacking := [n for n in levels.frame if n not in levels.codes]):
+        raise InputError(
+            f"There is no transformation code for {listing(lacking)}. Give one, as in "
+            f"--codes {lacking[0]}:5, or use --exclude."
+        )
     codes = {name: levels.codes.get(name, 1) for name in levels.frame.columns}
     history = pd.DataFrame(
         {name: transformed(levels.frame[name].to_numpy(), code) for name, code in codes.items()},

@@ -27,5 +27,10 @@ def between(first: str, last: str) -> list[str]:
     return [shifted(first, step) for step in range(_count(last) - _count(first) + 1)]
 
 
+def recent(first: str, *, is_mirror: bool) -> list[str]:
+    """Where to look for the latest vintage, newest first. A mirror may hold only old ones."""
+    return between(first if is_mirror else shifted(current(), -12), current())[::-1]
+
+
 def _count(label: str) -> int:
     return 12 * int(label[:4]) + int(label[5:7]) - 1

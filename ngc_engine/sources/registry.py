@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from ngc_engine.panel.model import Panel
     from ngc_engine.panel.seasonal import SeasonalJob
 
-# A source lives in the module of its name, with _ for -. Any other name is the path of a table.
+# A source is the module of its name, with _ for -, or the SOURCE in that module. Any other name
+# is the path of a table.
 SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
 
 
@@ -108,7 +109,8 @@ def import_file(
 
 def _module(source: str) -> Source:
     name = source.replace("-", "_") if source in SOURCES else "table"
-    return cast(Source, import_module(f"ngc_engine.sources.{name}"))
+    module = import_module(f"ngc_engine.sources.{name}")
+    return cast(Source, getattr(module, "SOURCE", module))
 
 
 def _monthly(name: str) -> Monthly:

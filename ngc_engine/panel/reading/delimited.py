@@ -1,0 +1,119 @@
+"""CSV and its relatives: find the encoding and the delimiter, then split."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from ngc_engine.errors import InputError
+from ngc_engine.panel.reading.grid import Grid, assemble, check_cell_count, texts
+from ngc_engine.panel.reading.kinds import Kind, kind_of
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DELIMITERS = "\t;,| "
+_CHUNK_CELLS = 200_000
+_SAMPLE_CHARACTERS = 60_000
+
+
+def read_delimited(content: bytes, encoding: str | None) -> Grid:
+    content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS programs
+    encoding, notices = _encoding(content, encoding)
+
+    def lines() -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
+
+    opening = lines().read(_SAMPLE_CHARACTERS)
+    if opening.lstrip()[:1] == "<" and re.search(r"(?i)<(!doctype|html|\?xml|table)", opening):
+        raise InputError("it is a web page or XML, not a table. Save the data as CSV.")
+    if "\0" in opening:
+        raise InputError("it is not text, Excel or Parquet. Save the data in one of those forms.")
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', opening)
+    delimiter = declared[1] if declared else _delimiter(lines())
+
+    chunks, pending, lengths, numbers, count = [], [], [], [], 0
+    quotes_pair_up = content.count(b'"') % 2 == 0
+    for number, row in _rows(lines(), delimiter, quotes_pair_up):
+        if declared and number == 1:
+            continue
+        pending += row
+        lengths.append(len(row))
+        numbers.append(number)
+        if len(pending) > _CHUNK_CELLS:
+            check_cell_count(count := count + len(pending))
+            chunks.append(texts(pending))
+            pending = []
+    grid = assemble([*chunks, texts(pending)], lengths, lines=numbers)
+    abrupt = not content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
+    return replace(grid, delimiter=delimiter, ends_abruptly=abrupt, notices=notices)
+
+
+def _encoding(content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if not marked and not chosen and content[:400].count(0) > len(content[:400]) / 3:
+        marked = (
+            "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
+        )
+    notice = (
+        "The text is not UTF-8 and was read as Windows-1252. If names look wrong, use --encoding."
+    )
+    stated = marked or chosen
+    for encoding in [stated] if stated else ["utf-8", "cp1252"]:
+        try:
+            content.decode(encoding)
+        except LookupError:
+            raise InputError(f"--encoding {encoding} is not known. Try utf-8 or cp1252.") from None
+        except UnicodeError:
+            continue
+        return encoding, (notice,) if encoding == "cp1252" and not stated else ()
+    raise InputError(
+        f"it is not {stated or 'UTF-8'} text, Excel or Parquet. If it is text, name its encoding "
+        "with --encoding."
+    )
+
+
+def _delimiter(lines: Iterator[str]) -> str:
+    """The one that leaves most of the text in cells that are numbers or dates."""
+    sample = [line[:600] for line in islice(filter(str.strip, lines), 300)][-40:]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = [next(_reader([line], delimiter), []) for line in sample]
+        cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
+        readable = [cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.DATE)]
+        return sum(map(len, readable)), len(cells)
+
+    # A space also parts words and a date from its time, so it is the last resort.
+    best = max(_DELIMITERS[:-1], key=score)
+    return " " if score(" ")[0] > 2 * score(best)[0] and score(best)[1] < len(sample) else best
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = map(str.strip, lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _rows(
+    lines: Iterable[str], delimiter: str, quotes_pair_up: bool
+) -> Iterator[tuple[int, list[str]]]:
+    reader, previous = _reader(lines, delimiter), 0
+    try:
+        for row in reader:
+            if reader.line_num > previous + (20 if quotes_pair_up else 1):
+                raise csv.Error
+            if row:
+                yield previous + 1, row
+            previous = reader.line_num
+    except csv.Error:
+        raise InputError(
+            f"row {previous + 1} has a cell that never ends. Look for a stray quotation mark."
+        ) from None

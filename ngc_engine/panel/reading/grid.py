@@ -1,0 +1,106 @@
+"""A file's cells as text, held in one Arrow array so that millions of them stay cheap."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ngc_engine.errors import InputError
+
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+MAX_CELLS = 100_000_000
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything. They may differ in length; cells past the end are empty."""
+
+    cells: pa.Array  # row after row, then one empty cell that stands for all the absent ones
+    typed: Mask  # for each cell: the file stored a number, so its decimal mark is a point
+    starts: Integers
+    lengths: Integers
+    filled: Integers  # cells in each row that are not empty
+    lines: Integers  # each row's number in the file
+    delimiter: str | None = None
+    ends_abruptly: bool = False  # text with no final line break
+    line_word: str = "row"
+    notices: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def place(self, row: int) -> str:
+        return f"{self.line_word} {self.lines[row]}"
+
+    def row(self, row: int, width: int = 0) -> list[str]:
+        texts: list[str] = self.cells.slice(self.starts[row], self.lengths[row]).to_pylist()
+        return texts + [""] * (width - len(texts))
+
+    def positions(self, rows: Integers, columns: Sequence[int]) -> Integers:
+        """Where the cells of a block lie, column after column."""
+        offsets = np.asarray(columns, dtype=np.int64)[:, None]
+        inside = offsets < self.lengths[rows]
+        return np.where(inside, self.starts[rows] + offsets, len(self.cells) - 1).ravel()
+
+    def distinct(self, rows: Integers, column: int) -> tuple[list[str], Integers]:
+        """A column's distinct texts in order of appearance, and each row's place among them."""
+        encoded = self.cells.take(self.positions(rows, [column])).dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+    def transposed(self, rows: Integers) -> "Grid":
+        width = int(self.lengths[rows].max())
+        check_cell_count(width * len(rows))
+        positions = self.positions(rows, range(width))
+        grid = assemble(
+            [self.cells.take(positions)], np.full(width, len(rows)), typed=self.typed[positions]
+        )
+        notices = (*self.notices, "Time runs across the table, so its rows were read as series.")
+        return replace(grid, delimiter=self.delimiter, line_word="column", notices=notices)
+
+
+def check_cell_count(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"it is past the limit of {MAX_CELLS:,} cells. Save a smaller table.")
+
+
+def assemble(
+    chunks: Iterable[pa.Array],
+    lengths: Sequence[int] | Integers,
+    *,
+    lines: Sequence[int] | None = None,
+    typed: Mask | None = None,
+) -> Grid:
+    """Build a grid from its cells in reading order, trimming them and leaving out empty rows."""
+    trimmed = [pc.utf8_trim(chunk, _PADDING) for chunk in chunks]
+    cells = pa.concat_arrays([*trimmed, texts([""])])
+    sizes = np.asarray(lengths, dtype=np.int64)
+    starts = np.cumsum(sizes) - sizes
+    filled = np.zeros(len(sizes), dtype=np.int64)
+    if len(sizes):
+        counted = np.add.reduceat(mask(pc.not_equal(cells, "")), starts, dtype=np.int32)
+        filled[sizes > 0] = counted[sizes > 0]
+    kept = filled > 0
+    numbers = np.arange(1, len(sizes) + 1) if lines is None else np.asarray(lines, dtype=np.int64)
+    return Grid(
+        cells=cells,
+        typed=np.zeros(len(cells), dtype=bool) if typed is None else np.append(typed, False),
+        starts=starts[kept],
+        lengths=sizes[kept],
+        filled=filled[kept],
+        lines=numbers[kept],
+    )
+
+
+def texts(values: list[str]) -> pa.Array:
+    return pa.array(values, type=pa.large_string())
+
+
+def mask(flags: Any) -> Mask:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)

@@ -1,0 +1,165 @@
+"""Find the column or columns that say when, and put each row on a regular calendar."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.errors import InputError, listing
+from ngc_engine.panel.frequency import Frequency
+from ngc_engine.panel.reading.dates import MONTHS, numbers_as_dates, read_calendar
+from ngc_engine.panel.reading.grid import Grid, Integers
+from ngc_engine.panel.reading.kinds import Kind, label_of
+from ngc_engine.panel.reading.layout import TIME_LABELS, Layout
+
+_PARTS = {
+    **dict.fromkeys(("year", "yr", "jahr", "année"), "year"),
+    **dict.fromkeys(("month", "mon", "monat", "mois", "period"), "month"),
+    **dict.fromkeys(("quarter", "qtr", "quartal", "trimestre"), "quarter"),
+    **dict.fromkeys(("day", "tag", "jour"), "day"),
+}
+_ROW_NUMBER_LABELS = re.compile(r"(unnamed\d+|level0|rownames)?")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    index: pd.Index  # the distinct periods, oldest first
+    slots: Integers  # each row's place in the index
+    frequency: Frequency
+    columns: tuple[int, ...] = ()  # those that tell the time or count rows, and are not series
+    notices: tuple[str, ...] = ()
+
+
+def dated_timeline(
+    grid: Grid, rows: Integers, texts: list[str], which: Integers, order: str
+) -> Timeline:
+    """The timeline of rows whose dates are `texts[which]`."""
+    calendar = read_calendar(texts, order, lambda at: grid.place(rows[np.argmax(which == at)]))
+    slots, index = calendar.dates.factorize(sort=True)
+    return Timeline(index.rename("date"), slots[which], calendar.frequency, (), calendar.notices)
+
+
+def find_timeline(layout: Layout, order: str) -> Timeline:
+    labels = [label_of(name) for name in layout.names]
+    parts = {_PARTS[label]: c for c, label in reversed(list(enumerate(labels))) if label in _PARTS}
+    timeline = (
+        _from_date_column(layout, labels, order)
+        or _from_parts(layout, parts)
+        or _from_number_column(layout, labels, order)
+        or _undated(len(layout.rows))
+    )
+    spare = [c for c in range(min(3, len(labels))) if _numbers_rows(layout, c, labels[c])]
+    if timeline.frequency != "undated":
+        spare += parts.values()
+    spare = sorted(set(spare) - set(timeline.columns))
+    notices = timeline.notices
+    if spare:
+        names = listing(layout.names[column] or f"column {column + 1}" for column in spare)
+        notices += (f"Not used as series, since they number rows or repeat the date: {names}.",)
+    return replace(timeline, columns=(*timeline.columns, *spare), notices=notices)
+
+
+def _taking(timeline: Timeline, columns: list[int], *notices: str) -> Timeline:
+    return replace(timeline, columns=tuple(columns), notices=(*notices, *timeline.notices))
+
+
+def _from_date_column(layout: Layout, labels: list[str], order: str) -> Timeline | None:
+    columns = [column for column, kind in enumerate(layout.kinds) if kind is Kind.DATE]
+    if not columns:
+        return None
+    column = next((c for c in columns if labels[c] in TIME_LABELS), columns[0])
+    texts, which = layout.grid.distinct(layout.rows, column)
+    return _taking(dated_timeline(layout.grid, layout.rows, texts, which, order), [column])
+
+
+def _from_parts(layout: Layout, parts: dict[str, int]) -> Timeline | None:
+    """Join a year column to a month (and day) or a quarter column."""
+    if "year" not in parts or not parts.keys() & {"month", "quarter"}:
+        return None
+    used = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
+    used = [part for part in used if part in parts]
+    cells = {}
+    for part in used:
+        texts, which = layout.grid.distinct(layout.rows, parts[part])
+        cells[part] = pd.Series([_part_text(text, part) for text in texts]).take(which).to_numpy()
+    # A year is often written only beside its first period.
+    joined = pd.Series(cells["year"]).replace("", None).ffill().fillna("")
+    for part in used[1:]:
+        joined = joined + "-" + cells[part]
+    which, distinct = joined.factorize()
+    timeline = dated_timeline(layout.grid, layout.rows, list(distinct), which, "ymd")
+    names = listing(layout.names[parts[part]] for part in used)
+    return _taking(timeline, [parts[part] for part in used], f"Dates were built from {names}.")
+
+
+def _part_text(text: str, part: str) -> str:
+    text = re.sub(r"([.,]0*)$", "", text.lower())
+    if part == "quarter":
+        return "q" + str({"i": 1, "ii": 2, "iii": 3, "iv": 4}.get(text, text.strip("q0")))
+    if part == "month":
+        return str(MONTHS.get(text, re.sub(r"^(m|(q))0?(?=\d)", r"\2", text)))
+    return text
+
+
+def _from_number_column(layout: Layout, labels: list[str], order: str) -> Timeline | None:
+    named = [
+        c for c, label in enumerate(labels) if label in TIME_LABELS and (c < 3 or label != "t")
+    ]
+    first = next(c for c, kind in enumerate(layout.kinds) if kind is not Kind.MISSING)
+    for column in [*named, first]:
+        # T or Day may be a series; a column headed Date must be dates.
+        is_required = column in named and labels[column] not in ("t", "day", "week")
+        texts, which = layout.grid.distinct(layout.rows, column)
+        rewritten = numbers_as_dates(texts)
+        if rewritten and (column in named or len(texts) == len(which)):
+            with suppress(*([] if is_required or not labels[column] else [InputError])):
+                timeline = dated_timeline(layout.grid, layout.rows, rewritten[0], which, order)
+                return _taking(timeline, [column], f"Dates were read as {rewritten[1]}.")
+        if counted := _from_counter(texts, which, column in named, is_required):
+            return _taking(counted, [column], f"Column {column + 1} numbers the periods.")
+        if is_required:
+            odd = [text for text in texts if not numbers_as_dates([text])] or texts
+            place = layout.grid.place(layout.rows[np.argmax(which == texts.index(odd[0]))])
+            raise InputError(
+                f"the column {layout.names[column]} has {odd[0][:40]!r} in {place}, which is not "
+                "a date like the others. Write dates as 2005-02-01, 2005-02 or 2005Q1."
+            )
+    return None
+
+
+def _from_counter(
+    texts: list[str], which: Integers, is_named: bool, is_required: bool
+) -> Timeline | None:
+    matches = [re.fullmatch(r"(-?\d{1,9})([.,]0*)?", text) for text in texts]
+    if not all(matches) or len(texts) < 2:
+        return None
+    counts = np.array([int(match[1]) for match in matches if match])
+    if not is_named and set(np.diff(counts[which])) not in ({1}, {-1}):
+        return None
+    ordered = np.unique(counts)
+    if len(skips := np.flatnonzero(np.diff(ordered) > 1)):
+        if not is_required:
+            return None
+        raise InputError(
+            f"the periods skip from {ordered[skips[0]]} to {ordered[skips[0] + 1]}. Add the "
+            "missing rows, or give dates such as 2005-02."
+        )
+    return Timeline(pd.Index(ordered, name="period"), (counts - ordered[0])[which], "undated")
+
+
+def _undated(periods: int) -> Timeline:
+    notice = "There are no dates, so rows were taken as consecutive periods, oldest first."
+    index = pd.RangeIndex(periods, name="period")
+    return Timeline(index, np.arange(periods), "undated", notices=(notice,))
+
+
+def _numbers_rows(layout: Layout, column: int, label: str) -> bool:
+    """Whether a column is the index that pandas or R wrote, or a count of the rows."""
+    texts, which = layout.grid.distinct(layout.rows, column)
+    if not all(text.isdecimal() and len(text) < 10 for text in texts):
+        return False
+    if layout.has_header and _ROW_NUMBER_LABELS.fullmatch(label):
+        return len(texts) == len(which)
+    return set(np.diff(np.array([int(text) for text in texts])[which])) in ({1}, {-1})

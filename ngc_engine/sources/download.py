@@ -1,0 +1,224 @@
+"""Ask a publisher for a file, with time-outs, retries and a size cap, and without leaking secrets.
+
+Errors are raised outside `except` blocks, since httpx's own hold the full address.
+"""
+
+import logging
+import re
+import ssl
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from email.utils import parsedate_to_datetime
+from functools import cache
+from importlib.metadata import version
+
+import httpx
+from pydantic import Field, ValidationError
+from tenacity import RetryCallState, Retrying, retry_if_result, stop_after_attempt
+
+from ngc_engine.environment import Environment
+from ngc_engine.errors import InputError, UnreachableError
+from ngc_engine.limits import MAX_FILE_BYTES
+from ngc_engine.sources.protocol import Progress
+
+_ATTEMPTS = 4
+_LONGEST_PAUSE = 120  # seconds; a publisher that asks for more is left alone
+_TIMEOUTS_A_FILE = 60  # bounds a download that trickles without ever stalling
+_OPENING_BYTES = 1024
+
+_is_asking = ContextVar("is_asking", default=False)
+for _name in ("httpx", "httpcore.http11", "httpcore.http2"):  # they log addresses whole
+    logging.getLogger(_name).addFilter(lambda _: not _is_asking.get())
+
+
+class _Patience(Environment):
+    download_timeout: float = Field(30, gt=0, le=3600)  # seconds of silence
+    download_pause: float = Field(0.5, ge=0, le=_LONGEST_PAUSE)  # doubles with each retry
+
+
+@dataclass(frozen=True, repr=False)
+class Reply:
+    status: int = 0
+    body: bytes = b""
+    problem: str | None = None  # why there is no usable answer
+    may_pass: bool = False  # whether asking again can help
+    retry_after: float = 0
+
+    @property
+    def is_web_page(self) -> bool:
+        opening = self.body[:_OPENING_BYTES].lstrip(b"\xef\xbb\xbf \t\r\n")
+        return bool(re.match(rb"(?is)(?=<).*<(!doctype html|html|head|body)", opening))
+
+
+class Site:
+    """One publisher, or the mirror that replaces it."""
+
+    def __init__(self, client: httpx.Client, base: httpx.URL, is_mirror: bool, pause: float):
+        self._client, self._base = client, base
+        self.is_mirror, self.pause = is_mirror, pause
+
+    def address(self, path: str) -> str:
+        """What messages and records show: no password, and no token from a mirror's query."""
+        return f"{str(self._base.copy_with(query=None)).rstrip('/')}/{path}"
+
+    def get(
+        self,
+        path: str,
+        *,
+        accept: tuple[int, ...] = (404, 410),
+        web_page_is_an_answer: bool = False,
+        private: Mapping[str, str] | None = None,
+        progress: Progress | None = None,
+        opening_only: bool = False,
+    ) -> Reply:
+        """A reply with status 200 or one in `accept`. `private` joins the query, unseen."""
+        url = httpx.URL(self.address(path)).copy_merge_params(
+            {**self._base.params, **(private or {})}
+        )
+
+        def attempt() -> Reply:
+            reply = self._attempt(url, progress, opening_only)
+            if reply.problem or reply.status in accept:
+                return reply
+            if reply.status != 200:
+                problem = f"the server answered {reply.status}"
+                if reply.retry_after > _LONGEST_PAUSE:
+                    problem += f" and asks to wait {reply.retry_after:.0f} seconds"
+                    return Reply(problem=problem)
+                may_pass = reply.status in (408, 429) or reply.status >= 500
+                return replace(reply, problem=problem, may_pass=may_pass)
+            if not reply.body:
+                return Reply(problem="the server sent nothing", may_pass=True)
+            if reply.is_web_page and not web_page_is_an_answer:
+                return Reply(problem="the server sent a web page, not data", may_pass=True)
+            return reply
+
+        reply: Reply = Retrying(
+            retry=retry_if_result(lambda reply: reply.may_pass),
+            stop=stop_after_attempt(_ATTEMPTS),
+            wait=self._pause_after,
+            retry_error_callback=_last_reply,
+        )(attempt)
+        if reply.problem:
+            tries = f" ({_ATTEMPTS} attempts)" if reply.may_pass else ""
+            raise UnreachableError(f"Cannot download {self.address(path)}: {reply.problem}{tries}.")
+        return reply
+
+    def _pause_after(self, state: RetryCallState) -> float:
+        return max(self.pause * 2.0 ** (state.attempt_number - 1), _last_reply(state).retry_after)
+
+    def _attempt(self, url: httpx.URL, progress: Progress | None, opening_only: bool) -> Reply:
+        asking = _is_asking.set(True)
+        try:
+            with self._client.stream("GET", url) as response:
+                return self._receive(response, progress, opening_only)
+        except httpx.TimeoutException:
+            return Reply(problem="the connection stalled", may_pass=True)
+        except (httpx.ConnectError, httpx.ProxyError) as failure:
+            if "CERTIFICATE" in str(failure):
+                return Reply(problem="its TLS certificate is not trusted (see SSL_CERT_FILE)")
+            return Reply(problem="no connection could be made", may_pass=True)
+        except (httpx.TooManyRedirects, httpx.UnsupportedProtocol, httpx.InvalidURL):
+            return Reply(problem="its redirects lead nowhere")
+        except httpx.HTTPError:
+            return Reply(problem="the transfer was cut short", may_pass=True)
+        finally:
+            _is_asking.reset(asking)
+
+    def _receive(
+        self, response: httpx.Response, progress: Progress | None, opening_only: bool
+    ) -> Reply:
+        stated = response.headers.get("Content-Length", "")
+        total = int(stated) if stated.isdecimal() else None
+        too_large = Reply(problem=f"it is past the limit of {MAX_FILE_BYTES:,} bytes")
+        if total and total > MAX_FILE_BYTES:
+            return too_large
+        is_file = response.status_code == 200 and "html" not in response.headers.get(
+            "Content-Type", ""
+        )
+        deadline = time.monotonic() + _TIMEOUTS_A_FILE * (self._client.timeout.read or 0)
+        body = bytearray()
+        for chunk in response.iter_bytes():
+            body += chunk
+            if len(body) > MAX_FILE_BYTES:
+                return too_large
+            if time.monotonic() > deadline:
+                return Reply(problem="the transfer is too slow (see NGCFLOW_DOWNLOAD_TIMEOUT)")
+            if opening_only and len(body) >= _OPENING_BYTES:
+                break
+            if progress and is_file and not body.startswith(b"<"):
+                name = response.url.path.rpartition("/")[2]
+                progress(name, response.num_bytes_downloaded, total)
+        wait = _seconds(response.headers.get("Retry-After", ""))
+        return Reply(response.status_code, bytes(body), retry_after=wait)
+
+
+@contextmanager
+def connected(setting: str, publisher: str) -> Iterator[Site]:
+    """Open the address in the `Environment` field `setting`, or else the publisher's own."""
+    patience = _patience()
+    mirror: str | None = getattr(patience, setting)
+    base = _parsed(mirror or publisher)
+    if base is None:
+        raise InputError(
+            f"NGCFLOW_{setting.upper()} is not a web address. Write it as https://HOST/PATH, and "
+            "percent-encode any punctuation in a password."
+        )
+    client = None
+    with suppress(ValueError, ImportError, OSError, httpx.InvalidURL):
+        client = httpx.Client(
+            auth=(base.username, base.password) if base.userinfo else None,
+            headers={"User-Agent": f"ngcflow/{version('ngcflow')} (Granger-causal networks)"},
+            timeout=patience.download_timeout,
+            follow_redirects=True,
+            verify=_trusted_authorities(),
+        )
+    if client is None:
+        raise UnreachableError(
+            "Cannot download with this machine's settings. Check HTTPS_PROXY, ALL_PROXY and "
+            "SSL_CERT_FILE; a SOCKS proxy needs: pip install 'httpx[socks]'."
+        )
+    with client:
+        public = base.copy_with(userinfo=b"", fragment=None)
+        yield Site(client, public, mirror is not None, patience.download_pause)
+
+
+def _patience() -> _Patience:
+    try:
+        return _Patience()
+    except ValidationError as failure:
+        problem = failure.errors()[0]
+    raise InputError(f"NGCFLOW_{str(problem['loc'][0]).upper()} is not valid. {problem['msg']}.")
+
+
+def _parsed(address: str) -> httpx.URL | None:
+    with suppress(httpx.InvalidURL):
+        url = httpx.URL(address.strip())
+        # A stray / ? or # in a password would push the rest of it into the path.
+        is_whole = "@" not in f"{url.raw_path!r}{url.fragment}"
+        if url.scheme in ("http", "https") and url.host and is_whole:
+            return url
+    return None
+
+
+@cache
+def _trusted_authorities() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+def _last_reply(state: RetryCallState) -> Reply:
+    assert state.outcome is not None
+    reply: Reply = state.outcome.result()
+    return reply
+
+
+def _seconds(retry_after: str) -> float:
+    if retry_after.isdecimal():
+        return float(retry_after)
+    try:
+        return parsedate_to_datetime(retry_after).timestamp() - time.time()
+    except ValueError:
+        return 0
