@@ -8,14 +8,16 @@ from typing import Annotated
 import typer
 
 from ngc_engine.errors import NgcflowError
-from ngcflow.cli import experiments
+from ngcflow.cli import comparing, experiments, operating, stored, vintages
 from ngcflow.cli.options import ListsAfterOneFlag
 from ngcflow.cli.printing import warn
 from ngcflow.cli.run import run
 
 _COMMANDS = {
     "Analyse": (run,),
+    "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
     "Check the error rate": experiments.COMMANDS,
+    "Operate": (operating.update, operating.serve, stored.runs, stored.prune),
 }
 
 # Typer's own tracebacks print local variables, which could hold a key.
@@ -23,6 +25,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
         app.command(cls=ListsAfterOneFlag, rich_help_panel=_panel)(_command)
+app.add_typer(vintages.app, name="vintages", rich_help_panel="Operate")
 
 
 @app.callback(invoke_without_command=True)

@@ -27,7 +27,8 @@ _PANELS = {Selection: "Data", Method: "Method", Execution: "Computing and publis
 def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
     """Replace each parameter that is a pydantic model by one option for each of its fields.
 
-    A field named `source` becomes an argument. Values are passed on as text for the model to check.
+    A field named `source` becomes an argument, and a title replaces a field's name. Values are
+    passed on as text for the model to check.
     """
 
     def decorate(command: Command) -> Command:
@@ -79,6 +80,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     kind = list[str] if is_list else bool if field.annotation is bool else str
     has_default = not field.is_required() and field.default not in (None, ())
     option = typer.Option(
+        f"--{(field.title or name).lower().replace('_', '-')}",
         help=f"{field.description} Default: {field.default}." if has_default else field.description,
         metavar=None if kind is bool else _placeholder(field.annotation) + "..." * is_list,
         rich_help_panel=next((t for m, t in _PANELS.items() if name in m.model_fields), None),

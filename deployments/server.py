@@ -118,7 +118,7 @@ def _started(
                 "PREFECT_API_URL to join the Prefect server that is already there."
             )
         address = f"http://127.0.0.1:{bound}/api"
-        with _used(address):
+        with using_server(address):
             meanwhile()
             _await_health(address, log)
             yield address
@@ -143,7 +143,7 @@ def _await_health(address: str, log: Path) -> None:
 
 
 @contextmanager
-def _used(address: str) -> Iterator[None]:
+def using_server(address: str) -> Iterator[None]:
     """Point this process and its children at a loopback server, past any proxy."""
     before = {name: os.environ.get(name) for name in ("PREFECT_API_URL", "no_proxy")}
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")

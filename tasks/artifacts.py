@@ -20,10 +20,10 @@ _SECONDS_BETWEEN_UPDATES = 1
 _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
 
 
-def show_run(run: Run, notices: Sequence[str] = ()) -> None:
-    manifest = run.manifest
+def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> None:
+    manifest, key = run.manifest, key or run.manifest.source
     show_text(
-        f"{manifest.source}-summary",
+        f"{key}-summary",
         summary.headline(manifest),
         _table(summary.procedure_rows(manifest)),
         *_section("Warnings", summary.warnings(manifest)),
@@ -33,12 +33,12 @@ def show_run(run: Run, notices: Sequence[str] = ()) -> None:
     )
     columns = ("source", "target", "lag", "estimate", "t", "robust")
     show_table(
-        f"{manifest.source}-edges",
+        f"{key}-edges",
         [{name: link[name] for name in columns} for link in run.strongest_links(_MOST_ROWS)],
         f"The strongest links between series, up to {_MOST_ROWS}; edges.csv has all.",
     )
-    show_picture(f"{manifest.source}-network", run.read("network.png"), "The network.")
-    _show_change(f"{manifest.source}-change", run.change())
+    show_picture(f"{key}-network", run.read("network.png"), "The network.")
+    _show_change(f"{key}-change", run.change())
 
 
 def show_text(key: str, lead: str, *markdown: str) -> None:

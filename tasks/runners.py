@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from prefect import State, Task, unmapped
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ngc_engine.errors import InputError, UnreachableError
@@ -33,9 +34,24 @@ def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
         yield dask
 
 
+def mapped(
+    runner: TaskRunner[Any], task: Task[..., Any], over: dict[str, list[Any]], **shared: object
+) -> Iterator[State[Any]]:
+    """Start `task` for every item now; iterating waits for each one's final state in turn."""
+    fixed: dict[str, Any] = {name: unmapped(value) for name, value in shared.items()}
+    futures = runner.map(task, fixed | over) if all(over.values()) else []
+    return map(_finished, futures)
+
+
+def _finished(future: Any) -> State[Any]:
+    future.result(raise_on_failure=False)
+    state: State[Any] = future.state
+    return state
+
+
 def _dask_runner(execution: Execution) -> Any:
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise InputError(
             'The dask runner is not installed. In the checkout, run: pip install ".[dask]"'

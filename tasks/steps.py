@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from prefect import State, Task, unmapped
+from prefect import State, Task
 from prefect.task_runners import TaskRunner
 
 from ngc_engine.store.intermediates import Stored
 from ngcflow.tasks.caching import cached_step
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.runners import task_runner
+from ngcflow.tasks.runners import mapped, task_runner
 
 Arguments = ParamSpec("Arguments")
 Chunk = TypeVar("Chunk")
@@ -43,13 +43,12 @@ class Steps:
     ) -> Iterator[Stored[Value]]:
         """Start step(chunk, *shared) for every chunk now; iterating waits for each in turn."""
         task = _named(step)
-        if self.runner is None or not chunks:
+        states: Iterator[State[Any]]
+        if self.runner is None:
             states = (task(step, (c,), shared, self.cache, return_state=True) for c in chunks)
         else:
-            fixed = {"step": step, "shared": shared, "cache": self.cache}
-            parameters: dict[str, Any] = {name: unmapped(value) for name, value in fixed.items()}
-            futures = self.runner.map(task, parameters | {"chunk": [(c,) for c in chunks]})
-            states = (_finished(future) for future in futures)
+            over = {"chunk": [(chunk,) for chunk in chunks]}
+            states = mapped(self.runner, task, over, step=step, shared=shared, cache=self.cache)
         return self._results(step, states, len(chunks))
 
     def _results(
@@ -84,9 +83,3 @@ def chunked(count: int, size: int, most: int = 64) -> list[range]:
 
 def _named(step: Callable[..., object]) -> Task[..., Any]:
     return cached_step.with_options(name=step.__name__.replace("_", "-"))
-
-
-def _finished(future: Any) -> State[Any]:
-    future.result()
-    state: State[Any] = future.state
-    return state

@@ -56,19 +56,21 @@ class Change(Frozen):
             lines.append(
                 f"The window gained {self.periods_added} period(s) and lost {self.periods_removed}."
             )
-        if self.revisions:
-            worst, cells = self.revisions[0], sum(revision.cells for revision in self.revisions)
-            lines.append(
-                f"{cells:,} of {self.cells_compared:,} shared values were revised, in "
-                f"{len(self.revisions)} series. The largest revision is {worst.largest:.2g} "
-                f"standard deviations ({worst.series}, {worst.period})."
-            )
-        else:
-            lines.append(f"None of the {self.cells_compared:,} shared values was revised.")
+        lines.append(self.revision_summary())
         lines += [
             f"Setting {name}: {old} became {new}." for name, (old, new) in self.settings.items()
         ]
         return lines
+
+    def revision_summary(self) -> str:
+        if not self.revisions:
+            return f"None of the {self.cells_compared:,} shared values was revised."
+        worst, cells = self.revisions[0], sum(revision.cells for revision in self.revisions)
+        return (
+            f"{cells:,} of {self.cells_compared:,} shared values were revised, in "
+            f"{len(self.revisions)} series. The largest revision is {worst.largest:.2g} "
+            f"standard deviations ({worst.series}, {worst.period})."
+        )
 
     def rows(self) -> list[dict[str, str]]:
         """Every link that changed, as the cells of a table."""

@@ -1,13 +1,14 @@
 """Work out what differs between two runs."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.network.change import Change, EdgeChange, Revision
 from ngc_engine.network.result import Network
-from ngc_engine.panel.frequency import period_labels
+from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.store.identity import differing_choices
 from ngc_engine.store.manifest import Manifest
 from ngc_engine.store.runs import Run
@@ -94,7 +95,7 @@ def _observed(analysis: Analysis) -> pd.DataFrame:
     preparation, panel = analysis.manifest.preparation, analysis.panel
     scales = [preparation.scales.get(name, 1.0) for name in panel.columns]
     means = [preparation.means.get(name, 0.0) for name in panel.columns]
-    labels = period_labels(panel.index, preparation.frequency)
+    labels = period_labels(panel.index, cast(Frequency, preparation.frequency))
     values = pd.DataFrame(panel.to_numpy() * scales + means, index=labels, columns=panel.columns)
     for cell in preparation.filled:
         values.loc[cell.period, cell.series] = np.nan

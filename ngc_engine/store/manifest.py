@@ -36,7 +36,7 @@ class Manifest(Frozen):
     against_truth: dict[str, TruthScore]  # by procedure; empty for real data
     outputs: dict[str, str]  # file name: SHA-256
     # Hashes of the settings, panel, tests and edges themselves, whichever library wrote the files.
-    fingerprints: dict[str, str] = Field(default_factory=dict)
+    fingerprints: dict[str, str]
 
 
 def read_manifest(path: Path) -> Manifest:

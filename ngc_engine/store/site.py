@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ngc_engine.errors import NgcflowError
+from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.store.files import PARTIAL_PREFIX, partial_path, writing_to
 from ngc_engine.store.identity import analysis_choices
 from ngc_engine.store.manifest import MANIFEST, Manifest
@@ -24,7 +24,7 @@ class Site:
         )
 
     def runs(self, source: str = "*") -> list[Run]:
-        """Newest vintage first. An unreadable run, which `ngcflow runs` reports, blocks no other."""
+        """Newest vintage first. An unreadable run is left for `ngcflow runs` to report."""
         runs = []
         for folder in self.folders(source):
             with suppress(NgcflowError):
@@ -32,7 +32,8 @@ class Site:
         return sorted(runs, key=lambda r: (r.manifest.vintage, r.manifest.created), reverse=True)
 
     def published(self, source: str, run_id: str) -> Run | None:
-        with suppress(NgcflowError):
+        """None if it is absent or damaged. One in a newer format is refused, not overwritten."""
+        with suppress(StoreError):
             return Run.open(self.root / source / run_id)
         return None
 

@@ -1,0 +1,97 @@
+"""ngcflow rerun, diff and history."""
+
+from typing import Annotated
+
+import typer
+
+from ngc_engine.network.change import Change
+from ngc_engine.settings import Settings
+from ngcflow.cli.options import AsJson, Out, RunName, model_options
+from ngcflow.cli.printing import print_json, print_list, print_table, say
+from ngcflow.cli.run import run_record
+from ngcflow.cli.running import running_flows
+from ngcflow.flows.history_span import Span
+from ngcflow.tasks.execution import Execution
+
+_ROWS_SHOWN = 15
+_RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
+
+
+@model_options()
+def rerun(run: RunName, execution: Execution, as_json: AsJson = False) -> None:
+    """Compute a run again without the cache, and say whether the result is identical."""
+    with running_flows():
+        from ngcflow.flows.rerun import rerun_flow
+
+        result = rerun_flow(run, execution)
+    verdict = result.verdict
+    if as_json:
+        record = {
+            "cached": False,
+            "original": result.original.manifest.run_id,
+            "identical": verdict.identical,
+            "differences": verdict.differences,
+            "versions": verdict.versions,
+            "change": verdict.change and verdict.change.model_dump(mode="json"),
+            "notices": result.notices,
+        }
+        print_json(run_record(result.run) | record)
+    else:
+        say(f"\n{result.headline}", "bold")
+        print_list("Notes", [*verdict.summary(), *result.notices])
+        print_table(verdict.change.rows() if verdict.change else [])
+        say(f"\nFresh copy  {result.run.folder}")
+    if not verdict.identical:
+        raise typer.Exit(_RERUN_DIFFERS)
+
+
+def diff(
+    before: Annotated[str, typer.Argument(metavar="RUN", help="The earlier run.")],
+    after: Annotated[str, typer.Argument(metavar="RUN", help="The later run.")],
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare two runs: links gained, lost and changed in sign, and revisions to the data."""
+    from ngc_engine.store.comparison import Analysis, compare
+    from ngc_engine.store.workspace import Workspace
+
+    workspace = Workspace.current(out)
+    change = compare(*(Analysis.of(workspace.find_run(name)) for name in (before, after)))
+    if as_json:
+        print_json(change.model_dump(mode="json"))
+    else:
+        _print_change(change)
+
+
+@model_options()
+def history(settings: Settings, span: Span, execution: Execution, as_json: AsJson = False) -> None:
+    """Publish how persistent each link is across vintages, or across windows of one vintage."""
+    with running_flows():
+        from ngcflow.flows.history import history_flow
+
+        result = history_flow(settings, span, execution)
+    if as_json:
+        record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
+        print_json({"path": result.folder, "links": len(result.persistence), **record})
+        return
+    say(f"\n{result.title}; {len(result.persistence):,} links were found at least once.", "bold")
+    rows = result.most_persistent(_ROWS_SHOWN)
+    print_table([row | {"persistence": f"{row['persistence']:.0%}"} for row in rows])
+    print_list("Notes", result.notices)
+    print_list("Skipped", (f"{label}: {why}" for label, why in result.skipped.items()), "yellow")
+    say(f"\nFiles  {result.folder}")
+
+
+def _print_change(change: Change) -> None:
+    print_list(f"From {change.before} to {change.after}", change.summary())
+    print_table(change.rows(), "Links")
+    revisions = [
+        {
+            "series": revision.series,
+            "values revised": revision.cells,
+            "largest, in standard deviations": f"{revision.largest:.3f}",
+            "at": revision.period,
+        }
+        for revision in change.revisions[:_ROWS_SHOWN]
+    ]
+    print_table(revisions, "Largest revisions")

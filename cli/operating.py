@@ -1,0 +1,73 @@
+"""ngcflow update and serve."""
+
+from typing import Annotated
+
+import typer
+
+from ngcflow.cli.options import AsJson
+from ngcflow.cli.printing import print_json, print_list, say
+from ngcflow.cli.run import run_record
+from ngcflow.cli.running import running_flows
+
+Config = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="The settings file. Default: ngcflow.toml in the store."),
+]
+
+
+def update(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(help="fred-md, fred-qd or uk-hpi. Default: those with a schedule."),
+    ] = None,
+    config: Config = None,
+    accept: Annotated[
+        bool, typer.Option("--accept", help="Publish a release that fails the checks.")
+    ] = False,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Publish under this folder.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Publish the vintages that have appeared since the last update."""
+    from ngcflow.flows.configuration import monthly_sources
+
+    chosen, failure = monthly_sources(sources or ()), None
+    with running_flows():
+        from ngc_engine.store import summary
+        from ngcflow.flows.update import UpdateError, update_flow
+
+        try:
+            updates = update_flow(chosen, config, accept, out)
+        except UpdateError as failed:
+            updates, failure = failed.updates, failed
+    if as_json:
+        records = [vars(u) | {"published": list(map(run_record, u.published))} for u in updates]
+        print_json({"updates": records})
+    for each in () if as_json else updates:
+        lines = list(each.notices)
+        for run in each.published:
+            change = run.change()
+            lines += [f"Published {summary.headline(run.manifest)}", f"Files: {run.folder}"]
+            lines += change.summary() if change else []
+        print_list(each.source, lines)
+    if failure:
+        raise failure
+
+
+def serve(
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, help="The port of the server that it starts.")
+    ] = 4200,
+    config: Config = None,
+) -> None:
+    """Run the monthly schedules, and the Prefect UI to start runs from."""
+    from ngcflow.deployments import service
+
+    def announce(address: str, names: list[str]) -> None:
+        print_list("Deployments", names)
+        say(f"\nPrefect UI   {address.removesuffix('/api')}")
+        say(f"For other commands to show there, set PREFECT_API_URL={address}")
+        say("Serving. Stop with Ctrl-C.")
+
+    service.serve(port, config, announce)

@@ -1,0 +1,96 @@
+"""ngcflow.toml: the settings of scheduled updates."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from ngc_engine.environment import store_home
+from ngc_engine.errors import InputError
+from ngc_engine.settings import Settings, validated
+from ngcflow.tasks.execution import Execution
+
+MonthlySource = Literal["fred-md", "fred-qd", "uk-hpi"]
+MONTHLY_SOURCES: tuple[MonthlySource, ...] = get_args(MonthlySource)
+
+# Release days move, so each source is checked four times a day for weeks around the usual one.
+_SCHEDULES: dict[MonthlySource, str] = {
+    "fred-md": "10 */6 1-14,24-31 * *",
+    "uk-hpi": "40 4-22/6 12-28 * *",
+}
+_TABLES = ("all", *MONTHLY_SOURCES, "schedules")
+_CHOSEN_BY_UPDATE = ("source", "vintage", "file", "cpi_file")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    execution: Execution
+    settings: dict[MonthlySource, Settings]
+    schedules: dict[MonthlySource, str]  # cron, in UTC; also the sources that update by default
+
+
+def monthly_sources(names: Iterable[str]) -> list[MonthlySource]:
+    known: dict[str, MonthlySource] = {source: source for source in MONTHLY_SOURCES}
+    try:
+        return [known[name] for name in names]
+    except KeyError as unknown:
+        raise InputError(f"{unknown} has no updates. Choose from: {', '.join(known)}.") from None
+
+
+def read_configuration(name: str | None = None) -> Configuration:
+    """Read the file named, or the store's own if there is one."""
+    path = Path(name).expanduser().absolute() if name else store_home() / "ngcflow.toml"
+    try:
+        content = tomllib.loads(path.read_text("utf-8-sig")) if name or path.exists() else {}
+        return _understood(content, path.parent)
+    except OSError as failure:
+        raise InputError(f"Cannot read {path}: {failure.strerror}. Check --config.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as failure:
+        raise InputError(f"{path} is not valid TOML: {failure}. Correct that line.") from None
+    except InputError as failure:
+        raise InputError(f"In {path}: {failure}") from None
+
+
+def _understood(content: dict[str, Any], folder: Path) -> Configuration:
+    tables = {name: content.pop(name, {}) for name in _TABLES}
+    misplaced = [name for name, table in tables.items() if not isinstance(table, dict)]
+    if misplaced := misplaced + [name for name in content if name not in Execution.model_fields]:
+        raise InputError(
+            f"{misplaced[0]} has no meaning here. Put {', '.join(Execution.model_fields)} at the "
+            f"top, and the rest under {', '.join(f'[{name}]' for name in _TABLES)}."
+        )
+    execution = validated(Execution, content)
+    if execution.out:  # a service's working folder is not one that its operator thinks of
+        out = folder / Path(execution.out).expanduser()
+        execution = execution.model_copy(update={"out": str(out)})
+    settings = {
+        source: _settings(source, _as_fields(tables["all"]) | _as_fields(tables[source]))
+        for source in MONTHLY_SOURCES
+    }
+    return Configuration(execution, settings, _schedules(tables["schedules"]))
+
+
+def _as_fields(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.replace("-", "_"): value for name, value in table.items()}
+
+
+def _settings(source: str, values: Mapping[str, Any]) -> Settings:
+    for name in _CHOSEN_BY_UPDATE:
+        if name in values:
+            raise InputError(
+                f"{name} cannot be set, as an update follows the publisher. Remove it."
+            )
+    return validated(Settings, {**values, "source": source})
+
+
+def _schedules(table: Mapping[Any, Any]) -> dict[MonthlySource, str]:
+    for source, cron in table.items():
+        if source not in MONTHLY_SOURCES or not isinstance(cron, str):
+            raise InputError(
+                f"[schedules] cannot hold {source} = {cron!r}. Give {', '.join(MONTHLY_SOURCES)} a "
+                'cron expression, or "" for no schedule.'
+            )
+    return {source: cron for source, cron in {**_SCHEDULES, **table}.items() if cron}

@@ -1,0 +1,183 @@
+"""How long each link lasts, across vintages or across windows of one vintage."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from prefect import flow
+
+from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
+from ngc_engine.settings import Settings
+from ngc_engine.sources import registry
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.files import content_key
+from ngc_engine.store.histories import PICTURE, rolling_windows, write_history
+from ngc_engine.store.identity import run_id
+from ngc_engine.store.indexing import refresh_index
+from ngc_engine.store.runs import Run
+from ngc_engine.store.versions import software_versions
+from ngc_engine.store.workspace import Workspace
+from ngcflow.flows.analysis import already_published, analyse
+from ngcflow.flows.estimation import estimate, prepare
+from ngcflow.flows.history_span import Span
+from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
+from ngcflow.tasks.caching import pipeline_version, plain_task
+from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.fetching import fetch
+from ngcflow.tasks.progress import report_progress, watched_by
+from ngcflow.tasks.publishing import record_change
+from ngcflow.tasks.runners import mapped, task_runner
+from ngcflow.tasks.steps import Steps
+
+
+@dataclass(frozen=True)
+class _Job:
+    label: str
+    inputs: Inputs
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class _Links:
+    edges: pd.DataFrame
+    series: set[str]
+    run: Run | None  # windows are not published one by one
+    cached: bool
+
+
+@dataclass
+class History:
+    labels: list[str] = field(default_factory=list)
+    reused: list[str] = field(default_factory=list)  # labels that needed no estimation
+    skipped: dict[str, str] = field(default_factory=dict)  # label: why
+    notices: list[str] = field(default_factory=list)
+    persistence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    folder: Path = field(default_factory=Path)
+    title: str = ""
+
+    def most_persistent(self, most: int) -> list[dict[str, Any]]:
+        rows = self.persistence[SUMMARY_COLUMNS].head(most).to_dict("records")
+        return [dict(zip(SUMMARY_COLUMNS, row.values(), strict=True)) for row in rows]
+
+
+@flow(name="history", flow_run_name="history of {settings.source}", persist_result=False)
+def history_flow(settings: Settings, span: Span, execution: Execution = Execution()) -> History:
+    """Publish how persistent each link is across vintages, or across windows of one vintage.
+
+    Args:
+        settings: The data and the method.
+        span: The vintages or windows.
+        execution: Where to compute and where to publish.
+    """
+    workspace, history = Workspace.current(execution.out), History()
+    jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
+    found: dict[str, _Links] = {}
+    with task_runner(execution) as runner:
+        states = mapped(
+            runner, _links, {"job": jobs}, workspace=workspace, publish=not span.rolling
+        )
+        report_progress("networks", 0, len(jobs))
+        for done, (job, state) in enumerate(zip(jobs, states, strict=True), 1):
+            try:
+                found[job.label] = state.result()
+            except InputError as failure:
+                history.skipped[job.label] = str(failure)
+            report_progress("networks", done, len(jobs))
+    if not found:
+        label, reason = min(history.skipped.items())
+        raise InputError(f"No network could be estimated. {label}: {reason}")
+    _publish(history, {job.label: job for job in jobs if job.label in found}, found, workspace)
+    return history
+
+
+def _vintages(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[_Job]:
+    windowed = (span.window, span.step) != (Span().window, Span().step)
+    if settings.file or settings.vintage != "latest" or windowed:
+        raise InputError("--file, --vintage, --window and --step need --rolling. Add it.")
+    if span.first is None:
+        raise InputError("A history of vintages needs a first one. Give --from YYYY-MM.")
+    last = span.last or registry.latest_vintage(settings.source, workspace.vintages)
+    labels, jobs = registry.vintage_range(settings.source, span.first, last), []
+    for done, label in enumerate(labels, 1):  # one at a time, to be kind to the publisher
+        chosen = settings.model_copy(update={"vintage": label})
+        try:
+            fetched = fetch(chosen, workspace.vintages)
+        except (NotPublishedError, InputError) as failure:
+            history.skipped[label] = str(failure)
+        else:
+            history.notices += fetched.notices
+            jobs.append(_Job(label, fetched.inputs, chosen))
+        report_progress("vintages", done, len(labels))
+    return jobs
+
+
+def _windows(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[_Job]:
+    if settings.start or settings.end:
+        raise InputError(
+            "--rolling sets each window itself. Use --from, --to and --window instead."
+        )
+    fetched = fetch(settings, workspace.vintages)
+    history.notices += fetched.notices
+    levels = registry.levels(fetched.inputs, settings, workspace.vintages)
+    return [
+        _Job(end, fetched.inputs, settings.model_copy(update={"start": start, "end": end}))
+        for start, end in rolling_windows(levels, span.window, span.step, span.first, span.last)
+    ]
+
+
+@plain_task
+def _links(job: _Job, workspace: Workspace, publish: bool) -> _Links:
+    steps, inputs, settings = Steps(workspace.cache), job.inputs, job.settings
+    with watched_by(None):  # the bars of parallel vintages would overwrite each other
+        if publish:
+            run = already_published(workspace, inputs, settings)
+            run = run or analyse(steps, workspace, inputs, settings)
+            edges, nodes = run.table("edges"), run.table("nodes")
+        else:
+            network = estimate(
+                steps, prepare(steps, inputs, settings, workspace.vintages), settings
+            )
+            run, edges, nodes = None, network.edges, network.nodes
+    return _Links(edges[["source", "target", "t"]], set(nodes["name"]), run, not steps.computed)
+
+
+def _publish(
+    history: History, jobs: dict[str, _Job], found: dict[str, _Links], workspace: Workspace
+) -> None:
+    source = registry.source_name(next(iter(jobs.values())).settings)
+    runs = [links.run for links in found.values() if links.run]
+    for previous, run in pairwise(runs):  # they were published in no particular order
+        record_change(run, previous)
+    if runs:
+        refresh_index(workspace.site, source)
+
+    history.labels = labels = list(found)
+    history.reused = [label for label in labels if found[label].cached]
+    history.persistence = edge_persistence(
+        {label: links.edges for label, links in found.items()},
+        {label: links.series for label, links in found.items()},
+    )
+    kind = "vintages" if runs else "windows ending"
+    history.title = f"{source}: {len(labels)} {kind} from {labels[0]} to {labels[-1]}"
+    parts = {
+        label: {
+            "run_id": run_id(job.settings, job.inputs, pipeline_version()),
+            "inputs": [raw.model_dump() for raw in job.inputs],
+            "settings": job.settings.model_dump(mode="json"),
+        }
+        for label, job in jobs.items()
+    }
+    key = content_key([part["run_id"] for part in parts.values()])[:10]
+    history.folder = workspace.site.root / source / f"history-{labels[0]}-{labels[-1]}-{key}"
+    record = {"networks": parts, "skipped": history.skipped}
+    versions = {"versions": software_versions(pipeline_version())}
+    write_history(history.folder, history.persistence, history.title, record | versions)
+
+    skips = [f"Skipped {label}: {reason}" for label, reason in history.skipped.items()]
+    show_text(f"{source}-history", history.title, bullets([*skips, str(history.folder)]))
+    show_table(f"{source}-persistence", history.most_persistent(200), "The most persistent links.")
+    picture = (history.folder / PICTURE).read_bytes()
+    show_picture(f"{source}-persistence-picture", picture, "When each link was found.")

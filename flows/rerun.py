@@ -1,0 +1,65 @@
+"""Compute a published run again from its manifest and raw files."""
+
+import tempfile
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from prefect import flow
+
+from ngc_engine.store.files import writing_to
+from ngc_engine.store.publishing import write_run
+from ngc_engine.store.reproduction import Verdict, judge
+from ngc_engine.store.runs import Run
+from ngc_engine.store.workspace import Workspace
+from ngcflow.flows.estimation import estimate, prepare
+from ngcflow.tasks.artifacts import bullets, show_run, show_text
+from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.fetching import restore
+from ngcflow.tasks.publishing import described
+from ngcflow.tasks.steps import parallel_steps
+
+
+@dataclass(frozen=True)
+class Rerun:
+    original: Run
+    run: Run
+    verdict: Verdict
+    notices: list[str]
+
+    @property
+    def headline(self) -> str:
+        outcome = "is identical to" if self.verdict.identical else "differs from"
+        return f"The rerun {outcome} {self.original.manifest.run_id}."
+
+
+@flow(name="rerun", flow_run_name="rerun {run}", persist_result=False)
+def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
+    """Compute a run again without the cache, and say whether the result is identical.
+
+    Args:
+        run: A run's id, folder or manifest, or SOURCE/latest.
+        execution: Where to compute, and where to put the fresh copy.
+    """
+    workspace = Workspace.current(execution.out)
+    original = workspace.find_run(run)
+    inputs, settings = original.manifest.inputs, original.manifest.settings
+    notices = restore(inputs, workspace.vintages)
+
+    # An empty cache forces every step to run. It lies in the store, where Dask workers can see it.
+    with writing_to(workspace.cache):
+        workspace.cache.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix="rerun-", dir=workspace.cache)
+    with scratch as cache, parallel_steps(Path(cache), execution) as steps:
+        panel = prepare(steps, inputs, settings, workspace.vintages)
+        network = estimate(steps, panel, settings)
+        again = described(network, panel.load(), inputs, settings, workspace.vintages)
+    verdict = judge(original, again)
+
+    root = workspace.site.root if execution.out else workspace.home / "reruns"
+    folder = root / f"{original.manifest.run_id}-rerun-{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    copy = write_run(folder, again.manifest, again.network, again.panel, verdict.change)
+    rerun = Rerun(original, copy, verdict, notices)
+    show_text("rerun-verdict", rerun.headline, bullets([*verdict.summary(), *notices]))
+    show_run(copy, key="rerun")
+    return rerun

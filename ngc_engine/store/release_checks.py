@@ -1,0 +1,84 @@
+"""Check a publisher's new release against the last one, before a network is made from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.errors import listing
+
+# April 2020 moved no FRED-MD level more than about 15-fold, while a change of units is 100 or more.
+_JUMP = 50
+_RESCALED = 1.5
+_TOLERATED_LOSS = 0.1  # of all series, or of all values
+_TOLERATED_LOSS_OF_ONE = 0.5  # of one series' values
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    blocks: bool  # whether the release waits for a person to accept it
+
+
+def check_release(before: pd.DataFrame, after: pd.DataFrame) -> list[Finding]:
+    """Both hold whole histories as published, with dates in rows."""
+    shared = before.columns.intersection(after.columns)
+    old, new = before[shared], after[shared]
+    return [*_membership(before, after), *_lost_history(old, new), *_units(old, new)]
+
+
+def _membership(before: pd.DataFrame, after: pd.DataFrame) -> list[Finding]:
+    added, gone = after.columns.difference(before.columns), before.columns.difference(after.columns)
+    findings = [Finding(f"Series added: {listing(added)}.", False)] if len(added) else []
+    if len(gone):
+        many = len(gone) > max(1, _TOLERATED_LOSS * len(before.columns))
+        findings.append(Finding(f"Series gone: {listing(gone)}.", many))
+    return findings
+
+
+def _lost_history(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
+    lost = old.notna() & new.reindex(old.index).isna()
+    counts = lost.sum().sort_values(ascending=False, kind="stable")
+    if not counts.any():
+        return []
+    dates = old.index[lost.any(axis="columns")]
+    text = (
+        f"Lost history: {counts.sum():,} value(s) from {dates[0]:%Y-%m} to {dates[-1]:%Y-%m} are "
+        f"no longer there, in {listing(counts.index[counts > 0])}."
+    )
+    blocks = (
+        counts.sum() > _TOLERATED_LOSS * old.count().sum()
+        or (lost.sum() > _TOLERATED_LOSS_OF_ONE * old.count()).any()
+        or new.index[-1] < old.index[-1]
+    )
+    return [Finding(text, bool(blocks))]
+
+
+def _units(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
+    """A series rescaled throughout gives the same links. One rescaled in part does not."""
+    factors = (new / old).abs().replace([0, np.inf], np.nan).median().dropna()
+    rescaled, jumps = [], []
+    for name in factors.index:
+        if (
+            date := _first_jump(old[name].dropna() * factors[name], new[name].dropna())
+        ) is not None:
+            jumps.append(f"{name} at {date:%Y-%m}")
+        elif not 1 / _RESCALED < factors[name] < _RESCALED:
+            rescaled.append(f"{name} (times {factors[name]:.3g})")
+    findings = [Finding(f"Rescaled throughout: {listing(rescaled)}.", False)] if rescaled else []
+    if jumps:
+        findings.append(Finding(f"Units jump more than {_JUMP}-fold in {listing(jumps)}.", True))
+    return findings
+
+
+def _first_jump(old: pd.Series, new: pd.Series) -> pd.Timestamp | None:
+    if (old > 0).all() and (new > 0).all():
+        dates = _leaps(new).difference(_leaps(old))
+    else:  # ratios mean nothing near zero, so compare sizes
+        dates = new.index[new.abs() > _JUMP * old.abs().max()]
+    return pd.Timestamp(dates[0]) if len(dates) else None
+
+
+def _leaps(values: pd.Series) -> pd.Index:
+    ratio = values / values.shift()
+    return values.index[(ratio > _JUMP) | (ratio < 1 / _JUMP)]
