@@ -75,9 +75,9 @@ class Site:
         opening_only: bool = False,
     ) -> Reply:
         """A reply with status 200 or one in `accept`. `private` joins the query, unseen."""
-        url = httpx.URL(self.address(path)).copy_merge_params(
-            {**self._base.params, **(private or {})}
-        )
+        url = httpx.URL(self.address(path))
+        if hidden := {**self._base.params, **(private or {})}:
+            url = url.copy_merge_params(hidden)
 
         def attempt() -> Reply:
             reply = self._attempt(url, progress, opening_only)

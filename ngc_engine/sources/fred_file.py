@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from ngc_engine.errors import InputError, listing
 from ngc_engine.panel.frequency import Frequency
@@ -16,23 +17,25 @@ from ngc_engine.sources.catalogues import catalogue
 
 Entries = Mapping[str, Mapping[str, str]]
 
-_SHIFTED = "its header is shifted, so the names do not match the columns"
-_REMEDY = "Use the publisher's corrected file or another vintage."
+# Notices that every published file would cause.
+_USUAL = ("Dates were read month first", "Ignored as titles or notes: rows 2 (factors).")
+
+
+def names_series_of(database: str, grid: Grid) -> bool:
+    """Whether a row near the top is the database's header."""
+    known = _by_label(database)
+    for row in range(min(len(grid), 30)):
+        labels = [label_of(cell) for cell in grid.row(row) if cell]
+        if "sasdate" in labels or 2 * sum(label in known for label in labels) > len(labels):
+            return True
+    return False
 
 
 def read_fred_file(
     content: bytes, name: str, database: str, frequency: Frequency, options: Selection
 ) -> Levels:
-    # R and Stata rewrite a name such as "S&P 500", so punctuation is ignored.
-    by_label = {label_of(entry["name"]): entry for entry in catalogue(database)}
-
-    def is_database(grid: Grid) -> bool:
-        for row in range(min(len(grid), 30)):
-            labels = [label_of(cell) for cell in grid.row(row) if cell]
-            if "sasdate" in labels or 2 * sum(label in by_label for label in labels) > len(labels):
-                return True
-        return False
-
+    by_label = _by_label(database)
+    is_database = partial(names_series_of, database)
     with reading(name):
         grid = open_grid(content, options, is_database)
         layout = find_layout(grid)
@@ -54,6 +57,11 @@ def read_fred_file(
     return _described(levels, entries)
 
 
+def _by_label(database: str) -> Entries:
+    # R and Stata rewrite a name such as "S&P 500", so punctuation is ignored.
+    return {label_of(entry["name"]): entry for entry in catalogue(database)}
+
+
 def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entries) -> None:
     """The file's codes are trusted, unless those that surprise all belong to a neighbour."""
     usual = {at: int(entries[name]["code"]) for at, name in enumerate(names) if name in entries}
@@ -65,13 +73,17 @@ def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entrie
         stretch = [at for at in found if odd[0] <= at <= odd[-1] and at + shift in usual]
         misfits = sum(found[at] != usual[at + shift] for at in stretch)
         if len(stretch) >= 3 and misfits <= len(odd) // 10:
-            raise InputError(f"{_SHIFTED} from about {names[odd[0]]} on. {_REMEDY}")
+            raise InputError(
+                f"its header is shifted: from about {names[odd[0]]} on, the names do not match "
+                "the columns. Use the publisher's corrected file or another vintage."
+            )
 
 
 def _described(levels: Levels, entries: Entries) -> Levels:
     lacking = [name for name in entries if name not in levels.codes]
     whose = f"for {listing(lacking)}" if levels.codes else "row"
     notice = f"The file has no transformation code {whose}; the catalogue's codes were used."
+    notices = tuple(text for text in levels.notices if not text.startswith(_USUAL))
     named_groups = {name: group for name, group in levels.groups.items() if not group.isdecimal()}
     return replace(
         levels,
@@ -79,5 +91,5 @@ def _described(levels: Levels, entries: Entries) -> Levels:
         groups={name: entry["group"] for name, entry in entries.items()} | named_groups,
         descriptions={n: e["description"] for n, e in entries.items() if e["description"]}
         | levels.descriptions,
-        notices=(*levels.notices, notice) if lacking else levels.notices,
+        notices=(*notices, notice) if lacking else notices,
     )

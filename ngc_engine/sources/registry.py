@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 from ngc_engine.errors import InputError, listing
 from ngc_engine.settings import Selection, Settings
-from ngc_engine.sources import months
+from ngc_engine.sources import months, ons_cpi
 from ngc_engine.sources.protocol import (
     Access,
     Adjusted,
@@ -79,8 +79,8 @@ def restore(
 ) -> None:
     """Fetch the very file that a manifest names, unless the store holds it intact."""
     if not vintages.holds(raw):
-        owner = "uk-hpi" if raw.dataset == "ons-cpi" else raw.dataset
-        _module(owner).restore(raw, vintages, Access(progress, api_key))
+        owner = ons_cpi if raw.dataset == ons_cpi.DATASET.name else _module(raw.dataset)
+        owner.restore(raw, vintages, Access(progress, api_key))
 
 
 def latest_vintage(source: str, vintages: Vintages) -> str:

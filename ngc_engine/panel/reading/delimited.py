@@ -35,6 +35,8 @@ def read_delimited(content: bytes, encoding: str | None) -> Grid:
     opening = lines().read(_SAMPLE_CHARACTERS)
     if opening.lstrip()[:1] == "<" and re.search(r"(?i)<(!doctype|html|\?xml|table)", opening):
         raise InputError("it is a web page or XML, not a table. Save the data as CSV.")
+    if re.match(r'\s*(\[\s*)?\{\s*"', opening):
+        raise InputError("it is JSON, not a table. Save or download the data as CSV.")
     if "\0" in opening:
         raise InputError("it is not text, Excel or Parquet. Save the data in one of those forms.")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', opening)

@@ -1,0 +1,112 @@
+"""Add files to the store by hand, for machines without internet."""
+
+from pathlib import Path
+
+from ngc_engine.errors import InputError
+from ngc_engine.panel.reading.formats import open_grid
+from ngc_engine.panel.reading.layout import find_layout
+from ngc_engine.panel.reading.series import reading
+from ngc_engine.panel.reading.timeline import find_timeline
+from ngc_engine.settings import Selection
+from ngc_engine.sources import fred, fred_md, fred_qd, months, ons_cpi, table, uk_hpi
+from ngc_engine.sources.fred_file import names_series_of
+from ngc_engine.sources.keeping import Dataset
+from ngc_engine.sources.local import (
+    Received,
+    check_archive,
+    is_archive,
+    label_in,
+    members,
+    read_file,
+)
+from ngc_engine.sources.ons_file import stated_series
+from ngc_engine.sources.uk_hpi_file import has_area_codes
+from ngc_engine.store.provenance import Fetched
+from ngc_engine.store.vintages import Vintages
+
+_DATASETS = {
+    dataset.name: dataset
+    for dataset in (
+        fred_md.SOURCE.dataset,
+        fred_qd.SOURCE.dataset,
+        uk_hpi.DATASET,
+        ons_cpi.DATASET,
+        fred.DATASET,
+        table.DATASET,
+    )
+}
+
+
+def import_path(path: Path, vintages: Vintages, name: str | None, label: str | None) -> Fetched:
+    if name and name not in _DATASETS:
+        raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
+    dataset, file = _DATASETS.get(name or ""), read_file(path)
+    if dataset is fred.DATASET:
+        return fred.import_file(file, label, vintages)
+    label = label and months.checked(label)
+    if is_archive(file):
+        return _import_archive(file, vintages, dataset, label)
+    if dataset is table.DATASET:
+        return _import_table(file, vintages)
+    return _import(file, vintages, dataset, label)
+
+
+def _import(
+    file: Received, vintages: Vintages, dataset: Dataset | None, label: str | None
+) -> Fetched:
+    dataset = dataset or _recognised(file)
+    added = dataset.from_publisher(file, label, vintages)
+    found = added.inputs[0].vintage
+    # The ONS names a file for the day of its release, which is never its last month.
+    if dataset is ons_cpi.DATASET or label_in(file.name) in (None, found):
+        return added
+    notice = f"Despite its name, {file.name} was stored as {found}, which its last row implies."
+    return Fetched(inputs=added.inputs, notices=(*added.notices, notice))
+
+
+def _import_archive(
+    archive: Received, vintages: Vintages, dataset: Dataset | None, label: str | None
+) -> Fetched:
+    """One faulty member does not keep out the other vintages."""
+    check_archive(archive)
+    results, problems = [], []
+    for member in members(archive, label):
+        try:
+            results.append(_import(member, vintages, dataset, label))
+        except InputError as problem:
+            problems.append(f"Skipped a member. {problem}")
+    if not results:
+        wanted = f"file for {label}" if label else "vintage"
+        reason = problems[0] if problems else "Give a publisher's archive of CSV files."
+        raise InputError(f"{archive.name} holds no usable {wanted}. {reason}")
+    return Fetched(
+        inputs=tuple(sorted((r.inputs[0] for r in results), key=lambda raw: raw.vintage)),
+        notices=(*(notice for result in results for notice in result.notices), *problems),
+    )
+
+
+def _import_table(file: Received, vintages: Vintages) -> Fetched:
+    """A manifest finds its table by hash, and supplies the options that reading it may need."""
+    try:
+        label = table.DATASET.label_of(file, None, vintages)
+    except InputError as problem:
+        if "--" not in str(problem):  # no option can help
+            raise
+        label = "unread"
+    return Fetched(inputs=(table.DATASET.add(file, label, vintages, official=False),))
+
+
+def _recognised(file: Received) -> Dataset:
+    with reading(file.name):
+        grid = open_grid(file.content, Selection(), lambda grid: names_series_of("fred-md", grid))
+        if stated_series(grid):
+            return ons_cpi.DATASET
+        if has_area_codes(grid):
+            return uk_hpi.DATASET
+        if names_series_of("fred-md", grid) or names_series_of("fred-qd", grid):
+            is_quarterly = find_timeline(find_layout(grid), "auto").frequency == "quarterly"
+            return (fred_qd if is_quarterly else fred_md).SOURCE.dataset
+        raise InputError(
+            "it is not a file of FRED-MD, FRED-QD, the UK HPI or the ONS's CPI. Say what it is "
+            "with --source, or analyse a table of your own with: ngcflow run PATH"
+        )

@@ -1,0 +1,154 @@
+"""From house prices and the CPI to the paper's panel of real, seasonally adjusted growth."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.errors import InputError, listing
+from ngc_engine.panel.build import Recipe, build_panel
+from ngc_engine.panel.choices import apply_choices
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.seasonal import FEWEST_MONTHS, Adjustment, SeasonalJob, installed_x13
+from ngc_engine.panel.window import choose_window
+from ngc_engine.settings import Settings
+from ngc_engine.sources import months, ons_cpi
+from ngc_engine.sources.protocol import Adjusted, Inputs
+from ngc_engine.sources.uk_areas import chosen_areas, group_of
+from ngc_engine.sources.uk_hpi_file import Prices, read_hpi_file
+from ngc_engine.store.provenance import Omission
+from ngc_engine.store.vintages import Vintages
+
+_FIRST_GROWTH = "2004-02"  # Scottish districts start a month earlier
+# The name of the CPI's job tells `prepare` which method ran, even on a worker with other software.
+_CPI_JOBS: dict[Adjustment, str] = {"x13": "the CPI", "stl": "the CPI, by STL"}
+_METHODS = {"x13": "X-13ARIMA-SEATS", "stl": "periodic STL"}
+
+
+@dataclass(frozen=True)
+class _Nominal:
+    """The window, and the month before it."""
+
+    prices: Levels
+    cpi: "pd.Series[float]"
+    trimmed: tuple[Omission, ...]
+
+
+def seasonal_jobs(inputs: Inputs, settings: Settings, vintages: Vintages) -> list[SeasonalJob]:
+    if settings.seasonal == "none":
+        return []
+    method: Adjustment = "x13" if settings.seasonal == "x13" and installed_x13() else "stl"
+    nominal = _nominal(inputs, settings, vintages)
+    jobs = []
+    for name, series in [(_CPI_JOBS[method], nominal.cpi), *nominal.prices.frame.items()]:
+        # A gap is bridged for the adjustment only, and is a gap again afterwards.
+        whole = _span(series).interpolate()
+        jobs.append(SeasonalJob(str(name), method, f"{whole.index[0]:%Y-%m}", whole.to_numpy()))
+    return jobs
+
+
+def prepare(inputs: Inputs, settings: Settings, vintages: Vintages, adjusted: Adjusted) -> Panel:
+    nominal = _nominal(inputs, settings, vintages)
+    prices, cpi, label = nominal.prices.frame, nominal.cpi, None
+    warnings = [*nominal.prices.warnings, *_stepped_warning(prices)]
+    if settings.seasonal != "none":
+        method: Adjustment = "x13" if _CPI_JOBS["x13"] in adjusted else "stl"
+        cpi = pd.Series(adjusted[_CPI_JOBS[method]], index=cpi.index)
+        columns = {n: pd.Series(adjusted[str(n)], index=_span(s).index) for n, s in prices.items()}
+        prices = pd.DataFrame(columns, index=prices.index).where(prices.notna())
+        label = _METHODS[method]
+        if method != settings.seasonal:
+            label += ", in place of X-13"
+            warnings.append(
+                "X-13ARIMA-SEATS is not installed, so periodic STL adjusted the series. The "
+                "network will differ from one made with X-13."
+            )
+    real = replace(nominal.prices, frame=prices.div(cpi, axis="index"), warnings=tuple(warnings))
+    start, end = (f"{day:%Y-%m}" for day in prices.index[[1, -1]])
+    rest = {"exclude": (), "groups": (), "start": start, "end": end}
+    recipe = Recipe(seasonal_adjustment=label, deflator="CPI (ONS D7BT)")
+    panel = build_panel(real, settings.model_copy(update=rest), recipe)
+    preparation = panel.preparation.model_copy(update={"trimmed_periods": nominal.trimmed})
+    return replace(panel, preparation=preparation)
+
+
+def chosen_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+    """The whole history of the areas asked for."""
+    return _chosen(read_hpi_file(vintages.read(inputs[0]), inputs[0].name, settings), settings)
+
+
+def _chosen(release: Prices, settings: Settings) -> Levels:
+    codes, absent = chosen_areas(settings.areas, release.names)
+    if len(codes) < 2:
+        raise InputError(
+            f"A network needs at least 2 areas, and the choice gives {len(codes)}. Name more with "
+            "--areas."
+        )
+    names = {release.names[code]: code for code in codes}
+    lack = f"This release lacks {len(absent)} of the paper's districts: "
+    return Levels(
+        release.frame[list(names)],
+        "monthly",
+        codes=dict.fromkeys(names, 5),
+        groups={name: group_of(code) for name, code in names.items()},
+        descriptions={name: f"{name} ({code})" for name, code in names.items()},
+        dropped=tuple(absent),
+        notices=release.notices,
+        warnings=(f"{lack}{listing(area.name for area in absent)}.",) if absent else (),
+    )
+
+
+def _nominal(inputs: Inputs, settings: Settings, vintages: Vintages) -> _Nominal:
+    prices = apply_choices(chosen_prices(inputs, settings, vintages), settings)
+    history = prices.frame
+    first, last = (f"{day:%Y-%m}" for day in history.index[[0, -1]])
+    is_paper_start = not settings.start and first < _FIRST_GROWTH < (settings.end or last)
+    start = _FIRST_GROWTH if is_paper_start else settings.start
+    window = choose_window(history.diff(), "monthly", start, settings.end, lost=1)
+    # Later months are kept out of the adjustment, or the future would leak into the window.
+    frame = history.iloc[window.rows.start - 1 : window.rows.stop]
+    if settings.seasonal != "none":
+        if len(frame) < FEWEST_MONTHS:
+            raise InputError(
+                f"Seasonal adjustment needs {FEWEST_MONTHS} months of prices, and the window has "
+                f"{len(frame)}. Widen it with --start and --end, or use --seasonal none."
+            )
+        brief = frame.columns[frame.count() < max(FEWEST_MONTHS, len(frame) / 2)]
+        omissions = [
+            Omission(name=name, reason=f"has prices in only {frame[name].count()} months")
+            for name in brief
+        ]
+        frame = frame.drop(columns=brief)
+        prices = replace(prices, dropped=(*prices.dropped, *omissions))
+    cpi = ons_cpi.read(vintages.read(inputs[1]), inputs[1].name, settings)
+    return _Nominal(
+        replace(prices, frame=frame, notices=(*prices.notices, *cpi.notices)),
+        _covering(cpi.frame.iloc[:, 0], inputs[1].name, frame.index),
+        window.trimmed,
+    )
+
+
+def _covering(cpi: "pd.Series[float]", name: str, dates: pd.Index) -> "pd.Series[float]":
+    ons_cpi.check_reach(name, f"{cpi.index[-1]:%Y-%m}", f"{dates[-1]:%Y-%m}")
+    if cpi.index[0] > dates[0]:
+        first = f"{cpi.index[0]:%Y-%m}"
+        raise InputError(
+            f"The CPI in {name} starts in {first}, too late for the window. Use --start "
+            f"{months.shifted(first, 1)} or later."
+        )
+    return cpi.loc[dates]
+
+
+def _span(series: "pd.Series[float]") -> "pd.Series[float]":
+    observed = np.flatnonzero(series.notna())
+    return series.iloc[observed[0] : observed[-1] + 1]
+
+
+def _stepped_warning(prices: pd.DataFrame) -> list[str]:
+    stepped = prices.columns[2 * (prices.diff() == 0).sum() > prices.count()]
+    warning = (
+        f"The prices of {listing(stepped)} are mostly unchanged from month to month, as quarterly "
+        "figures are, which can create false links. Consider leaving them out."
+    )
+    return [warning] if len(stepped) else []
