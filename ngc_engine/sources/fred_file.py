@@ -52,8 +52,9 @@ def read_fred_file(
             )
         if not levels.frame.notna().to_numpy().any():
             raise InputError("it has no values. Check that it was saved in full.")
-        entries = {n: by_label[label_of(n)] for n in levels.frame if label_of(n) in by_label}
-        _check_alignment(list(levels.frame.columns), levels.codes, entries)
+        names = list(levels.frame.columns)
+        entries = {n: by_label[label_of(n)] for n in names if label_of(n) in by_label}
+        _check_alignment(names, levels.codes, entries)
     return _described(levels, entries)
 
 

@@ -105,7 +105,7 @@ def _recognised(file: Received) -> Dataset:
             return uk_hpi.DATASET
         if names_series_of("fred-md", grid) or names_series_of("fred-qd", grid):
             is_quarterly = find_timeline(find_layout(grid), "auto").frequency == "quarterly"
-            return (fred_qd if is_quarterly else fred_md).SOURCE.dataset
+            return (fred_qd.SOURCE if is_quarterly else fred_md.SOURCE).dataset
         raise InputError(
             "it is not a file of FRED-MD, FRED-QD, the UK HPI or the ONS's CPI. Say what it is "
             "with --source, or analyse a table of your own with: ngcflow run PATH"

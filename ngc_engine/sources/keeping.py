@@ -35,8 +35,8 @@ class Dataset:
     def from_store(self, label: str, vintages: Vintages) -> Fetched | None:
         """The version added last, or the corrected one; None if it is absent or damaged."""
         versions = vintages.official(self.name, label)
-        chosen = sorted(versions, key=lambda raw: is_reissue(raw.name))[-1:]
-        return _among_versions(*chosen, versions) if chosen and vintages.holds(*chosen) else None
+        chosen = max(reversed(versions), key=lambda raw: is_reissue(raw.name), default=None)
+        return _among_versions(chosen, versions) if chosen and vintages.holds(chosen) else None
 
     def label_of(
         self,

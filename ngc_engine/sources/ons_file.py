@@ -48,7 +48,7 @@ def read_cpi_file(content: bytes, name: str, options: Selection) -> Levels:
             raise InputError(f"it is {timeline.frequency}. Download the monthly index.")
         numbers = read_numbers(grid, rows, [column + 1], options, lambda *_: SERIES)
         owners = np.zeros(len(rows), dtype=np.int64)
-        values = pivot(grid, rows, timeline, owners, [], numbers.values[:, 0])
+        values = pivot(grid, rows, timeline, owners, [SERIES], numbers.values[:, 0])
         index = pd.Series(values[:, 0], index=timeline.index)
         index = index.loc[index.first_valid_index() : index.last_valid_index()]
         _check_values(index)

@@ -44,7 +44,9 @@ def seasonal_jobs(inputs: Inputs, settings: Settings, vintages: Vintages) -> lis
     for name, series in [(_CPI_JOBS[method], nominal.cpi), *nominal.prices.frame.items()]:
         # A gap is bridged for the adjustment only, and is a gap again afterwards.
         whole = _span(series).interpolate()
-        jobs.append(SeasonalJob(str(name), method, f"{whole.index[0]:%Y-%m}", whole.to_numpy()))
+        jobs.append(
+            SeasonalJob(str(name), method, f"{whole.index[0]:%Y-%m}", whole.to_numpy(float))
+        )
     return jobs
 
 

@@ -88,7 +88,7 @@ def _delimiter(lines: Iterator[str]) -> str:
     sample = [line[:600] for line in islice(filter(str.strip, lines), 300)][-40:]
 
     def score(delimiter: str) -> tuple[int, int]:
-        rows = [next(_reader([line], delimiter), []) for line in sample]
+        rows: list[list[str]] = [next(_reader([line], delimiter), []) for line in sample]
         cells = [cell.strip() for row in rows if len(row) > 1 for cell in row]
         readable = [cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.DATE)]
         return sum(map(len, readable)), len(cells)

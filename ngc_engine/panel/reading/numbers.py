@@ -71,7 +71,7 @@ def read_numbers(
         percent[part] = mask(pc.ends_with(cells, "%"))
         chunks.append(_bare(offset, cells, missing, grid.typed[positions[part]]))
 
-    decimal = options.decimal
+    decimal: str = options.decimal
     if decimal == "auto":
         decimal = _decimal_mark(chunks, grid.delimiter, culprit)
     values = np.concatenate([_floats(chunk, decimal, culprit) for chunk in chunks])

@@ -158,7 +158,7 @@ def _read_wide(
     # A column that is left out may hold anything, so it is not read.
     wanted = [at for at, name in enumerate(names) if _is_wanted(name, options)]
     values, percent = np.full((2, len(rows), len(names)), np.nan)
-    notices = []
+    notices: list[str] = []
     if wanted:
         block, ordered = [columns[at] for at in wanted], rows[np.argsort(timeline.slots)]
         numbers = read_numbers(grid, ordered, block, options, lambda _, at: names[wanted[at]])
@@ -289,7 +289,8 @@ def _check_percent_signs(series: _Series) -> None:
 def _absent_weekdays(timeline: Timeline) -> list[str]:
     if timeline.frequency != "daily":
         return []
-    absent = pd.bdate_range(timeline.index[0], timeline.index[-1]).difference(timeline.index)
+    dates = pd.DatetimeIndex(timeline.index)
+    absent = pd.bdate_range(dates[0], dates[-1]).difference(dates)
     days = listing(period_labels(absent, "daily"), 3)
     return [f"Weekdays with no row were taken as holidays: {days}."] if len(absent) else []
 
@@ -302,6 +303,6 @@ def _sentinel_warnings(frame: pd.DataFrame) -> Iterator[str]:
         rest = values[~suspect[:, column] & ~np.isnan(values[:, column]), column]
         if len(rest) and abs(mark - np.median(rest)) > 2 * np.ptp(rest):
             yield (
-                f"Series {frame.columns[column]} holds {mark:g}, far from its other values. If "
+                f"Series {frame.columns[int(column)]} holds {mark:g}, far from its other values. If "
                 f"that marks a gap, use --missing={mark:g}."
             )

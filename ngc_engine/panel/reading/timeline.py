@@ -38,7 +38,9 @@ def dated_timeline(
     """The timeline of rows whose dates are `texts[which]`."""
     calendar = read_calendar(texts, order, lambda at: grid.place(rows[np.argmax(which == at)]))
     slots, index = calendar.dates.factorize(sort=True)
-    return Timeline(index.rename("date"), slots[which], calendar.frequency, (), calendar.notices)
+    return Timeline(
+        pd.Index(index, name="date"), slots[which], calendar.frequency, (), calendar.notices
+    )
 
 
 def find_timeline(layout: Layout, order: str) -> Timeline:
