@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ngc_engine.inference.arrays import Floats
+
 SUMMARY_COLUMNS = ["source", "target", "found", "possible", "persistence"]
 
 
@@ -38,3 +40,8 @@ def edge_persistence(
     table = pd.concat([counts, found], axis="columns").reset_index()
     order = ["found", "persistence", "source", "target"]
     return table.sort_values(order, ascending=[False, False, True, True], ignore_index=True)
+
+
+def signs_of(table: pd.DataFrame) -> Floats:
+    """(links, labels) from a table of `edge_persistence`, with NaN where a series was absent."""
+    return table.iloc[:, len(SUMMARY_COLUMNS) :].to_numpy(float, na_value=np.nan)

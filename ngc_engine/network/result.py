@@ -10,6 +10,7 @@ from ngc_engine.settings import Procedure
 
 if TYPE_CHECKING:
     import networkx as nx
+    from matplotlib.figure import Figure
 
 
 class Network:
@@ -57,16 +58,38 @@ class Network:
 
         graph = nx.DiGraph(procedure=self.procedure, q=self.q, threshold=self.threshold)
         for node in self.nodes.to_dict("records"):
-            graph.add_node(node.pop("name"), **node)
+            graph.add_nodes_from([(node.pop("name"), node)])
         lags: dict[tuple[str, str], list[int]] = {}
         for edge in self.edges.to_dict("records"):
             pair = edge.pop("source"), edge.pop("target")
             if pair not in lags:
-                graph.add_edge(*pair, **edge)
+                graph.add_edges_from([(*pair, edge)])
             lags.setdefault(pair, []).append(edge["lag"])
         for pair, found in lags.items():
             graph.edges[pair]["lags"] = " ".join(map(str, sorted(found)))
         return graph
+
+    def summary(self) -> str:
+        """What was found, the strongest links and any warnings, as text."""
+        from ngc_engine.report.notebook import text_summary
+
+        return text_summary(self)
+
+    def plot(self, title: str = "Granger-causal network") -> "Figure":
+        """Draw the network. A notebook shows the figure; a script can `savefig` or `plt.show`."""
+        from ngc_engine.report.notebook import plot
+
+        return plot(self, title)
+
+    def __repr__(self) -> str:
+        from ngc_engine.report import wording
+
+        return f"<Network: {wording.found(self)}, {self.procedure} procedure, q = {self.q:g}>"
+
+    def _repr_html_(self) -> str:
+        from ngc_engine.report.notebook import html_summary
+
+        return html_summary(self)
 
 
 def findings_of(network: Network) -> Findings:

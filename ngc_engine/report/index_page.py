@@ -1,10 +1,18 @@
-"""The index pages of an output folder."""
+"""The index pages, which make an output folder a static site."""
 
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
+from ngc_engine.report import wording
+from ngc_engine.report.templating import render
+from ngc_engine.settings import Settings
+from ngc_engine.store.identity import analysis_choices
 from ngc_engine.store.manifest import Manifest
+
+_MOST_LINKS = 200
+_MOST_VINTAGES = 60
 
 
 def render_index(
@@ -13,8 +21,42 @@ def render_index(
     latest_id: str | None,
     persistence: pd.DataFrame | None,
 ) -> str:
-    return "".join(f'<a href="{m.run_id}/report.html">{m.run_id}</a>' for m in manifests)
+    """One source's runs, newest first, and the links that recur across its vintages."""
+    featured = next((run for run in manifests if run.run_id == latest_id), manifests[0])
+    return render(
+        "index.html",
+        source=source,
+        title=wording.source_title(featured),
+        runs=[(manifest, _own_choices(manifest)) for manifest in manifests],
+        featured=featured,
+        latest_id=latest_id,
+        persistence=None if persistence is None else _persistence(persistence),
+    )
 
 
 def render_home(newest: Mapping[str, Manifest]) -> str:
-    return "".join(f'<a href="{source}/index.html">{source}</a>' for source in newest)
+    sources = [(name, wording.source_title(newest[name]), newest[name]) for name in sorted(newest)]
+    return render("home.html", sources=sources)
+
+
+def _own_choices(manifest: Manifest) -> list[str]:
+    """The settings that set a run apart, but for those that have a column of their own."""
+    usual = analysis_choices(Settings())
+    return [
+        f"{name} {' '.join(value) if isinstance(value, list) else value}"
+        for name, value in analysis_choices(manifest.settings).items()
+        if value != usual[name] and name not in ("procedure", "q", "start", "end")
+    ]
+
+
+def _persistence(table: pd.DataFrame) -> dict[str, object]:
+    vintages = list(table.columns[len(SUMMARY_COLUMNS) :])
+    shown = table.head(_MOST_LINKS)
+    signs = signs_of(shown)[:, -_MOST_VINTAGES:]
+    return {
+        "vintages": vintages,
+        "columns": vintages[-_MOST_VINTAGES:],
+        "links": len(table),
+        "always": int((table["found"] == len(vintages)).sum()),
+        "rows": list(zip(shown[SUMMARY_COLUMNS].to_dict("records"), signs.tolist(), strict=True)),
+    }

@@ -1,0 +1,116 @@
+"""Drawing with matplotlib from any thread, to the same bytes every time."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.textpath import text_to_path
+from PIL import Image
+
+from ngc_engine.network.export import xml_text
+from ngc_engine.report.layout import INK
+
+POINTS_PER_INCH = 72
+_FONT = "DejaVu Sans"  # ships with matplotlib
+_DOTS_PER_INCH = 250
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ngcflow"}
+_STYLE_LOCK = threading.RLock()
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Set aside the user's matplotlib settings. They are global, so threads take turns."""
+    with _STYLE_LOCK, style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the caption says so, once
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """With a palette, which line art does not miss and which makes the file a third the size."""
+    figure.set_dpi(_DOTS_PER_INCH)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+    image = image.quantize(method=Image.Quantize.FASTOCTREE)
+    # Averaging leaves the paper a shade off white.
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    palette[np.asarray(image)[0, 0]] = 255
+    image.putpalette(palette.ravel().tolist())
+    stream = io.BytesIO()
+    image.save(stream, format="png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    return stream.getvalue()
+
+
+def svg_bytes(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return stream.getvalue()
+
+
+def one_line(text: str, most: int) -> str:
+    """Fit a name into `most` characters, keeping both ends, which is where names differ."""
+    text = xml_text(" ".join(text.splitlines()).replace("\t", " "))
+    if len(text) <= most:
+        return text
+    tail = most // 3
+    return f"{text[: most - tail - 1]}…{text[-tail:]}"
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A whole figure measured in points, whose text is never read as mathematics."""
+
+    axes: Axes
+    fonts: list[str]
+    lacks_glyphs: bool
+
+    @classmethod
+    def on(cls, figure: Figure, texts: Iterable[str]) -> "Canvas":
+        axes = figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+        return cls(axes, *_fonts_for({letter for text in texts for letter in text}))
+
+    def frame(self, left: float, right: float, bottom: float, top: float) -> None:
+        self.axes.set(xlim=(left, right), ylim=(bottom, top))
+        figure = self.axes.figure
+        assert isinstance(figure, Figure)
+        figure.set_size_inches((right - left) / POINTS_PER_INCH, (top - bottom) / POINTS_PER_INCH)
+
+    def write(self, at: complex, text: str, size: float, **options: Any) -> None:
+        options = {"color": INK, "va": "center_baseline", "rotation_mode": "anchor", **options}
+        self.axes.text(
+            at.real, at.imag, text, size=size, family=self.fonts, parse_math=False, **options
+        )
+
+    def width(self, text: str, size: float) -> float:
+        font = font_manager.FontProperties(family=self.fonts, size=size)
+        return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
+
+
+def _fonts_for(letters: set[str]) -> tuple[list[str], bool]:
+    """The usual font and any installed ones that other scripts need; whether letters remain."""
+    fonts = [_FONT]
+    missing = {ord(letter) for letter in letters if letter.isprintable() and not letter.isascii()}
+    installed = sorted(
+        font_manager.fontManager.ttflist,
+        key=lambda font: (font.name != _FONT, "Sans" not in font.name, font.name, font.fname),
+    )
+    for font in installed:
+        if not missing:
+            break
+        if font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name:
+            with suppress(OSError, RuntimeError):  # removed since matplotlib listed it
+                covered = missing & font_manager.get_font(font.fname).get_charmap().keys()
+                if covered and font.name not in fonts:
+                    fonts.append(font.name)
+                missing -= covered
+    return [*fonts, "sans-serif"], bool(missing)

@@ -1,0 +1,73 @@
+"""A network at the prompt and in a notebook."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ngc_engine.network.result import Network, findings_of
+from ngc_engine.report import wording
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STRONGEST = 10
+_INFLUENTIAL = 5
+
+
+class _Text(str):
+    """Shows as it prints, with or without print()."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def text_summary(network: Network) -> str:
+    parts = [f"{wording.found(network)}: {wording.rule(network)}.\n{wording.error_rate(network)}"]
+    if not (links := _strongest(network)).empty:
+        table = links.to_string(index=False, float_format="{:.3g}".format)
+        parts += [f"Strongest links (the source's past predicts the target):\n{table}"]
+        parts += [f"Predict the most series: {_influential(network)}."]
+    parts += [f"Warning: {text}" for text in _warnings(network)]
+    return _Text("\n\n".join(parts))
+
+
+def html_summary(network: Network) -> str:
+    from ngc_engine.report.templating import render
+
+    return render(
+        "notebook.html",
+        found=wording.found(network),
+        rule=wording.rule(network),
+        error_rate=wording.error_rate(network),
+        links=_strongest(network).to_dict("records"),
+        influential=_influential(network),
+        warnings=_warnings(network),
+    )
+
+
+def plot(network: Network, title: str) -> "Figure":
+    from matplotlib import pyplot
+
+    from ngc_engine.report.canvas import house_style
+    from ngc_engine.report.figure import draw_network
+
+    figure = pyplot.figure()
+    with house_style():
+        draw_network(figure, network, title)
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)  # or a notebook shows it twice: as the cell's value, and as open
+    return figure
+
+
+def _strongest(network: Network) -> pd.DataFrame:
+    columns = ["source", "target", "lag", "estimate", "t", "p_value"]
+    return wording.cross_links(network).head(_STRONGEST)[columns]
+
+
+def _influential(network: Network) -> str:
+    hubs = network.nodes[network.nodes["out_degree"] > 0].nlargest(_INFLUENTIAL, "out_degree")
+    return ", ".join(f"{hub.name} ({hub.out_degree})" for hub in hubs.itertuples())
+
+
+def _warnings(network: Network) -> list[str]:
+    return [note.text for note in findings_of(network).notes if note.warning]

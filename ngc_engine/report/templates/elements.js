@@ -1,0 +1,60 @@
+// Building the page. Text only ever enters as text nodes, so a name cannot become markup.
+
+const byId = (id) => document.getElementById(id);
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node[name] = value;
+    else if (value !== null) node.setAttribute(name, value);
+  }
+  node.append(...children.flat().filter((child) => child !== null));
+  return node;
+}
+
+const html = (tag, attributes = {}, ...children) =>
+  filled(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+// A page in a hidden frame has no width until it is shown.
+const widthOf = (frame) => Math.max(frame.clientWidth, 240);
+const thousands = (number) => number.toLocaleString("en-US");
+const counted = (number, noun) => `${thousands(number)} ${noun}${number === 1 ? "" : "s"}`;
+const signed = (t) => (t > 0 ? "+" : "−") + Math.abs(t).toFixed(2);
+const signClass = (t) => (t > 0 ? "positive" : "negative");
+const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+
+function threeDigits(value) {
+  if (value === null) return "";
+  const tiny = value !== 0 && Math.abs(value) < 0.001;
+  return (tiny ? value.toExponential(1) : value.toPrecision(3)).replaceAll("-", "−");
+}
+
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `100px ${getComputedStyle(document.body).fontFamily}`;
+const textWidth = (text, size) => (ruler.measureText(text).width * size) / 100;
+
+/** Shorten to fit, by default from the middle, because names differ at their ends. */
+function fitted(text, size, room, tailShare = 0.25) {
+  if (textWidth(text, size) <= room + 0.5) return text;
+  const letters = [...text];
+  for (let keep = Math.min(letters.length - 1, 60); keep > 2; keep--) {
+    const tail = Math.ceil(keep * tailShare);
+    const short = [...letters.slice(0, keep - tail), "…", ...letters.slice(letters.length - tail)].join("");
+    if (textWidth(short, size) <= room) return short;
+  }
+  return "";
+}
+
+function showTip(event, ...content) {
+  const tip = byId("tip");
+  tip.replaceChildren(...content);
+  tip.hidden = event.pointerType === "touch";
+  tip.style.left = `${clamp(event.clientX + 14, 0, innerWidth - 320)}px`;
+  tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 4)}px`;
+}
+
+function hideTip() {
+  byId("tip").hidden = true;
+}

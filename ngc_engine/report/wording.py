@@ -1,0 +1,80 @@
+"""Findings in plain words, shared by the page, the figure and the notebook."""
+
+import pandas as pd
+
+from ngc_engine.network.result import Network
+from ngc_engine.settings import Procedure
+from ngc_engine.store.manifest import Manifest
+
+PROCEDURE_NAMES: dict[Procedure, str] = {
+    "asymptotic": "asymptotic",
+    "bootstrap": "bootstrap",
+    "ebh": "e-BH",
+    "robust": "robust",
+}
+PROCEDURE_MEANINGS: dict[Procedure, str] = {
+    "asymptotic": "Compares t-statistics with the normal. The most lenient on real data.",
+    "bootstrap": "Compares them with a wild bootstrap, which allows for heavier tails.",
+    "ebh": "Uses e-values, which allow any dependence between the tests.",
+    "robust": "Allows for changing volatility. Not in the paper; rests on simulation evidence.",
+}
+_SOURCE_TITLES = {
+    "fred": "FRED series",
+    "fred-md": "FRED-MD",
+    "fred-qd": "FRED-QD",
+    "sample": "US quarterly sample",
+    "simulated": "Simulated data",
+    "uk-hpi": "UK house prices",
+}
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def cross_links(network: Network) -> pd.DataFrame:
+    """The edges between two different series, strongest first."""
+    edges = network.edges
+    return edges[edges["source"] != edges["target"]]
+
+
+def confirmed(network: Network, links: pd.DataFrame) -> "pd.Series[bool] | None":
+    """Whether robust joins the same pair, at whichever lag; None if it gave no second opinion."""
+    if network.procedure == "robust" or "q_value" not in links:
+        return None
+    return links["q_value"] <= network.q
+
+
+def found(network: Network) -> str:
+    links = len(cross_links(network))
+    among = f"among {len(network.nodes):,} series"
+    return f"{counted(links, 'link')} {among}" if links else f"No links {among}"
+
+
+def rule(network: Network) -> str:
+    return (
+        f"{PROCEDURE_NAMES[network.procedure]} procedure, q = {network.q:g}, "
+        f"|t| ≥ {network.threshold:.2f}, {counted(network.lags, 'lag')}"
+    )
+
+
+def error_rate(network: Network) -> str:
+    """What q promises, which is an average over samples and not a count."""
+    edges = len(network.edges)
+    own, expected = edges - len(cross_links(network)), network.q * edges
+    text = (
+        f"With q = {network.q:g}, the procedure aims for at most {100 * network.q:g}% of its "
+        "discoveries to be false, on average"
+    )
+    if edges > 1:
+        text += f": about {expected:,.0f}" if expected >= 1 else ": fewer than one"
+        text += f" of these {edges:,}"
+    if own:
+        text += f", counting {counted(own, 'own lag')} that the figures leave out"
+    return f"{text}. That is a target, which real data can exceed." if edges else f"{text}."
+
+
+def source_title(manifest: Manifest) -> str:
+    if manifest.inputs[0].dataset == "table":
+        return manifest.inputs[0].name
+    return _SOURCE_TITLES.get(manifest.source, manifest.source)
