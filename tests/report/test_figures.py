@@ -1,0 +1,106 @@
+import io
+import re
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from report.analyses import AWKWARD_NAMES, graded
+
+from ngc_engine.network.result import Network
+from ngc_engine.report import figure
+from ngc_engine.report.figure import figure_files
+from ngc_engine.report.layout import NEGATIVE, Ring
+
+
+def drawing(network, title="Title"):
+    return ElementTree.fromstring(figure_files(network, title)["network.svg"])
+
+
+def texts(svg):
+    return [text.text for text in svg.findall(".//{*}text")]
+
+
+def shapes(svg, name):
+    return svg.findall(f".//{{*}}g[@id='{name}']/{{*}}path")
+
+
+def points(path):
+    return np.array(re.findall(r"-?[\d.]+", path.get("d")), dtype=float).reshape(-1, 2)
+
+
+def test_a_planted_link_runs_from_cause_to_effect(planted):
+    svg = drawing(planted.network)
+    labels = {
+        text.text: np.array([text.get("x"), text.get("y")], dtype=float)
+        for text in svg.findall(".//{*}text")
+        if text.text in set(planted.network.nodes["name"])
+    }
+
+    def nearest(point):
+        return min(labels, key=lambda name: np.linalg.norm(labels[name] - point))
+
+    (shaft,), (head,) = shapes(svg, "links"), shapes(svg, "arrowheads")
+    assert nearest(points(shaft)[0]) == "cause"
+    assert nearest(points(head)[0]) == "effect"
+    assert NEGATIVE in shaft.get("style")
+    assert "dasharray" in shaft.get("style")
+
+
+def test_each_pair_is_drawn_once_and_own_lags_never():
+    network = graded(preset="paper").network
+    pairs = set(zip(network.edges["source"], network.edges["target"], strict=True))
+    cross = {(source, target) for source, target in pairs if source != target}
+    assert len(shapes(drawing(network), "links")) == len(cross) < len(pairs) < len(network.edges)
+
+
+def test_bytes_depend_on_neither_threads_nor_the_users_style(planted):
+    expected = figure_files(planted.network, "Title")
+    with (
+        matplotlib.rc_context({"text.usetex": True, "font.size": 30}),
+        ThreadPoolExecutor() as pool,
+    ):
+        assert list(pool.map(figure_files, [planted.network] * 2, ["Title"] * 2)) == [expected] * 2
+        assert matplotlib.rcParams["font.size"] == 30
+    image = Image.open(io.BytesIO(expected["network.png"]))
+    assert image.width == 2000
+    assert image.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_show_as_typed(awkward):
+    assert {*AWKWARD_NAMES, "$a$ <b>"} <= set(texts(drawing(awkward.network, "$a$ <b>")))
+
+
+@pytest.mark.filterwarnings("error")
+def test_letters_without_a_font_are_owned_up_to(planted):
+    assert "need a font" in " ".join(texts(drawing(planted.network, "\U00013000\x07")))
+
+
+def test_an_empty_network_says_so(empty):
+    assert "No link was found at q = 0.001" in texts(drawing(empty.network))
+
+
+def test_a_crowded_figure_says_what_it_leaves_out(varied, monkeypatch):
+    monkeypatch.setattr(figure, "_MOST_ARROWS", 3)
+    quiet = pd.DataFrame({"name": [f"n{n}" for n in range(500)], "in_degree": 0, "out_degree": 0})
+    nodes = pd.concat([varied.network.nodes, quiet.assign(group="")], ignore_index=True)
+    svg = drawing(Network(varied.network.tests, nodes, varied.manifest.findings))
+    assert len(shapes(svg, "links")) == 3
+    assert "Only the 3 strongest" in " ".join(texts(svg))
+    assert "series are named" in " ".join(texts(svg))
+    assert nodes["name"][nodes["out_degree"].idxmax()] in texts(svg)
+
+
+@given(st.lists(st.sampled_from(["", "a", "B", "c"]), min_size=2, max_size=60))
+def test_the_ring_keeps_groups_together_in_the_panels_order(groups):
+    ring = Ring.of(pd.DataFrame({"name": range(len(groups)), "group": groups}))
+    expected = [n for name in ("a", "B", "c", "") for n, at in enumerate(groups) if at == name]
+    assert list(ring.nodes["name"]) == expected
+    assert np.all(np.diff([0, *ring.angles, 2 * np.pi]) > 0)
+    assert len({group.colour for group in ring.groups}) == len(set(groups))

@@ -1,0 +1,37 @@
+import io
+
+import pandas as pd
+import pytest
+from markupsafe import escape
+from matplotlib import pyplot
+from report.analyses import simulate
+
+from ngc_engine import discover
+from ngc_engine.settings import PROCEDURES
+
+
+@pytest.mark.parametrize("procedure", PROCEDURES)
+def test_a_result_with_one_procedure_describes_and_draws_itself(procedure):
+    frame = pd.DataFrame(simulate(3, {(2, 0, 1): 0.8}), columns=["effect", "other", "cause"])
+    network = discover(frame, procedure=procedure, q=0.01, draws=50)
+    assert repr(network).startswith(f"<Network: {len(network.edges)} link")
+    assert repr(network).endswith(f"among 3 series, {procedure} procedure, q = 0.01>")
+    assert f"|t| ≥ {network.threshold:.2f}" in network.summary()
+    assert "cause effect 1" in " ".join(network.summary().split())
+    assert repr(network.summary()) == str(network.summary())
+    assert network._repr_html_().index("cause") < network._repr_html_().index("effect")
+    figure = network.plot("My title")
+    assert {"My title", "cause"} <= {text.get_text() for text in figure.axes[0].texts}
+    figure.savefig(io.BytesIO(), format="pdf")
+    pyplot.close(figure)
+
+
+def test_names_are_escaped(awkward):
+    html = awkward.network._repr_html_()
+    assert all(escape(name) in html for name in awkward.network.edges["source"])
+    assert "<img" not in html
+
+
+def test_an_empty_network_has_a_summary(empty):
+    assert empty.network.summary().startswith("No links among 3 series")
+    assert "<table" not in empty.network._repr_html_()

@@ -1,0 +1,162 @@
+"""What the report holds, without a browser."""
+
+import base64
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from report.analyses import analyse, graded, simulate
+
+from ngc_engine.network.change import Change, EdgeChange
+from ngc_engine.network.result import Network
+from ngc_engine.report import explorer
+from ngc_engine.report.page import render_report
+from ngc_engine.simulation.performance import Calibration, Performance, Rule
+from ngc_engine.store.manifest import TruthScore
+
+
+def embedded(page):
+    return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', page, re.DOTALL)[1])
+
+
+def prose(page):
+    body = page[page.index("<body>") : page.index('<script id="data"')]
+    return " ".join(re.sub(r"<[^>]+>", " ", body).split())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"q": 0.033, "procedure": "robust"},
+        {"preset": "paper", "e_transform": "exp"},
+        {"sources": ("s03", "s01"), "procedure": "ebh"},
+    ],
+)
+def test_every_procedure_at_every_level_has_the_librarys_links(options):
+    analysis = graded(**options)
+    data = embedded(analysis.page())
+    names, links = data["series"]["name"], data["links"]
+    assert data["levels"][data["level"]] == analysis.network.q
+    assert len(data["procedures"]) == 4
+    for name, procedure in data["procedures"].items():
+        order = data["statistics"][procedure["statistic"]]["order"]
+        for q, count in zip(data["levels"], procedure["counts"], strict=True):
+            shown = [
+                (names[links["source"][row]], names[links["target"][row]], links["lag"][row])
+                for row in order[:count]
+            ]
+            assert sorted(shown) == sorted(analysis.library_links(name, q))
+
+
+@pytest.mark.parametrize("block", [1, 5])
+def test_a_heat_cell_is_the_strongest_t_from_its_row_to_its_column(varied, monkeypatch, block):
+    side = -(-24 // block)
+    monkeypatch.setattr(explorer, "MOST_HEAT_CELLS", side)
+    data = embedded(varied.page())
+    for statistic, content in data["statistics"].items():
+        expected = np.full((side, side), np.nan)
+        for test in varied.network.tests.to_dict("records"):
+            cell = tuple(
+                data["series"]["name"].index(test[e]) // block for e in ("source", "target")
+            )
+            if not abs(expected[cell]) > abs(test[f"{statistic}_t"]):
+                expected[cell] = test[f"{statistic}_t"]
+        cells = np.frombuffer(base64.b64decode(content["heat"]), "<i2").reshape(side, side)
+        shown = np.where(cells == data["untested"], np.nan, cells / 100)
+        np.testing.assert_allclose(shown, expected, atol=0.005)
+
+
+def test_the_observed_tail_counts_the_tests(varied):
+    data, sizes = embedded(varied.page()), varied.network.tests["t"].abs()
+    expected = [(sizes >= t).sum() for t in data["tails"]["grid"]]
+    assert data["statistics"]["debiased"]["beyond"] == expected
+    assert len(data["tails"]["bootstrap"]) == len(expected)
+
+
+def test_the_opening_says_what_was_found(planted):
+    doubtful = planted.manifest.preparation.model_copy(update={"warnings": ("Prices trend.",)})
+    manifest = planted.manifest.model_copy(update={"preparation": doubtful})
+    text = prose(render_report(planted.network, manifest, None, None))
+    opening = text[: text.index("Network Links")]
+    for fact in (
+        "data.csv · vintage 2020-01",
+        "1 link among 4 series",
+        "2003-05 to 2019-12",
+        "e-BH, q = 0.01",
+        "at most 1% of its discoveries",
+        "also finds 1 of the 1 link",
+        "Warning. Prices trend.",
+    ):
+        assert fact in opening
+    assert "Free to use &amp; share." in text
+    assert "Calibration" not in text
+    assert "Change since" not in text
+
+
+@pytest.mark.parametrize("path", ["/home/private/data.csv", "C:\\Users\\private\\data.csv"])
+def test_a_local_file_is_shown_by_name_only(path):
+    analysis = analyse(simulate(2, {}), ["a", "b"], address=path, file=path, cpi_file=path)
+    notes = {"notices": (f"Read {path}.",), "warnings": (f"{path} trends.",)}
+    preparation = analysis.manifest.preparation.model_copy(update=notes)
+    analysis.manifest = analysis.manifest.model_copy(update={"preparation": preparation})
+    assert "private" not in analysis.page()
+    assert "Read data.csv." in analysis.page()
+
+
+def test_a_downloaded_file_keeps_its_address(planted):
+    raw = planted.manifest.inputs[0].model_copy(update={"address": "https://example.org/d.csv"})
+    manifest = planted.manifest.model_copy(update={"inputs": (raw,)})
+    assert raw.address in prose(render_report(planted.network, manifest, None, None))
+
+
+def test_calibration_change_and_truth_are_shown(planted):
+    def result(procedure, fdr, error):
+        rule = Rule(procedure=procedure, q=0.01)
+        return Performance(
+            rule=rule, fdr=fdr, fdr_error=error, power=None, power_error=None, arrows=2
+        )
+
+    results = (result("asymptotic", 0.3, 0.02), result("ebh", 0.02, 0.01), result("robust", 0, 0))
+    calibration = Calibration(replications=20, draws=50, seed=0, true_links=1, results=results)
+    lost = EdgeChange(source="<gone>", target="effect", lag=1, t_before=4.5, t_after=None)
+    change = Change(
+        **dict.fromkeys(["series_added", "gained", "lost", "sign_changed", "revisions"], ()),
+        **dict.fromkeys(["kept", "periods_added", "periods_removed", "cells_compared"], 1),
+        before="earlier-run",
+        after=planted.manifest.run_id,
+        vintage_before="2019-12",
+        vintage_after="2020-01",
+        settings={},
+        series_removed=("<gone>",),
+        with_added_series=(),
+        with_removed_series=(lost,),
+    )
+    truth = {"bootstrap": TruthScore(false_discovery_proportion=0.125, power=0.75)}
+    manifest = planted.manifest.model_copy(update={"against_truth": truth})
+    text = prose(render_report(planted.network, manifest, change, calibration))
+    assert "the share was 2.0%" in text
+    assert "30.0% ± 2.0 n/a 2.0 above q e-BH" in text
+    assert "2.0% ± 1.0 n/a 2.0 above q, within noise" in text
+    assert "0.0% ± 0.0 n/a 2.0 within q" in text
+    assert "Change since vintage 2019-12" in text
+    assert "&lt;gone&gt; effect 1 4.50" in text
+    assert "12.5% 75.0%" in text
+
+
+def test_a_thousand_densely_linked_series_stay_under_15_megabytes(varied):
+    random, names = np.random.default_rng(0), [f"a long series name {n}" for n in range(1000)]
+    pairs = pd.MultiIndex.from_product([names, names], names=["source", "target"])
+    tests = pairs.to_frame(index=False).assign(lag=1)
+    for column in ("estimate", "std_error", "t", "debiased_t", "robust_t"):
+        tests[column] = 4 * random.standard_normal(len(tests))
+    for column in ("p_value", "q_value"):
+        tests[column] = random.random(len(tests)) ** 8
+    tests["bootstrap"] = tests["t"] > 12
+    nodes = pd.DataFrame({"name": names, "description": names, "group": ""})
+    network = Network(tests, nodes, varied.manifest.findings)
+    page = render_report(network, varied.manifest, None, None)
+    assert len(embedded(page)["links"]["source"]) > 1.9 * explorer.MOST_LINKS
+    assert len(page.encode()) < 15e6

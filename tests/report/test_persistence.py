@@ -1,0 +1,82 @@
+"""Links across vintages: the table, its figure and the index pages."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image, ImageColor
+
+from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
+from ngc_engine.report.index_page import render_home, render_index
+from ngc_engine.report.layout import NEGATIVE, POSITIVE
+from ngc_engine.report.persistence_figure import persistence_png
+
+
+def edges(*rows):
+    return pd.DataFrame(rows, columns=["source", "target", "t"]).astype({"t": float})
+
+
+@pytest.fixture
+def table():
+    found = {
+        "2019-11": edges(("a", "$<b>$", 5), ("a", "$<b>$", -6), ("a", "a", 9)),
+        "2019-12": edges(),
+        "2020-01": edges(("a", "$<b>$", 4), ("c", "a", 4)),
+    }
+    present = [{"a", "$<b>$"}, {"a", "$<b>$", "c"}, {"a", "$<b>$", "c"}]
+    return edge_persistence(found, dict(zip(found, present, strict=True)))
+
+
+@pytest.fixture
+def nothing(empty):
+    labels = ["2019-12", "2020-01"]
+    return edge_persistence(
+        dict.fromkeys(labels, empty.network.edges), {label: {"a", "b", "c"} for label in labels}
+    )
+
+
+def test_persistence_counts_only_vintages_with_both_series(table, nothing):
+    assert [list(row.values()) for row in table.to_dict("records")] == [
+        ["a", "$<b>$", 2, 3, 2 / 3, -1, 0, 1],
+        ["c", "a", 1, 2, 1 / 2, None, 0, 1],
+    ]
+    assert list(nothing.columns) == [*SUMMARY_COLUMNS, "2019-12", "2020-01"]
+    assert nothing.empty
+
+
+def test_the_figure_puts_each_sign_in_its_column(table, nothing):
+    def columns_of(colour, png):
+        pixels = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), dtype=int)
+        above_legend = pixels[:-90]
+        return np.nonzero(np.abs(above_legend - ImageColor.getrgb(colour)).max(axis=2) < 8)[1]
+
+    png = persistence_png(table, "$\\title$")
+    assert png == persistence_png(table, "$\\title$")
+    assert columns_of(NEGATIVE, png).max() < columns_of(POSITIVE, png).min()
+    assert columns_of(POSITIVE, persistence_png(nothing, "Title")).size == 0
+
+
+def test_the_index_links_every_run_and_shows_persistence(planted, table):
+    old = planted.manifest
+    new = old.model_copy(update={"run_id": "données-2", "vintage": "2020-02"})
+    page = render_index("data", [new, old], old.run_id, table)
+    assert 'href="donn%C3%A9es-2/report.html"' in page
+    assert f'class="button" href="{old.run_id}/report.html"' in page
+    assert page.count(">latest<") == 1
+    assert "draws 50" in page
+    row = re.search(r"<bdi>a</bdi> → <bdi>\$&lt;b&gt;\$</bdi>.*?</tr>", page, re.DOTALL)[0]
+    assert "2 of 3" in row
+    assert re.findall(r'class="(sign[^"]*)"', row) == ["sign down", "sign", "sign up"]
+
+
+def test_an_index_without_persistence_says_why(planted, nothing):
+    assert "two or more vintages" in render_index("data", [planted.manifest], None, None)
+    assert "None of the 2 vintages" in render_index("data", [planted.manifest], None, nothing)
+
+
+def test_the_home_page_links_each_source(planted):
+    page = render_home({"data": planted.manifest})
+    assert 'href="data/index.html"' in page
+    assert f'href="data/{planted.manifest.run_id}/report.html"' in page
