@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench bench-scale
 
 demo: .venv/installed
 	$(BIN)/ngcflow run sample
@@ -13,11 +13,14 @@ test: lint
 lint: .venv/installed-test .typing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	cd .typing && ../$(BIN)/mypy --config-file ../pyproject.toml -p ngc_engine -p ngcflow
+	cd .typing && ../$(BIN)/mypy --config-file ../pyproject.toml -p ngc_engine -p ngcflow -p benchmarks
 	cd .typing && ../$(BIN)/lint-imports --config ../pyproject.toml
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers
+
+bench-scale: .venv/installed
+	$(BIN)/python -m benchmarks.scale
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -34,5 +37,5 @@ $(BIN)/python:
 .typing:
 	mkdir -p $@/ngcflow
 	touch $@/ngcflow/__init__.py
-	ln -s ../ngc_engine $@/ngc_engine
+	ln -s ../ngc_engine ../benchmarks $@
 	for name in cli deployments flows tasks; do ln -s ../../$$name $@/ngcflow/$$name; done
