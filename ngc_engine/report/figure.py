@@ -75,7 +75,7 @@ def draw_network(figure: Figure, network: Network, title: str) -> None:
     subtitle = f"{wording.found(network)}: {wording.rule(network)}"
     canvas.write(complex(left, top - 37), subtitle, 9, color=MUTED)
     bottom = _draw_legend(canvas, ring, confirmed is not None, -_HALF_WIDTH - 2)
-    for line in textwrap.wrap(_caption(network, len(pairs), labelled, canvas.lacks_glyphs), 138):
+    for line in textwrap.wrap(_caption(network, len(pairs), labelled, canvas.lacks_glyphs), 146):
         bottom -= 10
         canvas.write(complex(left, bottom), line, 7, color=MUTED)
     canvas.frame(-_HALF_WIDTH, _HALF_WIDTH, bottom - _MARGIN, top)
@@ -86,7 +86,9 @@ def _largest_radius(ring: Ring) -> float:
 
 
 def _node_radii(degrees: Floats, ring: Ring) -> Floats:
-    largest, most = _largest_radius(ring), max(ring.nodes["out_degree"].max(), 4)
+    largest, actual = _largest_radius(ring), ring.nodes["out_degree"]
+    # On a crowded ring the scale is stretched until a typical disc fits its place.
+    most = max(actual.max(), 4, actual.mean() * (largest / (200 * ring.step)) ** 2)
     smallest = min(0.3 * largest, 70 * ring.step)
     return np.asarray(np.sqrt(smallest**2 + (largest**2 - smallest**2) * degrees / most))
 
@@ -257,6 +259,7 @@ def _caption(network: Network, pairs: int, labelled: int, lacks_glyphs: bool) ->
         parts.append(f"Only the {_MOST_ARROWS:,} strongest of {pairs:,} arrows are drawn.")
     if labelled < len(network.nodes):
         parts.append(f"Only {labelled} series are named: those that predict most, where they fit.")
+        parts.append("Links between near neighbours make short loops at the rim.")
     if (groups := network.nodes["group"].nunique()) > _MOST_LEGEND_GROUPS:
         parts.append(f"The legend lists {_MOST_LEGEND_GROUPS} of {groups} groups.")
     if lacks_glyphs:

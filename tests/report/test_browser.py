@@ -122,6 +122,16 @@ def test_zooming_widens_the_ring(show, varied):
     assert zoomed > 1.5 * float(page.get_attribute("#ring circle", "cx"))
 
 
+def test_the_zoom_buttons_keep_series_in_view(show, varied):
+    page = show(varied.page())
+    for _ in range(5):
+        page.click("#zoom-in")
+    page.evaluate("new Promise(requestAnimationFrame)")
+    frame = page.locator("#ring").bounding_box()
+    first = page.locator("#ring .node[data-index='0'] circle").bounding_box()
+    assert frame["y"] < first["y"] < frame["y"] + frame["height"]
+
+
 def test_own_lags_are_listed_on_request_and_never_drawn(show):
     analysis = graded(preset="paper")
     page, links = show(analysis.page()), listed(analysis.network.edges)

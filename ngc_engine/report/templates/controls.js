@@ -36,10 +36,10 @@ function update(changes) {
   listing.rows = FIRST_ROWS;
   hideTip();
   drawControls();
+  if (evidenceChanged) drawEvidence();
   drawRing(view);
   drawPanel(view);
   drawLinkTable(view);
-  if (evidenceChanged) drawEvidence();
 }
 
 function drawEvidence() {
@@ -90,21 +90,20 @@ function wireRing() {
   let dragged = 0;
   let last = null;
   let waiting = 0;
-  const zoom = (factor, x = 0, y = 0) => {
-    zoomBy(factor, x, y);
+  const zoom = (factor, anchor = rimInView()) => {
+    Object.assign(camera, { zoom: clamp(camera.zoom * factor, 1, MOST_ZOOM), anchor });
     cancelAnimationFrame(waiting);
     waiting = requestAnimationFrame(() => drawRing(view));
   };
-  // The middle of a ring is empty, so the buttons hold its top in view.
-  byId("zoom-in").onclick = () => zoom(1.6, 0, -0.46 * camera.side);
-  byId("zoom-out").onclick = () => zoom(1 / 1.6, 0, -0.46 * camera.side);
+  byId("zoom-in").onclick = () => zoom(1.6);
+  byId("zoom-out").onclick = () => zoom(1 / 1.6);
   byId("zoom-fit").onclick = () => zoom(0);
   const onWheel = (event) => {
     if (!event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
     const { left, top, width, height } = frame.getBoundingClientRect();
     const factor = Math.exp(-clamp(event.deltaY, -30, 30) / 100);
-    zoom(factor, event.clientX - left - width / 2, event.clientY - top - height / 2);
+    zoom(factor, [event.clientX - left - width / 2, event.clientY - top - height / 2]);
   };
   frame.addEventListener("wheel", onWheel, { passive: false });
   frame.onpointerdown = (event) => {
@@ -139,11 +138,19 @@ function drawGroupKey() {
 }
 
 let pageWidth = innerWidth;
-addEventListener("resize", () => {
+let settling;
+
+function refit() {
   if (innerWidth === pageWidth) return; // phones change height as they scroll
   pageWidth = innerWidth;
-  drawRing(view);
+  camera.zoom = 1;
   drawEvidence();
+  drawRing(view);
+}
+
+addEventListener("resize", () => {
+  clearTimeout(settling);
+  settling = setTimeout(refit, 150);
 });
 wireFilters();
 wireRing();

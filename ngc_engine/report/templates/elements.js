@@ -33,7 +33,12 @@ function threeDigits(value) {
 
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `100px ${getComputedStyle(document.body).fontFamily}`;
-const textWidth = (text, size) => (ruler.measureText(text).width * size) / 100;
+const widths = new Map();
+
+function textWidth(text, size) {
+  if (!widths.has(text)) widths.set(text, ruler.measureText(text).width / 100);
+  return size * widths.get(text);
+}
 
 /** Shorten to fit, by default from the middle, because names differ at their ends. */
 function fitted(text, size, room, tailShare = 0.25) {

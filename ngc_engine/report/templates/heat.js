@@ -12,7 +12,11 @@ function heatCells(statistic) {
   return statistic.cells;
 }
 
+let paintedCells;
+
 function paintHeat(cells) {
+  if (cells === paintedCells) return;
+  paintedCells = cells;
   const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
   const [positive, negative] = [data.colours.positive, data.colours.negative].map(channels);
   const image = new ImageData(heatSide, heatSide);

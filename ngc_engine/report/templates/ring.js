@@ -3,7 +3,9 @@
 const MOST_ARROWS = 3000;
 const MOST_LEVEL_LABELS = 16;
 const MOST_ZOOM = 24;
-const camera = { zoom: 1, x: 0, y: 0 };
+const MOST_PROBED_ARROWS = 800;
+// x and y place the ring's centre in the frame. `anchor` is the point that a zoom holds still.
+const camera = { zoom: 1, x: 0, y: 0, anchor: null, radius: 0, side: 0 };
 
 const polar = (radius, angle) => [radius * Math.sin(angle), -radius * Math.cos(angle)];
 const pointText = (point) => point.map((value) => value.toFixed(1)).join(",");
@@ -30,7 +32,8 @@ function measureRing(place, side, view) {
   const largest = clamp(place.step * outer * 0.62, 4.5, Math.min(side / 40, 16));
   const radius = outer - room - largest - 4;
   const smallest = Math.min(0.32 * largest, 0.45 * place.step * radius);
-  const most = Math.max(4, ...view.outDegree);
+  const crowding = (view.arrows.length / series.length) * (largest / (0.8 * place.step * radius)) ** 2;
+  const most = Math.max(4, crowding, ...view.outDegree);
   const size = (one) =>
     Math.sqrt(smallest ** 2 + ((largest ** 2 - smallest ** 2) * view.outDegree[one.index]) / most);
   return { ...place, outer, fontSize, room, radius, largest, size, namesGroups: band > 6 };
@@ -89,13 +92,18 @@ function chooseLabels(ring, view, marked, linked) {
   if (ring.step >= apart) return new Set(ring.members);
   const importance = (one) => 1e6 * marked.has(one) + 1e4 * linked.has(one) + view.outDegree[one.index];
   const candidates = ring.members.filter((one) => marked.has(one) || linked.has(one));
-  const chosen = [];
+  const places = new Map(ring.members.map((one, place) => [one, place]));
+  const span = Math.floor((1.1 * apart) / ring.step);
+  const covered = new Set();
+  const chosen = new Set();
   for (const one of candidates.sort((a, b) => importance(b) - importance(a))) {
-    const clear = (other) =>
-      Math.cos(ring.angles.get(one) - ring.angles.get(other)) < Math.cos(1.2 * apart);
-    if (chosen.every(clear)) chosen.push(one);
+    if (covered.has(places.get(one))) continue;
+    chosen.add(one);
+    for (let offset = -span; offset <= span; offset++) {
+      covered.add((places.get(one) + offset + places.size) % places.size);
+    }
   }
-  return new Set(chosen);
+  return chosen;
 }
 
 /** A name along its spoke, or level when there are few. The spoke is the x axis here. */
@@ -113,12 +121,13 @@ function nodeLabel(one, ring) {
 function nodeShape(one, ring, kind, isLabelled) {
   const angle = ring.angles.get(one);
   const height = Math.min(ring.step * ring.radius, 36);
+  const paint = { fill: one.group.colour, "stroke-width": Math.min(ring.size(one) / 6, 0.7) };
   const reach = 2 * ring.largest + 8 + (isLabelled ? ring.room : 0);
   return svg(
     "g",
     { class: `node ${kind}`, transform: `rotate(${degreesOf(angle) - 90})`, "data-index": one.index },
     svg("rect", { class: "target", x: ring.radius - ring.largest - 4, y: -height / 2, width: reach, height }),
-    svg("circle", { cx: ring.radius, r: ring.size(one) + 0.4, fill: one.group.colour }),
+    svg("circle", { cx: ring.radius, r: ring.size(one) + 0.4, ...paint }),
     isLabelled ? nodeLabel(one, ring) : null,
   );
 }
@@ -184,8 +193,7 @@ function drawRing(view) {
       arrows.length ? null : svg("text", { "text-anchor": "middle", "font-size": 14 }, nothing),
     ),
   );
-  camera.side = side;
-  panBy(0, 0);
+  aimCamera(ring, side);
   byId("robust-key").hidden = !marksRobust();
   byId("ring-note").textContent = ringNote(wanted.length, ring.members.length, labelled.size);
 }
@@ -198,6 +206,7 @@ function ringNote(arrows, members, labels) {
     arrows > MOST_ARROWS && `Only the ${thousands(MOST_ARROWS)} strongest of ${thousands(arrows)} arrows are drawn.`,
     hidden > 0 && `${thousands(hidden)} series without an arrow here ${hidden > 1 ? "are" : "is"} hidden.`,
     labels < members && `${labels} of ${thousands(members)} names fit: zoom in for more.`,
+    members > 300 && "Links between near neighbours make short loops at the rim.",
     camera.zoom > 1 ? "Drag to move." : "Ctrl and scroll also zooms.",
   ]
     .filter(Boolean)
@@ -211,20 +220,32 @@ function panBy(right, down) {
   byId("scene").setAttribute("transform", `translate(${camera.x} ${camera.y})`);
 }
 
-/** Zoom while the point (x, y), measured from the middle of the frame, stays still. */
-function zoomBy(factor, x, y) {
-  const zoom = clamp(camera.zoom * factor, 1, MOST_ZOOM);
-  camera.x = x - ((x - camera.x) * zoom) / camera.zoom;
-  camera.y = y - ((y - camera.y) * zoom) / camera.zoom;
-  camera.zoom = zoom;
+/** The middle of a ring is empty, so the buttons zoom on the selection or on the nearest rim. */
+function rimInView() {
+  const { x, y, radius, selectedAngle } = camera;
+  const [right, down] = polar(radius, selectedAngle ?? (x || y ? Math.atan2(-x, y) : 0));
+  const point = [x + right, y + down];
+  return point.every((value) => Math.abs(value) < camera.side / 2) ? point : [0, 0];
+}
+
+function aimCamera(ring, side) {
+  if (camera.anchor) {
+    const [x, y] = camera.anchor;
+    const growth = ring.radius / camera.radius;
+    Object.assign(camera, { x: x - (x - camera.x) * growth, y: y - (y - camera.y) * growth });
+  }
+  const selectedAngle = ring.angles.get(state.selected);
+  Object.assign(camera, { anchor: null, radius: ring.radius, side, selectedAngle });
+  panBy(0, 0);
 }
 
 /** Bring out one series' arrows while the pointer is on it. */
 function probe(one) {
   const frame = byId("ring");
-  frame.classList.toggle("probing", Boolean(one) && !state.selected);
-  if (!one) return;
-  for (const path of frame.querySelectorAll(".link")) {
+  const paths = frame.querySelectorAll(".link");
+  const isProbing = Boolean(one) && !state.selected && paths.length <= MOST_PROBED_ARROWS;
+  frame.classList.toggle("probing", isProbing);
+  for (const path of isProbing ? paths : []) {
     path.classList.toggle("probed", [path.dataset.source, path.dataset.target].includes(one.name));
   }
 }
