@@ -5,17 +5,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from ngc_engine.inference import robust
+from ngc_engine.inference import instruments, robust
 from ngc_engine.inference.bootstrap import TailCounts, count_tails
 from ngc_engine.inference.clime import ClimeFit, fit_clime
 from ngc_engine.inference.debias import Debiased, clime_scale, debias
 from ngc_engine.inference.design import Design, lagged_design
 from ngc_engine.inference.evidence import bootstrap_layout
 from ngc_engine.inference.hypotheses import tested_pairs
+from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.lag_order import order_score
 from ngc_engine.inference.lasso import LassoFit, fit_lasso
 from ngc_engine.inference.null_tails import NullLayout
-from ngc_engine.inference.robust import InstrumentBasis, RobustTests
+from ngc_engine.inference.robust import RobustTests
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Method
 from ngc_engine.store.intermediates import Stored
@@ -78,7 +79,7 @@ def add_tails(parts: list[Stored[TailCounts]]) -> TailCounts:
 
 
 def instrument_basis(design: Stored[Design]) -> InstrumentBasis:
-    return robust.instrument_basis(design.load())
+    return instruments.instrument_basis(design.load())
 
 
 def robust_instruments(columns: range, stored: Stored[InstrumentBasis], periods: int) -> ClimeFit:

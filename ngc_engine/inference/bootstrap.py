@@ -16,7 +16,13 @@ from ngc_engine.inference.arrays import Flags, Floats, Integers
 from ngc_engine.inference.debias import Debiased
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import LassoFit
-from ngc_engine.inference.lasso_solver import Workspace, combine_rows, new_workspace, solve
+from ngc_engine.inference.lasso_solver import (
+    Workspace,
+    combine_rows,
+    empty_count,
+    new_workspace,
+    solve,
+)
 from ngc_engine.inference.null_tails import KNOTS_PER_UNIT, NullLayout
 from ngc_engine.inference.runtime import kernel
 from ngc_engine.settings import Multiplier
@@ -129,7 +135,7 @@ def _refit(
             moment[j] += common[j]
         for j in range(regressors):
             refitted[j], gradient[j], covariance[j] = original[j], moment[j], fitted[j] + moment[j]
-        count = np.int64(0)
+        count = empty_count()
         for j in range(regressors):
             if original[j] != 0:
                 work.active[count] = changed[count] = j

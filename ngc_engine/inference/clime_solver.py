@@ -15,7 +15,7 @@ import numpy as np
 from ngc_engine.inference import clime_basis as pivots
 from ngc_engine.inference.arrays import Floats, Integers
 from ngc_engine.inference.clime_basis import Basis
-from ngc_engine.inference.lasso_solver import combine_rows
+from ngc_engine.inference.lasso_solver import combine_rows, empty_count
 from ngc_engine.inference.runtime import kernel, routine
 
 _SMALLEST_RATE = 1e-10
@@ -46,7 +46,7 @@ def solve_column(
     dual = Side(rows[5], rows[6], rows[7], rows[8], rows[9])
     zeros = rows[10]
     primal.image[column] = 1.0
-    penalty, size, finished, fresh = 1.0, np.int64(0), False, True
+    penalty, size, finished, fresh = 1.0, empty_count(), False, True
     for _ in range(100 * len(basis.variables) + 1000):
         if _primal_direction(gram, weights, zeros, basis, size, primal, dual) > _LARGEST_DRIFT:
             if fresh:
@@ -255,4 +255,4 @@ def _polish(
         objective += weights[i] * abs(primal.point[i])
         bound -= penalty * weights[i] * abs(dual.point[i])
         excess = max(excess, abs(dual.image[i]) / weights[i])
-    return abs(objective - bound / excess) / max(objective, 1.0)
+    return float(abs(objective - bound / excess) / max(objective, 1.0))

@@ -12,6 +12,7 @@ from ngc_engine.inference.bootstrap import TailCounts, count_tails
 from ngc_engine.inference.clime import ClimeFit, fit_clime
 from ngc_engine.inference.debias import Debiased, clime_scale, debias
 from ngc_engine.inference.design import Design
+from ngc_engine.inference.instruments import instrument_basis
 from ngc_engine.inference.lasso import LassoFit, fit_lasso
 from ngc_engine.inference.null_tails import NullLayout, null_layout, null_tail
 from ngc_engine.inference.robust import RobustTests
@@ -108,7 +109,7 @@ def gather_evidence(
                 design, lasso, debiased, layout, method.multiplier, method.seed, range(method.draws)
             )
     if "robust" in procedures:
-        basis = robust.instrument_basis(design)
+        basis = instrument_basis(design)
         robust_clime = fit_clime(basis.gram, design.periods, basis.penalty, columns)
         robust_tests = robust.robust_tests(design, lasso, basis, robust_clime)
     return Evidence(

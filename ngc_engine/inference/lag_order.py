@@ -34,6 +34,11 @@ def order_score(values: Floats, lags: int, longest: int) -> float:
     return float(np.mean(np.log(unexplained) + charge * lasso.support_sizes))
 
 
+def order_scores(values: Floats, most: int) -> dict[int, float]:
+    orders = candidate_orders(len(values), values.shape[1], most)
+    return {order: order_score(values, order, orders[-1]) for order in orders}
+
+
 def best_order(scores: Mapping[int, float]) -> int:
     return min(sorted(scores), key=scores.__getitem__)
 

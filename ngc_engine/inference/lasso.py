@@ -6,7 +6,13 @@ import numpy as np
 
 from ngc_engine.inference.arrays import Floats, Integers
 from ngc_engine.inference.design import Design
-from ngc_engine.inference.lasso_solver import Workspace, duality_gap, new_workspace, solve
+from ngc_engine.inference.lasso_solver import (
+    Workspace,
+    duality_gap,
+    empty_count,
+    new_workspace,
+    solve,
+)
 from ngc_engine.inference.runtime import kernel
 
 # Penalties tried, as shares of the smallest one that selects nothing.
@@ -64,7 +70,7 @@ def _follow_path(
     for j in range(len(covariance)):
         work.coefficients[j], work.gradient[j] = 0.0, covariance[j]
         largest = max(largest, abs(covariance[j]))
-    size, best_score, best_penalty, best_gap = np.int64(0), np.inf, largest, 0.0
+    size, best_score, best_penalty, best_gap = empty_count(), np.inf, largest, 0.0
     for share in path:
         penalty = share * largest
         size = solve(gram, covariance, penalty, work, size, size)

@@ -44,6 +44,12 @@ def new_workspace(regressors: int, periods: int) -> Workspace:
 
 
 @routine
+def empty_count() -> int:
+    """Zero. Given a literal, numba would compile every routine it reaches a second time."""
+    return int(np.int64(0))
+
+
+@routine
 def solve(
     gram: Floats, covariance: Floats, penalty: float, work: Workspace, size: int, factored: int
 ) -> int:

@@ -3,7 +3,6 @@
 It is not the paper's, and rests on simulation evidence alone.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,20 +10,16 @@ from scipy.special import stdtr, stdtrit
 
 from ngc_engine.inference.arrays import Flags, Floats
 from ngc_engine.inference.clime import ClimeFit
-from ngc_engine.inference.design import Design, standardise
+from ngc_engine.inference.design import Design
+from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.lasso import LassoFit
+from ngc_engine.inference.lasso_solver import combine_rows
+from ngc_engine.inference.runtime import kernel
 from ngc_engine.inference.thresholds import Threshold
 
-_PERSISTENT = 0.85
-
-
-@dataclass(frozen=True)
-class InstrumentBasis:
-    """The columns Z from which instruments are built, and the CLIME problem that combines them."""
-
-    columns: Floats  # (T, p)
-    gram: Floats
-    penalty: float
+# The tail correction is a first-order expansion, trusted only up to these.
+_LARGEST_CONCENTRATION = 0.3
+_LARGEST_T = 3
 
 
 @dataclass(frozen=True)
@@ -39,41 +34,67 @@ class RobustTests:
         return self.estimates / self.std_errors
 
 
-def instrument_basis(design: Design) -> InstrumentBasis:
-    regressors = design.regressors
-    previous = np.vstack([np.zeros_like(regressors[:1]), regressors[:-1]])
-    roots = np.sum(regressors * previous, axis=0) / np.sum(previous**2, axis=0)
-    innovations = regressors - roots * previous
-    innovations[0] = 0
-    columns, _ = standardise(np.where(roots > _PERSISTENT, innovations, regressors))
-    gram = columns.T @ columns / design.periods
-    return InstrumentBasis(columns, gram, instrument_penalty(design))
-
-
-def instrument_penalty(design: Design) -> float:
-    return math.sqrt(math.log(len(design.gram)) / design.periods)
-
-
 def robust_tests(
     design: Design, lasso: LassoFit, basis: InstrumentBasis, clime: ClimeFit
 ) -> RobustTests:
+    """Correct each lasso coefficient by instrumental variables: phi_ij + w_j'u_i / w_j'x_j.
+
+    The target's own lags are first partialled out of the residuals u_i and the instruments w_j.
+    """
     periods, series = design.periods, design.series
-    instruments = basis.columns @ clime.columns.T
-    residuals, sizes = lasso.residuals(design), lasso.support_sizes
-    estimates, std_errors = np.empty((2, *lasso.coefficients.shape))
+    weights = basis.weights[:, None]
+    instruments = weights * (basis.columns @ clime.columns.T)
+    residuals = lasso.residuals(design)
+    sums = np.empty((4, *lasso.coefficients.shape))
     for target in range(series):
-        own, _ = np.linalg.qr(design.regressors[:, target::series])
-        residual = residuals[:, target] - own @ (own.T @ residuals[:, target])
-        partialled = instruments - own @ (own.T @ instruments)
-        relevance = np.einsum("tj,tj->j", partialled, design.regressors)
-        relevance[target::series] = np.nan
-        inflation = periods / max(periods - sizes[target] - design.lags, 1)
-        estimates[target] = lasso.coefficients[target] + residual @ partialled / relevance
-        std_errors[target] = np.sqrt(residual**2 @ partialled**2 * inflation) / np.abs(relevance)
-    p_values = 2 * stdtr(periods / 3, -np.abs(estimates / std_errors))
+        own = design.regressors[:, target::series]
+        projector = weights * own @ np.linalg.pinv(own.T @ (weights * own), hermitian=True)
+        residual = residuals[:, target] - own @ (residuals[:, target] @ projector)
+        loadings = own.T @ instruments
+        sums[:, target] = _sum_scores(instruments, projector, loadings, design.regressors, residual)
+        sums[:, target, target::series] = np.nan
+    relevance, scores, squares, fourth_powers = sums
+    inflation = periods / np.maximum(periods - lasso.support_sizes - design.lags, 1)
+    estimates = lasso.coefficients + scores / relevance
+    std_errors = np.sqrt(squares * inflation[:, None]) / np.abs(relevance)
+    std_errors /= _tail_correction(estimates / std_errors, fourth_powers / squares**2)
+    # The normal is too thin in the far tail, where thousands of tests put the threshold.
+    freedom = periods / 3
+    p_values = 2 * stdtr(freedom, -np.abs(estimates / std_errors))
     return RobustTests(
-        design.in_data_units(estimates), design.in_data_units(std_errors), p_values, periods / 3
+        design.in_data_units(estimates), design.in_data_units(std_errors), p_values, freedom
     )
+
+
+@kernel
+def _sum_scores(
+    instruments: Floats, projector: Floats, loadings: Floats, regressors: Floats, residual: Floats
+) -> Floats:
+    """Sum wx, wu, (wu)^2 and (wu)^4 over time, for w = instruments - projector @ loadings."""
+    sums = np.zeros((4, instruments.shape[1]))
+    relevance, scores, squares, fourth_powers = sums[0], sums[1], sums[2], sums[3]
+    partialled, own_lags = np.empty(len(scores)), np.arange(len(loadings))
+    for t in range(len(residual)):
+        combine_rows(instruments[t], loadings, own_lags, projector[t], len(own_lags), partialled)
+        regressor, error = regressors[t], residual[t]
+        for j in range(len(scores)):
+            relevance[j] += partialled[j] * regressor[j]
+        for j in range(len(scores)):
+            score = partialled[j] * error
+            scores[j] += score
+            squares[j] += score * score
+            fourth_powers[j] += (score * score) * (score * score)
+    return sums
+
+
+def _tail_correction(t: Floats, concentration: Floats) -> Floats:
+    """The Cornish-Fisher factor for a self-normalised sum with random signs.
+
+    When a few periods carry most of the variance, a large |t| is rarer than under the normal:
+    the sum's excess kurtosis is -2 `concentration`. Ignoring that wastes half of q.
+    """
+    excess = np.minimum(t**2, _LARGEST_T**2) - 3
+    return np.asarray(1 + np.minimum(concentration, _LARGEST_CONCENTRATION) * excess / 12)
 
 
 def pair_q_values(tests: RobustTests, pairs: Flags) -> Floats:
@@ -101,5 +122,5 @@ def robust_links(tests: RobustTests, q_values: Floats, q: float) -> Flags:
 
 def robust_threshold(tests: RobustTests, q_values: Floats, q: float) -> Threshold:
     """The |t| that every link reaches. With one lag, reaching it is also enough."""
-    cutoff = q * max(np.sum(q_values <= q), 1) / np.sum(~np.isnan(q_values))
+    cutoff = q * max(int(np.sum(q_values <= q)), 1) / np.sum(~np.isnan(q_values))
     return Threshold(float(-stdtrit(tests.degrees_of_freedom, cutoff / 2)), "step-up")

@@ -1,6 +1,7 @@
 """From evidence on arrays to a network with names."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,9 @@ from scipy.special import ndtr
 from ngc_engine.inference.arrays import Flags
 from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.evidence import Evidence
+from ngc_engine.inference.instruments import instrument_penalty
 from ngc_engine.inference.model_checks import serial_correlation, spectral_radius
 from ngc_engine.inference.null_tails import LEVELS
-from ngc_engine.inference.robust import instrument_penalty
 from ngc_engine.network import advice
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Findings, Note, Outcome
 from ngc_engine.network.result import Network
@@ -30,8 +31,8 @@ def assemble(
         procedure: evidence.discoveries(procedure, method.q, method.e_transform)
         for procedure in evidence.procedures
     }
-    linked = found[method.procedure].reshape(len(names), -1, len(names)).any(axis=1)
-    np.fill_diagonal(linked, False)
+    by_lag = found[method.procedure].reshape(len(names), -1, len(names))
+    linked = by_lag.any(axis=1) & ~np.eye(len(names), dtype=bool)
     nodes = pd.DataFrame(
         {
             "name": names,
@@ -70,7 +71,7 @@ def _tests_table(
         columns |= {"debiased_t": debiased.t.take(cells), "robust_t": robust.t.take(cells)}
     if robust is not None:
         columns["q_value"] = evidence.q_values[targets, sources]
-    flags = {procedure: arrows.take(cells) for procedure, arrows in found.items()}
+    flags = {str(procedure): arrows.take(cells) for procedure, arrows in found.items()}
     return pd.DataFrame({**columns, **flags}, copy=False)
 
 
@@ -128,7 +129,7 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
     rescaled = lasso.coefficients * np.tile(design.response_scale, design.lags)
     return Diagnostics(
         spectral_radius=spectral_radius(rescaled / design.regressor_scale),
-        autocorrelated_series=tuple(names[place] for place in np.flatnonzero(serial.flagged)),
+        autocorrelated_series=tuple(compress(names, serial.flagged)),
         mean_autocorrelations=tuple(serial.by_lag.tolist()),
         largest_lasso_gap=float(lasso.gaps.max()),
         clime=clime,
@@ -139,7 +140,7 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
 def _clime_report(
     fit: ClimeFit, penalty: float, violation: float, regressors: Sequence[str]
 ) -> ClimeReport:
-    early = np.flatnonzero(fit.penalties > penalty)
+    early = np.flatnonzero(fit.penalties > penalty).tolist()
     return ClimeReport(
         penalty=penalty,
         worst_violation=float(violation),

@@ -1,0 +1,62 @@
+"""What the robust procedure builds its instruments from.
+
+Any function of the past is a valid instrument. These are the regressors, made less persistent so
+that t-statistics are near normal, and weighted so that turbulent periods do not drown the rest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngc_engine.inference.arrays import Floats
+from ngc_engine.inference.design import Design
+
+_LARGEST_ROOT = 0.6
+# Turbulence is averaged as if over this many more, calm, regressors: a few say little about it.
+_CALM_REGRESSORS = 10
+
+
+@dataclass(frozen=True)
+class InstrumentBasis:
+    """The columns Z, and the CLIME problem that combines them. Instrument j is D Z omega_j."""
+
+    columns: Floats  # (T, p) with weighted mean 0 and variance 1
+    weights: Floats  # (T,) the diagonal of D, averaging 1
+    gram: Floats  # Z'DZ / T
+    penalty: float
+
+
+def instrument_basis(design: Design) -> InstrumentBasis:
+    regressors, periods = design.regressors, design.periods
+    roots = np.einsum("tj,tj->j", regressors[1:], regressors[:-1]) / periods
+    shocks = np.vstack(
+        [regressors[0] * np.sqrt(1 - roots**2), regressors[1:] - roots * regressors[:-1]]
+    )
+    weights = _calmness(shocks)
+    columns = _accumulated(shocks, np.clip(roots, -_LARGEST_ROOT, _LARGEST_ROOT))
+    columns -= weights @ columns / periods
+    columns /= np.sqrt(weights @ columns**2 / periods)
+    weighted = columns * np.sqrt(weights)[:, None]
+    gram = weighted.T @ weighted / periods
+    return InstrumentBasis(columns, weights, gram, instrument_penalty(design))
+
+
+def instrument_penalty(design: Design) -> float:
+    return 0.9 * math.sqrt(math.log(len(design.gram)) / design.periods)
+
+
+def _calmness(shocks: Floats) -> Floats:
+    """Weigh a period down by how far the shocks just before it exceed the usual."""
+    turbulence = np.sum(shocks**2 / np.mean(shocks**2, axis=0), axis=1) + _CALM_REGRESSORS
+    weights = 1 / np.maximum(turbulence, np.median(turbulence))
+    return np.asarray(weights / weights.mean())
+
+
+def _accumulated(shocks: Floats, roots: Floats) -> Floats:
+    """AR(1) series from `shocks`. With its own root, a regressor comes back unchanged."""
+    columns = shocks.copy()
+    columns[0] /= np.sqrt(1 - roots**2)
+    for period in range(1, len(columns)):
+        columns[period] += roots * columns[period - 1]
+    return columns
