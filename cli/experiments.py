@@ -1,5 +1,96 @@
 """ngcflow simulate, reproduce and calibrate."""
 
-from ngcflow.cli.options import Command
+from __future__ import annotations
 
-COMMANDS: tuple[Command, ...] = ()
+from typing import TYPE_CHECKING, Annotated, cast, get_args
+
+import typer
+
+from ngc_engine.errors import InputError
+from ngc_engine.simulation.experiment import (
+    CalibrationTrial,
+    Reproduction,
+    SimulatedMethod,
+    Subject,
+    Trial,
+)
+from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.simulation.verdict import calibration_verdict
+from ngcflow.cli.options import AsJson, Command, RunName, model_options
+from ngcflow.cli.printing import print_json, print_list, print_table, say
+from ngcflow.cli.running import running_flows
+from ngcflow.tasks.execution import Execution
+
+if TYPE_CHECKING:
+    from ngcflow.flows.experiments import Reported
+
+_SUBJECTS = ", ".join(get_args(Subject))
+
+
+@model_options(without={"procedure", "sources", "targets"})
+def simulate(
+    scenario: Scenario,
+    method: SimulatedMethod,
+    trial: Trial,
+    execution: Execution,
+    as_json: AsJson = False,
+) -> None:
+    """Measure each procedure's false discovery rate and power on a design with known links."""
+    if "lags" not in method.model_fields_set:
+        method = method.model_copy(update={"lags": scenario.order})
+    with running_flows():
+        from ngcflow.flows.experiments import simulate_flow
+
+        reported = simulate_flow(scenario, method, trial, execution)
+    _print(reported, as_json)
+
+
+@model_options()
+def reproduce(
+    subject: Annotated[str, typer.Argument(help=f"One of {_SUBJECTS}.")],
+    options: Reproduction,
+    execution: Execution,
+    as_json: AsJson = False,
+) -> None:
+    """Put our figures beside the paper's, or repeat the evidence for the robust procedure."""
+    if subject not in get_args(Subject):
+        raise InputError(f"There is nothing named {subject!r} to reproduce. Choose: {_SUBJECTS}.")
+    with running_flows():
+        from ngcflow.flows.experiments_reproduced import reproduce_flow
+
+        reported = reproduce_flow(cast(Subject, subject), options, execution)
+    _print(reported, as_json)
+
+
+@model_options()
+def calibrate(
+    run: RunName, trial: CalibrationTrial, execution: Execution, as_json: AsJson = False
+) -> None:
+    """Measure each procedure on data simulated from a run's own model, and add it to the report."""
+    with running_flows():
+        from ngcflow.flows.experiments import calibrate_flow
+
+        calibrated, reported = calibrate_flow(run, trial, execution)
+    calibration = calibrated.calibration()
+    assert calibration is not None
+    _print(reported, as_json, calibration_verdict(calibration))
+
+
+COMMANDS: tuple[Command, ...] = (simulate, reproduce, calibrate)
+
+
+def _print(reported: Reported, as_json: bool, notes: tuple[str, ...] = ()) -> None:
+    if as_json:
+        record = {
+            "path": reported.folder,
+            "cached": not reported.computed,
+            "computed": reported.computed,
+            "notes": notes,
+        }
+        print_json(record | {table.name: table.rows for table in reported.tables})
+        return
+    for table in reported.tables:
+        rows = [{k: "" if v is None else v for k, v in row.items()} for row in table.rows]
+        print_table(rows, table.title)
+    print_list("What this means", notes)
+    say(f"\nFiles  {reported.folder}")

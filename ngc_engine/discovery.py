@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.evidence import gather_evidence
 from ngc_engine.inference.hypotheses import tested_pairs
-from ngc_engine.inference.lag_order import best_order, candidate_orders, order_score
+from ngc_engine.inference.lag_order import best_order, candidate_orders, order_scores
 from ngc_engine.inference.runtime import one_blas_thread
 from ngc_engine.network.assemble import assemble
 from ngc_engine.network.result import Network
@@ -86,9 +86,8 @@ def discover(
         pairs = tested_pairs(names, method)
         scores = {}
         if method.lags == "auto":
-            orders = candidate_orders(*values.shape, method.max_lags)
-            estimable(panel, orders[-1])
-            scores = {order: order_score(values, order, orders[-1]) for order in orders}
+            estimable(panel, candidate_orders(*values.shape, method.max_lags)[-1])
+            scores = order_scores(values, method.max_lags)
         design = lagged_design(values, best_order(scores) if method.lags == "auto" else method.lags)
         evidence = gather_evidence(design, pairs, method, [method.procedure])
         named_groups = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.inference.arrays import Flags, Floats
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.lag_order import refit_support
 from ngc_engine.inference.lasso import fit_lasso
@@ -29,6 +29,11 @@ class CalibratedModel:
         warm_up = random.integers(periods, size=BURN_IN + self.coefficients.shape[1] // series)
         errors = np.vstack([self.residuals[warm_up], self.residuals])
         return run_forward(self.coefficients, errors * random.choice([-1, 1], (len(errors), 1)))
+
+    def links_among(self, pairs: Flags) -> int:
+        """How many of the (N, N) `pairs` of different series are linked, at any lag."""
+        linked = self.coefficients.reshape(len(pairs), -1, len(pairs)).any(axis=1)
+        return int(np.sum(linked & pairs & ~np.eye(len(pairs), dtype=bool)))
 
 
 def calibrate(values: Floats, lags: int) -> CalibratedModel:

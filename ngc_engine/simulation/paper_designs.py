@@ -1,7 +1,5 @@
 """The data-generating processes of Uematsu and Yamagata's experiments."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 
@@ -9,6 +7,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.inference.arrays import Floats
 from ngc_engine.simulation.process import BURN_IN, Simulated, run_forward
 from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.simulation.shocks import distances_between, draw_errors
 
 LARGEST_ROOT = 0.96
 _WINDOW = 48
@@ -20,12 +19,7 @@ def simulate(scenario: Scenario, random: Generator, truth: Floats | None = None)
     if truth is None:
         truth = draw_coefficients(scenario, random)
     shape = (BURN_IN + truth.shape[1] // scenario.series + scenario.periods, scenario.series)
-    errors = (
-        random.standard_normal(shape) if scenario.errors == "normal" else mixture(random, shape)
-    )
-    if scenario.covariance != "identity":
-        errors = errors @ _square_root(error_covariance(scenario, random))
-    return run_forward(truth, errors)
+    return run_forward(truth, draw_errors(scenario, random, shape))
 
 
 def draw_coefficients(scenario: Scenario, random: Generator) -> Floats:
@@ -33,7 +27,7 @@ def draw_coefficients(scenario: Scenario, random: Generator) -> Floats:
     series = scenario.series
     if scenario.coefficients == "diagonal":
         return scenario.root * np.eye(series)
-    distances = _distances(series)
+    distances = distances_between(series)
     sizes = np.where(distances <= scenario.bandwidth, 0.4 ** (1 + distances / 4), 0)
     lags = random.integers(scenario.order, size=sizes.shape)
     by_lag = np.array([sizes * (lags == lag) for lag in range(scenario.order)])
@@ -46,38 +40,6 @@ def draw_coefficients(scenario: Scenario, random: Generator) -> Floats:
             _stabilise(by_lag[:, start : start + width, start : start + width], random)
     _stabilise(by_lag, random)
     return np.hstack(list(by_lag))
-
-
-def mixture(random: Generator, shape: tuple[int, ...]) -> Floats:
-    """0.9 N(0, 2^2) + 0.1 N(4, 10^2), standardised.
-
-    The paper prints the first mean as 2, but only 0 gives the moments it states.
-    """
-    normal = random.standard_normal(shape)
-    mixed = np.where(random.random(shape) < 0.9, 2 * normal, 4 + 10 * normal)
-    return (mixed - 0.4) / math.sqrt(0.9 * 4 + 0.1 * 116 - 0.4**2)
-
-
-def error_covariance(scenario: Scenario, random: Generator) -> Floats:
-    series, distances = scenario.series, _distances(scenario.series)
-    if scenario.covariance == "toeplitz":
-        return np.asarray(0.8**distances)
-    if scenario.covariance == "factor":
-        loadings, variance = random.uniform(-math.sqrt(3), math.sqrt(3), series), 0.25
-        return (variance * np.outer(loadings, loadings) + np.eye(series)) / (variance + 1)
-    numbers = np.arange(1, series + 1)
-    ratios = np.minimum.outer(numbers, numbers) / np.maximum.outer(numbers, numbers)
-    return np.where(distances < int(series**0.6), ratios, 0.0)
-
-
-def _distances(series: int) -> Floats:
-    return np.abs(np.subtract.outer(np.arange(series), np.arange(series))).astype(float)
-
-
-def _square_root(covariance: Floats) -> Floats:
-    eigenvalues, vectors = np.linalg.eigh(covariance)
-    # The paper's banded matrix has negative eigenvalues, so is no covariance as printed.
-    return np.asarray((vectors * np.sqrt(np.abs(eigenvalues))) @ vectors.T)
 
 
 def _stabilise(by_lag: Floats, random: Generator) -> None:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from ngc_engine.errors import InputError, listing
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
 from ngc_engine.settings import Frozen
 
@@ -17,11 +18,29 @@ class Scenario(Frozen):
     series: int = Field(100, ge=2, le=MAX_REGRESSORS, description="Number of series, N.")
     periods: int = Field(200, ge=MIN_PERIODS, le=MAX_PERIODS, description="Usable periods, T.")
     bandwidth: int = Field(2, ge=0, le=20, description="band: neighbours on each side, m.")
-    order: int = Field(1, ge=1, le=12, description="band: each link acts at one lag up to this.")
+    order: int = Field(
+        1,
+        ge=1,
+        le=12,
+        description="band: each link acts at one lag up to this. Also the default --lags.",
+    )
     root: float = Field(0.5, gt=-1, lt=1, description="diagonal: the autoregressive root.")
-    errors: Literal["normal", "mixture"] = Field(
-        "normal", description="mixture is skewed and heavy-tailed."
+    errors: Literal["normal", "mixture", "student"] = Field(
+        "normal", description="mixture is skewed and heavy-tailed; student is t with 3 degrees."
+    )
+    volatility: Literal["constant", "garch", "common"] = Field(
+        "constant", description="garch: each series' own clusters. common: one shared by all."
     )
     covariance: Literal["identity", "banded", "toeplitz", "factor"] = Field(
         "identity", description="Correlation of the errors across series."
     )
+
+    def check_consistent(self) -> None:
+        unused = {"root"} if self.coefficients == "band" else {"bandwidth", "order"}
+        if stray := [
+            f"--{name}" for name in self.model_dump(include=unused, exclude_defaults=True)
+        ]:
+            raise InputError(
+                f"{listing(stray)} does not apply to --coefficients {self.coefficients}. "
+                "Leave it out."
+            )

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from ngc_engine.inference.arrays import Flags, Floats
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.evidence import Evidence, gather_evidence
-from ngc_engine.inference.lag_order import best_order, candidate_orders, order_score
+from ngc_engine.inference.lag_order import best_order, order_scores
 from ngc_engine.settings import Method
 from ngc_engine.simulation.performance import Performance, Rule
 from ngc_engine.simulation.process import Simulated
@@ -38,13 +38,18 @@ def replicate(
     """Analyse fresh panels. Replication r depends only on `method.seed` and r."""
     scores = np.empty((3, len(replications), len(rules)))
     for place, replication in enumerate(replications):
-        random = np.random.default_rng([method.seed, replication, 1])
+        random = replication_stream(method.seed, replication)
         panel = draw(random)
         reseeded = method.model_copy(update={"seed": int(random.integers(2**63))})
         design = lagged_design(panel.values, _lags(panel.values, method))
         evidence = gather_evidence(design, pairs, reseeded, {rule.procedure for rule in rules})
         scores[:, place] = np.transpose([_score(evidence, r, panel.truth, scored) for r in rules])
     return Scores(*scores)
+
+
+def replication_stream(seed: int, replication: int) -> Generator:
+    """The last word keeps it apart from the stream of the bootstrap draw with the same number."""
+    return np.random.default_rng([seed, replication, 1])
 
 
 def score_arrows(
@@ -66,11 +71,12 @@ def score_arrows(
     if by_pair:
         linked = true.any(axis=1, keepdims=True)
         right, findable = (drawn != 0) & linked & (drawn != -true), np.count_nonzero(linked)
-    arrows, hits = np.count_nonzero(drawn), np.count_nonzero(right)
+    arrows, hits = int(np.count_nonzero(drawn)), int(np.count_nonzero(right))
     return (arrows - hits) / max(arrows, 1), hits / findable if findable else np.nan, arrows
 
 
-def summarise(scores: Scores, rules: Sequence[Rule]) -> list[Performance]:
+def summarise(parts: Sequence[Scores], rules: Sequence[Rule]) -> list[Performance]:
+    scores = Scores(*np.concatenate([(p.false_share, p.power, p.arrows) for p in parts], axis=1))
     summaries = []
     for column, rule in enumerate(rules):
         false_share, power = scores.false_share[:, column], scores.power[:, column]
@@ -91,8 +97,7 @@ def summarise(scores: Scores, rules: Sequence[Rule]) -> list[Performance]:
 def _lags(values: Floats, method: Method) -> int:
     if method.lags != "auto":
         return method.lags
-    orders = candidate_orders(len(values), values.shape[1], method.max_lags)
-    return best_order({order: order_score(values, order, orders[-1]) for order in orders})
+    return best_order(order_scores(values, method.max_lags))
 
 
 def _score(

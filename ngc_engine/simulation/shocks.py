@@ -1,0 +1,74 @@
+"""A VAR's errors: the paper's, and others with the changing volatility of real data."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from ngc_engine.inference.arrays import Floats
+from ngc_engine.simulation.scenario import Scenario
+
+
+def draw_errors(scenario: Scenario, random: Generator, shape: tuple[int, int]) -> Floats:
+    if scenario.errors == "student":
+        errors = random.standard_t(3, shape) / math.sqrt(3)
+    elif scenario.errors == "mixture":
+        errors = mixture(random, shape)
+    else:
+        errors = random.standard_normal(shape)
+    if scenario.covariance != "identity":
+        errors = errors @ _square_root(error_covariance(scenario, random))
+    if scenario.volatility == "garch":
+        return _garch(errors)
+    if scenario.volatility == "common":
+        return errors * _common_volatility(random, len(errors))[:, None]
+    return errors
+
+
+def mixture(random: Generator, shape: tuple[int, ...]) -> Floats:
+    """0.9 N(0, 2^2) + 0.1 N(4, 10^2), standardised.
+
+    The paper prints the first mean as 2, but only 0 gives the moments it states.
+    """
+    normal = random.standard_normal(shape)
+    mixed = np.where(random.random(shape) < 0.9, 2 * normal, 4 + 10 * normal)
+    return (mixed - 0.4) / math.sqrt(0.9 * 4 + 0.1 * 116 - 0.4**2)
+
+
+def error_covariance(scenario: Scenario, random: Generator) -> Floats:
+    series, distances = scenario.series, distances_between(scenario.series)
+    if scenario.covariance == "toeplitz":
+        return np.asarray(0.8**distances)
+    if scenario.covariance == "factor":
+        loadings, variance = random.uniform(-math.sqrt(3), math.sqrt(3), series), 0.25
+        return (variance * np.outer(loadings, loadings) + np.eye(series)) / (variance + 1)
+    numbers = np.arange(1, series + 1)
+    ratios = np.minimum.outer(numbers, numbers) / np.maximum.outer(numbers, numbers)
+    return np.where(distances < int(series**0.6), ratios, 0.0)
+
+
+def distances_between(series: int) -> Floats:
+    return np.abs(np.subtract.outer(np.arange(series), np.arange(series))).astype(float)
+
+
+def _square_root(covariance: Floats) -> Floats:
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    # The paper's banded matrix has negative eigenvalues, so is no covariance as printed.
+    return np.asarray((vectors * np.sqrt(np.abs(eigenvalues))) @ vectors.T)
+
+
+def _garch(shocks: Floats) -> Floats:
+    """GARCH(1, 1) with weights 0.15 on the last square and 0.8 on the last variance."""
+    errors, variance = np.empty_like(shocks), np.ones(shocks.shape[1])
+    for period, shock in enumerate(shocks):
+        errors[period] = np.sqrt(variance) * shock
+        variance = 0.05 + 0.15 * errors[period] ** 2 + 0.8 * variance
+    return errors
+
+
+def _common_volatility(random: Generator, periods: int) -> Floats:
+    """Its log is an AR(1) with root 0.9 and standard deviation 0.5."""
+    logs = random.normal(scale=0.5 * math.sqrt(1 - 0.9**2), size=periods)
+    for period in range(1, periods):
+        logs[period] += 0.9 * logs[period - 1]
+    return np.exp(logs)
