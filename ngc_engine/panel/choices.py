@@ -1,6 +1,7 @@
 """Apply the options that name series: which to use, their codes and their groups."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -23,10 +24,10 @@ def known(names: Iterable[str], available: Collection[str], option: str) -> list
 
 
 def parse_code(text: str, owner: str) -> int:
-    digit = text.strip().replace(",", ".").partition(".")
-    if digit[0] not in tuple("1234567") or digit[2].strip("0"):
-        raise InputError(f"The transformation code of {owner} is {text!r}. Use 1 to 7.")
-    return int(digit[0])
+    with suppress(ValueError):
+        if (code := float(text.replace(",", "."))) in range(1, 8):
+            return int(code)
+    raise InputError(f"The transformation code of {owner} is {text!r}. Use 1 to 7.")
 
 
 def apply_choices(levels: Levels, settings: Selection) -> Levels:

@@ -10,7 +10,7 @@ from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.reading.formats import open_grid
 from ngc_engine.panel.reading.grid import Grid
 from ngc_engine.panel.reading.kinds import label_of
-from ngc_engine.panel.reading.layout import find_layout
+from ngc_engine.panel.reading.layout import Layout, find_layout
 from ngc_engine.panel.reading.series import read_series, reading
 from ngc_engine.settings import Selection
 from ngc_engine.sources.catalogues import catalogue
@@ -44,7 +44,9 @@ def read_fred_file(
                 f"its header does not name the series of {database}. For a table of your own, "
                 "use: ngcflow run PATH"
             )
-        levels = read_series(layout, options.model_copy(update={"series": ()}))
+        levels = read_series(
+            _respelled(layout, by_label), options.model_copy(update={"series": ()})
+        )
         if levels.frequency != frequency:
             raise InputError(
                 f"it is {levels.frequency}, and {database} is {frequency}. Choose the source that "
@@ -61,6 +63,15 @@ def read_fred_file(
 def _by_label(database: str) -> Entries:
     # R and Stata rewrite a name such as "S&P 500", so punctuation is ignored.
     return {label_of(entry["name"]): entry for entry in catalogue(database)}
+
+
+def _respelled(layout: Layout, by_label: Entries) -> Layout:
+    names = [by_label.get(label_of(name), {}).get("name", name) for name in layout.names]
+    changes = [
+        f"{old} as {new}" for old, new in zip(layout.names, names, strict=True) if old != new
+    ]
+    notices = [f"Names were read as the publisher spells them: {listing(changes, 3)}."]
+    return replace(layout, names=names, notices=(*layout.notices, *notices)) if changes else layout
 
 
 def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entries) -> None:

@@ -24,8 +24,10 @@ def stated_series(grid: Grid) -> str | None:
     """The identifier in the file's CDID row."""
     for row in range(min(len(grid), 30)):
         cells = [cell for cell in grid.row(row) if cell]
-        if len(cells) > 1 and label_of(cells[0]) == "cdid":
-            return cells[1].upper()
+        labels = [label_of(cell) for cell in cells]
+        if len(cells) > 1 and "cdid" in labels:
+            others = [cell.upper() for cell in cells if label_of(cell) != "cdid"]
+            return SERIES if SERIES in others else next(iter(others), None)
     return None
 
 
@@ -46,7 +48,9 @@ def read_cpi_file(content: bytes, name: str, options: Selection) -> Levels:
         timeline = dated_timeline(grid, rows, *grid.distinct(rows, column), options.date_order)
         if timeline.frequency != "monthly":
             raise InputError(f"it is {timeline.frequency}. Download the monthly index.")
-        numbers = read_numbers(grid, rows, [column + 1], options, lambda *_: SERIES)
+        numbers = read_numbers(
+            grid, rows, [_value_column(grid, column)], options, lambda *_: SERIES
+        )
         owners = np.zeros(len(rows), dtype=np.int64)
         values = pivot(grid, rows, timeline, owners, [SERIES], numbers.values[:, 0])
         index = pd.Series(values[:, 0], index=timeline.index)
@@ -70,14 +74,24 @@ def _monthly_rows(grid: Grid) -> tuple[Integers, int]:
 
     column = max((0, 1), key=lambda column: len(months_in(column)))
     rows = months_in(column)
-    if len(rows) < 2:
-        raise InputError(f"it has no monthly rows such as 1988 JAN. Give the CSV file of {SERIES}.")
+    if len(rows) < 12:
+        raise InputError(f"it lacks monthly rows such as 1988 JAN. Give the CSV file of {SERIES}.")
     # A damaged date between two good ones shows as a gap; one at the end would go unseen.
     for at in range(rows[-1] + 1, len(cells)):
-        label, value = cells[at][column : column + 2]
-        if kind_of(value) is Kind.NUMBER and not re.fullmatch(r"(?i)\d{4}(\W*q[1-4])?", label):
+        label = cells[at].pop(column)
+        if Kind.NUMBER in map(kind_of, cells[at]) and not re.fullmatch(
+            r"(?i)\d{4}(\W*q[1-4])?", label
+        ):
             raise InputError(f"{label[:40]!r} in {grid.place(at)} is not a month. Correct it.")
     return np.array(rows), column
+
+
+def _value_column(grid: Grid, date_column: int) -> int:
+    """The one under the series' identifier, or else the one beside the dates."""
+    for row in range(min(len(grid), 30)):
+        if SERIES in (cells := [cell.upper() for cell in grid.row(row)]):
+            return cells.index(SERIES)
+    return date_column + 1
 
 
 def _check_values(index: "pd.Series[float]") -> None:

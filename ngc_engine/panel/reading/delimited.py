@@ -4,9 +4,10 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from ngc_engine.errors import InputError
@@ -21,6 +22,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DELIMITERS = "\t;,| "
+_WESTERN_NOTICE = (
+    "The text is not UTF-8 and was read as Windows-1252. If names look wrong, use --encoding."
+)
 _CHUNK_CELLS = 200_000
 _SAMPLE_CHARACTERS = 60_000
 
@@ -65,22 +69,30 @@ def _encoding(content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]
         marked = (
             "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
         )
-    notice = (
-        "The text is not UTF-8 and was read as Windows-1252. If names look wrong, use --encoding."
-    )
     stated = marked or chosen
-    for encoding in [stated] if stated else ["utf-8", "cp1252"]:
-        try:
-            content.decode(encoding)
-        except LookupError:
-            raise InputError(f"--encoding {encoding} is not known. Try utf-8 or cp1252.") from None
-        except UnicodeError:
-            continue
-        return encoding, (notice,) if encoding == "cp1252" and not stated else ()
-    raise InputError(
-        f"it is not {stated or 'UTF-8'} text, Excel or Parquet. If it is text, name its encoding "
-        "with --encoding."
-    )
+    try:
+        content.decode(stated or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding {stated} is not known. Try utf-8 or cp1252.") from None
+    except UnicodeError as failure:
+        if not stated and _looks_western(content):
+            return "cp1252", (_WESTERN_NOTICE,)
+        row = content.count(b"\n", 0, getattr(failure, "start", 0)) + 1
+        raise InputError(
+            f"row {row} is not {stated or 'UTF-8'} text. Correct it, save the file as UTF-8, or "
+            "name its encoding with --encoding, such as cp1252, cp1251 or gbk."
+        ) from None
+    return stated or "utf-8", ()
+
+
+def _looks_western(content: bytes) -> bool:
+    """Accents come singly. Runs of them are another script, or UTF-8 with a damaged byte."""
+    try:
+        text = content.decode("cp1252")
+    except UnicodeError:
+        return False
+    runs = set(re.findall(r"[^\x00-\x7f\xa0€£]{2,}", text))
+    return all(len(run) == 2 and run.isalpha() for run in runs)
 
 
 def _delimiter(lines: Iterator[str]) -> str:
@@ -107,7 +119,9 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 def _rows(
     lines: Iterable[str], delimiter: str, quotes_pair_up: bool
 ) -> Iterator[tuple[int, list[str]]]:
-    reader, previous = _reader(lines, delimiter), 0
+    # An accent can be written two ways. The extra line shows up a quotation left open at the end.
+    composed = (unicodedata.normalize("NFC", line) for line in lines)
+    reader, previous = _reader(chain(composed, ["\n"]), delimiter), 0
     try:
         for row in reader:
             if reader.line_num > previous + (20 if quotes_pair_up else 1):
@@ -117,5 +131,6 @@ def _rows(
             previous = reader.line_num
     except csv.Error:
         raise InputError(
-            f"row {previous + 1} has a cell that never ends. Look for a stray quotation mark."
+            f"row {previous + 1} has a cell that never ends. Look for a stray quotation mark, or "
+            "get the whole file if it was cut short."
         ) from None

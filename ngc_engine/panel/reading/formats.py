@@ -102,12 +102,13 @@ def _read_parquet(content: bytes) -> Grid:
     height, width = len(frame) + 1, len(columns)
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes]
     by_row = np.arange(height * width).reshape(width, height).T.ravel()
-    return assemble(
+    grid = assemble(
         [pa.concat_arrays(columns).take(by_row)],
         np.full(height, width),
         lines=range(height),
         typed=np.tile(numeric, height),
     )
+    return replace(grid, is_headed=True)
 
 
 def _column_texts(name: str, column: pd.Series) -> pa.Array:

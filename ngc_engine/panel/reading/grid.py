@@ -30,6 +30,7 @@ class Grid:
     lines: Integers  # each row's number in the file
     delimiter: str | None = None
     ends_abruptly: bool = False  # text with no final line break
+    is_headed: bool = False  # the format itself makes the first row the header
     line_word: str = "row"
     notices: tuple[str, ...] = ()
 

@@ -19,7 +19,7 @@ TIME_LABELS = frozenset(
 # Headings of the rows (or, in a long table, the columns) that describe the series.
 ATTRIBUTES = {
     **dict.fromkeys(("transform", "transformation", "transformationcode"), "code"),
-    **dict.fromkeys(("tcode", "tcodes", "code", "codes"), "code"),
+    **dict.fromkeys(("trans", "transformcode", "tcode", "tcodes", "code", "codes"), "code"),
     **dict.fromkeys(("group", "groups"), "group"),
     **dict.fromkeys(("description", "descriptions"), "description"),
 }
@@ -57,20 +57,21 @@ def find_layout(grid: Grid) -> Layout:
     if first is None:
         raise InputError("no row of data was found near the top. Delete what precedes the table.")
     header = rows.header_among(range(first))
-    if header is None and _counts_columns(grid.row(first)):
+    if grid.is_headed:
+        header, first = 0, max(first, 1)
+    elif header is None and _counts_columns(grid.row(first)):
         header, first = first, first + 1
     if header is not None:  # A faulty first row of data must be reported, not taken for a title.
         first = next((r for r in range(header + 1, first) if not rows.is_note(r)), first)
     stop = len(grid)
-    while stop > first and rows.is_note(stop - 1):
+    while stop > first and rows.is_footnote(stop - 1):
         stop -= 1
     body = rows.without_interruptions(np.arange(first, stop), header)
     if not len(body):
         raise InputError("it has no rows of data. Check that it was saved in full.")
 
-    attributes = {
-        name: row for row in range(first) if row != header and (name := rows.attribute(row))
-    }
+    margins = [row for row in (*range(stop, len(grid)), *range(first)) if row != header]
+    attributes = {name: row for row in margins if (name := rows.attribute(row))}
     ignored = np.setdiff1d(np.arange(len(grid)), [*body, *attributes.values(), header or 0])
     if header is None and first and 0 not in attributes.values():
         ignored = np.append(0, ignored)
@@ -118,14 +119,19 @@ class _Rows:
         values = self.values(row)
         return values[Kind.NUMBER] > values[Kind.TEXT] and self.grid.filled[row] > 1
 
-    def is_note(self, row: int) -> bool:
+    def is_footnote(self, row: int) -> bool:
         label = self.label(row)
         if kind_of(label) is Kind.DATE:
             return bool(self.grid.lengths[row] == 1 and not self.grid.ends_abruptly)
-        if not self.values(row)[Kind.NUMBER] or label_of(label) in _SUMMARIES | _NOT_HEADERS:
-            return True
+        return not self.values(row)[Kind.NUMBER] or label_of(label) in _SUMMARIES | _NOT_HEADERS
+
+    def is_note(self, row: int) -> bool:
+        """Under the header, a word beside whole numbers is a row of ids or flags."""
+        label = self.label(row)
         is_word = kind_of(label) is Kind.TEXT and not re.search(r"\d", label)
-        return is_word and self.kinds[self.key] is Kind.DATE
+        has_fractions = any(re.search(r"\d[.,]0*[1-9]", cell) for cell in self.grid.row(row))
+        is_dated = self.kinds[self.key] is Kind.DATE
+        return self.is_footnote(row) or (is_word and is_dated and not has_fractions)
 
     def attribute(self, row: int) -> str | None:
         label = label_of(self.label(row))

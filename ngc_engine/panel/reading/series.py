@@ -218,6 +218,7 @@ def _read_long(
 ) -> _Series:
     grid, rows = layout.grid, layout.rows
     owners, entities = _owners(layout, identifiers)
+    _check_spellings(entities, owners, timeline)
     others = [column for column in columns if column not in identifiers]
     attributes = _attribute_columns(layout, others)
     others = [column for column in others if column not in attributes.values()]
@@ -262,6 +263,19 @@ def _owners(layout: Layout, identifiers: list[int]) -> tuple[Integers, list[str]
     return owners, [" ".join(texts[which[row]] for texts, which in parts) for row in firsts]
 
 
+def _check_spellings(names: list[str], owners: Integers, timeline: Timeline) -> None:
+    """Two spellings that never share a period are one series, which must not be split."""
+    seen: dict[str, int] = {}
+    for owner, name in enumerate(names):
+        other = seen.setdefault(label_of(name), owner)
+        if other == owner:
+            continue
+        if not np.isin(timeline.slots[owners == owner], timeline.slots[owners == other]).any():
+            raise InputError(
+                f"{names[other]!r} and {name!r} seem to be one series. Spell it one way."
+            )
+
+
 def _attribute_texts(layout: Layout, column: int, owners: Integers, names: list[str]) -> list[str]:
     texts, which = layout.grid.distinct(layout.rows, column)
     found = [""] * len(names)
@@ -303,6 +317,6 @@ def _sentinel_warnings(frame: pd.DataFrame) -> Iterator[str]:
         rest = values[~suspect[:, column] & ~np.isnan(values[:, column]), column]
         if len(rest) and abs(mark - np.median(rest)) > 2 * np.ptp(rest):
             yield (
-                f"Series {frame.columns[int(column)]} holds {mark:g}, far from its other values. If "
-                f"that marks a gap, use --missing={mark:g}."
+                f"Series {frame.columns[int(column)]} holds {mark:g}, far from its other values. "
+                f"If that marks a gap, use --missing={mark:g}."
             )

@@ -54,7 +54,7 @@ def find_timeline(layout: Layout, order: str) -> Timeline:
     )
     spare = [c for c in range(min(3, len(labels))) if _numbers_rows(layout, c, labels[c])]
     if timeline.frequency != "undated":
-        spare += parts.values()
+        spare += [column for column in parts.values() if _holds_date_parts(layout, column)]
     spare = sorted(set(spare) - set(timeline.columns))
     notices = timeline.notices
     if spare:
@@ -155,6 +155,13 @@ def _undated(periods: int) -> Timeline:
     notice = "There are no dates, so rows were taken as consecutive periods, oldest first."
     index = pd.RangeIndex(periods, name="period")
     return Timeline(index, np.arange(periods), "undated", notices=(notice,))
+
+
+def _holds_date_parts(layout: Layout, column: int) -> bool:
+    """A column headed Day or Period may be a series all the same."""
+    texts, _ = layout.grid.distinct(layout.rows, column)
+    is_numeric = layout.kinds[column] is Kind.NUMBER
+    return not is_numeric or all(re.fullmatch(r"(\d{1,4}([.,]0*)?)?", text) for text in texts)
 
 
 def _numbers_rows(layout: Layout, column: int, label: str) -> bool:
