@@ -26,7 +26,8 @@ plain_task = task(cache_policy=NO_CACHE, persist_result=False)
 
 
 def pipeline_version() -> str:
-    return code_version(Path(__file__).parent)
+    tasks = Path(__file__).parent
+    return code_version(tasks, tasks.with_name("flows"))
 
 
 def only(settings: Model, *names: str) -> Model:

@@ -24,6 +24,10 @@ def eventually(condition, seconds=180):
     return result
 
 
+def manifest(run):
+    return json.loads(Path(run["path"], "manifest.json").read_text())
+
+
 class Command:
     """Call it for a success's output, `.json` for its record, `.refusal` for an error message."""
 

@@ -11,6 +11,7 @@ from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Network
 from ngc_engine.report.figure import figure_files
 from ngc_engine.report.page import render_report
+from ngc_engine.report.wording import source_title
 from ngc_engine.simulation.performance import Calibration
 from ngc_engine.store.files import write_folder
 from ngc_engine.store.manifest import MANIFEST, Manifest
@@ -29,7 +30,7 @@ def write_run(
         **table_files(network),
         "nodes.parquet": network.nodes.to_parquet(index=False),
         "panel.parquet": panel.to_parquet(),
-        **figure_files(network, f"{manifest.source}, vintage {manifest.vintage}"),
+        **figure_files(network, f"{source_title(manifest)}, vintage {manifest.vintage}"),
         **_report_files(network, manifest, change, calibration),
     }
     return _write(folder, manifest, files)

@@ -7,9 +7,10 @@ import pandas as pd
 
 from ngc_engine.errors import listing
 
-# April 2020 moved no FRED-MD level more than about 15-fold, while a change of units is 100 or more.
+# No positive FRED-MD series has moved more than 13-fold in a month; new units mean 100 or more.
 _JUMP = 50
 _RESCALED = 1.5
+_STRETCH = 6  # periods
 _TOLERATED_LOSS = 0.1  # of all series, or of all values
 _TOLERATED_LOSS_OF_ONE = 0.5  # of one series' values
 
@@ -73,12 +74,12 @@ def _units(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
 
 def _first_jump(old: pd.Series, new: pd.Series) -> pd.Timestamp | None:
     if (old > 0).all() and (new > 0).all():
-        dates = _leaps(new).difference(_leaps(old))
-    else:  # ratios mean nothing near zero, so compare sizes
-        dates = new.index[new.abs() > _JUMP * old.abs().max()]
+        dates = _extreme(new / new.shift()).difference(_extreme(old / old.shift()))
+    else:  # one ratio means nothing near zero, so compare sizes over several periods
+        ratio = new.abs().rolling(_STRETCH).max() / old.abs().rolling(_STRETCH).max()
+        dates = _extreme(ratio).union(new.index[new.abs() > _JUMP * old.abs().max()])
     return pd.Timestamp(dates[0]) if len(dates) else None
 
 
-def _leaps(values: pd.Series) -> pd.Index:
-    ratio = values / values.shift()
-    return values.index[(ratio > _JUMP) | (ratio < 1 / _JUMP)]
+def _extreme(ratio: pd.Series) -> pd.Index:
+    return ratio.index[(ratio > _JUMP) | (ratio < 1 / _JUMP)]

@@ -1,0 +1,160 @@
+"""The wheel, installed outside the checkout, and the service run from it."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+import yaml
+from commands import Command, eventually
+
+from ngc_engine.sources import months
+
+CHECKOUT = Path(__file__).parents[2]
+PACKAGES = {
+    "ngc_engine": "ngc_engine",
+    **{name: f"ngcflow/{name}" for name in ("cli", "deployments", "flows", "tasks")},
+}
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    source = tmp_path_factory.mktemp("source")
+    for name in PACKAGES:
+        shutil.copytree(
+            CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(CHECKOUT / name, source)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", source]
+    subprocess.run(build, check=True, capture_output=True)
+    return next(source.glob("dist/*.whl"))
+
+
+@pytest.fixture(scope="module")
+def installation(wheel, tmp_path_factory):
+    """A new environment that borrows the dependencies, but cannot see the checkout."""
+    folder = tmp_path_factory.mktemp("environment")
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", folder / "bin/python", "install"]
+    subprocess.run([*pip, "--no-deps", "--no-index", wheel], check=True, capture_output=True)
+    site = next(folder.glob("lib/*/site-packages"))
+    (site / "borrowed.pth").write_text(str(Path(httpx.__file__).parents[1]))
+    return folder
+
+
+@pytest.fixture
+def installed(installation, tmp_path):
+    (tmp_path / "flows").mkdir()
+    for name in ("tasks.py", "flows/__init__.py", "cli.py"):
+        (tmp_path / name).write_text("raise SystemExit('the user has a module of this name')")
+    return Command(tmp_path, installation / "bin/ngcflow")
+
+
+def test_the_wheel_holds_every_source_file_under_its_installed_name(wheel):
+    expected = {
+        f"{installed}/{path.relative_to(CHECKOUT / name).as_posix()}"
+        for name, installed in PACKAGES.items()
+        for path in (CHECKOUT / name).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+    assert {n for n in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in n} == expected
+
+
+def test_serve_runs_deployments_with_their_artifacts_and_stops_on_ctrl_c(
+    installed, publisher, home, tmp_path
+):
+    vintage = months.shifted(months.current(), -1)
+    publisher.publish_fred_md(vintage)
+    home.mkdir()
+    (home / "ngcflow.toml").write_text('[schedules]\nfred-md = "0 0 29 2 *"\nuk-hpi = ""')
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+        assert "--port" in installed.refusal("serve", "--port", port)
+    installed.variables["PREFECT_RUNNER_POLL_FREQUENCY"] = "1"
+    log = tmp_path / "serve.log"
+    with log.open("w") as output:
+        service = installed.start(
+            "serve",
+            "--port",
+            port,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        )
+    try:
+        eventually(lambda: "Serving" in log.read_text() or service.poll() is not None)
+        assert service.poll() is None, log.read_text()
+        with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as api:
+            check_deployments(api)
+            assert "<html" in api.get("/", follow_redirects=True).text
+            artifacts = triggered(api, "update/fred-md", {})
+            assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress"}
+            assert {key for _, key in artifacts} >= {
+                f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
+            }
+            assert (home / "runs/fred-md/latest").resolve().name.startswith(f"fred-md-{vintage}")
+
+            installed.variables["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
+            assert installed.json("run", "sample")["series"] > 5
+            assert ("markdown", "rerun-verdict") in triggered(api, "rerun/rerun", {"run": "sample"})
+        children = psutil.Process(service.pid).children(recursive=True)
+        os.killpg(service.pid, signal.SIGINT)
+        assert service.wait(120) == 0, log.read_text()
+        assert children
+        assert not psutil.wait_procs(children, timeout=30)[1]
+        assert "Traceback" not in log.read_text()
+    finally:
+        service.kill()
+
+
+def check_deployments(api):
+    served = {each["name"]: each for each in api.post("/api/deployments/filter").json()}
+    assert served.keys() == {"fred-md", "fred-qd", "uk-hpi", "run", "rerun", "history"}
+    assert [each["schedule"]["cron"] for each in served["fred-md"]["schedules"]] == ["0 0 29 2 *"]
+    assert served["uk-hpi"]["schedules"] == []
+    form = served["run"]["parameter_openapi_schema"]["definitions"]["Settings"]["properties"]
+    assert form["procedure"]["enum"] == ["asymptotic", "bootstrap", "ebh", "robust"]
+    assert all(field["description"] for field in form.values())
+
+
+def triggered(api, name, parameters):
+    deployment = api.get(f"/api/deployments/name/{name}").json()["id"]
+    request = {"parameters": parameters}
+    run = api.post(f"/api/deployments/{deployment}/create_flow_run", json=request).json()["id"]
+
+    def final_state():
+        state = api.get(f"/api/flow_runs/{run}").json()["state"]
+        return state["type"] not in ("SCHEDULED", "PENDING", "RUNNING") and state
+
+    state = eventually(final_state, 300)
+    assert state["type"] == "COMPLETED", state
+    query = {"artifacts": {"flow_run_id": {"any_": [run]}}}
+    return {(a["type"], a["key"]) for a in api.post("/api/artifacts/filter", json=query).json()}
+
+
+def test_prefect_yaml_lists_what_serve_does(cli):
+    from ngcflow.deployments.catalogue import deployments
+
+    listed = yaml.safe_load((CHECKOUT / "deployments/prefect.yaml").read_text())["deployments"]
+    assert [
+        (each["name"], each["entrypoint"], [when["cron"] for when in each.get("schedules", [])])
+        for each in listed
+    ] == [
+        (each.name, each.entrypoint, [when.schedule.cron for when in each.schedules or []])
+        for each in deployments(None)
+    ]
+
+
+def test_a_schedule_that_is_not_cron_is_named(cli, home):
+    home.mkdir()
+    (home / "ngcflow.toml").write_text('[schedules]\nfred-md = "monthly"')
+    assert "'monthly'" in cli.refusal("serve")
