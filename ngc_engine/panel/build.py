@@ -18,6 +18,7 @@ from ngc_engine.settings import Settings
 from ngc_engine.store.provenance import FilledCell, Omission, Preparation
 
 _HEAVILY_FILLED = 0.1
+_LARGEST_VALUE = 1e100  # sums of squares must not overflow
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
         length=recipe.periods,
     )
     _check_defined(levels, codes, window.rows)
+    _check_magnitude(history.iloc[window.rows], levels.frequency)
     observed, sparse = _without_sparse_series(history.iloc[window.rows])
     _check_observed(observed, sparse)
 
@@ -124,6 +126,15 @@ def _check_defined(levels: Levels, codes: Mapping[str, int], rows: slice) -> Non
                 f"{'divides by it' if code == 7 else 'takes logs of positive values only'}. "
                 f"Correct the value, or use --codes {name}:2 or --exclude {name}."
             )
+
+
+def _check_magnitude(frame: pd.DataFrame, frequency: Frequency) -> None:
+    for row, column in np.argwhere(frame.abs().to_numpy() > _LARGEST_VALUE)[:1]:
+        raise InputError(
+            f"Series {frame.columns[column]} reaches {frame.to_numpy()[row, column]:g} in "
+            f"{period_labels(frame.index, frequency)[row]}, too large to compute with. Rescale it, "
+            "or use --missing if that value marks a gap."
+        )
 
 
 def _without_sparse_series(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Omission]]:

@@ -73,5 +73,5 @@ def _typical_frequency(days: int) -> Frequency:
 
 
 def _has_weekends(dates: pd.DatetimeIndex) -> bool:
-    days = np.bincount(dates.dayofweek, minlength=7)
+    days = np.bincount(dates.day_of_week, minlength=7)
     return bool(days.min() > days.max() / 2)

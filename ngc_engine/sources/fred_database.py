@@ -75,9 +75,8 @@ class FredDatabase:
             )
         with offline_advice(self.name, label, vintages), _connected() as site:
             if label is None:
-                return as_latest(
-                    self.dataset.from_publisher(*self._newest(site, access.progress), vintages)
-                )
+                file, newest = self._newest(site, vintages, access.progress)
+                return as_latest(self.dataset.from_publisher(file, newest, vintages))
             for file in self._offers(site, label, vintages, access.progress):
                 return self.dataset.from_publisher(file, label, vintages)
             raise NotPublishedError(
@@ -87,7 +86,7 @@ class FredDatabase:
 
     def latest_vintage(self) -> str:
         with offline_advice(self.name, None, None), _connected() as site:
-            return self._newest(site, opening_only=True)[1]
+            return self._newest(site, None, None, opening_only=True)[1]
 
     def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
         with _connected() as site:
@@ -120,7 +119,12 @@ class FredDatabase:
         return [months.shifted(last, delay) for delay in delays]
 
     def _newest(
-        self, site: Site, progress: Progress | None = None, *, opening_only: bool = False
+        self,
+        site: Site,
+        vintages: Vintages | None,
+        progress: Progress | None,
+        *,
+        opening_only: bool = False,
     ) -> tuple[Received, str]:
         dated = (
             (file, label)
@@ -131,16 +135,18 @@ class FredDatabase:
         newest = next(dated, None)
         # Dated files that have stopped coming may only have been renamed.
         if not newest or newest[1] < months.shifted(months.current(), -2):
-            current = self._current(site, progress)
+            current = self._current(site, vintages, progress)
             if current and (not newest or current[1] > newest[1]):
                 return current
         if not newest:
             raise UnreachableError(f"No recent vintage was found at {site.address('')}.")
         return newest
 
-    def _current(self, site: Site, progress: Progress | None) -> tuple[Received, str] | None:
+    def _current(
+        self, site: Site, vintages: Vintages | None, progress: Progress | None
+    ) -> tuple[Received, str] | None:
         file = _download(site, self.current, progress) if self.current else None
-        return (file, self._labels(file, Selection())[0]) if file else None
+        return (file, self.dataset.label_of(file, None, vintages)) if file else None
 
     def _offers(
         self, site: Site, label: str, vintages: Vintages, progress: Progress | None
@@ -151,7 +157,7 @@ class FredDatabase:
             if archive := self._archive(site, path, vintages, progress):
                 yield from members(archive, label)
                 break
-        if (current := self._current(site, progress)) and current[1] == label:
+        if (current := self._current(site, vintages, progress)) and current[1] == label:
             yield current[0]
 
     def _archive(

@@ -84,7 +84,8 @@ def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entrie
     for shift in (-1, 1, -2, 2):
         stretch = [at for at in found if odd[0] <= at <= odd[-1] and at + shift in usual]
         misfits = sum(found[at] != usual[at + shift] for at in stretch)
-        if len(stretch) >= 3 and misfits <= len(odd) // 10:
+        # The column that a name was inserted for, or deleted from, fits no neighbour.
+        if min(len(stretch), len(odd)) - misfits >= 3 and misfits <= 1 + len(odd) // 10:
             raise InputError(
                 f"its header is shifted: from about {names[odd[0]]} on, the names do not match "
                 "the columns. Use the publisher's corrected file or another vintage."

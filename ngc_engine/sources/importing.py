@@ -21,7 +21,7 @@ from ngc_engine.sources.local import (
 )
 from ngc_engine.sources.ons_file import stated_series
 from ngc_engine.sources.uk_hpi_file import has_area_codes
-from ngc_engine.store.provenance import Fetched
+from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
 _DATASETS = {
@@ -41,6 +41,8 @@ def import_path(path: Path, vintages: Vintages, name: str | None, label: str | N
     if name and name not in _DATASETS:
         raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
     dataset, file = _DATASETS.get(name or ""), read_file(path)
+    if repaired := _repair(file, vintages):
+        return Fetched(inputs=repaired, notices=(f"{file.name} replaced a lost or damaged copy.",))
     if dataset is fred.DATASET:
         return fred.import_file(file, label, vintages)
     label = label and months.checked(label)
@@ -49,6 +51,13 @@ def import_path(path: Path, vintages: Vintages, name: str | None, label: str | N
     if dataset is table.DATASET:
         return _import_table(file, vintages)
     return _import(file, vintages, dataset, label)
+
+
+def _repair(file: Received, vintages: Vintages) -> tuple[RawFile, ...]:
+    lost = [raw for raw in vintages.list() if raw.sha256 == file.sha256 and not vintages.holds(raw)]
+    for raw in lost:
+        vintages.put_back(raw, file.content)
+    return tuple(lost)
 
 
 def _import(

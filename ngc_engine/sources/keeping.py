@@ -1,6 +1,5 @@
 """The way into the vintage store: a file is checked and labelled once, then known by its hash."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -42,12 +41,12 @@ class Dataset:
         self,
         file: Received,
         expected: str | None,
-        vintages: Vintages,
+        vintages: Vintages | None,
         options: Selection | None = None,
     ) -> str:
         """Check a file that is new to the store, and say which vintage it is."""
-        sha256 = _hash(file)
-        labels = [raw.vintage for raw in vintages.list(self.name) if raw.sha256 == sha256]
+        stored = vintages.list(self.name) if vintages else []
+        labels = [raw.vintage for raw in stored if raw.sha256 == file.sha256]
         if not labels or expected not in (None, *labels):
             labels = self.labels(file, options or Selection())
         if expected not in (None, *labels):
@@ -108,7 +107,7 @@ def restore_file(raw: RawFile, vintages: Vintages, published: Iterable[Received]
     is_local = not raw.address.startswith(("http://", "https://"))
     try:
         for file in _at_path(raw.address) if is_local else published:
-            if _hash(file) == raw.sha256:
+            if file.sha256 == raw.sha256:
                 vintages.put_back(raw, file.content)
                 return
         problem = f"{raw.address} is gone or has changed."
@@ -125,10 +124,6 @@ def _at_path(address: str) -> Iterator[Received]:
         yield read_file(address)
     with suppress(InputError):
         yield from members(read_file(address.rpartition("#")[0]))
-
-
-def _hash(file: Received) -> str:
-    return hashlib.sha256(file.content).hexdigest()
 
 
 def _among_versions(raw: RawFile, versions: list[RawFile]) -> Fetched:

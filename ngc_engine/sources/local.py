@@ -1,5 +1,6 @@
 """Files on this machine, and the members of ZIP archives."""
 
+import hashlib
 import io
 import re
 import zipfile
@@ -7,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
 from ngc_engine.errors import InputError
@@ -20,6 +22,10 @@ class Received:
     content: bytes = field(repr=False)
     name: str
     address: str  # a URL or a path; for an archive's member, followed by #MEMBER
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
 
 
 def read_file(location: str | Path) -> Received:

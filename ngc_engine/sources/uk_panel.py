@@ -40,12 +40,13 @@ def seasonal_jobs(inputs: Inputs, settings: Settings, vintages: Vintages) -> lis
         return []
     method: Adjustment = "x13" if settings.seasonal == "x13" and installed_x13() else "stl"
     nominal = _nominal(inputs, settings, vintages)
+    prices = nominal.prices.frame.drop(columns=_stepped(nominal.prices.frame))
     jobs = []
-    for name, series in [(_CPI_JOBS[method], nominal.cpi), *nominal.prices.frame.items()]:
+    for name, series in [(_CPI_JOBS[method], nominal.cpi), *prices.items()]:
         # A gap is bridged for the adjustment only, and is a gap again afterwards.
         whole = _span(series).interpolate()
         jobs.append(
-            SeasonalJob(str(name), method, f"{whole.index[0]:%Y-%m}", whole.to_numpy(float))
+            SeasonalJob(str(name), method, f"{whole.index[0]:%Y-%m}", np.asarray(whole, np.float64))
         )
     return jobs
 
@@ -53,11 +54,20 @@ def seasonal_jobs(inputs: Inputs, settings: Settings, vintages: Vintages) -> lis
 def prepare(inputs: Inputs, settings: Settings, vintages: Vintages, adjusted: Adjusted) -> Panel:
     nominal = _nominal(inputs, settings, vintages)
     prices, cpi, label = nominal.prices.frame, nominal.cpi, None
-    warnings = [*nominal.prices.warnings, *_stepped_warning(prices)]
+    warnings = list(nominal.prices.warnings)
+    if stepped := _stepped(prices):
+        warnings.append(
+            f"The prices of {listing(stepped)} are mostly unchanged from month to month, as "
+            "quarterly figures are. They were not seasonally adjusted and can create false links. "
+            "Consider leaving them out."
+        )
     if settings.seasonal != "none":
         method: Adjustment = "x13" if _CPI_JOBS["x13"] in adjusted else "stl"
         cpi = pd.Series(adjusted[_CPI_JOBS[method]], index=cpi.index)
-        columns = {n: pd.Series(adjusted[str(n)], index=_span(s).index) for n, s in prices.items()}
+        columns = {
+            name: series if name in stepped else pd.Series(adjusted[str(name)], _span(series).index)
+            for name, series in prices.items()
+        }
         prices = pd.DataFrame(columns, index=prices.index).where(prices.notna())
         label = _METHODS[method]
         if method != settings.seasonal:
@@ -147,10 +157,6 @@ def _span(series: "pd.Series[float]") -> "pd.Series[float]":
     return series.iloc[observed[0] : observed[-1] + 1]
 
 
-def _stepped_warning(prices: pd.DataFrame) -> list[str]:
-    stepped = prices.columns[2 * (prices.diff() == 0).sum() > prices.count()]
-    warning = (
-        f"The prices of {listing(stepped)} are mostly unchanged from month to month, as quarterly "
-        "figures are, which can create false links. Consider leaving them out."
-    )
-    return [warning] if len(stepped) else []
+def _stepped(prices: pd.DataFrame) -> list[str]:
+    """Northern Ireland's prices are quarterly figures, repeated. X-13 cannot model those."""
+    return list(prices.columns[2 * (prices.diff() == 0).sum() > prices.count()])

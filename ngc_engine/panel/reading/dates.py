@@ -91,7 +91,7 @@ def _named_month_parts(text: str) -> Readings:
 def _exists(year: int, month: int, day: int) -> bool:
     try:
         date(year + 2000 * (year < 100), month, day)
-    except ValueError:
+    except (ValueError, OverflowError):
         return False
     return year < 100 or 1000 <= year <= 2200
 
