@@ -17,7 +17,7 @@ from scipy.special import ndtr
 from ngc_engine.inference.arrays import Floats
 from ngc_engine.network.result import Network, findings_of
 from ngc_engine.report.layout import NEGATIVE, POSITIVE, Ring
-from ngc_engine.report.wording import PROCEDURE_NAMES
+from ngc_engine.report.wording import PROCEDURE_NAMES, TAIL_GRID
 from ngc_engine.settings import Procedure
 
 Rows = NDArray[np.intp]
@@ -25,7 +25,6 @@ Rows = NDArray[np.intp]
 MOST_LINKS = 40_000  # for each statistic
 MOST_HEAT_CELLS = 400  # along a side
 _UNTESTED = -32768
-_TAIL_GRID = np.arange(81) / 10  # that of Findings.bootstrap_tail
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,8 @@ def explorer_data(network: Network) -> dict[str, Any]:
         "heatBlock": block,
         "untested": _UNTESTED,
         "tails": {
-            "grid": _TAIL_GRID.tolist(),
-            "normal": _rounded(2 * ndtr(-_TAIL_GRID)),
+            "grid": TAIL_GRID.tolist(),
+            "normal": _rounded(2 * ndtr(-TAIL_GRID)),
             "bootstrap": _rounded(np.array(findings.bootstrap_tail)),
         },
     }
@@ -139,7 +138,7 @@ def _heat(
 
 def _observed_tail(t: Floats) -> dict[str, Any]:
     sizes = np.abs(t[~np.isnan(t)])
-    counts, _ = np.histogram(sizes, np.append(_TAIL_GRID, np.inf))
+    counts, _ = np.histogram(sizes, np.append(TAIL_GRID, np.inf))
     return {"tests": len(sizes), "beyond": np.cumsum(counts[::-1])[::-1].tolist()}
 
 

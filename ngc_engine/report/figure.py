@@ -32,7 +32,8 @@ _LINE = 13
 _MOST_ARROWS = 3000
 _MOST_LABELS = 170
 _HUB_LABELS = 60
-_MOST_LEVEL_LABELS = 16
+_HUB_LABEL_SIZE = 7.0
+_MOST_LEVEL_LABELS = 14
 _LONGEST_LABEL = 34
 _MOST_LEGEND_GROUPS = 24
 _UNLINKED = "#7d8794"
@@ -58,7 +59,11 @@ def draw_network(figure: Figure, network: Network, title: str) -> None:
     radii = _node_radii(ring.nodes["out_degree"].to_numpy(), ring)
     named_groups = bool(ring.groups[0].name)
     outer = _HALF_WIDTH - _MARGIN - _GROUP_BAND * named_groups
-    label_start, labelled = _draw_labels(canvas, ring, outer)
+    labelled = _labelled_places(ring, outer)
+    if len(ring.nodes) <= _MOST_LEVEL_LABELS:
+        label_start = _draw_level_labels(canvas, ring, outer)
+    else:
+        label_start = _draw_spoke_labels(canvas, ring, outer, labelled)
     radius = label_start - _largest_radius(ring) - 3
     _draw_arrows(canvas, ring, arrows.sort_values("firm", kind="stable"), radius, radii)
     colours = np.array([group.colour for group in ring.groups])[ring.membership]
@@ -75,14 +80,15 @@ def draw_network(figure: Figure, network: Network, title: str) -> None:
     subtitle = f"{wording.found(network)}: {wording.rule(network)}"
     canvas.write(complex(left, top - 37), subtitle, 9, color=MUTED)
     bottom = _draw_legend(canvas, ring, confirmed is not None, -_HALF_WIDTH - 2)
-    for line in textwrap.wrap(_caption(network, len(pairs), labelled, canvas.lacks_glyphs), 146):
+    caption = _caption(network, len(pairs), len(labelled), canvas.lacks_glyphs)
+    for line in textwrap.wrap(caption, 146):
         bottom -= 10
         canvas.write(complex(left, bottom), line, 7, color=MUTED)
     canvas.frame(-_HALF_WIDTH, _HALF_WIDTH, bottom - _MARGIN, top)
 
 
 def _largest_radius(ring: Ring) -> float:
-    return float(np.clip(170 * ring.step, 4.5, 15))
+    return float(np.clip(3.5 + 80 * ring.step, 4.5, 15))
 
 
 def _node_radii(degrees: Floats, ring: Ring) -> Floats:
@@ -106,42 +112,69 @@ def _draw_discs(canvas: Canvas, centres: Points, radii: Floats, colours: list[st
     )
 
 
-def _draw_labels(canvas: Canvas, ring: Ring, outer: float) -> tuple[float, int]:
-    """Write names along the spokes. Returns the radius where they start, and how many there are."""
-    names = [one_line(name, _LONGEST_LABEL) for name in ring.nodes["name"]]
-    degrees, angles = ring.nodes["out_degree"].to_numpy(), ring.angles
-    linked = degrees + ring.nodes["in_degree"].to_numpy() > 0
-    crowded = len(names) > _MOST_LABELS
-    size = 7.0 if crowded else float(np.clip(155 * ring.step, 5, 11))
-    places = list(range(len(names)))
-    if crowded:
-        places = []
-        for place in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees)].tolist():
-            apart = np.abs(on_circle(angles[places]) - on_circle(angles[place]))
-            if len(places) < _HUB_LABELS and np.all(apart * 0.6 * outer > size):
-                places.append(place)
-    widest = max((canvas.width(names[place], size) for place in places), default=0)
-    room = min(widest, 0.42 * outer)
-    if not crowded:
+def _draw_level_labels(canvas: Canvas, ring: Ring, outer: float) -> float:
+    """Write a few names level and wrapped. Returns the radius where they start."""
+    names = [_wrapped(name) for name in ring.nodes["name"]]
+    widths = np.array([max(canvas.width(line, 1) for line in lines) for lines in names])
+    heights = 1.2 * np.array([len(lines) for lines in names])
+    fitting = 0.34 * outer / np.maximum(widths, 1)
+    sizes = np.minimum(fitting, np.clip(fitting.min(), 8, 11))
+    directions, inks = on_circle(ring.angles), _inks(ring)
+    depths = sizes * (np.abs(directions.real) * widths + np.abs(directions.imag) * heights)
+    start = outer - depths.max() - 4
+    for place, at in enumerate((start + depths / 2) * directions):
+        text = "\n".join(names[place])
+        canvas.write(at, text, sizes[place], ha="center", va="center", color=inks[place])
+    return float(start)
+
+
+def _wrapped(name: str) -> list[str]:
+    text = one_line(name, 64)
+    lines = textwrap.wrap(text, 20, break_long_words=False, break_on_hyphens=False)
+    return [one_line(line, 28) for line in lines] or [text]
+
+
+def _draw_spoke_labels(canvas: Canvas, ring: Ring, outer: float, places: list[int]) -> float:
+    """Write the names at `places` along the spokes. Returns the radius where they start."""
+    names = {place: one_line(ring.nodes["name"][place], _LONGEST_LABEL) for place in places}
+    widths = {place: max(canvas.width(name, 1), 1) for place, name in names.items()}
+    widest, is_crowded = max(widths.values(), default=1), len(places) < len(ring.nodes)
+    # Long names are set smaller, or the ring would be tiny.
+    size = min(float(np.clip(0.32 * outer / widest, 6.5, 11)), max(155 * ring.step, 5))
+    size = _HUB_LABEL_SIZE if is_crowded else size
+    room = min(widest * size, 0.42 * outer)
+    if not is_crowded:
         size = min(size, 0.95 * ring.step * (outer - room))
-    if len(names) <= _MOST_LEVEL_LABELS and widest < 0.25 * outer:
-        for name, direction, has_links in zip(names, on_circle(angles), linked, strict=True):
-            beside = direction.real * canvas.width(name, size) + 1j * direction.imag * size
-            at = (outer - room - 4) * direction + 0.55 * beside
-            canvas.write(at, name, size, ha="center", color=INK if has_links else _UNLINKED)
-        return outer - room - 4, len(names)
-    for place in places:
-        on_right, degrees_turned = angles[place] < np.pi, np.degrees(angles[place])
-        shrink = min(1, room / max(canvas.width(names[place], size), 1)) if room < widest else 1
+    angles, inks = ring.angles, _inks(ring)
+    for place, name in names.items():
+        on_right = angles[place] < np.pi
         canvas.write(
             complex((outer - room) * on_circle(angles[place])),
-            names[place],
-            size * shrink,
-            rotation=(90 if on_right else 270) - degrees_turned,
+            name,
+            min(size, room / widths[place]),
+            rotation=(90 if on_right else 270) - np.degrees(angles[place]),
             ha="left" if on_right else "right",
-            color=INK if linked[place] else _UNLINKED,
+            color=inks[place],
         )
-    return outer - room, len(places)
+    return outer - room
+
+
+def _labelled_places(ring: Ring, outer: float) -> list[int]:
+    """Every place or, on a crowded ring, those that predict most and do not touch."""
+    if len(ring.nodes) <= _MOST_LABELS:
+        return list(range(len(ring.nodes)))
+    degrees, points = ring.nodes["out_degree"].to_numpy(), 0.6 * outer * on_circle(ring.angles)
+    places: list[int] = []
+    for place in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees)].tolist():
+        is_clear = np.all(np.abs(points[places] - points[place]) > _HUB_LABEL_SIZE)
+        if is_clear and len(places) < _HUB_LABELS:
+            places.append(place)
+    return places
+
+
+def _inks(ring: Ring) -> list[str]:
+    degrees = ring.nodes["out_degree"] + ring.nodes["in_degree"]
+    return [INK if degree else _UNLINKED for degree in degrees]
 
 
 def _draw_arrows(
@@ -251,6 +284,8 @@ def _draw_legend(canvas: Canvas, ring: Ring, marks_robust: bool, top: float) -> 
 
 def _caption(network: Network, pairs: int, labelled: int, lacks_glyphs: bool) -> str:
     parts = ["An arrow runs from the series whose past predicts to the series predicted."]
+    if len(network.nodes) <= _MOST_LABELS:
+        parts.append("A series named in grey has no link.")
     if network.lags > 1:
         parts.append("Each pair is drawn once, with the sign of its strongest lag.")
     if len(network.edges) > len(wording.cross_links(network)):

@@ -4,6 +4,7 @@ Places depend on the series and their groups alone, never on the links, so that 
 vintages can be compared by eye.
 """
 
+import re
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -42,7 +43,7 @@ class Ring:
     @classmethod
     def of(cls, nodes: pd.DataFrame) -> "Ring":
         """Groups in alphabetical order, the ungrouped last; series in the panel's order."""
-        names = sorted(set(nodes["group"]), key=lambda name: (not name, name.casefold(), name))
+        names = sorted(set(nodes["group"]), key=lambda name: (not name, _padded(name), name))
         rank = {name: place for place, name in enumerate(names)}
         ordered = nodes.sort_values("group", key=lambda column: column.map(rank), kind="stable")
         sizes, groups, start = nodes["group"].value_counts(), [], 0
@@ -79,6 +80,11 @@ class Ring:
         """Radians clockwise from the top."""
         places = np.arange(len(self.nodes)) + 0.5 + self.gap * (self.membership + 0.5)
         return np.asarray(places * self.step)
+
+
+def _padded(name: str) -> str:
+    """Sorts "Region 2" before "Region 10"."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
 
 
 def on_circle(angles: Floats | float) -> Points:

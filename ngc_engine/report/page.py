@@ -10,6 +10,7 @@ from ngc_engine.report import wording
 from ngc_engine.report.explorer import explorer_data
 from ngc_engine.report.templating import render
 from ngc_engine.simulation.performance import Calibration
+from ngc_engine.simulation.verdict import calibration_verdict
 from ngc_engine.store import summary
 from ngc_engine.store.manifest import Manifest
 
@@ -23,7 +24,6 @@ def render_report(
     links, paths = wording.cross_links(network), _local_paths(manifest)
     strongest = links.drop_duplicates(["source", "target"]).head(_STRONGEST)
     confirmed = wording.confirmed(network, links)
-    described = dict(zip(network.nodes["name"], network.nodes["description"], strict=True))
     return render(
         "report.html",
         manifest=manifest,
@@ -37,7 +37,7 @@ def render_report(
         strongest=strongest.assign(confirmed=wording.confirmed(network, strongest)).to_dict(
             "records"
         ),
-        described=described,
+        described=_descriptions(network),
         meanings=wording.PROCEDURE_MEANINGS,
         warnings=_without_paths(summary.warnings(manifest), paths),
         diagnostics=summary.diagnostics(manifest),
@@ -49,10 +49,17 @@ def render_report(
         ],
         change=change,
         calibration=calibration,
+        verdict=calibration_verdict(calibration) if calibration else (),
         measured=_measured(manifest, calibration),
         most_rows=_MOST_ROWS,
         data=explorer_data(network),
     )
+
+
+def _descriptions(network: Network) -> dict[str, str]:
+    """Those that explain a name, rather than repeat it with a code."""
+    described = zip(network.nodes["name"], network.nodes["description"], strict=True)
+    return {name: text for name, text in described if text and text.split(" (")[0] != name}
 
 
 def _measured(manifest: Manifest, calibration: Calibration | None) -> float | None:

@@ -30,22 +30,19 @@ def persistence_png(table: pd.DataFrame, title: str) -> bytes:
     """A row for each of the most persistent links, and a column for each label of `table`."""
     shown = table.head(_MOST_LINKS)
     labels = [one_line(str(label), 24) for label in table.columns[len(SUMMARY_COLUMNS) :]]
-    links = [
-        f"{one_line(source, 28)} → {one_line(target, 28)}"
-        for source, target in zip(shown["source"], shown["target"], strict=True)
-    ]
+    sources, targets = ([one_line(name, 28) for name in shown[end]] for end in ("source", "target"))
     with house_style():
         figure = Figure()
-        canvas = Canvas.on(figure, [title, *labels, *links])
-        left = -max((canvas.width(link, _TEXT) for link in links), default=0) - 6
-        right, bottom, top = 0.0, 0.0, 0.0
+        canvas = Canvas.on(figure, [title, *labels, *sources, *targets])
+        left = right = bottom = top = 0.0
         subtitle = "No link between two different series was found."
-        if links:
+        if sources:
             subtitle = f"{counted(len(table), 'link')} found at least once"
             subtitle += f"; the {len(shown)} most persistent" * (len(shown) < len(table))
-            right = _draw_grid(canvas, shown, links, labels)
+            left = _draw_links(canvas, sources, targets)
+            right = _draw_grid(canvas, shown, labels)
             top = max(canvas.width(label, _TEXT) for label in labels) + 10
-            bottom = -_ROW * len(links) - 14
+            bottom = -_ROW * len(shown) - 14
             _draw_legend(canvas, complex(left, bottom))
         heading = one_line(title, 80)
         canvas.write(complex(left, top + 26), heading, 12, weight="bold")
@@ -55,7 +52,18 @@ def persistence_png(table: pd.DataFrame, title: str) -> bytes:
         return png_bytes(figure)
 
 
-def _draw_grid(canvas: Canvas, table: pd.DataFrame, links: list[str], labels: list[str]) -> float:
+def _draw_links(canvas: Canvas, sources: list[str], targets: list[str]) -> float:
+    """Returns the left edge. In one string, right-to-left names would swap about the arrow."""
+    arrow = -max(canvas.width(target, _TEXT) for target in targets) - 14
+    for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        at = complex(arrow, -_ROW * (row + 0.5))
+        canvas.write(at - 7, source, _TEXT, ha="right")
+        canvas.write(at, "→", _TEXT, ha="center", color=MUTED)
+        canvas.write(at + 7, target, _TEXT)
+    return arrow - 7 - max(canvas.width(source, _TEXT) for source in sources)
+
+
+def _draw_grid(canvas: Canvas, table: pd.DataFrame, labels: list[str]) -> float:
     """Returns the right edge."""
     cell, signs = min(_WIDEST_CELL, _WIDEST_GRID / len(labels)), signs_of(table)
     for sign, (_, colour, height) in _MARKS.items():
@@ -65,12 +73,9 @@ def _draw_grid(canvas: Canvas, table: pd.DataFrame, links: list[str], labels: li
     for column in range(len(labels))[:: -math.ceil(9 / cell)]:
         canvas.write(complex(cell * (column + 0.5), 4), labels[column], _TEXT, rotation=90)
     edge = cell * len(labels) + 6
-    for row, (link, found, possible) in enumerate(
-        zip(links, table["found"], table["possible"], strict=True)
-    ):
-        level = -_ROW * (row + 0.5)
-        canvas.write(complex(-6, level), link, _TEXT, ha="right")
-        canvas.write(complex(edge, level), f"{found} of {possible}", _TEXT, color=MUTED)
+    for row, (found, possible) in enumerate(zip(table["found"], table["possible"], strict=True)):
+        at = complex(edge, -_ROW * (row + 0.5))
+        canvas.write(at, f"{found} of {possible}", _TEXT, color=MUTED)
     return edge + 44
 
 

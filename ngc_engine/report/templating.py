@@ -29,6 +29,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(
         asset=lambda name: loader.get_source(environment, name)[0],
+        published_links=wording.published_links,
         names=wording.PROCEDURE_NAMES,
         positive=POSITIVE,
         negative=NEGATIVE,

@@ -1,11 +1,13 @@
 """Findings in plain words, shared by the page, the figure and the notebook."""
 
+import numpy as np
 import pandas as pd
 
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Network, findings_of
 from ngc_engine.settings import Procedure
 from ngc_engine.store.manifest import Manifest
 
+TAIL_GRID = np.arange(81) / 10  # that of Findings.bootstrap_tail
 PROCEDURE_NAMES: dict[Procedure, str] = {
     "asymptotic": "asymptotic",
     "bootstrap": "bootstrap",
@@ -28,8 +30,8 @@ _SOURCE_TITLES = {
 }
 
 
-def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def cross_links(network: Network) -> pd.DataFrame:
@@ -60,18 +62,36 @@ def rule(network: Network) -> str:
 
 def error_rate(network: Network) -> str:
     """What q promises, which is an average over samples and not a count."""
-    edges = len(network.edges)
-    own, expected = edges - len(cross_links(network)), network.q * edges
+    findings, edges = findings_of(network), len(network.edges)
+    own, is_fallback = edges - len(cross_links(network)), findings.headline.rule == "fallback"
     text = (
         f"With q = {network.q:g}, the procedure aims for at most {100 * network.q:g}% of its "
         "discoveries to be false, on average"
     )
-    if edges > 1:
-        text += f": about {expected:,.0f}" if expected >= 1 else ": fewer than one"
-        text += f" of these {edges:,}"
+    if edges > 1 and not is_fallback:
+        text += f": {_roughly(network.q * edges)} of these {edges:,}"
     if own:
         text += f", counting {counted(own, 'own lag')} that the figures leave out"
-    return f"{text}. That is a target, which real data can exceed." if edges else f"{text}."
+    if not edges:
+        return f"{text}."
+    if not is_fallback:
+        return f"{text}. That is a target, which real data can exceed."
+    text += ". Its search found no threshold that meets this target, so a fixed fallback applies."
+    if tail := findings.bootstrap_tail:
+        share = np.interp(network.threshold, TAIL_GRID, tail)
+        by_chance = _roughly(min(findings.hypotheses * share, edges))
+        text += f" Going by the bootstrap, {by_chance} of the {edges:,} would pass it by chance."
+    return text
+
+
+def _roughly(count: float) -> str:
+    return f"about {count:,.0f}" if count >= 1 else "fewer than one"
+
+
+def published_links(manifest: Manifest) -> str:
+    """A manifest counts own lags among the edges, where they are tested."""
+    with_own = manifest.settings.follows_paper and manifest.findings.procedure != "robust"
+    return counted(manifest.findings.headline.edges, "link") + " with own lags" * with_own
 
 
 def source_title(manifest: Manifest) -> str:

@@ -97,10 +97,10 @@ def test_a_crowded_figure_says_what_it_leaves_out(varied, monkeypatch):
     assert nodes["name"][nodes["out_degree"].idxmax()] in texts(svg)
 
 
-@given(st.lists(st.sampled_from(["", "a", "B", "c"]), min_size=2, max_size=60))
+@given(st.lists(st.sampled_from(["", "a", "B2", "B10"]), min_size=2, max_size=60))
 def test_the_ring_keeps_groups_together_in_the_panels_order(groups):
     ring = Ring.of(pd.DataFrame({"name": range(len(groups)), "group": groups}))
-    expected = [n for name in ("a", "B", "c", "") for n, at in enumerate(groups) if at == name]
+    expected = [n for name in ("a", "B2", "B10", "") for n, at in enumerate(groups) if at == name]
     assert list(ring.nodes["name"]) == expected
     assert np.all(np.diff([0, *ring.angles, 2 * np.pi]) > 0)
     assert len({group.colour for group in ring.groups}) == len(set(groups))

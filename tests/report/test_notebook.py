@@ -6,7 +6,7 @@ from markupsafe import escape
 from matplotlib import pyplot
 from report.analyses import simulate
 
-from ngc_engine import discover
+from ngc_engine import Network, discover
 from ngc_engine.settings import PROCEDURES
 
 
@@ -35,3 +35,20 @@ def test_names_are_escaped(awkward):
 def test_an_empty_network_has_a_summary(empty):
     assert empty.network.summary().startswith("No links among 3 series")
     assert "<table" not in empty.network._repr_html_()
+
+
+def test_a_fallback_threshold_does_not_promise_q(varied):
+    def summary(rule, tail):
+        findings = varied.manifest.findings
+        outcome = findings.headline.model_copy(update={"rule": rule})
+        changes = {"thresholds": {"bootstrap": outcome}, "bootstrap_tail": tail, "hypotheses": 1000}
+        network = Network(
+            varied.network.tests, varied.network.nodes, findings.model_copy(update=changes)
+        )
+        return network.summary()
+
+    links, tail = len(varied.network.edges), (0.004,) * 81
+    assert f"of these {links}" in summary("search", tail)
+    assert "of these" not in summary("fallback", tail)
+    assert f"about 4 of the {links} would pass it by chance" in summary("fallback", tail)
+    assert "a fixed fallback applies" in summary("fallback", ())

@@ -116,7 +116,7 @@ def test_calibration_change_and_truth_are_shown(planted):
     def result(procedure, fdr, error):
         rule = Rule(procedure=procedure, q=0.01)
         return Performance(
-            rule=rule, fdr=fdr, fdr_error=error, power=None, power_error=None, arrows=2
+            rule=rule, fdr=fdr, fdr_error=error, power=0.5, power_error=None, arrows=2
         )
 
     results = (result("asymptotic", 0.3, 0.02), result("ebh", 0.02, 0.01), result("robust", 0, 0))
@@ -138,9 +138,9 @@ def test_calibration_change_and_truth_are_shown(planted):
     manifest = planted.manifest.model_copy(update={"against_truth": truth})
     text = prose(render_report(planted.network, manifest, change, calibration))
     assert "the share was 2.0%" in text
-    assert "30.0% ± 2.0 n/a 2.0 above q e-BH" in text
-    assert "2.0% ± 1.0 n/a 2.0 above q, within noise" in text
-    assert "0.0% ± 0.0 n/a 2.0 within q" in text
+    assert "30.0% ± 2.0 50.0% 2.0 above q e-BH" in text
+    assert "2.0% ± 1.0 50.0% 2.0 above q, within noise" in text
+    assert "0.0% ± 0.0 50.0% 2.0 within q" in text
     assert "Change since vintage 2019-12" in text
     assert "&lt;gone&gt; effect 1 4.50" in text
     assert "12.5% 75.0%" in text

@@ -103,7 +103,8 @@ function wireRing() {
     event.preventDefault();
     const { left, top, width, height } = frame.getBoundingClientRect();
     const factor = Math.exp(-clamp(event.deltaY, -30, 30) / 100);
-    zoom(factor, [event.clientX - left - width / 2, event.clientY - top - height / 2]);
+    const point = [event.clientX - left - width / 2, event.clientY - top - height / 2];
+    zoom(factor, { point, circle: "radius" });
   };
   frame.addEventListener("wheel", onWheel, { passive: false });
   frame.onpointerdown = (event) => {
@@ -134,7 +135,7 @@ function wireRing() {
 
 function drawGroupKey() {
   const key = (group) => html("span", {}, groupDot(group), html("bdi", {}, group.name));
-  if (hasGroups) byId("group-key").append(...groups.slice(0, 40).map(key));
+  if (hasGroups) byId("group-key").append(...groups.map(key));
 }
 
 let pageWidth = innerWidth;

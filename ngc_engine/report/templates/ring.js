@@ -5,7 +5,7 @@ const MOST_LEVEL_LABELS = 16;
 const MOST_ZOOM = 24;
 const MOST_PROBED_ARROWS = 800;
 // x and y place the ring's centre in the frame. `anchor` is the point that a zoom holds still.
-const camera = { zoom: 1, x: 0, y: 0, anchor: null, radius: 0, side: 0 };
+const camera = { zoom: 1, x: 0, y: 0, anchor: null, ring: null, side: 0 };
 
 const polar = (radius, angle) => [radius * Math.sin(angle), -radius * Math.cos(angle)];
 const pointText = (point) => point.map((value) => value.toFixed(1)).join(",");
@@ -26,9 +26,10 @@ function placeOnRing(members) {
 function measureRing(place, side, view) {
   const band = hasGroups ? (side > 500 ? 28 : 6) : 0;
   const outer = (side / 2) * camera.zoom - band - 4;
-  const fontSize = clamp(place.step * outer * 0.68, 8.5, side > 500 ? 14 : 11);
-  const widest = Math.max(0, ...place.members.map((one) => textWidth(one.name, fontSize)));
-  const room = Math.min(widest + 4, 0.36 * outer, 220);
+  const widest = Math.max(1, ...place.members.map((one) => textWidth(one.name, 1)));
+  const fullLength = clamp((0.33 * outer) / widest, 10, side > 500 ? 14 : 11);
+  const fontSize = clamp(place.step * outer * 0.68, 8.5, fullLength);
+  const room = Math.min(widest * fontSize + 4, 0.36 * outer, 220);
   const largest = clamp(place.step * outer * 0.62, 4.5, Math.min(side / 40, 16));
   const radius = outer - room - largest - 4;
   const smallest = Math.min(0.32 * largest, 0.45 * place.step * radius);
@@ -222,20 +223,21 @@ function panBy(right, down) {
 
 /** The middle of a ring is empty, so the buttons zoom on the selection or on the nearest rim. */
 function rimInView() {
-  const { x, y, radius, selectedAngle } = camera;
-  const [right, down] = polar(radius, selectedAngle ?? (x || y ? Math.atan2(-x, y) : 0));
+  const { x, y, ring, side } = camera;
+  const nearest = x || y ? Math.atan2(-x, y) : 0;
+  const [right, down] = polar(ring.outer, ring.angles.get(state.selected) ?? nearest);
   const point = [x + right, y + down];
-  return point.every((value) => Math.abs(value) < camera.side / 2) ? point : [0, 0];
+  const isInView = point.every((value) => Math.abs(value) < side / 2);
+  return { point: isInView ? point : [0, 0], circle: "outer" };
 }
 
 function aimCamera(ring, side) {
   if (camera.anchor) {
-    const [x, y] = camera.anchor;
-    const growth = ring.radius / camera.radius;
+    const { point: [x, y], circle } = camera.anchor;
+    const growth = ring[circle] / camera.ring[circle];
     Object.assign(camera, { x: x - (x - camera.x) * growth, y: y - (y - camera.y) * growth });
   }
-  const selectedAngle = ring.angles.get(state.selected);
-  Object.assign(camera, { anchor: null, radius: ring.radius, side, selectedAngle });
+  Object.assign(camera, { anchor: null, ring, side });
   panBy(0, 0);
 }
 

@@ -83,6 +83,7 @@ function drawLinkTable(view) {
 }
 
 function linkNote(links) {
+  if (!links) return "No link meets the choices above.";
   return [
     `Showing ${thousands(Math.min(links, listing.rows))} of ${counted(links, "link")}.`,
     marksRobust() && " ✓ marks a pair that robust also finds, which it does once q reaches the q-value.",
@@ -109,7 +110,7 @@ function drawGroupTable(view) {
   const cell = (from, to) => {
     const depth = Math.sqrt(share(from, to) / most);
     const style = `background:rgba(51,34,136,${0.85 * depth});color:${depth > 0.6 ? "#fff" : "inherit"}`;
-    const title = `${from.name} → ${to.name}: ${thousands(count(from, to))} of ${counted(pairs(from, to), "pair")}`;
+    const title = `From ${from.name} to ${to.name}: ${thousands(count(from, to))} of ${counted(pairs(from, to), "pair")}`;
     return html("td", { style, title }, count(from, to) ? thousands(count(from, to)) : "");
   };
   const number = (group) => html("b", {}, group.index + 1);
