@@ -15,6 +15,9 @@ NullSet = Literal["asymptotic", "lasso"]
 StandardError = Literal["sandwich", "omega"]
 ETransform = Literal["power", "exp"]
 
+# A source lives in the module of its name, with _ for -. Any other name is the path of a table.
+SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
+
 MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
 
 
