@@ -136,12 +136,12 @@ def _publish(
     execution: Execution,
 ) -> Run:
     from ngcflow.tasks.publishing import record_change
-    from ngcflow.tasks.releases import make_latest
+    from ngcflow.tasks.releases import promote
 
     with parallel_steps(workspace.cache, execution) as steps:
         run = analyse(steps, workspace, fetched.inputs, settings)
     if previous and previous.folder != run.folder:
         run = record_change(run, previous)
-    make_latest(run, workspace.site)
+    promote(run, workspace.site)
     show_run(run, fetched.notices)
     return run

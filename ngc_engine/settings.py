@@ -15,7 +15,7 @@ NullSet = Literal["asymptotic", "lasso"]
 StandardError = Literal["sandwich", "omega"]
 ETransform = Literal["power", "exp"]
 
-# A source lives in the module of its name, with _ for -. Any other name is the path of a table.
+# Any other name is the path of a table.
 SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
 
 MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
@@ -120,8 +120,23 @@ class Selection(Frozen):
         return None if value == "" else value
 
 
+def _as_form(schema: dict[str, Any]) -> None:
+    """Lead Prefect's form with the usual choices, and offer the sources in a drop-down."""
+    fields = schema["properties"]
+    usual = ["source", "vintage", "procedure", "q", "lags", "start", "end", "draws", "seed"]
+    for position, name in enumerate(dict.fromkeys([*usual, "preset", *fields])):
+        fields[name]["position"] = position
+    text = {"type": fields["source"].pop("type")}
+    fields["source"]["anyOf"] = [
+        {"title": "named", "enum": list(SOURCES), **text},
+        {"title": "path of a table", **text},
+    ]
+
+
 class Settings(Method, Selection):
     """One analysis: the data and the method."""
+
+    model_config = ConfigDict(json_schema_extra=_as_form)
 
     @field_validator("preset", "file", "cpi_file", "start", "end", mode="before")
     @classmethod

@@ -22,7 +22,7 @@ def validate_release(
 
 
 @plain_task
-def make_latest(run: Run, site: Site) -> None:
+def promote(run: Run, site: Site) -> None:
     manifest = run.manifest
     site.move_latest(manifest)
     edges = manifest.findings.headline.edges

@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, cast
 
 from ngc_engine.errors import InputError, listing
-from ngc_engine.settings import Selection, Settings
+from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources import months, ons_cpi
 from ngc_engine.sources.protocol import (
     Access,
@@ -28,10 +28,6 @@ if TYPE_CHECKING:
 
     from ngc_engine.panel.model import Panel
     from ngc_engine.panel.seasonal import SeasonalJob
-
-# A source is the module of its name, with _ for -, or the SOURCE in that module. Any other name
-# is the path of a table.
-SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
 
 
 def source_name(settings: Selection) -> str:
@@ -108,6 +104,7 @@ def import_file(
 
 
 def _module(source: str) -> Source:
+    """A source is the module of its name, with _ for -, or the SOURCE in that module."""
     name = source.replace("-", "_") if source in SOURCES else "table"
     module = import_module(f"ngc_engine.sources.{name}")
     return cast(Source, getattr(module, "SOURCE", module))

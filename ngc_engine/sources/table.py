@@ -7,11 +7,10 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from ngc_engine.errors import InputError
-from ngc_engine.settings import Selection, Settings
+from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources.keeping import Dataset, restore_file
 from ngc_engine.sources.local import Received
 from ngc_engine.sources.protocol import FILE_OPTIONS, PANEL_OPTIONS, Access, Adjusted, Inputs
-from ngc_engine.sources.registry import SOURCES
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
