@@ -76,7 +76,7 @@ def error_rate(network: Network) -> str:
         return f"{text}."
     if not is_fallback:
         return f"{text}. That is a target, which real data can exceed."
-    text += ". Its search found no threshold that meets this target, so a fixed fallback applies."
+    text += ". No threshold in the searched range meets this target, so a fixed fallback applies."
     if tail := findings.bootstrap_tail:
         share = np.interp(network.threshold, TAIL_GRID, tail)
         by_chance = _roughly(min(findings.hypotheses * share, edges))
