@@ -132,5 +132,5 @@ def _batches(replications: int) -> list[range]:
 
 
 def _performance_table(name: str, trial: Trial, results: Sequence[Performance]) -> Table:
-    title = f"Directional FDR and power in percent, over {trial.replications:,} simulated panel(s)"
+    title = f"Directional FDR and power in percent; replications: {trial.replications:,}"
     return Table(name, title, performance_rows(results))

@@ -12,7 +12,7 @@ import numpy as np
 from ngc_engine.inference.arrays import Floats
 from ngc_engine.inference.design import Design
 
-_LARGEST_ROOT = 0.6
+_LARGEST_ROOT = 0.4
 # Turbulence is averaged as if over this many more, calm, regressors: a few say little about it.
 _CALM_REGRESSORS = 10
 

@@ -7,13 +7,16 @@ selects, charging each selection for the number of regressors it was picked from
 
 import math
 from collections.abc import Mapping
+from statistics import fmean
 
 import numpy as np
 
 from ngc_engine.inference.arrays import Floats
-from ngc_engine.inference.design import Design, lagged_design
-from ngc_engine.inference.lasso import LassoFit, fit_lasso
+from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.lasso import fit_lasso
 from ngc_engine.limits import MAX_REGRESSORS, MIN_PERIODS
+
+_RIDGE = 1e-10  # keeps exactly collinear or exactly fitting regressors finite
 
 
 def candidate_orders(periods: int, series: int, most: int) -> range:
@@ -26,12 +29,12 @@ def order_score(values: Floats, lags: int, longest: int) -> float:
     Every order is scored on the periods that the `longest` one leaves.
     """
     design = lagged_design(values[longest - lags :], lags)
-    lasso = fit_lasso(design, range(design.series))
-    # Refitting takes out the shrinkage, which grows with the number of regressors.
-    residuals = design.responses - design.regressors @ refit_support(design, lasso).T
-    unexplained = np.maximum(np.mean(residuals**2, axis=0), 1e-12)
+    supports = fit_lasso(design, range(design.series)).coefficients != 0
     charge = (math.log(design.periods) + 2 * math.log(len(design.gram))) / design.periods
-    return float(np.mean(np.log(unexplained) + charge * lasso.support_sizes))
+    return fmean(
+        _pruned_score(design.gram[np.ix_(kept, kept)], covariance[kept], charge)
+        for covariance, kept in zip(design.covariances, supports, strict=True)
+    )
 
 
 def order_scores(values: Floats, most: int) -> dict[int, float]:
@@ -43,11 +46,24 @@ def best_order(scores: Mapping[int, float]) -> int:
     return min(sorted(scores), key=scores.__getitem__)
 
 
-def refit_support(design: Design, lasso: LassoFit) -> Floats:
-    """Least squares on each equation's selected regressors."""
-    refitted = np.zeros_like(lasso.coefficients)
-    for row, coefficients in enumerate(lasso.coefficients):
-        support = np.flatnonzero(coefficients)
-        gram = design.gram[np.ix_(support, support)]
-        refitted[row, support] = np.linalg.lstsq(gram, design.covariances[row, support])[0]
-    return refitted
+def _pruned_score(gram: Floats, covariance: Floats, charge: float) -> float:
+    """Refit by least squares, and drop the weakest regressor for as long as the score gains.
+
+    The lasso's own choice holds shrinkage and chance selections, both of which grow with the order.
+    """
+    inverse = np.linalg.inv(gram + _RIDGE * np.eye(len(gram)))
+    coefficients = inverse @ covariance
+    unexplained = max(1 - float(coefficients @ covariance), _RIDGE)
+    while len(coefficients):
+        losses = coefficients**2 / np.diag(inverse)
+        weakest = int(np.argmin(losses))
+        if math.log1p(losses[weakest] / unexplained) > charge:
+            break
+        unexplained += losses[weakest]
+        others, shift = (
+            np.arange(len(losses)) != weakest,
+            inverse[weakest] / inverse[weakest, weakest],
+        )
+        coefficients = (coefficients - coefficients[weakest] * shift)[others]
+        inverse = (inverse - np.outer(shift, inverse[weakest]))[others][:, others]
+    return math.log(unexplained) + charge * len(coefficients)

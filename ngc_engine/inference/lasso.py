@@ -61,6 +61,16 @@ def fit_lasso(design: Design, rows: range, weights: Floats | None = None) -> Las
     return fit
 
 
+def refit_support(design: Design, lasso: LassoFit) -> Floats:
+    """Least squares on each equation's selected regressors."""
+    refitted = np.zeros_like(lasso.coefficients)
+    for row, coefficients in enumerate(lasso.coefficients):
+        support = np.flatnonzero(coefficients)
+        gram = design.gram[np.ix_(support, support)]
+        refitted[row, support] = np.linalg.lstsq(gram, design.covariances[row, support])[0]
+    return refitted
+
+
 @kernel
 def _follow_path(
     gram: Floats, covariance: Floats, periods: int, path: Floats, work: Workspace, best: Floats

@@ -6,10 +6,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.inference.design import Design
 from ngc_engine.inference.thresholds import last_true
 
 _LONGEST_LAG = 12
 _FALSE_ALARM_RATE = 0.05
+_EXACT_FIT = 1e-12  # below this sum of squares, standardised residuals are rounding error
+_WALK_LIKE = 0.97
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,17 @@ def spectral_radius(coefficients: Floats) -> float:
     return float(np.max(np.abs(np.linalg.eigvals(companion))))
 
 
+def near_random_walks(design: Design) -> Flags:
+    """(N,) series that correlate almost perfectly with their own last value."""
+    return np.diagonal(design.covariances) > _WALK_LIKE
+
+
 def serial_correlation(residuals: Floats) -> SerialCorrelation:
     """A Ljung-Box test for each series, with Benjamini-Hochberg across them."""
     periods, series = residuals.shape
     lags = np.arange(1, min(_LONGEST_LAG, periods // 5) + 1)
     products = np.array([np.sum(residuals[lag:] * residuals[:-lag], axis=0) for lag in lags])
-    correlations = products / np.sum(residuals**2, axis=0)
+    correlations = products / np.maximum(np.sum(residuals**2, axis=0), _EXACT_FIT)
     statistics = periods * (periods + 2) * (1 / (periods - lags)) @ correlations**2
     p_values = chdtrc(len(lags), statistics)
     found = last_true(np.sort(p_values) <= _FALSE_ALARM_RATE * np.arange(1, series + 1) / series)

@@ -20,6 +20,7 @@ from ngc_engine.inference.thresholds import Threshold
 # The tail correction is a first-order expansion, trusted only up to these.
 _LARGEST_CONCENTRATION = 0.3
 _LARGEST_T = 3
+_ROUNDING = 1e-16
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ def robust_tests(
         sums[:, target] = _sum_scores(instruments, projector, loadings, design.regressors, residual)
         sums[:, target, target::series] = np.nan
     relevance, scores, squares, fourth_powers = sums
+    # A target that its own lags fit exactly, or a source that they duplicate, gives no evidence.
+    squares = np.maximum(squares, _ROUNDING * periods)
+    relevance[relevance == 0] = _ROUNDING
     inflation = periods / np.maximum(periods - lasso.support_sizes - design.lags, 1)
     estimates = lasso.coefficients + scores / relevance
     std_errors = np.sqrt(squares * inflation[:, None]) / np.abs(relevance)

@@ -7,7 +7,7 @@ from ngc_engine.errors import listing
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
 from ngc_engine.settings import Method, Procedure
 
-_NEAR_UNIT_ROOT = 0.98
+_SLOW_ROOT = 0.95
 _AUTOCORRELATED_SHARE = 0.1
 _COMMON_AUTOCORRELATION = 0.1
 
@@ -29,20 +29,27 @@ def autocorrelation_note(diagnostics: Diagnostics, series: int, lags: int) -> No
                 " Three-month moving averages, such as UK district house prices, leave this mark."
             )
     text += (
-        f" An arrow into such a series may stand in for own history that {lags} lag(s) miss. "
+        f" An arrow into such a series may stand in for own history that a VAR({lags}) misses. "
         "Check that the arrows you rely on survive more lags."
     )
     warning = len(flagged) > _AUTOCORRELATED_SHARE * series
     return Note(topic="autocorrelation", warning=warning, text=text)
 
 
-def stability_note(radius: float) -> Note:
+def stability_note(diagnostics: Diagnostics) -> Note:
+    radius, persistent = diagnostics.spectral_radius, diagnostics.persistent_series
     text = f"The fitted VAR's largest root (spectral radius) is {radius:.3f}"
-    if radius < _NEAR_UNIT_ROOT:
-        return Note(topic="stability", warning=False, text=f"{text}, so shocks die out.")
+    if radius < 1 and not persistent:
+        pace = " slowly" if radius > _SLOW_ROOT else ""
+        return Note(topic="stability", warning=False, text=f"{text}, so shocks die out{pace}.")
     text += (
-        ", at or near a unit root. Trending series predict each other spuriously: difference "
-        "them, or rely on the robust procedure."
+        f", and some series are close to random walks ({listing(persistent, 3)})"
+        if persistent
+        else ", so shocks do not die out"
+    )
+    text += (
+        ". Trending series predict each other spuriously: difference them, or rely on the robust "
+        "procedure."
     )
     return Note(topic="stability", warning=True, text=text)
 
@@ -60,9 +67,9 @@ def precision_note(clime: ClimeReport, symmetrised: bool) -> Note:
     elif clime.stopped_early:
         worst = sorted(clime.stopped_early, key=clime.stopped_early.__getitem__, reverse=True)
         text += (
-            f". {len(worst)} regressor(s) are close to combinations of others "
-            f"({listing(worst, 3)}), so arrows from them may belong to those others. Use fewer "
-            "lags or more periods, or drop redundant series."
+            f". Some regressors are close to combinations of others ({listing(worst, 3)}), so "
+            "arrows from them may belong to those others. Use fewer lags or more periods, or "
+            "drop redundant series."
         )
     else:
         cause = "; the excess comes from the paper's symmetrising" if symmetrised else ""
@@ -90,7 +97,7 @@ def threshold_note(
 
 
 def lag_note(scores: Mapping[int, float], lags: int) -> Note:
-    text = f"Extended BIC chose {lags} lag(s) from 1 to {max(scores)}."
+    text = f"Extended BIC chose a VAR({lags}) among orders 1 to {max(scores)}."
     at_edge = lags == max(scores)
     if at_edge:
         text += " That is the largest order tried: raise --max-lags if the data allow."

@@ -11,7 +11,8 @@ from ngc_engine.inference.arrays import Flags
 from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.instruments import instrument_penalty
-from ngc_engine.inference.model_checks import serial_correlation, spectral_radius
+from ngc_engine.inference.lasso import refit_support
+from ngc_engine.inference.model_checks import near_random_walks, serial_correlation, spectral_radius
 from ngc_engine.inference.null_tails import LEVELS
 from ngc_engine.network import advice
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Findings, Note, Outcome
@@ -116,7 +117,9 @@ def _findings(
 def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Diagnostics:
     design, lasso = evidence.design, evidence.lasso
     regressors = [f"{name} lag {lag + 1}" for lag in range(design.lags) for name in names]
-    serial = serial_correlation(lasso.residuals(design))
+    # Shrinkage would leave autocorrelation in the residuals of a true model, and hide a unit root.
+    refitted = refit_support(design, lasso)
+    serial = serial_correlation(design.responses - design.regressors @ refitted.T)
     clime = robust_clime = None
     if evidence.clime is not None and evidence.debiased is not None:
         violation = evidence.debiased.worst_violation
@@ -126,9 +129,10 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
             fit, instrument_penalty(design), fit.penalties.max(), regressors
         )
     # The root is the same in any units, and these keep the matrix well scaled.
-    rescaled = lasso.coefficients * np.tile(design.response_scale, design.lags)
+    rescaled = refitted * np.tile(design.response_scale, design.lags)
     return Diagnostics(
         spectral_radius=spectral_radius(rescaled / design.regressor_scale),
+        persistent_series=tuple(compress(names, near_random_walks(design))),
         autocorrelated_series=tuple(compress(names, serial.flagged)),
         mean_autocorrelations=tuple(serial.by_lag.tolist()),
         largest_lasso_gap=float(lasso.gaps.max()),
@@ -163,7 +167,7 @@ def _notes(
     notes = [advice.lag_note(lag_scores, design.lags)] if lag_scores else []
     notes += [
         advice.autocorrelation_note(diagnostics, design.series, design.lags),
-        advice.stability_note(diagnostics.spectral_radius),
+        advice.stability_note(diagnostics),
         advice.precision_note(clime, symmetrised=method.follows_paper and not is_robust),
         advice.threshold_note(outcomes, method, int(evidence.tested.sum())),
     ]

@@ -31,6 +31,7 @@ class Note(Frozen):
 
 class Diagnostics(Frozen):
     spectral_radius: float
+    persistent_series: tuple[str, ...] = ()
     autocorrelated_series: tuple[str, ...]
     mean_autocorrelations: tuple[float, ...]  # of the residuals, from lag 1
     largest_lasso_gap: float

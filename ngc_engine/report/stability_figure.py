@@ -9,12 +9,12 @@ from ngc_engine.inference.arrays import Floats
 from ngc_engine.report.canvas import house_style, png_bytes
 
 # False selections are rarer than true ones, and would hardly show on the same scale.
-_DARKEST_FALSE = 0.5
+_DARKEST_FALSE = 0.3
 
 
 @house_style()
 def stability_png(truth: Floats, by_selector: Mapping[str, Floats]) -> bytes:
-    figure = Figure(figsize=(11.5, 3.2), layout="constrained")
+    figure = Figure(figsize=(11.5, 3.6), layout="constrained")
     first, *others = axes = figure.subplots(1, len(by_selector) + 1, sharey=True)
     sizes = first.imshow(np.abs(truth), cmap="Greys", vmin=0)
     first.set(title="true coefficients", ylabel="target")

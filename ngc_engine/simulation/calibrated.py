@@ -7,8 +7,7 @@ from numpy.random import Generator
 
 from ngc_engine.inference.arrays import Flags, Floats
 from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.lag_order import refit_support
-from ngc_engine.inference.lasso import fit_lasso
+from ngc_engine.inference.lasso import fit_lasso, refit_support
 from ngc_engine.inference.model_checks import spectral_radius
 from ngc_engine.simulation.process import BURN_IN, Simulated, run_forward
 

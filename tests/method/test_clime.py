@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from method import literal
+
+from ngc_engine.inference import clime
+from ngc_engine.inference.clime import fit_clime, symmetrise
+from ngc_engine.inference.design import lagged_design
+
+
+def violations(gram, fit):
+    return np.abs(fit.columns @ gram - np.eye(len(gram))).max(axis=1)
+
+
+@pytest.mark.parametrize("penalty", [0.02, 0.1, 0.4])
+@pytest.mark.parametrize("covariance", ["identity", "toeplitz"])
+def test_matches_highs(penalty, covariance):
+    design = lagged_design(literal.panel(series=25, periods=90, covariance=covariance), 1)
+    fit = fit_clime(design.gram, design.periods, penalty, range(25))
+    expected = [literal.clime(design.gram, column, penalty) for column in range(25)]
+    np.testing.assert_allclose(fit.columns, expected, atol=1e-8)
+    assert not fit.used_highs.any()
+
+
+def test_matches_highs_with_more_regressors_than_periods():
+    design = lagged_design(literal.panel(series=90, periods=150), 2)
+    fit = fit_clime(design.gram, design.periods, 0.15, range(0, 180, 30))
+    expected = [literal.clime(design.gram, column, 0.15) for column in range(0, 180, 30)]
+    np.testing.assert_allclose(fit.columns, expected, atol=1e-8)
+    assert not fit.used_highs.any()
+
+
+def test_matches_highs_on_fred_md(fred_md):
+    design = lagged_design(fred_md.frame.to_numpy(), 1)
+    fit = fit_clime(design.gram, design.periods, 0.1, range(128))
+    assert violations(design.gram, fit).max() < 0.1 + 1e-8
+    assert fit.gaps.max() < 1e-8
+    assert not fit.used_highs.any()
+    norms = np.abs(fit.columns).sum(axis=1)
+    for column in {*range(0, 128, 8), *np.argsort(norms)[-4:]}:
+        expected = literal.clime(design.gram, column, 0.1)
+        np.testing.assert_allclose(fit.columns[column], expected, atol=1e-6 * norms[column])
+
+
+def test_a_scale_solves_the_covariance_matrix_s_problem():
+    values = literal.panel(series=12, periods=80) * np.geomspace(0.3, 3, 12)
+    design = lagged_design(values, 1)
+    scale = design.regressor_scale
+    fit = fit_clime(design.gram, design.periods, 0.1, range(12), scale)
+    expected = [literal.clime(np.cov(values[:-1].T, ddof=0), column, 0.1) for column in range(12)]
+    np.testing.assert_allclose(fit.columns / np.outer(scale, scale), expected, atol=1e-8)
+
+
+def test_an_infeasible_column_stops_at_the_smallest_feasible_penalty():
+    values = literal.panel(series=8, periods=100)
+    values[:, 0] = values[:, 1] + values[:, 2]
+    design = lagged_design(values, 1)
+    fit = fit_clime(design.gram, design.periods, 0.1, range(8))
+    assert list(fit.penalties > 0.1) == [True] * 3 + [False] * 5
+    for column in range(3):
+        assert literal.clime(design.gram, column, fit.penalties[column] - 1e-3) is None
+    assert (violations(design.gram, fit) <= fit.penalties + 1e-8).all()
+
+
+@given(st.integers(0, 999), st.integers(2, 30), st.integers(22, 70), st.integers(1, 3))
+def test_every_column_is_optimal_for_the_penalty_it_reports(seed, series, periods, lags):
+    design = lagged_design(literal.panel(seed, series=series, periods=periods), lags)
+    fit = fit_clime(design.gram, design.periods, 0.1, range(series * lags))
+    assert (violations(design.gram, fit) <= fit.penalties + 1e-7).all()
+    column = seed % (series * lags)
+    expected = literal.clime(design.gram, column, fit.penalties[column] + 1e-9)
+    assert np.abs(fit.columns[column]).sum() == pytest.approx(np.abs(expected).sum(), rel=1e-4)
+
+
+def test_highs_takes_over_a_column_that_fails_its_check(monkeypatch):
+    design = lagged_design(literal.panel(series=10, periods=80), 1)
+    expected = fit_clime(design.gram, design.periods, 0.1, range(10))
+    monkeypatch.setattr(clime, "_violation", lambda *_: np.inf)
+    fit = fit_clime(design.gram, design.periods, 0.1, range(10))
+    assert fit.used_highs.all()
+    np.testing.assert_allclose(fit.columns, expected.columns, atol=1e-8)
+
+
+@pytest.mark.parametrize("lags", [1, 3])
+def test_chunks_of_columns_give_the_same_bits(lags):
+    design = lagged_design(literal.panel(series=30, periods=60), lags)
+    first, second, whole = (
+        fit_clime(design.gram, design.periods, 0.1, columns).columns
+        for columns in (range(7), range(7, 30), range(30))
+    )
+    np.testing.assert_array_equal(np.vstack([first, second]), whole)
+
+
+def test_symmetrising_keeps_the_smaller_entry():
+    theta = np.random.default_rng(0).normal(size=(6, 6))
+    np.testing.assert_array_equal(symmetrise(theta), literal.symmetrised(theta))
