@@ -68,24 +68,35 @@ class _BlasCap:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
+        self._original: list[int] = []
 
     def acquire(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+                self._original = [library.num_threads for library in _blas_libraries()]
             self._users += 1
+            _set_threads([1] * len(self._original))  # an OpenMP build counts for each thread
 
     def release(self) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                _set_threads(self._original)
+
+
+def _set_threads(counts: list[int]) -> None:
+    for library, count in zip(_blas_libraries(), counts, strict=True):
+        if library.num_threads != count:
+            # From 3.8, threadpoolctl ignores every thread but the one that last took control.
+            yield_control = getattr(library, "clear_controlling_thread", lambda force: None)
+            yield_control(force=True)
+            library.set_num_threads(count)
+            yield_control(force=True)
 
 
 @cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
+def _blas_libraries() -> Any:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 _cap = _BlasCap()
