@@ -156,7 +156,7 @@ class Publisher:
     status 200, "truncate", "stall", "drop", or a (status, headers) pair.
     """
 
-    def __init__(self):
+    def __init__(self, tls=None):
         self.files = {}
         self.api_series = {}
         self.requests = []  # paths, in order
@@ -166,7 +166,9 @@ class Publisher:
         self._closing = threading.Event()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.publisher = self
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
         self.environment = {
             "NGCFLOW_FRED_MD_URL": f"{self.url}/fred-md",
             "NGCFLOW_UK_HPI_URL": f"{self.url}/hpi",

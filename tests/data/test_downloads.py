@@ -1,12 +1,15 @@
 import base64
 import gzip
 import logging
+import shutil
+import ssl
+import subprocess
 import time
 import traceback
 from email.utils import formatdate
 
 import pytest
-from publishers import HTML, fred_md_file
+from publishers import HTML, Publisher, fred_md_file
 
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
 from ngc_engine.sources import download
@@ -15,7 +18,7 @@ VINTAGE = "2026-03"
 
 
 @pytest.fixture
-def path(publisher, monkeypatch):
+def path(publisher):
     return publisher.publish_fred_md(VINTAGE)
 
 
@@ -100,6 +103,19 @@ def test_a_short_body_that_looks_complete_is_refused(data, publisher, cut):
     publisher.publish_fred_md(VINTAGE, cut(fred_md_file(VINTAGE)))
     assert "cut short" in data.refusal("fred-md", vintage=VINTAGE)
     assert data.is_empty()
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_a_certificate_that_nobody_vouches_for_is_refused(data, tmp_path, monkeypatch):
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -keyout key -out cert"
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
+    with Publisher(tls=context) as secure:
+        secure.point_at(monkeypatch)
+        secure.publish_fred_md(VINTAGE)
+        assert "not trusted" in data.refusal("fred-md", UnreachableError, vintage=VINTAGE)
+        assert secure.requests == []
 
 
 def test_progress_and_user_agent(data, publisher, path):

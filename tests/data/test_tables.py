@@ -137,6 +137,7 @@ REFUSED = {
     "Use one mark throughout": with_cell(5, 1, '"0,5"'),
     "percent sign": with_cell(5, 3, "5%"),
     "named Jobs": with_cell(0, 3, "Jobs"),
+    "named Café x": LONG.assign(b=2).to_csv(index=False, header=["date", "series", "x", "x"]),
     "cut short": CSV[:-12],
     "row 41 has a cell that never ends": TABLE.to_csv(quoting=csv.QUOTE_ALL).rstrip()[:-2],
     "twice for Café": pd.concat([LONG, LONG[:1]]).to_csv(index=False),

@@ -8,7 +8,7 @@ from publishers import HTML, archive, cpi_file, fred_md_file, fred_qd_file, hpi_
 
 from ngc_engine.errors import InputError, NotPublishedError, StoreError, UnreachableError
 from ngc_engine.settings import Settings
-from ngc_engine.sources import local, registry
+from ngc_engine.sources import local, months, registry
 
 OLD_ARCHIVE = "/fred-md/historical_fred-md.zip"
 NEW_ARCHIVE = "/fred-md/historical-vintages-of-fred-md-2015-01-to-2025-12.zip"
@@ -52,6 +52,11 @@ def test_an_outage_at_the_newest_month_does_not_promote_the_one_before(data, pub
 
 def test_a_site_that_has_nothing_says_nothing_of_the_latest(data):
     assert "could not be checked" in data.refusal("fred-qd", UnreachableError)
+
+
+def test_a_publisher_is_searched_a_year_back_and_a_mirror_to_the_start():
+    assert months.recent("1999-08", is_mirror=False) == months.between("2025-04", "2026-04")[::-1]
+    assert months.recent("1999-08", is_mirror=True)[-1] == "1999-08"
 
 
 def test_an_old_latest_is_pointed_out(data, publisher):

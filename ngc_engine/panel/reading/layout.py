@@ -38,7 +38,6 @@ class Layout:
     attributes: dict[str, list[str]]  # code, group or description: one text a column
     notices: tuple[str, ...]
     has_header: bool = True
-    realigned: bool = False  # the header was one cell short, as R writes it
 
 
 def find_layout(grid: Grid) -> Layout:
@@ -80,8 +79,7 @@ def find_layout(grid: Grid) -> Layout:
         openings = (f"{grid.lines[r]} ({next(filter(None, grid.row(r)))[:24]})" for r in ignored)
         notices.append(f"Ignored as titles or notes: {grid.line_word}s {listing(openings)}.")
     names = [] if header is None else [" ".join(name.split()) for name in grid.row(header)]
-    realigned = header is not None and _lacks_corner(grid, names, body)
-    if realigned:
+    if header is not None and _lacks_corner(grid, names, body):  # as R writes it
         names.insert(0, "")
         notices.append("The header is one cell short, so the first column was taken as row names.")
     notices += _check_row_lengths(grid, names, body)
@@ -93,7 +91,6 @@ def find_layout(grid: Grid) -> Layout:
         attributes={name: grid.row(row, len(kinds)) for name, row in attributes.items()},
         notices=tuple(notices),
         has_header=header is not None,
-        realigned=realigned,
     )
 
 

@@ -136,7 +136,10 @@ def _is_wanted(name: str, options: Selection) -> bool:
     return name == options.deflator or (chosen and name not in options.exclude)
 
 
-def _check_series_count(count: int, options: Selection) -> None:
+def _check_names(names: list[str], options: Selection) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"more than one series is named {listing(repeated)}. Rename or drop one.")
+    count = len(names)
     if (len(options.series) or count - len(options.exclude)) > MAX_REGRESSORS + bool(
         options.deflator
     ):
@@ -151,9 +154,7 @@ def _read_wide(
 ) -> _Series:
     grid, rows = layout.grid, layout.rows
     names = [layout.names[column] or f"y{number}" for number, column in enumerate(columns)]
-    _check_series_count(len(names), options)
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"more than one series is named {listing(repeated)}. Rename or drop one.")
+    _check_names(names, options)
     _check_repeats(grid, rows, timeline, np.zeros(len(rows), dtype=np.int64), [])
     # A column that is left out may hold anything, so it is not read.
     wanted = [at for at, name in enumerate(names) if _is_wanted(name, options)]
@@ -229,7 +230,7 @@ def _read_long(
         raise InputError("its dates repeat as in a long table, but no column is headed value.")
     suffixes = [f" {layout.names[c]}" if len(measures) > 1 else "" for c in measures]
     names = [entity + suffix for suffix in suffixes for entity in entities]
-    _check_series_count(len(names), options)
+    _check_names(names, options)
     numbers = read_numbers(
         grid, rows, measures, options, lambda row, at: entities[owners[row]] + suffixes[at]
     )
