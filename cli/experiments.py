@@ -36,6 +36,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Measure each procedure's false discovery rate and power on a design with known links."""
+    scenario.check_consistent()  # here too, to refuse before a server starts
     if "lags" not in method.model_fields_set:
         method = method.model_copy(update={"lags": scenario.order})
     with running_flows():
@@ -55,6 +56,7 @@ def reproduce(
     """Put our figures beside the paper's, or repeat the evidence for the robust procedure."""
     if subject not in get_args(Subject):
         raise InputError(f"There is nothing named {subject!r} to reproduce. Choose: {_SUBJECTS}.")
+    options.check_applies_to(cast(Subject, subject))
     with running_flows():
         from ngcflow.flows.experiments_reproduced import reproduce_flow
 

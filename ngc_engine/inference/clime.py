@@ -3,15 +3,20 @@
 Column j minimises |w|_1 subject to max |Sw - e_j| <= penalty.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ngc_engine.inference.arrays import Flags, Floats
 from ngc_engine.inference.clime_basis import new_basis
 from ngc_engine.inference.clime_solver import solve_column
+from ngc_engine.inference.clime_tableau import new_tableau, solve_dense_column
 
+_EXACT = 1e-8
 _TOLERANCE = 1e-6
+_ALWAYS_SPARSE = 32  # entries of a column
 
 
 @dataclass(frozen=True)
@@ -36,21 +41,56 @@ def fit_clime(
     fit = ClimeFit(
         np.zeros((count, regressors)), np.empty(count), np.empty(count), np.zeros(count, dtype=bool)
     )
-    # With more regressors than periods, a column that needs over 3T / 4 entries is close to
-    # infeasible: its variance explodes and each pivot costs the most.
-    basis = new_basis(1 + (regressors if regressors < periods else 3 * periods // 4))
+    solvers = _Solvers(gram, periods, penalty)
     for place, column in enumerate(columns):
         weights = np.ones(regressors) if scale is None else scale[column] / scale
-        try:
-            reached, gap = solve_column(gram, column, weights, penalty, basis, fit.columns[place])
-        except np.linalg.LinAlgError:
-            reached, gap = 1.0, np.inf
-        violation = _violation(gram, column, weights, fit.columns[place])
-        if not (gap <= _TOLERANCE and violation <= reached + _TOLERANCE):
+        if solved := solvers.solve(column, weights, fit.columns[place]):
+            reached, gap = solved
+        else:
             fit.columns[place], reached, gap = _solve_with_highs(gram, column, weights, penalty)
             fit.used_highs[place] = True
         fit.penalties[place], fit.gaps[place] = reached, gap
     return fit
+
+
+class _Solvers:
+    """The compiled solvers, quickest first. An answer counts only once it is proved optimal."""
+
+    def __init__(self, gram: Floats, periods: int, penalty: float) -> None:
+        self._gram, self._penalty = gram, penalty
+        regressors, sparse = len(gram), max(len(gram) // 4, _ALWAYS_SPARSE)
+        # With more regressors than periods, a column that needs over 3T / 4 entries is close to
+        # infeasible: its variance explodes and each pivot costs the most.
+        self._basis = new_basis(1 + (regressors if regressors < periods else 3 * periods // 4))
+        self._small_basis = new_basis(1 + sparse)
+        self._shortcuts = (self._sparse, self._dense) if sparse < regressors < periods else ()
+
+    def solve(self, column: int, weights: Floats, out: Floats) -> tuple[float, float] | None:
+        """Write the column into `out`, and return the penalty reached and the duality gap."""
+        gram, penalty = self._gram, self._penalty
+        for shortcut in self._shortcuts:
+            with suppress(np.linalg.LinAlgError):
+                gap = shortcut(column, weights, out)
+                if gap <= _EXACT and _violation(gram, column, weights, out) <= penalty + _EXACT:
+                    return penalty, gap
+        with suppress(np.linalg.LinAlgError):
+            reached, gap = solve_column(gram, column, weights, penalty, self._basis, out)
+            if gap <= _TOLERANCE and _violation(gram, column, weights, out) <= reached + _TOLERANCE:
+                return reached, gap
+        return None
+
+    def _sparse(self, column: int, weights: Floats, out: Floats) -> float:
+        basis = self._small_basis
+        reached, gap = solve_column(self._gram, column, weights, self._penalty, basis, out)
+        return gap if reached == self._penalty else np.inf
+
+    def _dense(self, column: int, weights: Floats, out: Floats) -> float:
+        problem = self._gram, column, weights, self._penalty
+        return solve_dense_column(*problem, self._tableau, self._basis, out)
+
+    @cached_property
+    def _tableau(self) -> Floats:
+        return new_tableau(len(self._gram))
 
 
 def symmetrise(precision: Floats) -> Floats:

@@ -53,7 +53,7 @@ def solve_column(
                 finished = True  # singular to working precision: as good as infeasible
                 break
             pivots.refactorise(gram, basis, size)
-            _polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
+            polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
             fresh = True
             continue
         fresh = False
@@ -69,7 +69,7 @@ def solve_column(
         if not pivoted:
             finished = True
             break
-    gap = _polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
+    gap = polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
     for i in range(len(out)):
         out[i] = primal.point[i]
     return penalty, gap if finished else np.inf
@@ -222,7 +222,7 @@ def _pivot(
 
 
 @routine
-def _polish(
+def polish(
     gram: Floats,
     column: int,
     weights: Floats,

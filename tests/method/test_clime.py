@@ -6,6 +6,9 @@ from method import literal
 
 from ngc_engine.inference import clime
 from ngc_engine.inference.clime import fit_clime, symmetrise
+from ngc_engine.inference.clime_basis import new_basis
+from ngc_engine.inference.clime_solver import solve_column
+from ngc_engine.inference.clime_tableau import new_tableau, solve_dense_column
 from ngc_engine.inference.design import lagged_design
 
 
@@ -43,6 +46,19 @@ def test_matches_highs_on_fred_md(fred_md):
         np.testing.assert_allclose(fit.columns[column], expected, atol=1e-6 * norms[column])
 
 
+@given(st.integers(0, 999), st.integers(2, 40), st.floats(0.01, 0.6), st.booleans())
+def test_each_solver_matches_highs_without_the_other_to_fall_back_on(seed, series, penalty, scaled):
+    values = literal.panel(seed, series=series, periods=60, covariance="toeplitz")
+    gram, column = lagged_design(values, 1).gram, seed % series
+    scale = np.geomspace(0.5, 2, series) ** scaled
+    expected = literal.clime(gram * np.outer(scale, scale), column, penalty) * scale * scale[column]
+    problem, basis = (gram, column, scale[column] / scale, penalty), new_basis(series + 1)
+    sparse, dense = np.zeros((2, series))
+    assert solve_column(*problem, basis, sparse) == pytest.approx((penalty, 0), abs=1e-9)
+    assert solve_dense_column(*problem, new_tableau(series), basis, dense) < 1e-9
+    np.testing.assert_allclose([sparse, dense], [expected, expected], atol=1e-6)
+
+
 def test_a_scale_solves_the_covariance_matrix_s_problem():
     values = literal.panel(series=12, periods=80) * np.geomspace(0.3, 3, 12)
     design = lagged_design(values, 1)
@@ -52,12 +68,13 @@ def test_a_scale_solves_the_covariance_matrix_s_problem():
     np.testing.assert_allclose(fit.columns / np.outer(scale, scale), expected, atol=1e-8)
 
 
-def test_an_infeasible_column_stops_at_the_smallest_feasible_penalty():
-    values = literal.panel(series=8, periods=100)
+@pytest.mark.parametrize("series", [8, 50])
+def test_an_infeasible_column_stops_at_the_smallest_feasible_penalty(series):
+    values = literal.panel(series=series, periods=100)
     values[:, 0] = values[:, 1] + values[:, 2]
     design = lagged_design(values, 1)
-    fit = fit_clime(design.gram, design.periods, 0.1, range(8))
-    assert list(fit.penalties > 0.1) == [True] * 3 + [False] * 5
+    fit = fit_clime(design.gram, design.periods, 0.1, range(series))
+    assert list(np.flatnonzero(fit.penalties > 0.1)) == [0, 1, 2]
     for column in range(3):
         assert literal.clime(design.gram, column, fit.penalties[column] - 1e-3) is None
     assert (violations(design.gram, fit) <= fit.penalties + 1e-8).all()
@@ -82,9 +99,9 @@ def test_highs_takes_over_a_column_that_fails_its_check(monkeypatch):
     np.testing.assert_allclose(fit.columns, expected.columns, atol=1e-8)
 
 
-@pytest.mark.parametrize("lags", [1, 3])
+@pytest.mark.parametrize("lags", [1, 2, 3])
 def test_chunks_of_columns_give_the_same_bits(lags):
-    design = lagged_design(literal.panel(series=30, periods=60), lags)
+    design = lagged_design(literal.panel(series=30, periods=75), lags)
     first, second, whole = (
         fit_clime(design.gram, design.periods, 0.1, columns).columns
         for columns in (range(7), range(7, 30), range(30))
