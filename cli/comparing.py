@@ -69,7 +69,7 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
     with running_flows():
         from ngcflow.flows.history import history_flow
 
-        result = history_flow(settings, span, execution)
+        result = history_flow(span, settings, execution)
     if as_json:
         record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
         print_json({"path": result.folder, "links": len(result.persistence), **record})

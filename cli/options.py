@@ -21,7 +21,11 @@ RunName = Annotated[
 ]
 Out = Annotated[str | None, typer.Option(metavar="DIR", help="Also look for runs in this folder.")]
 
-_PANELS = {Selection: "Data", Method: "Method", Execution: "Computing and publishing"}
+_PANELS: dict[type[BaseModel], str] = {
+    Selection: "Data",
+    Method: "Method",
+    Execution: "Computing and publishing",
+}
 
 
 def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]:

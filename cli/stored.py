@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ngc_engine.errors import NgcflowError
+from ngc_engine.phrases import counted
 from ngcflow.cli.options import AsJson, Out
 from ngcflow.cli.printing import print_json, print_table, say, warn
 from ngcflow.cli.run import run_record
@@ -56,7 +57,7 @@ def prune(
         print_json({"files": pruned.files, "bytes": pruned.size, "dry_run": dry_run})
     else:
         verb = "Would delete" if dry_run else "Deleted"
-        say(f"{verb} {pruned.files:,} intermediate file(s), {pruned.size / 1e6:,.1f} MB.")
+        say(f"{verb} {counted(pruned.files, 'intermediate file')}, {pruned.size / 1e6:,.1f} MB.")
 
 
 def _row(record: dict[str, object]) -> dict[str, object]:

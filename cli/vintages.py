@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ngc_engine.errors import StoreError
+from ngc_engine.phrases import counted
 from ngcflow.cli.options import AsJson
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 
@@ -39,10 +40,12 @@ def add(
         list[Path], typer.Argument(help="Publishers' files, or ZIP archives of them.")
     ],
     source: Annotated[
-        str | None, typer.Option(help="fred-md, fred-qd, uk-hpi or ons-cpi, if it is not detected.")
+        str | None,
+        typer.Option(help="fred-md, fred-qd, uk-hpi, ons-cpi, fred or table. Default: detect."),
     ] = None,
     vintage: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="The label, if not that of the content.")
+        str | None,
+        typer.Option(metavar="YYYY-MM", help="The label, if the content allows several."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -55,7 +58,7 @@ def add(
     if as_json:
         print_json({"vintages": [raw.model_dump() for raw in added], "notices": notices})
     else:
-        print_table([_row(raw) for raw in added], f"Stored {len(added)} file(s)")
+        print_table([_row(raw) for raw in added], f"Stored {counted(len(added), 'file')}")
         print_list("Notes", notices)
 
 
@@ -70,10 +73,10 @@ def verify(as_json: AsJson = False) -> None:
     elif problems:
         print_table([_row(raw) | {"problem": problem} for raw, problem in problems])
     else:
-        say(f"All {count} stored file(s) are intact.")
+        say(f"Checked {counted(count, 'stored file')}: all intact.")
     if problems:
         raise StoreError(
-            f"{len(problems)} stored file(s) are not intact. Restore each from a copy with: "
+            f"{counted(len(problems), 'stored file')} failed the check. Restore from a copy with: "
             "ngcflow vintages add FILE. A rerun fetches what its publisher still has."
         )
 

@@ -64,12 +64,12 @@ class History:
 
 
 @flow(name="history", flow_run_name="history of {settings.source}", persist_result=False)
-def history_flow(settings: Settings, span: Span, execution: Execution = Execution()) -> History:
+def history_flow(span: Span, settings: Settings, execution: Execution = Execution()) -> History:
     """Publish how persistent each link is across vintages, or across windows of one vintage.
 
     Args:
-        settings: The data and the method.
         span: The vintages or windows.
+        settings: The data and the method.
         execution: Where to compute and where to publish.
     """
     workspace, history = Workspace.current(execution.out), History()

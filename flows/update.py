@@ -8,6 +8,7 @@ from prefect import flow
 from prefect.states import Failed
 
 from ngc_engine.errors import InputError, NgcflowError, NotPublishedError
+from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
 from ngc_engine.sources import months
 from ngc_engine.store.identity import differing_choices
@@ -70,7 +71,7 @@ def update_flow(
         except Exception as failure:  # not even a defect may hold up the next source
             logging.getLogger("prefect.ngcflow").exception("Updating %s failed.", source)
             update.failures.append(f"Unexpected {type(failure).__name__}: {failure}")
-        lead = f"{source}: {len(update.published)} vintage(s) published."
+        lead = f"{source}: {counted(len(update.published), 'vintage')} published."
         show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
     if any(update.failures for update in updates):
         failed = UpdateError(updates)

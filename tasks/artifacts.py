@@ -1,6 +1,7 @@
 """What a flow run shows in the Prefect UI."""
 
 import base64
+import re
 import string
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -97,4 +98,14 @@ def _cell(value: Any) -> Any:
 
 
 def _text(text: str) -> str:
-    return " ".join(text.split()).translate(_AS_TEXT)
+    return " ".join(map(_word, text.split()))
+
+
+def _word(word: str) -> str:
+    if not re.search(r"://|www\.|@", word, re.IGNORECASE):
+        return word.translate(_AS_TEXT)
+    # The UI makes a link of whatever looks like an address, however it is escaped, except in code.
+    return "".join(
+        piece.translate(_AS_TEXT) if piece[0] in "`|" else f"`{piece}`"
+        for piece in re.findall(r"[`|]|[^`|]+", word)
+    )

@@ -1,6 +1,7 @@
 """The record of what differs between two runs."""
 
 from ngc_engine.errors import listing
+from ngc_engine.phrases import counted
 from ngc_engine.settings import Frozen
 
 
@@ -43,7 +44,7 @@ class Change(Frozen):
     def summary(self) -> list[str]:
         """The change in a few sentences."""
         lines = [
-            f"{len(self.gained)} links gained, {len(self.lost)} lost, "
+            f"{counted(len(self.gained), 'link')} gained, {len(self.lost)} lost, "
             f"{len(self.sign_changed)} changed in sign and {self.kept} kept."
         ]
         for verb, names, edges in (
@@ -51,11 +52,11 @@ class Change(Frozen):
             ("Removed", self.series_removed, self.with_removed_series),
         ):
             if names:
-                lines.append(f"{verb} series: {listing(names)}, with {len(edges)} further link(s).")
+                further = counted(len(edges), "further link")
+                lines.append(f"{verb} series: {listing(names)}, with {further}.")
         if self.periods_added or self.periods_removed:
-            lines.append(
-                f"The window gained {self.periods_added} period(s) and lost {self.periods_removed}."
-            )
+            added = counted(self.periods_added, "period")
+            lines.append(f"The window gained {added} and lost {self.periods_removed}.")
         lines.append(self.revision_summary())
         lines += [
             f"Setting {name}: {old} became {new}." for name, (old, new) in self.settings.items()

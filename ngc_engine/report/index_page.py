@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
-from ngc_engine.report import wording
 from ngc_engine.report.templating import render
 from ngc_engine.settings import Settings
+from ngc_engine.store import summary
 from ngc_engine.store.identity import analysis_choices
 from ngc_engine.store.manifest import Manifest
 
@@ -26,7 +26,7 @@ def render_index(
     return render(
         "index.html",
         source=source,
-        title=wording.source_title(featured),
+        title=summary.source_title(featured),
         runs=[(manifest, _own_choices(manifest)) for manifest in manifests],
         featured=featured,
         latest_id=latest_id,
@@ -35,7 +35,7 @@ def render_index(
 
 
 def render_home(newest: Mapping[str, Manifest]) -> str:
-    sources = [(name, wording.source_title(newest[name]), newest[name]) for name in sorted(newest)]
+    sources = [(name, summary.source_title(newest[name]), newest[name]) for name in sorted(newest)]
     return render("home.html", sources=sources)
 
 

@@ -29,7 +29,7 @@ def render_report(
         manifest=manifest,
         findings=manifest.findings,
         preparation=manifest.preparation,
-        title=wording.source_title(manifest),
+        title=summary.data_title(manifest),
         found=wording.found(network),
         error_rate=wording.error_rate(network),
         links=len(links),

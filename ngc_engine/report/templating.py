@@ -5,8 +5,10 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ngc_engine.phrases import counted
 from ngc_engine.report import wording
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
+from ngc_engine.store import summary
 
 
 def render(template: str, **values: object) -> str:
@@ -25,11 +27,11 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
-        counted=wording.counted, thousands="{:,}".format, percent=_percent, moment=_moment
+        counted=counted, thousands="{:,}".format, percent=_percent, moment=_moment
     )
     environment.globals.update(
         asset=lambda name: loader.get_source(environment, name)[0],
-        published_links=wording.published_links,
+        published_links=summary.published_links,
         names=wording.PROCEDURE_NAMES,
         positive=POSITIVE,
         negative=NEGATIVE,

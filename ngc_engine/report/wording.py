@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.network.result import Network, findings_of
+from ngc_engine.phrases import counted
 from ngc_engine.settings import Procedure
-from ngc_engine.store.manifest import Manifest
 
 TAIL_GRID = np.arange(81) / 10  # that of Findings.bootstrap_tail
 PROCEDURE_NAMES: dict[Procedure, str] = {
@@ -20,18 +20,6 @@ PROCEDURE_MEANINGS: dict[Procedure, str] = {
     "ebh": "Uses e-values, which allow any dependence between the tests.",
     "robust": "Allows for changing volatility. Not in the paper; rests on simulation evidence.",
 }
-_SOURCE_TITLES = {
-    "fred": "FRED series",
-    "fred-md": "FRED-MD",
-    "fred-qd": "FRED-QD",
-    "sample": "US quarterly sample",
-    "simulated": "Simulated data",
-    "uk-hpi": "UK house prices",
-}
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def cross_links(network: Network) -> pd.DataFrame:
@@ -86,15 +74,3 @@ def error_rate(network: Network) -> str:
 
 def _roughly(count: float) -> str:
     return f"about {count:,.0f}" if count >= 1 else "fewer than one"
-
-
-def published_links(manifest: Manifest) -> str:
-    """A manifest counts own lags among the edges, where they are tested."""
-    with_own = manifest.settings.follows_paper and manifest.findings.procedure != "robust"
-    return counted(manifest.findings.headline.edges, "link") + " with own lags" * with_own
-
-
-def source_title(manifest: Manifest) -> str:
-    if manifest.inputs[0].dataset == "table":
-        return manifest.inputs[0].name
-    return _SOURCE_TITLES.get(manifest.source, manifest.source)

@@ -11,11 +11,11 @@ from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Network
 from ngc_engine.report.figure import figure_files
 from ngc_engine.report.page import render_report
-from ngc_engine.report.wording import source_title
 from ngc_engine.simulation.performance import Calibration
 from ngc_engine.store.files import write_folder
 from ngc_engine.store.manifest import MANIFEST, Manifest
 from ngc_engine.store.runs import CALIBRATION, CHANGE, REPORT, Run
+from ngc_engine.store.summary import data_title
 
 
 def write_run(
@@ -30,7 +30,7 @@ def write_run(
         **table_files(network),
         "nodes.parquet": network.nodes.to_parquet(index=False),
         "panel.parquet": panel.to_parquet(),
-        **figure_files(network, f"{source_title(manifest)}, vintage {manifest.vintage}"),
+        **figure_files(network, data_title(manifest)),
         **_report_files(network, manifest, change, calibration),
     }
     return _write(folder, manifest, files)

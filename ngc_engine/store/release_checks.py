@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import listing
+from ngc_engine.phrases import counted
 
 # No positive FRED-MD series has moved more than 13-fold in a month; new units mean 100 or more.
 _JUMP = 50
@@ -44,8 +45,8 @@ def _lost_history(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
         return []
     dates = old.index[lost.any(axis="columns")]
     text = (
-        f"Lost history: {counts.sum():,} value(s) from {dates[0]:%Y-%m} to {dates[-1]:%Y-%m} are "
-        f"no longer there, in {listing(counts.index[counts > 0])}."
+        f"Lost history: {counted(counts.sum(), 'value')} from {dates[0]:%Y-%m} to "
+        f"{dates[-1]:%Y-%m}, in {listing(counts.index[counts > 0])}."
     )
     blocks = (
         counts.sum() > _TOLERATED_LOSS * old.count().sum()

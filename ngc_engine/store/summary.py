@@ -1,20 +1,49 @@
-"""A run in a few lines, for the terminal and the Prefect UI alike."""
+"""A run in a few lines, for the terminal, the Prefect UI and the pages."""
 
 from collections import Counter
 from collections.abc import Iterable
 
 from ngc_engine.errors import listing
+from ngc_engine.phrases import counted
 from ngc_engine.store.manifest import Manifest
 from ngc_engine.store.provenance import Omission, Preparation
+
+_SOURCE_TITLES = {
+    "fred": "FRED series",
+    "fred-md": "FRED-MD",
+    "fred-qd": "FRED-QD",
+    "sample": "US quarterly sample",
+    "simulated": "Simulated data",
+    "uk-hpi": "UK house prices",
+}
+
+
+def published_links(manifest: Manifest) -> str:
+    """A manifest counts own lags among the edges, where they are tested."""
+    with_own = manifest.settings.follows_paper and manifest.findings.procedure != "robust"
+    return counted(manifest.findings.headline.edges, "link") + " with own lags" * with_own
+
+
+def source_title(manifest: Manifest) -> str:
+    if manifest.inputs[0].dataset == "table":
+        return manifest.inputs[0].name
+    return _SOURCE_TITLES.get(manifest.source, manifest.source)
+
+
+def data_title(manifest: Manifest) -> str:
+    if manifest.vintage[:4].isdigit():
+        return f"{source_title(manifest)}, vintage {manifest.vintage}"
+    return f"{source_title(manifest)}, {manifest.vintage.replace('-', ' ')}"  # a seed, or undated
 
 
 def headline(manifest: Manifest) -> str:
     findings, preparation = manifest.findings, manifest.preparation
+    is_dated = preparation.frequency != "undated"
+    window = f"{preparation.start} to {preparation.end}, " * is_dated
     return (
-        f"{manifest.source}, vintage {manifest.vintage}: {findings.headline.edges:,} links among "
-        f"{findings.series:,} series by the {findings.procedure} procedure at q = {findings.q:g} "
-        f"({preparation.start} to {preparation.end}, {findings.observations:,} periods, "
-        f"{findings.lags} lag{'s' * (findings.lags > 1)})."
+        f"{data_title(manifest)}: {published_links(manifest)} among {findings.series:,} series by "
+        f"the {findings.procedure} procedure at q = {findings.q:g} "
+        f"({window}{findings.observations:,} periods, {counted(findings.lags, 'lag')})."
     )
 
 
@@ -45,8 +74,8 @@ def data_notes(preparation: Preparation) -> list[str]:
         reasons = Counter(cell.reason for cell in preparation.filled)
         series = Counter(cell.series for cell in preparation.filled)
         notes.append(
-            f"Filled {len(preparation.filled):,} cells ({reasons['missing']:,} missing, "
-            f"{reasons['outlier']:,} outliers) in {len(series)} series: "
+            f"Filled {counted(len(preparation.filled), 'cell')} ({reasons['missing']:,} missing, "
+            f"{counted(reasons['outlier'], 'outlier')}) in {len(series)} series: "
             f"{listing((name for name, _ in series.most_common()), 4)}."
         )
     notes += _omissions("Dropped", preparation.dropped_series)

@@ -94,7 +94,7 @@ def test_a_full_or_read_only_disk_leaves_latest_whole(
     assert snapshot(home / "runs") == before
     assert (home / "runs/fred-md/latest").resolve().name.startswith("fred-md-2026-03")
     assert not list(home.rglob(f"{files.PARTIAL_PREFIX}*"))
-    assert "Published fred-md, vintage 2026-04" in cli("update", "fred-md")
+    assert "Published FRED-MD, vintage 2026-04" in cli("update", "fred-md")
 
 
 def test_a_store_that_is_not_a_folder_is_named(cli, table, monkeypatch):

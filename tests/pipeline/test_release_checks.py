@@ -47,7 +47,7 @@ def test_new_units_for_part_of_a_series_block_the_release(name, factor, row):
         (AFTER.assign(NEW=1.0), "Series added: NEW", False),
         (AFTER.drop(columns="HOUST"), "Series gone: HOUST", False),
         (AFTER.iloc[:, :4], "Series gone: AAAFFM", True),
-        (blanked("1990", "UNRATE"), "12 value(s) from 1990-01 to 1990-12", False),
+        (blanked("1990", "UNRATE"), "12 values from 1990-01 to 1990-12", False),
         (blanked(slice("2015"), "UNRATE"), "UNRATE", True),
         (AFTER.loc["2000":], "from 1990-01 to 1999-12", True),
         (AFTER.iloc[:-2], "from 2026-02 to 2026-02", True),

@@ -82,7 +82,7 @@ def test_the_opening_says_what_was_found(planted):
     text = prose(render_report(planted.network, manifest, None, None))
     opening = text[: text.index("Network Links")]
     for fact in (
-        "data.csv · vintage 2020-01",
+        "data.csv, vintage 2020-01",
         "1 link among 4 series",
         "2003-05 to 2019-12",
         "e-BH, q = 0.01",
