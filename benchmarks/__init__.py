@@ -1,0 +1,1 @@
+"""Speed against peers (`make bench`) and at scale (`make bench-scale`)."""

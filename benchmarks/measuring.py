@@ -1,0 +1,43 @@
+"""Clocks, data and tables that the benchmarks share."""
+
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from ngc_engine.settings import Settings
+
+Value = TypeVar("Value")
+
+
+def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
+    """The result, and the median CPU seconds."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - start)
+    return result, statistics.median(seconds)
+
+
+def fred_md_settings() -> Settings:
+    """The paper's vintage: from NGCFLOW_TEST_DATA if that is set, else the store or publisher."""
+    window = {"start": "1999-06", "end": "2019-05"}
+    if folder := os.environ.get("NGCFLOW_TEST_DATA"):
+        file = Path(folder, "fred-md", "vintages", "2019-06.csv").absolute()
+        return Settings.model_validate({"file": str(file), **window})
+    return Settings.model_validate({"vintage": "2019-06", **window})
+
+
+def print_machine() -> None:
+    system = f"{platform.system()} {platform.machine()}"
+    print(f"{system}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+
+
+def print_markdown(rows: Sequence[Mapping[str, str]]) -> None:
+    for cells in [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]:
+        print(f"| {' | '.join(cells)} |")
+    print(flush=True)

@@ -1,0 +1,140 @@
+"""One whole analysis on one core, stage by stage, beside each peer.
+
+Peers are timed at their default tolerances. An untimed pass at tight ones checks the answers.
+"""
+
+import os
+import sys
+
+import numpy as np
+
+from benchmarks import glmnet, pcmci, sklearn_highs
+from benchmarks.measuring import fred_md_settings, print_machine, print_markdown, timed
+from ngc_engine import NgcflowError, discover
+from ngc_engine.inference.arrays import Floats
+from ngc_engine.inference.bootstrap import WildBootstrap, count_tails
+from ngc_engine.inference.clime import fit_clime
+from ngc_engine.inference.debias import debias
+from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.evidence import bootstrap_layout
+from ngc_engine.inference.lasso import fit_lasso
+from ngc_engine.inference.runtime import one_blas_thread
+from ngc_engine.settings import Method
+from ngc_engine.simulation.paper_designs import simulate
+from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.sources import registry
+from ngc_engine.store.workspace import Workspace
+
+_METHOD = Method(draws=100)
+_REPEATS = 5
+_SAMPLED_DRAWS, _SAMPLED_COLUMNS = 10, 30
+_AGREEMENT = 1e-3
+
+
+class Comparison:
+    """ngcflow's results and times on one panel, and each peer's beside them."""
+
+    def __init__(self, name: str, values: Floats) -> None:
+        self.name = f"{name}, {values.shape[1]} x {len(values)}"
+        self.seconds: dict[str, list[float | None]] = {}
+        self.differences: dict[str, float] = {}
+        self.design = design = lagged_design(values, 1)
+        self.everything = range(design.series)
+        _, self.whole_call = timed(lambda: discover(values, draws=_METHOD.draws), _REPEATS)
+        self.lasso, lasso = timed(lambda: fit_lasso(design, self.everything), _REPEATS)
+        self.clime, clime = timed(
+            lambda: fit_clime(design.gram, design.periods, _METHOD.clime_penalty, self.everything),
+            _REPEATS,
+        )
+        self.debiased = debias(design, self.lasso, self.clime, _METHOD)
+        fitted = design, self.lasso, self.debiased
+        layout = bootstrap_layout(*fitted[1:], ~np.eye(design.series, dtype=bool), _METHOD)
+        draws = range(_METHOD.draws)
+        _, bootstrap = timed(lambda: count_tails(*fitted, layout, "mammen", 0, draws), _REPEATS)
+        self.seconds["ngcflow"] = [lasso, clime, bootstrap]
+        ours = WildBootstrap(*fitted, "mammen", np.array(self.everything))
+        self.multipliers = np.array([ours.multipliers(0, draw) for draw in range(_SAMPLED_DRAWS)])
+        self.first_draw = ours.statistics(0, 0)
+
+    def add_peers(self) -> None:
+        design, fitted = self.design, (self.design, self.lasso, self.debiased)
+        columns = self.everything[:: design.series // _SAMPLED_COLUMNS]
+        more_draws, first = _METHOD.draws / _SAMPLED_DRAWS, self.multipliers[:1]
+
+        (_, tried), lasso = timed(lambda: sklearn_highs.lasso(design, self.everything, 1e-4))
+        solved, clime = timed(
+            lambda: sklearn_highs.clime(design.gram, columns, _METHOD.clime_penalty)
+        )
+        _, draws = timed(lambda: sklearn_highs.bootstrap(*fitted, self.multipliers, 1e-4))
+        stages = [lasso, clime * design.series / len(columns), draws * more_draws]
+        self.seconds["scikit-learn + HiGHS"] = list(stages)
+        norms = np.abs(solved).sum(axis=1) / np.abs(self.clime.columns[list(columns)]).sum(axis=1)
+        self.differences["HiGHS: CLIME norms, relative"] = np.abs(norms - 1).max()
+        self._compare(
+            "scikit-learn",
+            sklearn_highs.lasso(design, self.everything, 1e-11)[0],
+            sklearn_highs.bootstrap(*fitted, first, 1e-11),
+        )
+        if glmnet.is_installed():
+            quick = glmnet.run(*fitted, tried, self.multipliers, 1e-7)
+            scaled = quick.bootstrap_seconds * more_draws
+            self.seconds["R glmnet"] = [quick.lasso_seconds, None, scaled]
+            exact = glmnet.run(*fitted, tried, first, 1e-20)
+            self._compare("glmnet", exact.coefficients, exact.last_draw)
+
+    def _compare(self, peer: str, coefficients: Floats, draw: Floats) -> None:
+        self.differences[f"{peer}: lasso"] = np.abs(coefficients - self.lasso.coefficients).max()
+        self.differences[f"{peer}: bootstrap t"] = np.abs(draw - self.first_draw).max()
+
+    def rows(self) -> list[dict[str, str]]:
+        rows, headings = [], ("Lasso", "CLIME", f"{_METHOD.draws} draws")
+        for tool, stages in self.seconds.items():
+            pairs = [pair for pair in zip(stages, self.seconds["ngcflow"], strict=True) if pair[0]]
+            theirs, ours = np.sum(np.array(pairs, dtype=float), axis=0)
+            cells = ["-" if seconds is None else f"{seconds:.3f}" for seconds in stages]
+            rows.append(
+                {"Panel": self.name, "Tool": tool, **dict(zip(headings, cells, strict=True))}
+                | {"Total": f"{theirs:.2f}", "Times ngcflow's": f"{theirs / ours:.1f}"}
+            )
+        return rows
+
+
+def panels() -> dict[str, Floats]:
+    found = {}
+    try:
+        settings, vintages = fred_md_settings(), Workspace.current().vintages
+        inputs = registry.fetch(settings, vintages).inputs
+        found["FRED-MD"] = registry.prepare(inputs, settings, vintages, {}).frame.to_numpy()
+    except NgcflowError as failure:
+        print(f"FRED-MD is left out. {failure}\n")
+    design = Scenario(series=300, periods=299)
+    return found | {"Simulated": simulate(design, np.random.default_rng(0)).values}
+
+
+def main() -> None:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R
+    print_machine()
+    if not glmnet.is_installed():
+        print("glmnet is left out. On Debian: apt install r-cran-glmnet\n")
+    comparisons = [Comparison(name, values) for name, values in panels().items()]
+    for comparison in comparisons:
+        comparison.add_peers()
+    print("CPU seconds\n")
+    print_markdown([row for comparison in comparisons for row in comparison.rows()])
+    for comparison in comparisons:
+        print(f"The whole discover() call on {comparison.name}: {comparison.whole_call:.2f} s\n")
+    print_markdown(
+        [
+            {"Largest difference": check}
+            | {each.name: f"{each.differences[check]:.0e}" for each in comparisons}
+            for check in comparisons[0].differences
+        ]
+    )
+    print_markdown(pcmci.compare())
+    if not all(gap < _AGREEMENT for each in comparisons for gap in each.differences.values()):
+        sys.exit(f"A peer's answer differs from ngcflow's by more than {_AGREEMENT}.")
+
+
+if __name__ == "__main__":
+    with one_blas_thread():
+        main()
