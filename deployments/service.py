@@ -3,22 +3,51 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from uuid import UUID
 
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
+from prefect.states import Crashed
 
 from ngcflow.deployments.catalogue import deployments
 from ngcflow.deployments.server import configured_address, lasting_server, require_answer, shown
 
+_CUT_OFF = "The service stopped. Start the run again to resume it."
+
 
 def serve(port: int, config: str | None, when_ready: Callable[[str, list[str]], None]) -> None:
     """`when_ready` is given the API's address and the names of the deployments."""
-    served = deployments(config)
+    served, joined = deployments(config), configured_address()
     with suppress(KeyboardInterrupt, TerminationSignal), ExitStack() as stack:
-        address = configured_address() or stack.enter_context(lasting_server(port))
+        address = joined or stack.enter_context(lasting_server(port))
         require_answer()
         runner = Runner(name="ngcflow", pause_on_shutdown=False)
         for deployment in served:
-            runner.add_deployment(deployment)
+            identifier = runner.add_deployment(deployment)
+            assert isinstance(identifier, UUID)
+            if not joined:
+                _clear_cut_off_runs(identifier)
         when_ready(shown(address), [deployment.full_name for deployment in served])
         asyncio.run(runner.start())
+
+
+def _clear_cut_off_runs(deployment: UUID) -> None:
+    """A run that stopped with its server would stay Running, and block its deployment for good.
+
+    A server that stayed up needs none of this: it frees the slot when the run's lease expires.
+    """
+    unfinished = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment]},
+            "state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}},
+        }
+    )
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=unfinished):
+            client.set_flow_run_state(run.id, Crashed(message=_CUT_OFF), force=True)
+        if limit := client.read_deployment(deployment).global_concurrency_limit:
+            freed = GlobalConcurrencyLimitUpdate.model_validate({"active_slots": 0})
+            client.update_global_concurrency_limit(limit.name, freed)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
@@ -68,23 +69,13 @@ def test_the_wheel_holds_every_source_file_under_its_installed_name(wheel):
     assert {n for n in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in n} == expected
 
 
-def test_serve_runs_deployments_with_their_artifacts_and_stops_on_ctrl_c(
-    installed, publisher, home, tmp_path
-):
-    vintage = months.shifted(months.current(), -1)
-    publisher.publish_fred_md(vintage)
-    home.mkdir()
-    (home / "ngcflow.toml").write_text('[schedules]\nfred-md = "0 0 29 2 *"\nuk-hpi = ""')
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-        assert "--port" in installed.refusal("serve", "--port", port)
-    installed.variables["PREFECT_RUNNER_POLL_FREQUENCY"] = "1"
-    log = tmp_path / "serve.log"
+@contextmanager
+def serving(installed, port):
+    """Yields a client of the API, then presses Ctrl-C and checks that nothing is left."""
+    log = installed.folder / "serve.log"
     with log.open("w") as output:
         service = installed.start(
-            "serve",
-            "--port",
-            port,
+            *("serve", "--port", port),
             stdout=output,
             stderr=output,
             start_new_session=True,
@@ -94,26 +85,48 @@ def test_serve_runs_deployments_with_their_artifacts_and_stops_on_ctrl_c(
         eventually(lambda: "Serving" in log.read_text() or service.poll() is not None)
         assert service.poll() is None, log.read_text()
         with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as api:
-            check_deployments(api)
-            assert "<html" in api.get("/", follow_redirects=True).text
-            artifacts = triggered(api, "update/fred-md", {})
-            assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress"}
-            assert {key for _, key in artifacts} >= {
-                f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
-            }
-            assert (home / "runs/fred-md/latest").resolve().name.startswith(f"fred-md-{vintage}")
-
-            installed.variables["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
-            assert installed.json("run", "sample")["series"] > 5
-            assert ("markdown", "rerun-verdict") in triggered(api, "rerun/rerun", {"run": "sample"})
+            yield api
         children = psutil.Process(service.pid).children(recursive=True)
         os.killpg(service.pid, signal.SIGINT)
         assert service.wait(120) == 0, log.read_text()
         assert children
         assert not psutil.wait_procs(children, timeout=30)[1]
-        assert "Traceback" not in log.read_text()
     finally:
         service.kill()
+
+
+def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during_one(
+    installed, publisher, home
+):
+    vintage = months.shifted(months.current(), -1)
+    publisher.publish_fred_md(vintage)
+    home.mkdir()
+    (home / "ngcflow.toml").write_text('[schedules]\nfred-md = "0 0 29 2 *"\nuk-hpi = ""')
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+        assert "--port" in installed.refusal("serve", "--port", port)
+    installed.variables["PREFECT_RUNNER_POLL_FREQUENCY"] = "1"
+
+    with serving(installed, port) as api:
+        check_deployments(api)
+        assert "<html" in api.get("/", follow_redirects=True).text
+        publisher.fail(f"/fred-md/monthly/{vintage}-md.csv", "stall")
+        cut_off = triggered(api, "update/fred-md", {})
+        eventually(lambda: f"/fred-md/monthly/{vintage}-md.csv" in publisher.requests)
+
+    with serving(installed, port) as api:
+        assert state_of(api, cut_off)["type"] in ("CRASHED", "CANCELLED")
+        artifacts = artifacts_when_done(api, triggered(api, "update/fred-md", {}))
+        assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress"}
+        assert {key for _, key in artifacts} >= {
+            f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
+        }
+        assert (home / "runs/fred-md/latest").resolve().name.startswith(f"fred-md-{vintage}")
+
+        installed.variables["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
+        assert installed.json("run", "sample")["series"] > 5
+        rerun = triggered(api, "rerun/rerun", {"run": "sample"})
+        assert ("markdown", "rerun-verdict") in artifacts_when_done(api, rerun)
 
 
 def check_deployments(api):
@@ -129,14 +142,16 @@ def check_deployments(api):
 def triggered(api, name, parameters):
     deployment = api.get(f"/api/deployments/name/{name}").json()["id"]
     request = {"parameters": parameters}
-    run = api.post(f"/api/deployments/{deployment}/create_flow_run", json=request).json()["id"]
+    return api.post(f"/api/deployments/{deployment}/create_flow_run", json=request).json()["id"]
 
-    def final_state():
-        state = api.get(f"/api/flow_runs/{run}").json()["state"]
-        return state["type"] not in ("SCHEDULED", "PENDING", "RUNNING") and state
 
-    state = eventually(final_state, 300)
-    assert state["type"] == "COMPLETED", state
+def state_of(api, run):
+    return api.get(f"/api/flow_runs/{run}").json()["state"]
+
+
+def artifacts_when_done(api, run):
+    eventually(lambda: state_of(api, run)["type"] not in ("SCHEDULED", "PENDING", "RUNNING"), 300)
+    assert state_of(api, run)["type"] == "COMPLETED", state_of(api, run)
     query = {"artifacts": {"flow_run_id": {"any_": [run]}}}
     return {(a["type"], a["key"]) for a in api.post("/api/artifacts/filter", json=query).json()}
 
