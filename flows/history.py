@@ -99,7 +99,7 @@ def _vintages(settings: Settings, span: Span, workspace: Workspace, history: His
         raise InputError("--file, --vintage, --window and --step need --rolling. Add it.")
     if span.first is None:
         raise InputError("A history of vintages needs a first one. Give --from YYYY-MM.")
-    last = span.last or registry.latest_vintage(settings.source, workspace.vintages)
+    last = span.last or registry.latest_vintage(settings.source)
     labels, jobs = registry.vintage_range(settings.source, span.first, last), []
     for done, label in enumerate(labels, 1):  # one at a time, to be kind to the publisher
         chosen = settings.model_copy(update={"vintage": label})

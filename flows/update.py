@@ -10,7 +10,7 @@ from prefect.states import Failed
 from ngc_engine.errors import InputError, NgcflowError, NotPublishedError
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
-from ngc_engine.sources import months
+from ngc_engine.sources import months, registry
 from ngc_engine.store.identity import differing_choices
 from ngc_engine.store.provenance import Fetched
 from ngc_engine.store.runs import Run
@@ -82,18 +82,22 @@ def update_flow(
 def _update(update: Update, settings: Settings, execution: Execution, accept: bool) -> None:
     workspace = Workspace.current(execution.out)
     current = workspace.site.latest(settings.source)
-    newest = fetch(settings, workspace.vintages)
-    if current and _is_up_to_date(current, newest):
+    try:
+        newest = fetch(settings, workspace.vintages)
+        last = newest.inputs[0].vintage
+    except InputError as failure:  # the months before a faulty file can still be caught up
+        update.failures.append(str(failure))
+        newest, last = None, registry.latest_vintage(settings.source)
+    if current and newest and _is_up_to_date(current, newest):
         update.notices.append(f"No new vintage; {current.manifest.vintage} is still the latest.")
         if changed := differing_choices(current.manifest.settings, settings):
             update.notices.append(f"The new {', '.join(changed)} will apply from the next vintage.")
         return
-    last = newest.inputs[0].vintage
     missed = months.between(current.manifest.vintage, last)[1:-1] if current else []
-    for vintage in [*missed, last]:
+    for vintage in [*missed, last] if newest else missed:
         chosen = settings.model_copy(update={"vintage": vintage})
         try:
-            fetched = newest if vintage == last else fetch(chosen, workspace.vintages)
+            fetched = newest if newest and vintage == last else fetch(chosen, workspace.vintages)
             update.notices += fetched.notices
             if current:
                 update.notices += _validated(fetched, current, chosen, workspace, accept)

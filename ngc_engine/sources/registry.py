@@ -79,8 +79,8 @@ def restore(
         owner.restore(raw, vintages, Access(progress, api_key))
 
 
-def latest_vintage(source: str, vintages: Vintages) -> str:
-    """Ask the publisher for its newest label. What `vintages` holds is never the answer."""
+def latest_vintage(source: str) -> str:
+    """Ask the publisher for its newest label."""
     return _monthly(source).latest_vintage()
 
 

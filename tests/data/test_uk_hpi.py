@@ -45,7 +45,7 @@ def monthly_pattern(growth):
 @pytest.mark.parametrize("full", [False, True])
 def test_either_layout_gives_demeaned_real_growth(data, publisher, full):
     publisher.publish_uk_hpi("2026-02", full=full)
-    assert registry.latest_vintage("uk-hpi", data.vintages) == "2026-02"
+    assert registry.latest_vintage("uk-hpi") == "2026-02"
     inputs = data.fetch("uk-hpi").inputs
     assert [(raw.dataset, raw.vintage) for raw in inputs] == [
         ("uk-hpi", "2026-02"),

@@ -27,7 +27,7 @@ def test_latest_steps_back_and_asks_every_time(data, publisher):
     publisher.publish_fred_md("2026-02")
     assert data.fetch("fred-md").inputs[0].vintage == "2026-02"
     publisher.publish_fred_md("2026-03")
-    assert registry.latest_vintage("fred-md", data.vintages) == "2026-03"
+    assert registry.latest_vintage("fred-md") == "2026-03"
     fetched = data.fetch("fred-md")
     assert (fetched.inputs[0].vintage, fetched.notices) == ("2026-03", ())
 
@@ -41,7 +41,7 @@ def test_a_stored_vintage_needs_no_network_and_never_passes_for_the_latest(data,
     assert "latest vintage of fred-md could not be checked" in message
     assert "Stored now: 2026-03" in message
     with pytest.raises(UnreachableError):
-        registry.latest_vintage("fred-md", data.vintages)
+        registry.latest_vintage("fred-md")
 
 
 def test_an_outage_at_the_newest_month_does_not_promote_the_one_before(data, publisher):
@@ -67,7 +67,7 @@ def test_an_old_latest_is_pointed_out(data, publisher):
 def test_current_csv_serves_when_dated_files_stop(data, publisher):
     publisher.publish_fred_md("2025-12")
     publisher.files["/fred-md/monthly/current.csv"] = fred_md_file("2026-03")
-    assert registry.latest_vintage("fred-md", data.vintages) == "2026-03"
+    assert registry.latest_vintage("fred-md") == "2026-03"
     assert content_of(data, "fred-md", vintage="2026-03") == fred_md_file("2026-03")
     publisher.files["/fred-md/monthly/current.csv"] = fred_md_file("2025-11")
     assert data.fetch("fred-md").inputs[0].vintage == "2025-12"
@@ -143,7 +143,7 @@ def test_labels_that_cannot_exist(data):
     assert "YYYY-MM" in data.refusal("fred-md", vintage="2019-06-01")
     assert registry.vintage_range("fred-md", "2019-12", "2020-01") == ["2019-12", "2020-01"]
     with pytest.raises(InputError, match="no monthly vintages"):
-        registry.latest_vintage("sample", data.vintages)
+        registry.latest_vintage("sample")
 
 
 def test_a_damaged_copy_is_reported_then_fetched_again(data, publisher):

@@ -71,7 +71,10 @@ def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(cli, publ
     published(cli, "fred-md")
     for vintage in ("2026-04", "2026-06"):
         publisher.publish_fred_md(vintage)
-    (update,) = cli.json("update", "fred-md")["updates"]
+    faulty = publisher.publish_fred_md("2026-07", b"sasdate,A,B\r\nTransform:,5,5\r\n")
+    (update,) = cli.json("update", "fred-md", status=1)["updates"]
+    assert "2026-07-md.csv" in update["failures"][0]
+    del publisher.files[faulty]
     assert [run["vintage"] for run in update["published"]] == ["2026-04", "2026-06"]
     assert any("no vintage 2026-05" in notice for notice in update["notices"])
 
