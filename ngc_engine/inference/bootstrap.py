@@ -46,6 +46,8 @@ class _Equations(NamedTuple):
     gram: Floats
     gram_precision: Floats  # (p, p) S Omega
     coefficients: Floats  # (rows, p)
+    supports: Integers  # the selected regressors, row after row
+    starts: Integers  # (rows + 1,) where each row's begin
     fitted: Floats  # (rows, p) S phi
     penalties: Floats
     common_moments: Floats  # (rows, 2p) [X, X Omega]'u* / T if every period drew the common value
@@ -73,6 +75,8 @@ class WildBootstrap:
             gram=design.gram,
             gram_precision=design.regressors.T @ debiased.instruments / periods,
             coefficients=lasso.coefficients[rows],
+            supports=np.nonzero(lasso.coefficients[rows])[1].copy(),
+            starts=np.append(0, lasso.support_sizes[rows].cumsum()),
             fitted=lasso.coefficients[rows] @ design.gram,
             penalties=lasso.penalties[rows],
             common_moments=self._common * self._residuals.T @ self._stacked,
@@ -134,12 +138,13 @@ def _refit(
         for j in range(2 * regressors):
             moment[j] += common[j]
         for j in range(regressors):
-            refitted[j], gradient[j], covariance[j] = original[j], moment[j], fitted[j] + moment[j]
-        count = empty_count()
+            refitted[j] = original[j]
         for j in range(regressors):
-            if original[j] != 0:
-                work.active[count] = changed[count] = j
-                count += 1
+            gradient[j], covariance[j] = moment[j], fitted[j] + moment[j]
+        count = empty_count()
+        for j in equations.supports[equations.starts[row] : equations.starts[row + 1]]:
+            work.active[count] = changed[count] = j
+            count += 1
         size = solve(equations.gram, covariance, equations.penalties[row], work, count, 0)
         for j in work.active[:size]:
             if original[j] == 0:

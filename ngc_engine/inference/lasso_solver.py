@@ -111,7 +111,10 @@ def _admit_violators(gram: Floats, penalty: float, work: Workspace, size: int) -
     """One sweep of coordinate descent, with covariance updates, over the inactive regressors."""
     coefficients, gradient = work.coefficients, work.gradient
     bound = penalty + _OPTIMALITY
-    for j in range(len(gradient)):
+    violators = 0
+    for j in range(len(gradient)):  # without branches this vectorises, and most sweeps end here
+        violators += (abs(gradient[j]) > bound) & (coefficients[j] == 0)
+    for j in range(len(gradient) if violators else 0):
         if abs(gradient[j]) > bound and coefficients[j] == 0 and size < len(work.active):
             value = (gradient[j] - np.copysign(penalty, gradient[j])) / gram[j, j]
             coefficients[j] = value
