@@ -5,6 +5,7 @@ Peers are timed at their default tolerances. An untimed pass at tight ones check
 
 import os
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -28,7 +29,8 @@ from ngc_engine.store.workspace import Workspace
 _METHOD = Method(draws=100)
 _REPEATS = 5
 _SAMPLED_DRAWS, _SAMPLED_COLUMNS = 10, 30
-_AGREEMENT = 1e-3
+_AGREEMENT = 1e-5
+_HIGHS_FORMS = {"tuned": sklearn_highs.clime, "plain linprog": sklearn_highs.clime_by_linprog}
 
 
 class Comparison:
@@ -62,14 +64,14 @@ class Comparison:
         more_draws, first = _METHOD.draws / _SAMPLED_DRAWS, self.multipliers[:1]
 
         (_, tried), lasso = timed(lambda: sklearn_highs.lasso(design, self.everything, 1e-4))
-        solved, clime = timed(
-            lambda: sklearn_highs.clime(design.gram, columns, _METHOD.clime_penalty)
-        )
         _, draws = timed(lambda: sklearn_highs.bootstrap(*fitted, self.multipliers, 1e-4))
-        stages = [lasso, clime * design.series / len(columns), draws * more_draws]
-        self.seconds["scikit-learn + HiGHS"] = list(stages)
-        norms = np.abs(solved).sum(axis=1) / np.abs(self.clime.columns[list(columns)]).sum(axis=1)
-        self.differences["HiGHS: CLIME norms, relative"] = np.abs(norms - 1).max()
+        norms = np.abs(self.clime.columns[list(columns)]).sum(axis=1)
+        for form, solve in _HIGHS_FORMS.items():
+            solved, clime = timed(partial(solve, design.gram, columns, _METHOD.clime_penalty))
+            stages = lasso, clime * design.series / len(columns), draws * more_draws
+            self.seconds[f"scikit-learn + HiGHS, {form}"] = list(stages)
+            gaps = np.abs(np.abs(solved).sum(axis=1) / norms - 1)
+            self.differences[f"HiGHS, {form}: CLIME norms, relative"] = gaps.max()
         self._compare(
             "scikit-learn",
             sklearn_highs.lasso(design, self.everything, 1e-11)[0],

@@ -4,7 +4,7 @@ It shares one Gram matrix, starts warm, skips input checks and ends each path wh
 """
 
 import numpy as np
-from scipy.optimize import LinearConstraint, milp
+from scipy.optimize import LinearConstraint, linprog, milp
 from scipy.sparse import csc_array
 from sklearn import config_context
 from sklearn.linear_model import enet_path
@@ -48,6 +48,16 @@ def clime(gram: Floats, columns: range, penalty: float) -> Floats:
         unit = np.eye(1, size, column)[0]
         rows = LinearConstraint(signed, unit - penalty, unit + penalty)
         parts = milp(np.ones(2 * size), constraints=rows, options={"presolve": False}).x
+        solutions.append(parts[:size] - parts[size:])
+    return np.array(solutions)
+
+
+def clime_by_linprog(gram: Floats, columns: range, penalty: float) -> Floats:
+    """The usual way to write it, with each constraint as two inequalities."""
+    size, signed, solutions = len(gram), np.block([[gram, -gram], [-gram, gram]]), []
+    for column in columns:
+        unit = np.eye(1, size, column)[0]
+        parts = linprog(np.ones(2 * size), signed, penalty + np.append(unit, -unit)).x
         solutions.append(parts[:size] - parts[size:])
     return np.array(solutions)
 
