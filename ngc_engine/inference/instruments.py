@@ -43,7 +43,7 @@ def instrument_basis(design: Design) -> InstrumentBasis:
 
 
 def instrument_penalty(design: Design) -> float:
-    return 0.9 * math.sqrt(math.log(len(design.gram)) / design.periods)
+    return math.sqrt(math.log(len(design.gram)) / design.periods)
 
 
 def _calmness(shocks: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Diagnostics in words that say what to do."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ngc_engine.errors import listing
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
@@ -78,21 +78,30 @@ def precision_note(clime: ClimeReport, symmetrised: bool) -> Note:
 
 
 def threshold_note(
-    thresholds: Mapping[Procedure, Outcome], method: Method, hypotheses: int
+    thresholds: Mapping[Procedure, Outcome],
+    method: Method,
+    hypotheses: int,
+    bootstrap_tail: Callable[[float], float] | None,
 ) -> Note:
     fallen = [name for name, outcome in thresholds.items() if outcome.rule == "fallback"]
     if not fallen:
         return Note(topic="threshold", warning=False, text="No threshold is the fallback value.")
     outcome = thresholds[method.procedure if method.procedure in fallen else fallen[0]]
-    by_chance = hypotheses * math.erfc(outcome.threshold / math.sqrt(2))
+    if bootstrap_tail:
+        share, basis = bootstrap_tail(outcome.threshold), "going by the bootstrap"
+    else:
+        share, basis = math.erfc(outcome.threshold / math.sqrt(2)), "under normal errors"
+    by_chance = hypotheses * share
     too_lax = method.procedure in fallen and 0 < method.q * outcome.edges < by_chance
     text = (
         f"The {' and '.join(fallen)} search found no threshold that meets q, so the paper's "
         f"fallback of {outcome.threshold:.2f} applies. It does not depend on q, and "
-        f"{by_chance:.2g} false links would pass it by chance under normal errors."
+        f"{basis} about {by_chance:,.1f} false links would pass it by chance."
     )
     if too_lax:
-        text += " With so few links that is more than q allows: prefer the robust procedure."
+        text += (
+            f" Among {outcome.edges:,}, that is more than q allows: prefer the robust procedure."
+        )
     return Note(topic="threshold", warning=too_lax, text=text)
 
 

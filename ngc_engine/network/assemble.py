@@ -1,13 +1,14 @@
 """From evidence on arrays to a network with names."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ngc_engine.inference.arrays import Flags
+from ngc_engine.inference.arrays import Flags, Floats
 from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.instruments import instrument_penalty
@@ -164,13 +165,20 @@ def _notes(
     design, is_robust = evidence.design, method.procedure == "robust"
     clime = diagnostics.robust_clime if is_robust else diagnostics.clime
     assert clime is not None
+    tail = None
+    if "bootstrap" in outcomes:
+        tail = partial(_tail_at, *evidence.bootstrap_tail(method.q))
     notes = [advice.lag_note(lag_scores, design.lags)] if lag_scores else []
     notes += [
         advice.autocorrelation_note(diagnostics, design.series, design.lags),
         advice.stability_note(diagnostics),
         advice.precision_note(clime, symmetrised=method.follows_paper and not is_robust),
-        advice.threshold_note(outcomes, method, int(evidence.tested.sum())),
+        advice.threshold_note(outcomes, method, int(evidence.tested.sum()), tail),
     ]
     if method.procedure in ("asymptotic", "bootstrap"):
         notes.append(advice.procedure_note(method.procedure))
     return tuple(notes)
+
+
+def _tail_at(knots: Floats, tail: Floats, threshold: float) -> float:
+    return float(np.interp(threshold, knots, tail))

@@ -88,3 +88,9 @@ def test_a_fallback_too_lax_for_q_is_a_warning():
     assert note.warning
     assert "fallback of 1.89" in note.text
     assert "fallback of" not in notes(literal.panel(series=30), q=0.1)["threshold"].text
+
+
+def test_the_bootstrap_shows_that_the_fallback_is_too_lax_on_fred_md(fred_md):
+    note = notes(fred_md.frame, procedure="bootstrap", draws=50)["threshold"]
+    assert note.warning
+    assert "going by the bootstrap" in note.text
