@@ -87,21 +87,19 @@ def threshold_note(
     if not fallen:
         return Note(topic="threshold", warning=False, text="No threshold is the fallback value.")
     outcome = thresholds[method.procedure if method.procedure in fallen else fallen[0]]
-    if bootstrap_tail:
-        share, basis = bootstrap_tail(outcome.threshold), "going by the bootstrap"
-    else:
-        share, basis = math.erfc(outcome.threshold / math.sqrt(2)), "under normal errors"
-    by_chance = hypotheses * share
+    by_chance = hypotheses * math.erfc(outcome.threshold / math.sqrt(2))
     too_lax = method.procedure in fallen and 0 < method.q * outcome.edges < by_chance
     text = (
         f"The {' and '.join(fallen)} search found no threshold that meets q, so the paper's "
         f"fallback of {outcome.threshold:.2f} applies. It does not depend on q, and "
-        f"{basis} about {by_chance:,.1f} false links would pass it by chance."
+        f"{by_chance:.2g} false links would pass it by chance under normal errors"
     )
+    if bootstrap_tail:
+        # Heavy tails make the first figure too low and the second too high.
+        text += f", or {hypotheses * bootstrap_tail(outcome.threshold):,.1f} going by the bootstrap"
+    text += "."
     if too_lax:
-        text += (
-            f" Among {outcome.edges:,}, that is more than q allows: prefer the robust procedure."
-        )
+        text += " With so few links that is more than q allows: prefer the robust procedure."
     return Note(topic="threshold", warning=too_lax, text=text)
 
 
@@ -115,8 +113,8 @@ def lag_note(scores: Mapping[int, float], lags: int) -> Note:
 
 def procedure_note(procedure: Procedure) -> Note:
     text = (
-        f"The {procedure} threshold can exceed q on real data, where errors have heavy tails and "
-        "changing volatility. Links that the robust procedure also finds are the safest; "
+        f"The {procedure} threshold can exceed q on real data, if true links are few or volatility "
+        "changes. Links that the robust procedure also finds are the safest; "
         "ngcflow calibrate measures each procedure on data like yours."
     )
     return Note(topic="procedure", warning=False, text=text)

@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 from method import literal
+from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.multitest import fdrcorrection
 
@@ -90,7 +93,8 @@ def test_a_fallback_too_lax_for_q_is_a_warning():
     assert "fallback of" not in notes(literal.panel(series=30), q=0.1)["threshold"].text
 
 
-def test_the_bootstrap_shows_that_the_fallback_is_too_lax_on_fred_md(fred_md):
+def test_the_bootstrap_expects_more_chance_links_than_the_normal_on_fred_md(fred_md):
     note = notes(fred_md.frame, procedure="bootstrap", draws=50)["threshold"]
-    assert note.warning
-    assert "going by the bootstrap" in note.text
+    normal, bootstrap = re.search(r"and (\S+) false links .* or (\S+) going by", note.text).groups()
+    assert float(normal) == pytest.approx(128 * 127 * 2 * stats.norm.sf(4.4037), abs=0.01)
+    assert float(bootstrap) > 10 * float(normal)
