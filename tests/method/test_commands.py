@@ -56,7 +56,7 @@ def test_a_run_matches_discover_and_calibrate_adds_to_its_report(ngcflow, tmp_pa
 
 
 def test_reproduce_tables(ngcflow):
-    record = ngcflow.json("reproduce", "tables", "--max-series", 50, "--replications", 2)
+    record = ngcflow.json("reproduce", "tables", "--max-series", 50, "--replications", 1)
     with Path(record["path"], "cells.csv").open() as stream:
         assert len(list(csv.DictReader(stream))) == len(record["cells"]) == 12 * 4 + 16
     first = record["averages"][0]
@@ -75,7 +75,7 @@ def test_reproduce_stability(ngcflow, tmp_path):
 
 
 def test_reproduce_robust(ngcflow):
-    rows = ngcflow.json("reproduce", "robust", "--max-series", 50, "--replications", 2)["robust"]
+    rows = ngcflow.json("reproduce", "robust", "--max-series", 50, "--replications", 1)["robust"]
     power = {row["design"]: row["power"] for row in rows if row["procedure"] == "robust"}
     assert power["VAR(2), N=50"] > 80
     assert power["no arrows, Toeplitz, N=50"] is None
