@@ -31,7 +31,7 @@ def compare() -> list[dict[str, str]]:
         for panel in panels:
             signs, seconds = timed(partial(method, panel.values))
             found, truth = signs[cross], np.sign(panel.truth[cross])
-            right, drawn = np.sum(found * truth > 0), np.count_nonzero(found)
+            right, drawn = np.sum(found * truth > 0), int(np.count_nonzero(found))
             scores.append([seconds, (drawn - right) / max(drawn, 1), right / np.abs(truth).sum()])
         means, errors = np.mean(scores, axis=0), np.std(scores, axis=0, ddof=1) / np.sqrt(_PANELS)
         rows.append(

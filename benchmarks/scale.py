@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,7 @@ def growth(folder: Path) -> list[dict[str, str]]:
         **{f"Simulated, {n:,} x {t:,}, {b:,} draws": simulated(n, t, b) for n, t, b in sizes},
         **dict(table(folder, periods) for periods in (5_000, 50_000)),
     }
+    measured(fred_md)  # compiles the kernel for dense columns
     rows = []
     for name, command in jobs.items():
         seconds, megabytes = measured(command)
@@ -95,7 +97,7 @@ def estimation_seconds(workers: int, folder: Path) -> float:
 def ratios(folder: Path) -> list[dict[str, str]]:
     cached, job = [_NGCFLOW, "run", "simulated"], simulated(300, 300, 1_000, "--workers")
     measured(cached, str(folder))
-    pairs = {
+    pairs: dict[str, tuple[Callable[[], float], ...]] = {
         "300 x 300, 1,000 draws, estimation: one thread, two": (
             lambda: estimation_seconds(1, folder),
             lambda: estimation_seconds(2, folder),

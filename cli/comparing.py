@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ngc_engine.network.change import Change
+from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
@@ -74,7 +75,9 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
         record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
         print_json({"path": result.folder, "links": len(result.persistence), **record})
         return
-    say(f"\n{result.title}; {len(result.persistence):,} links were found at least once.", "bold")
+    say(
+        f"\n{result.title}; {counted(len(result.persistence), 'link')} found at least once.", "bold"
+    )
     rows = result.most_persistent(_ROWS_SHOWN)
     print_table([row | {"persistence": f"{row['persistence']:.0%}"} for row in rows])
     print_list("Notes", result.notices)

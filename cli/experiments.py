@@ -16,7 +16,7 @@ from ngc_engine.simulation.experiment import (
 )
 from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.verdict import calibration_verdict
-from ngcflow.cli.options import AsJson, Command, RunName, model_options
+from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.running import running_flows
 from ngcflow.tasks.execution import Execution
@@ -58,7 +58,7 @@ def reproduce(
         raise InputError(f"There is nothing named {subject!r} to reproduce. Choose: {_SUBJECTS}.")
     options.check_applies_to(cast(Subject, subject))
     with running_flows():
-        from ngcflow.flows.experiments_reproduced import reproduce_flow
+        from ngcflow.flows.replication import reproduce_flow
 
         reported = reproduce_flow(cast(Subject, subject), options, execution)
     _print(reported, as_json)
@@ -76,9 +76,6 @@ def calibrate(
     calibration = calibrated.calibration()
     assert calibration is not None
     _print(reported, as_json, calibration_verdict(calibration))
-
-
-COMMANDS: tuple[Command, ...] = (simulate, reproduce, calibrate)
 
 
 def _print(reported: Reported, as_json: bool, notes: tuple[str, ...] = ()) -> None:

@@ -9,14 +9,14 @@ import typer
 
 from ngc_engine.errors import NgcflowError
 from ngcflow.cli import comparing, experiments, operating, stored, vintages
-from ngcflow.cli.options import ListsAfterOneFlag
+from ngcflow.cli.options import Command, ListsAfterOneFlag
 from ngcflow.cli.printing import warn
 from ngcflow.cli.run import run
 
-_COMMANDS = {
+_COMMANDS: dict[str, tuple[Command, ...]] = {
     "Analyse": (run,),
     "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
-    "Check the error rate": experiments.COMMANDS,
+    "Check the error rate": (experiments.calibrate, experiments.simulate, experiments.reproduce),
     "Operate": (operating.update, operating.serve, stored.runs, stored.prune),
 }
 

@@ -1,5 +1,6 @@
 """ngcflow runs and prune."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -36,7 +37,10 @@ def runs(
     if as_json:
         print_json({"runs": records, "unreadable": unreadable})
     elif records:
-        print_table([_row(record) for record in records])
+        rows = [_row(record) for record in records]
+        if len({row["in"] for row in rows}) == 1:
+            rows = [{name: cell for name, cell in row.items() if name != "in"} for row in rows]
+        print_table(rows)
     else:
         say(f"No runs{f' of {source}' if source else ''} yet. Try: ngcflow run sample")
 
@@ -65,4 +69,5 @@ def _row(record: dict[str, object]) -> dict[str, object]:
         "run": f"{record['run_id']}{' (latest)' if record['latest'] else ''}",
         "created, UTC": str(record["created"])[:16].replace("T", " "),
         **{name: record[name] for name in ("series", "procedure", "q", "edges")},
+        "in": Path(str(record["path"])).parents[1],
     }

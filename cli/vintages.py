@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ngc_engine.errors import StoreError
+from ngc_engine.errors import InputError, StoreError
 from ngc_engine.phrases import counted
 from ngcflow.cli.options import AsJson
 from ngcflow.cli.printing import print_json, print_list, print_table, say
@@ -52,7 +52,12 @@ def add(
     """Store files as if they had been downloaded, for a machine without internet."""
     from ngc_engine.sources.registry import import_file
 
-    imports = [import_file(path, _store(), dataset=source, vintage=vintage) for path in files]
+    imports, failures = [], []
+    for path in files:
+        try:
+            imports.append(import_file(path, _store(), dataset=source, vintage=vintage))
+        except InputError as failure:
+            failures.append(str(failure))
     added = [raw for fetched in imports for raw in fetched.inputs]
     notices = [notice for fetched in imports for notice in fetched.notices]
     if as_json:
@@ -60,6 +65,8 @@ def add(
     else:
         print_table([_row(raw) for raw in added], f"Stored {counted(len(added), 'file')}")
         print_list("Notes", notices)
+    if failures:
+        raise InputError("\n".join(failures))
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """The deployments that `ngcflow serve` registers. prefect.yaml lists the same for a work pool."""
 
-from pathlib import Path
 from typing import Any
 
 from prefect import Flow
@@ -9,6 +8,7 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Settings
 from ngcflow.flows.analysis import network_flow
@@ -24,7 +24,7 @@ _ONE_AT_A_TIME = ConcurrencyLimitConfig(
 
 def deployments(config: str | None) -> list[RunnerDeployment]:
     configuration = read_configuration(config)
-    path = str(Path(config).expanduser().absolute()) if config else None
+    path = str(expanded(config).absolute()) if config else None
     # Every source keeps its deployment, so that removing a schedule reaches the server too.
     updates = [
         _deployment(

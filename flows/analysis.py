@@ -9,6 +9,7 @@ from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.registry import source_name
 from ngc_engine.store.identity import run_id
 from ngc_engine.store.runs import Run
+from ngc_engine.store.summary import repair_notice
 from ngc_engine.store.workspace import Workspace
 from ngcflow.tasks.artifacts import show_run, show_stored_bootstrap
 from ngcflow.tasks.caching import pipeline_version
@@ -35,23 +36,25 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
     """
     workspace = Workspace.current(execution.out)
     fetched = fetch(settings, workspace.vintages)
-    run, computed = already_published(workspace, fetched.inputs, settings), {}
-    if run is None:
+    run, notices = published_before(workspace, fetched.inputs, settings), fetched.notices
+    faulty, computed = run.faulty_files() if run else [], {}
+    if run is None or faulty:
         from ngc_engine.store.indexing import refresh_index
 
         with parallel_steps(workspace.cache, execution) as steps:
             run, computed = analyse(steps, workspace, fetched.inputs, settings), steps.computed
         refresh_index(workspace.site, run.manifest.source)
+        notices += (repair_notice(faulty),) if faulty else ()
     else:
+        workspace.remember_site()  # the folder may have moved
         show_stored_bootstrap(settings.draws)
-    show_run(run, fetched.notices)
-    return Analysed(run, computed, fetched.notices)
+    show_run(run, notices)
+    return Analysed(run, computed, notices)
 
 
-def already_published(workspace: Workspace, inputs: Inputs, settings: Settings) -> Run | None:
+def published_before(workspace: Workspace, inputs: Inputs, settings: Settings) -> Run | None:
     identifier = run_id(settings, inputs, pipeline_version())
-    run = workspace.site.published(source_name(settings), identifier)
-    return run if run and run.is_whole() else None
+    return workspace.site.published(source_name(settings), identifier)
 
 
 def analyse(steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings) -> Run:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from ngc_engine.environment import store_home
+from ngc_engine.environment import expanded, store_home
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Settings, validated
 from ngcflow.tasks.execution import Execution
@@ -40,7 +40,7 @@ def monthly_sources(names: Iterable[str]) -> list[MonthlySource]:
 
 def read_configuration(name: str | None = None) -> Configuration:
     """Read the file named, or the store's own if there is one."""
-    path = Path(name).expanduser().absolute() if name else store_home() / "ngcflow.toml"
+    path = expanded(name).absolute() if name else store_home() / "ngcflow.toml"
     try:
         content = tomllib.loads(path.read_text("utf-8-sig")) if name or path.exists() else {}
         return _understood(content, path.parent)
@@ -64,7 +64,7 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
         )
     execution = validated(Execution, content)
     if execution.out:  # a service's working folder is not one that its operator thinks of
-        out = folder / Path(execution.out).expanduser()
+        out = folder / expanded(execution.out)
         execution = execution.model_copy(update={"out": str(out)})
     settings = {
         source: _settings(source, _as_fields(tables["all"]) | _as_fields(tables[source]))

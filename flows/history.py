@@ -20,7 +20,7 @@ from ngc_engine.store.indexing import refresh_index
 from ngc_engine.store.runs import Run
 from ngc_engine.store.versions import software_versions
 from ngc_engine.store.workspace import Workspace
-from ngcflow.flows.analysis import already_published, analyse
+from ngcflow.flows.analysis import analyse, published_before
 from ngcflow.flows.estimation import estimate, prepare
 from ngcflow.flows.history_span import Span
 from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
@@ -133,8 +133,8 @@ def _links(job: _Job, workspace: Workspace, publish: bool) -> _Links:
     steps, inputs, settings = Steps(workspace.cache), job.inputs, job.settings
     with watched_by(None):  # the bars of parallel vintages would overwrite each other
         if publish:
-            run = already_published(workspace, inputs, settings)
-            run = run or analyse(steps, workspace, inputs, settings)
+            run = published_before(workspace, inputs, settings)
+            run = run if run and run.is_whole() else analyse(steps, workspace, inputs, settings)
             edges, nodes = run.table("edges"), run.table("nodes")
         else:
             network = estimate(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from prefect import flow
 
+from ngc_engine.phrases import listing
 from ngc_engine.store.files import writing_to
 from ngc_engine.store.publishing import write_run
 from ngc_engine.store.reproduction import Verdict, judge
@@ -55,6 +56,8 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
         network = estimate(steps, panel, settings)
         again = described(network, panel.load(), inputs, settings, workspace.vintages)
     verdict = judge(original, again)
+    if edited := original.edited_files():
+        notices.append(f"In the original's folder, {listing(edited)} changed after the run.")
 
     root = workspace.site.root if execution.out else workspace.home / "reruns"
     folder = root / f"{original.manifest.run_id}-rerun-{datetime.now(UTC):%Y%m%dT%H%M%S}"

@@ -2,18 +2,21 @@
 
 import logging
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from prefect import flow
 from prefect.states import Failed
 
-from ngc_engine.errors import InputError, NgcflowError, NotPublishedError
+from ngc_engine.errors import InputError, NgcflowError, NotPublishedError, StoreError
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
 from ngc_engine.sources import months, registry
 from ngc_engine.store.identity import differing_choices
+from ngc_engine.store.manifest import Manifest
 from ngc_engine.store.provenance import Fetched
 from ngc_engine.store.runs import Run
+from ngc_engine.store.summary import repair_notice
 from ngc_engine.store.workspace import Workspace
 from ngcflow.flows.analysis import analyse
 from ngcflow.flows.configuration import MonthlySource, read_configuration
@@ -61,11 +64,13 @@ def update_flow(
     """
     configuration = read_configuration(config)
     execution = configuration.execution.model_copy(update={"out": out} if out else {})
+    if not (sources or configuration.schedules):
+        raise InputError("No source has a schedule. Name one, as in: ngcflow update fred-md")
     updates = []
     for source in dict.fromkeys(sources or configuration.schedules):
         updates.append(update := Update(source))
         try:
-            _update(update, configuration.settings[source], execution, accept)
+            _Updater(update, configuration.settings[source], execution, accept).run()
         except NgcflowError as failure:
             update.failures.append(str(failure))
         except Exception as failure:  # not even a defect may hold up the next source
@@ -79,74 +84,102 @@ def update_flow(
     return updates
 
 
-def _update(update: Update, settings: Settings, execution: Execution, accept: bool) -> None:
-    workspace = Workspace.current(execution.out)
-    current = workspace.site.latest(settings.source)
-    try:
-        newest = fetch(settings, workspace.vintages)
-        last = newest.inputs[0].vintage
-    except InputError as failure:  # the months before a faulty file can still be caught up
-        update.failures.append(str(failure))
-        newest, last = None, registry.latest_vintage(settings.source)
-    if current and newest and _is_up_to_date(current, newest):
-        update.notices.append(f"No new vintage; {current.manifest.vintage} is still the latest.")
-        if changed := differing_choices(current.manifest.settings, settings):
-            update.notices.append(f"The new {', '.join(changed)} will apply from the next vintage.")
-        return
-    missed = months.between(current.manifest.vintage, last)[1:-1] if current else []
-    for vintage in [*missed, last] if newest else missed:
-        chosen = settings.model_copy(update={"vintage": vintage})
+@dataclass
+class _Updater:
+    record: Update
+    settings: Settings
+    execution: Execution
+    accept: bool
+
+    @cached_property
+    def _workspace(self) -> Workspace:
+        return Workspace.current(self.execution.out)
+
+    def run(self) -> None:
+        source, site, record = self.settings.source, self._workspace.site, self.record
+        current = site.latest(source)
+        if current is None and site.latest_id(source):
+            record.notices.append("The latest run is gone or unreadable, so updates start afresh.")
         try:
-            fetched = newest if newest and vintage == last else fetch(chosen, workspace.vintages)
-            update.notices += fetched.notices
-            if current:
-                update.notices += _validated(fetched, current, chosen, workspace, accept)
-            current = _publish(fetched, current, chosen, workspace, execution)
-            update.published.append(current)
-        except NotPublishedError:
-            update.notices.append(f"The publisher has no vintage {vintage}; it was passed over.")
-        except InputError as failure:  # a bad month must not hold up the later ones for ever
-            update.failures.append(f"Vintage {vintage} was not published. {failure}")
+            newest = fetch(self.settings, self._workspace.vintages)
+        except InputError as failure:  # the months before a faulty file can still be caught up
+            record.failures.append(str(failure))
+            self._catch_up(current, registry.latest_vintage(source))
+            return
+        if current and not _supersedes(newest, current):
+            self._keep(current)
+        else:
+            self._release(newest, self._catch_up(current, newest.inputs[0].vintage))
+
+    def _keep(self, current: Run) -> None:
+        manifest, notices = current.manifest, self.record.notices
+        notices.append(f"No new vintage; {manifest.vintage} is still the latest.")
+        if changed := differing_choices(manifest.settings, self.settings):
+            notices.append(f"The new {', '.join(changed)} will apply from the next vintage.")
+        if faulty := current.faulty_files():
+            self._publish(Fetched(inputs=manifest.inputs), manifest.settings, None)
+            notices.append(repair_notice(faulty))
+
+    def _catch_up(self, current: Run | None, newest: str) -> Run | None:
+        """Publish the months in between. A bad one must not hold up the later ones for ever."""
+        for vintage in months.between(current.manifest.vintage, newest)[1:-1] if current else []:
+            try:
+                fetched = fetch(self._settings_for(vintage), self._workspace.vintages)
+                current = self._release(fetched, current)
+            except NotPublishedError:
+                self.record.notices.append(f"The publisher has no vintage {vintage}.")
+            except InputError as failure:
+                self.record.failures.append(
+                    f"{failure}\nUpdates do not return to {vintage} once a later vintage is out. "
+                    f"To fill the gap: ngcflow run {self.settings.source} --vintage {vintage}"
+                )
+        return current
+
+    def _release(self, fetched: Fetched, previous: Run | None) -> Run:
+        settings = self._settings_for(fetched.inputs[0].vintage)
+        self.record.notices += fetched.notices
+        if previous:
+            self._validate(fetched, settings, previous.manifest)
+        return self._publish(fetched, settings, previous)
+
+    def _validate(self, fetched: Fetched, settings: Settings, previous: Manifest) -> None:
+        from ngc_engine.store.release_checks import Finding
+        from ngcflow.tasks.releases import announce, validate_release
+
+        vintage, vintages = settings.vintage, self._workspace.vintages
+        try:
+            self.record.notices += restore(previous.inputs, vintages)
+            findings = validate_release(fetched.inputs, previous.inputs, settings, vintages)
+        except (StoreError, InputError) as failure:
+            findings = [Finding(f"The two cannot be compared. {failure}", blocks=True)]
+        if not self.accept and (reasons := [each.text for each in findings if each.blocks]):
+            announce("release.rejected", settings.source, {"vintage": vintage, "reasons": reasons})
+            raise InputError(
+                f"Vintage {vintage} fails the checks against {previous.vintage}. "
+                f"{' '.join(reasons)}\n"
+                f"If the release is right, run: ngcflow update {settings.source} --accept"
+            )
+        self.record.notices += [f"Vintage {vintage}. {finding.text}" for finding in findings]
+
+    def _publish(self, fetched: Fetched, settings: Settings, previous: Run | None) -> Run:
+        from ngcflow.tasks.publishing import record_change
+        from ngcflow.tasks.releases import promote
+
+        with parallel_steps(self._workspace.cache, self.execution) as steps:
+            run = analyse(steps, self._workspace, fetched.inputs, settings)
+        # A re-issue keeps its comparison with the month before.
+        if previous and previous.manifest.vintage < run.manifest.vintage:
+            run = record_change(run, previous)
+        promote(run, self._workspace.site)
+        show_run(run, fetched.notices)
+        self.record.published.append(run)
+        return run
+
+    def _settings_for(self, vintage: str) -> Settings:
+        return self.settings.model_copy(update={"vintage": vintage})
 
 
-def _is_up_to_date(current: Run, newest: Fetched) -> bool:
+def _supersedes(fetched: Fetched, current: Run) -> bool:
     # Only the first input counts: the CPI gains a month without changing the prices' window.
-    old, new = current.manifest.inputs[0], newest.inputs[0]
-    return new.vintage < old.vintage or (new.sha256 == old.sha256 and current.is_whole())
-
-
-def _validated(
-    fetched: Fetched, previous: Run, settings: Settings, workspace: Workspace, accept: bool
-) -> list[str]:
-    from ngcflow.tasks.releases import announce, validate_release
-
-    earlier, vintages = previous.manifest.inputs, workspace.vintages
-    notices = restore(earlier, vintages)
-    findings = validate_release(fetched.inputs, earlier, settings, vintages)
-    if not accept and (reasons := [finding.text for finding in findings if finding.blocks]):
-        payload = {"vintage": settings.vintage, "reasons": reasons}
-        announce("release.rejected", settings.source, dict(payload))
-        raise InputError(
-            f"It fails the checks against {previous.manifest.vintage}. {' '.join(reasons)} If the "
-            f"release is right, run: ngcflow update {settings.source} --accept"
-        )
-    return notices + [f"Vintage {settings.vintage}. {finding.text}" for finding in findings]
-
-
-def _publish(
-    fetched: Fetched,
-    previous: Run | None,
-    settings: Settings,
-    workspace: Workspace,
-    execution: Execution,
-) -> Run:
-    from ngcflow.tasks.publishing import record_change
-    from ngcflow.tasks.releases import promote
-
-    with parallel_steps(workspace.cache, execution) as steps:
-        run = analyse(steps, workspace, fetched.inputs, settings)
-    if previous and previous.folder != run.folder:
-        run = record_change(run, previous)
-    promote(run, workspace.site)
-    show_run(run, fetched.notices)
-    return run
+    old, new = current.manifest.inputs[0], fetched.inputs[0]
+    return new.vintage >= old.vintage and new.sha256 != old.sha256

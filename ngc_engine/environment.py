@@ -1,5 +1,6 @@
 """What belongs to the machine rather than to an analysis: the store and publishers' mirrors."""
 
+import os
 from pathlib import Path
 
 from platformdirs import user_data_path
@@ -20,4 +21,9 @@ class Environment(BaseSettings):
 
 
 def store_home() -> Path:
-    return Environment().home.expanduser().absolute()
+    return expanded(Environment().home).absolute()
+
+
+def expanded(name: str | Path) -> Path:
+    """Read ~ as a shell does. pathlib raises if no such user exists."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111

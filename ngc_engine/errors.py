@@ -1,7 +1,5 @@
 """Failures a user can act on. Each message names the cause and the remedy."""
 
-from collections.abc import Iterable
-
 
 class NgcflowError(Exception):
     """Base of every error that is shown as a message rather than a traceback."""
@@ -21,10 +19,3 @@ class UnreachableError(NgcflowError):
 
 class StoreError(NgcflowError):
     """A stored file is damaged or missing, or the disk refused a write."""
-
-
-def listing(names: Iterable[object], most: int = 6) -> str:
-    """Join names for a message, cutting a long list short."""
-    texts = [str(name) for name in names]
-    shown = ", ".join(texts[:most])
-    return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 
-from ngc_engine.errors import listing
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Method, Procedure
 
 _SLOW_ROOT = 0.95

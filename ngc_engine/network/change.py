@@ -1,7 +1,6 @@
 """The record of what differs between two runs."""
 
-from ngc_engine.errors import listing
-from ngc_engine.phrases import counted
+from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Frozen
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.panel.choices import apply_choices
 from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.panel.levels import Levels
@@ -14,6 +14,7 @@ from ngc_engine.panel.model import Panel
 from ngc_engine.panel.transform import PERIODS_LOST, outliers, transformed, undefined
 from ngc_engine.panel.validate import check_size, estimable
 from ngc_engine.panel.window import choose_window
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
 from ngc_engine.store.provenance import FilledCell, Omission, Preparation
 

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.panel.levels import Levels
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.store.provenance import Omission
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.stattools import adfuller
 
-from ngc_engine.errors import listing
 from ngc_engine.panel.transform import Floats
+from ngc_engine.phrases import listing
 
 _LATEST_PERIODS = 2_000  # ample for the test, and it bounds the time taken
 _DIFFERENCED_AGAIN = {1: 2, 2: 3, 4: 5, 5: 6}

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
+from ngc_engine.phrases import counted, listing
 
 _ROUNDING = 1e-12
 
@@ -15,8 +16,8 @@ def check_size(periods: int, series: int, lags: int) -> None:
         raise InputError(f"A network needs at least 2 series; there are {series}.")
     if series * lags > MAX_REGRESSORS:
         raise InputError(
-            f"{series:,} series with {lags} lag(s) give {series * lags:,} regressors, past the "
-            f"limit of {MAX_REGRESSORS:,}. Use fewer series or lags."
+            f"{series:,} series with {counted(lags, 'lag')} give {series * lags:,} regressors, "
+            f"past the limit of {MAX_REGRESSORS:,}. Use fewer series or lags."
         )
     if periods > MAX_PERIODS:
         raise InputError(
@@ -24,7 +25,7 @@ def check_size(periods: int, series: int, lags: int) -> None:
         )
     if periods - lags < MIN_PERIODS:
         raise InputError(
-            f"{periods} periods are too few: {lags} lag(s) need at least {MIN_PERIODS + lags}. "
+            f"{periods} periods are too few: a VAR({lags}) needs at least {MIN_PERIODS + lags}. "
             "Use a longer window or fewer lags, and check that time runs down the rows."
         )
 

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_DRAWS
+from ngc_engine.phrases import listing
 from ngc_engine.settings import PROCEDURES, Frozen, Method, Procedure
 from ngc_engine.simulation.performance import Rule
 from ngc_engine.simulation.scenario import Scenario

@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Frozen
 
 

@@ -1,6 +1,6 @@
 """A calibration, in words."""
 
-from ngc_engine.errors import listing
+from ngc_engine.phrases import listing
 from ngc_engine.simulation.performance import Calibration, Performance
 
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 from pydantic import FiniteFloat, ValidationError
 
-from ngc_engine.errors import InputError, NotPublishedError, listing
+from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Frozen, Selection, Settings
 from ngc_engine.sources.keeping import Dataset, restore_file
 from ngc_engine.sources.local import Received

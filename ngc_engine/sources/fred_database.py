@@ -95,7 +95,7 @@ class FredDatabase:
 
     def levels(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
         frame = self._read(vintages.read(inputs[0]), inputs[0].name, settings).frame
-        return frame.drop(columns=list(settings.exclude), errors="ignore")
+        return frame[[name for name in frame if _is_used(str(name), settings)]]
 
     def prepare(
         self, inputs: Inputs, settings: Settings, vintages: Vintages, adjusted: Adjusted
@@ -181,6 +181,10 @@ class FredDatabase:
                     official=False,
                 )
             return file
+
+
+def _is_used(name: str, settings: Selection) -> bool:
+    return name in (settings.series or [name]) and name not in settings.exclude
 
 
 def _connected() -> AbstractContextManager[Site]:

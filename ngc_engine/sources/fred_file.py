@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.panel.frequency import Frequency
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.reading.formats import open_grid
@@ -12,6 +12,7 @@ from ngc_engine.panel.reading.grid import Grid
 from ngc_engine.panel.reading.kinds import label_of
 from ngc_engine.panel.reading.layout import Layout, find_layout
 from ngc_engine.panel.reading.series import read_series, reading
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.sources.catalogues import catalogue
 

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from ngc_engine.errors import InputError, StoreError, UnreachableError, listing
+from ngc_engine.errors import InputError, StoreError, UnreachableError
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.sources import months
 from ngc_engine.sources.local import Received, is_reissue, label_in, members, read_file
+from ngc_engine.sources.protocol import FILE_OPTIONS
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
@@ -45,7 +47,11 @@ class Dataset:
         options: Selection | None = None,
     ) -> str:
         """Check a file that is new to the store, and say which vintage it is."""
-        stored = vintages.list(self.name) if vintages else []
+        # Another sheet, or another reading of the dates, can end in another period.
+        reads_plainly = not (
+            options and options.model_dump(include=set(FILE_OPTIONS), exclude_defaults=True)
+        )
+        stored = vintages.list(self.name) if vintages and reads_plainly else []
         labels = [raw.vintage for raw in stored if raw.sha256 == file.sha256]
         if not labels or expected not in (None, *labels):
             labels = self.labels(file, options or Selection())

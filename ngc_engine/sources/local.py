@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
+from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_FILE_BYTES
 
@@ -30,7 +31,7 @@ class Received:
 
 def read_file(location: str | Path) -> Received:
     try:
-        path = Path(location).expanduser().absolute()
+        path = expanded(location).absolute()
         if path.is_dir():
             raise InputError(f"{location} is a folder. Give the path of a file in it.")
         if path.stat().st_size > MAX_FILE_BYTES:
@@ -42,7 +43,7 @@ def read_file(location: str | Path) -> Received:
         # A name that is not valid Unicode could not be written to a record.
         address = str(path).encode(errors="replace").decode()
         return Received(path.read_bytes(), Path(address).name, address)
-    except (OSError, ValueError, RuntimeError) as failure:
+    except (OSError, ValueError) as failure:
         if isinstance(failure, InputError):
             raise
         reason = getattr(failure, "strerror", None) or failure

@@ -8,7 +8,8 @@ from importlib import import_module
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, cast
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
+from ngc_engine.phrases import listing
 from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources import months, ons_cpi
 from ngc_engine.sources.protocol import (
@@ -20,6 +21,7 @@ from ngc_engine.sources.protocol import (
     Seasonal,
     Source,
 )
+from ngc_engine.store.files import content_key
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
@@ -36,7 +38,8 @@ def source_name(settings: Selection) -> str:
         return settings.source
     # A Windows path accepts both separators, so a manifest gives the same name on any machine.
     stem = PureWindowsPath(settings.source).stem.lower()
-    return "-".join(["table", *re.findall(r"[a-z0-9]+", stem)])[:48].rstrip("-")
+    name = "-".join(["table", *re.findall(r"[a-z0-9]+", stem)])[:48].rstrip("-")
+    return name if stem.isascii() else f"{name}-{content_key(stem)[:6]}"
 
 
 def fetch(
@@ -62,7 +65,7 @@ def prepare(inputs: Inputs, settings: Settings, vintages: Vintages, adjusted: Ad
 
 
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    """The whole history as published, with columns named as in the panel."""
+    """The whole history of the series in use, as published, with columns named as in the panel."""
     return _chosen(settings).levels(inputs, settings, vintages)
 
 

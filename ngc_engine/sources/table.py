@@ -6,6 +6,7 @@ import os
 from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
+from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
 from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources.keeping import Dataset, restore_file
@@ -25,7 +26,7 @@ OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | {"deflator", "nominal"}
 
 def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
     name = settings.source
-    if not os.path.lexists(os.path.expanduser(name)):  # noqa: PTH111 (pathlib raises on odd names)
+    if not os.path.lexists(expanded(name)):
         close = get_close_matches(name.lower(), SOURCES, n=1, cutoff=0.7)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(

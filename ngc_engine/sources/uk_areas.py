@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
+from ngc_engine.phrases import listing
 from ngc_engine.sources.catalogues import catalogue
 from ngc_engine.store.provenance import Omission
 

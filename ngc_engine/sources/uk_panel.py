@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.panel.build import Recipe, build_panel
 from ngc_engine.panel.choices import apply_choices
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.seasonal import FEWEST_MONTHS, Adjustment, SeasonalJob, installed_x13
 from ngc_engine.panel.window import choose_window
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources import months, ons_cpi
 from ngc_engine.sources.protocol import Adjusted, Inputs

@@ -1,11 +1,12 @@
 """Writing a run's folder, and adding to it later."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import pandas as pd
 
+from ngc_engine.errors import StoreError
 from ngc_engine.network.change import Change
 from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Network
@@ -57,5 +58,22 @@ def _report_files(
 def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     manifest = manifest.model_copy(update={"outputs": manifest.outputs | hashes})
-    write_folder(folder, {**files, MANIFEST: manifest.model_dump_json(indent=2).encode()})
+    write_folder(
+        folder,
+        _edited_copies(folder, files)
+        | {**files, MANIFEST: manifest.model_dump_json(indent=2).encode()},
+    )
     return Run(folder, manifest)
+
+
+def _edited_copies(folder: Path, replaced: Collection[str]) -> dict[str, bytes]:
+    """A file that no longer matches its manifest may hold someone's notes, so it is kept."""
+    try:
+        names = Run.open(folder).edited_files()
+    except StoreError:
+        return {}
+    edited = {name: (folder / name).read_bytes() for name in names if name in replaced}
+    return {
+        f"edited-{hashlib.sha256(content).hexdigest()[:6]}-{name}": content
+        for name, content in edited.items()
+    }

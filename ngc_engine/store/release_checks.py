@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ngc_engine.errors import listing
-from ngc_engine.phrases import counted
+from ngc_engine.phrases import counted, listing
 
 # No positive FRED-MD series has moved more than 13-fold in a month; new units mean 100 or more.
 _JUMP = 50

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from ngc_engine.errors import listing
 from ngc_engine.network.change import Change
 from ngc_engine.store.comparison import Analysis, compare
 from ngc_engine.store.manifest import Manifest
@@ -11,7 +10,7 @@ from ngc_engine.store.runs import Run
 
 @dataclass(frozen=True)
 class Verdict:
-    differences: dict[str, str]  # data, settings, statistics, edges or files: what differs
+    differences: dict[str, str]  # data, settings, statistics or edges: what differs
     versions: dict[str, tuple[str, str]]  # software that differs, which alone changes no result
     change: Change | None  # None if the results are the same, or the original's tables are absent
 
@@ -28,7 +27,7 @@ class Verdict:
 def judge(original: Run, again: Analysis) -> Verdict:
     old, new = original.manifest, again.manifest
     differing = {
-        name for name, hashed in new.fingerprints.items() if old.fingerprints[name] != hashed
+        name for name, hashed in new.fingerprints.items() if old.fingerprints.get(name) != hashed
     }
     has_tables = all(original.holds(f"{name}.parquet") for name in ("tests", "nodes", "panel"))
     before = Analysis.of(original) if differing and has_tables else None
@@ -43,9 +42,6 @@ def judge(original: Run, again: Analysis) -> Verdict:
         differences["statistics"] = _statistics(before, again, "edges" not in differing)
     if "edges" in differing:
         differences["edges"] = change.summary()[0] if change else _edge_counts(old, new)
-    present = [name for name in old.outputs if (original.folder / name).exists()]
-    if altered := [name for name in present if not original.holds(name)]:
-        differences["files"] = f"{listing(altered)} in the original's folder changed since the run."
     versions = {
         name: (old.versions.get(name, "(absent)"), new.versions.get(name, "absent"))
         for name in old.versions | new.versions

@@ -41,8 +41,14 @@ class Run:
         except OSError:
             return False
 
+    def faulty_files(self) -> list[str]:
+        return [name for name in self.manifest.outputs if not self.holds(name)]
+
     def is_whole(self) -> bool:
-        return all(map(self.holds, self.manifest.outputs))
+        return not self.faulty_files()
+
+    def edited_files(self) -> list[str]:
+        return [name for name in self.faulty_files() if (self.folder / name).is_file()]
 
     def read(self, name: str) -> bytes:
         try:

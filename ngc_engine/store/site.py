@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ngc_engine.errors import NgcflowError, StoreError
+from ngc_engine.errors import InputError, NgcflowError, StoreError
 from ngc_engine.store.files import PARTIAL_PREFIX, partial_path, writing_to
 from ngc_engine.store.identity import analysis_choices
 from ngc_engine.store.manifest import MANIFEST, Manifest
@@ -39,11 +39,10 @@ class Site:
 
     def vintages_like(self, manifest: Manifest) -> list[Run]:
         """The newest run of each vintage under the same settings, oldest vintage first."""
-        choices = analysis_choices(manifest.settings)
         alike = {
             run.manifest.vintage: run
             for run in reversed(self.runs(manifest.source))
-            if analysis_choices(run.manifest.settings) == choices
+            if _lineage(run.manifest) == _lineage(manifest)
         }
         return list(alike.values())
 
@@ -58,10 +57,15 @@ class Site:
         return pointer.read_text().strip() if pointer.is_file() else None
 
     def latest(self, source: str) -> Run | None:
+        """None if there is no such run, or its manifest is damaged."""
+        pointer = self.root / source / LATEST
+        if pointer.is_dir() and not pointer.is_symlink():
+            raise InputError(
+                f"{pointer} should be a link, but is a copy of a run. Delete it, and the next "
+                "update makes the link again."
+            )
         run_id = self.latest_id(source)
-        if run_id is None or not (self.root / source / run_id).exists():
-            return None
-        return Run.open(self.root / source / run_id)
+        return self.published(source, run_id) if run_id else None
 
     def move_latest(self, manifest: Manifest) -> None:
         """Point at a run in one step, unless another update has already gone further."""
@@ -80,3 +84,9 @@ class Site:
         finally:
             with suppress(OSError):
                 partial.unlink()
+
+
+def _lineage(manifest: Manifest) -> object:
+    """Tables that only share a file name, as uk/data.csv and de/data.csv do, are unrelated."""
+    first = manifest.inputs[0]
+    return analysis_choices(manifest.settings), first.dataset == "table" and first.address

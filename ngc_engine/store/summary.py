@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ngc_engine.errors import listing
-from ngc_engine.phrases import counted
+from ngc_engine.phrases import counted, listing
 from ngc_engine.store.manifest import Manifest
 from ngc_engine.store.provenance import Omission, Preparation
 
@@ -80,6 +79,13 @@ def data_notes(preparation: Preparation) -> list[str]:
         )
     notes += _omissions("Dropped", preparation.dropped_series)
     return notes + _omissions("Trimmed", preparation.trimmed_periods)
+
+
+def repair_notice(faulty: list[str]) -> str:
+    return (
+        f"Wrote {listing(faulty)} again, as missing or changed since the run. A changed file is "
+        "kept beside it, under a name starting with edited."
+    )
 
 
 def diagnostics(manifest: Manifest) -> list[str]:

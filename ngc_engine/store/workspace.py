@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ngc_engine.environment import store_home
-from ngc_engine.errors import InputError, listing
+from ngc_engine.environment import expanded, store_home
+from ngc_engine.errors import InputError
+from ngc_engine.phrases import listing
 from ngc_engine.store.files import content_key, write_atomically
 from ngc_engine.store.manifest import MANIFEST, read_manifest
 from ngc_engine.store.runs import Run
@@ -22,7 +23,7 @@ class Workspace:
     @classmethod
     def current(cls, out: str | None = None) -> "Workspace":
         home = store_home()
-        return cls(home, Site(Path(out).expanduser().absolute() if out else home / "runs"))
+        return cls(home, Site(expanded(out).absolute()) if out else _own_site(home))
 
     @property
     def vintages(self) -> Vintages:
@@ -34,26 +35,27 @@ class Workspace:
 
     def remember_site(self) -> None:
         """Note the output folder, so that its runs are found by id."""
-        if self.site not in Workspace(self.home, Site(self.home / "runs")).sites():
+        if self.site not in Workspace(self.home, _own_site(self.home)).sites():
             root = str(self.site.root)
             write_atomically(self.home / "sites" / f"{content_key(root)[:16]}.txt", root.encode())
 
     def sites(self) -> list[Site]:
         noted = [Path(path.read_bytes().decode()) for path in sorted(self.home.glob("sites/*.txt"))]
-        return [Site(root) for root in dict.fromkeys([self.site.root, self.home / "runs", *noted])]
+        return list(dict.fromkeys([self.site, _own_site(self.home), *map(Site, noted)]))
 
     def find_run(self, name: str) -> Run:
         """Open a run by its folder, manifest, id, the start of its id, or SOURCE/latest."""
-        path = Path(name).expanduser()
+        path = expanded(name)
         if (path / MANIFEST).is_file():
             return Run.open(path.resolve())
         if path.is_file():
             return Run(path.resolve().parent, read_manifest(path))
-        for site in self.sites() if path.name == LATEST else ():
-            if latest := site.latest(path.parent.name):
-                return latest
+        if path.name == LATEST and (latest := self._latest(path.parent.name)):
+            return latest
         folders = [folder for site in self.sites() for folder in site.folders()]
         matches = {f.name: f for f in reversed(folders) if name and f.name.startswith(name)}
+        if name in matches:
+            return Run.open(matches[name])
         if len(matches) > 1:
             raise InputError(f"{name} could be {listing(sorted(matches))}. Give more of the id.")
         if not matches:
@@ -62,3 +64,14 @@ class Workspace:
                 "manifest."
             )
         return Run.open(*matches.values())
+
+    def _latest(self, source: str) -> Run | None:
+        """The newest of all output folders, unless the one given with --out has its own."""
+        if self.site != _own_site(self.home) and (given := self.site.latest(source)):
+            return given
+        found = filter(None, (site.latest(source) for site in self.sites()))
+        return max(found, key=lambda r: (r.manifest.vintage, r.manifest.created), default=None)
+
+
+def _own_site(home: Path) -> Site:
+    return Site(home / "runs")

@@ -31,13 +31,13 @@ def test_from_the_publisher_to_the_planted_link(data, publisher, source, codes, 
     assert [strongest["source"], strongest["target"]] == list(codes)[:2]
 
 
-def test_levels_are_the_whole_published_history(data):
+def test_levels_are_the_whole_history_of_the_series_in_use(data):
     expected = fred_md_levels("2020-01")
     levels = data.levels(
         "fred-md", file=file_of(data, expected), start="2010-01", series=("HOUST",)
     )
     assert list(levels.index) == list(expected.index)
-    np.testing.assert_allclose(levels, expected, rtol=1e-9)
+    np.testing.assert_allclose(levels, expected[["HOUST"]], rtol=1e-9)
 
 
 def test_gaps_outliers_and_a_ragged_end_are_all_recorded(data):

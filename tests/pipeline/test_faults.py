@@ -43,11 +43,14 @@ def test_damaged_and_deleted_intermediates_and_outputs_are_made_again(cli, table
     panel.write_bytes(b"")
     clime.unlink()
     Path(first["path"], "tests.parquet").unlink()
+    Path(first["path"], "edges.csv").write_text("my notes")
 
     again = cli.json("run", table)
     assert again["computed"] == {"prepare_panel": 1, "lasso_rows": 1, "clime_columns": 1}
     assert manifest(again)["fingerprints"] == expected
     assert Path(again["path"], "tests.parquet").exists()
+    assert "Wrote edges.csv, tests.parquet again" in again["notices"][0]
+    assert [path.read_text() for path in Path(again["path"]).glob("edited-*")] == ["my notes"]
 
 
 def test_a_damaged_raw_file_is_detected_and_can_be_restored(cli, publisher, home, tmp_path):
@@ -59,7 +62,7 @@ def test_a_damaged_raw_file_is_detected_and_can_be_restored(cli, publisher, home
 
     assert cli.json("vintages", "verify", status=1)["problems"][0]["problem"] == "damaged"
     assert "missing or damaged" in cli.refusal("rerun", run["run_id"])
-    cli("vintages", "add", "copy.csv")
+    assert "absent.csv" in cli.refusal("vintages", "add", "absent.csv", "copy.csv")
     assert "intact" in cli("vintages", "verify")
     assert "2026-03" in cli("vintages", "list")
 

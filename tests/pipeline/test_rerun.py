@@ -50,9 +50,9 @@ def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, origina
 def test_edits_to_the_settings_and_the_files_are_named(cli, original):
     edit_manifest(original, lambda manifest: manifest["settings"].update(start="2010-01"))
     Path(original["path"], "edges.csv").write_text("source,target\n")
-    differences = cli.json("rerun", original["path"], status=3)["differences"]
-    assert differences.keys() >= {"settings", "data", "statistics"}
-    assert "edges.csv" in differences["files"]
+    rerun = cli.json("rerun", original["path"], status=3)
+    assert rerun["differences"].keys() >= {"settings", "data", "statistics"}
+    assert "edges.csv" in rerun["notices"][0]
 
 
 def test_a_manifest_alone_is_enough_if_the_publisher_has_the_same_bytes(
@@ -110,4 +110,6 @@ def test_diff_separates_changed_links_from_those_of_series_that_came_or_went(cli
     assert {revision["series"] for revision in change["revisions"]} == {"effect", "d"}
     assert "changed sign" in cli("diff", before["run_id"], after["run_id"])
     assert "Give more of the id" in cli.refusal("diff", "table", "table")
-    assert "There is no run 'nothing'" in cli.refusal("diff", "nothing", "table")
+    assert "There is no run '~nothing/a'" in cli.refusal("diff", "~nothing/a", "table")
+    shutil.copytree(after["path"], f"{after['path']} - Copy")
+    assert cli.json("diff", before["run_id"], after["run_id"]) == change

@@ -10,6 +10,8 @@ from commands import Command, manifest
 from publishers import API_KEY, fred_md_levels
 
 from ngc_engine import discover
+from ngc_engine.settings import Settings
+from ngc_engine.sources.registry import source_name
 
 PROMISED_FILES = {
     *("edges.csv", "edges.parquet", "tests.parquet", "nodes.csv", "panel.parquet"),
@@ -116,6 +118,27 @@ def test_lists_follow_one_flag_and_names_print_as_typed(cli, table, tmp_path):
     (folder,) = tmp_path.glob("site/table-mine/table-*")
     assert len(pd.read_parquet(folder / "tests.parquet")) == 2
     assert [run["path"] for run in cli.json("runs")["runs"]] == [str(folder)]
+
+    (tmp_path / "site").rename(tmp_path / "moved")
+    assert cli.json("run", table, *chosen, "--lags", "auto", "--out", "moved")["cached"]
+    assert [run["run_id"] for run in cli.json("runs")["runs"]] == [folder.name]
+
+
+def test_only_one_tables_own_earlier_content_counts_as_its_previous_vintage(cli, table, tmp_path):
+    frame, quick = pd.read_csv(table), ("--draws", 10)
+    (tmp_path / "other").mkdir()
+    for folder in (tmp_path, tmp_path / "other"):
+        with pd.ExcelWriter(folder / "цены.xlsx") as book:
+            frame[:120].to_excel(book, sheet_name="old", index=False)
+            frame[: 180 if folder == tmp_path else 170].to_excel(
+                book, sheet_name="new", index=False
+            )
+    assert cli.json("run", "цены.xlsx", "--sheet", "old", *quick)["vintage"] == "2009-12"
+    assert cli.json("run", "other/цены.xlsx", "--sheet", "new", *quick)["vintage"] == "2014-02"
+    run = cli.json("run", "цены.xlsx", "--sheet", "new", *quick)
+    assert run["vintage"] == "2014-12"
+    assert "change.json" not in manifest(run)["outputs"]
+    assert run["source"] != source_name(Settings(source="物价.xlsx"))
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,7 @@ def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(cli, publ
     assert "2026-07-md.csv" in update["failures"][0]
     del publisher.files[faulty]
     assert [run["vintage"] for run in update["published"]] == ["2026-04", "2026-06"]
+    june = update["published"][-1]
     assert any("no vintage 2026-05" in notice for notice in update["notices"])
 
     corrected = fred_md_levels("2026-06")
@@ -83,7 +84,10 @@ def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(cli, publ
     publisher.publish_fred_md("2026-06", fred_file(corrected, FRED_MD_CODES), reissue=True)
     (reissue,) = published(cli, "fred-md")
     assert (home / "runs/fred-md/latest").resolve().name == reissue["run_id"]
-    revisions = json.loads(Path(reissue["path"], "change.json").read_text())["revisions"]
+    assert (
+        json.loads(Path(reissue["path"], "change.json").read_text())["vintage_before"] == "2026-04"
+    )
+    revisions = cli.json("diff", june["run_id"], reissue["run_id"])["revisions"]
     assert [(each["series"], each["period"]) for each in revisions] == [("UNRATE", "2026-05")]
 
 
@@ -102,6 +106,42 @@ def test_a_suspect_release_waits_to_be_accepted(cli, publisher, home, prefect_se
 
     published(cli, "fred-md", "--accept")
     assert latest(home) == "2026-04"
+
+
+def test_damage_to_the_latest_run_never_stops_updates_or_changes_its_settings(cli, publisher, home):
+    march = publisher.publish_fred_md("2026-03")
+    (first,) = published(cli, "fred-md")
+    (home / "ngcflow.toml").write_text("[all]\nq = 0.2")
+    Path(first["path"], "edges.csv").unlink()
+    assert published(cli, "fred-md") == [first]
+    assert Path(first["path"], "edges.csv").exists()
+
+    Path(first["path"], "manifest.json").write_text("{")
+    assert [run["q"] for run in published(cli, "fred-md")] == [0.2]
+
+    del publisher.files[march]
+    next(home.glob("vintages/files/*")).unlink()
+    publisher.publish_fred_md("2026-04")
+    assert "cannot be compared" in cli.refusal("update", "fred-md")
+    published(cli, "fred-md", "--accept")
+    assert latest(home) == "2026-04"
+
+    (home / "runs/fred-md/latest").unlink()
+    (home / "runs/fred-md/latest").mkdir()
+    assert "should be a link" in cli.refusal("update", "fred-md")
+
+
+def test_latest_follows_a_new_output_folder_and_unused_series_block_nothing(cli, publisher, home):
+    home.mkdir()
+    (home / "ngcflow.toml").write_text("[all]\nseries = ['M2REAL', 'INDPRO']")
+    publisher.publish_fred_md("2026-03")
+    published(cli, "fred-md")
+    published(cli, "fred-md", "--out", "site")
+    levels = fred_md_levels("2026-04")
+    levels.loc["2020":, "HOUST"] *= 1000
+    publisher.publish_fred_md("2026-04", fred_file(levels, FRED_MD_CODES))
+    (april,) = published(cli, "fred-md", "--out", "site")
+    assert cli.json("diff", "fred-md/latest", "fred-md/latest")["after"] == april["run_id"]
 
 
 def test_one_failing_source_does_not_stop_the_other(cli, publisher, home, prefect_server):

@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_FILE_BYTES
 from ngc_engine.panel.reading.delimited import read_delimited
 from ngc_engine.panel.reading.grid import Grid, assemble, check_cell_count, texts
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"

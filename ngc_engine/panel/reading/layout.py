@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.panel.reading.grid import Grid, Integers
 from ngc_engine.panel.reading.kinds import Kind, kind_of, label_of
+from ngc_engine.phrases import listing
 
 TIME_LABELS = frozenset(
     {"date", "dates", "sasdate", "observationdate", "datetime", "timestamp", "datum", "fecha"}
@@ -226,5 +227,5 @@ def _check_row_lengths(grid: Grid, names: list[str], rows: Integers) -> list[str
     if len(short) == len(rows):
         raise InputError(f"the header does not line up with the data: {problem}. Correct it.")
     if short[-1] == len(grid) - 1 and grid.ends_abruptly:
-        raise InputError(f"it seems cut short: {problem}. Get the whole file, or delete that row.")
+        raise InputError(f"it seems cut short: {problem}. Get the whole file.")
     return [f"Rows {listing(grid.lines[short])} are short; their last series were read as missing."]

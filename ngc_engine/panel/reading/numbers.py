@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.panel.reading.grid import Grid, Integers, Mask, mask, texts
 from ngc_engine.panel.reading.kinds import MISSING_MARKS
 from ngc_engine.panel.transform import Floats
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
 _CHUNK_CELLS = 250_000

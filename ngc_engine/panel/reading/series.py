@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ngc_engine.errors import InputError, listing
+from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS
 from ngc_engine.panel.choices import parse_code
 from ngc_engine.panel.frequency import period_labels
@@ -19,6 +19,7 @@ from ngc_engine.panel.reading.layout import ATTRIBUTES, Layout
 from ngc_engine.panel.reading.numbers import read_numbers
 from ngc_engine.panel.reading.timeline import Timeline, find_timeline
 from ngc_engine.panel.transform import Floats
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
 _NAME_LABELS = ("series", "seriesid", "variable", "name", "seriesname", "id", "ticker", "symbol")
