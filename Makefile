@@ -14,7 +14,7 @@ lint: .venv/installed-test .typing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd .typing && ../$(BIN)/mypy --config-file ../pyproject.toml -p ngc_engine -p ngcflow -p benchmarks
-	cd .typing && ../$(BIN)/lint-imports --config ../pyproject.toml
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers
@@ -33,7 +33,7 @@ $(BIN)/python:
 	$(INSTALL) ".[$*]"
 	touch $@
 
-# The checkers see the packages under their installed names through these links.
+# mypy sees the packages under their installed names through these links.
 .typing:
 	mkdir -p $@/ngcflow
 	touch $@/ngcflow/__init__.py

@@ -52,8 +52,8 @@ def _as_frame(data: pd.DataFrame | ArrayLike) -> pd.DataFrame:
     array = np.asanyarray(data)
     if array.ndim != 2:
         raise InputError(
-            f"Expected a table with time in rows and series in columns, not {array.ndim} "
-            "dimension(s)."
+            f"Expected a table with time in rows and series in columns, not "
+            f"{counted(array.ndim, 'dimension')}."
         )
     return pd.DataFrame(array, columns=[f"y{column}" for column in range(array.shape[1])])
 
