@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns failures into messages."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -39,6 +41,10 @@ def _about(
 
 
 def main() -> None:
+    # Importing Prefect makes many lasting objects. Searching them for garbage as they come, and
+    # again at exit, would be a large part of a cached run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:

@@ -13,7 +13,12 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_URL,
+    PREFECT_LOGGING_TO_API_ENABLED,
+    get_current_settings,
+    temporary_settings,
+)
 
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, StoreError, UnreachableError
@@ -56,7 +61,8 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
         with _started(0, "temporary", variables, Path(folder) / "server.log", meanwhile):
             if not migrated:
                 _keep_template(database, template)
-            yield
+            with temporary_settings({PREFECT_LOGGING_TO_API_ENABLED: False}):
+                yield
 
 
 @contextmanager

@@ -3,22 +3,28 @@
 The pipe closes however the parent ends, so a killed command leaves no server behind.
 """
 
+import gc
 import os
 import socket
 import sys
 import threading
 
 
-def main(port: int, temporary: bool) -> None:
+def main(port: int, kind: str) -> None:
+    """`kind` is lasting (UI and schedules), recording (neither), or temporary (no events either).
+
+    Recording tasks and events takes seconds of CPU a run, for nothing if no one can look at them.
+    """
     listener = socket.create_server(("127.0.0.1", port))
     # Requests queue on the socket from here on, while the slow imports run.
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
+    gc.set_threshold(100_000)  # the imports make many objects, and no garbage
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=temporary, final=True)
+    app = create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary", final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=3))
 
     def stop_with_parent() -> None:
@@ -31,4 +37,4 @@ def main(port: int, temporary: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] == "temporary")
+    main(int(sys.argv[1]), sys.argv[2])

@@ -21,7 +21,7 @@ from ngcflow.tasks.caching import only
 from ngcflow.tasks.preparation import data_settings, prepare_panel, seasonal_adjustment
 from ngcflow.tasks.steps import Steps, chunked
 
-_ROWS_A_TASK = 32
+_ROWS_A_TASK = 64
 _STATISTICS_A_TASK = 20_000_000
 
 

@@ -37,7 +37,7 @@ def prefect_server(tmp_path_factory):
     """The address of a real Prefect server that the tests of one process share."""
     folder = tmp_path_factory.mktemp("prefect")
     server = subprocess.Popen(
-        [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", "0", "temporary"],
+        [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", "0", "recording"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=clean_environment(PREFECT_HOME=str(folder), PREFECT_SERVER_UI_ENABLED="false"),
