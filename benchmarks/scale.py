@@ -1,4 +1,4 @@
-"""Time and peak memory of the installed command as the job grows, against a running server."""
+"""Time and peak memory of the installed command as the job grows, with a server started."""
 
 import os
 import statistics
@@ -16,6 +16,7 @@ from benchmarks.measuring import fred_md_settings, print_machine, print_markdown
 from ngcflow.cli.running import running_flows
 
 _NGCFLOW = str(Path(sys.executable).with_name("ngcflow"))
+_ROUNDS = 11
 _EMPTY_FLOW = "from prefect import flow\nflow(lambda: None, name='empty')()"
 
 
@@ -113,10 +114,16 @@ def ratios(folder: Path) -> list[dict[str, str]]:
     }
     rows = []
     for name, both in pairs.items():
-        rounds = [[measure() for measure in both] for _ in range(5)]
+        rounds = [[measure() for measure in both] for _ in range(_ROUNDS)]
         first, second = map(statistics.median, zip(*rounds, strict=True))
         seconds = f"{first:.2f}, {second:.2f}"
-        rows.append({"Median of 5": name, "Seconds": seconds, "Ratio": f"{first / second:.2f}"})
+        rows.append(
+            {
+                f"Median of {_ROUNDS}, in turns": name,
+                "Seconds": seconds,
+                "Ratio": f"{first / second:.2f}",
+            }
+        )
     return rows
 
 
