@@ -1,5 +1,6 @@
 """The one-call entry to the method."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
@@ -12,7 +13,7 @@ from ngc_engine.inference.hypotheses import tested_pairs
 from ngc_engine.inference.lag_order import best_order, candidate_orders, order_scores
 from ngc_engine.inference.runtime import one_blas_thread
 from ngc_engine.network.assemble import assemble
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Network, findings_of
 from ngc_engine.panel.validate import estimable
 from ngc_engine.settings import (
     ETransform,
@@ -60,6 +61,9 @@ def discover(
 
     Raises:
         InputError: naming the series or setting that cannot be used.
+
+    Warns:
+        UserWarning: if the paper's fallback threshold lets more than `q` through by chance.
     """
     method = validated(
         Method,
@@ -93,7 +97,11 @@ def discover(
         named_groups = {
             str(name): str(group) for name, group in dict({} if groups is None else groups).items()
         }
-        return assemble(evidence, method, names, scores, named_groups, {})
+        network = assemble(evidence, method, names, scores, named_groups, {})
+    for note in findings_of(network).notes:
+        if note.topic == "threshold" and note.warning:  # a script never sees the summary
+            warnings.warn(note.text, stacklevel=2)
+    return network
 
 
 def _names(chosen: str | Iterable[str] | None) -> tuple[str, ...]:

@@ -20,13 +20,15 @@ def render_index(
     manifests: Sequence[Manifest],
     latest_id: str | None,
     persistence: pd.DataFrame | None,
+    like: Manifest | None = None,
 ) -> str:
-    """One source's runs, newest first, and the links that recur across its vintages."""
+    """One source's runs, newest first, and the links that recur in those analysed `like` one."""
     featured = next((run for run in manifests if run.run_id == latest_id), manifests[0])
     return render(
         "index.html",
         source=source,
         title=summary.source_title(featured),
+        like=like or featured,
         runs=[(manifest, _own_choices(manifest)) for manifest in manifests],
         featured=featured,
         latest_id=latest_id,

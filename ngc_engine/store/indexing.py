@@ -1,14 +1,12 @@
 """The pages that make an output folder a static site."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from ngc_engine.network.persistence import edge_persistence
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.store.files import write_atomically
 from ngc_engine.store.runs import Run
-from ngc_engine.store.site import Site
+from ngc_engine.store.site import Site, vintages_like
 
 
 def refresh_index(site: Site, source: str) -> None:
@@ -17,24 +15,32 @@ def refresh_index(site: Site, source: str) -> None:
     while (state := (site.folders(), site.latest_id(source))) != seen:
         seen = state
         runs = site.runs()
-        own = [run.manifest for run in runs if run.manifest.source == source]
-        latest_id = site.latest_id(source)
-        model = next((manifest for manifest in own if manifest.run_id == latest_id), own[0])
-        alike = {
-            run.manifest.vintage: run
-            for run in site.vintages_like(model)
-            if run.holds("edges.parquet") and run.holds("nodes.parquet")
-        }
-        page = render_index(source, own, latest_id, persistence_of(alike) if alike else None)
+        own, latest_id = [r for r in runs if r.manifest.source == source], site.latest_id(source)
+        alike = _comparable(own, latest_id)
+        page = render_index(
+            source,
+            [run.manifest for run in own],
+            latest_id,
+            _persistence(alike) if alike else None,
+            alike[-1].manifest if alike else None,
+        )
         write_atomically(site.root / source / "index.html", page.encode())
         newest = {run.manifest.source: run.manifest for run in reversed(runs)}
         _write_home(site, render_home(newest))
 
 
-def persistence_of(runs: Mapping[str, Run]) -> pd.DataFrame:
+def _comparable(runs: list[Run], latest_id: str | None) -> list[Run]:
+    """The vintages analysed like the latest run, or else like the newest that has company."""
+    readable = [run for run in runs if run.holds("edges.parquet") and run.holds("nodes.parquet")]
+    models = sorted(readable, key=lambda run: run.manifest.run_id != latest_id)
+    families = (vintages_like(model.manifest, readable) for model in models)
+    return next((family for family in families if len(family) > 1), [])
+
+
+def _persistence(runs: list[Run]) -> pd.DataFrame:
     return edge_persistence(
-        {label: run.table("edges") for label, run in runs.items()},
-        {label: set(run.table("nodes")["name"]) for label, run in runs.items()},
+        {run.manifest.vintage: run.table("edges") for run in runs},
+        {run.manifest.vintage: set(run.table("nodes")["name"]) for run in runs},
     )
 
 

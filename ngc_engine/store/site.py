@@ -37,17 +37,9 @@ class Site:
             return Run.open(self.root / source / run_id)
         return None
 
-    def vintages_like(self, manifest: Manifest) -> list[Run]:
-        """The newest run of each vintage under the same settings, oldest vintage first."""
-        alike = {
-            run.manifest.vintage: run
-            for run in reversed(self.runs(manifest.source))
-            if _lineage(run.manifest) == _lineage(manifest)
-        }
-        return list(alike.values())
-
     def previous(self, manifest: Manifest) -> Run | None:
-        earlier = [r for r in self.vintages_like(manifest) if r.manifest.vintage < manifest.vintage]
+        alike = vintages_like(manifest, self.runs(manifest.source))
+        earlier = [run for run in alike if run.manifest.vintage < manifest.vintage]
         return next((run for run in reversed(earlier) if run.is_whole()), None)
 
     def latest_id(self, source: str) -> str | None:
@@ -84,6 +76,13 @@ class Site:
         finally:
             with suppress(OSError):
                 partial.unlink()
+
+
+def vintages_like(manifest: Manifest, runs: list[Run]) -> list[Run]:
+    """Of `runs`, newest first, the newest of each vintage under the same settings, oldest first."""
+    lineage = _lineage(manifest)
+    alike = {r.manifest.vintage: r for r in reversed(runs) if _lineage(r.manifest) == lineage}
+    return list(alike.values())
 
 
 def _lineage(manifest: Manifest) -> object:

@@ -121,7 +121,7 @@ def awkward_panels():
     return panels | {"two series": values[:, :2], "wide": literal.panel(series=70, periods=22)}
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("lags", [1, 2, "auto"])
 @pytest.mark.parametrize("name", awkward_panels())
 def test_awkward_panels_give_finite_statistics(name, lags):
@@ -129,3 +129,10 @@ def test_awkward_panels_give_finite_statistics(name, lags):
         network = discover(awkward_panels()[name], lags, procedure=procedure, draws=10)
         assert np.isfinite(network.tests[["estimate", "t", "p_value"]]).all(axis=None)
         assert np.isfinite(network.threshold)
+
+
+def test_a_fallback_that_is_too_lax_warns_the_caller():
+    values = np.random.default_rng(0).normal(size=(300, 3))
+    values[1:, 1] += 0.5 * values[:-1, 0]
+    with pytest.warns(UserWarning, match="prefer the robust procedure"):
+        discover(values, procedure="asymptotic")

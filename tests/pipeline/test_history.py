@@ -32,6 +32,10 @@ def test_a_history_resumes_and_says_what_it_skipped(cli, publisher):
         assert change["before"] == before["run_id"]
     assert len(runs) == 3
 
+    other = cli.json("run", "fred-md", "--vintage", "2026-04", "--draws", 50, "--q", 0.2)
+    index = Path(other["path"]).with_name("index.html").read_text()
+    assert f'3 vintages analysed like <a href="{runs[-1]["run_id"]}/' in index
+
 
 def test_real_vintages_imported_without_a_network(cli, publisher, real_data):
     publisher.stop()
