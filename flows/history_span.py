@@ -1,8 +1,8 @@
 """What a history ranges over. Apart from its flow, so that --help needs no Prefect."""
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from ngc_engine.settings import MONTH_PATTERN, Frozen
+from ngc_engine.settings import MONTH_PATTERN, Frozen, blank_means_unset
 
 
 class Span(Frozen):
@@ -24,7 +24,4 @@ class Span(Frozen):
     window: int = Field(120, ge=1, description="rolling: months in a window.")
     step: int = Field(12, ge=1, description="rolling: months from one window to the next.")
 
-    @field_validator("first", "last", mode="before")
-    @classmethod
-    def _blank_means_unset(cls, value: object) -> object:
-        return value or None
+    _blanks = blank_means_unset("first", "last")

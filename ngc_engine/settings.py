@@ -27,6 +27,11 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
+def blank_means_unset(*fields: str) -> Any:
+    """A validator for optional fields, as a form field that was cleared arrives as empty text."""
+    return field_validator(*fields, mode="before")(lambda value: None if value == "" else value)
+
+
 class Method(Frozen):
     """How a prepared panel becomes a network."""
 
@@ -114,10 +119,7 @@ class Selection(Frozen):
     )
     simulated_seed: int = Field(0, ge=0, description="simulated: seed of the data.")
 
-    @field_validator("deflator", "sheet", "encoding", mode="before")
-    @classmethod
-    def _blank_name_means_unset(cls, value: object) -> object:
-        return None if value == "" else value
+    _blank_names = blank_means_unset("deflator", "sheet", "encoding")
 
 
 def _as_form(schema: dict[str, Any]) -> None:
@@ -138,11 +140,7 @@ class Settings(Method, Selection):
 
     model_config = ConfigDict(json_schema_extra=_as_form)
 
-    @field_validator("preset", "file", "cpi_file", "start", "end", mode="before")
-    @classmethod
-    def _blank_means_unset(cls, value: object) -> object:
-        # A form field that was cleared arrives as an empty string.
-        return None if value == "" else value
+    _blanks = blank_means_unset("preset", "file", "cpi_file", "start", "end")
 
 
 Model = TypeVar("Model", bound=BaseModel)

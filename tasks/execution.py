@@ -3,9 +3,9 @@
 import os
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from ngc_engine.settings import Frozen
+from ngc_engine.settings import Frozen, blank_means_unset
 
 
 class Execution(Frozen):
@@ -20,10 +20,7 @@ class Execution(Frozen):
         None, ge=1, le=1024, description="Threads or local Dask workers; one a core if unset."
     )
 
-    @field_validator("out", "dask_address", mode="before")
-    @classmethod
-    def _blank_means_unset(cls, value: object) -> object:
-        return value or None
+    _blanks = blank_means_unset("out", "dask_address")
 
     @property
     def worker_count(self) -> int:

@@ -49,13 +49,13 @@ def described(
 def publish(analysis: Analysis, workspace: Workspace) -> Run:
     manifest, site = analysis.manifest, workspace.site
     workspace.remember_site()
-    previous = site.previous(manifest)
-    change = compare(Analysis.of(previous), analysis) if previous else None
-    calibration = None
+    change = calibration = None
     if existing := site.published(manifest.source, manifest.run_id):
         if existing.is_whole():  # another process has just finished the same run
             return existing
-        change, calibration = existing.change() or change, existing.calibration()
+        change, calibration = existing.change(), existing.calibration()
+    if change is None and (previous := site.previous(manifest)):
+        change = compare(Analysis.of(previous), analysis)
     folder = site.root / manifest.source / manifest.run_id
     return write_run(folder, manifest, analysis.network, analysis.panel, change, calibration)
 

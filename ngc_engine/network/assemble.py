@@ -16,7 +16,7 @@ from ngc_engine.inference.lasso import refit_support
 from ngc_engine.inference.model_checks import near_random_walks, serial_correlation, spectral_radius
 from ngc_engine.inference.null_tails import LEVELS
 from ngc_engine.network import advice
-from ngc_engine.network.findings import ClimeReport, Diagnostics, Findings, Note, Outcome
+from ngc_engine.network.findings import TAIL_GRID, ClimeReport, Diagnostics, Findings, Note, Outcome
 from ngc_engine.network.result import Network
 from ngc_engine.settings import Method, Procedure
 
@@ -96,7 +96,7 @@ def _findings(
         )
     tail: tuple[float, ...] = ()
     if "bootstrap" in found:
-        tail = tuple(np.interp(np.arange(81) / 10, *evidence.bootstrap_tail(method.q)).tolist())
+        tail = tuple(np.interp(TAIL_GRID, *evidence.bootstrap_tail(method.q)).tolist())
     diagnostics = _diagnostics(evidence, method, names)
     return Findings(
         procedure=method.procedure,

@@ -4,6 +4,8 @@ from typing import Literal
 
 from ngc_engine.settings import Frozen, Procedure
 
+TAIL_GRID = tuple(tenths / 10 for tenths in range(81))
+
 
 class Outcome(Frozen):
     """One procedure at the run's q."""
@@ -50,7 +52,7 @@ class Findings(Frozen):
     thresholds: dict[Procedure, Outcome]
     levels: tuple[float, ...]  # other values of q, ascending, with the run's own among them
     thresholds_by_level: dict[Procedure, tuple[float, ...]]
-    bootstrap_tail: tuple[float, ...]  # P(|t*| > x) at x = 0, 0.1, 0.2, ...; empty without draws
+    bootstrap_tail: tuple[float, ...]  # P(|t*| > x) at each x of TAIL_GRID; empty without draws
     diagnostics: Diagnostics
     notes: tuple[Note, ...]
 

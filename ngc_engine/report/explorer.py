@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ngc_engine.inference.arrays import Floats
+from ngc_engine.network.findings import TAIL_GRID
 from ngc_engine.network.result import Network, findings_of
 from ngc_engine.report.layout import NEGATIVE, POSITIVE, Ring
-from ngc_engine.report.wording import PROCEDURE_NAMES, TAIL_GRID
+from ngc_engine.report.wording import PROCEDURE_NAMES
 from ngc_engine.settings import Procedure
 
 Rows = NDArray[np.intp]
@@ -87,8 +88,8 @@ def explorer_data(network: Network) -> dict[str, Any]:
         "heatBlock": block,
         "untested": _UNTESTED,
         "tails": {
-            "grid": TAIL_GRID.tolist(),
-            "normal": _rounded(2 * ndtr(-TAIL_GRID)),
+            "grid": TAIL_GRID,
+            "normal": _rounded(2 * ndtr(np.negative(TAIL_GRID))),
             "bootstrap": _rounded(np.array(findings.bootstrap_tail)),
         },
     }

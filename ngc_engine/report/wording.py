@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ngc_engine.network.findings import TAIL_GRID
 from ngc_engine.network.result import Network, findings_of
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Procedure
 
-TAIL_GRID = np.arange(81) / 10  # that of Findings.bootstrap_tail
 PROCEDURE_NAMES: dict[Procedure, str] = {
     "asymptotic": "asymptotic",
     "bootstrap": "bootstrap",

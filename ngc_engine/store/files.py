@@ -43,18 +43,23 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BufferedRandom]:
-    """Write a new `path`, so that a reader sees the old content or the new, never a part."""
+def staged(path: Path) -> Iterator[Path]:
+    """Make a new `path` under another name, so that a reader sees the old or the new, whole."""
     partial = partial_path(path)
     try:
         with writing_to(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            with partial.open("w+b") as stream:
-                yield stream
+            yield partial
             partial.replace(path)
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BufferedRandom]:
+    with staged(path) as partial, partial.open("w+b") as stream:
+        yield stream
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ngc_engine.errors import InputError, NgcflowError, StoreError
-from ngc_engine.store.files import PARTIAL_PREFIX, partial_path, writing_to
+from ngc_engine.store.files import PARTIAL_PREFIX, staged
 from ngc_engine.store.identity import analysis_choices
 from ngc_engine.store.manifest import MANIFEST, Manifest
 from ngc_engine.store.runs import Run
@@ -64,18 +64,11 @@ class Site:
         current = self.latest(manifest.source)
         if current and current.manifest.vintage > manifest.vintage:
             return
-        pointer = self.root / manifest.source / LATEST
-        partial = partial_path(pointer)
-        try:
-            with writing_to(pointer):
-                try:
-                    partial.symlink_to(manifest.run_id, target_is_directory=True)
-                except OSError:  # Windows and some network drives have no links
-                    partial.write_text(manifest.run_id)
-                partial.replace(pointer)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+        with staged(self.root / manifest.source / LATEST) as pointer:
+            try:
+                pointer.symlink_to(manifest.run_id, target_is_directory=True)
+            except OSError:  # Windows and some network drives have no links
+                pointer.write_text(manifest.run_id)
 
 
 def vintages_like(manifest: Manifest, runs: list[Run]) -> list[Run]:

@@ -1,0 +1,17 @@
+import pytest
+
+from ngc_engine.settings import Settings
+from ngcflow.flows.history_span import Span
+from ngcflow.tasks.execution import Execution
+
+
+@pytest.mark.parametrize(
+    ("model", "fields"),
+    [
+        (Settings, "preset file cpi_file start end deflator sheet encoding"),
+        (Execution, "out dask_address"),
+        (Span, "first last"),
+    ],
+)
+def test_a_cleared_form_field_means_unset(model, fields):
+    assert model(**dict.fromkeys(fields.split(), "")).model_dump() == model().model_dump()
