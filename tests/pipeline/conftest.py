@@ -20,7 +20,9 @@ class InProcess:
         with pytest.raises(SystemExit) as ended:
             main()
         printed = self._capsys.readouterr()
-        assert (ended.value.code or 0) == status, printed
+        assert (ended.value.code or 0) in (status if isinstance(status, tuple) else [status]), (
+            printed
+        )
         return printed
 
     def __call__(self, *arguments, status=0):

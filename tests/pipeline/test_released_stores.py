@@ -1,0 +1,84 @@
+"""What users stored with a release opens whole, and reruns as it was, in every later one."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ngc_engine.sources import months
+
+RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def store(request, home):
+    with tarfile.open(request.param / "store.tar.xz") as archive:
+        archive.extractall(home, filter="data")
+    return home
+
+
+def stored_runs(store):
+    manifests = store.glob("runs/*/*/manifest.json")
+    return sorted(path.parent for path in manifests if path.parent.name != "latest")
+
+
+def contents(folders):
+    return {path: path.read_bytes() for folder in folders for path in folder.iterdir()}
+
+
+def test_every_run_lists_and_diffs(cli, store):
+    listed = cli.json("runs")
+    assert listed["unreadable"] == []
+    assert sorted(Path(run["path"]) for run in listed["runs"]) == stored_runs(store)
+    assert cli.json("vintages", "verify")["problems"] == []
+    for folder in stored_runs(store):
+        change = cli.json("diff", folder.name, folder)
+        assert change["kept"] == len(pd.read_csv(folder / "edges.csv")) > 0
+
+    recorded = json.loads((store / "runs/fred-md/latest/change.json").read_text())
+    change = cli.json("diff", "fred-md-2026-03", "fred-md/latest")
+    assert {key: change[key] for key in recorded} == recorded
+
+
+def test_every_run_reruns_with_the_same_edges_and_statistics(cli, store):
+    before = contents(stored_runs(store))
+    for folder in stored_runs(store):
+        rerun = cli.json("rerun", folder.name, status=(0, 3))
+        same_bits = True
+        for name in ("panel", "tests", "edges"):
+            old = pd.read_parquet(folder / f"{name}.parquet")
+            new = pd.read_parquet(Path(rerun["path"], f"{name}.parquet"))[old.columns]
+            pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-12)
+            same_bits &= new.equals(old)
+        # Only another processor's last digits may stand between a rerun and its original.
+        assert rerun["differences"].keys() <= {"data", "statistics"}
+        assert rerun["identical"] == same_bits
+    assert contents(stored_runs(store)) == before
+
+
+@pytest.mark.parametrize("source", ["fred-md", "fred-qd"])
+def test_updates_carry_on_with_the_same_method(cli, store, publisher, monkeypatch, source):
+    monkeypatch.setattr(months, "current", lambda: "2026-08")
+    previous = json.loads((store / "runs" / source / "latest/manifest.json").read_text())
+    vintage = months.shifted(previous["vintage"], 3 if source == "fred-qd" else 1)
+    getattr(publisher, f"publish_{source.replace('-', '_')}")(vintage)
+
+    ((run,),) = (update["published"] for update in cli.json("update", source)["updates"])
+    change = json.loads(Path(run["path"], "change.json").read_text())
+    assert (run["vintage"], run["procedure"]) == (vintage, previous["findings"]["procedure"])
+    assert (change["before"], change["settings"]) == (previous["run_id"], {})
+    assert (store / "runs" / source / "latest").resolve() == Path(run["path"])
+    assert previous["run_id"] in (store / "runs" / source / "index.html").read_text()
+
+
+def test_a_calibrated_run_can_be_calibrated_again_and_still_reruns(cli, store):
+    (calibration,) = store.glob("runs/*/*/calibration.json")
+    folder = calibration.parent
+    verdict = cli.json("rerun", folder, status=(0, 3))["differences"]
+    stored = json.loads(calibration.read_text())["results"]
+
+    again = cli.json("calibrate", folder, "--replications", 10)["calibration"]
+    assert [row["arrows"] for row in again] == [round(row["arrows"], 1) for row in stored]
+    assert cli.json("rerun", folder, status=(0, 3))["differences"] == verdict
