@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ngc_engine.inference.arrays import Floats, Integers
-from ngc_engine.inference.debias import Debiased
+from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import PATH, LassoFit
+from ngc_engine.inference.paper.debias import Debiased
 
 
 @dataclass(frozen=True)

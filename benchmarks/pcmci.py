@@ -10,7 +10,7 @@ from tigramite.pcmci import PCMCI
 
 from benchmarks.measuring import timed
 from ngc_engine import discover
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.settings import Procedure
 from ngc_engine.simulation.paper_designs import simulate
 from ngc_engine.simulation.scenario import Scenario

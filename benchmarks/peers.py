@@ -12,19 +12,20 @@ import numpy as np
 from benchmarks import glmnet, pcmci, sklearn_highs
 from benchmarks.measuring import fred_md_settings, print_machine, print_markdown, timed
 from ngc_engine import NgcflowError, discover
-from ngc_engine.inference.arrays import Floats
-from ngc_engine.inference.bootstrap import WildBootstrap, count_tails
+from ngc_engine.arrays import Floats
+from ngc_engine.blas import one_blas_thread
 from ngc_engine.inference.clime import fit_clime
-from ngc_engine.inference.debias import debias
 from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.evidence import bootstrap_layout
 from ngc_engine.inference.lasso import fit_lasso
-from ngc_engine.inference.runtime import one_blas_thread
+from ngc_engine.inference.paper.bootstrap import WildBootstrap, count_tails
+from ngc_engine.inference.paper.debias import debias
+from ngc_engine.inference.paper.null_tails import null_layout
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Method
 from ngc_engine.simulation.paper_designs import simulate
 from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.sources import registry
-from ngc_engine.store.workspace import Workspace
+from ngc_engine.sources.preparing import prepare_panel
 
 _METHOD = Method(draws=100)
 _REPEATS = 5
@@ -50,7 +51,8 @@ class Comparison:
         )
         self.debiased = debias(design, self.lasso, self.clime, _METHOD)
         fitted = design, self.lasso, self.debiased
-        layout = bootstrap_layout(*fitted[1:], ~np.eye(design.series, dtype=bool), _METHOD)
+        tested, selected = ~np.eye(design.series, dtype=bool), self.lasso.coefficients != 0
+        layout = null_layout(self.debiased.t, tested, selected, _METHOD.null_set)
         draws = range(_METHOD.draws)
         _, bootstrap = timed(lambda: count_tails(*fitted, layout, "mammen", 0, draws), _REPEATS)
         self.seconds["ngcflow"] = [lasso, clime, bootstrap]
@@ -106,7 +108,7 @@ def panels() -> dict[str, Floats]:
     try:
         settings, vintages = fred_md_settings(), Workspace.current().vintages
         inputs = registry.fetch(settings, vintages).inputs
-        found["FRED-MD"] = registry.prepare(inputs, settings, vintages, {}).frame.to_numpy()
+        found["FRED-MD"] = prepare_panel(inputs, settings, vintages).frame.to_numpy()
     except NgcflowError as failure:
         print(f"FRED-MD is left out. {failure}\n")
     design = Scenario(series=300, periods=299)

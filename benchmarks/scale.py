@@ -72,9 +72,10 @@ def estimation_seconds(workers: int, folder: Path) -> float:
     """The flow's steps from the panel to the network, without start-up and publishing."""
     from prefect import flow
 
+    from ngc_engine.network.estimation import estimate
     from ngc_engine.settings import Settings
+    from ngc_engine.sources.preparing import prepare
     from ngc_engine.store.vintages import Vintages
-    from ngcflow.flows.estimation import estimate, prepare
     from ngcflow.tasks.execution import Execution
     from ngcflow.tasks.fetching import fetch
     from ngcflow.tasks.progress import watched_by

@@ -9,10 +9,10 @@ from scipy.sparse import csc_array
 from sklearn import config_context
 from sklearn.linear_model import enet_path
 
-from ngc_engine.inference.arrays import Floats, Integers
-from ngc_engine.inference.debias import Debiased
+from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import PATH, PATIENCE, LassoFit
+from ngc_engine.inference.paper.debias import Debiased
 
 _PENALTIES_A_CALL = 10
 

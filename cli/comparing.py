@@ -53,8 +53,8 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Compare two runs: links gained, lost and changed in sign, and revisions to the data."""
-    from ngc_engine.store.comparison import Analysis, compare
-    from ngc_engine.store.workspace import Workspace
+    from ngc_engine.runs.comparison import Analysis, compare
+    from ngc_engine.runs.workspace import Workspace
 
     workspace = Workspace.current(out)
     change = compare(*(Analysis.of(workspace.find_run(name)) for name in (before, after)))

@@ -34,7 +34,7 @@ def update(
 
     chosen, failure = monthly_sources(sources or ()), None
     with running_flows():
-        from ngc_engine.store import summary
+        from ngc_engine.runs import summary
         from ngcflow.flows.update import UpdateError, update_flow
 
         try:

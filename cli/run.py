@@ -11,7 +11,7 @@ from ngcflow.cli.running import running_flows
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
-    from ngc_engine.store.runs import Run
+    from ngc_engine.runs.run import Run
     from ngcflow.flows.analysis import Analysed
 
 _LINKS_SHOWN = 10
@@ -49,7 +49,7 @@ def run_record(published: Run) -> dict[str, object]:
 
 
 def _print_record(analysed: Analysed) -> None:
-    from ngc_engine.store import summary
+    from ngc_engine.runs import summary
 
     manifest = analysed.run.manifest
     for notice in analysed.notices:
@@ -69,7 +69,7 @@ def _print_record(analysed: Analysed) -> None:
 
 
 def _print_summary(analysed: Analysed) -> None:
-    from ngc_engine.store import summary
+    from ngc_engine.runs import summary
 
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{summary.headline(manifest)}", "bold")

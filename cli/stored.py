@@ -18,8 +18,8 @@ def runs(
     as_json: AsJson = False,
 ) -> None:
     """List the published runs, oldest first."""
-    from ngc_engine.store.runs import Run
-    from ngc_engine.store.workspace import Workspace
+    from ngc_engine.runs.run import Run
+    from ngc_engine.runs.workspace import Workspace
 
     records, unreadable = [], []
     for site in Workspace.current(out).sites():
@@ -53,8 +53,8 @@ def prune(
     as_json: AsJson = False,
 ) -> None:
     """Delete cached intermediate results. Vintages and published runs are never touched."""
-    from ngc_engine.store import pruning
-    from ngc_engine.store.workspace import Workspace
+    from ngc_engine.runs import pruning
+    from ngc_engine.runs.workspace import Workspace
 
     pruned = pruning.prune(Workspace.current(), older_than, dry_run)
     if as_json:

@@ -50,12 +50,12 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Store files as if they had been downloaded, for a machine without internet."""
-    from ngc_engine.sources.registry import import_file
+    from ngc_engine.sources.importing import import_file
 
     imports, failures = [], []
     for path in files:
         try:
-            imports.append(import_file(path, _store(), dataset=source, vintage=vintage))
+            imports.append(import_file(path, _store(), source, vintage))
         except InputError as failure:
             failures.append(str(failure))
     added = [raw for fetched in imports for raw in fetched.inputs]
@@ -89,7 +89,7 @@ def verify(as_json: AsJson = False) -> None:
 
 
 def _store() -> Vintages:
-    from ngc_engine.store.workspace import Workspace
+    from ngc_engine.runs.workspace import Workspace
 
     return Workspace.current().vintages
 

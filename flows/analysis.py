@@ -4,19 +4,13 @@ from dataclasses import dataclass
 
 from prefect import flow
 
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.summary import repair_notice
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources.protocol import Inputs
-from ngc_engine.sources.registry import source_name
-from ngc_engine.store.identity import run_id
-from ngc_engine.store.runs import Run
-from ngc_engine.store.summary import repair_notice
-from ngc_engine.store.workspace import Workspace
 from ngcflow.tasks.artifacts import show_run, show_stored_bootstrap
-from ngcflow.tasks.caching import pipeline_version
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
-from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.steps import Steps, parallel_steps
 
 
 @dataclass(frozen=True)
@@ -36,10 +30,13 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
     """
     workspace = Workspace.current(execution.out)
     fetched = fetch(settings, workspace.vintages)
-    run, notices = published_before(workspace, fetched.inputs, settings), fetched.notices
+    run, notices = workspace.site.finished(fetched.inputs, settings), fetched.notices
     faulty, computed = run.faulty_files() if run else [], {}
     if run is None or faulty:
-        from ngc_engine.store.indexing import refresh_index
+        # Imported here, so that a run that is already published starts without numba and pandas.
+        from ngc_engine.publishing.indexing import refresh_index
+        from ngcflow.flows.estimation import analyse
+        from ngcflow.tasks.steps import parallel_steps
 
         with parallel_steps(workspace.cache, execution) as steps:
             run, computed = analyse(steps, workspace, fetched.inputs, settings), steps.computed
@@ -50,21 +47,3 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
         show_stored_bootstrap(settings.draws)
     show_run(run, notices)
     return Analysed(run, computed, notices)
-
-
-def published_before(workspace: Workspace, inputs: Inputs, settings: Settings) -> Run | None:
-    identifier = run_id(settings, inputs, pipeline_version())
-    return workspace.site.published(source_name(settings), identifier)
-
-
-def analyse(steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings) -> Run:
-    # Imported here, so that a run that is already published starts without numba and pandas.
-    from ngcflow.flows.estimation import estimate, prepare
-    from ngcflow.tasks.publishing import described, publish
-
-    panel = prepare(steps, inputs, settings, workspace.vintages)
-    network = estimate(steps, panel, settings)
-    report_progress("tables and report", 0, 1)
-    run = publish(described(network, panel.load(), inputs, settings, workspace.vintages), workspace)
-    report_progress("tables and report", 1, 1)
-    return run

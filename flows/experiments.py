@@ -10,7 +10,11 @@ from prefect import flow
 
 from ngc_engine.inference.hypotheses import tested_pairs
 from ngc_engine.panel.validate import check_size
+from ngc_engine.publishing.folders import attach
+from ngc_engine.runs.run import PublishedValues, Run
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen, Method
+from ngc_engine.simulation import steps as step
 from ngc_engine.simulation.experiment import (
     CalibrationTrial,
     Experiment,
@@ -22,14 +26,11 @@ from ngc_engine.simulation.performance import Calibration, Performance
 from ngc_engine.simulation.results import Table, performance_rows
 from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.scoring import summarise
+from ngc_engine.steps import Steps, chunked
 from ngc_engine.store.files import content_key, write_folder
-from ngc_engine.store.publishing import attach
-from ngc_engine.store.runs import Run
-from ngc_engine.store.workspace import Workspace
-from ngcflow.tasks import experiments as step
 from ngcflow.tasks.artifacts import show_picture, show_table
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.steps import Steps, chunked, parallel_steps
+from ngcflow.tasks.steps import parallel_steps
 
 _PANELS_A_TASK = 10
 
@@ -75,9 +76,8 @@ def calibrate_flow(
         chosen | {"lags": lags, "draws": trial.draws, "seed": trial.seed}
     )
     rules = rules_for(method, trial.procedures)
-    panel = step.PublishedPanel(published.folder, manifest.outputs["panel.parquet"])
     with parallel_steps(workspace.cache, execution) as steps:
-        model = steps.run(step.fitted_model, panel, lags)
+        model = steps.run(step.fitted_model, PublishedValues(published), lags)
         batches = _batches(trial.replications)
         scores = steps.map(step.calibrated_replications, batches, model, names, method, rules)
         results = summarise([part.load() for part in scores], rules)
@@ -97,7 +97,7 @@ def calibrate_flow(
 def performances(steps: Steps, plans: Sequence[tuple[Experiment, int]]) -> list[list[Performance]]:
     """Run each experiment its number of times, all as one set of mapped tasks."""
     jobs = [(experiment, batch) for experiment, count in plans for batch in _batches(count)]
-    stored = steps.map(step.replications, jobs)
+    stored = iter(steps.map(step.replications, jobs))
     return [
         summarise([part.load() for part in islice(stored, len(_batches(count)))], experiment.rules)
         for experiment, count in plans

@@ -9,28 +9,28 @@ import pandas as pd
 from prefect import flow
 
 from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.network.estimation import estimate
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
+from ngc_engine.publishing.histories import PICTURE, rolling_windows, write_history
+from ngc_engine.publishing.indexing import refresh_index
+from ngc_engine.runs.identity import run_id
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
+from ngc_engine.sources import preparing, registry
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.files import content_key
-from ngc_engine.store.histories import PICTURE, rolling_windows, write_history
-from ngc_engine.store.identity import run_id
-from ngc_engine.store.indexing import refresh_index
-from ngc_engine.store.runs import Run
 from ngc_engine.store.versions import software_versions
-from ngc_engine.store.workspace import Workspace
-from ngcflow.flows.analysis import analyse, published_before
-from ngcflow.flows.estimation import estimate, prepare
+from ngcflow.flows.estimation import analyse
 from ngcflow.flows.history_span import Span
 from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
-from ngcflow.tasks.caching import pipeline_version, plain_task
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
+from ngcflow.tasks.plain import plain_task
 from ngcflow.tasks.progress import report_progress, watched_by
 from ngcflow.tasks.publishing import record_change
 from ngcflow.tasks.runners import mapped, task_runner
-from ngcflow.tasks.steps import Steps
+from ngcflow.tasks.steps import TaskSteps
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def _windows(settings: Settings, span: Span, workspace: Workspace, history: Hist
         )
     fetched = fetch(settings, workspace.vintages)
     history.notices += fetched.notices
-    levels = registry.levels(fetched.inputs, settings, workspace.vintages)
+    levels = preparing.levels(fetched.inputs, settings, workspace.vintages)
     return [
         _Job(end, fetched.inputs, settings.model_copy(update={"start": start, "end": end}))
         for start, end in rolling_windows(levels, span.window, span.step, span.first, span.last)
@@ -130,15 +130,15 @@ def _windows(settings: Settings, span: Span, workspace: Workspace, history: Hist
 
 @plain_task
 def _links(job: _Job, workspace: Workspace, publish: bool) -> _Links:
-    steps, inputs, settings = Steps(workspace.cache), job.inputs, job.settings
+    steps, inputs, settings = TaskSteps(workspace.cache), job.inputs, job.settings
     with watched_by(None):  # the bars of parallel vintages would overwrite each other
         if publish:
-            run = published_before(workspace, inputs, settings)
+            run = workspace.site.finished(inputs, settings)
             run = run if run and run.is_whole() else analyse(steps, workspace, inputs, settings)
             edges, nodes = run.table("edges"), run.table("nodes")
         else:
             network = estimate(
-                steps, prepare(steps, inputs, settings, workspace.vintages), settings
+                steps, preparing.prepare(steps, inputs, settings, workspace.vintages), settings
             )
             run, edges, nodes = None, network.edges, network.nodes
     return _Links(edges[["source", "target", "t"]], set(nodes["name"]), run, not steps.computed)
@@ -164,7 +164,7 @@ def _publish(
     history.title = f"{source}: {len(labels)} {kind} from {labels[0]} to {labels[-1]}"
     parts = {
         label: {
-            "run_id": run_id(job.settings, job.inputs, pipeline_version()),
+            "run_id": run_id(job.settings, job.inputs),
             "inputs": [raw.model_dump() for raw in job.inputs],
             "settings": job.settings.model_dump(mode="json"),
         }
@@ -173,7 +173,7 @@ def _publish(
     key = content_key([part["run_id"] for part in parts.values()])[:10]
     history.folder = workspace.site.root / source / f"history-{labels[0]}-{labels[-1]}-{key}"
     record = {"networks": parts, "skipped": history.skipped}
-    versions = {"versions": software_versions(pipeline_version())}
+    versions = {"versions": software_versions()}
     write_history(history.folder, history.persistence, history.title, record | versions)
 
     skips = [f"Skipped {label}: {reason}" for label, reason in history.skipped.items()]

@@ -2,18 +2,21 @@
 
 from prefect import flow
 
+from ngc_engine.network.estimation import estimate
 from ngc_engine.report.stability_figure import stability_png
-from ngc_engine.simulation import applications, published, stability, stress
-from ngc_engine.simulation.applications import Application
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.simulation import stress
 from ngc_engine.simulation.experiment import Reproduction, Subject, Trial
+from ngc_engine.simulation.paper import applications, published, stability
+from ngc_engine.simulation.paper.applications import Application
 from ngc_engine.simulation.results import Table
-from ngc_engine.store.workspace import Workspace
-from ngcflow.flows.estimation import estimate, prepare
+from ngc_engine.simulation.steps import selections
+from ngc_engine.sources.preparing import prepare
+from ngc_engine.steps import Steps, chunked
 from ngcflow.flows.experiments import Reported, performances, save_results
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.experiments import selections
 from ngcflow.tasks.fetching import fetch
-from ngcflow.tasks.steps import Steps, chunked, parallel_steps
+from ngcflow.tasks.steps import parallel_steps
 
 _STABILITY_PANELS = 1000
 _STABILITY_PANELS_A_TASK = 100

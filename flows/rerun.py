@@ -8,16 +8,15 @@ from pathlib import Path
 from prefect import flow
 
 from ngc_engine.phrases import listing
+from ngc_engine.publishing.folders import write_run
+from ngc_engine.runs.reproduction import Verdict, judge
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import writing_to
-from ngc_engine.store.publishing import write_run
-from ngc_engine.store.reproduction import Verdict, judge
-from ngc_engine.store.runs import Run
-from ngc_engine.store.workspace import Workspace
-from ngcflow.flows.estimation import estimate, prepare
+from ngcflow.flows.estimation import compute
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import restore
-from ngcflow.tasks.publishing import described
 from ngcflow.tasks.steps import parallel_steps
 
 
@@ -52,9 +51,7 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
         workspace.cache.mkdir(parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(prefix="rerun-", dir=workspace.cache)
     with scratch as cache, parallel_steps(Path(cache), execution) as steps:
-        panel = prepare(steps, inputs, settings, workspace.vintages)
-        network = estimate(steps, panel, settings)
-        again = described(network, panel.load(), inputs, settings, workspace.vintages)
+        again = compute(steps, workspace, inputs, settings)
     verdict = judge(original, again)
     if edited := original.edited_files():
         notices.append(f"In the original's folder, {listing(edited)} changed after the run.")

@@ -8,21 +8,25 @@ from typing import Any
 from prefect import flow
 from prefect.states import Failed
 
+from ngc_engine import months
 from ngc_engine.errors import InputError, NgcflowError, NotPublishedError, StoreError
 from ngc_engine.phrases import counted
+from ngc_engine.runs.identity import differing_choices
+from ngc_engine.runs.manifest import Manifest
+from ngc_engine.runs.release_checks import Finding
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.summary import repair_notice
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import months, registry
-from ngc_engine.store.identity import differing_choices
-from ngc_engine.store.manifest import Manifest
+from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched
-from ngc_engine.store.runs import Run
-from ngc_engine.store.summary import repair_notice
-from ngc_engine.store.workspace import Workspace
-from ngcflow.flows.analysis import analyse
 from ngcflow.flows.configuration import MonthlySource, read_configuration
+from ngcflow.flows.estimation import analyse
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch, restore
+from ngcflow.tasks.publishing import record_change
+from ngcflow.tasks.releases import announce, promote, validate_release
 from ngcflow.tasks.steps import parallel_steps
 
 
@@ -143,9 +147,6 @@ class _Updater:
         return self._publish(fetched, settings, previous)
 
     def _validate(self, fetched: Fetched, settings: Settings, previous: Manifest) -> None:
-        from ngc_engine.store.release_checks import Finding
-        from ngcflow.tasks.releases import announce, validate_release
-
         vintage, vintages = settings.vintage, self._workspace.vintages
         try:
             self.record.notices += restore(previous.inputs, vintages)
@@ -162,9 +163,6 @@ class _Updater:
         self.record.notices += [f"Vintage {vintage}. {finding.text}" for finding in findings]
 
     def _publish(self, fetched: Fetched, settings: Settings, previous: Run | None) -> Run:
-        from ngcflow.tasks.publishing import record_change
-        from ngcflow.tasks.releases import promote
-
         with parallel_steps(self._workspace.cache, self.execution) as steps:
             run = analyse(steps, self._workspace, fetched.inputs, settings)
         # A re-issue keeps its comparison with the month before.

@@ -27,3 +27,7 @@ def store_home() -> Path:
 def expanded(name: str | Path) -> Path:
     """Read ~ as a shell does. pathlib raises if no such user exists."""
     return Path(os.path.expanduser(name))  # noqa: PTH111
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

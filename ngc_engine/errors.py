@@ -9,6 +9,10 @@ class InputError(NgcflowError, ValueError):
     """The data or a setting cannot be used."""
 
 
+class OptionNeededError(InputError):
+    """A file cannot be read as it stands, but an option of the run may settle it."""
+
+
 class NotPublishedError(NgcflowError):
     """The publisher answered, and does not have this vintage."""
 

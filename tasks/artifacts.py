@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from prefect import artifacts
 
 from ngc_engine.network.change import Change
-from ngc_engine.store import summary
-from ngc_engine.store.runs import Run
+from ngc_engine.runs import summary
+from ngc_engine.runs.run import Run
 
 Item = TypeVar("Item")
 

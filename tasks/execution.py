@@ -1,10 +1,10 @@
 """Options that change where work runs and lands, but never its result."""
 
-import os
 from typing import Literal
 
 from pydantic import Field
 
+from ngc_engine.environment import usable_cores
 from ngc_engine.settings import Frozen, blank_means_unset
 
 
@@ -24,7 +24,4 @@ class Execution(Frozen):
 
     @property
     def worker_count(self) -> int:
-        has_affinity = hasattr(os, "sched_getaffinity")
-        return self.workers or (
-            len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-        )
+        return self.workers or usable_cores()

@@ -9,7 +9,7 @@ from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
-from ngcflow.tasks.caching import plain_task
+from ngcflow.tasks.plain import plain_task
 from ngcflow.tasks.progress import report_progress
 
 API_KEY_BLOCK = "fred-api-key"

@@ -1,48 +1,10 @@
 """Tasks that turn a network into a published run."""
 
-from datetime import UTC, datetime
-
-from ngc_engine.network.result import Network, findings_of
-from ngc_engine.panel.model import Panel
-from ngc_engine.settings import Settings
-from ngc_engine.sources import simulated
-from ngc_engine.sources.protocol import Inputs
-from ngc_engine.sources.registry import source_name
-from ngc_engine.store.comparison import Analysis, compare
-from ngc_engine.store.fingerprints import fingerprints
-from ngc_engine.store.identity import run_id
-from ngc_engine.store.manifest import Manifest
-from ngc_engine.store.publishing import attach, write_run
-from ngc_engine.store.runs import Run
-from ngc_engine.store.truth import score_against_truth
-from ngc_engine.store.versions import software_versions
-from ngc_engine.store.vintages import Vintages
-from ngc_engine.store.workspace import Workspace
-from ngcflow.tasks.caching import pipeline_version, plain_task
-
-
-def described(
-    network: Network, panel: Panel, inputs: Inputs, settings: Settings, vintages: Vintages
-) -> Analysis:
-    against_truth = {}
-    if settings.source == "simulated":
-        truth = simulated.true_coefficients(inputs, settings, vintages)
-        against_truth = score_against_truth(network, truth)
-    manifest = Manifest(
-        run_id=run_id(settings, inputs, pipeline_version()),
-        created=datetime.now(UTC).isoformat(timespec="seconds"),
-        source=source_name(settings),
-        vintage=inputs[0].vintage,
-        inputs=inputs,
-        settings=settings,
-        versions=software_versions(pipeline_version()),
-        preparation=panel.preparation,
-        findings=findings_of(network),
-        against_truth=against_truth,
-        outputs={},
-        fingerprints=fingerprints(settings, panel.frame, network),
-    )
-    return Analysis(manifest, network, panel.frame)
+from ngc_engine.publishing.folders import attach, write_run
+from ngc_engine.runs.comparison import Analysis, compare
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
+from ngcflow.tasks.plain import plain_task
 
 
 @plain_task

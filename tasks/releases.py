@@ -2,22 +2,22 @@
 
 from prefect.events import emit_event
 
+from ngc_engine.publishing.indexing import refresh_index
+from ngc_engine.runs.release_checks import Finding, check_release
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.site import Site
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
+from ngc_engine.sources import preparing
 from ngc_engine.sources.protocol import Inputs
-from ngc_engine.store.indexing import refresh_index
-from ngc_engine.store.release_checks import Finding, check_release
-from ngc_engine.store.runs import Run
-from ngc_engine.store.site import Site
 from ngc_engine.store.vintages import Vintages
-from ngcflow.tasks.caching import plain_task
+from ngcflow.tasks.plain import plain_task
 
 
 @plain_task
 def validate_release(
     inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
 ) -> list[Finding]:
-    before, after = (registry.levels(files, settings, vintages) for files in (previous, inputs))
+    before, after = (preparing.levels(files, settings, vintages) for files in (previous, inputs))
     return check_release(before, after)
 
 

@@ -1,47 +1,36 @@
-"""Run plain functions as cached Prefect tasks, singly or mapped over chunks."""
+"""Run the library's steps as cached Prefect tasks, singly or mapped over chunks."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any
 
 from prefect import State, Task
+from prefect.states import Completed
 from prefect.task_runners import TaskRunner
 
-from ngc_engine.store.intermediates import Stored
-from ngcflow.tasks.caching import cached_step
+from ngc_engine.steps import Ref, Steps, Value
+from ngc_engine.store.cache import through_cache
+from ngcflow.tasks.artifacts import with_progress_artifact
 from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.plain import plain_task
 from ngcflow.tasks.progress import report_progress
 from ngcflow.tasks.runners import mapped, task_runner
 
-Arguments = ParamSpec("Arguments")
-Chunk = TypeVar("Chunk")
-Value = TypeVar("Value")
-
 
 @dataclass
-class Steps:
-    """A step takes stored references and settings, by position, and annotates its return type."""
-
+class TaskSteps(Steps):
     cache: Path
     runner: TaskRunner[Any] | None = None  # None inside a task that is itself mapped
     computed: dict[str, int] = field(default_factory=dict)  # step: tasks that missed the cache
 
-    def run(
-        self, step: Callable[Arguments, Value], *shared: Arguments.args, **_: Arguments.kwargs
-    ) -> Stored[Value]:
-        return self._result(step, _named(step)(step, (), shared, self.cache, return_state=True))
+    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+        return self._result(step, _named(step)(step, (), arguments, self.cache, return_state=True))
 
-    def map(
-        self,
-        step: Callable[Concatenate[Chunk, Arguments], Value],
-        chunks: Sequence[Chunk],
-        *shared: Arguments.args,
-        **_: Arguments.kwargs,
-    ) -> Iterator[Stored[Value]]:
-        """Start step(chunk, *shared) for every chunk now; iterating waits for each in turn."""
+    def _many(
+        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
+    ) -> Iterable[Ref[Value]]:
         task = _named(step)
         states: Iterator[State[Any]]
         if self.runner is None:
@@ -49,11 +38,14 @@ class Steps:
         else:
             over = {"chunk": [(chunk,) for chunk in chunks]}
             states = mapped(self.runner, task, over, step=step, shared=shared, cache=self.cache)
+        if step.__name__ == "bootstrap_draws":
+            description = f"Bootstrap: {chunks[-1].stop:,} draws"
+            states = with_progress_artifact(states, len(chunks), description)
         return self._results(step, states, len(chunks))
 
     def _results(
         self, step: Callable[..., Value], states: Iterator[State[Any]], count: int
-    ) -> Iterator[Stored[Value]]:
+    ) -> Iterator[Ref[Value]]:
         label = step.__name__.replace("_", " ")
         if count:
             report_progress(label, 0, count)
@@ -62,24 +54,26 @@ class Steps:
             report_progress(label, done, count)
             yield result
 
-    def _result(self, step: Callable[..., Value], state: State[Any]) -> Stored[Value]:
-        stored: Stored[Value] = state.result()
+    def _result(self, step: Callable[..., Value], state: State[Any]) -> Ref[Value]:
+        stored: Ref[Value] = state.result()
         if state.name != "Cached":
             self.computed[step.__name__] = self.computed.get(step.__name__, 0) + 1
         return stored
 
 
 @contextmanager
-def parallel_steps(cache: Path, execution: Execution) -> Iterator[Steps]:
+def parallel_steps(cache: Path, execution: Execution) -> Iterator[TaskSteps]:
     with task_runner(execution) as runner:
-        yield Steps(cache, runner)
+        yield TaskSteps(cache, runner)
 
 
-def chunked(count: int, size: int, most: int = 64) -> list[range]:
-    """Split range(count). The split ignores the worker count, so cached chunks fit any machine."""
-    size = max(size, math.ceil(count / most))
-    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+@plain_task
+def _cached_step(
+    step: Callable[..., object], chunk: tuple[object, ...], shared: tuple[object, ...], cache: Path
+) -> Any:
+    stored, was_there = through_cache(step, (*chunk, *shared), cache)
+    return Completed(name="Cached", data=stored) if was_there else stored
 
 
 def _named(step: Callable[..., object]) -> Task[..., Any]:
-    return cached_step.with_options(name=step.__name__.replace("_", "-"))
+    return _cached_step.with_options(name=step.__name__.replace("_", "-"))

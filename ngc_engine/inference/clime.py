@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ngc_engine.inference.arrays import Flags, Floats
-from ngc_engine.inference.clime_basis import new_basis
-from ngc_engine.inference.clime_solver import solve_column
-from ngc_engine.inference.clime_tableau import new_tableau, solve_dense_column
+from ngc_engine.arrays import Flags, Floats
+from ngc_engine.inference.solvers.clime_basis import new_basis
+from ngc_engine.inference.solvers.clime_homotopy import solve_column
+from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_column
 
 _EXACT = 1e-8
 _TOLERANCE = 1e-6

@@ -1,23 +1,22 @@
 """Everything estimated from a panel, and the discoveries it gives at any q."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ngc_engine.inference import robust, thresholds
-from ngc_engine.inference.arrays import Flags, Floats
-from ngc_engine.inference.bootstrap import TailCounts, count_tails
-from ngc_engine.inference.clime import ClimeFit, fit_clime
-from ngc_engine.inference.debias import Debiased, clime_scale, debias
+from ngc_engine.arrays import Flags, Floats
+from ngc_engine.inference import robust
+from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.design import Design
-from ngc_engine.inference.instruments import instrument_basis
-from ngc_engine.inference.lasso import LassoFit, fit_lasso
-from ngc_engine.inference.null_tails import NullLayout, null_layout, null_tail
+from ngc_engine.inference.lasso import LassoFit
+from ngc_engine.inference.paper import thresholds
+from ngc_engine.inference.paper.bootstrap import TailCounts
+from ngc_engine.inference.paper.debias import Debiased
+from ngc_engine.inference.paper.null_tails import NullLayout, null_tail
+from ngc_engine.inference.paper.thresholds import Threshold
 from ngc_engine.inference.robust import RobustTests
-from ngc_engine.inference.thresholds import Threshold
-from ngc_engine.settings import ETransform, Method, Procedure
+from ngc_engine.settings import ETransform, Procedure
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Evidence:
 
     design: Design
     pairs: Flags  # (N, N) tested, at [target, source]
+    lag_scores: dict[int, float]  # empty unless the order was chosen automatically
     lasso: LassoFit
     clime: ClimeFit | None = None
     debiased: Debiased | None = None
@@ -83,35 +83,3 @@ class Evidence:
         assert self.debiased is not None
         critical = self.threshold(procedure, q, e_transform).value
         return self.tested & (np.abs(self.debiased.t) >= critical)
-
-
-def bootstrap_layout(
-    lasso: LassoFit, debiased: Debiased, pairs: Flags, method: Method
-) -> NullLayout:
-    tested = np.tile(pairs, lasso.coefficients.shape[1] // len(pairs))
-    return null_layout(debiased.t, tested, lasso.coefficients != 0, method.null_set)
-
-
-def gather_evidence(
-    design: Design, pairs: Flags, method: Method, procedures: Collection[Procedure]
-) -> Evidence:
-    """Run, one after another, the steps that `procedures` need. The flow maps the same steps."""
-    columns = range(len(design.gram))
-    lasso = fit_lasso(design, range(design.series))
-    clime = debiased = layout = tails = robust_clime = robust_tests = None
-    if set(procedures) - {"robust"}:
-        scale = clime_scale(design, method)
-        clime = fit_clime(design.gram, design.periods, method.clime_penalty, columns, scale)
-        debiased = debias(design, lasso, clime, method)
-        if "bootstrap" in procedures:
-            layout = bootstrap_layout(lasso, debiased, pairs, method)
-            tails = count_tails(
-                design, lasso, debiased, layout, method.multiplier, method.seed, range(method.draws)
-            )
-    if "robust" in procedures:
-        basis = instrument_basis(design)
-        robust_clime = fit_clime(basis.gram, design.periods, basis.penalty, columns)
-        robust_tests = robust.robust_tests(design, lasso, basis, robust_clime)
-    return Evidence(
-        design, pairs, lasso, clime, debiased, layout, tails, robust_clime, robust_tests
-    )

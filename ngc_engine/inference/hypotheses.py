@@ -5,8 +5,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from ngc_engine.arrays import Flags
 from ngc_engine.errors import InputError
-from ngc_engine.inference.arrays import Flags
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
 

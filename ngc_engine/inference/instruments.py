@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.inference.design import Design
 
 _LARGEST_ROOT = 0.4

@@ -11,7 +11,7 @@ from statistics import fmean
 
 import numpy as np
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.lasso import fit_lasso
 from ngc_engine.limits import MAX_REGRESSORS, MIN_PERIODS
@@ -35,11 +35,6 @@ def order_score(values: Floats, lags: int, longest: int) -> float:
         _pruned_score(design.gram[np.ix_(kept, kept)], covariance[kept], charge)
         for covariance, kept in zip(design.covariances, supports, strict=True)
     )
-
-
-def order_scores(values: Floats, most: int) -> dict[int, float]:
-    orders = candidate_orders(len(values), values.shape[1], most)
-    return {order: order_score(values, order, orders[-1]) for order in orders}
 
 
 def best_order(scores: Mapping[int, float]) -> int:

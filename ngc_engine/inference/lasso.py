@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.inference.arrays import Floats, Integers
+from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Design
-from ngc_engine.inference.lasso_solver import (
+from ngc_engine.inference.solvers.compiling import kernel
+from ngc_engine.inference.solvers.lasso import (
     Workspace,
     duality_gap,
     empty_count,
     new_workspace,
     solve,
 )
-from ngc_engine.inference.runtime import kernel
 
 # Penalties tried, as shares of the smallest one that selects nothing.
 PATH = np.geomspace(1, 1e-3, 150)

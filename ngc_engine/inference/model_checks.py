@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
+from scipy.stats import false_discovery_control
 
-from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.design import Design
-from ngc_engine.inference.thresholds import last_true
 
 _LONGEST_LAG = 12
 _FALSE_ALARM_RATE = 0.05
@@ -35,12 +35,11 @@ def near_random_walks(design: Design) -> Flags:
 
 def serial_correlation(residuals: Floats) -> SerialCorrelation:
     """A Ljung-Box test for each series, with Benjamini-Hochberg across them."""
-    periods, series = residuals.shape
+    periods = len(residuals)
     lags = np.arange(1, min(_LONGEST_LAG, periods // 5) + 1)
     products = np.array([np.sum(residuals[lag:] * residuals[:-lag], axis=0) for lag in lags])
     correlations = products / np.maximum(np.sum(residuals**2, axis=0), _EXACT_FIT)
     statistics = periods * (periods + 2) * (1 / (periods - lags)) @ correlations**2
     p_values = chdtrc(len(lags), statistics)
-    found = last_true(np.sort(p_values) <= _FALSE_ALARM_RATE * np.arange(1, series + 1) / series)
-    flagged = p_values <= _FALSE_ALARM_RATE * found / series
+    flagged = false_discovery_control(p_values) <= _FALSE_ALARM_RATE
     return SerialCorrelation(flagged, correlations.mean(axis=1))

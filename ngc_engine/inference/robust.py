@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.lasso import LassoFit
-from ngc_engine.inference.lasso_solver import combine_rows
-from ngc_engine.inference.runtime import kernel
-from ngc_engine.inference.thresholds import Threshold
+from ngc_engine.inference.paper.thresholds import Threshold
+from ngc_engine.inference.solvers.compiling import kernel
+from ngc_engine.inference.solvers.lasso import combine_rows
 
 # The tail correction is a first-order expansion, trusted only up to these.
 _LARGEST_CONCENTRATION = 0.3
@@ -107,6 +107,7 @@ def pair_q_values(tests: RobustTests, pairs: Flags) -> Floats:
     cross = pairs & ~np.eye(series, dtype=bool)
     by_lag = np.sort(tests.p_values.reshape(series, -1, series).transpose(0, 2, 1)[cross], axis=1)
     simes = np.min(by_lag * by_lag.shape[1] / np.arange(1, by_lag.shape[1] + 1), axis=1)
+    # SciPy's Benjamini-Hochberg rounds the last bit otherwise, and stored runs hash these values.
     order = np.argsort(simes)
     scaled = simes[order] * len(simes) / np.arange(1, len(simes) + 1)
     adjusted = np.empty(len(simes))

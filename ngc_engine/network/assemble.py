@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.instruments import instrument_penalty
 from ngc_engine.inference.lasso import refit_support
 from ngc_engine.inference.model_checks import near_random_walks, serial_correlation, spectral_radius
-from ngc_engine.inference.null_tails import LEVELS
+from ngc_engine.inference.paper.null_tails import LEVELS
 from ngc_engine.network import advice
 from ngc_engine.network.findings import TAIL_GRID, ClimeReport, Diagnostics, Findings, Note, Outcome
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Result
 from ngc_engine.settings import Method, Procedure
 
 
@@ -25,10 +25,9 @@ def assemble(
     evidence: Evidence,
     method: Method,
     names: Sequence[str],
-    lag_scores: Mapping[int, float],
     groups: Mapping[str, str],
     descriptions: Mapping[str, str],
-) -> Network:
+) -> Result:
     found = {
         procedure: evidence.discoveries(procedure, method.q, method.e_transform)
         for procedure in evidence.procedures
@@ -45,7 +44,7 @@ def assemble(
         }
     )
     tests = _tests_table(evidence, method.procedure, names, found)
-    return Network(tests, nodes, _findings(evidence, method, names, lag_scores, found, len(tests)))
+    return Result(tests, nodes, _findings(evidence, method, names, found, len(tests)))
 
 
 def _tests_table(
@@ -81,7 +80,6 @@ def _findings(
     evidence: Evidence,
     method: Method,
     names: Sequence[str],
-    lag_scores: Mapping[int, float],
     found: Mapping[Procedure, Flags],
     hypotheses: int,
 ) -> Findings:
@@ -104,14 +102,14 @@ def _findings(
         series=design.series,
         observations=design.periods + design.lags,
         lags=design.lags,
-        lag_scores=dict(lag_scores),
+        lag_scores=evidence.lag_scores,
         hypotheses=hypotheses,
         thresholds=outcomes,
         levels=tuple(levels),
         thresholds_by_level=curves,
         bootstrap_tail=tail,
         diagnostics=diagnostics,
-        notes=_notes(evidence, method, diagnostics, outcomes, lag_scores),
+        notes=_notes(evidence, method, diagnostics, outcomes),
     )
 
 
@@ -160,7 +158,6 @@ def _notes(
     method: Method,
     diagnostics: Diagnostics,
     outcomes: Mapping[Procedure, Outcome],
-    lag_scores: Mapping[int, float],
 ) -> tuple[Note, ...]:
     design, is_robust = evidence.design, method.procedure == "robust"
     clime = diagnostics.robust_clime if is_robust else diagnostics.clime
@@ -168,7 +165,7 @@ def _notes(
     tail = None
     if "bootstrap" in outcomes:
         tail = partial(_tail_at, *evidence.bootstrap_tail(method.q))
-    notes = [advice.lag_note(lag_scores, design.lags)] if lag_scores else []
+    notes = [advice.lag_note(evidence.lag_scores, design.lags)] if evidence.lag_scores else []
     notes += [
         advice.autocorrelation_note(diagnostics, design.series, design.lags),
         advice.stability_note(diagnostics),

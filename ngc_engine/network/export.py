@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Result
 
 # A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -13,7 +13,7 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CONTROL_PICTURES = 0x2400
 
 
-def table_files(network: Network) -> dict[str, bytes]:
+def table_files(network: Result) -> dict[str, bytes]:
     return {
         "edges.csv": csv_bytes(network.edges),
         "edges.parquet": network.edges.to_parquet(index=False),
@@ -45,7 +45,7 @@ def _inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _graphml(network: Network) -> bytes:
+def _graphml(network: Result) -> bytes:
     import networkx as nx
 
     stream = io.BytesIO()

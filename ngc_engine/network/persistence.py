@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 
 SUMMARY_COLUMNS = ["source", "target", "found", "possible", "persistence"]
 

@@ -10,19 +10,10 @@ from ngc_engine.settings import Procedure
 
 if TYPE_CHECKING:
     import networkx as nx
-    from matplotlib.figure import Figure
 
 
-class Network:
-    """A Granger-causal network, as `discover` returns it.
-
-    An arrow runs from `source`, whose past predicts, to `target`.
-
-    Attributes:
-        tests: every hypothesis, as source, target, lag, estimate, std_error, t and p_value, with
-            a true/false column for each procedure that was computed.
-        nodes: every series, with its group and the number of others it predicts or follows.
-    """
+class Result:
+    """The tables and findings of one analysis. The public `Network` adds ways to show them."""
 
     def __init__(self, tests: pd.DataFrame, nodes: pd.DataFrame, findings: Findings) -> None:
         self.tests = tests
@@ -69,29 +60,7 @@ class Network:
             graph.edges[pair]["lags"] = " ".join(map(str, sorted(found)))
         return graph
 
-    def summary(self) -> str:
-        """What was found, the strongest links and any warnings, as text."""
-        from ngc_engine.report.notebook import text_summary
 
-        return text_summary(self)
-
-    def plot(self, title: str = "Granger-causal network") -> "Figure":
-        """Draw the network. A notebook shows the figure; a script can `savefig` or `plt.show`."""
-        from ngc_engine.report.notebook import plot
-
-        return plot(self, title)
-
-    def __repr__(self) -> str:
-        from ngc_engine.report import wording
-
-        return f"<Network: {wording.found(self)}, {self.procedure} procedure, q = {self.q:g}>"
-
-    def _repr_html_(self) -> str:
-        from ngc_engine.report.notebook import html_summary
-
-        return html_summary(self)
-
-
-def findings_of(network: Network) -> Findings:
+def findings_of(network: Result) -> Findings:
     """The full record, for the package's own use; it is not part of the public interface."""
     return network._findings

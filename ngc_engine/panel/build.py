@@ -8,15 +8,16 @@ import pandas as pd
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.choices import apply_choices
+from ngc_engine.panel.fill import fill_gaps
 from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.record import FilledCell, Omission, Preparation
 from ngc_engine.panel.transform import PERIODS_LOST, outliers, transformed, undefined
 from ngc_engine.panel.validate import check_size, estimable
 from ngc_engine.panel.window import choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
-from ngc_engine.store.provenance import FilledCell, Omission, Preparation
 
 _HEAVILY_FILLED = 0.1
 _LARGEST_VALUE = 1e100  # sums of squares must not overflow
@@ -166,8 +167,6 @@ def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     gaps = frame.isna()
     if not gaps.to_numpy().any():
         return frame, []
-    from ngc_engine.panel.fill import fill_gaps  # scipy is slow to import
-
     result = fill_gaps(frame.to_numpy())
     warnings = []
     if len(heavy := frame.columns[gaps.mean() > _HEAVILY_FILLED]):

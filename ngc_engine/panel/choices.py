@@ -7,9 +7,9 @@ from difflib import get_close_matches
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.record import Omission
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
-from ngc_engine.store.provenance import Omission
 
 
 def known(names: Iterable[str], available: Collection[str], option: str) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from ngc_engine.panel.transform import Floats
+from ngc_engine.arrays import Floats
 
 _MOST_FACTORS = 8
 _MOST_ITERATIONS = 50

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ngc_engine.panel.frequency import Frequency
-from ngc_engine.store.provenance import Omission
+from ngc_engine.panel.record import Omission
 
 
 @dataclass(frozen=True)

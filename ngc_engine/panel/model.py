@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ngc_engine.store.provenance import Preparation
+from ngc_engine.panel.record import Preparation
 
 
 @dataclass(frozen=True)

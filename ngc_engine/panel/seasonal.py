@@ -12,8 +12,8 @@ from typing import Literal
 
 import numpy as np
 
+from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
-from ngc_engine.panel.transform import Floats
 from ngc_engine.store.files import content_key
 
 Adjustment = Literal["x13", "stl"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.stattools import adfuller
 
-from ngc_engine.panel.transform import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.phrases import listing
 
 _LATEST_PERIODS = 2_000  # ample for the test, and it bounds the time taken

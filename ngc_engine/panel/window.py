@@ -7,7 +7,7 @@ import pandas as pd
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.frequency import Frequency, period_labels, period_starts
-from ngc_engine.store.provenance import Omission
+from ngc_engine.panel.record import Omission
 
 
 @dataclass(frozen=True)

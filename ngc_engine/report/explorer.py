@@ -14,9 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.network.findings import TAIL_GRID
-from ngc_engine.network.result import Network, findings_of
+from ngc_engine.network.result import Result, findings_of
 from ngc_engine.report.layout import NEGATIVE, POSITIVE, Ring
 from ngc_engine.report.wording import PROCEDURE_NAMES
 from ngc_engine.settings import Procedure
@@ -35,7 +35,7 @@ class _Ranking:
     counts: dict[Procedure, list[int]]  # at each level
 
 
-def explorer_data(network: Network) -> dict[str, Any]:
+def explorer_data(network: Result) -> dict[str, Any]:
     tests, findings, ring = network.tests, findings_of(network), Ring.of(network.nodes)
     sources, targets = ring.places(tests["source"]), ring.places(tests["target"])
     rankings = {}
@@ -100,7 +100,7 @@ def _statistic(tests: pd.DataFrame, column: str) -> Floats:
     return np.asarray(tests[column if column in tests else "t"].to_numpy(float))
 
 
-def _by_threshold(network: Network) -> _Ranking:
+def _by_threshold(network: Result) -> _Ranking:
     t, curves = _statistic(network.tests, "debiased_t"), findings_of(network).thresholds_by_level
     curves = {procedure: curve for procedure, curve in curves.items() if procedure != "robust"}
     rows = np.flatnonzero(np.abs(t) >= min(map(min, curves.values())))
@@ -112,7 +112,7 @@ def _by_threshold(network: Network) -> _Ranking:
     return _Ranking(t, rows, counts)
 
 
-def _by_q_value(network: Network, pairs: Rows) -> _Ranking:
+def _by_q_value(network: Result, pairs: Rows) -> _Ranking:
     """The robust procedure tests pairs, and reports each at its strongest lag."""
     t, levels = _statistic(network.tests, "robust_t"), findings_of(network).levels
     q_values = network.tests["q_value"].to_numpy()

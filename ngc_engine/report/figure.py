@@ -9,8 +9,8 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from ngc_engine.inference.arrays import Floats
-from ngc_engine.network.result import Network
+from ngc_engine.arrays import Floats
+from ngc_engine.network.result import Result
 from ngc_engine.report import wording
 from ngc_engine.report.canvas import Canvas, house_style, one_line, png_bytes, svg_bytes
 from ngc_engine.report.layout import (
@@ -40,14 +40,14 @@ _UNLINKED = "#7d8794"
 _DASHES = (0, (3.5, 1.5))
 
 
-def figure_files(network: Network, title: str) -> dict[str, bytes]:
+def figure_files(network: Result, title: str) -> dict[str, bytes]:
     with house_style():
         figure = Figure()
         draw_network(figure, network, title)
         return {"network.png": png_bytes(figure), "network.svg": svg_bytes(figure)}
 
 
-def draw_network(figure: Figure, network: Network, title: str) -> None:
+def draw_network(figure: Figure, network: Result, title: str) -> None:
     ring = Ring.of(network.nodes)
     canvas = Canvas.on(figure, [title, *ring.nodes["name"], *ring.nodes["group"]])
     # Drawn weakest first, so that what matters most lies on top.
@@ -282,7 +282,7 @@ def _draw_legend(canvas: Canvas, ring: Ring, marks_robust: bool, top: float) -> 
     return top - _LINE * rows - 8
 
 
-def _caption(network: Network, pairs: int, labelled: int, lacks_glyphs: bool) -> str:
+def _caption(network: Result, pairs: int, labelled: int, lacks_glyphs: bool) -> str:
     parts = ["An arrow runs from the series whose past predicts to the series predicted."]
     if len(network.nodes) <= _MOST_LABELS:
         parts.append("A series named in grey has no link.")

@@ -6,10 +6,10 @@ import pandas as pd
 
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
 from ngc_engine.report.templating import render
+from ngc_engine.runs import summary
+from ngc_engine.runs.identity import analysis_choices
+from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import Settings
-from ngc_engine.store import summary
-from ngc_engine.store.identity import analysis_choices
-from ngc_engine.store.manifest import Manifest
 
 _MOST_LINKS = 200
 _MOST_VINTAGES = 60

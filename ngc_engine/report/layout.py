@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 
 Points = NDArray[np.complex128]
 

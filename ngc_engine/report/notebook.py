@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ngc_engine.network.result import Network, findings_of
+from ngc_engine.network.result import Result, findings_of
 from ngc_engine.report import wording
+from ngc_engine.report.templating import render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ class _Text(str):
         return str(self)
 
 
-def text_summary(network: Network) -> str:
+def text_summary(network: Result) -> str:
     parts = [f"{wording.found(network)}: {wording.rule(network)}.\n{wording.error_rate(network)}"]
     if not (links := _strongest(network)).empty:
         table = links.to_string(index=False, float_format="{:.3g}".format)
@@ -31,9 +32,7 @@ def text_summary(network: Network) -> str:
     return _Text("\n\n".join(parts))
 
 
-def html_summary(network: Network) -> str:
-    from ngc_engine.report.templating import render
-
+def html_summary(network: Result) -> str:
     return render(
         "notebook.html",
         found=wording.found(network),
@@ -45,7 +44,7 @@ def html_summary(network: Network) -> str:
     )
 
 
-def plot(network: Network, title: str) -> "Figure":
+def plot(network: Result, title: str) -> "Figure":
     from matplotlib import pyplot
 
     from ngc_engine.report.canvas import house_style
@@ -59,15 +58,15 @@ def plot(network: Network, title: str) -> "Figure":
     return figure
 
 
-def _strongest(network: Network) -> pd.DataFrame:
+def _strongest(network: Result) -> pd.DataFrame:
     columns = ["source", "target", "lag", "estimate", "t", "p_value"]
     return wording.cross_links(network).head(_STRONGEST)[columns]
 
 
-def _influential(network: Network) -> str:
+def _influential(network: Result) -> str:
     hubs = network.nodes[network.nodes["out_degree"] > 0].nlargest(_INFLUENTIAL, "out_degree")
     return ", ".join(f"{hub.name} ({hub.out_degree})" for hub in hubs.itertuples())
 
 
-def _warnings(network: Network) -> list[str]:
+def _warnings(network: Result) -> list[str]:
     return [note.text for note in findings_of(network).notes if note.warning]

@@ -5,21 +5,22 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from ngc_engine.network.change import Change
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Result
 from ngc_engine.report import wording
 from ngc_engine.report.explorer import explorer_data
 from ngc_engine.report.templating import render
+from ngc_engine.runs import summary
+from ngc_engine.runs.manifest import Manifest
 from ngc_engine.simulation.performance import Calibration
 from ngc_engine.simulation.verdict import calibration_verdict
-from ngc_engine.store import summary
-from ngc_engine.store.manifest import Manifest
+from ngc_engine.store.provenance import is_web_address
 
 _STRONGEST = 5
 _MOST_ROWS = 500  # of a table that is written out in full
 
 
 def render_report(
-    network: Network, manifest: Manifest, change: Change | None, calibration: Calibration | None
+    network: Result, manifest: Manifest, change: Change | None, calibration: Calibration | None
 ) -> str:
     links, paths = wording.cross_links(network), _local_paths(manifest)
     strongest = links.drop_duplicates(["source", "target"]).head(_STRONGEST)
@@ -44,7 +45,7 @@ def render_report(
         data_notes=_without_paths(summary.data_notes(manifest.preparation), paths),
         settings=_settings(manifest),
         inputs=[
-            {**raw.model_dump(), "address": raw.address if _is_url(raw.address) else ""}
+            {**raw.model_dump(), "address": raw.address if is_web_address(raw.address) else ""}
             for raw in manifest.inputs
         ],
         change=change,
@@ -56,7 +57,7 @@ def render_report(
     )
 
 
-def _descriptions(network: Network) -> dict[str, str]:
+def _descriptions(network: Result) -> dict[str, str]:
     """Those that explain a name, rather than repeat it with a code."""
     described = zip(network.nodes["name"], network.nodes["description"], strict=True)
     return {name: text for name, text in described if text and text.split(" (")[0] != name}
@@ -69,10 +70,6 @@ def _measured(manifest: Manifest, calibration: Calibration | None) -> float | No
     return next((r.fdr for r in results if (r.rule.procedure, r.rule.q) == headline), None)
 
 
-def _is_url(address: str) -> bool:
-    return address.startswith(("http://", "https://"))
-
-
 def _file_name(path: str) -> str:
     return PureWindowsPath(path).name  # which splits at either kind of slash
 
@@ -82,7 +79,7 @@ def _local_paths(manifest: Manifest) -> list[str]:
     settings = manifest.settings
     places = [settings.source, settings.file, settings.cpi_file]
     places += [raw.address for raw in manifest.inputs]
-    return sorted({place for place in places if place and not _is_url(place)}, key=len)[::-1]
+    return sorted({place for place in places if place and not is_web_address(place)}, key=len)[::-1]
 
 
 def _without_paths(texts: Iterable[str], paths: Iterable[str]) -> list[str]:

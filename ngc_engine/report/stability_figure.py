@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.report.canvas import house_style, png_bytes
 
 # False selections are rarer than true ones, and would hardly show on the same scale.

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ngc_engine.phrases import counted
 from ngc_engine.report import wording
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
-from ngc_engine.store import summary
+from ngc_engine.runs import summary
 
 
 def render(template: str, **values: object) -> str:

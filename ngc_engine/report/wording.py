@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.network.findings import TAIL_GRID
-from ngc_engine.network.result import Network, findings_of
+from ngc_engine.network.result import Result, findings_of
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Procedure
 
@@ -22,33 +22,33 @@ PROCEDURE_MEANINGS: dict[Procedure, str] = {
 }
 
 
-def cross_links(network: Network) -> pd.DataFrame:
+def cross_links(network: Result) -> pd.DataFrame:
     """The edges between two different series, strongest first."""
     edges = network.edges
     return edges[edges["source"] != edges["target"]]
 
 
-def confirmed(network: Network, links: pd.DataFrame) -> "pd.Series[bool] | None":
+def confirmed(network: Result, links: pd.DataFrame) -> "pd.Series[bool] | None":
     """Whether robust joins the same pair, at whichever lag; None if it gave no second opinion."""
     if network.procedure == "robust" or "q_value" not in links:
         return None
     return links["q_value"] <= network.q
 
 
-def found(network: Network) -> str:
+def found(network: Result) -> str:
     links = len(cross_links(network))
     among = f"among {len(network.nodes):,} series"
     return f"{counted(links, 'link')} {among}" if links else f"No links {among}"
 
 
-def rule(network: Network) -> str:
+def rule(network: Result) -> str:
     return (
         f"{PROCEDURE_NAMES[network.procedure]} procedure, q = {network.q:g}, "
         f"|t| ≥ {network.threshold:.2f}, {counted(network.lags, 'lag')}"
     )
 
 
-def error_rate(network: Network) -> str:
+def error_rate(network: Result) -> str:
     """What q promises, which is an average over samples and not a count."""
     findings, edges = findings_of(network), len(network.edges)
     own, is_fallback = edges - len(cross_links(network)), findings.headline.rule == "fallback"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ngc_engine.inference.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.lasso import fit_lasso, refit_support
 from ngc_engine.inference.model_checks import spectral_radius

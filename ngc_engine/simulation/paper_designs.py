@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
+from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
-from ngc_engine.inference.arrays import Floats
 from ngc_engine.simulation.process import BURN_IN, Simulated, run_forward
 from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.shocks import distances_between, draw_errors

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 
 BURN_IN = 50
 

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from ngc_engine.inference.arrays import Flags, Floats
-from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.evidence import Evidence, gather_evidence
-from ngc_engine.inference.lag_order import best_order, order_scores
+from ngc_engine.arrays import Flags, Floats
+from ngc_engine.inference.evidence import Evidence
+from ngc_engine.inference.graph import gather_evidence
 from ngc_engine.settings import Method
 from ngc_engine.simulation.performance import Performance, Rule
 from ngc_engine.simulation.process import Simulated
+from ngc_engine.steps import Held, Steps
 
 Scored = Literal["tested", "cross"]
 
@@ -29,7 +29,7 @@ class Scores:
 
 def replicate(
     draw: Callable[[Generator], Simulated],
-    pairs: Flags,
+    names: tuple[str, ...],
     method: Method,
     rules: Sequence[Rule],
     replications: range,
@@ -41,8 +41,8 @@ def replicate(
         random = replication_stream(method.seed, replication)
         panel = draw(random)
         reseeded = method.model_copy(update={"seed": int(random.integers(2**63))})
-        design = lagged_design(panel.values, _lags(panel.values, method))
-        evidence = gather_evidence(design, pairs, reseeded, {rule.procedure for rule in rules})
+        procedures = {rule.procedure for rule in rules}
+        evidence = gather_evidence(Steps(), Held(panel.values), names, reseeded, procedures)
         scores[:, place] = np.transpose([_score(evidence, r, panel.truth, scored) for r in rules])
     return Scores(*scores)
 
@@ -92,12 +92,6 @@ def summarise(parts: Sequence[Scores], rules: Sequence[Rule]) -> list[Performanc
             )
         )
     return summaries
-
-
-def _lags(values: Floats, method: Method) -> int:
-    if method.lags != "auto":
-        return method.lags
-    return best_order(order_scores(values, method.max_lags))
 
 
 def _score(

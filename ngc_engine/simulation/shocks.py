@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from ngc_engine.inference.arrays import Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.simulation.scenario import Scenario
 
 

@@ -7,5 +7,5 @@ from pathlib import Path
 
 @cache
 def catalogue(name: str) -> tuple[dict[str, str], ...]:
-    text = Path(__file__).with_name(f"{name}.csv").read_text(encoding="utf-8")
+    text = (Path(__file__).parent / f"{name}.csv").read_text(encoding="utf-8")
     return tuple(csv.DictReader(text.splitlines()))

@@ -2,16 +2,18 @@
 
 from pathlib import Path
 
-from ngc_engine.errors import InputError
+from ngc_engine import months
+from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.panel.reading.formats import open_grid
 from ngc_engine.panel.reading.layout import find_layout
 from ngc_engine.panel.reading.series import reading
 from ngc_engine.panel.reading.timeline import find_timeline
 from ngc_engine.settings import Selection
-from ngc_engine.sources import fred, fred_md, fred_qd, months, ons_cpi, table, uk_hpi
-from ngc_engine.sources.fred_file import names_series_of
-from ngc_engine.sources.keeping import Dataset
-from ngc_engine.sources.local import (
+from ngc_engine.sources.fred import series as fred
+from ngc_engine.sources.fred.addresses import FRED_MD, FRED_QD
+from ngc_engine.sources.fred.file import names_series_of
+from ngc_engine.sources.obtaining.keeping import Dataset
+from ngc_engine.sources.obtaining.local import (
     Received,
     check_archive,
     is_archive,
@@ -19,16 +21,19 @@ from ngc_engine.sources.local import (
     members,
     read_file,
 )
-from ngc_engine.sources.ons_file import stated_series
-from ngc_engine.sources.uk_hpi_file import has_area_codes
+from ngc_engine.sources.table import fetching as table
+from ngc_engine.sources.uk import cpi as ons_cpi
+from ngc_engine.sources.uk import hpi as uk_hpi
+from ngc_engine.sources.uk.cpi_file import stated_series
+from ngc_engine.sources.uk.hpi_file import has_area_codes
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
 _DATASETS = {
     dataset.name: dataset
     for dataset in (
-        fred_md.SOURCE.dataset,
-        fred_qd.SOURCE.dataset,
+        FRED_MD.dataset,
+        FRED_QD.dataset,
         uk_hpi.DATASET,
         ons_cpi.DATASET,
         fred.DATASET,
@@ -37,7 +42,10 @@ _DATASETS = {
 }
 
 
-def import_path(path: Path, vintages: Vintages, name: str | None, label: str | None) -> Fetched:
+def import_file(
+    path: Path, vintages: Vintages, name: str | None = None, label: str | None = None
+) -> Fetched:
+    """Store a publisher's file, or every vintage in a ZIP archive, as if downloaded."""
     if name and name not in _DATASETS:
         raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
     dataset, file = _DATASETS.get(name or ""), read_file(path)
@@ -98,9 +106,7 @@ def _import_table(file: Received, vintages: Vintages) -> Fetched:
     """A manifest finds its table by hash, and supplies the options that reading it may need."""
     try:
         label = table.DATASET.label_of(file, None, vintages)
-    except InputError as problem:
-        if "--" not in str(problem):  # no option can help
-            raise
+    except OptionNeededError:
         label = "unread"
     return Fetched(inputs=(table.DATASET.add(file, label, vintages, official=False),))
 
@@ -114,7 +120,7 @@ def _recognised(file: Received) -> Dataset:
             return uk_hpi.DATASET
         if names_series_of("fred-md", grid) or names_series_of("fred-qd", grid):
             is_quarterly = find_timeline(find_layout(grid), "auto").frequency == "quarterly"
-            return (fred_qd.SOURCE if is_quarterly else fred_md.SOURCE).dataset
+            return (FRED_QD if is_quarterly else FRED_MD).dataset
         raise InputError(
             "it is not a file of FRED-MD, FRED-QD, the UK HPI or the ONS's CPI. Say what it is "
             "with --source, or analyse a table of your own with: ngcflow run PATH"

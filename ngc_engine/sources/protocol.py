@@ -1,25 +1,14 @@
-"""What a source module provides. Importing one must not import pandas or numpy."""
+"""What a source's fetching module provides. Importing one must not import pandas or numpy."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 from ngc_engine.settings import Settings
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-if TYPE_CHECKING:
-    import numpy as np
-    import pandas as pd
-    from numpy.typing import NDArray
-
-    from ngc_engine.panel.model import Panel
-    from ngc_engine.panel.seasonal import SeasonalJob
-
 Inputs = tuple[RawFile, ...]
-Adjusted = Mapping[str, "NDArray[np.float64]"]
 Progress = Callable[[str, int, int | None], None]  # label, bytes done, bytes in all
 
 # Settings that `panel.build` honours, and those that the table reader does.
@@ -36,7 +25,7 @@ class Access:
 
 
 class Source(Protocol):
-    """A module that turns settings into stored files, and stored files into a panel."""
+    """A module that turns settings into stored files."""
 
     @property
     def OPTIONS(self) -> frozenset[str]:  # noqa: N802
@@ -45,21 +34,6 @@ class Source(Protocol):
     def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched: ...
 
     def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None: ...
-
-    def levels(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame: ...
-
-    def prepare(
-        self, inputs: Inputs, settings: Settings, vintages: Vintages, adjusted: Adjusted
-    ) -> Panel: ...
-
-
-@runtime_checkable
-class Seasonal(Protocol):
-    """A source whose series are seasonally adjusted before `prepare`."""
-
-    def seasonal_jobs(
-        self, inputs: Inputs, settings: Settings, vintages: Vintages
-    ) -> list[SeasonalJob]: ...
 
 
 @runtime_checkable

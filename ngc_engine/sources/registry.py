@@ -1,35 +1,37 @@
-"""The data layer's entry points. Each passes the call to the module of the source named."""
-
-from __future__ import annotations
+"""Fetching, by the name of a source."""
 
 import re
 from collections.abc import Callable
-from importlib import import_module
-from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING, cast
+from pathlib import PureWindowsPath
 
+from ngc_engine import months
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import SOURCES, Selection, Settings
-from ngc_engine.sources import months, ons_cpi
+from ngc_engine.sources.builtin import sample, simulated
+from ngc_engine.sources.fred import series
+from ngc_engine.sources.fred.addresses import FRED_MD, FRED_QD
 from ngc_engine.sources.protocol import (
     Access,
-    Adjusted,
-    Inputs,
     Monthly,
     Progress,
-    Seasonal,
     Source,
 )
+from ngc_engine.sources.table import fetching as table
+from ngc_engine.sources.uk import cpi as ons_cpi
+from ngc_engine.sources.uk import hpi
 from ngc_engine.store.files import content_key
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ngc_engine.panel.model import Panel
-    from ngc_engine.panel.seasonal import SeasonalJob
+_FETCHERS: dict[str, Source] = {
+    "sample": sample,
+    "simulated": simulated,
+    "fred-md": FRED_MD,
+    "fred-qd": FRED_QD,
+    "uk-hpi": hpi,
+    "fred": series,
+}
 
 
 def source_name(settings: Selection) -> str:
@@ -53,22 +55,6 @@ def fetch(
     return _chosen(settings).fetch(settings, vintages, Access(progress, api_key))
 
 
-def seasonal_jobs(inputs: Inputs, settings: Settings, vintages: Vintages) -> list[SeasonalJob]:
-    """The series to pass through `panel.seasonal.adjust` before `prepare`."""
-    source = _chosen(settings)
-    return source.seasonal_jobs(inputs, settings, vintages) if isinstance(source, Seasonal) else []
-
-
-def prepare(inputs: Inputs, settings: Settings, vintages: Vintages, adjusted: Adjusted) -> Panel:
-    """Build the panel from stored bytes alone. `adjusted` holds each seasonal job's result."""
-    return _chosen(settings).prepare(inputs, settings, vintages, adjusted)
-
-
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    """The whole history of the series in use, as published, with columns named as in the panel."""
-    return _chosen(settings).levels(inputs, settings, vintages)
-
-
 def restore(
     raw: RawFile,
     vintages: Vintages,
@@ -78,7 +64,9 @@ def restore(
 ) -> None:
     """Fetch the very file that a manifest names, unless the store holds it intact."""
     if not vintages.holds(raw):
-        owner = ons_cpi if raw.dataset == ons_cpi.DATASET.name else _module(raw.dataset)
+        owner = (
+            ons_cpi if raw.dataset == ons_cpi.DATASET.name else _FETCHERS.get(raw.dataset, table)
+        )
         owner.restore(raw, vintages, Access(progress, api_key))
 
 
@@ -97,31 +85,15 @@ def vintage_range(source: str, first: str, last: str) -> list[str]:
     return months.between(first, last)
 
 
-def import_file(
-    path: Path, vintages: Vintages, *, dataset: str | None = None, vintage: str | None = None
-) -> Fetched:
-    """Store a publisher's file, or every vintage in a ZIP archive, as if downloaded."""
-    from ngc_engine.sources.importing import import_path
-
-    return import_path(path, vintages, dataset, vintage)
-
-
-def _module(source: str) -> Source:
-    """A source is the module of its name, with _ for -, or the SOURCE in that module."""
-    name = source.replace("-", "_") if source in SOURCES else "table"
-    module = import_module(f"ngc_engine.sources.{name}")
-    return cast(Source, getattr(module, "SOURCE", module))
-
-
 def _monthly(name: str) -> Monthly:
-    source = _module(name)
+    source = _FETCHERS.get(name)
     if not isinstance(source, Monthly):
         raise InputError(f"{name} has no monthly vintages. Choose fred-md, fred-qd or uk-hpi.")
     return source
 
 
 def _chosen(settings: Settings) -> Source:
-    source = _module(settings.source)
+    source = _FETCHERS.get(settings.source, table)
     stray = [
         f"--{name.replace('_', '-')}"
         for name, field in Selection.model_fields.items()

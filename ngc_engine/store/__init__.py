@@ -1,1 +1,1 @@
-"""Raw vintages, intermediate arrays and published runs on disk."""
+"""Bytes on disk: raw vintages and intermediate results."""

@@ -1,6 +1,6 @@
 """Write a step's result to a stream without pickle, so that reading one can never run code.
 
-A line of JSON holds the small fields and names the large ones, which follow as .npy arrays.
+Each field in turn is a line of JSON, or a word on a line followed by a .npy array.
 """
 
 import dataclasses
@@ -14,35 +14,27 @@ from pydantic import TypeAdapter
 
 Value = TypeVar("Value")
 
-_WHOLE = "value"  # the only field of a result that is not a dataclass
 
-
-def encode(value: object, kind: type[Any], stream: BinaryIO) -> None:
-    small, large = {}, {}
-    for name, field_kind in _field_kinds(kind).items():
-        field = getattr(value, name) if dataclasses.is_dataclass(kind) else value
-        if isinstance(field, pd.DataFrame):
-            large[name] = np.frombuffer(field.to_parquet(), dtype=np.uint8)
-        elif isinstance(field, np.ndarray):
-            large[name] = field
-        else:
-            small[name] = TypeAdapter(field_kind).dump_python(field)
-    stream.write(json.dumps({"small": small, "large": list(large)}).encode() + b"\n")
-    for array in large.values():
-        np.save(stream, array, allow_pickle=False)
+def encode(value: object, kind: Any, stream: BinaryIO) -> None:
+    if isinstance(value, pd.DataFrame):
+        stream.write(b"table\n")
+        np.save(stream, np.frombuffer(value.to_parquet(), dtype=np.uint8), allow_pickle=False)
+    elif isinstance(value, np.ndarray):
+        stream.write(b"array\n")
+        np.save(stream, value, allow_pickle=False)
+    elif dataclasses.is_dataclass(kind):
+        stream.write(b"fields\n")
+        for name, field_kind in get_type_hints(kind).items():
+            encode(getattr(value, name), field_kind, stream)
+    else:
+        stream.write(json.dumps(TypeAdapter(kind).dump_python(value)).encode() + b"\n")
 
 
 def decode(kind: type[Value], stream: BinaryIO) -> Value:
-    kinds, header = _field_kinds(kind), json.loads(stream.readline())
-    fields = {
-        name: TypeAdapter(kinds[name]).validate_python(field)
-        for name, field in header["small"].items()
-    }
-    for name in header["large"]:
-        array = np.load(stream, allow_pickle=False)
-        fields[name] = pd.read_parquet(io.BytesIO(array)) if kinds[name] is pd.DataFrame else array
-    return kind(**fields) if dataclasses.is_dataclass(kind) else cast(Value, fields[_WHOLE])
-
-
-def _field_kinds(kind: type[Any]) -> dict[str, Any]:
-    return get_type_hints(kind) if dataclasses.is_dataclass(kind) else {_WHOLE: kind}
+    line = stream.readline()
+    if line == b"fields\n":
+        return kind(**{name: decode(each, stream) for name, each in get_type_hints(kind).items()})
+    if line not in (b"table\n", b"array\n"):
+        return TypeAdapter(kind).validate_python(json.loads(line))
+    array = np.load(stream, allow_pickle=False)
+    return cast(Value, pd.read_parquet(io.BytesIO(array)) if line == b"table\n" else array)

@@ -14,6 +14,7 @@ from typing import Any, Generic, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from ngc_engine.errors import StoreError
+from ngc_engine.store.encoding import decode, encode
 from ngc_engine.store.files import replacing
 
 Value = TypeVar("Value")
@@ -42,8 +43,6 @@ class Stored(Generic[Value]):
             return cast(Value, value)
 
     def _read(self) -> Value:
-        from ngc_engine.store.encoding import decode  # a cached run never needs pandas
-
         with suppress(OSError), self.path.open("rb") as stream:
             if _hash_of_body(stream) == self.sha256:
                 stream.seek(_HASH_LENGTH)
@@ -63,8 +62,6 @@ def find_intact(path: Path, kind: type[Value]) -> Stored[Value] | None:
 
 
 def save(path: Path, value: Value, kind: type[Value]) -> Stored[Value]:
-    from ngc_engine.store.encoding import encode
-
     with replacing(path) as stream:
         stream.write(bytes(_HASH_LENGTH))
         encode(value, kind, stream)

@@ -1,6 +1,4 @@
-"""Records of where data came from and what was done to them. Manifests store these whole."""
-
-from typing import Literal
+"""Records of where data came from. Manifests store these whole."""
 
 from pydantic import Field
 
@@ -25,35 +23,6 @@ class Fetched(Frozen):
     notices: tuple[str, ...] = ()
 
 
-class FilledCell(Frozen):
-    series: str
-    period: str
-    reason: Literal["missing", "outlier"]
-    value: float  # what was put in, after transformation
-
-
-class Omission(Frozen):
-    """A series or a period that was left out."""
-
-    name: str
-    reason: str
-
-
-class Preparation(Frozen):
-    """Everything that happened between the raw files and the estimated panel."""
-
-    frequency: str  # monthly, quarterly, daily, undated, ...
-    start: str  # first and last period of the panel, as text
-    end: str
-    codes: dict[str, int] = Field(default_factory=dict)
-    seasonal_adjustment: str | None = None  # the method that really ran
-    deflator: str | None = None
-    scaling: Literal["none", "demeaned", "standardised"] = "none"
-    # Each series of the panel, times its scale, plus its mean, is the transformed series.
-    means: dict[str, float] = Field(default_factory=dict)
-    scales: dict[str, float] = Field(default_factory=dict)
-    filled: tuple[FilledCell, ...] = ()
-    dropped_series: tuple[Omission, ...] = ()
-    trimmed_periods: tuple[Omission, ...] = ()
-    notices: tuple[str, ...] = ()  # how the file was read
-    warnings: tuple[str, ...] = ()  # reasons to doubt the result
+def is_web_address(address: str) -> bool:
+    """Any other address is a path on the machine that stored the file."""
+    return address.startswith(("http://", "https://"))

@@ -13,21 +13,20 @@ _RECORDED = ("ngcflow", *_NUMERICAL, "pyarrow", "matplotlib", "prefect")
 
 
 @cache
-def code_version(*folders: Path) -> str:
-    """Hash the library, any further source `folders`, and the versions of the numerical packages.
+def code_version() -> str:
+    """Hash the library, which holds every step, and the versions of the numerical packages.
 
     A release number alone would let an install from a later commit reuse stale results.
     """
-    digest = hashlib.sha256(str(_installed(_NUMERICAL)).encode())
-    for folder in (Path(__file__).parents[1], *folders):
-        for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.csv")]):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    digest, folder = hashlib.sha256(str(_installed(_NUMERICAL)).encode()), Path(__file__).parents[1]
+    for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.csv")]):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
 
-def software_versions(code: str) -> dict[str, str]:
+def software_versions() -> dict[str, str]:
     system = f"{platform.system()} {platform.machine()}"
-    running = {"code": code, "python": platform.python_version(), "platform": system}
+    running = {"code": code_version(), "python": platform.python_version(), "platform": system}
     return _installed(_RECORDED) | running
 
 

@@ -3,10 +3,12 @@ import itertools
 import pytest
 from publishers import API_KEY, Publisher
 
+from ngc_engine import months
 from ngc_engine.errors import InputError
-from ngc_engine.panel.seasonal import adjust
 from ngc_engine.settings import Settings
-from ngc_engine.sources import months, registry
+from ngc_engine.sources import preparing, registry
+from ngc_engine.sources.uk import panel as uk
+from ngc_engine.steps import Steps
 from ngc_engine.store.vintages import Vintages
 
 
@@ -28,19 +30,19 @@ class Data:
 
     def levels(self, source, **options):
         inputs = self.fetch(source, **options).inputs
-        return registry.levels(inputs, Settings(source=source, **options), self.vintages)
+        return preparing.levels(inputs, Settings(source=source, **options), self.vintages)
 
     def jobs(self, source, **options):
         inputs = self.fetch(source, **options).inputs
-        return registry.seasonal_jobs(inputs, Settings(source=source, **options), self.vintages)
+        settings = Settings(source=source, **options)
+        return uk.seasonal_jobs(uk.nominal_prices(inputs, settings, self.vintages), settings)
 
     def panel(self, source, **options):
         return self.prepared(self.fetch(source, **options).inputs, source, **options)
 
     def prepared(self, inputs, source, **options):
         settings = Settings(source=source, **options)
-        jobs = registry.seasonal_jobs(inputs, settings, self.vintages)
-        return registry.prepare(inputs, settings, self.vintages, {j.name: adjust(j) for j in jobs})
+        return preparing.prepare(Steps(), inputs, settings, self.vintages).load()
 
     def refusal(self, source, kind=InputError, **options):
         with pytest.raises(kind) as caught:

@@ -12,7 +12,7 @@ import pytest
 from publishers import HTML, Publisher, fred_md_file
 
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
-from ngc_engine.sources import download
+from ngc_engine.sources.obtaining import download
 
 VINTAGE = "2026-03"
 

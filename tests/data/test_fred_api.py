@@ -7,7 +7,7 @@ import pytest
 from publishers import API_KEY, HTML, fred_md_levels
 
 from ngc_engine.errors import InputError, NgcflowError, NotPublishedError, UnreachableError
-from ngc_engine.sources import registry
+from ngc_engine.sources.importing import import_file
 
 SERIES = ("M2REAL:5", "INDPRO:5", "UNRATE:2")
 OBSERVATIONS = "/api/series/observations"
@@ -67,7 +67,7 @@ def test_a_series_can_be_carried_to_another_store(data):
     raw = data.fetch("fred", series=SERIES, vintage="1996-02").inputs[0]
     copy = Path(data.saved(data.vintages.read(raw)))
     data.lose(raw)
-    registry.import_file(copy, data.vintages, dataset="fred", vintage=raw.vintage)
+    import_file(copy, data.vintages, "fred", raw.vintage)
     assert data.vintages.holds(raw)
 
 

@@ -12,7 +12,9 @@ from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
 from ngc_engine.panel import seasonal
 from ngc_engine.panel.seasonal import SeasonalJob, adjust, installed_x13
 from ngc_engine.settings import Selection
-from ngc_engine.sources import ons_cpi, registry, uk_panel
+from ngc_engine.sources import registry
+from ngc_engine.sources.uk import cpi as ons_cpi
+from ngc_engine.sources.uk import panel as uk_panel
 
 VINTAGE = "2010-12"
 PRICES = hpi_prices(VINTAGE)

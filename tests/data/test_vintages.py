@@ -6,9 +6,12 @@ from pathlib import Path
 import pytest
 from publishers import HTML, archive, cpi_file, fred_md_file, fred_qd_file, hpi_file
 
+from ngc_engine import months
 from ngc_engine.errors import InputError, NotPublishedError, StoreError, UnreachableError
 from ngc_engine.settings import Settings
-from ngc_engine.sources import local, months, registry
+from ngc_engine.sources import registry
+from ngc_engine.sources.importing import import_file
+from ngc_engine.sources.obtaining import local
 
 OLD_ARCHIVE = "/fred-md/historical_fred-md.zip"
 NEW_ARCHIVE = "/fred-md/historical-vintages-of-fred-md-2015-01-to-2025-12.zip"
@@ -126,7 +129,7 @@ def test_a_damaged_archive_never_enters_the_store(data, publisher, spoil):
     publisher.files[OLD_ARCHIVE] = package
     assert "damaged" in data.refusal("fred-md", vintage="2001-01")
     with pytest.raises(InputError, match="damaged"):
-        registry.import_file(Path(data.saved(package)), data.vintages)
+        import_file(Path(data.saved(package)), data.vintages)
     assert data.is_empty()
 
 
@@ -161,7 +164,7 @@ def test_adding_a_copy_repairs_a_file_of_any_kind(data):
     (raw,) = data.fetch("simulated", simulated_series=3).inputs
     copy = Path(data.saved(data.vintages.read(raw)))
     data.lose(raw)
-    assert registry.import_file(copy, data.vintages).inputs == (raw,)
+    assert import_file(copy, data.vintages).inputs == (raw,)
     assert data.vintages.verify() == []
 
 
@@ -202,7 +205,7 @@ def test_restore_of_a_local_file_and_its_remedy(data):
     path.write_bytes(fred_md_file("2020-02"))
     with pytest.raises(StoreError, match=r"has changed.*vintages add FILE --source table"):
         data.restore(raw)
-    registry.import_file(Path(data.saved(fred_md_file("2020-01"))), data.vintages, dataset="table")
+    import_file(Path(data.saved(fred_md_file("2020-01"))), data.vintages, "table")
     assert data.vintages.holds(raw)
 
 
@@ -227,14 +230,14 @@ def test_every_input_can_be_restored(data, publisher, source):
     ],
 )
 def test_an_added_file_is_known_by_its_content(data, dataset, make, vintage):
-    (raw,) = registry.import_file(Path(data.saved(make(vintage))), data.vintages).inputs
+    (raw,) = import_file(Path(data.saved(make(vintage))), data.vintages).inputs
     assert data.vintages.official(dataset, vintage) == [raw]
 
 
 def test_a_quarterly_file_takes_its_month_from_its_name_if_that_fits(data, tmp_path):
     for name, vintage in {"2022-06-qd.csv": "2022-06", "2019-01.csv": "2022-04"}.items():
         (tmp_path / name).write_bytes(fred_qd_file("2022-06", seed=len(name)))
-        added = registry.import_file(tmp_path / name, data.vintages)
+        added = import_file(tmp_path / name, data.vintages)
         assert added.inputs[0].vintage == vintage
         assert bool(added.notices) == (vintage not in name)
 
@@ -247,7 +250,7 @@ def test_an_added_archive_serves_offline_and_names_what_it_skipped(data, publish
         "__MACOSX/._2001-01.csv": b"\0",
         "README.txt": b"notes",
     }
-    added = registry.import_file(Path(data.saved(archive(members))), data.vintages)
+    added = import_file(Path(data.saved(archive(members))), data.vintages)
     assert [raw.vintage for raw in added.inputs] == ["2001-01", "2001-02"]
     (notice,) = added.notices
     assert "2001-03.csv" in notice
@@ -261,19 +264,19 @@ def test_an_added_archive_serves_offline_and_names_what_it_skipped(data, publish
     ("content", "options", "message"),
     [
         (HTML, {}, "web page"),
-        (HTML, {"dataset": "table"}, "web page"),
+        (HTML, {"name": "table"}, "web page"),
         (b"a,b\n1,2\n3,4\n", {}, "--source"),
         (archive({"notes.txt": b""}), {}, "no usable vintage"),
-        (cpi_file("2020-01"), {"dataset": "fred-md"}, "Cannot use"),
-        (fred_qd_file("2020-01"), {"dataset": "fred-md"}, "it is quarterly"),
-        (fred_md_file("2020-01"), {"vintage": "2020-05"}, "makes it vintage 2020-01"),
-        (fred_md_file("2020-01"), {"dataset": "fredmd"}, "Choose from"),
+        (cpi_file("2020-01"), {"name": "fred-md"}, "Cannot use"),
+        (fred_qd_file("2020-01"), {"name": "fred-md"}, "it is quarterly"),
+        (fred_md_file("2020-01"), {"label": "2020-05"}, "makes it vintage 2020-01"),
+        (fred_md_file("2020-01"), {"name": "fredmd"}, "Choose from"),
     ],
     ids=range(8),
 )
 def test_what_cannot_be_added(data, content, options, message):
     with pytest.raises(InputError, match=message):
-        registry.import_file(Path(data.saved(content)), data.vintages, **options)
+        import_file(Path(data.saved(content)), data.vintages, **options)
     assert data.is_empty()
 
 
@@ -296,7 +299,8 @@ def test_stored_bytes_are_fetched_without_pandas_or_numpy(data, publisher):
 import sys
 from pathlib import Path
 from ngc_engine.settings import Settings
-from ngc_engine.sources import months, registry
+from ngc_engine import months
+from ngc_engine.sources import registry
 from ngc_engine.store.vintages import Vintages
 months.current = lambda: "2026-04"
 for request in {requests!r}:

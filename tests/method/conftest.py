@@ -1,8 +1,9 @@
 import pytest
 
-from ngc_engine.inference.runtime import one_blas_thread
+from ngc_engine.blas import one_blas_thread
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
+from ngc_engine.sources.preparing import prepare_panel
 from ngc_engine.store.vintages import Vintages
 
 
@@ -22,4 +23,4 @@ def fred_md(paper_file, tmp_path_factory):
     """The paper's macroeconomic panel, whose smallest eigenvalue is about 3e-6."""
     vintages = Vintages(tmp_path_factory.mktemp("vintages"))
     settings = Settings(file=str(paper_file), start="1999-06", end="2019-05", preset="paper")
-    return registry.prepare(registry.fetch(settings, vintages).inputs, settings, vintages, {})
+    return prepare_panel(registry.fetch(settings, vintages).inputs, settings, vintages)

@@ -5,8 +5,15 @@ from scipy import stats
 from scipy.optimize import linprog
 from sklearn.linear_model import lars_path
 
+from ngc_engine.inference.graph import gather_evidence
 from ngc_engine.simulation.paper_designs import simulate
 from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.steps import Held, Steps
+
+
+def evidence(values, method, procedures):
+    names = tuple(map(str, range(values.shape[1])))
+    return gather_evidence(Steps(), Held(values), names, method, procedures)
 
 
 def panel(seed=0, **scenario):

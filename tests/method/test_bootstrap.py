@@ -2,15 +2,12 @@ import numpy as np
 import pytest
 from method import literal
 
-from ngc_engine.inference.bootstrap import WildBootstrap, count_tails
-from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.evidence import gather_evidence
+from ngc_engine.inference.paper.bootstrap import WildBootstrap, count_tails
 from ngc_engine.settings import Method
 
 
 def evidence_of(values, method, lags=1):
-    pairs = ~np.eye(values.shape[1], dtype=bool)
-    return gather_evidence(lagged_design(values, lags), pairs, method, ["bootstrap"])
+    return literal.evidence(values, method.model_copy(update={"lags": lags}), ["bootstrap"])
 
 
 def bootstrap_of(evidence, multiplier, rows=None):

@@ -6,10 +6,10 @@ from method import literal
 
 from ngc_engine.inference import clime
 from ngc_engine.inference.clime import fit_clime, symmetrise
-from ngc_engine.inference.clime_basis import new_basis
-from ngc_engine.inference.clime_solver import solve_column
-from ngc_engine.inference.clime_tableau import new_tableau, solve_dense_column
 from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.solvers.clime_basis import new_basis
+from ngc_engine.inference.solvers.clime_homotopy import solve_column
+from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_column
 
 
 def violations(gram, fit):

@@ -8,9 +8,12 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.multitest import fdrcorrection
 
 from ngc_engine import discover
-from ngc_engine.inference.lag_order import best_order, candidate_orders, order_scores
+from ngc_engine.inference.graph import choose_lags
+from ngc_engine.inference.lag_order import candidate_orders
 from ngc_engine.inference.model_checks import serial_correlation, spectral_radius
 from ngc_engine.network.result import findings_of
+from ngc_engine.settings import Method
+from ngc_engine.steps import Held, Steps
 
 
 def notes(values, **options):
@@ -21,7 +24,12 @@ def notes(values, **options):
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_auto_finds_the_true_order(order):
     panels = (literal.panel(seed, series=50, periods=300, order=order) for seed in range(20))
-    assert sum(best_order(order_scores(values, 6)) == order for values in panels) >= 18
+    assert (
+        sum(
+            choose_lags(Steps(), Held(values), Method(lags="auto"))[0] == order for values in panels
+        )
+        >= 18
+    )
 
 
 def test_auto_works_with_more_series_than_periods_and_records_its_scores():

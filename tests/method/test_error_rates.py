@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from ngc_engine.inference import evidence, robust, thresholds
+from ngc_engine.inference import robust, steps
+from ngc_engine.inference.paper import thresholds
 from ngc_engine.settings import PROCEDURES, Method
 from ngc_engine.simulation.experiment import rules_for
 from ngc_engine.simulation.paper_designs import simulate
@@ -25,9 +26,9 @@ EXPECTED = {
 
 def measure(procedure, scenario, replications, preset=None):
     method = Method(q=0.1, draws=30, preset=preset, lags=scenario.order)
-    pairs = ~np.eye(scenario.series, dtype=bool) | method.follows_paper
+    names = tuple(map(str, range(scenario.series)))
     rules = rules_for(method, [procedure])
-    scores = replicate(partial(simulate, scenario), pairs, method, rules, range(replications))
+    scores = replicate(partial(simulate, scenario), names, method, rules, range(replications))
     return summarise([scores], rules)[0]
 
 
@@ -51,7 +52,7 @@ def test_the_check_fails_without_debiasing(procedure, monkeypatch):
 
         return lasso_only
 
-    monkeypatch.setattr(evidence, "debias", undone(evidence.debias))
+    monkeypatch.setattr(steps, "debias", undone(steps.debias))
     # Scores of zero leave each robust estimate at the lasso's.
     sum_scores = robust._sum_scores
     monkeypatch.setattr(robust, "_sum_scores", lambda *a: sum_scores(*a) * np.c_[[1, 0, 1, 1]])

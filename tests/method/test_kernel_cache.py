@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ngc_engine.inference import runtime
+from ngc_engine.inference.solvers import compiling
 
 HELPER = "from tiny.runtime import routine\n@routine\ndef helper(x):\n    return x + {}\n"
 ENTRY = """
@@ -25,7 +25,7 @@ print(entry(1), "cached" if entry.stats.cache_hits else "compiled")
 def package(tmp_path):
     folder = tmp_path / "tiny"
     folder.mkdir()
-    shutil.copy(runtime.__file__, folder)
+    shutil.copy(compiling.__file__, folder / "runtime.py")
     (folder / "helper.py").write_text(HELPER.format(1))
     (folder / "entry.py").write_text(ENTRY)
     return folder
@@ -54,3 +54,20 @@ def test_a_read_only_installation_keeps_its_kernels_in_the_store(package, home):
     assert [call(package, **locked), call(package, **locked)] == ["2 compiled", "2 cached"]
     assert list(Path(home, "kernels").rglob("*.nbc"))
     assert call(package, NGCFLOW_HOME=str(blocked), **locked) == "2 compiled"
+
+
+def test_a_kernel_left_by_a_release_with_other_modules_is_compiled_again(package):
+    entry = """
+from tiny.runtime import kernel
+from tiny.{} import Pair
+@kernel
+def entry(pair):
+    return pair.a
+print(entry(Pair(7)))
+"""
+    for name in ("before", "after"):
+        module = package / f"{name}.py"
+        module.write_text("from typing import NamedTuple\nclass Pair(NamedTuple):\n    a: int\n")
+        (package / "entry.py").write_text(entry.format(name))
+        assert call(package) == "7"
+        module.unlink()

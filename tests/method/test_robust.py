@@ -5,7 +5,6 @@ from scipy import stats
 
 from ngc_engine import discover
 from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.evidence import gather_evidence
 from ngc_engine.inference.instruments import instrument_basis
 from ngc_engine.settings import Method
 
@@ -16,8 +15,9 @@ def autocorrelations(columns):
 
 @pytest.mark.parametrize("lags", [1, 2])
 def test_statistics_match_the_formula(lags):
-    design = lagged_design(literal.panel(series=8, errors="mixture", volatility="common"), lags)
-    evidence = gather_evidence(design, ~np.eye(8, dtype=bool), Method(), ["robust"])
+    values = literal.panel(series=8, errors="mixture", volatility="common")
+    evidence = literal.evidence(values, Method(lags=lags), ["robust"])
+    design = evidence.design
     basis, periods = instrument_basis(design), design.periods
     weights, root = basis.weights, np.sqrt(basis.weights)
     gram = basis.columns.T @ np.diag(weights) @ basis.columns / periods

@@ -4,8 +4,8 @@ from method import literal
 from scipy import stats
 
 from ngc_engine.inference.model_checks import spectral_radius
-from ngc_engine.simulation import published
 from ngc_engine.simulation.calibrated import calibrate
+from ngc_engine.simulation.paper import published
 from ngc_engine.simulation.paper_designs import draw_coefficients
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
 from ngc_engine.simulation.scenario import Scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from commands import eventually, manifest
 
-from ngc_engine.sources import months
+from ngc_engine import months
 from ngc_engine.store import files
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ngc_engine.store.histories import rolling_windows
+from ngc_engine.publishing.histories import rolling_windows
 
 
 def persistence(history):

@@ -16,7 +16,7 @@ import pytest
 import yaml
 from commands import Command, eventually
 
-from ngc_engine.sources import months
+from ngc_engine import months
 
 CHECKOUT = Path(__file__).parents[2]
 PACKAGES = {

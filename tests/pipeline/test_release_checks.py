@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from publishers import FRED_MD_CODES, fred_md_levels
 
+from ngc_engine.runs.release_checks import check_release
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.store.release_checks import check_release
+from ngc_engine.sources import preparing, registry
 from ngc_engine.store.vintages import Vintages
 
 BEFORE, AFTER = fred_md_levels("2026-03"), fred_md_levels("2026-04")
@@ -64,7 +64,7 @@ def test_no_real_monthly_release_is_blocked(real_data, home):
     for path in sorted((real_data / "fred-md" / "vintages").glob("*.csv")):
         settings = Settings(file=str(path))
         inputs = registry.fetch(settings, vintages).inputs
-        releases.append((inputs[0].vintage, registry.levels(inputs, settings, vintages)))
+        releases.append((inputs[0].vintage, preparing.levels(inputs, settings, vintages)))
     compared = {
         label: [finding.text for finding in check_release(before, after) if finding.blocks]
         for (earlier, before), (label, after) in pairwise(releases)

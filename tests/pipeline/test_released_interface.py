@@ -10,7 +10,7 @@ from publishers import shocks
 from record_release import keys_of, offered, use_every_command
 
 import ngc_engine
-from ngc_engine.sources import months
+from ngc_engine import months
 
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 STATISTICS = ["source", "target", "lag", "estimate", "std_error", "t", "p_value"]

@@ -7,7 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ngc_engine.sources import months
+from ngc_engine import months
+from ngc_engine.runs.identity import analysis_choices
+from ngc_engine.settings import BASELINE, Settings
 
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 
@@ -82,3 +84,11 @@ def test_a_calibrated_run_can_be_calibrated_again_and_still_reruns(cli, store):
     again = cli.json("calibrate", folder, "--replications", 10)["calibration"]
     assert [row["arrows"] for row in again] == [round(row["arrows"], 1) for row in stored]
     assert cli.json("rerun", folder, status=(0, 3))["differences"] == verdict
+
+
+def test_the_baseline_covers_every_setting_and_keeps_the_first_releases_defaults():
+    interface = json.loads((RELEASES[0] / "interface.json").read_text())
+    first = Settings(**interface["form values"]["network/run"]["settings"])
+    assert BASELINE.keys() == analysis_choices(Settings()).keys()
+    named = {k: v for k, v in analysis_choices(first).items() if k in first.model_fields_set}
+    assert named.items() <= BASELINE.items()

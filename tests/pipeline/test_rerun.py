@@ -40,7 +40,7 @@ def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, origina
     def backwards(values, lags):
         return design.lagged_design(values[::-1], lags)
 
-    monkeypatch.setattr("ngcflow.tasks.estimation.lagged_design", backwards)
+    monkeypatch.setattr("ngc_engine.inference.steps.lagged_design", backwards)
     rerun = cli.json("rerun", original["run_id"], status=3)
     assert rerun["differences"].keys() == {"statistics", "edges"}
     for kind, link in {"lost": ("M2REAL", "INDPRO"), "gained": ("INDPRO", "M2REAL")}.items():
@@ -76,9 +76,9 @@ def test_a_table_is_rerun_after_its_file_has_gone(cli, table):
 
 
 def test_a_manifest_from_a_newer_format_is_refused(cli, original):
-    edit_manifest(original, lambda manifest: manifest.update(format_version=2, novelty=1))
+    edit_manifest(original, lambda manifest: manifest.update(format_version=99, novelty=1))
     for command in (["rerun", original["path"]], ["diff", original["path"], original["path"]]):
-        assert "format version 2" in cli.refusal(*command)
+        assert "format version 99" in cli.refusal(*command)
     assert "Upgrade ngcflow" in cli.json("runs")["unreadable"][0]
 
     before = Path(original["path"], "manifest.json").read_bytes()

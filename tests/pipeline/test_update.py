@@ -6,8 +6,7 @@ import pytest
 from commands import eventually
 from publishers import FRED_MD_CODES, fred_file, fred_md_levels
 
-from ngc_engine import InputError
-from ngc_engine.sources import months
+from ngc_engine import InputError, months
 from ngcflow.flows.configuration import read_configuration
 
 

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.evidence import Evidence, gather_evidence
-from ngc_engine.inference.hypotheses import tested_pairs
+from ngc_engine.api.network import public
+from ngc_engine.inference.evidence import Evidence
+from ngc_engine.inference.graph import gather_evidence
 from ngc_engine.network.assemble import assemble
-from ngc_engine.network.result import Network, findings_of
+from ngc_engine.network.result import Result, findings_of
+from ngc_engine.panel.record import Preparation
 from ngc_engine.report.page import render_report
+from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import PROCEDURES, Settings
-from ngc_engine.store.manifest import Manifest
-from ngc_engine.store.provenance import Preparation, RawFile
+from ngc_engine.steps import Held, Steps
+from ngc_engine.store.provenance import RawFile
 
 AWKWARD_NAMES = [
     "</script><img src=x>",
@@ -30,7 +32,7 @@ AWKWARD_NAMES = [
 
 @dataclass
 class Analysis:
-    network: Network
+    network: Result
     manifest: Manifest
     evidence: Evidence
 
@@ -59,9 +61,8 @@ def simulate(series, links, periods=200, own=0.0):
 
 def analyse(values, names, groups=None, descriptions=None, address="data.csv", **options):
     settings = Settings(**{"source": address, "draws": 50, **options})
-    design = lagged_design(values, settings.lags)
-    evidence = gather_evidence(design, tested_pairs(names, settings), settings, PROCEDURES)
-    network = assemble(evidence, settings, names, {}, groups or {}, descriptions or {})
+    evidence = gather_evidence(Steps(), Held(values), tuple(names), settings, PROCEDURES)
+    network = public(assemble(evidence, settings, names, groups or {}, descriptions or {}))
     raw = RawFile(
         dataset="table",
         vintage="2020-01",
@@ -82,6 +83,7 @@ def analyse(values, names, groups=None, descriptions=None, address="data.csv", *
         findings=findings_of(network),
         against_truth={},
         outputs={},
+        test_columns=(),
         fingerprints={},
     )
     return Analysis(network, manifest, evidence)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from PIL import Image
 from report.analyses import AWKWARD_NAMES, graded
 
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Result
 from ngc_engine.report import figure
 from ngc_engine.report.figure import figure_files
 from ngc_engine.report.layout import NEGATIVE, Ring
@@ -90,7 +90,7 @@ def test_a_crowded_figure_says_what_it_leaves_out(varied, monkeypatch):
     monkeypatch.setattr(figure, "_MOST_ARROWS", 3)
     quiet = pd.DataFrame({"name": [f"n{n}" for n in range(500)], "in_degree": 0, "out_degree": 0})
     nodes = pd.concat([varied.network.nodes, quiet.assign(group="")], ignore_index=True)
-    svg = drawing(Network(varied.network.tests, nodes, varied.manifest.findings))
+    svg = drawing(Result(varied.network.tests, nodes, varied.manifest.findings))
     assert len(shapes(svg, "links")) == 3
     assert "Only the 3 strongest" in " ".join(texts(svg))
     assert "series are named" in " ".join(texts(svg))

@@ -10,11 +10,11 @@ import pytest
 from report.analyses import analyse, graded, simulate
 
 from ngc_engine.network.change import Change, EdgeChange
-from ngc_engine.network.result import Network
+from ngc_engine.network.result import Result
 from ngc_engine.report import explorer
 from ngc_engine.report.page import render_report
+from ngc_engine.runs.manifest import TruthScore
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
-from ngc_engine.store.manifest import TruthScore
 
 
 def embedded(page):
@@ -156,7 +156,7 @@ def test_a_thousand_densely_linked_series_stay_under_15_megabytes(varied):
         tests[column] = random.random(len(tests)) ** 8
     tests["bootstrap"] = tests["t"] > 12
     nodes = pd.DataFrame({"name": names, "description": names, "group": ""})
-    network = Network(tests, nodes, varied.manifest.findings)
+    network = Result(tests, nodes, varied.manifest.findings)
     page = render_report(network, varied.manifest, None, None)
     assert len(embedded(page)["links"]["source"]) > 1.9 * explorer.MOST_LINKS
     assert len(page.encode()) < 15e6

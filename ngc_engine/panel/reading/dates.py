@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from ngc_engine.errors import InputError
+from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.panel.frequency import Frequency, period_starts, regular_frequency
 
@@ -155,7 +155,7 @@ def read_calendar(texts: Sequence[str], order: str, place: Callable[[int], str])
     if len(regular) > 1:
         first, second, *_ = regular
         at = int(np.argmax(dates[first] != dates[second]))
-        raise InputError(
+        raise OptionNeededError(
             f"the date {texts[at]} in {place(at)} may be {dates[first][at]:%d %B %Y} or "
             f"{dates[second][at]:%d %B %Y}. Choose with --date-order {first} or {second}."
         )

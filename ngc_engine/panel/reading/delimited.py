@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from ngc_engine.errors import InputError
+from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.panel.reading.grid import Grid, assemble, check_cell_count, texts
 from ngc_engine.panel.reading.kinds import Kind, kind_of
 
@@ -73,12 +73,12 @@ def _encoding(content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]
     try:
         content.decode(stated or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding {stated} is not known. Try utf-8 or cp1252.") from None
+        raise OptionNeededError(f"--encoding {stated} is not known. Try utf-8 or cp1252.") from None
     except UnicodeError as failure:
         if not stated and _looks_western(content):
             return "cp1252", (_WESTERN_NOTICE,)
         row = content.count(b"\n", 0, getattr(failure, "start", 0)) + 1
-        raise InputError(
+        raise OptionNeededError(
             f"row {row} is not {stated or 'UTF-8'} text. Correct it, save the file as UTF-8, or "
             "name its encoding with --encoding, such as cp1252, cp1251 or gbk."
         ) from None

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
-from ngc_engine.errors import InputError
+from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.limits import MAX_FILE_BYTES
 from ngc_engine.panel.reading.delimited import read_delimited
 from ngc_engine.panel.reading.grid import Grid, assemble, check_cell_count, texts
@@ -31,7 +31,7 @@ def open_grid(
     if content.startswith((_ZIP, _OLD_EXCEL)):
         grid = _read_workbook(content, options.sheet, wanted or _holds_numbers)
     elif options.sheet:
-        raise InputError("it is not a workbook, so --sheet does not apply. Leave it out.")
+        raise OptionNeededError("it is not a workbook, so --sheet does not apply. Leave it out.")
     elif content.startswith(_PARQUET):
         grid = _read_parquet(content)
     else:
@@ -48,7 +48,9 @@ def _read_workbook(content: bytes, sheet: str | None, wanted: Callable[[Grid], b
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
         if sheet and sheet not in names:
-            raise InputError(f"it has no sheet {sheet!r}. Give --sheet one of: {listing(names)}.")
+            raise OptionNeededError(
+                f"it has no sheet {sheet!r}. Give --sheet one of: {listing(names)}."
+            )
         grids = {name: _read_sheet(book, name) for name in ([sheet] if sheet else names)}
     except (CalamineError, zipfile.BadZipFile):
         raise InputError(
@@ -57,7 +59,9 @@ def _read_workbook(content: bytes, sheet: str | None, wanted: Callable[[Grid], b
     used = [name for name, grid in grids.items() if len(grid)] or list(grids)[:1]
     candidates = [name for name in used if wanted(grids[name])] or used
     if len(candidates) != 1:
-        raise InputError(f"it has data in the sheets {listing(candidates)}. Choose with --sheet.")
+        raise OptionNeededError(
+            f"it has data in the sheets {listing(candidates)}. Choose with --sheet."
+        )
     notices = (f"Read the sheet {candidates[0]}.",) if len(used) > 1 else ()
     return replace(grids[candidates[0]], notices=notices)
 

@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from ngc_engine.arrays import Flags, Integers
 from ngc_engine.errors import InputError
-
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 MAX_CELLS = 100_000_000
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
@@ -23,7 +20,7 @@ class Grid:
     """The rows that hold anything. They may differ in length; cells past the end are empty."""
 
     cells: pa.Array  # row after row, then one empty cell that stands for all the absent ones
-    typed: Mask  # for each cell: the file stored a number, so its decimal mark is a point
+    typed: Flags  # for each cell: the file stored a number, so its decimal mark is a point
     starts: Integers
     lengths: Integers
     filled: Integers  # cells in each row that are not empty
@@ -76,7 +73,7 @@ def assemble(
     lengths: Sequence[int] | Integers,
     *,
     lines: Sequence[int] | None = None,
-    typed: Mask | None = None,
+    typed: Flags | None = None,
 ) -> Grid:
     """Build a grid from its cells in reading order, trimming them and leaving out empty rows."""
     trimmed = [pc.utf8_trim(chunk, _PADDING) for chunk in chunks]
@@ -103,5 +100,5 @@ def texts(values: list[str]) -> pa.Array:
     return pa.array(values, type=pa.large_string())
 
 
-def mask(flags: Any) -> Mask:
+def mask(flags: Any) -> Flags:
     return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=bool)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS
-from ngc_engine.panel.reading.grid import Grid, Integers
+from ngc_engine.panel.reading.grid import Grid
 from ngc_engine.panel.reading.kinds import Kind, kind_of, label_of
 from ngc_engine.phrases import listing
 

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ngc_engine.errors import InputError
-from ngc_engine.panel.reading.grid import Grid, Integers, Mask, mask, texts
+from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.errors import InputError, OptionNeededError
+from ngc_engine.panel.reading.grid import Grid, mask, texts
 from ngc_engine.panel.reading.kinds import MISSING_MARKS
-from ngc_engine.panel.transform import Floats
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
@@ -34,7 +34,7 @@ _ORNAMENTS = (  # pattern and replacement, in order
 @dataclass(frozen=True)
 class Numbers:
     values: Floats  # rows x columns
-    percent: Mask  # the cells that carried a percent sign
+    percent: Flags  # the cells that carried a percent sign
     notices: tuple[str, ...]
 
 
@@ -42,8 +42,8 @@ class Numbers:
 class _Chunk:
     offset: int  # of its first cell in the block
     cells: pa.Array  # without ornaments, and null where missing
-    typed: Mask
-    plain: Mask  # needs no help to be read with a decimal point
+    typed: Flags
+    plain: Flags  # needs no help to be read with a decimal point
 
 
 def read_numbers(
@@ -93,7 +93,7 @@ def read_numbers(
     return Numbers(values.reshape(shape).T, percent.reshape(shape).T, tuple(notices))
 
 
-def _bare(offset: int, cells: pa.Array, missing: pa.Array, typed: Mask) -> _Chunk:
+def _bare(offset: int, cells: pa.Array, missing: pa.Array, typed: Flags) -> _Chunk:
     plain = mask(pc.match_substring_regex(cells, _PLAIN)) | mask(missing)
     if not plain.all():
         odd = cells.filter(~plain)
@@ -104,7 +104,7 @@ def _bare(offset: int, cells: pa.Array, missing: pa.Array, typed: Mask) -> _Chun
     return _Chunk(offset, pc.if_else(missing, None, cells), typed, plain)
 
 
-def _matches(chunk: _Chunk, pattern: str) -> Mask:
+def _matches(chunk: _Chunk, pattern: str) -> Flags:
     return mask(pc.match_substring_regex(chunk.cells, pattern).fill_null(False)) & ~chunk.typed
 
 
@@ -133,7 +133,7 @@ def _decimal_mark(
     # Where commas part the cells, a point is the decimal mark.
     doubt = found.get("either with comma" if delimiter == "," else "either")
     if doubt is not None:
-        raise InputError(
+        raise OptionNeededError(
             f"{culprit(doubt)} may have a decimal mark or a thousands separator. Say which mark "
             "is decimal with --decimal point or --decimal comma."
         )
@@ -146,7 +146,7 @@ def _floats(chunk: _Chunk, decimal: str, culprit: Callable[[int], str]) -> Float
         readable = _matches(chunk, _VALID[decimal]) | chunk.typed | mask(cells.is_null())
         readable |= _matches(chunk, r"(?i)^[-+]?inf(inity)?$")
         if not readable.all():
-            raise InputError(
+            raise OptionNeededError(
                 f"{culprit(chunk.offset + int(readable.argmin()))} is not a number. Correct it, "
                 "name it with --missing if it marks a gap, or leave the series out with --exclude."
             )

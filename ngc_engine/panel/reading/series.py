@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ngc_engine.errors import InputError
+from ngc_engine.arrays import Floats, Integers
+from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS
 from ngc_engine.panel.choices import parse_code
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.reading.grid import Grid, Integers, check_cell_count
+from ngc_engine.panel.reading.grid import Grid, check_cell_count
 from ngc_engine.panel.reading.kinds import Kind, kind_of, label_of
 from ngc_engine.panel.reading.layout import ATTRIBUTES, Layout
 from ngc_engine.panel.reading.numbers import read_numbers
 from ngc_engine.panel.reading.timeline import Timeline, find_timeline
-from ngc_engine.panel.transform import Floats
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
@@ -42,7 +42,7 @@ def reading(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as problem:
-        raise InputError(f"Cannot use {name}: {problem}") from None
+        raise type(problem)(f"Cannot use {name}: {problem}") from None
 
 
 def read_series(layout: Layout, options: Selection) -> Levels:
@@ -144,7 +144,7 @@ def _check_names(names: list[str], options: Selection) -> None:
     if (len(options.series) or count - len(options.exclude)) > MAX_REGRESSORS + bool(
         options.deflator
     ):
-        raise InputError(
+        raise OptionNeededError(
             f"its {count:,} series are past the limit of {MAX_REGRESSORS:,} regressors. Choose "
             "some with --series."
         )

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
 from ngc_engine.panel.frequency import Frequency
 from ngc_engine.panel.reading.dates import MONTHS, numbers_as_dates, read_calendar
-from ngc_engine.panel.reading.grid import Grid, Integers
+from ngc_engine.panel.reading.grid import Grid
 from ngc_engine.panel.reading.kinds import Kind, label_of
 from ngc_engine.panel.reading.layout import TIME_LABELS, Layout
 from ngc_engine.phrases import listing

@@ -1,0 +1,1 @@
+"""Uematsu and Yamagata's statistics and thresholds, as published."""

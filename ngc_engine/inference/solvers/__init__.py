@@ -1,0 +1,1 @@
+"""Compiled solvers, which know nothing of the procedures that use them."""

@@ -1,0 +1,258 @@
+"""One column of CLIME by a primal-dual homotopy (the parametric dual simplex method).
+
+    primal   minimise   sum_i b_i |w_i|                subject to  |e - Sw|_i <= penalty b_i
+    dual     maximise   e'y - penalty sum_i b_i |y_i|  subject to  |Sy|_i <= b_i
+
+w = 0 is optimal at penalty 1, and w is piecewise linear below it. Each piece ends when an entry of
+w reaches zero or a constraint starts to bind; a step in y then finds the matching change of
+basis. Every point on the way is optimal for its own penalty, so the path can stop anywhere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ngc_engine.arrays import Floats, Integers
+from ngc_engine.inference.solvers import clime_basis as pivots
+from ngc_engine.inference.solvers.clime_basis import Basis
+from ngc_engine.inference.solvers.compiling import kernel, routine
+from ngc_engine.inference.solvers.lasso import combine_rows, empty_count
+
+_SMALLEST_RATE = 1e-10
+_LARGEST_DRIFT = 1e-7
+
+
+class Side(NamedTuple):
+    """The primal or the dual, as p-vectors."""
+
+    point: Floats  # w, or y
+    signs: Floats  # of the point's basic entries, zero elsewhere
+    image: Floats  # e - Sw, or -Sy
+    point_rate: Floats  # their changes along the current piece
+    image_rate: Floats
+
+
+@kernel
+def solve_column(
+    gram: Floats, column: int, weights: Floats, target: float, basis: Basis, out: Floats
+) -> tuple[float, float]:
+    """Write w into `out`. Return the penalty reached and the relative duality gap.
+
+    The penalty stays above `target` if the problem turns infeasible or the basis fills up.
+    The gap is infinite if pivoting failed.
+    """
+    rows = np.zeros((11, len(gram)))
+    primal = Side(rows[0], rows[1], rows[2], rows[3], rows[4])
+    dual = Side(rows[5], rows[6], rows[7], rows[8], rows[9])
+    zeros = rows[10]
+    primal.image[column] = 1.0
+    penalty, size, finished, fresh = 1.0, empty_count(), False, True
+    for _ in range(100 * len(basis.variables) + 1000):
+        if _primal_direction(gram, weights, zeros, basis, size, primal, dual) > _LARGEST_DRIFT:
+            if fresh:
+                finished = True  # singular to working precision: as good as infeasible
+                break
+            pivots.refactorise(gram, basis, size)
+            polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
+            fresh = True
+            continue
+        fresh = False
+        length, place, constraint = _primal_ratio(
+            weights, penalty, target, basis, size, primal, dual
+        )
+        _advance(primal, basis.variables, size, length)
+        if place < 0 and constraint < 0:
+            penalty, finished = target, True
+            break
+        penalty -= length
+        size, pivoted = _pivot(gram, weights, zeros, basis, size, primal, dual, place, constraint)
+        if not pivoted:
+            finished = True
+            break
+    gap = polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
+    for i in range(len(out)):
+        out[i] = primal.point[i]
+    return penalty, gap if finished else np.inf
+
+
+@routine
+def _primal_direction(
+    gram: Floats, weights: Floats, zeros: Floats, basis: Basis, size: int, primal: Side, dual: Side
+) -> float:
+    """Find how w moves as the penalty falls. Return the error of doing so with this inverse."""
+    for i in basis.constraints[:size]:
+        primal.image_rate[i] = weights[i] * dual.signs[i]
+    pivots.solve_right(basis, size, primal.image_rate)
+    for a in range(size):
+        primal.point_rate[basis.variables[a]] = basis.by_variable[a]
+    combine_rows(zeros, gram, basis.variables, primal.point_rate, size, primal.image_rate)
+    drift = 0.0
+    for i in basis.constraints[:size]:
+        drift = max(drift, abs(primal.image_rate[i] / weights[i] + dual.signs[i]))
+    return drift
+
+
+@routine
+def _primal_ratio(
+    weights: Floats,
+    penalty: float,
+    target: float,
+    basis: Basis,
+    size: int,
+    primal: Side,
+    dual: Side,
+) -> tuple[float, int, int]:
+    """How far the penalty can fall, and the variable's place or the constraint that stops it."""
+    length, place = _first_zero(primal, basis.variables, size, penalty - target, 0.0)
+    constraint = -1
+    image, image_rate, binding = primal.image, primal.image_rate, dual.signs
+    for i in range(len(image)):
+        arrival = image[i] + length * image_rate[i]
+        if (abs(arrival) > (penalty - length) * weights[i]) & (binding[i] == 0):
+            sign = np.copysign(1.0, arrival)
+            rate = weights[i] + sign * image_rate[i]
+            if rate > _SMALLEST_RATE * weights[i]:
+                length = max(penalty * weights[i] - sign * image[i], 0.0) / rate
+                place, constraint = -1, i
+    return length, place, constraint
+
+
+@routine
+def _dual_ratio(
+    weights: Floats, basis: Basis, size: int, primal: Side, dual: Side
+) -> tuple[float, int, int]:
+    """How far y can move, and the constraint's place or the variable that stops it."""
+    smallest = _SMALLEST_RATE
+    for b in range(size):
+        smallest = max(smallest, _SMALLEST_RATE * abs(basis.by_constraint[b]))
+    length, place = _first_zero(dual, basis.constraints, size, 1e100, smallest)
+    variable = -1
+    image, image_rate, basic = dual.image, dual.image_rate, primal.signs
+    for i in range(len(image)):
+        arrival = image[i] + length * image_rate[i]
+        if (abs(arrival) > weights[i]) & (basic[i] == 0) & (abs(image_rate[i]) > smallest):
+            sign = np.copysign(1.0, image_rate[i])
+            candidate = max(weights[i] - sign * image[i], 0.0) / abs(image_rate[i])
+            if candidate < length:
+                length, place, variable = candidate, -1, i
+    return length, place, variable
+
+
+@routine
+def _first_zero(
+    side: Side, members: Integers, size: int, length: float, smallest: float
+) -> tuple[float, int]:
+    place = -1
+    for a in range(size):
+        i = members[a]
+        rate, room = -side.signs[i] * side.point_rate[i], max(side.signs[i] * side.point[i], 0.0)
+        if (room < length * rate) & (rate > smallest):
+            length, place = room / rate, a
+    return length, place
+
+
+@routine
+def _advance(side: Side, members: Integers, size: int, length: float) -> None:
+    for i in members[:size]:
+        side.point[i] += length * side.point_rate[i]
+    image, image_rate = side.image, side.image_rate
+    for i in range(len(image)):
+        image[i] += length * image_rate[i]
+
+
+@routine
+def _dual_direction(
+    gram: Floats, zeros: Floats, basis: Basis, size: int, dual: Side, sign: float, constraint: int
+) -> None:
+    """Move y by -sign * by_constraint, and by `sign` at an entering constraint."""
+    for b in range(size):
+        dual.point_rate[basis.constraints[b]] = -sign * basis.by_constraint[b]
+    if constraint >= 0:
+        basis.constraints[size], dual.point_rate[constraint] = constraint, sign
+        size += 1
+    combine_rows(zeros, gram, basis.constraints, dual.point_rate, size, dual.image_rate)
+
+
+@routine
+def _pivot(
+    gram: Floats,
+    weights: Floats,
+    zeros: Floats,
+    basis: Basis,
+    size: int,
+    primal: Side,
+    dual: Side,
+    leaving: int,
+    constraint: int,
+) -> tuple[int, bool]:
+    """Answer an entering constraint or a leaving variable. Return the new size and success."""
+    if constraint >= 0:
+        sign = np.copysign(1.0, primal.image[constraint])
+        pivots.solve_left(basis, size, gram[constraint])
+    else:
+        dropped = basis.variables[leaving]
+        sign, primal.signs[dropped], primal.point[dropped] = primal.signs[dropped], 0.0, 0.0
+        for b in range(size):
+            basis.by_constraint[b] = basis.inverse[leaving, b]
+    _dual_direction(gram, zeros, basis, size, dual, sign, constraint)
+    length, released, variable = _dual_ratio(weights, basis, size, primal, dual)
+    grows = constraint >= 0 and variable >= 0
+    if (released < 0 and variable < 0) or (grows and size + 1 == len(basis.variables)):
+        if constraint < 0:
+            primal.signs[basis.variables[leaving]] = sign
+        return size, False
+    _advance(dual, basis.constraints, size + (constraint >= 0), length)
+    if constraint >= 0:
+        dual.signs[constraint] = sign
+    if variable >= 0:
+        primal.signs[variable] = -np.copysign(1.0, dual.image[variable])
+    else:
+        dual.signs[basis.constraints[released]] = dual.point[basis.constraints[released]] = 0.0
+    if grows:
+        pivots.grow(gram, basis, size, constraint, variable)
+        return size + 1, True
+    if constraint >= 0:
+        pivots.swap_constraint(basis, size, released, constraint)
+    elif variable >= 0:
+        pivots.swap_variable(gram, basis, size, leaving, variable)
+    else:
+        pivots.shrink(basis, size, leaving, released)
+        size -= 1
+    return size, True
+
+
+@routine
+def polish(
+    gram: Floats,
+    column: int,
+    weights: Floats,
+    zeros: Floats,
+    penalty: float,
+    basis: Basis,
+    size: int,
+    primal: Side,
+    dual: Side,
+) -> float:
+    """Remove rounding error from w and y by iterative refinement; return the relative gap."""
+    error = primal.image_rate
+    for remaining in range(2, -1, -1):
+        combine_rows(zeros, gram, basis.variables, primal.point, size, primal.image)
+        primal.image[column] += 1
+        combine_rows(zeros, gram, basis.constraints, dual.point, size, dual.image)
+        if remaining == 0:
+            break
+        for i in basis.constraints[:size]:
+            error[i] = primal.image[i] - penalty * weights[i] * dual.signs[i]
+        pivots.solve_right(basis, size, error)
+        for i in basis.variables[:size]:
+            error[i] = dual.image[i] + weights[i] * primal.signs[i]
+        pivots.solve_left(basis, size, error)
+        for a in range(size):
+            primal.point[basis.variables[a]] += basis.by_variable[a]
+            dual.point[basis.constraints[a]] += basis.by_constraint[a]
+    objective, bound, excess = 0.0, dual.point[column], 1.0
+    for i in range(len(gram)):
+        objective += weights[i] * abs(primal.point[i])
+        bound -= penalty * weights[i] * abs(dual.point[i])
+        excess = max(excess, abs(dual.image[i]) / weights[i])
+    return float(abs(objective - bound / excess) / max(objective, 1.0))

@@ -1,0 +1,1 @@
+"""Writing runs, histories and index pages to the output folder."""

@@ -1,0 +1,79 @@
+"""Writing a run's folder, and adding to it later."""
+
+import hashlib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from ngc_engine.errors import StoreError
+from ngc_engine.network.change import Change
+from ngc_engine.network.export import table_files
+from ngc_engine.network.result import Result
+from ngc_engine.report.figure import figure_files
+from ngc_engine.report.page import render_report
+from ngc_engine.runs.manifest import MANIFEST, Manifest
+from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
+from ngc_engine.runs.summary import data_title
+from ngc_engine.simulation.performance import Calibration
+from ngc_engine.store.files import write_folder
+
+
+def write_run(
+    folder: Path,
+    manifest: Manifest,
+    network: Result,
+    panel: pd.DataFrame,
+    change: Change | None = None,
+    calibration: Calibration | None = None,
+) -> Run:
+    files = {
+        **table_files(network),
+        "nodes.parquet": network.nodes.to_parquet(index=False),
+        "panel.parquet": panel.to_parquet(),
+        **figure_files(network, data_title(manifest)),
+        **_report_files(network, manifest, change, calibration),
+    }
+    return _write(folder, manifest, files)
+
+
+def attach(
+    run: Run, *, change: Change | None = None, calibration: Calibration | None = None
+) -> Run:
+    """Save a comparison or a calibration beside a run, and show it in the report."""
+    run = Run.open(run.folder)  # another command may have attached the other one meanwhile
+    change, calibration = change or run.change(), calibration or run.calibration()
+    files = _report_files(run.network(), run.manifest, change, calibration)
+    return _write(run.folder, run.manifest, files)
+
+
+def _report_files(
+    network: Result, manifest: Manifest, change: Change | None, calibration: Calibration | None
+) -> dict[str, bytes]:
+    records = {CHANGE: change, CALIBRATION: calibration}
+    files = {name: rec.model_dump_json(indent=2).encode() for name, rec in records.items() if rec}
+    return files | {REPORT: render_report(network, manifest, change, calibration).encode()}
+
+
+def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    manifest = manifest.model_copy(update={"outputs": manifest.outputs | hashes})
+    write_folder(
+        folder,
+        _edited_copies(folder, files)
+        | {**files, MANIFEST: manifest.model_dump_json(indent=2).encode()},
+    )
+    return Run(folder, manifest)
+
+
+def _edited_copies(folder: Path, replaced: Collection[str]) -> dict[str, bytes]:
+    """A file that no longer matches its manifest may hold someone's notes, so it is kept."""
+    try:
+        names = Run.open(folder).edited_files()
+    except StoreError:
+        return {}
+    edited = {name: (folder / name).read_bytes() for name in names if name in replaced}
+    return {
+        f"edited-{hashlib.sha256(content).hexdigest()[:6]}-{name}": content
+        for name, content in edited.items()
+    }

@@ -1,0 +1,59 @@
+"""The periods of a history, and its folder of results."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from ngc_engine import months
+from ngc_engine.errors import InputError
+from ngc_engine.network.export import csv_bytes
+from ngc_engine.report.persistence_figure import persistence_png
+from ngc_engine.store.files import write_folder
+
+FORMAT_VERSION = 1
+PICTURE = "persistence.png"
+
+
+def rolling_windows(
+    levels: pd.DataFrame, length: int, step: int, first: str | None, last: str | None
+) -> list[tuple[str, str]]:
+    """The first and last month of each window of `length` months that ends from `first` to `last`.
+
+    They step back from the newest, so that the newest data are always used.
+    """
+    if not isinstance(levels.index, pd.DatetimeIndex):
+        raise InputError("Rolling windows need dates, and the table has none. Add a date column.")
+    covered = levels.index[2 * levels.count(axis="columns") > len(levels.columns)]
+    held = sorted(set(covered.strftime("%Y-%m")))
+    ends = [
+        month
+        for month in held
+        if months.shifted(month, 1 - length) >= held[0]
+        and (first or month) <= month <= (last or month)
+    ]
+    if not ends:
+        span = f"from {held[0]} to {held[-1]}" if held else "nowhere for most series"
+        raise InputError(
+            f"No window of {length} months ends between {first or 'the start'} and "
+            f"{last or 'the end'}, as the data run {span}. Change --window, --from or --to."
+        )
+    chosen = [ends[-1]]
+    for end in reversed(ends):
+        if end <= months.shifted(chosen[0], -step):
+            chosen.insert(0, end)
+    return [(next(m for m in held if m > months.shifted(end, -length)), end) for end in chosen]
+
+
+def write_history(
+    folder: Path, persistence: pd.DataFrame, title: str, record: Mapping[str, object]
+) -> None:
+    description = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2)
+    files = {
+        "persistence.csv": csv_bytes(persistence),
+        "persistence.parquet": persistence.to_parquet(index=False),
+        PICTURE: persistence_png(persistence, title),
+        "history.json": description.encode(),
+    }
+    write_folder(folder, files)

@@ -1,0 +1,1 @@
+"""Published runs: their records, finding them and comparing them."""

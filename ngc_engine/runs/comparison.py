@@ -1,0 +1,111 @@
+"""Work out what differs between two runs."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.network.change import Change, EdgeChange, Revision
+from ngc_engine.network.result import Result
+from ngc_engine.panel.frequency import Frequency, period_labels
+from ngc_engine.runs.identity import differing_choices
+from ngc_engine.runs.manifest import Manifest
+from ngc_engine.runs.run import Run
+
+_Link = tuple[str, str, int]
+_LINK_COLUMNS = ["source", "target", "lag"]
+_ROUNDING = 1e-8  # standard deviations
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A run in memory, published or about to be."""
+
+    manifest: Manifest
+    network: Result
+    panel: pd.DataFrame
+
+    @classmethod
+    def of(cls, run: Run) -> "Analysis":
+        return cls(run.manifest, run.network(), run.table("panel"))
+
+
+def compare(before: Analysis, after: Analysis) -> Change:
+    old_names, new_names = set(before.panel.columns), set(after.panel.columns)
+    old, new = _strengths(before.network.edges), _strengths(after.network.edges)
+    old_t = old | _looked_up(before.network, [link for link in new if link not in old])
+    new_t = new | _looked_up(after.network, [link for link in old if link not in new])
+
+    def changes(links: list[_Link]) -> tuple[EdgeChange, ...]:
+        return tuple(
+            EdgeChange(
+                source=link[0],
+                target=link[1],
+                lag=link[2],
+                t_before=old_t.get(link),
+                t_after=new_t.get(link),
+            )
+            for link in links
+        )
+
+    both = [link for link in new if link in old]
+    flipped = [link for link in both if old[link] * new[link] < 0]
+    old_values, new_values = _observed(before), _observed(after)
+    shared_old, shared_new = old_values.align(new_values, join="inner")
+    return Change(
+        before=before.manifest.run_id,
+        after=after.manifest.run_id,
+        vintage_before=before.manifest.vintage,
+        vintage_after=after.manifest.vintage,
+        settings=differing_choices(before.manifest.settings, after.manifest.settings),
+        series_added=tuple(sorted(new_names - old_names)),
+        series_removed=tuple(sorted(old_names - new_names)),
+        kept=len(both) - len(flipped),
+        gained=changes([link for link in new if link not in old and old_names >= set(link[:2])]),
+        lost=changes([link for link in old if link not in new and new_names >= set(link[:2])]),
+        sign_changed=changes(flipped),
+        with_added_series=changes([link for link in new if set(link[:2]) - old_names]),
+        with_removed_series=changes([link for link in old if set(link[:2]) - new_names]),
+        periods_added=len(new_values) - len(shared_new),
+        periods_removed=len(old_values) - len(shared_old),
+        cells_compared=int((shared_new - shared_old).count().sum()),
+        revisions=_revisions(
+            (shared_new - shared_old).abs() / old_values[shared_old.columns].std()
+        ),
+    )
+
+
+def _strengths(table: pd.DataFrame) -> dict[_Link, float]:
+    links = table[_LINK_COLUMNS].itertuples(index=False, name=None)
+    return dict(zip(links, table["t"], strict=True))
+
+
+def _looked_up(network: Result, links: list[_Link]) -> dict[_Link, float]:
+    if not links:
+        return {}
+    return _strengths(network.tests.merge(pd.DataFrame(links, columns=_LINK_COLUMNS)))
+
+
+def _observed(analysis: Analysis) -> pd.DataFrame:
+    """The transformed data by period label, without filled cells.
+
+    Centring and scaling are undone, or a moving window would pass for a revision of every value.
+    """
+    preparation, panel = analysis.manifest.preparation, analysis.panel
+    scales = [preparation.scales.get(name, 1.0) for name in panel.columns]
+    means = [preparation.means.get(name, 0.0) for name in panel.columns]
+    labels = period_labels(panel.index, cast(Frequency, preparation.frequency))
+    values = pd.DataFrame(panel.to_numpy() * scales + means, index=labels, columns=panel.columns)
+    for cell in preparation.filled:
+        values.loc[cell.period, cell.series] = np.nan
+    return values
+
+
+def _revisions(moves: pd.DataFrame) -> tuple[Revision, ...]:
+    revisions = [
+        Revision(series=str(name), cells=cells, largest=move.max(), period=str(move.idxmax()))
+        for name, move in moves.items()
+        if (cells := int((move > _ROUNDING).sum()))
+    ]
+    return tuple(sorted(revisions, key=lambda revision: -revision.largest))

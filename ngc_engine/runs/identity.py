@@ -1,0 +1,29 @@
+"""What makes two analyses the same one."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ngc_engine.settings import Settings
+from ngc_engine.sources.registry import source_name
+from ngc_engine.store.files import content_key
+from ngc_engine.store.provenance import RawFile
+from ngc_engine.store.versions import code_version
+
+# These only say where to get the bytes, which are identified by their hashes.
+_WHEREABOUTS = {"source", "vintage", "file", "cpi_file"}
+
+
+def analysis_choices(settings: Settings) -> dict[str, Any]:
+    """The settings that stay the same from one vintage to the next."""
+    return settings.model_dump(mode="json", exclude=_WHEREABOUTS)
+
+
+def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str, str]]:
+    old, new = analysis_choices(before), analysis_choices(after)
+    return {name: (str(old[name]), str(new[name])) for name in old if old[name] != new[name]}
+
+
+def run_id(settings: Settings, inputs: Sequence[RawFile]) -> str:
+    key = content_key([raw.sha256 for raw in inputs], analysis_choices(settings), code_version())
+    return "-".join([source_name(settings), *re.findall(r"\w+", inputs[0].vintage), key[:10]])

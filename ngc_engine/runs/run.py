@@ -1,0 +1,108 @@
+"""Reading one published run."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ngc_engine.errors import StoreError
+from ngc_engine.network.change import Change
+from ngc_engine.runs.manifest import MANIFEST, Manifest, read_manifest
+from ngc_engine.simulation.performance import Calibration
+from ngc_engine.store.files import file_hash
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ngc_engine.arrays import Floats
+    from ngc_engine.network.result import Result
+
+CALIBRATION = "calibration.json"
+CHANGE = "change.json"
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run's folder. Every file is checked against the manifest as it is read."""
+
+    folder: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, folder: Path) -> Run:
+        return cls(folder, read_manifest(folder / MANIFEST))
+
+    def holds(self, name: str) -> bool:
+        try:
+            return file_hash(self.folder / name) == self.manifest.outputs.get(name)
+        except OSError:
+            return False
+
+    def faulty_files(self) -> list[str]:
+        return [name for name in self.manifest.outputs if not self.holds(name)]
+
+    def is_whole(self) -> bool:
+        return not self.faulty_files()
+
+    def edited_files(self) -> list[str]:
+        return [name for name in self.faulty_files() if (self.folder / name).is_file()]
+
+    def read(self, name: str) -> bytes:
+        try:
+            content = (self.folder / name).read_bytes()
+        except OSError:
+            content = b""
+        if hashlib.sha256(content).hexdigest() != self.manifest.outputs.get(name):
+            raise StoreError(
+                f"{self.folder / name} is missing, or has changed since it was published. Restore "
+                f"it, or get a fresh copy with: ngcflow rerun {self.manifest.run_id}"
+            )
+        return content
+
+    def table(self, name: str) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.read_parquet(io.BytesIO(self.read(f"{name}.parquet")))
+
+    def network(self) -> Result:
+        from ngc_engine.network.result import Result
+
+        return Result(self.table("tests"), self.table("nodes"), self.manifest.findings)
+
+    def strongest_links(self, most: int) -> list[dict[str, Any]]:
+        """The first edges between two different series, read without pandas for a quick start."""
+        import pyarrow.parquet as pq
+
+        links: list[dict[str, Any]] = []
+        edges = pq.ParquetFile(io.BytesIO(self.read("edges.parquet")))
+        for batch in edges.iter_batches(batch_size=most):
+            links += [edge for edge in batch.to_pylist() if edge["source"] != edge["target"]]
+            if len(links) >= most:
+                break
+        return links[:most]
+
+    def change(self) -> Change | None:
+        return Change.model_validate_json(self.read(CHANGE)) if self.holds(CHANGE) else None
+
+    def calibration(self) -> Calibration | None:
+        if not self.holds(CALIBRATION):
+            return None
+        return Calibration.model_validate_json(self.read(CALIBRATION))
+
+
+@dataclass(frozen=True)
+class PublishedValues:
+    """A run's panel as the input of a step."""
+
+    run: Run
+
+    @property
+    def key(self) -> str:
+        return self.run.manifest.outputs["panel.parquet"]
+
+    def load(self) -> Floats:
+        return self.run.table("panel").to_numpy(float)

@@ -1,0 +1,32 @@
+"""Every analysis option, declared once for the library, the command line, the UI and manifests."""
+
+from ngc_engine.settings.analysis import BASELINE, Settings
+from ngc_engine.settings.base import Frozen, blank_means_unset, validated
+from ngc_engine.settings.method import (
+    PROCEDURES,
+    ETransform,
+    Method,
+    Multiplier,
+    NullSet,
+    Procedure,
+    StandardError,
+)
+from ngc_engine.settings.selection import MONTH_PATTERN, SOURCES, Selection
+
+__all__ = [
+    "BASELINE",
+    "MONTH_PATTERN",
+    "PROCEDURES",
+    "SOURCES",
+    "ETransform",
+    "Frozen",
+    "Method",
+    "Multiplier",
+    "NullSet",
+    "Procedure",
+    "Selection",
+    "Settings",
+    "StandardError",
+    "blank_means_unset",
+    "validated",
+]

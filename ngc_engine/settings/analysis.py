@@ -1,0 +1,34 @@
+"""The settings of one analysis, as manifests and Prefect's form hold them."""
+
+from typing import Any
+
+from pydantic import ConfigDict
+
+from ngc_engine.settings.base import blank_means_unset
+from ngc_engine.settings.method import METHOD_BASELINE, Method
+from ngc_engine.settings.selection import SELECTION_BASELINE, SOURCES, Selection
+
+# Format 1's defaults and, for each setting added since, the value that gives the numbers from
+# before it. Stored runs are read and fingerprinted against these, so no entry may ever change.
+BASELINE = SELECTION_BASELINE | METHOD_BASELINE
+
+
+def _as_form(schema: dict[str, Any]) -> None:
+    """Lead Prefect's form with the usual choices, and offer the sources in a drop-down."""
+    fields = schema["properties"]
+    usual = ["source", "vintage", "procedure", "q", "lags", "start", "end", "draws", "seed"]
+    for position, name in enumerate(dict.fromkeys([*usual, "preset", *fields])):
+        fields[name]["position"] = position
+    text = {"type": fields["source"].pop("type")}
+    fields["source"]["anyOf"] = [
+        {"title": "named", "enum": list(SOURCES), **text},
+        {"title": "path of a table", **text},
+    ]
+
+
+class Settings(Method, Selection):
+    """One analysis: the data and the method."""
+
+    model_config = ConfigDict(json_schema_extra=_as_form)
+
+    _blanks = blank_means_unset("preset", "file", "cpi_file", "start", "end")

@@ -1,0 +1,95 @@
+"""The options that choose and prepare the data."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
+from ngc_engine.settings.base import Frozen, blank_means_unset
+
+# Any other name is the path of a table.
+SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
+
+
+MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
+
+
+class Selection(Frozen):
+    """Which data to use, and how to prepare them."""
+
+    source: str = Field(
+        "fred-md",
+        description="sample, simulated, fred-md, fred-qd, uk-hpi, fred, or the path of a table.",
+    )
+    vintage: str = Field(
+        "latest",
+        pattern=rf"^(latest|{MONTH_PATTERN}(-\d\d)?)$",
+        description="latest or YYYY-MM; the fred source also takes YYYY-MM-DD.",
+    )
+    file: str | None = Field(None, description="Use this file instead of downloading a vintage.")
+    cpi_file: str | None = Field(None, description="uk-hpi: use this ONS D7BT file.")
+    start: str | None = Field(
+        None, pattern=f"^{MONTH_PATTERN}$", description="First month of the window, YYYY-MM."
+    )
+    end: str | None = Field(
+        None, pattern=f"^{MONTH_PATTERN}$", description="Last month of the window, YYYY-MM."
+    )
+    areas: tuple[str, ...] = Field((), description="uk-hpi: area codes, names, a nation, or all.")
+    seasonal: Literal["x13", "stl", "none"] = Field(
+        "x13", description="uk-hpi: the seasonal adjustment."
+    )
+    series: tuple[str, ...] = Field(
+        (), description="Use only these series. fred: ids with codes, as UNRATE:2."
+    )
+    exclude: tuple[str, ...] = Field((), description="Leave these series out.")
+    codes: tuple[str, ...] = Field(
+        (), description="Transformation codes 1 to 7, as NAME:5; a bare 5 sets every series."
+    )
+    groups: tuple[str, ...] = Field((), description="Groups of series, as NAME:GROUP.")
+    outliers: Literal["auto", "keep", "remove"] = Field(
+        "auto", description="auto replaces outliers in FRED-MD and FRED-QD only."
+    )
+    deflator: str | None = Field(None, description="table: divide the others by this column.")
+    nominal: tuple[str, ...] = Field((), description="table: deflate only these series.")
+    sheet: str | None = Field(None, description="The sheet to read in a workbook.")
+    encoding: str | None = Field(None, description="A text file's encoding, such as cp1251.")
+    decimal: Literal["auto", "point", "comma"] = Field(
+        "auto", description="A file's decimal mark, when 1.234 can be read two ways."
+    )
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
+        "auto", description="A file's date order, when 01/02/2005 can be read two ways."
+    )
+    missing: tuple[str, ...] = Field((), description="A file's own marks for no value, as -999.")
+    simulated_series: int = Field(
+        100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."
+    )
+    simulated_periods: int = Field(
+        200, gt=MIN_PERIODS, le=MAX_PERIODS, description="simulated: number of periods."
+    )
+    simulated_seed: int = Field(0, ge=0, description="simulated: seed of the data.")
+
+    _blank_names = blank_means_unset("deflator", "sheet", "encoding")
+
+
+# See BASELINE.
+SELECTION_BASELINE: dict[str, object] = {
+    "start": None,
+    "end": None,
+    "areas": [],
+    "seasonal": "x13",
+    "series": [],
+    "exclude": [],
+    "codes": [],
+    "groups": [],
+    "outliers": "auto",
+    "deflator": None,
+    "nominal": [],
+    "sheet": None,
+    "encoding": None,
+    "decimal": "auto",
+    "date_order": "auto",
+    "missing": [],
+    "simulated_series": 100,
+    "simulated_periods": 200,
+    "simulated_seed": 0,
+}

@@ -1,0 +1,1 @@
+"""The Federal Reserve Bank of St. Louis: FRED-MD, FRED-QD and the FRED API."""

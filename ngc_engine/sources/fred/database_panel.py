@@ -1,0 +1,29 @@
+"""From a vintage of FRED-MD or FRED-QD to its panel."""
+
+import pandas as pd
+
+from ngc_engine.panel.build import Recipe, build_panel
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.model import Panel
+from ngc_engine.settings import Settings
+from ngc_engine.sources.fred.file import read_fred_file
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.vintages import Vintages
+
+_PERIODS = {"fred-md": 240, "fred-qd": 160}  # estimated by default
+
+
+def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
+    frame = _published(inputs, settings, vintages).frame
+    used = set(settings.series or frame.columns) - set(settings.exclude)
+    return frame[[name for name in frame.columns if name in used]]
+
+
+def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
+    periods = _PERIODS[settings.source]
+    recipe = Recipe(periods, removes_outliers=True, standardises=True, needs_codes=True)
+    return build_panel(_published(inputs, settings, vintages), settings, recipe)
+
+
+def _published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+    return read_fred_file(vintages.read(inputs[0]), inputs[0].name, settings.source, settings)

@@ -1,0 +1,104 @@
+"""The user's own list of FRED series, as they stood on a date. Each is stored as one file."""
+
+import calendar
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+
+from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.settings import Selection, Settings
+from ngc_engine.sources.fred.series_file import StoredSeries, parsed_series, requested_codes
+from ngc_engine.sources.obtaining.keeping import Dataset, restore_file
+from ngc_engine.sources.obtaining.local import Received
+from ngc_engine.sources.protocol import PANEL_OPTIONS, Access
+from ngc_engine.store.provenance import Fetched, RawFile
+from ngc_engine.store.vintages import Vintages
+
+OPTIONS = PANEL_OPTIONS | {"vintage"}
+
+
+def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+    ids, day = list(requested_codes(settings)), _day(settings.vintage)
+    label = str(day or _today())
+    stored = {raw.name: raw for raw in vintages.official("fred", label)} if day else {}
+    held = {i: raw for i in ids if (raw := stored.get(f"{i}.json")) and vintages.holds(raw)}
+    lacking = [series_id for series_id in ids if series_id not in held]
+    for done, (series_id, file) in enumerate(_downloads(lacking, day, access), 1):
+        DATASET.label_of(file, None, vintages)
+        held[series_id] = DATASET.add(file, label, vintages, official=True)
+        if access.progress:
+            access.progress("FRED series", done, len(lacking))
+    return Fetched(inputs=tuple(held[series_id] for series_id in ids))
+
+
+def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
+    def offers() -> Iterator[Received]:
+        ids = [raw.name.removesuffix(".json")]
+        try:
+            yield from (file for _, file in _downloads(ids, _day(raw.vintage), access))
+        except NotPublishedError:  # A series without vintages may not have changed since.
+            yield from (file for _, file in _downloads(ids, None, access))
+
+    restore_file(raw, vintages, offers())
+
+
+def import_file(file: Received, label: str | None, vintages: Vintages) -> Fetched:
+    """Add a series that was copied out of another store."""
+    day = _day(label or "latest")
+    if day is None:
+        raise InputError("A FRED series does not hold its date. Give it with --vintage YYYY-MM-DD.")
+    DATASET.labels(file, Selection())
+    named = Received(
+        file.content, f"{parsed_series(file.content, file.name).id}.json", file.address
+    )
+    return Fetched(inputs=(DATASET.add(named, str(day), vintages, official=True),))
+
+
+def _today() -> date:
+    """The date that has begun in St. Louis; FRED refuses a later one."""
+    return (datetime.now(UTC) - timedelta(hours=6)).date()
+
+
+def _day(vintage: str) -> date | None:
+    """A month means its last day, as for FRED-MD."""
+    if vintage == "latest":
+        return None
+    is_month = len(vintage) == len("YYYY-MM")
+    try:
+        day = date.fromisoformat(f"{vintage}-01" if is_month else vintage)
+    except ValueError:
+        raise InputError(f"--vintage {vintage} is not a date. Write it as YYYY-MM-DD.") from None
+    if is_month:
+        day = day.replace(day=calendar.monthrange(day.year, day.month)[1])
+    if day > _today():
+        raise NotPublishedError(
+            f"FRED has no vintage {day} yet. Choose a date up to {_today()}, or --vintage latest."
+        )
+    return day
+
+
+def _downloads(ids: list[str], day: date | None, access: Access) -> Iterator[tuple[str, Received]]:
+    if not ids:
+        return
+    from ngc_engine.sources.fred.api import client
+
+    with client(access) as api:
+        for series_id in ids:
+            title, observations = api.as_of(series_id, day)
+            series = StoredSeries(id=series_id, title=title, observations=observations)
+            content = series.model_dump_json().encode()
+            yield series_id, Received(content, f"{series_id}.json", api.address(series_id, day))
+
+
+def _labels(file: Received, options: Selection) -> list[str]:
+    """Any date from its last observation on would fit; the caller knows which it asked for."""
+    from ngc_engine.sources.fred.series_panel import read_series_file
+
+    return [f"{read_series_file(file.content, file.name).frame.index[-1]:%Y-%m-%d}"]
+
+
+DATASET = Dataset(
+    "fred",
+    "This product uses the FRED® API but is not endorsed or certified by the Federal Reserve Bank "
+    "of St. Louis. Some series are the copyright of third parties.",
+    _labels,
+)

@@ -1,0 +1,1 @@
+"""Getting a file, from the web or from disk, into the vintage store."""

@@ -1,0 +1,60 @@
+"""From stored raw files to the panel, by the name of a source."""
+
+from typing import Protocol
+
+import pandas as pd
+
+from ngc_engine.arrays import Floats
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.seasonal import SeasonalJob, adjust
+from ngc_engine.settings import Selection, Settings
+from ngc_engine.sources.builtin import sample_panel, simulated_panel
+from ngc_engine.sources.fred import database_panel, series_panel
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.table import panel as table
+from ngc_engine.sources.uk import panel as uk
+from ngc_engine.steps import Ref, Steps, only
+from ngc_engine.store.vintages import Vintages
+
+
+class _Preparer(Protocol):
+    """A module whose results depend only on stored bytes and settings."""
+
+    def levels(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame: ...
+
+    def prepare(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel: ...
+
+
+_PREPARERS: dict[str, _Preparer] = {
+    "sample": sample_panel,
+    "simulated": simulated_panel,
+    "fred-md": database_panel,
+    "fred-qd": database_panel,
+    "fred": series_panel,
+}
+
+
+def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
+    """The whole history of the series in use, as published, with columns named as in the panel."""
+    source = uk if settings.source == "uk-hpi" else _PREPARERS.get(settings.source, table)
+    return source.levels(inputs, settings, vintages)
+
+
+def prepare(steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages) -> Ref[Panel]:
+    # How the files were obtained does not shape the panel.
+    shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
+    settings = only(settings, *shaping, "preset")
+    if settings.source != "uk-hpi":
+        return steps.run(prepare_panel, inputs, settings, vintages)
+    nominal = steps.run(uk.nominal_prices, inputs, settings, vintages)
+    jobs = uk.seasonal_jobs(nominal.load(), settings)
+    adjusted = zip((job.name for job in jobs), steps.map(seasonal_adjustment, jobs), strict=True)
+    return steps.run(uk.real_panel, nominal, settings, dict(adjusted))
+
+
+def prepare_panel(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
+    return _PREPARERS.get(settings.source, table).prepare(inputs, settings, vintages)
+
+
+def seasonal_adjustment(job: SeasonalJob) -> Floats:
+    return adjust(job)

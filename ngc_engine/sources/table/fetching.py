@@ -1,0 +1,40 @@
+"""A table of the user's own: CSV, TSV, Excel or Parquet, wide or long."""
+
+import os
+from difflib import get_close_matches
+
+from ngc_engine.environment import expanded
+from ngc_engine.errors import InputError
+from ngc_engine.settings import SOURCES, Selection, Settings
+from ngc_engine.sources.obtaining.keeping import Dataset, restore_file
+from ngc_engine.sources.obtaining.local import Received
+from ngc_engine.sources.protocol import FILE_OPTIONS, PANEL_OPTIONS, Access
+from ngc_engine.store.provenance import Fetched, RawFile
+from ngc_engine.store.vintages import Vintages
+
+OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | {"deflator", "nominal"}
+
+
+def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+    name = settings.source
+    if not os.path.lexists(expanded(name)):
+        close = get_close_matches(name.lower(), SOURCES, n=1, cutoff=0.7)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise InputError(
+            f"{name!r} is neither a source nor a file.{hint} Give the path of a table, or one of: "
+            f"{', '.join(SOURCES)}."
+        )
+    return DATASET.from_file(name, settings, vintages)
+
+
+def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
+    restore_file(raw, vintages)
+
+
+def _labels(file: Received, options: Selection) -> list[str]:
+    from ngc_engine.sources.table.panel import last_period
+
+    return [last_period(file.content, file.name, options)]
+
+
+DATASET = Dataset("table", "Supplied by the user.", _labels)

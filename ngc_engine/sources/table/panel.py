@@ -1,0 +1,35 @@
+"""From a user's table to its panel."""
+
+import pandas as pd
+
+from ngc_engine.panel.build import Recipe, build_panel
+from ngc_engine.panel.deflate import deflated
+from ngc_engine.panel.frequency import period_labels
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.reading.formats import open_grid
+from ngc_engine.panel.reading.layout import find_layout
+from ngc_engine.panel.reading.series import read_series, reading
+from ngc_engine.settings import Selection, Settings
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.vintages import Vintages
+
+
+def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
+    return read_table(vintages.read(inputs[0]), inputs[0].name, settings).frame
+
+
+def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
+    table = deflated(read_table(vintages.read(inputs[0]), inputs[0].name, settings), settings)
+    return build_panel(table, settings, Recipe(checks_trends=True, deflator=settings.deflator))
+
+
+def read_table(content: bytes, name: str, options: Selection) -> Levels:
+    with reading(name):
+        return read_series(find_layout(open_grid(content, options)), options)
+
+
+def last_period(content: bytes, name: str, options: Selection) -> str:
+    table = read_table(content, name, options)
+    is_dated = table.frequency != "undated"
+    return period_labels(table.frame.index[-1:], table.frequency)[0] if is_dated else "undated"

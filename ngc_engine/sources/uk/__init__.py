@@ -1,0 +1,1 @@
+"""HM Land Registry's house prices, and the ONS's consumer prices."""

@@ -1,0 +1,70 @@
+"""Work is written once, as steps, and run in memory, through the cache or as Prefect tasks.
+
+A step is a plain function that annotates its return type. It takes settings and references to the
+results of earlier steps, by position.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar
+
+from pydantic import BaseModel
+
+Arguments = ParamSpec("Arguments")
+Chunk = TypeVar("Chunk")
+Value = TypeVar("Value")
+Loaded = TypeVar("Loaded", covariant=True)
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Ref(Protocol[Loaded]):
+    """A step's result, wherever it is kept."""
+
+    def load(self) -> Loaded: ...
+
+
+@dataclass(frozen=True)
+class Held(Generic[Value]):
+    value: Value
+
+    def load(self) -> Value:
+        return self.value
+
+
+class Steps:
+    """Runs steps in memory, one after another. Subclasses run them elsewhere."""
+
+    def run(
+        self, step: Callable[Arguments, Value], *shared: Arguments.args, **_: Arguments.kwargs
+    ) -> Ref[Value]:
+        return self._one(step, shared)
+
+    def map(
+        self,
+        step: Callable[Concatenate[Chunk, Arguments], Value],
+        chunks: Sequence[Chunk],
+        *shared: Arguments.args,
+        **_: Arguments.kwargs,
+    ) -> Iterable[Ref[Value]]:
+        """Start step(chunk, *shared) for every chunk; iterating waits for each in turn."""
+        return self._many(step, chunks, shared)
+
+    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+        return Held(step(*arguments))
+
+    def _many(
+        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
+    ) -> Iterable[Ref[Value]]:
+        return (self._one(step, (chunk, *shared)) for chunk in chunks)
+
+
+def chunked(count: int, size: int, most: int = 64) -> list[range]:
+    """Split range(count). The split ignores the worker count, so cached chunks fit any machine."""
+    size = max(size, math.ceil(count / most))
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def only(settings: Model, *names: str) -> Model:
+    """Reset every other setting, so that a step cannot depend on what is not in its key."""
+    return type(settings)(**{name: getattr(settings, name) for name in names})
