@@ -19,7 +19,7 @@ _COMMANDS: dict[str, tuple[Command, ...]] = {
     "Analyse": (run,),
     "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
     "Check the error rate": (experiments.calibrate, experiments.simulate, experiments.reproduce),
-    "Operate": (operating.update, operating.serve, stored.runs, stored.prune),
+    "Operate": (*operating.COMMANDS, stored.runs, stored.prune),
 }
 
 # Typer's own tracebacks print local variables, which could hold a key.

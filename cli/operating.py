@@ -71,3 +71,6 @@ def serve(
         say("Serving. Stop with Ctrl-C.")
 
     service.serve(port, config, announce)
+
+
+COMMANDS = (update, serve)

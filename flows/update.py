@@ -11,6 +11,7 @@ from prefect.states import Failed
 from ngc_engine import months
 from ngc_engine.errors import InputError, NgcflowError, NotPublishedError, StoreError
 from ngc_engine.phrases import counted
+from ngc_engine.runs.continuity import continued
 from ngc_engine.runs.identity import differing_choices
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.runs.release_checks import Finding
@@ -104,6 +105,9 @@ class _Updater:
         current = site.latest(source)
         if current is None and site.latest_id(source):
             record.notices.append("The latest run is gone or unreadable, so updates start afresh.")
+        if current:
+            self.settings, kept = continued(self.settings, current.manifest.settings)
+            record.notices += kept
         try:
             newest = fetch(self.settings, self._workspace.vintages)
         except InputError as failure:  # the months before a faulty file can still be caught up

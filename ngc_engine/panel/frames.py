@@ -19,7 +19,7 @@ def described_frame(panel: Panel) -> pd.DataFrame:
     return frame
 
 
-def frame_panel(data: pd.DataFrame | ArrayLike, groups: Mapping[str, str] | None) -> Panel:
+def frame_panel(data: pd.DataFrame | ArrayLike, groups: Mapping[str, str] | None = None) -> Panel:
     facts = data.attrs.get(_FACTS, {}) if isinstance(data, pd.DataFrame) else {}
     frame = estimable(data)
     chosen = facts.get("groups", {}) if groups is None else dict(groups)
