@@ -32,7 +32,7 @@ def _numbers(text: str) -> tuple[Any, Any]:
     match = re.fullmatch(r"\s*(\d+)\s*(?::\s*(\d+)\s*)?", text)
     if not match:
         raise InputError(
-            f"skip cannot read {text!r}, as the data have no dates. Number the periods, as in 40:45."
+            f"skip cannot read {text!r}, as the data have no dates. Give numbers, as in 40:45."
         )
     return int(match[1]), int(match[2] or match[1])
 
