@@ -15,6 +15,7 @@ from ngcflow.flows.history_span import Span
 from ngcflow.tasks.execution import Execution
 
 _ROWS_SHOWN = 15
+_KINDS = {"group_edges": "Group arrows", "same_period": "Same-period links, with no direction"}
 _RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
 
 
@@ -73,13 +74,16 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
         result = history_flow(span, settings, execution)
     if as_json:
         record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
-        print_json({"path": result.folder, "links": len(result.persistence), **record})
+        counts = {kind: len(table) for kind, table in result.tables.items() if kind != "edges"}
+        print_json({"path": result.folder, "links": len(result.persistence), **counts, **record})
         return
     say(
         f"\n{result.title}; {counted(len(result.persistence), 'link')} found at least once.", "bold"
     )
-    rows = result.most_persistent(_ROWS_SHOWN)
-    print_table([row | {"persistence": f"{row['persistence']:.0%}"} for row in rows])
+    for kind in result.tables:
+        rows = result.most_persistent(_ROWS_SHOWN, kind)
+        shown = [row | {"persistence": f"{row['persistence']:.0%}"} for row in rows]
+        print_table(shown, _KINDS.get(kind, ""))
     print_list("Notes", result.notices)
     print_list("Skipped", (f"{label}: {why}" for label, why in result.skipped.items()), "yellow")
     say(f"\nFiles  {result.folder}")

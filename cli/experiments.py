@@ -15,7 +15,7 @@ from ngc_engine.simulation.experiment import (
     Trial,
 )
 from ngc_engine.simulation.scenario import Scenario
-from ngc_engine.simulation.verdict import calibration_verdict
+from ngc_engine.simulation.verdict import calibration_verdict, placebo_notes
 from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.running import running_flows
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _SUBJECTS = ", ".join(get_args(Subject))
 
 
-@model_options(without={"procedure", "sources", "targets"})
+@model_options(without={"procedure", "sources", "targets", "controls", "skip"})
 def simulate(
     scenario: Scenario,
     method: SimulatedMethod,
@@ -68,14 +68,16 @@ def reproduce(
 def calibrate(
     run: RunName, trial: CalibrationTrial, execution: Execution, as_json: AsJson = False
 ) -> None:
-    """Measure each procedure on data simulated from a run's own model, and add it to the report."""
+    """Measure each procedure on a run's own fitted model and placebos, for its report."""
     with running_flows():
         from ngcflow.flows.experiments import calibrate_flow
 
         calibrated, reported = calibrate_flow(run, trial, execution)
     calibration = calibrated.calibration()
     assert calibration is not None
-    _print(reported, as_json, calibration_verdict(calibration))
+    findings = calibrated.manifest.findings
+    placebos = placebo_notes(calibration, findings.procedure, findings.q)
+    _print(reported, as_json, (*placebos, *calibration_verdict(calibration)))
 
 
 def _print(reported: Reported, as_json: bool, notes: tuple[str, ...] = ()) -> None:

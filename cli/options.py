@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from typer.core import TyperCommand
 
-from ngc_engine.settings import Method, Selection, validated
+from ngc_engine.settings import Method, Scope, Selection, validated
 from ngcflow.tasks.execution import Execution
 
 Command = Callable[..., None]
@@ -24,6 +24,7 @@ Out = Annotated[str | None, typer.Option(metavar="DIR", help="Also look for runs
 _PANELS: dict[type[BaseModel], str] = {
     Selection: "Data",
     Method: "Method",
+    Scope: "Results to compute",
     Execution: "Computing and publishing",
 }
 
@@ -83,8 +84,9 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     is_list = get_origin(field.annotation) is tuple
     kind = list[str] if is_list else bool if field.annotation is bool else str
     has_default = not field.is_required() and field.default not in (None, ())
+    flag = (field.title or name).lower().replace("_", "-")
     option = typer.Option(
-        f"--{(field.title or name).lower().replace('_', '-')}",
+        f"--{flag}/--no-{flag}" if field.default is True else f"--{flag}",
         help=f"{field.description} Default: {field.default}." if has_default else field.description,
         metavar=None if kind is bool else _placeholder(field.annotation) + "..." * is_list,
         rich_help_panel=next((t for m, t in _PANELS.items() if name in m.model_fields), None),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
@@ -45,6 +45,8 @@ def run_record(published: Run) -> dict[str, object]:
         "q": findings.q,
         "edges": findings.headline.edges,
         "threshold": findings.headline.threshold,
+        "group_edges": findings.group_edges and findings.group_edges.found,
+        "same_period": findings.same_period and findings.same_period.found,
     }
 
 
@@ -74,17 +76,8 @@ def _print_summary(analysed: Analysed) -> None:
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{summary.headline(manifest)}", "bold")
     print_table(summary.procedure_rows(manifest))
-    links = [
-        {
-            "source": link["source"],
-            "target": link["target"],
-            "lag": link["lag"],
-            "t": f"{link['t']:.2f}",
-            "robust agrees": "yes" if link["robust"] else "no",
-        }
-        for link in published.strongest_links(_LINKS_SHOWN)
-    ]
-    print_table(links, "Strongest links: the source's past predicts the target")
+    _print_links(published)
+    print_list("Beside the arrows", summary.companion_lines(manifest))
     print_list("Data", [*analysed.notices, *summary.data_notes(manifest.preparation)])
     print_list("Diagnostics", summary.diagnostics(manifest))
     print_list("Warnings", summary.warnings(manifest), "yellow")
@@ -93,3 +86,30 @@ def _print_summary(analysed: Analysed) -> None:
     say(f"\nRun     {manifest.run_id}{'' if analysed.computed else ' (from the cache)'}")
     say(f"Files   {published.folder}")
     say(f"Report  {published.folder / 'report.html'}")
+
+
+def _print_links(published: Run) -> None:
+    links = published.strongest_links(_LINKS_SHOWN)
+    _print_rows(
+        links,
+        "Strongest links: the source's past predicts the target",
+        "source",
+        "target",
+        "lag",
+        "t",
+        "q_value",
+    )
+    doubtful = published.first_rows("paper_edges", _LINKS_SHOWN // 2, lambda row: row["paper_only"])
+    title = "Found only by the paper's procedure: its t, and the robust t"
+    _print_rows(doubtful, title, "source", "target", "lag", "debiased_t", "robust_t")
+    groups = published.first_rows("group_edges", _LINKS_SHOWN)
+    _print_rows(groups, "Strongest group arrows", "source_group", "target", "q_value", "leader")
+
+
+def _print_rows(rows: list[dict[str, Any]], title: str, *columns: str) -> None:
+    def shown(name: str, cell: object) -> object:
+        if not isinstance(cell, float):
+            return cell
+        return f"{cell:.4f}" if name == "q_value" else f"{cell:.2f}"
+
+    print_table([{n: shown(n, row[n]) for n in columns if n in row} for row in rows], title)

@@ -35,7 +35,7 @@ def deployments(config: str | None) -> list[RunnerDeployment]:
         )
         for source in MONTHLY_SOURCES
     ]
-    settings = {"settings": Settings().model_dump(mode="json")}
+    settings = {"settings": Settings().model_dump(mode="json") | {"procedure": "auto"}}
     execution = {"execution": configuration.execution.model_dump(mode="json")}
     return [
         *updates,

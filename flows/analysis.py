@@ -39,7 +39,8 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
         from ngcflow.tasks.steps import parallel_steps
 
         with parallel_steps(workspace.cache, execution) as steps:
-            run, computed = analyse(steps, workspace, fetched.inputs, settings), steps.computed
+            run = analyse(steps, workspace, fetched.inputs, settings, one_off=True)
+        computed = steps.computed
         refresh_index(workspace.site, run.manifest.source)
         notices += (repair_notice(faulty),) if faulty else ()
     else:

@@ -1,6 +1,8 @@
 """From stored raw files to a published run."""
 
+from ngc_engine.errors import InputError
 from ngc_engine.network.estimation import estimate
+from ngc_engine.network.sampling import idle_skips
 from ngc_engine.runs.comparison import Analysis
 from ngc_engine.runs.describing import described
 from ngc_engine.runs.run import Run
@@ -13,14 +15,21 @@ from ngcflow.tasks.progress import report_progress
 from ngcflow.tasks.publishing import publish
 
 
-def compute(steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings) -> Analysis:
+def compute(
+    steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings, one_off: bool = False
+) -> Analysis:
+    """A `one_off` is refused if it skips periods that it lacks; a moving window is only warned."""
     panel = prepare(steps, inputs, settings, workspace.vintages)
+    if one_off and (idle := idle_skips(panel.load(), settings)):
+        raise InputError(idle)
     network = estimate(steps, panel, settings)
     return described(network, panel.load(), inputs, settings, workspace.vintages)
 
 
-def analyse(steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings) -> Run:
-    analysis = compute(steps, workspace, inputs, settings)
+def analyse(
+    steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings, one_off: bool = False
+) -> Run:
+    analysis = compute(steps, workspace, inputs, settings, one_off)
     report_progress("tables and report", 0, 1)
     run = publish(analysis, workspace)
     report_progress("tables and report", 1, 1)

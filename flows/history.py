@@ -10,7 +10,8 @@ from prefect import flow
 
 from ngc_engine.errors import InputError, NotPublishedError
 from ngc_engine.network.estimation import estimate
-from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
+from ngc_engine.network.links import Links, links_of
+from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence_tables
 from ngc_engine.publishing.histories import PICTURE, rolling_windows, write_history
 from ngc_engine.publishing.indexing import refresh_index
 from ngc_engine.runs.identity import run_id
@@ -42,8 +43,7 @@ class _Job:
 
 @dataclass(frozen=True)
 class _Links:
-    edges: pd.DataFrame
-    series: set[str]
+    tables: dict[str, Links]
     run: Run | None  # windows are not published one by one
     cached: bool
 
@@ -54,12 +54,16 @@ class History:
     reused: list[str] = field(default_factory=list)  # labels that needed no estimation
     skipped: dict[str, str] = field(default_factory=dict)  # label: why
     notices: list[str] = field(default_factory=list)
-    persistence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # persistence, by kind of link
     folder: Path = field(default_factory=Path)
     title: str = ""
 
-    def most_persistent(self, most: int) -> list[dict[str, Any]]:
-        rows = self.persistence[SUMMARY_COLUMNS].head(most).to_dict("records")
+    @property
+    def persistence(self) -> pd.DataFrame:
+        return self.tables["edges"]
+
+    def most_persistent(self, most: int, kind: str = "edges") -> list[dict[str, Any]]:
+        rows = self.tables[kind][SUMMARY_COLUMNS].head(most).to_dict("records")
         return [dict(zip(SUMMARY_COLUMNS, row.values(), strict=True)) for row in rows]
 
 
@@ -135,13 +139,13 @@ def _links(job: _Job, workspace: Workspace, publish: bool) -> _Links:
         if publish:
             run = workspace.site.finished(inputs, settings)
             run = run if run and run.is_whole() else analyse(steps, workspace, inputs, settings)
-            edges, nodes = run.table("edges"), run.table("nodes")
+            network = run.network()
         else:
             network = estimate(
                 steps, preparing.prepare(steps, inputs, settings, workspace.vintages), settings
             )
-            run, edges, nodes = None, network.edges, network.nodes
-    return _Links(edges[["source", "target", "t"]], set(nodes["name"]), run, not steps.computed)
+            run = None
+    return _Links(links_of(network), run, not steps.computed)
 
 
 def _publish(
@@ -156,10 +160,7 @@ def _publish(
 
     history.labels = labels = list(found)
     history.reused = [label for label in labels if found[label].cached]
-    history.persistence = edge_persistence(
-        {label: links.edges for label, links in found.items()},
-        {label: links.series for label, links in found.items()},
-    )
+    history.tables = persistence_tables({label: links.tables for label, links in found.items()})
     kind = "vintages" if runs else "windows ending"
     history.title = f"{source}: {len(labels)} {kind} from {labels[0]} to {labels[-1]}"
     parts = {
@@ -174,10 +175,13 @@ def _publish(
     history.folder = workspace.site.root / source / f"history-{labels[0]}-{labels[-1]}-{key}"
     record = {"networks": parts, "skipped": history.skipped}
     versions = {"versions": software_versions()}
-    write_history(history.folder, history.persistence, history.title, record | versions)
+    write_history(history.folder, history.tables, history.title, record | versions)
 
     skips = [f"Skipped {label}: {reason}" for label, reason in history.skipped.items()]
     show_text(f"{source}-history", history.title, bullets([*skips, str(history.folder)]))
     show_table(f"{source}-persistence", history.most_persistent(200), "The most persistent links.")
+    for kind in history.tables.keys() - {"edges"}:
+        key = f"{source}-{kind.replace('_', '-')}-persistence"
+        show_table(key, history.most_persistent(200, kind), f"The most persistent of {kind}.")
     picture = (history.folder / PICTURE).read_bytes()
     show_picture(f"{source}-persistence-picture", picture, "When each link was found.")

@@ -10,10 +10,10 @@ from ngc_engine.simulation.experiment import Reproduction, Subject, Trial
 from ngc_engine.simulation.paper import applications, published, stability
 from ngc_engine.simulation.paper.applications import Application
 from ngc_engine.simulation.results import Table
-from ngc_engine.simulation.steps import selections
+from ngc_engine.simulation.steps import companion_replications, selections
 from ngc_engine.sources.preparing import prepare
 from ngc_engine.steps import Steps, chunked
-from ngcflow.flows.experiments import Reported, performances, save_results
+from ngcflow.flows.experiments import Reported, performances, save_results, scores_of
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
 from ngcflow.tasks.steps import parallel_steps
@@ -58,10 +58,22 @@ def _stability(steps: Steps, options: Reproduction) -> tuple[list[Table], bytes]
 
 
 def _stress(steps: Steps, options: Reproduction) -> list[Table]:
-    experiments = stress.stress_experiments(options.max_series, options.seed)
     count = options.replications or Trial().replications
-    plans = [(each, stress.panels_needed(each, count)) for each in experiments.values()]
-    return [stress.stress_table(dict(zip(experiments, performances(steps, plans), strict=True)))]
+    pairs, others = (
+        {
+            name: (each, stress.panels_needed(each, count))
+            for name, each in stress.stress_experiments(
+                options.max_series, options.seed, companions
+            ).items()
+        }
+        for companions in (False, True)
+    )
+    measured = performances(steps, list(pairs.values()))
+    scores = scores_of(steps, companion_replications, list(others.values()))
+    return [
+        stress.stress_table(dict(zip(pairs, measured, strict=True))),
+        stress.companion_table(dict(zip(others, scores, strict=True))),
+    ]
 
 
 def _application(

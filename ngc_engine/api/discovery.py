@@ -8,10 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ngc_engine.api.network import Network, public
-from ngc_engine.network.estimation import estimate
+from ngc_engine.errors import InputError
+from ngc_engine.network.estimation import estimate_lazily
 from ngc_engine.network.result import findings_of
+from ngc_engine.network.sampling import idle_skips
 from ngc_engine.panel.frames import frame_panel
 from ngc_engine.settings import (
+    PROCEDURES,
     ETransform,
     Method,
     Multiplier,
@@ -20,7 +23,6 @@ from ngc_engine.settings import (
     StandardError,
     validated,
 )
-from ngc_engine.steps import Held, Steps
 
 _DEFAULT = Method()
 
@@ -29,7 +31,7 @@ def discover(
     frame: pd.DataFrame | ArrayLike,
     lags: int | Literal["auto"] = _DEFAULT.lags,
     q: float = _DEFAULT.q,
-    procedure: Procedure = _DEFAULT.procedure,
+    procedure: Procedure | None = None,
     draws: int = _DEFAULT.draws,
     seed: int = _DEFAULT.seed,
     preset: Literal["paper"] | None = _DEFAULT.preset,
@@ -37,6 +39,9 @@ def discover(
     sources: str | Iterable[str] | None = None,
     targets: str | Iterable[str] | None = None,
     groups: Mapping[str, str] | None = None,
+    own_history: int | Literal["auto"] = _DEFAULT.own_history,
+    controls: str | Iterable[str] | None = None,
+    skip: str | Iterable[str] | None = None,
     max_lags: int = _DEFAULT.max_lags,
     multiplier: Multiplier = _DEFAULT.multiplier,
     null_set: NullSet = _DEFAULT.null_set,
@@ -50,11 +55,17 @@ def discover(
         frame: stationary series without gaps, oldest row first. An array's columns are named
             y0, y1, and so on.
         lags: the order of the VAR, or "auto" to choose one up to `max_lags`.
-        procedure: "asymptotic", "bootstrap" or "ebh" from Uematsu and Yamagata, or "robust".
+        procedure: "robust", or "asymptotic", "bootstrap" or "ebh" from Uematsu and Yamagata. Left
+            out, all four are computed, and "robust" gives the edges ("bootstrap" under `preset`).
         draws, seed, multiplier, null_set: the bootstrap's settings.
         preset: "paper" symmetrises CLIME, runs it on covariances and also tests own lags.
         sources, targets: test only links from, or to, these series. All series stay in the model.
         groups: each series' group. A frame from `load` brings its own.
+        own_history: the own lags that "robust" gives each target: "auto", or a number. With 0 it
+            has only those of the VAR.
+        controls: series that enter every equation unpenalised, at lags 0 to `lags`, and are
+            neither tested nor drawn.
+        skip: periods whose values are not used, such as "2020-03:2020-12".
 
     Raises:
         InputError: naming the series or setting that cannot be used.
@@ -71,8 +82,11 @@ def discover(
             "draws": draws,
             "seed": seed,
             "preset": preset,
-            "sources": _names(sources),
-            "targets": _names(targets),
+            "sources": _texts("sources", sources),
+            "targets": _texts("targets", targets),
+            "own_history": own_history,
+            "controls": _texts("controls", controls),
+            "skip": _texts("skip", skip),
             "max_lags": max_lags,
             "multiplier": multiplier,
             "null_set": null_set,
@@ -81,16 +95,22 @@ def discover(
             "clime_penalty": clime_penalty,
         },
     )
-    network = public(
-        estimate(Steps(), Held(frame_panel(frame, groups)), method, [method.procedure])
-    )
+    panel = frame_panel(frame, groups)
+    if idle := idle_skips(panel, method):
+        raise InputError(idle)
+    is_named = procedure in PROCEDURES
+    network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
     for note in findings_of(network).notes:
         if note.topic == "threshold" and note.warning:  # a script never sees the summary
             warnings.warn(note.text, stacklevel=2)
     return network
 
 
-def _names(chosen: str | Iterable[str] | None) -> tuple[str, ...]:
-    if chosen is None:
-        return ()
-    return (chosen,) if isinstance(chosen, str) else tuple(str(name) for name in chosen)
+def _texts(argument: str, given: object) -> tuple[str, ...]:
+    if given is None or isinstance(given, str):
+        return () if given is None else (given,)
+    if not isinstance(given, Iterable):
+        raise InputError(
+            f"{argument} cannot be {given!r}. Give a list, as in {argument}=[{given!r}]."
+        )
+    return tuple(str(item) for item in given)

@@ -17,7 +17,10 @@ class Network(Result):
     Attributes:
         tests: every hypothesis, as source, target, lag, estimate, std_error, t and p_value, with
             a true/false column for each procedure that was computed.
-        nodes: every series, with its group and the number of others it predicts or follows.
+        nodes: every series, with its group, the number of others it predicts or follows, and the
+            own lags that the robust procedure gave it.
+
+    `edges`, `group_edges` and `same_period` each have their own q. No guarantee covers their union.
     """
 
     def summary(self) -> str:

@@ -3,6 +3,7 @@
 Column j minimises |w|_1 subject to max |Sw - e_j| <= penalty.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_
 
 _EXACT = 1e-8
 _TOLERANCE = 1e-6
+_OUT_OF_REACH = 1e9  # as a weight, it bars an entry and lifts its constraint
 _ALWAYS_SPARSE = 32  # entries of a column
 
 
@@ -37,13 +39,28 @@ def fit_clime(
     With standard deviations as `scale`, the problem solved is that of the covariance matrix,
     restated with weights so that tolerances do not depend on the data's units.
     """
+    ones = np.ones(len(gram))
+    weights = (ones if scale is None else scale[column] / scale for column in columns)
+    return _fit(gram, periods, penalty, columns, weights)
+
+
+def fit_clime_among(
+    gram: Floats, periods: int, penalty: float, columns: range, allowed: Iterable[Flags]
+) -> ClimeFit:
+    """Solve each column as if `gram` held only the regressors that are `allowed` for it."""
+    weights = (np.where(flags, 1.0, _OUT_OF_REACH) for flags in allowed)
+    return _fit(gram, periods, penalty, columns, weights)
+
+
+def _fit(
+    gram: Floats, periods: int, penalty: float, columns: range, each_weights: Iterable[Floats]
+) -> ClimeFit:
     count, regressors = len(columns), len(gram)
     fit = ClimeFit(
         np.zeros((count, regressors)), np.empty(count), np.empty(count), np.zeros(count, dtype=bool)
     )
     solvers = _Solvers(gram, periods, penalty)
-    for place, column in enumerate(columns):
-        weights = np.ones(regressors) if scale is None else scale[column] / scale
+    for place, (column, weights) in enumerate(zip(columns, each_weights, strict=True)):
         if solved := solvers.solve(column, weights, fit.columns[place]):
             reached, gap = solved
         else:

@@ -3,14 +3,38 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import orth
 
-from ngc_engine.arrays import Floats
+from ngc_engine.arrays import Flags, Floats, Integers
+
+# Less of a standardised series' variance than this is rounding error.
+NOTHING_LEFT = 1e-8
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What the method is given, with time in rows."""
+
+    values: Floats  # (periods, N)
+    controls: Floats  # (periods, C)
+    kept: Flags  # false in a skipped period, whose values are never used
+    longest_history: int = 13  # the most own lags worth trying at this frequency
+
+    @classmethod
+    def of(cls, values: Floats) -> "Sample":
+        return cls(values, np.empty((len(values), 0)), np.ones(len(values), dtype=bool))
+
+    def rows(self, lags: int) -> Integers:
+        """The periods that get an equation: neither they nor their lags are skipped or absent."""
+        usable = np.convolve(self.kept, np.ones(lags + 1))[: len(self.kept)] == lags + 1
+        return np.flatnonzero(usable)
 
 
 @dataclass(frozen=True)
 class Design:
     """The paper's Y and X, transposed, centred and scaled to unit variance.
 
+    Any controls are partialled out of both, which leaves them unpenalised in every equation.
     With N series, K lags and T usable periods there are p = NK regressors, and regressor
     (k - 1) N + j is series j at lag k. Matrices of coefficients have one row a target.
     """
@@ -21,6 +45,12 @@ class Design:
     regressor_scale: Floats  # (p,)
     gram: Floats  # (p, p) X'X / T
     covariances: Floats  # (N, p) Y'X / T
+    rows: Integers  # (T,) each equation's period in the sample
+    controls: Floats  # (T, c) an orthonormal basis of the centred controls and their lags
+
+    @property
+    def free_periods(self) -> int:
+        return self.periods - len(self.controls.T)
 
     @property
     def periods(self) -> int:
@@ -34,8 +64,9 @@ class Design:
     def lags(self) -> int:
         return len(self.gram) // self.series
 
-    def in_data_units(self, coefficients: Floats) -> Floats:
-        return coefficients * self.response_scale[:, None] / self.regressor_scale
+    def in_data_units(self, coefficients: Floats, rows: range | None = None) -> Floats:
+        scale = self.response_scale if rows is None else self.response_scale[rows]
+        return coefficients * scale[:, None] / self.regressor_scale
 
 
 def standardise(columns: Floats) -> tuple[Floats, Floats]:
@@ -47,19 +78,39 @@ def standardise(columns: Floats) -> tuple[Floats, Floats]:
     return centred / scale, scale
 
 
-def lagged_design(values: Floats, lags: int) -> Design:
-    """Build the design from a (periods, N) panel. The first `lags` rows serve only as lags."""
-    values = np.ascontiguousarray(values, dtype=float)  # sums then run in one order
-    periods = len(values) - lags
-    responses, response_scale = standardise(values[lags:])
+def lagged(values: Floats, rows: Integers, lags: range) -> Floats:
+    return np.hstack([values[rows - lag] for lag in lags])
+
+
+def control_basis(controls: Floats, rows: Integers, lags: int) -> Floats:
+    """One lag may repeat another, as with seasonal dummies, so only the span is kept."""
+    columns = lagged(controls, rows, range(lags + 1))
+    columns = columns[:, np.ptp(columns, axis=0) > 0]
+    return orth(standardise(columns)[0], NOTHING_LEFT) if columns.size else columns
+
+
+def without(basis: Floats, columns: Floats) -> Floats:
+    """What the orthonormal `basis` leaves of `columns`."""
+    return columns - basis @ (basis.T @ columns) if basis.size else columns
+
+
+def lagged_design(data: Sample | Floats, lags: int, longest: int | None = None) -> Design:
+    """The VAR(`lags`), on the periods that a VAR(`longest`) could use."""
+    sample = data if isinstance(data, Sample) else Sample.of(data)
+    values = np.ascontiguousarray(sample.values, dtype=float)  # sums then run in one order
+    rows = sample.rows(longest or lags)
+    controls = control_basis(sample.controls, rows, lags)
+    responses, response_scale = standardise(without(controls, values[rows]))
     regressors, regressor_scale = standardise(
-        np.hstack([values[lags - lag : -lag] for lag in range(1, lags + 1)])
+        without(controls, lagged(values, rows, range(1, lags + 1)))
     )
     return Design(
         responses=responses,
         regressors=regressors,
         response_scale=response_scale,
         regressor_scale=regressor_scale,
-        gram=regressors.T @ regressors / periods,
-        covariances=responses.T @ regressors / periods,
+        gram=regressors.T @ regressors / len(rows),
+        covariances=responses.T @ regressors / len(rows),
+        rows=rows,
+        controls=controls,
     )

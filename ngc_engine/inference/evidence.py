@@ -10,6 +10,7 @@ from ngc_engine.inference import robust
 from ngc_engine.inference.clime import ClimeFit
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import LassoFit
+from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.paper import thresholds
 from ngc_engine.inference.paper.bootstrap import TailCounts
 from ngc_engine.inference.paper.debias import Debiased
@@ -24,6 +25,7 @@ class Evidence:
     """None of this depends on q. A part that no requested procedure needs is None."""
 
     design: Design
+    observations: int  # rows of the sample that were not skipped
     pairs: Flags  # (N, N) tested, at [target, source]
     lag_scores: dict[int, float]  # empty unless the order was chosen automatically
     lasso: LassoFit
@@ -31,12 +33,19 @@ class Evidence:
     debiased: Debiased | None = None
     layout: NullLayout | None = None
     tails: TailCounts | None = None
+    equations: Equations | None = None
     robust_clime: ClimeFit | None = None
     robust: RobustTests | None = None
 
     @cached_property
     def tested(self) -> Flags:
         return np.tile(self.pairs, self.design.lags)
+
+    @property
+    def own_lags(self) -> list[int]:
+        """Each target's, if the robust procedure was given any own history."""
+        orders = [] if self.equations is None else self.equations.orders.tolist()
+        return orders if any(orders) else []
 
     @property
     def procedures(self) -> tuple[Procedure, ...]:
@@ -72,8 +81,7 @@ class Evidence:
             return thresholds.bootstrap_threshold(self._ranked, q, *self.bootstrap_tail(q))
         if procedure == "ebh":
             return thresholds.ebh_threshold(self._ranked, q, e_transform)
-        assert self.robust is not None
-        return robust.robust_threshold(self.robust, self.q_values, q)
+        return robust.robust_threshold(self.q_values, q, self.design.free_periods)
 
     def discoveries(self, procedure: Procedure, q: float, e_transform: ETransform) -> Flags:
         """(N, p), true where `procedure` draws an arrow."""

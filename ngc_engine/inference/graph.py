@@ -1,68 +1,138 @@
 """The method's steps in order, and their chunks. The library and the flows both run this."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from ngc_engine.arrays import Floats
+import numpy as np
+
 from ngc_engine.inference import steps as step
+from ngc_engine.inference.design import Design, Sample
 from ngc_engine.inference.evidence import Evidence
+from ngc_engine.inference.groups import GroupTests
 from ngc_engine.inference.hypotheses import tested_pairs
+from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.lag_order import best_order, candidate_orders
+from ngc_engine.inference.lasso import LassoFit
+from ngc_engine.inference.own_history import Equations
+from ngc_engine.inference.same_period import SamePeriodTests
 from ngc_engine.settings import Method, Procedure
 from ngc_engine.steps import Ref, Steps, chunked, only
 
 _ROWS_A_TASK = 64
 _STATISTICS_A_TASK = 20_000_000
+_USUAL_LARGEST_Q = 0.5  # up to this, another q re-estimates nothing
 
 
-def choose_lags(steps: Steps, values: Ref[Floats], method: Method) -> tuple[int, dict[int, float]]:
-    """The order of the VAR and, if it was left to the data, each order's score."""
-    if method.lags != "auto":
-        return method.lags, {}
-    periods, series = values.load().shape
-    orders = candidate_orders(periods, series, method.max_lags)
-    scored = steps.map(step.lag_orders, orders, values, orders[-1])
-    scores = {order: score.load() for order, score in zip(orders, scored, strict=True)}
-    return best_order(scores), scores
+@dataclass
+class Graph:
+    """Three questions of one sample. A step that they share runs once, when first needed."""
 
+    steps: Steps
+    sample: Ref[Sample]
+    names: tuple[str, ...]
+    method: Method
 
-def gather_evidence(
-    steps: Steps,
-    values: Ref[Floats],
-    names: tuple[str, ...],
-    method: Method,
-    procedures: Collection[Procedure],
-) -> Evidence:
-    """Run the steps that `procedures` need."""
-    pairs = tested_pairs(names, method)
-    lags, lag_scores = choose_lags(steps, values, method)
-    rows, columns = chunked(len(names), _ROWS_A_TASK), chunked(len(names) * lags, _ROWS_A_TASK)
-    draws = chunked(method.draws, min(max(_STATISTICS_A_TASK // (pairs.size * lags), 10), 100))
+    def evidence(self, procedures: Collection[Procedure]) -> Evidence:
+        """Which series predict which, by each of `procedures`."""
+        pairs = tested_pairs(self.names, self.method)
+        kept = int(self.sample.load().kept.sum())
+        evidence = Evidence(self._design.load(), kept, pairs, self.lag_scores, self._lasso.load())
+        if set(procedures) - {"robust"}:
+            evidence = self._with_paper(evidence, "bootstrap" in procedures)
+        return self._with_robust(evidence) if "robust" in procedures else evidence
 
-    design = steps.run(step.build_design, values, lags)
-    lasso = steps.run(step.join_lasso, list(steps.map(step.lasso_rows, rows, design)))
-    evidence = Evidence(design.load(), pairs, lag_scores, lasso.load())
+    def group_tests(self, membership: Sequence[int]) -> GroupTests:
+        """Which groups predict which series. -1 marks a series that is in no group under test."""
+        run, spread = self.steps.run, self.steps.map
+        basis = run(step.group_basis, self._basis, list(membership))
+        columns = chunked(len(basis.load().gram), _ROWS_A_TASK)
+        instruments = run(step.join_columns, list(spread(step.group_instruments, columns, basis)))
+        fitted = self.sample, self._design, self._equations
+        parts = spread(step.group_tests, self._rows, *fitted, basis, instruments)
+        return run(step.join_groups, list(parts)).load()
 
-    if set(procedures) - {"robust"}:
+    def same_period_tests(self) -> SamePeriodTests:
+        """Which series move together, once the past is accounted for."""
+        shocks = self.steps.run(step.calmed_shocks, self._design, self._equations)
+        parts = self.steps.map(step.nodewise_lasso, self._rows, shocks)
+        subset, q = only(self.method, "sources", "targets"), max(self.method.q, _USUAL_LARGEST_Q)
+        tests = self.steps.run(step.nodewise_tests, shocks, list(parts), self.names, subset, q)
+        parts = self.steps.map(step.refitted_pairs, self._rows, shocks, tests)
+        return replace(tests.load(), p_values=np.vstack([part.load() for part in parts]))
+
+    def _with_paper(self, evidence: Evidence, with_bootstrap: bool) -> Evidence:
+        run, spread, method = self.steps.run, self.steps.map, self.method
+        design, lasso = self._design, self._lasso
         penalty = only(method, "preset", "clime_penalty")
-        parts = steps.map(step.clime_columns, columns, design, penalty)
-        clime = steps.run(step.join_clime, list(parts))
+        clime = run(
+            step.join_clime, list(spread(step.clime_columns, self._columns, design, penalty))
+        )
         form = only(method, "preset", "standard_error")
-        debiased = steps.run(step.t_statistics, design, lasso, clime, form)
+        debiased = run(step.t_statistics, design, lasso, clime, form)
         evidence = replace(evidence, clime=clime.load(), debiased=debiased.load())
+        if not with_bootstrap:
+            return evidence
 
-    if "bootstrap" in procedures:
         hypotheses = only(method, "preset", "sources", "targets", "null_set")
-        layout = steps.run(step.null_hypotheses, names, lasso, debiased, hypotheses)
+        layout = run(step.null_hypotheses, self.names, lasso, debiased, hypotheses)
+        draws = chunked(method.draws, min(max(_STATISTICS_A_TASK // evidence.tested.size, 10), 100))
         randomness = only(method, "multiplier", "seed")
-        counts = steps.map(step.bootstrap_draws, draws, design, lasso, debiased, layout, randomness)
-        tails = steps.run(step.add_tails, list(counts))
-        evidence = replace(evidence, layout=layout.load(), tails=tails.load())
+        counts = spread(step.bootstrap_draws, draws, design, lasso, debiased, layout, randomness)
+        return replace(
+            evidence, layout=layout.load(), tails=run(step.add_tails, list(counts)).load()
+        )
 
-    if "robust" in procedures:
-        basis = steps.run(step.instrument_basis, design)
-        parts = steps.map(step.robust_instruments, columns, basis)
-        instruments = steps.run(step.join_clime, list(parts))
-        robust = steps.run(step.robust_tests, design, lasso, basis, instruments)
-        evidence = replace(evidence, robust_clime=instruments.load(), robust=robust.load())
-    return evidence
+    def _with_robust(self, evidence: Evidence) -> Evidence:
+        run, spread, basis = self.steps.run, self.steps.map, self._basis
+        clime = run(step.join_clime, list(spread(step.robust_instruments, self._columns, basis)))
+        instruments = run(step.instrument_columns, basis, clime)
+        fitted = self.sample, self._design, self._equations
+        tests = run(
+            step.join_robust,
+            list(spread(step.robust_tests, self._rows, *fitted, basis, instruments)),
+        )
+        return replace(
+            evidence, equations=fitted[2].load(), robust_clime=clime.load(), robust=tests.load()
+        )
+
+    @cached_property
+    def lag_scores(self) -> dict[int, float]:
+        if self.method.lags != "auto":
+            return {}
+        orders = candidate_orders(self.sample.load(), self.method.max_lags)
+        scores = self.steps.map(step.lag_orders, orders, self.sample, orders[-1])
+        return {order: score.load() for order, score in zip(orders, scores, strict=True)}
+
+    @property
+    def lags(self) -> int:
+        return best_order(self.lag_scores) if self.method.lags == "auto" else self.method.lags
+
+    @property
+    def _rows(self) -> list[range]:
+        return chunked(len(self.names), _ROWS_A_TASK)
+
+    @property
+    def _columns(self) -> list[range]:
+        return chunked(len(self.names) * self.lags, _ROWS_A_TASK)
+
+    @cached_property
+    def _design(self) -> Ref[Design]:
+        return self.steps.run(step.build_design, self.sample, self.lags)
+
+    @cached_property
+    def _lasso(self) -> Ref[LassoFit]:
+        parts = self.steps.map(step.lasso_rows, self._rows, self._design)
+        return self.steps.run(step.join_lasso, list(parts))
+
+    @cached_property
+    def _basis(self) -> Ref[InstrumentBasis]:
+        return self.steps.run(step.instrument_basis, self._design)
+
+    @cached_property
+    def _equations(self) -> Ref[Equations]:
+        if self.method.own_history == 0:
+            return self.steps.run(step.var_equations, self._design, self._lasso, self._basis)
+        depth = only(self.method, "own_history")
+        parts = self.steps.map(step.own_history_rows, self._rows, self.sample, self._design, depth)
+        return self.steps.run(step.join_equations, list(parts))

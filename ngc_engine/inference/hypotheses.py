@@ -17,7 +17,7 @@ def tested_pairs(names: Sequence[str], method: Method) -> Flags:
     Own lags are nearly always discoveries, and would buy room for false arrows between series,
     so only the paper's preset counts them.
     """
-    pairs = np.outer(_chosen(names, method.targets), _chosen(names, method.sources))
+    pairs = np.outer(named(names, method.targets), named(names, method.sources))
     cross = pairs & ~np.eye(len(names), dtype=bool)
     if not cross.any():
         raise InputError(
@@ -27,7 +27,7 @@ def tested_pairs(names: Sequence[str], method: Method) -> Flags:
     return pairs if method.follows_paper else cross
 
 
-def _chosen(names: Sequence[str], wanted: Sequence[str]) -> Flags:
+def named(names: Sequence[str], wanted: Sequence[str]) -> Flags:
     for name in wanted:
         if name not in names:
             by_case = [known for known in names if known.casefold() == name.casefold()]

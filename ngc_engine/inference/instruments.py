@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.arrays import Floats
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.design import Design
 
 _LARGEST_ROOT = 0.4
-# Turbulence is averaged as if over this many more, calm, regressors: a few say little about it.
-_CALM_REGRESSORS = 10
+# Turbulence is averaged as if over this many more, calm, series: a few say little about it.
+CALM_SERIES = 10
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,14 @@ class InstrumentBasis:
 
 def instrument_basis(design: Design) -> InstrumentBasis:
     regressors, periods = design.regressors, design.periods
-    roots = np.einsum("tj,tj->j", regressors[1:], regressors[:-1]) / periods
-    shocks = np.vstack(
-        [regressors[0] * np.sqrt(1 - roots**2), regressors[1:] - roots * regressors[:-1]]
-    )
+    # The filter starts afresh at the first period, and after any that were skipped.
+    starts = np.append(True, np.diff(design.rows) > 1)
+    previous = np.where(starts[1:, None], 0.0, regressors[:-1])
+    roots = np.einsum("tj,tj->j", regressors[1:], previous) / periods
+    shocks = np.vstack([regressors[0], regressors[1:] - roots * previous])
+    shocks[starts] *= np.sqrt(1 - roots**2)
     weights = _calmness(shocks)
-    columns = _accumulated(shocks, np.clip(roots, -_LARGEST_ROOT, _LARGEST_ROOT))
+    columns = _accumulated(shocks, np.clip(roots, -_LARGEST_ROOT, _LARGEST_ROOT), starts)
     columns -= weights @ columns / periods
     columns /= np.sqrt(weights @ columns**2 / periods)
     weighted = columns * np.sqrt(weights)[:, None]
@@ -48,15 +50,15 @@ def instrument_penalty(design: Design) -> float:
 
 def _calmness(shocks: Floats) -> Floats:
     """Weigh a period down by how far the shocks just before it exceed the usual."""
-    turbulence = np.sum(shocks**2 / np.mean(shocks**2, axis=0), axis=1) + _CALM_REGRESSORS
+    turbulence = np.sum(shocks**2 / np.mean(shocks**2, axis=0), axis=1) + CALM_SERIES
     weights = 1 / np.maximum(turbulence, np.median(turbulence))
     return np.asarray(weights / weights.mean())
 
 
-def _accumulated(shocks: Floats, roots: Floats) -> Floats:
+def _accumulated(shocks: Floats, roots: Floats, starts: Flags) -> Floats:
     """AR(1) series from `shocks`. With its own root, a regressor comes back unchanged."""
     columns = shocks.copy()
-    columns[0] /= np.sqrt(1 - roots**2)
-    for period in range(1, len(columns)):
+    columns[starts] /= np.sqrt(1 - roots**2)
+    for period in np.flatnonzero(~starts):
         columns[period] += roots * columns[period - 1]
     return columns

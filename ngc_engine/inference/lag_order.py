@@ -12,26 +12,36 @@ from statistics import fmean
 import numpy as np
 
 from ngc_engine.arrays import Floats
-from ngc_engine.inference.design import lagged_design
+from ngc_engine.inference.design import Sample, lagged_design
 from ngc_engine.inference.lasso import fit_lasso
 from ngc_engine.limits import MAX_REGRESSORS, MIN_PERIODS
 
 _RIDGE = 1e-10  # keeps exactly collinear or exactly fitting regressors finite
 
 
-def candidate_orders(periods: int, series: int, most: int) -> range:
-    return range(1, max(min(most, MAX_REGRESSORS // series, periods - MIN_PERIODS), 1) + 1)
+def candidate_orders(sample: Sample, most: int) -> range:
+    """From 1 up to what the limits on regressors and periods allow."""
+    series, controls = sample.values.shape[1], sample.controls.shape[1]
+    longest = max(min(most, MAX_REGRESSORS // series, len(sample.values)), 1)
+    while longest > 1 and len(sample.rows(longest)) - controls * (longest + 1) < MIN_PERIODS:
+        longest -= 1
+    return range(1, longest + 1)
 
 
-def order_score(values: Floats, lags: int, longest: int) -> float:
+def order_score(sample: Sample, lags: int, longest: int) -> float:
     """The mean over equations of log(RSS / T) + s (log T + 2 log NK) / T; lower is better.
 
     Every order is scored on the periods that the `longest` one leaves.
     """
-    design = lagged_design(values[longest - lags :], lags)
+    design = lagged_design(sample, lags, longest)
     supports = fit_lasso(design, range(design.series)).coefficients != 0
     charge = (math.log(design.periods) + 2 * math.log(len(design.gram))) / design.periods
-    return fmean(
+    # Controls take more lags along with the order, so each order starts from its own variance.
+    start = 0.0
+    if design.controls.size:
+        start = 2 * fmean(np.log(design.response_scale))
+        start += design.controls.shape[1] * math.log(design.periods) / design.periods
+    return start + fmean(
         _pruned_score(design.gram[np.ix_(kept, kept)], covariance[kept], charge)
         for covariance, kept in zip(design.covariances, supports, strict=True)
     )

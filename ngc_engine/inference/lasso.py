@@ -1,13 +1,15 @@
 """The row-wise lasso, with each equation's penalty chosen by BIC."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.inference.design import Design
+from ngc_engine.inference.design import NOTHING_LEFT, Design, without
 from ngc_engine.inference.solvers.compiling import kernel
 from ngc_engine.inference.solvers.lasso import (
+    Downdate,
     Workspace,
     duality_gap,
     empty_count,
@@ -54,11 +56,41 @@ def fit_lasso(design: Design, rows: range, weights: Floats | None = None) -> Las
                 covariance * weights[row],
             )
         fit.penalties[place], fit.gaps[place] = _follow_path(
-            gram, covariance, design.periods, PATH, work, fit.coefficients[place]
+            gram, covariance, design.free_periods, PATH, work, fit.coefficients[place], None
         )
         if weights is not None:
             fit.coefficients[place] *= weights[row]
     return fit
+
+
+class PartialLasso:
+    """The same lasso for one response after another, each with its own columns partialled out."""
+
+    def __init__(self, regressors: Floats, gram: Floats, free_periods: int) -> None:
+        self._regressors, self._gram, self._free_periods = regressors, gram, free_periods
+        self._work, self._rows = new_workspace(len(gram), len(regressors)), np.empty_like(gram)
+
+    def fit(self, response: Floats, basis: Floats, excluded: slice | int) -> tuple[Floats, float]:
+        """The coefficients of the standardised regressors, and the duality gap.
+
+        `basis` is orthonormal. In Gram space, partialling it out is a downdate of its rank.
+        """
+        periods, count = self._regressors.shape
+        coefficients, response = np.zeros(count), without(basis, response)
+        variance = response @ response / periods
+        if variance < NOTHING_LEFT:
+            return coefficients, 0.0
+        loadings = basis.T @ self._regressors / math.sqrt(periods)
+        left = self._gram.diagonal() - np.einsum("lj,lj->j", loadings, loadings)
+        left[excluded] = 0
+        scales = np.where(left > NOTHING_LEFT, left, np.inf) ** -0.5
+        covariance = response @ self._regressors * scales / (periods * math.sqrt(variance))
+        order, formed = np.arange(len(loadings)), np.zeros(count, dtype=bool)
+        downdate = Downdate(self._gram, loadings, loadings.T.copy(), order, scales, formed)
+        _, gap = _follow_path(
+            self._rows, covariance, self._free_periods, PATH, self._work, coefficients, downdate
+        )
+        return coefficients * scales * math.sqrt(variance), gap
 
 
 def refit_support(design: Design, lasso: LassoFit) -> Floats:
@@ -73,7 +105,13 @@ def refit_support(design: Design, lasso: LassoFit) -> Floats:
 
 @kernel
 def _follow_path(
-    gram: Floats, covariance: Floats, periods: int, path: Floats, work: Workspace, best: Floats
+    gram: Floats,
+    covariance: Floats,
+    periods: int,
+    path: Floats,
+    work: Workspace,
+    best: Floats,
+    downdate: Downdate | None,
 ) -> tuple[float, float]:
     """Write the BIC choice into `best`, and return its penalty and duality gap."""
     largest = 1e-12
@@ -83,7 +121,7 @@ def _follow_path(
     size, best_score, best_penalty, best_gap = empty_count(), np.inf, largest, 0.0
     for share in path:
         penalty = share * largest
-        size = solve(gram, covariance, penalty, work, size, size)
+        size = solve(gram, covariance, penalty, work, size, size, downdate)
         unexplained = 1.0
         for j in work.active[:size]:
             unexplained -= work.coefficients[j] * (covariance[j] + work.gradient[j])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 from scipy.stats import false_discovery_control
 
-from ngc_engine.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import Design
 
 _LONGEST_LAG = 12
@@ -33,9 +33,10 @@ def near_random_walks(design: Design) -> Flags:
     return np.diagonal(design.covariances) > _WALK_LIKE
 
 
-def serial_correlation(residuals: Floats) -> SerialCorrelation:
+def serial_correlation(fitted: Floats, rows: Integers) -> SerialCorrelation:
     """A Ljung-Box test for each series, with Benjamini-Hochberg across them."""
-    periods = len(residuals)
+    periods, residuals = len(fitted), np.zeros((rows[-1] + 1, fitted.shape[1]))
+    residuals[rows] = fitted  # back on the calendar, with nothing in skipped periods
     lags = np.arange(1, min(_LONGEST_LAG, periods // 5) + 1)
     products = np.array([np.sum(residuals[lag:] * residuals[:-lag], axis=0) for lag in lags])
     correlations = products / np.maximum(np.sum(residuals**2, axis=0), _EXACT_FIT)

@@ -3,16 +3,15 @@
 It is not the paper's, and rests on simulation evidence alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ngc_engine.arrays import Flags, Floats
-from ngc_engine.inference.clime import ClimeFit
-from ngc_engine.inference.design import Design
-from ngc_engine.inference.instruments import InstrumentBasis
-from ngc_engine.inference.lasso import LassoFit
+from ngc_engine.inference.design import Design, Sample
+from ngc_engine.inference.own_history import Equations, history, weighted_projector
 from ngc_engine.inference.paper.thresholds import Threshold
 from ngc_engine.inference.solvers.compiling import kernel
 from ngc_engine.inference.solvers.lasso import combine_rows
@@ -21,53 +20,95 @@ from ngc_engine.inference.solvers.lasso import combine_rows
 _LARGEST_CONCENTRATION = 0.3
 _LARGEST_T = 3
 _ROUNDING = 1e-16
+# Student's t, as the normal is too thin in the far tail, where many tests put the threshold.
+_PERIODS_A_DEGREE = 3
 
 
 @dataclass(frozen=True)
 class RobustTests:
-    estimates: Floats  # (N, p) in the data's units; own lags are NaN throughout
+    """Some or all targets, one a row."""
+
+    estimates: Floats  # (rows, p) in the data's units; own lags are NaN throughout
     std_errors: Floats
     p_values: Floats  # a decreasing function of |t|
-    degrees_of_freedom: float
 
     @property
     def t(self) -> Floats:
         return self.estimates / self.std_errors
 
 
-def robust_tests(
-    design: Design, lasso: LassoFit, basis: InstrumentBasis, clime: ClimeFit
-) -> RobustTests:
-    """Correct each lasso coefficient by instrumental variables: phi_ij + w_j'u_i / w_j'x_j.
+@dataclass(frozen=True)
+class Scores:
+    """Sums over time for one target, with each instrument w made orthogonal to its history."""
 
-    The target's own lags are first partialled out of the residuals u_i and the instruments w_j.
-    """
-    periods, series = design.periods, design.series
-    weights = basis.weights[:, None]
-    instruments = weights * (basis.columns @ clime.columns.T)
-    residuals = lasso.residuals(design)
-    sums = np.empty((4, *lasso.coefficients.shape))
-    for target in range(series):
-        own = design.regressors[:, target::series]
-        projector = weights * own @ np.linalg.pinv(own.T @ (weights * own), hermitian=True)
-        residual = residuals[:, target] - own @ (residuals[:, target] @ projector)
-        loadings = own.T @ instruments
-        sums[:, target] = _sum_scores(instruments, projector, loadings, design.regressors, residual)
-        sums[:, target, target::series] = np.nan
+    relevance: Floats  # w'x
+    scores: Floats  # w'u
+    variances: Floats
+    concentration: Floats  # how much of each variance comes from a few periods
+    against: Callable[[Floats, slice], Floats]  # w'v for a series v and some of the instruments
+
+
+def target_scores(
+    sample: Sample,
+    design: Design,
+    equations: Equations,
+    target: int,
+    weights: Floats,
+    instruments: Floats,
+    regressors: Floats,
+) -> Scores:
+    own = history(sample, design, target, equations.orders[target])
+    projector, loadings = weighted_projector(own, weights), own.T @ instruments
+
+    def against(series: Floats, columns: slice) -> Floats:
+        return series @ instruments[:, columns] - series @ projector @ loadings[:, columns]
+
+    jackknifed = equations.jackknifed[target]
+    sums = _sum_scores(instruments, projector, loadings, regressors, jackknifed)
     relevance, scores, squares, fourth_powers = sums
+    scores += against(equations.residuals[target] - jackknifed, slice(None))
     # A target that its own lags fit exactly, or a source that they duplicate, gives no evidence.
-    squares = np.maximum(squares, _ROUNDING * periods)
+    squares = np.maximum(squares, _ROUNDING * design.periods)
     relevance[relevance == 0] = _ROUNDING
-    inflation = periods / np.maximum(periods - lasso.support_sizes - design.lags, 1)
-    estimates = lasso.coefficients + scores / relevance
-    std_errors = np.sqrt(squares * inflation[:, None]) / np.abs(relevance)
-    std_errors /= _tail_correction(estimates / std_errors, fourth_powers / squares**2)
-    # The normal is too thin in the far tail, where thousands of tests put the threshold.
-    freedom = periods / 3
-    p_values = 2 * stdtr(freedom, -np.abs(estimates / std_errors))
+    variances = squares * equations.inflation[target]
+    return Scores(relevance, scores, variances, fourth_powers / squares**2, against)
+
+
+def robust_tests(
+    sample: Sample,
+    design: Design,
+    equations: Equations,
+    weights: Floats,
+    instruments: Floats,
+    rows: range,
+) -> RobustTests:
+    """Correct each lasso coefficient by instrumental variables: phi_ij + w_j'u_i / w_j'x_j."""
+    estimates, std_errors = np.empty((2, len(rows), len(design.gram)))
+    for place, target in enumerate(rows):
+        sums = target_scores(
+            sample, design, equations, target, weights, instruments, design.regressors
+        )
+        estimate = equations.coefficients[target] + sums.scores / sums.relevance
+        estimate[target :: design.series] = np.nan
+        error = np.sqrt(sums.variances) / np.abs(sums.relevance)
+        estimates[place] = estimate
+        std_errors[place] = error / tail_correction(estimate / error, sums.concentration)
     return RobustTests(
-        design.in_data_units(estimates), design.in_data_units(std_errors), p_values, freedom
+        design.in_data_units(estimates, rows),
+        design.in_data_units(std_errors, rows),
+        p_values_of(estimates / std_errors, design.free_periods),
     )
+
+
+def p_values_of(t: Floats, periods: int) -> Floats:
+    return np.asarray(2 * stdtr(periods / _PERIODS_A_DEGREE, -np.abs(t)))
+
+
+def simes(p_values: Floats) -> Floats:
+    """Combine along the last axis into a test that all of them are null. NaN is no test."""
+    ranked = np.sort(p_values, axis=-1)
+    counts = np.sum(~np.isnan(ranked), axis=-1, keepdims=True)
+    return np.asarray(np.fmin.reduce(ranked * counts / np.arange(1, ranked.shape[-1] + 1), axis=-1))
 
 
 @kernel
@@ -91,7 +132,7 @@ def _sum_scores(
     return sums
 
 
-def _tail_correction(t: Floats, concentration: Floats) -> Floats:
+def tail_correction(t: Floats, concentration: Floats) -> Floats:
     """The Cornish-Fisher factor for a self-normalised sum with random signs.
 
     When a few periods carry most of the variance, a large |t| is rarer than under the normal:
@@ -105,12 +146,11 @@ def pair_q_values(tests: RobustTests, pairs: Flags) -> Floats:
     """(N, N): the smallest q at which each of `pairs` is a link; NaN for the rest and own lags."""
     series = len(pairs)
     cross = pairs & ~np.eye(series, dtype=bool)
-    by_lag = np.sort(tests.p_values.reshape(series, -1, series).transpose(0, 2, 1)[cross], axis=1)
-    simes = np.min(by_lag * by_lag.shape[1] / np.arange(1, by_lag.shape[1] + 1), axis=1)
+    combined = simes(tests.p_values.reshape(series, -1, series).transpose(0, 2, 1)[cross])
     # SciPy's Benjamini-Hochberg rounds the last bit otherwise, and stored runs hash these values.
-    order = np.argsort(simes)
-    scaled = simes[order] * len(simes) / np.arange(1, len(simes) + 1)
-    adjusted = np.empty(len(simes))
+    order = np.argsort(combined)
+    scaled = combined[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted = np.empty(len(order))
     adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     q_values = np.full((series, series), np.nan)
     q_values[cross] = adjusted
@@ -125,7 +165,7 @@ def robust_links(tests: RobustTests, q_values: Floats, q: float) -> Flags:
     return np.asarray(strongest & (q_values <= q)[:, None, :]).reshape(series, -1)
 
 
-def robust_threshold(tests: RobustTests, q_values: Floats, q: float) -> Threshold:
+def robust_threshold(q_values: Floats, q: float, periods: int) -> Threshold:
     """The |t| that every link reaches. With one lag, reaching it is also enough."""
     cutoff = q * max(int(np.sum(q_values <= q)), 1) / np.sum(~np.isnan(q_values))
-    return Threshold(float(-stdtrit(tests.degrees_of_freedom, cutoff / 2)), "step-up")
+    return Threshold(float(-stdtrit(periods / _PERIODS_A_DEGREE, cutoff / 2)), "step-up")

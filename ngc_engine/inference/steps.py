@@ -6,29 +6,32 @@ from typing import TypeVar
 import numpy as np
 
 from ngc_engine.arrays import Floats
-from ngc_engine.inference import instruments, robust
+from ngc_engine.inference import groups, instruments, own_history, robust, same_period
 from ngc_engine.inference.clime import ClimeFit, fit_clime
-from ngc_engine.inference.design import Design, lagged_design
+from ngc_engine.inference.design import Design, Sample, lagged_design
+from ngc_engine.inference.groups import GroupBasis, GroupTests
 from ngc_engine.inference.hypotheses import tested_pairs
 from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.lag_order import order_score
 from ngc_engine.inference.lasso import LassoFit, fit_lasso
+from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.paper.bootstrap import TailCounts, count_tails
 from ngc_engine.inference.paper.debias import Debiased, clime_scale, debias
 from ngc_engine.inference.paper.null_tails import NullLayout, null_layout
 from ngc_engine.inference.robust import RobustTests
+from ngc_engine.inference.same_period import SamePeriodTests, Shocks
 from ngc_engine.settings import Method
 from ngc_engine.steps import Ref
 
-Fit = TypeVar("Fit", LassoFit, ClimeFit)
+Fit = TypeVar("Fit", LassoFit, ClimeFit, Equations, RobustTests, GroupTests)
 
 
-def lag_orders(lags: int, values: Ref[Floats], longest: int) -> float:
-    return order_score(values.load(), lags, longest)
+def lag_orders(lags: int, sample: Ref[Sample], longest: int) -> float:
+    return order_score(sample.load(), lags, longest)
 
 
-def build_design(values: Ref[Floats], lags: int) -> Design:
-    return lagged_design(values.load(), lags)
+def build_design(sample: Ref[Sample], lags: int) -> Design:
+    return lagged_design(sample.load(), lags)
 
 
 def lasso_rows(rows: range, design: Ref[Design]) -> LassoFit:
@@ -88,13 +91,88 @@ def robust_instruments(columns: range, stored: Ref[InstrumentBasis]) -> ClimeFit
     return fit_clime(basis.gram, len(basis.columns), basis.penalty, columns)
 
 
+def instrument_columns(stored: Ref[InstrumentBasis], clime: Ref[ClimeFit]) -> Floats:
+    basis = stored.load()
+    return np.asarray(basis.weights[:, None] * (basis.columns @ clime.load().columns.T))
+
+
+def own_history_rows(
+    rows: range, sample: Ref[Sample], design: Ref[Design], method: Method
+) -> Equations:
+    return own_history.fit_equations(sample.load(), design.load(), method.own_history, rows)
+
+
+def join_equations(parts: list[Ref[Equations]]) -> Equations:
+    return _joined(parts)
+
+
+def var_equations(
+    design: Ref[Design], lasso: Ref[LassoFit], basis: Ref[InstrumentBasis]
+) -> Equations:
+    return own_history.var_equations(design.load(), lasso.load(), basis.load().weights)
+
+
 def robust_tests(
+    rows: range,
+    sample: Ref[Sample],
     design: Ref[Design],
-    lasso: Ref[LassoFit],
+    equations: Ref[Equations],
     basis: Ref[InstrumentBasis],
-    clime: Ref[ClimeFit],
+    columns: Ref[Floats],
 ) -> RobustTests:
-    return robust.robust_tests(design.load(), lasso.load(), basis.load(), clime.load())
+    fitted = sample.load(), design.load(), equations.load()
+    return robust.robust_tests(*fitted, basis.load().weights, columns.load(), rows)
+
+
+def join_robust(parts: list[Ref[RobustTests]]) -> RobustTests:
+    return _joined(parts)
+
+
+def group_basis(basis: Ref[InstrumentBasis], membership: list[int]) -> GroupBasis:
+    return groups.group_basis(basis.load(), np.array(membership))
+
+
+def group_instruments(columns: range, basis: Ref[GroupBasis]) -> Floats:
+    return groups.group_instruments(basis.load(), columns)
+
+
+def join_columns(parts: list[Ref[Floats]]) -> Floats:
+    return np.hstack([part.load() for part in parts])
+
+
+def group_tests(
+    rows: range,
+    sample: Ref[Sample],
+    design: Ref[Design],
+    equations: Ref[Equations],
+    basis: Ref[GroupBasis],
+    columns: Ref[Floats],
+) -> GroupTests:
+    fitted = sample.load(), design.load(), equations.load()
+    return groups.group_tests(*fitted, basis.load(), columns.load(), rows)
+
+
+def join_groups(parts: list[Ref[GroupTests]]) -> GroupTests:
+    return _joined(parts)
+
+
+def calmed_shocks(design: Ref[Design], equations: Ref[Equations]) -> Shocks:
+    return same_period.calmed_shocks(design.load(), equations.load())
+
+
+def nodewise_lasso(rows: range, shocks: Ref[Shocks]) -> Floats:
+    return same_period.nodewise_lasso(shocks.load(), rows)
+
+
+def nodewise_tests(
+    shocks: Ref[Shocks], parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
+) -> SamePeriodTests:
+    coefficients = np.vstack([part.load() for part in parts])
+    return same_period.nodewise_tests(shocks.load(), coefficients, tested_pairs(names, method), q)
+
+
+def refitted_pairs(rows: range, shocks: Ref[Shocks], tests: Ref[SamePeriodTests]) -> Floats:
+    return same_period.confirmed_p_values(shocks.load(), tests.load(), rows)
 
 
 def _joined(parts: list[Ref[Fit]]) -> Fit:

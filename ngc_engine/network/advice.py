@@ -3,16 +3,22 @@
 import math
 from collections.abc import Callable, Mapping
 
+import pandas as pd
+
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
-from ngc_engine.phrases import listing
+from ngc_engine.network.result import Result, findings_of, paper_edges
+from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method, Procedure
 
+_MISSES_NAMED = 3
 _SLOW_ROOT = 0.95
 _AUTOCORRELATED_SHARE = 0.1
 _COMMON_AUTOCORRELATION = 0.1
 
 
-def autocorrelation_note(diagnostics: Diagnostics, series: int, lags: int) -> Note:
+def autocorrelation_note(
+    diagnostics: Diagnostics, series: int, lags: int, given_history: bool
+) -> Note:
     flagged = diagnostics.autocorrelated_series
     if not flagged:
         text = "No series' residuals show autocorrelation (Ljung-Box tests)."
@@ -28,9 +34,11 @@ def autocorrelation_note(diagnostics: Diagnostics, series: int, lags: int) -> No
             text += (
                 " Three-month moving averages, such as UK district house prices, leave this mark."
             )
+    missed = "its own lags miss" if given_history else f"a VAR({lags}) misses"
+    check = "a longer own_history" if given_history else "the robust procedure's own history"
     text += (
-        f" An arrow into such a series may stand in for own history that a VAR({lags}) misses. "
-        "Check that the arrows you rely on survive more lags."
+        f" An arrow into such a series may stand in for older values that {missed}. Check that "
+        f"the arrows you rely on survive {check}."
     )
     warning = len(flagged) > _AUTOCORRELATED_SHARE * series
     return Note(topic="autocorrelation", warning=warning, text=text)
@@ -47,10 +55,7 @@ def stability_note(diagnostics: Diagnostics) -> Note:
         if persistent
         else ", so shocks do not die out"
     )
-    text += (
-        ". Trending series predict each other spuriously: difference them, or rely on the robust "
-        "procedure."
-    )
+    text += ". Trending series can predict each other spuriously: difference them."
     return Note(topic="stability", warning=True, text=text)
 
 
@@ -113,8 +118,55 @@ def lag_note(scores: Mapping[int, float], lags: int) -> Note:
 
 def procedure_note(procedure: Procedure) -> Note:
     text = (
-        f"The {procedure} threshold can exceed q on real data, if true links are few or volatility "
-        "changes. Links that the robust procedure also finds are the safest; "
+        f"The {procedure} threshold usually exceeds q on real data, where other series stand in "
+        "for a target's older values. Links that the robust procedure also finds are the safest; "
         "ngcflow calibrate measures each procedure on data like yours."
     )
     return Note(topic="procedure", warning=False, text=text)
+
+
+def reading_notes(network: Result) -> list[Note]:
+    """What a reader should know of the arrows, or of their absence."""
+    findings, paper = findings_of(network), paper_edges(network)
+    notes = []
+    if not network.nodes["out_degree"].any():
+        notes.append(_empty_note(network))
+    if orders := sorted(findings.own_history.values()):
+        count = f"{orders[0]} to " * (orders[0] < orders[-1]) + counted(orders[-1], "own lag")
+        text = f"The robust procedure tests each link given {count} of its target."
+        notes.append(Note(topic="history", warning=False, text=text))
+    if paper is not None and paper["paper_only"].any():
+        only = paper[paper["paper_only"]]
+        first, cross = only.iloc[0], int(paper["q_value"].notna().sum())
+        given = "given the target's own history" if orders else "under the robust procedure"
+        text = (
+            f"{len(only):,} of the {counted(cross, 'arrow')} of the paper's "
+            f"{findings.paper_procedure} procedure are not confirmed {given}. In the strongest, "
+            f"{first['source']} → {first['target']}, t goes from {first['debiased_t']:.1f} to "
+            f"{first['robust_t']:.1f}."
+        )
+        notes.append(Note(topic="paper", warning=False, text=text))
+    return notes
+
+
+def nearest_misses(network: Result, most: int) -> pd.DataFrame:
+    """The strongest tests between two series that the procedure does not link."""
+    tests = network.tests
+    missed = ~tests[network.procedure] & (tests["source"] != tests["target"])
+    return tests.loc[tests["t"].abs()[missed].nlargest(most).index]
+
+
+def _empty_note(network: Result) -> Note:
+    misses = [
+        f"{row['source']} → {row['target']} (t = {row['t']:.1f}"
+        + (f", q-value {row['q_value']:.2f})" if network.procedure == "robust" else ")")
+        for row in nearest_misses(network, _MISSES_NAMED).to_dict("records")
+    ]
+    text = (
+        f"None of {counted(len(network.tests), 'test')} among {len(network.nodes):,} series at "
+        f"{counted(network.lags, 'lag')} passes at q = {network.q:g}, which takes |t| ≥ "
+        f"{network.threshold:.2f}. Nearest: {listing(misses)}. That is little evidence that no "
+        "link exists. Similar series hide each other, so see the group arrows; or narrow the "
+        "tests with sources and targets, use a longer window, or accept a higher q."
+    )
+    return Note(topic="empty", warning=False, text=text)

@@ -44,7 +44,11 @@ def assemble(
         }
     )
     tests = _tests_table(evidence, method.procedure, names, found)
-    return Result(tests, nodes, _findings(evidence, method, names, found, len(tests)))
+    findings = _findings(evidence, method, names, found, len(tests))
+    if findings.own_history:
+        nodes["own_history"] = list(findings.own_history.values())
+    notes = (*advice.reading_notes(Result(tests, nodes, findings)), *findings.notes)
+    return Result(tests, nodes, findings.model_copy(update={"notes": notes}))
 
 
 def _tests_table(
@@ -100,7 +104,7 @@ def _findings(
         procedure=method.procedure,
         q=method.q,
         series=design.series,
-        observations=design.periods + design.lags,
+        observations=evidence.observations,
         lags=design.lags,
         lag_scores=evidence.lag_scores,
         hypotheses=hypotheses,
@@ -109,6 +113,7 @@ def _findings(
         thresholds_by_level=curves,
         bootstrap_tail=tail,
         diagnostics=diagnostics,
+        own_history=dict(zip(names, evidence.own_lags, strict=False)),
         notes=_notes(evidence, method, diagnostics, outcomes),
     )
 
@@ -118,7 +123,10 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
     regressors = [f"{name} lag {lag + 1}" for lag in range(design.lags) for name in names]
     # Shrinkage would leave autocorrelation in the residuals of a true model, and hide a unit root.
     refitted = refit_support(design, lasso)
-    serial = serial_correlation(design.responses - design.regressors @ refitted.T)
+    residuals, gaps = design.responses - design.regressors @ refitted.T, lasso.gaps
+    if evidence.equations is not None and _is_given_history(evidence, method):
+        residuals, gaps = evidence.equations.residuals.T, np.append(gaps, evidence.equations.gaps)
+    serial = serial_correlation(residuals, design.rows)
     clime = robust_clime = None
     if evidence.clime is not None and evidence.debiased is not None:
         violation = evidence.debiased.worst_violation
@@ -134,7 +142,7 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
         persistent_series=tuple(compress(names, near_random_walks(design))),
         autocorrelated_series=tuple(compress(names, serial.flagged)),
         mean_autocorrelations=tuple(serial.by_lag.tolist()),
-        largest_lasso_gap=float(lasso.gaps.max()),
+        largest_lasso_gap=float(gaps.max()),
         clime=clime,
         robust_clime=robust_clime,
     )
@@ -167,7 +175,9 @@ def _notes(
         tail = partial(_tail_at, *evidence.bootstrap_tail(method.q))
     notes = [advice.lag_note(evidence.lag_scores, design.lags)] if evidence.lag_scores else []
     notes += [
-        advice.autocorrelation_note(diagnostics, design.series, design.lags),
+        advice.autocorrelation_note(
+            diagnostics, design.series, design.lags, _is_given_history(evidence, method)
+        ),
         advice.stability_note(diagnostics),
         advice.precision_note(clime, symmetrised=method.follows_paper and not is_robust),
         advice.threshold_note(outcomes, method, int(evidence.tested.sum()), tail),
@@ -179,3 +189,7 @@ def _notes(
 
 def _tail_at(knots: Floats, tail: Floats, threshold: float) -> float:
     return float(np.interp(threshold, knots, tail))
+
+
+def _is_given_history(evidence: Evidence, method: Method) -> bool:
+    return method.procedure == "robust" and bool(evidence.own_lags)

@@ -21,6 +21,17 @@ class Revision(Frozen):
     period: str  # where the largest is
 
 
+class LinkChanges(Frozen):
+    """Group arrows as (group, target), or same-period links as their two series.
+
+    Only links that both runs could have found are counted.
+    """
+
+    kept: int
+    gained: tuple[tuple[str, str], ...]
+    lost: tuple[tuple[str, str], ...]
+
+
 class Change(Frozen):
     before: str  # run ids
     after: str
@@ -39,12 +50,15 @@ class Change(Frozen):
     periods_removed: int
     cells_compared: int
     revisions: tuple[Revision, ...]  # largest first
+    group_edges: LinkChanges | None = None  # None unless both runs have the table
+    same_period: LinkChanges | None = None
 
     def summary(self) -> list[str]:
         """The change in a few sentences."""
         lines = [
             f"{counted(len(self.gained), 'link')} gained, {len(self.lost)} lost, "
-            f"{len(self.sign_changed)} changed in sign and {self.kept} kept."
+            f"{len(self.sign_changed)} changed in sign and {self.kept} kept.",
+            *self.companion_summary(),
         ]
         for verb, names, edges in (
             ("Added", self.series_added, self.with_added_series),
@@ -60,7 +74,20 @@ class Change(Frozen):
         lines += [
             f"Setting {name}: {old} became {new}." for name, (old, new) in self.settings.items()
         ]
+        if self.settings:
+            lines.insert(1, "The settings differ, so these changes are not news about the data.")
         return lines
+
+    def companion_summary(self) -> list[str]:
+        return [
+            f"{counted(len(links.gained), noun)} gained, {len(links.lost)} lost and "
+            f"{links.kept} kept."
+            for noun, links in self._companions()
+        ]
+
+    def _companions(self) -> list[tuple[str, LinkChanges]]:
+        tables = {"group arrow": self.group_edges, "same-period link": self.same_period}
+        return [(noun, links) for noun, links in tables.items() if links]
 
     def revision_summary(self) -> str:
         if not self.revisions:
@@ -81,7 +108,7 @@ class Change(Frozen):
             "came with a series": self.with_added_series,
             "went with a series": self.with_removed_series,
         }
-        return [
+        arrows = [
             {
                 "change": kind,
                 "source": edge.source,
@@ -92,4 +119,12 @@ class Change(Frozen):
             }
             for kind, edges in kinds.items()
             for edge in edges
+        ]
+
+        blank = dict.fromkeys(("lag", "t before", "t after"), "")
+        return arrows + [
+            {"change": f"{noun} {verb}", "source": source, "target": target, **blank}
+            for noun, links in self._companions()
+            for verb, ends in (("gained", links.gained), ("lost", links.lost))
+            for source, target in ends
         ]

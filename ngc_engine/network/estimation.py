@@ -1,32 +1,62 @@
 """From a panel to its network."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from functools import partial
 
-from ngc_engine.arrays import Floats
+import pandas as pd
+
 from ngc_engine.blas import one_blas_thread
-from ngc_engine.inference.graph import gather_evidence
-from ngc_engine.inference.lag_order import candidate_orders
+from ngc_engine.inference.graph import Graph
+from ngc_engine.network import companions
 from ngc_engine.network.assemble import assemble
-from ngc_engine.network.result import Result
+from ngc_engine.network.findings import Note
+from ngc_engine.network.result import Result, findings_of
+from ngc_engine.network.sampling import idle_skips, sampled
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.validate import estimable
-from ngc_engine.settings import PROCEDURES, Method, Procedure
-from ngc_engine.steps import Ref, Steps
+from ngc_engine.settings import Method, Procedure, Settings
+from ngc_engine.steps import Held, Ref, Steps
 
 
 @one_blas_thread()
-def estimate(
-    steps: Steps, stored: Ref[Panel], method: Method, procedures: Collection[Procedure] = PROCEDURES
-) -> Result:
-    panel = stored.load()
-    names, orders = (
-        tuple(panel.frame.columns),
-        candidate_orders(*panel.frame.shape, method.max_lags),
+def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
+    """Compute now all that `settings` ask for."""
+    graph, panel = Graph(steps, *sampled(steps, stored, settings), settings), stored.load()
+    pairs = _pairwise(graph, panel, settings.computed_procedures)
+    tables, tallies = {}, {}
+    if settings.group_edges:
+        members = tables["group_members"] = companions.group_members(graph, panel.groups)
+        tables["group_edges"], tallies["group_edges"] = companions.group_edges(graph, members)
+    if settings.same_period:
+        tables["same_period"], tallies["same_period"] = companions.same_period(graph)
+    findings = findings_of(pairs).model_copy(update=tallies)
+    if idle := idle_skips(panel, settings):
+        note = Note(topic="skip", warning=True, text=idle)
+        findings = findings.model_copy(update={"notes": (*findings.notes, note)})
+    return Result(pairs.tests, pairs.nodes, findings, tables.get)
+
+
+@one_blas_thread()
+def estimate_lazily(panel: Panel, method: Method, procedures: Collection[Procedure]) -> Result:
+    """Compute the pairwise arrows in memory, and leave the other tables until they are used."""
+    graph = Graph(Steps(), *sampled(Steps(), Held(panel), method), method)
+    pairs = _pairwise(graph, panel, procedures)
+    # A fresh graph, so that a network does not keep the large arrays alive.
+    later = Graph(
+        Steps(), graph.sample, graph.names, method.model_copy(update={"lags": graph.lags})
     )
-    estimable(panel.frame, orders[-1] if method.lags == "auto" else method.lags)
-    evidence = gather_evidence(steps, steps.run(observations, stored), names, method, procedures)
-    return assemble(evidence, method, names, panel.groups, panel.descriptions)
+    return Result(
+        pairs.tests, pairs.nodes, findings_of(pairs), partial(_companion, later, panel.groups)
+    )
 
 
-def observations(panel: Ref[Panel]) -> Floats:
-    return panel.load().frame.to_numpy()
+def _pairwise(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
+    evidence = graph.evidence(procedures)
+    return assemble(evidence, graph.method, graph.names, panel.groups, panel.descriptions)
+
+
+@one_blas_thread()
+def _companion(graph: Graph, groups: Mapping[str, str], name: str) -> pd.DataFrame:
+    if name == "same_period":
+        return companions.same_period(graph)[0]
+    members = companions.group_members(graph, groups)
+    return members if name == "group_members" else companions.group_edges(graph, members)[0]

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from ngc_engine.network.result import Result
+from ngc_engine.network.result import Result, companions_of, paper_edges
 
 # A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -14,11 +14,13 @@ _CONTROL_PICTURES = 0x2400
 
 
 def table_files(network: Result) -> dict[str, bytes]:
+    tables = {"edges": network.edges, "nodes": network.nodes, **companions_of(network)}
+    if (paper := paper_edges(network)) is not None:
+        tables["paper_edges"] = paper
     return {
-        "edges.csv": csv_bytes(network.edges),
-        "edges.parquet": network.edges.to_parquet(index=False),
+        **{f"{name}.csv": csv_bytes(table) for name, table in tables.items()},
+        **{f"{name}.parquet": table.to_parquet(index=False) for name, table in tables.items()},
         "tests.parquet": network.tests.to_parquet(index=False),
-        "nodes.csv": csv_bytes(network.nodes),
         "network.graphml": _graphml(network),
     }
 

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from ngc_engine.settings import Frozen, Procedure
 
 TAIL_GRID = tuple(tenths / 10 for tenths in range(81))
@@ -15,6 +17,13 @@ class Outcome(Frozen):
     edges: int
 
 
+class Tally(Frozen):
+    """The group arrows, or the same-period links, at the run's q."""
+
+    hypotheses: int
+    found: int
+
+
 class ClimeReport(Frozen):
     penalty: float
     worst_violation: float  # max |S Omega - I|
@@ -26,7 +35,18 @@ class ClimeReport(Frozen):
 class Note(Frozen):
     """A diagnostic in plain words."""
 
-    topic: Literal["autocorrelation", "stability", "precision", "threshold", "lags", "procedure"]
+    topic: Literal[
+        "autocorrelation",
+        "stability",
+        "precision",
+        "threshold",
+        "lags",
+        "procedure",
+        "history",
+        "paper",
+        "empty",
+        "skip",
+    ]
     warning: bool
     text: str
 
@@ -55,6 +75,15 @@ class Findings(Frozen):
     bootstrap_tail: tuple[float, ...]  # P(|t*| > x) at each x of TAIL_GRID; empty without draws
     diagnostics: Diagnostics
     notes: tuple[Note, ...]
+    own_history: dict[str, int] = Field(default_factory=dict)  # each target's own lags, if any
+    group_edges: Tally | None = None
+    same_period: Tally | None = None
+
+    @property
+    def paper_procedure(self) -> Procedure | None:
+        """The one that stands for the paper's network: the headline, or else the bootstrap."""
+        ranked: tuple[Procedure, ...] = (self.procedure, "bootstrap", "asymptotic", "ebh")
+        return next((p for p in ranked if p != "robust" and p in self.thresholds), None)
 
     @property
     def headline(self) -> Outcome:

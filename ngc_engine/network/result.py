@@ -1,5 +1,6 @@
 """The result of an analysis."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,13 +13,41 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
+COMPANIONS = ("group_edges", "group_members", "same_period")
+
+
 class Result:
     """The tables and findings of one analysis. The public `Network` adds ways to show them."""
 
-    def __init__(self, tests: pd.DataFrame, nodes: pd.DataFrame, findings: Findings) -> None:
+    def __init__(
+        self,
+        tests: pd.DataFrame,
+        nodes: pd.DataFrame,
+        findings: Findings,
+        companion: Callable[[str], pd.DataFrame | None] | None = None,
+    ) -> None:
         self.tests = tests
         self.nodes = nodes
         self._findings = findings
+        self._companion = companion  # gives one of COMPANIONS, when it is first asked for
+
+    @cached_property
+    def group_edges(self) -> pd.DataFrame | None:
+        """Which groups predict which series, strongest first; None if a stored run lacks them.
+
+        `leader` is the member that carries most of an arrow. It is a description, not a test.
+        """
+        return self._companion("group_edges") if self._companion else None
+
+    @cached_property
+    def group_members(self) -> pd.DataFrame | None:
+        """The group that each source was tested in, and whether clustering made it."""
+        return self._companion("group_members") if self._companion else None
+
+    @cached_property
+    def same_period(self) -> pd.DataFrame | None:
+        """Links within a period, which have no direction; None if a stored run lacks them."""
+        return self._companion("same_period") if self._companion else None
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -64,3 +93,20 @@ class Result:
 def findings_of(network: Result) -> Findings:
     """The full record, for the package's own use; it is not part of the public interface."""
     return network._findings
+
+
+def companions_of(network: Result) -> dict[str, pd.DataFrame]:
+    tables = {name: getattr(network, name) for name in COMPANIONS}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
+def paper_edges(network: Result) -> pd.DataFrame | None:
+    """The paper's network, strongest first, if the run has it beside the robust one."""
+    procedure, tests = findings_of(network).paper_procedure, network.tests
+    if procedure is None or "q_value" not in tests:
+        return None
+    found = tests[tests[procedure]]
+    found = found.assign(paper_only=found["q_value"] > network.q)
+    return found.sort_values(
+        "debiased_t", key=abs, ascending=False, kind="stable", ignore_index=True
+    )

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +13,7 @@ from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Result
 from ngc_engine.report.figure import figure_files
 from ngc_engine.report.page import render_report
+from ngc_engine.report.section import SUFFIX, Section
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
 from ngc_engine.runs.summary import data_title
@@ -27,32 +29,61 @@ def write_run(
     change: Change | None = None,
     calibration: Calibration | None = None,
 ) -> Run:
+    attached = _attached(folder)  # a run that is written again keeps them
     files = {
         **table_files(network),
-        "nodes.parquet": network.nodes.to_parquet(index=False),
         "panel.parquet": panel.to_parquet(),
         **figure_files(network, data_title(manifest)),
-        **_report_files(network, manifest, change, calibration),
+        **attached,
+        **_report_files(network, manifest, change, calibration, attached),
     }
     return _write(folder, manifest, files)
 
 
 def attach(
-    run: Run, *, change: Change | None = None, calibration: Calibration | None = None
+    run: Run,
+    *,
+    change: Change | None = None,
+    calibration: Calibration | None = None,
+    files: Mapping[str, bytes] | None = None,
 ) -> Run:
-    """Save a comparison or a calibration beside a run, and show it in the report."""
-    run = Run.open(run.folder)  # another command may have attached the other one meanwhile
+    """Save a comparison, a calibration or a section's `files` beside a run, and show them."""
+    run = Run.open(run.folder)  # another command may have attached something meanwhile
     change, calibration = change or run.change(), calibration or run.calibration()
-    files = _report_files(run.network(), run.manifest, change, calibration)
-    return _write(run.folder, run.manifest, files)
+    attached = _attached(run.folder) | dict(files or {})
+    report = _report_files(run.network(), run.manifest, change, calibration, attached)
+    return _write(run.folder, run.manifest, {**(files or {}), **report})
+
+
+def section_files(name: str, section: Section, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    listed = section.model_copy(update={"files": tuple(files)})
+    return {**files, name + SUFFIX: listed.model_dump_json(indent=2).encode()}
+
+
+def _attached(folder: Path) -> dict[str, bytes]:
+    """The files of each section that is still whole."""
+    files: dict[str, bytes] = {}
+    with suppress(StoreError):
+        run = Run.open(folder)
+        for name in (name for name in run.manifest.outputs if name.endswith(SUFFIX)):
+            with suppress(StoreError):
+                names = (name, *Section.model_validate_json(run.read(name)).files)
+                files |= {each: run.read(each) for each in names}
+    return files
 
 
 def _report_files(
-    network: Result, manifest: Manifest, change: Change | None, calibration: Calibration | None
+    network: Result,
+    manifest: Manifest,
+    change: Change | None,
+    calibration: Calibration | None,
+    attached: Mapping[str, bytes],
 ) -> dict[str, bytes]:
     records = {CHANGE: change, CALIBRATION: calibration}
     files = {name: rec.model_dump_json(indent=2).encode() for name, rec in records.items() if rec}
-    return files | {REPORT: render_report(network, manifest, change, calibration).encode()}
+    return files | {
+        REPORT: render_report(network, manifest, change, calibration, attached).encode()
+    }
 
 
 def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:

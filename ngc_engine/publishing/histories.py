@@ -14,6 +14,10 @@ from ngc_engine.store.files import write_folder
 
 FORMAT_VERSION = 1
 PICTURE = "persistence.png"
+_ENDS = {
+    "group_edges": {"source": "source_group"},
+    "same_period": {"source": "first", "target": "second"},
+}
 
 
 def rolling_windows(
@@ -47,13 +51,15 @@ def rolling_windows(
 
 
 def write_history(
-    folder: Path, persistence: pd.DataFrame, title: str, record: Mapping[str, object]
+    folder: Path, tables: Mapping[str, pd.DataFrame], title: str, record: Mapping[str, object]
 ) -> None:
     description = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2)
-    files = {
-        "persistence.csv": csv_bytes(persistence),
-        "persistence.parquet": persistence.to_parquet(index=False),
-        PICTURE: persistence_png(persistence, title),
-        "history.json": description.encode(),
-    }
+    files = {PICTURE: persistence_png(tables["edges"], title), "history.json": description.encode()}
+    for kind, table in tables.items():
+        name = "persistence" if kind == "edges" else f"{kind}_persistence"
+        table = table.rename(columns=_ENDS.get(kind, {}))
+        files[f"{name}.csv"], files[f"{name}.parquet"] = (
+            csv_bytes(table),
+            table.to_parquet(index=False),
+        )
     write_folder(folder, files)

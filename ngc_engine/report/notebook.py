@@ -28,6 +28,7 @@ def text_summary(network: Result) -> str:
         table = links.to_string(index=False, float_format="{:.3g}".format)
         parts += [f"Strongest links (the source's past predicts the target):\n{table}"]
         parts += [f"Predict the most series: {_influential(network)}."]
+    parts += [note.text for note in findings_of(network).notes if note.topic in ("empty", "paper")]
     parts += [f"Warning: {text}" for text in _warnings(network)]
     return _Text("\n\n".join(parts))
 

@@ -1,6 +1,6 @@
 """report.html: one file that opens offline and can be sent to anyone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -20,7 +20,11 @@ _MOST_ROWS = 500  # of a table that is written out in full
 
 
 def render_report(
-    network: Result, manifest: Manifest, change: Change | None, calibration: Calibration | None
+    network: Result,
+    manifest: Manifest,
+    change: Change | None,
+    calibration: Calibration | None,
+    attached: Mapping[str, bytes] | None = None,
 ) -> str:
     links, paths = wording.cross_links(network), _local_paths(manifest)
     strongest = links.drop_duplicates(["source", "target"]).head(_STRONGEST)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.network.change import Change, EdgeChange, Revision
+from ngc_engine.network.links import link_changes, links_of
 from ngc_engine.network.result import Result
 from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.runs.identity import differing_choices
@@ -32,7 +33,7 @@ class Analysis:
 
 
 def compare(before: Analysis, after: Analysis) -> Change:
-    old_names, new_names = set(before.panel.columns), set(after.panel.columns)
+    old_names, new_names = (set(run.network.nodes["name"]) for run in (before, after))
     old, new = _strengths(before.network.edges), _strengths(after.network.edges)
     old_t = old | _looked_up(before.network, [link for link in new if link not in old])
     new_t = new | _looked_up(after.network, [link for link in old if link not in new])
@@ -53,7 +54,12 @@ def compare(before: Analysis, after: Analysis) -> Change:
     flipped = [link for link in both if old[link] * new[link] < 0]
     old_values, new_values = _observed(before), _observed(after)
     shared_old, shared_new = old_values.align(new_values, join="inner")
+    old_links, new_links = links_of(before.network), links_of(after.network)
+    shared = (old_links.keys() & new_links.keys()) - {"edges"}
+    others = {name: link_changes(old_links[name], new_links[name]) for name in shared}
     return Change(
+        group_edges=others.get("group_edges"),
+        same_period=others.get("same_period"),
         before=before.manifest.run_id,
         after=after.manifest.run_id,
         vintage_before=before.manifest.vintage,

@@ -27,7 +27,8 @@ def described(
     against_truth = {}
     if settings.source == "simulated":
         truth = true_coefficients(inputs, settings, vintages)
-        against_truth = _score_against_truth(network, truth)
+        if not settings.controls:  # which would take series out of the true model
+            against_truth = _score_against_truth(network, truth)
     manifest = Manifest(
         run_id=run_id(settings, inputs),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -56,7 +57,7 @@ def _score_against_truth(network: Result, truth: Floats) -> dict[str, TruthScore
         counted = np.zeros((len(names), len(names)), dtype=bool)
         counted[targets, sources] = (sources != targets) if by_pair else True
         signs = np.zeros((len(names), len(names) * network.lags))
-        t = tests["robust_t" if by_pair else "debiased_t"]
+        t = tests.get("robust_t" if by_pair else "debiased_t", tests["t"])
         signs[targets, columns] = np.where(tests[procedure], np.sign(t), 0)
         false_share, power, _ = score_arrows(signs, truth, counted, by_pair)
         scores[procedure] = TruthScore(

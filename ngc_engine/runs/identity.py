@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ngc_engine.settings import Settings
+from ngc_engine.settings import Scope, Settings
 from ngc_engine.sources.registry import source_name
 from ngc_engine.store.files import content_key
 from ngc_engine.store.provenance import RawFile
@@ -15,8 +15,8 @@ _WHEREABOUTS = {"source", "vintage", "file", "cpi_file"}
 
 
 def analysis_choices(settings: Settings) -> dict[str, Any]:
-    """The settings that stay the same from one vintage to the next."""
-    return settings.model_dump(mode="json", exclude=_WHEREABOUTS)
+    """The settings that must agree for one vintage to be compared with the next."""
+    return settings.model_dump(mode="json", exclude=_WHEREABOUTS | Scope.model_fields.keys())
 
 
 def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str, str]]:
@@ -25,5 +25,6 @@ def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str,
 
 
 def run_id(settings: Settings, inputs: Sequence[RawFile]) -> str:
-    key = content_key([raw.sha256 for raw in inputs], analysis_choices(settings), code_version())
+    chosen = settings.model_dump(mode="json", exclude=_WHEREABOUTS)
+    key = content_key([raw.sha256 for raw in inputs], chosen, code_version())
     return "-".join([source_name(settings), *re.findall(r"\w+", inputs[0].vintage), key[:10]])

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +19,8 @@ from ngc_engine.store.files import file_hash
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ngc_engine.arrays import Floats
     from ngc_engine.network.result import Result
+    from ngc_engine.panel.model import Panel
 
 CALIBRATION = "calibration.json"
 CHANGE = "change.json"
@@ -69,21 +71,24 @@ class Run:
         return pd.read_parquet(io.BytesIO(self.read(f"{name}.parquet")))
 
     def network(self) -> Result:
-        from ngc_engine.network.result import Result
+        from ngc_engine.network.result import COMPANIONS, Result
 
-        return Result(self.table("tests"), self.table("nodes"), self.manifest.findings)
+        tables = {n: self.table(n) for n in COMPANIONS if f"{n}.parquet" in self.manifest.outputs}
+        return Result(self.table("tests"), self.table("nodes"), self.manifest.findings, tables.get)
 
-    def strongest_links(self, most: int) -> list[dict[str, Any]]:
-        """The first edges between two different series, read without pandas for a quick start."""
+    def first_rows(
+        self, name: str, most: int, wanted: Callable[[dict[str, Any]], bool] = bool
+    ) -> list[dict[str, Any]]:
+        """The top of a table, if the run has it, read without pandas for a quick start."""
         import pyarrow.parquet as pq
 
-        links: list[dict[str, Any]] = []
-        edges = pq.ParquetFile(io.BytesIO(self.read("edges.parquet")))
-        for batch in edges.iter_batches(batch_size=most):
-            links += [edge for edge in batch.to_pylist() if edge["source"] != edge["target"]]
-            if len(links) >= most:
-                break
-        return links[:most]
+        if f"{name}.parquet" not in self.manifest.outputs:
+            return []
+        batches = pq.ParquetFile(io.BytesIO(self.read(f"{name}.parquet"))).iter_batches(most)
+        return list(islice(filter(wanted, (row for b in batches for row in b.to_pylist())), most))
+
+    def strongest_links(self, most: int) -> list[dict[str, Any]]:
+        return self.first_rows("edges", most, lambda edge: edge["source"] != edge["target"])
 
     def change(self) -> Change | None:
         return Change.model_validate_json(self.read(CHANGE)) if self.holds(CHANGE) else None
@@ -95,14 +100,23 @@ class Run:
 
 
 @dataclass(frozen=True)
-class PublishedValues:
+class PublishedPanel:
     """A run's panel as the input of a step."""
 
     run: Run
 
     @property
-    def key(self) -> str:
-        return self.run.manifest.outputs["panel.parquet"]
+    def key(self) -> list[str]:
+        manifest = self.run.manifest
+        hashes = (manifest.outputs[name] for name in ("panel.parquet", "nodes.parquet"))
+        return [*hashes, manifest.preparation.model_dump_json()]
 
-    def load(self) -> Floats:
-        return self.run.table("panel").to_numpy(float)
+    def load(self) -> Panel:
+        from ngc_engine.panel.model import Panel
+
+        nodes = self.run.table("nodes")
+        groups, descriptions = (
+            {name: text for name, text in zip(nodes["name"], nodes[column], strict=True) if text}
+            for column in ("group", "description")
+        )
+        return Panel(self.run.table("panel"), groups, descriptions, self.run.manifest.preparation)

@@ -62,6 +62,24 @@ def procedure_rows(manifest: Manifest) -> list[dict[str, str]]:
     return rows
 
 
+def companion_lines(manifest: Manifest) -> list[str]:
+    groups, same, lines = manifest.findings.group_edges, manifest.findings.same_period, []
+    if groups:
+        lines.append(
+            f"{counted(groups.found, 'group arrow')} from {counted(groups.hypotheses, 'test')}: "
+            "the past of a group, taken together, predicts a series."
+        )
+    if same:
+        lines.append(
+            f"{counted(same.found, 'same-period link')} from {counted(same.hypotheses, 'pair')}. "
+            "These have no direction."
+        )
+    caveat = (
+        f"Each table has its own q of {manifest.findings.q:g}; no guarantee covers their union."
+    )
+    return [*lines, caveat] if lines else []
+
+
 def data_notes(preparation: Preparation) -> list[str]:
     """What was done to the data. The manifest lists every cell."""
     notes = list(preparation.notices)

@@ -1,6 +1,6 @@
 """Every analysis option, declared once for the library, the command line, the UI and manifests."""
 
-from ngc_engine.settings.analysis import BASELINE, Settings
+from ngc_engine.settings.analysis import BASELINE, Scope, Settings
 from ngc_engine.settings.base import Frozen, blank_means_unset, validated
 from ngc_engine.settings.method import (
     PROCEDURES,
@@ -24,6 +24,7 @@ __all__ = [
     "Multiplier",
     "NullSet",
     "Procedure",
+    "Scope",
     "Selection",
     "Settings",
     "StandardError",

@@ -2,15 +2,29 @@
 
 from typing import Any
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
-from ngc_engine.settings.base import blank_means_unset
-from ngc_engine.settings.method import METHOD_BASELINE, Method
+from ngc_engine.settings.base import Frozen, blank_means_unset
+from ngc_engine.settings.method import METHOD_BASELINE, PROCEDURES, Method, Procedure
 from ngc_engine.settings.selection import SELECTION_BASELINE, SOURCES, Selection
 
 # Format 1's defaults and, for each setting added since, the value that gives the numbers from
 # before it. Stored runs are read and fingerprinted against these, so no entry may ever change.
-BASELINE = SELECTION_BASELINE | METHOD_BASELINE
+BASELINE = (
+    SELECTION_BASELINE
+    | METHOD_BASELINE
+    | {"procedures": [], "group_edges": False, "same_period": False}
+)
+
+
+class Scope(Frozen):
+    """Which results a run computes. Leaving one out changes none of the others."""
+
+    procedures: tuple[Procedure, ...] = Field(
+        (), description="Compute only these procedures and the headline; all four if unset."
+    )
+    group_edges: bool = Field(True, description="Find which groups predict which series.")
+    same_period: bool = Field(True, description="Find links within a period.")
 
 
 def _as_form(schema: dict[str, Any]) -> None:
@@ -26,9 +40,14 @@ def _as_form(schema: dict[str, Any]) -> None:
     ]
 
 
-class Settings(Method, Selection):
+class Settings(Scope, Method, Selection):
     """One analysis: the data and the method."""
 
     model_config = ConfigDict(json_schema_extra=_as_form)
 
-    _blanks = blank_means_unset("preset", "file", "cpi_file", "start", "end")
+    _blanks = blank_means_unset("file", "cpi_file", "start", "end")
+
+    @property
+    def computed_procedures(self) -> tuple[Procedure, ...]:
+        wanted = (*self.procedures, self.procedure) if self.procedures else PROCEDURES
+        return tuple(procedure for procedure in PROCEDURES if procedure in wanted)

@@ -11,6 +11,7 @@ from ngc_engine.phrases import listing
 from ngc_engine.settings import PROCEDURES, Frozen, Method, Procedure
 from ngc_engine.simulation.performance import Rule
 from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.steps import chunked
 
 MAX_REPLICATIONS = 100_000
 PAPER_DRAWS = 100
@@ -55,6 +56,12 @@ class SimulatedMethod(Method):
 class CalibrationTrial(Trial):
     """The rest of the method is the run's own."""
 
+    replications: int = Field(
+        50,
+        ge=1,
+        le=MAX_REPLICATIONS,
+        description="Simulated panels, and placebo halves; six times as many are turned.",
+    )
     draws: _Draws = PAPER_DRAWS
     seed: _Seed = 0
 
@@ -89,3 +96,8 @@ def rules_for(method: Method, procedures: Sequence[Procedure] = ()) -> tuple[Rul
         Rule(procedure=procedure, q=method.q, e_transform=method.e_transform)
         for procedure in dict.fromkeys(procedures or PROCEDURES)
     )
+
+
+def batches(count: int, size: int = 10) -> list[range]:
+    """The size is fixed, so asking for more panels reuses those already done."""
+    return chunked(count, size, most=count)

@@ -1,6 +1,12 @@
 """Records of how procedures perform in simulation."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from ngc_engine.settings import ETransform, Frozen, Procedure
+
+PlaceboKind = Literal["turned", "halves"]
 
 
 class Rule(Frozen):
@@ -11,10 +17,9 @@ class Rule(Frozen):
     e_transform: ETransform = "power"
 
 
-class Performance(Frozen):
-    """A rule's averages over replications, as shares, with Monte Carlo standard errors."""
+class Rates(Frozen):
+    """Averages over replications, as shares, with Monte Carlo standard errors."""
 
-    rule: Rule
     fdr: float
     fdr_error: float | None  # None with a single replication
     power: float | None  # None where there is nothing to find
@@ -22,11 +27,31 @@ class Performance(Frozen):
     arrows: float
 
 
+class Performance(Rates):
+    rule: Rule
+
+
+class Placebo(Frozen):
+    """One procedure or table on one kind of placebo, counted over all its panels."""
+
+    kind: PlaceboKind
+    test: str  # a procedure, group_edges or same_period
+    panels: int
+    panels_with_false: int
+    arrows: int
+    false_arrows: int  # those between series that the placebo made unrelated
+    fdr: float
+    fdr_error: float
+
+
 class Calibration(Frozen):
-    """calibration.json: the procedures on panels simulated from a run's own fitted model."""
+    """calibration.json: the procedures on a run's own fitted model, and on its placebos."""
 
     replications: int
     draws: int
     seed: int
     true_links: int  # between different series, which is all that is scored
     results: tuple[Performance, ...]
+    group_edges: Rates | None = None
+    placebos: tuple[Placebo, ...] = ()
+    placebos_omitted: dict[str, str] = Field(default_factory=dict)  # which: why

@@ -35,9 +35,13 @@ class Scenario(Frozen):
     covariance: Literal["identity", "banded", "toeplitz", "factor"] = Field(
         "identity", description="Correlation of the errors across series."
     )
+    shocks: Literal["white", "overdifferenced", "averaged", "seasonal"] = Field(
+        "white",
+        description="diagonal: errors as MA(-0.7), three-period means, or AR(0.6) at lag 12.",
+    )
 
     def check_consistent(self) -> None:
-        unused = {"root"} if self.coefficients == "band" else {"bandwidth", "order"}
+        unused = {"root", "shocks"} if self.coefficients == "band" else {"bandwidth", "order"}
         if stray := [
             f"--{name}" for name in self.model_dump(include=unused, exclude_defaults=True)
         ]:

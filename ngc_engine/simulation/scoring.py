@@ -1,21 +1,19 @@
 """Realised false discovery proportions and power, against a known network."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 from ngc_engine.arrays import Flags, Floats
+from ngc_engine.inference.design import Sample
 from ngc_engine.inference.evidence import Evidence
-from ngc_engine.inference.graph import gather_evidence
+from ngc_engine.inference.graph import Graph
 from ngc_engine.settings import Method
-from ngc_engine.simulation.performance import Performance, Rule
+from ngc_engine.simulation.performance import Performance, Rates, Rule
 from ngc_engine.simulation.process import Simulated
 from ngc_engine.steps import Held, Steps
-
-Scored = Literal["tested", "cross"]
 
 
 @dataclass(frozen=True)
@@ -33,17 +31,24 @@ def replicate(
     method: Method,
     rules: Sequence[Rule],
     replications: range,
-    scored: Scored = "tested",
+    like: Sample | None = None,
 ) -> Scores:
-    """Analyse fresh panels. Replication r depends only on `method.seed` and r."""
+    """Analyse fresh panels. Replication r depends only on `method.seed` and r.
+
+    Panels `like` a real sample share its controls and skipped periods, and are scored only on
+    links between different series.
+    """
     scores = np.empty((3, len(replications), len(rules)))
     for place, replication in enumerate(replications):
         random = replication_stream(method.seed, replication)
         panel = draw(random)
         reseeded = method.model_copy(update={"seed": int(random.integers(2**63))})
         procedures = {rule.procedure for rule in rules}
-        evidence = gather_evidence(Steps(), Held(panel.values), names, reseeded, procedures)
-        scores[:, place] = np.transpose([_score(evidence, r, panel.truth, scored) for r in rules])
+        sample = replace(like, values=panel.values) if like else Sample.of(panel.values)
+        evidence = Graph(Steps(), Held(sample), names, reseeded).evidence(procedures)
+        scores[:, place] = np.transpose(
+            [_score(evidence, r, panel.truth, like is not None) for r in rules]
+        )
     return Scores(*scores)
 
 
@@ -76,33 +81,35 @@ def score_arrows(
 
 
 def summarise(parts: Sequence[Scores], rules: Sequence[Rule]) -> list[Performance]:
-    scores = Scores(*np.concatenate([(p.false_share, p.power, p.arrows) for p in parts], axis=1))
-    summaries = []
-    for column, rule in enumerate(rules):
-        false_share, power = scores.false_share[:, column], scores.power[:, column]
+    return [
+        Performance(rule=rule, **dict(rates))
+        for rule, rates in zip(rules, rates_of(parts), strict=True)
+    ]
+
+
+def rates_of(parts: Sequence[Scores]) -> Iterator[Rates]:
+    """For each column, the averages over replications."""
+    scores = np.concatenate([(p.false_share, p.power, p.arrows) for p in parts], axis=1)
+    for false_share, power, arrows in scores.transpose(2, 0, 1):
         findable = not np.isnan(power).any()
-        summaries.append(
-            Performance(
-                rule=rule,
-                fdr=float(false_share.mean()),
-                fdr_error=_standard_error(false_share),
-                power=float(power.mean()) if findable else None,
-                power_error=_standard_error(power) if findable else None,
-                arrows=float(scores.arrows[:, column].mean()),
-            )
+        yield Rates(
+            fdr=float(false_share.mean()),
+            fdr_error=_standard_error(false_share),
+            power=float(power.mean()) if findable else None,
+            power_error=_standard_error(power) if findable else None,
+            arrows=float(arrows.mean()),
         )
-    return summaries
 
 
 def _score(
-    evidence: Evidence, rule: Rule, truth: Floats, scored: Scored
+    evidence: Evidence, rule: Rule, truth: Floats, cross_only: bool
 ) -> tuple[float, float, float]:
     is_robust = rule.procedure == "robust"
     estimated = evidence.robust if is_robust else evidence.debiased
     assert estimated is not None
     found = evidence.discoveries(rule.procedure, rule.q, rule.e_transform)
     counted = evidence.pairs.copy()
-    if is_robust or scored == "cross":
+    if is_robust or cross_only:
         np.fill_diagonal(counted, False)
     return score_arrows(np.where(found, np.sign(estimated.estimates), 0), truth, counted, is_robust)
 

@@ -8,6 +8,13 @@ from numpy.random import Generator
 from ngc_engine.arrays import Floats
 from ngc_engine.simulation.scenario import Scenario
 
+# The moving-average and autoregressive polynomials of traces that real series carry.
+_FILTERS = {
+    "overdifferenced": ([1, -0.7], [1]),
+    "averaged": ([1 / 3] * 3, [1]),
+    "seasonal": ([1], [1, *[0] * 11, -0.6]),
+}
+
 
 def draw_errors(scenario: Scenario, random: Generator, shape: tuple[int, int]) -> Floats:
     if scenario.errors == "student":
@@ -19,9 +26,13 @@ def draw_errors(scenario: Scenario, random: Generator, shape: tuple[int, int]) -
     if scenario.covariance != "identity":
         errors = errors @ _square_root(error_covariance(scenario, random))
     if scenario.volatility == "garch":
-        return _garch(errors)
+        errors = _garch(errors)
     if scenario.volatility == "common":
-        return errors * _common_volatility(random, len(errors))[:, None]
+        errors = errors * _common_volatility(random, len(errors))[:, None]
+    if scenario.shocks != "white":
+        from scipy.signal import lfilter  # slow to import
+
+        errors = lfilter(*_FILTERS[scenario.shocks], errors, axis=0)
     return errors
 
 

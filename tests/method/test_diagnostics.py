@@ -8,7 +8,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.multitest import fdrcorrection
 
 from ngc_engine import discover
-from ngc_engine.inference.graph import choose_lags
+from ngc_engine.inference.design import Sample
+from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.lag_order import candidate_orders
 from ngc_engine.inference.model_checks import serial_correlation, spectral_radius
 from ngc_engine.network.result import findings_of
@@ -26,7 +27,8 @@ def test_auto_finds_the_true_order(order):
     panels = (literal.panel(seed, series=50, periods=300, order=order) for seed in range(20))
     assert (
         sum(
-            choose_lags(Steps(), Held(values), Method(lags="auto"))[0] == order for values in panels
+            Graph(Steps(), Held(Sample.of(values)), (), Method(lags="auto")).lags == order
+            for values in panels
         )
         >= 18
     )
@@ -40,8 +42,8 @@ def test_auto_works_with_more_series_than_periods_and_records_its_scores():
 
 
 def test_auto_stays_within_the_limits_and_warns_at_its_edge():
-    assert candidate_orders(periods=23, series=5, most=6) == range(1, 4)
-    assert candidate_orders(periods=500, series=2000, most=6) == range(1, 3)
+    assert candidate_orders(Sample.of(np.zeros((23, 5))), most=6) == range(1, 4)
+    assert candidate_orders(Sample.of(np.zeros((500, 2000))), most=6) == range(1, 3)
     assert notes(literal.panel(series=20, order=3), lags="auto", max_lags=2)["lags"].warning
 
 
@@ -55,7 +57,7 @@ def test_autocorrelation_flags_match_statsmodels():
     residuals[1:] += np.linspace(0, 0.5, 40) * residuals[:-1]
     residuals -= residuals.mean(axis=0)
     p_values = [acorr_ljungbox(column, [12])["lb_pvalue"].item() for column in residuals.T]
-    flagged = serial_correlation(residuals).flagged
+    flagged = serial_correlation(residuals, np.arange(len(residuals))).flagged
     np.testing.assert_array_equal(flagged, fdrcorrection(p_values)[0])
     assert 0 < flagged.sum() < 40
 

@@ -84,3 +84,20 @@ def test_robust_holds_under_changing_volatility_where_the_asymptotic_threshold_f
 def test_robust_seldom_draws_an_arrow_between_independent_series(root):
     result = measure("robust", Scenario(coefficients="diagonal", root=root, series=30), 300)
     assert result.fdr <= 0.1 + 2 * result.fdr_error
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"root": 0.99},
+        {"root": 0.7, "errors": "student", "volatility": "common"},
+        *(
+            {"shocks": kind, "covariance": "factor"}
+            for kind in ("overdifferenced", "averaged", "seasonal")
+        ),
+    ],
+    ids=str,
+)
+def test_robust_holds_near_a_unit_root_in_wild_times_and_when_shocks_leave_traces(design):
+    result = measure("robust", Scenario(coefficients="diagonal", series=20, **design), 200)
+    assert result.fdr <= 0.1 + 2 * result.fdr_error

@@ -16,7 +16,7 @@ def autocorrelations(columns):
 @pytest.mark.parametrize("lags", [1, 2])
 def test_statistics_match_the_formula(lags):
     values = literal.panel(series=8, errors="mixture", volatility="common")
-    evidence = literal.evidence(values, Method(lags=lags), ["robust"])
+    evidence = literal.evidence(values, Method(lags=lags, own_history=0), ["robust"])
     design = evidence.design
     basis, periods = instrument_basis(design), design.periods
     weights, root = basis.weights, np.sqrt(basis.weights)

@@ -3,6 +3,7 @@ import pytest
 from method import literal
 from scipy import stats
 
+from ngc_engine.inference.design import Sample
 from ngc_engine.inference.model_checks import spectral_radius
 from ngc_engine.simulation.calibrated import calibrate
 from ngc_engine.simulation.paper import published
@@ -64,7 +65,7 @@ def test_volatility_clusters_as_named(volatility, clusters, shared):
 
 
 def test_a_calibrated_panel_replays_the_residuals_with_random_signs():
-    model = calibrate(literal.panel(series=10, order=2, errors="mixture"), 2)
+    model = calibrate(Sample.of(literal.panel(series=10, order=2, errors="mixture")), 2)
     values = model.simulate(np.random.default_rng(0)).values
     errors = values[2:] - np.hstack([values[1:-1], values[:-2]]) @ model.coefficients.T
     signs = np.sign(errors[:, :1] * model.residuals[:, :1])
@@ -74,7 +75,7 @@ def test_a_calibrated_panel_replays_the_residuals_with_random_signs():
 
 def test_calibration_pulls_a_unit_root_in():
     walks = np.random.default_rng(0).normal(size=(300, 10)).cumsum(axis=0)
-    assert spectral_radius(calibrate(walks, 2).coefficients) == pytest.approx(0.97)
+    assert spectral_radius(calibrate(Sample.of(walks), 2).coefficients) == pytest.approx(0.97)
 
 
 def test_wrong_signs_are_false_and_wrong_lags_are_forgiven_only_by_pair():

@@ -9,7 +9,7 @@ import pytest
 
 from ngc_engine import months
 from ngc_engine.runs.identity import analysis_choices
-from ngc_engine.settings import BASELINE, Settings
+from ngc_engine.settings import BASELINE, Scope, Settings
 
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 
@@ -89,6 +89,21 @@ def test_a_calibrated_run_can_be_calibrated_again_and_still_reruns(cli, store):
 def test_the_baseline_covers_every_setting_and_keeps_the_first_releases_defaults():
     interface = json.loads((RELEASES[0] / "interface.json").read_text())
     first = Settings(**interface["form values"]["network/run"]["settings"])
-    assert BASELINE.keys() == analysis_choices(Settings()).keys()
+    assert BASELINE.keys() == analysis_choices(Settings()).keys() | Scope.model_fields.keys()
     named = {k: v for k, v in analysis_choices(first).items() if k in first.model_fields_set}
     assert named.items() <= BASELINE.items()
+
+
+def test_a_running_series_switches_method_as_its_notice_says(cli, store, publisher, monkeypatch):
+    monkeypatch.setattr(months, "current", lambda: "2026-08")
+    publisher.publish_fred_md("2026-04")
+    (notice,) = (n for n in cli.json("update", "fred-md")["updates"][0]["notices"] if "switch" in n)
+    lines = notice.rpartition(": ")[2].replace(", ", "\n")
+    with (store / "ngcflow.toml").open("a") as configuration:
+        configuration.write(f"[fred-md]\n{lines}\n")
+
+    publisher.publish_fred_md("2026-05")
+    (update,) = cli.json("update", "fred-md")["updates"]
+    assert update["published"][0]["procedure"] == "robust"
+    assert not [text for text in update["notices"] if "switch" in text]
+    assert "not news about the data" in cli("diff", "fred-md-2026-04", "fred-md/latest")

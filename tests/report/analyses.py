@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngc_engine.api.network import public
+from ngc_engine.inference.design import Sample
 from ngc_engine.inference.evidence import Evidence
-from ngc_engine.inference.graph import gather_evidence
+from ngc_engine.inference.graph import Graph
 from ngc_engine.network.assemble import assemble
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.panel.record import Preparation
@@ -60,8 +61,8 @@ def simulate(series, links, periods=200, own=0.0):
 
 
 def analyse(values, names, groups=None, descriptions=None, address="data.csv", **options):
-    settings = Settings(**{"source": address, "draws": 50, **options})
-    evidence = gather_evidence(Steps(), Held(values), tuple(names), settings, PROCEDURES)
+    settings = Settings(**{"source": address, "draws": 50, "procedure": "bootstrap", **options})
+    evidence = Graph(Steps(), Held(Sample.of(values)), tuple(names), settings).evidence(PROCEDURES)
     network = public(assemble(evidence, settings, names, groups or {}, descriptions or {}))
     raw = RawFile(
         dataset="table",

@@ -145,7 +145,7 @@ def _refit(
         for j in equations.supports[equations.starts[row] : equations.starts[row + 1]]:
             work.active[count] = changed[count] = j
             count += 1
-        size = solve(equations.gram, covariance, equations.penalties[row], work, count, 0)
+        size = solve(equations.gram, covariance, equations.penalties[row], work, count, 0, None)
         for j in work.active[:size]:
             if original[j] == 0:
                 changed[count] = j

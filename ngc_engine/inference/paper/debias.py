@@ -38,7 +38,7 @@ def debias(design: Design, lasso: LassoFit, clime: ClimeFit, method: Method) -> 
     periods, residuals = design.periods, lasso.residuals(design)
     instruments = design.regressors @ precision
     estimates = lasso.coefficients + residuals.T @ instruments / periods
-    sigmas = np.sqrt(np.sum(residuals**2, axis=0) / (periods - lasso.support_sizes))
+    sigmas = np.sqrt(np.sum(residuals**2, axis=0) / (design.free_periods - lasso.support_sizes))
     variances = (
         np.mean(instruments**2, axis=0)
         if method.standard_error == "sandwich"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ngc_engine.arrays import Floats, Integers
+from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.solvers.compiling import routine
 
 _OPTIMALITY = 1e-11
@@ -29,6 +29,20 @@ class Workspace(NamedTuple):
     factor: Floats  # Cholesky factor of G[active, active], packed by rows
     pull: Floats  # gradient less the penalty's, on the active set
     step: Floats
+
+
+class Downdate(NamedTuple):
+    """The Gram matrix D (G - A'A) D of regressors with something partialled out, then rescaled.
+
+    The solver reads only the rows of regressors that it admits, so only those are ever formed.
+    """
+
+    gram: Floats  # G
+    loadings: Floats  # A, (L, p)
+    by_regressor: Floats  # A'
+    order: Integers  # 0 to L - 1
+    scales: Floats  # the diagonal of D; a zero excludes the regressor
+    formed: Flags
 
 
 def new_workspace(regressors: int, periods: int) -> Workspace:
@@ -51,19 +65,26 @@ def empty_count() -> int:
 
 @routine
 def solve(
-    gram: Floats, covariance: Floats, penalty: float, work: Workspace, size: int, factored: int
+    gram: Floats,
+    covariance: Floats,
+    penalty: float,
+    work: Workspace,
+    size: int,
+    factored: int,
+    downdate: Downdate | None,
 ) -> int:
     """Move `work` to the optimum and return the size of its support.
 
     On entry the gradient must match the coefficients, `active[:size]` must list their support,
     and the first `factored` rows of the factor must be current. On exit all rows are.
+    With a `downdate`, `gram` is only room for its rows.
     """
     for _ in range(_MOST_PASSES):
         size = _finish_on_active_set(gram, penalty, work, size, factored)
         factored = size
         combine_rows(covariance, gram, work.active, work.coefficients, size, work.gradient)
         settled = _measure_pull(penalty, work, size) <= _OPTIMALITY
-        size = _admit_violators(gram, penalty, work, size)
+        size = _admit_violators(gram, penalty, work, size, downdate)
         if settled and size == factored:
             break
     _extend_factor(gram, work, factored, size)
@@ -107,7 +128,9 @@ def combine_rows(
 
 
 @routine
-def _admit_violators(gram: Floats, penalty: float, work: Workspace, size: int) -> int:
+def _admit_violators(
+    gram: Floats, penalty: float, work: Workspace, size: int, downdate: Downdate | None
+) -> int:
     """One sweep of coordinate descent, with covariance updates, over the inactive regressors."""
     coefficients, gradient = work.coefficients, work.gradient
     bound = penalty + _OPTIMALITY
@@ -116,6 +139,8 @@ def _admit_violators(gram: Floats, penalty: float, work: Workspace, size: int) -
         violators += (abs(gradient[j]) > bound) & (coefficients[j] == 0)
     for j in range(len(gradient) if violators else 0):
         if abs(gradient[j]) > bound and coefficients[j] == 0 and size < len(work.active):
+            if downdate is not None:
+                _form_row(downdate, j, gram[j])
             value = (gradient[j] - np.copysign(penalty, gradient[j])) / gram[j, j]
             coefficients[j] = value
             for other in range(len(gradient)):
@@ -123,6 +148,16 @@ def _admit_violators(gram: Floats, penalty: float, work: Workspace, size: int) -
             work.active[size] = j
             size += 1
     return size
+
+
+@routine
+def _form_row(downdate: Downdate, j: int, row: Floats) -> None:
+    if not downdate.formed[j]:
+        weights, order, scales = downdate.by_regressor[j], downdate.order, downdate.scales
+        combine_rows(downdate.gram[j], downdate.loadings, order, weights, len(order), row)
+        for other in range(len(row)):
+            row[other] *= scales[j] * scales[other]
+        downdate.formed[j] = True
 
 
 @routine

@@ -35,7 +35,17 @@ def application_settings(application: Application, options: Reproduction) -> Set
     given = options.model_dump(exclude_defaults=True)
     if options.file:
         given.setdefault("vintage", "latest")  # a file states its own
-    return validated(Settings, _DATA[application] | given | {"preset": "paper"})
+    return validated(
+        Settings,
+        _DATA[application]
+        | given
+        | {
+            "preset": "paper",
+            "procedures": ["asymptotic", "ebh"],
+            "group_edges": False,
+            "same_period": False,
+        },
+    )
 
 
 def application_table(

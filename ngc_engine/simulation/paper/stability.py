@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.inference.graph import gather_evidence
+from ngc_engine.inference.design import Sample
+from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.lasso import fit_lasso
 from ngc_engine.settings import Method
 from ngc_engine.simulation.paper_designs import draw_coefficients, simulate
@@ -42,7 +43,9 @@ def count_selections(replications: range, seed: int) -> Selections:
     names, method = tuple(map(str, range(len(truth)))), Method(preset="paper")
     for replication in replications:
         panel = simulate(_SCENARIO, replication_stream(seed, replication), truth)
-        evidence = gather_evidence(Steps(), Held(panel.values), names, method, ["asymptotic"])
+        evidence = Graph(Steps(), Held(Sample.of(panel.values)), names, method).evidence(
+            ["asymptotic"]
+        )
         design, lasso = evidence.design, evidence.lasso.coefficients
         adaptive = fit_lasso(design, range(design.series), np.abs(lasso)).coefficients
         tested = (evidence.discoveries("asymptotic", q, "power") for q in _LEVELS)

@@ -1,0 +1,150 @@
+"""Does a group predict a target, given the target's history and every series outside the group?
+
+Near-duplicates hide each other from pairwise tests. Here no instrument is made orthogonal to the
+rest of its group, and the group's whole part of the lasso's fit is under test. At each lag, a
+group has one test of its leading principal component and one of each member.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.inference.clime import fit_clime_among
+from ngc_engine.inference.design import Design, Sample, standardise
+from ngc_engine.inference.instruments import InstrumentBasis
+from ngc_engine.inference.own_history import Equations
+from ngc_engine.inference.robust import p_values_of, simes, tail_correction, target_scores
+
+_CLUSTER_CORRELATION = 0.5
+_COMPONENT = -1  # in place of a series' number
+
+
+@dataclass(frozen=True)
+class GroupBasis:
+    """The instruments' basis with the groups' components added, in order of group."""
+
+    columns: Floats  # (T, m)
+    gram: Floats
+    weights: Floats
+    penalty: float
+    groups: Integers  # (m,) from 0; -1, which comes first, for a series that is no source
+    series: Integers
+    lags: Integers  # from 0
+
+
+@dataclass(frozen=True)
+class GroupTests:
+    """Some or all targets, one a row, by group. A target alone in its group has NaN there."""
+
+    p_values: Floats
+    leaders: Integers  # the member with the largest |t|
+    t: Floats  # that member's
+
+
+def clusters(sample: Sample) -> Integers:
+    """Each series' most central fellow, by average linkage on absolute correlations.
+
+    Ties go to the earlier column.
+    """
+    from sklearn.cluster import AgglomerativeClustering  # slow to import
+
+    values = standardise(sample.values[sample.kept])[0]
+    closeness = np.minimum(np.abs(values.T @ values) / len(values), 1)
+    np.fill_diagonal(closeness, 1)
+    labels = AgglomerativeClustering(
+        None, metric="precomputed", linkage="average", distance_threshold=1 - _CLUSTER_CORRELATION
+    ).fit_predict(1 - closeness)
+    centres = np.empty(len(labels), dtype=np.int64)
+    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        centres[members] = members[closeness[np.ix_(members, members)].sum(axis=1).argmax()]
+    return centres
+
+
+def group_basis(basis: InstrumentBasis, membership: Integers) -> GroupBasis:
+    """`membership` numbers each series' group. A group of one is its own component."""
+    count, periods = len(membership), len(basis.columns)
+    lags, series = np.divmod(np.arange(len(basis.gram)), count)
+    columns, labels = [basis.columns], [np.array([membership[series], series, lags])]
+    for group in np.flatnonzero(np.bincount(membership[membership >= 0]) > 1):
+        for lag in range(lags[-1] + 1):
+            members = lag * count + np.flatnonzero(membership == group)
+            sizes, directions = np.linalg.eigh(basis.gram[np.ix_(members, members)])
+            columns.append(basis.columns[:, members] @ directions[:, -1:] / np.sqrt(sizes[-1]))
+            labels.append(np.array([[group], [_COMPONENT], [lag]]))
+    groups, series, lags = np.hstack(labels)
+    order = np.lexsort((series, lags, groups))
+    ordered = np.ascontiguousarray(np.hstack(columns)[:, order])
+    weighted = ordered * np.sqrt(basis.weights)[:, None]
+    gram = weighted.T @ weighted / periods
+    return GroupBasis(
+        ordered, gram, basis.weights, basis.penalty, groups[order], series[order], lags[order]
+    )
+
+
+def group_instruments(basis: GroupBasis, columns: range) -> Floats:
+    """(T, columns): members against the series outside; components against the others' too."""
+
+    def allowed(column: int) -> Flags:
+        flags: Flags = basis.groups != basis.groups[column]
+        is_member = basis.series[column] != _COMPONENT
+        if is_member and np.any(basis.series[~flags] == _COMPONENT):
+            flags &= basis.series != _COMPONENT
+        flags[column] = True
+        return flags
+
+    periods = len(basis.columns)
+    fit = fit_clime_among(basis.gram, periods, basis.penalty, columns, map(allowed, columns))
+    return np.asarray(basis.weights[:, None] * (basis.columns @ fit.columns.T))
+
+
+def group_tests(
+    sample: Sample,
+    design: Design,
+    equations: Equations,
+    basis: GroupBasis,
+    instruments: Floats,
+    rows: range,
+) -> GroupTests:
+    """Simes' rule combines the members, then those with the component, then the lags."""
+    t = np.array([_statistics(sample, design, equations, basis, instruments, row) for row in rows])
+    count = basis.groups[-1] + 1
+    tests = GroupTests(*(np.empty((len(rows), count), kind) for kind in (float, np.int64, float)))
+    for group in range(count):
+        span = _span(basis, group)
+        by_lag = t[:, span].reshape(len(rows), design.lags, -1)
+        is_member = basis.series[span][: by_lag.shape[2]] != _COMPONENT
+        p_values = p_values_of(by_lag, design.free_periods)
+        members = simes(p_values[:, :, is_member])
+        both = np.concatenate([p_values[:, :, ~is_member], members[:, :, None]], axis=2)
+        tests.p_values[:, group] = simes(simes(both))
+        strongest = np.nan_to_num(np.abs(by_lag) * is_member).reshape(len(rows), -1).argmax(axis=1)
+        tests.leaders[:, group] = basis.series[span][strongest]
+        tests.t[:, group] = t[np.arange(len(rows)), span.start + strongest]
+    return tests
+
+
+def _span(basis: GroupBasis, group: int) -> slice:
+    return slice(*np.searchsorted(basis.groups, [group, group + 1]).tolist())
+
+
+def _statistics(
+    sample: Sample,
+    design: Design,
+    equations: Equations,
+    basis: GroupBasis,
+    instruments: Floats,
+    target: int,
+) -> Floats:
+    sums = target_scores(
+        sample, design, equations, target, basis.weights, instruments, basis.columns
+    )
+    coefficients, is_series = equations.coefficients[target], basis.series != _COMPONENT
+    regressors = basis.lags * design.series + basis.series
+    selected = is_series & (coefficients[regressors] != 0)
+    for group in np.unique(basis.groups[selected]):
+        span, own = _span(basis, group), regressors[selected & (basis.groups == group)]
+        sums.scores[span] += sums.against(design.regressors[:, own] @ coefficients[own], span)
+    t = sums.scores / np.sqrt(sums.variances)
+    t[basis.series == target] = np.nan
+    return t * tail_correction(t, sums.concentration)

@@ -1,0 +1,24 @@
+"""A part of the report that a later command attaches, as plain data beside the run."""
+
+from ngc_engine.settings import Frozen
+
+SUFFIX = ".section.json"
+
+
+class Picture(Frozen):
+    file: str  # a PNG in the run's folder
+    caption: str
+
+
+class Rows(Frozen):
+    caption: str
+    rows: tuple[dict[str, str], ...]
+
+
+class Section(Frozen):
+    title: str
+    lead: str  # the finding, in a sentence
+    paragraphs: tuple[str, ...] = ()
+    pictures: tuple[Picture, ...] = ()
+    tables: tuple[Rows, ...] = ()
+    files: tuple[str, ...] = ()  # all that was attached with it, pictures included

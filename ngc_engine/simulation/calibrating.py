@@ -1,0 +1,96 @@
+"""The steps of a calibration: the fitted model's own panels, then the placebos."""
+
+from collections.abc import Mapping, Sequence
+from typing import get_args
+
+import pandas as pd
+
+from ngc_engine.inference.design import Sample
+from ngc_engine.inference.hypotheses import tested_pairs
+from ngc_engine.network.sampling import sampled
+from ngc_engine.panel.model import Panel
+from ngc_engine.settings import PROCEDURES, Method, Settings
+from ngc_engine.simulation import steps as step
+from ngc_engine.simulation.experiment import CalibrationTrial, batches, rules_for
+from ngc_engine.simulation.performance import Calibration, Placebo, PlaceboKind
+from ngc_engine.simulation.placebos import Plan, summarise_placebos
+from ngc_engine.simulation.scoring import rates_of, summarise
+from ngc_engine.steps import Ref, Steps
+
+# A turned panel is small, and says only whether it has any arrow, so more of them are needed.
+_PANELS_A_REPLICATION = {"turned": 6, "halves": 1}
+_TABLES = {"group_edges": " of groups", "same_period": " of same-period links"}
+_PLACEBOS_A_TASK = {"turned": 50, "halves": 10}
+
+
+def calibration_of(
+    steps: Steps,
+    panel: Ref[Panel],
+    settings: Settings,
+    lags: int,
+    groups: Mapping[str, str],
+    trial: CalibrationTrial,
+) -> Calibration:
+    """`groups` are those that the run tested; none if it has no group arrows."""
+    chosen = settings.model_dump(include=set(Method.model_fields))
+    method = Method.model_validate(
+        chosen | {"lags": lags, "draws": trial.draws, "seed": trial.seed}
+    )
+    rules = rules_for(method, trial.procedures or settings.computed_procedures)
+    sample, names = sampled(steps, panel, method)
+    numbers = batches(trial.replications)
+    membership = pd.Series([groups.get(name) for name in names]).factorize(sort=True)[0].tolist()
+
+    model = steps.run(step.fitted_model, sample, lags)
+    scores = steps.map(step.calibrated_replications, numbers, model, sample, names, method, rules)
+    by_group = steps.map(
+        step.calibrated_groups, numbers if groups else [], model, sample, names, method, membership
+    )
+    results = summarise([part.load() for part in scores], rules)
+    group_edges = next(rates_of([part.load() for part in by_group])) if groups else None
+
+    tests = [name for name in PROCEDURES if name in {rule.procedure for rule in rules}]
+    rolled: list[tuple[Sequence[str], Sequence[int]]] = [(tests, range(len(names)))]
+    if settings.same_period:
+        rolled.append((["same_period"], range(len(names))))
+    if groups:
+        rolled.append((["group_edges"], membership))
+    frequency, reach = panel.load().preparation.frequency, _reach(sample.load(), method, lags)
+    plans = [
+        Plan.of(kind, *each, frequency, reach) for kind in get_args(PlaceboKind) for each in rolled
+    ]
+    placebos, omitted = _placebos(steps, sample, method, plans, trial.replications)
+    return Calibration(
+        replications=trial.replications,
+        draws=trial.draws,
+        seed=trial.seed,
+        true_links=model.load().links_among(tested_pairs(names, method)),
+        results=tuple(results),
+        group_edges=group_edges,
+        placebos=tuple(placebos),
+        placebos_omitted=omitted,
+    )
+
+
+def _reach(sample: Sample, method: Method, lags: int) -> int:
+    return max(
+        lags, sample.longest_history, 0 if method.own_history == "auto" else method.own_history
+    )
+
+
+def _placebos(
+    steps: Steps, sample: Ref[Sample], method: Method, plans: list[Plan], replications: int
+) -> tuple[list[Placebo], dict[str, str]]:
+    started, omitted = {}, {}
+    for plan in plans:
+        if obstacle := plan.obstacle(len(sample.load().values)):
+            omitted[f"{plan.kind} placebo{_TABLES.get(plan.tests[0], '')}"] = obstacle
+        else:
+            numbers = batches(
+                replications * _PANELS_A_REPLICATION[plan.kind], _PLACEBOS_A_TASK[plan.kind]
+            )
+            started[plan] = steps.map(step.placebo_panels, numbers, sample, method, plan)
+    counted = (
+        summarise_placebos(plan, [p.load() for p in parts]) for plan, parts in started.items()
+    )
+    return [placebo for placebos in counted for placebo in placebos], omitted
