@@ -28,7 +28,8 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     Args:
         source: sample, simulated, fred-md, fred-qd, uk-hpi, fred, or the path of a table.
         options: the data options of `ngcflow run`, such as vintage, file, start and end, and
-            preset. `codes` and `groups` may be dicts.
+            preset. `codes` and `groups` may be dicts, and
+            `codes="auto"` chooses by unit-root tests.
 
     Raises:
         InputError: with the message that the command line gives.

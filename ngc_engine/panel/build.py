@@ -1,23 +1,24 @@
 """From published levels to the panel: transform, cut, clean, fill and scale."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.choices import apply_choices
-from ngc_engine.panel.fill import fill_gaps
+from ngc_engine.panel.advice import option
+from ngc_engine.panel.coding import coded
 from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell, Omission, Preparation
 from ngc_engine.panel.transform import PERIODS_LOST, outliers, transformed, undefined
+from ngc_engine.panel.trends import trend_warnings
 from ngc_engine.panel.validate import check_size, estimable
-from ngc_engine.panel.window import choose_window
+from ngc_engine.panel.window import Window, choose_window
 from ngc_engine.phrases import listing
-from ngc_engine.settings import Settings
+from ngc_engine.settings import Selection, Settings
 
 _HEAVILY_FILLED = 0.1
 _LARGEST_VALUE = 1e100  # sums of squares must not overflow
@@ -36,13 +37,23 @@ class Recipe:
     deflator: str | None = None
 
 
-def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
-    levels, closed_days = _without_closed_days(apply_choices(levels, settings))
+@dataclass(frozen=True)
+class Cut:
+    """The transformed series, before anything is cleaned or filled."""
+
+    codes: dict[str, int]
+    history: pd.DataFrame
+    window: Window
+    observed: pd.DataFrame  # the window, without the sparse series
+    sparse: list[Omission]
+
+
+def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     check_size(*levels.frame.shape, lags=1)
     if recipe.needs_codes and (lacking := [n for n in levels.frame if n not in levels.codes]):
         raise InputError(
             f"There is no transformation code for {listing(lacking)}. Give one, as in "
-            f"--codes {lacking[0]}:5, or use --exclude."
+            f"{option('--codes', f'{lacking[0]}:5')}, or use --exclude."
         )
     codes = {name: levels.codes.get(name, 1) for name in levels.frame.columns}
     history = pd.DataFrame(
@@ -61,54 +72,47 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     _check_magnitude(history.iloc[window.rows], levels.frequency)
     observed, sparse = _without_sparse_series(history.iloc[window.rows])
     _check_observed(observed, sparse)
+    return Cut(codes, history, window, observed, sparse)
 
+
+def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
+    levels, closed_days, suggestions = coded(levels, settings, recipe.checks_trends, recipe.periods)
+    taken = cut(levels, settings, recipe)
+    observed, window = taken.observed, taken.window
     cleaned = observed
     if _removes_outliers(settings, recipe):
         # As officially, quartiles come from the whole history, though none after the window.
-        past = history[observed.columns].iloc[: window.rows.stop]
+        past = taken.history[observed.columns].iloc[: window.rows.stop]
         cleaned = observed.mask(outliers(past.to_numpy())[window.rows])
     frame, warnings = _filled(cleaned)
     filled = _filled_cells(frame, cleaned, observed, levels.frequency)
-    if recipe.checks_trends:
-        from ngc_engine.panel.trends import trend_warnings  # statsmodels is slow to import
-
-        warnings += trend_warnings(frame, codes)
+    warnings += trend_warnings({n: code for n, code in suggestions.items() if n in frame})
 
     means = frame.mean()
     scales = frame.std() if recipe.standardises else pd.Series(1.0, index=frame.columns)
     frame = (frame - means) / scales
     start, end = period_labels(frame.index[[0, -1]], levels.frequency)
     return Panel(
-        frame=estimable(frame),
+        frame=estimable(frame, by_option=True),
         groups={name: levels.groups[name] for name in frame.columns if name in levels.groups},
         descriptions={n: levels.descriptions[n] for n in frame.columns if n in levels.descriptions},
         preparation=Preparation(
             frequency=levels.frequency,
             start=start,
             end=end,
-            codes={name: codes[name] for name in frame.columns},
+            codes={name: taken.codes[name] for name in frame.columns},
             seasonal_adjustment=recipe.seasonal_adjustment,
             deflator=recipe.deflator,
             scaling="standardised" if recipe.standardises else "demeaned",
             means=dict(zip(frame.columns, means, strict=True)),
             scales=dict(zip(frame.columns, scales, strict=True)),
             filled=filled,
-            dropped_series=(*levels.dropped, *sparse),
+            dropped_series=(*levels.dropped, *taken.sparse),
             trimmed_periods=(*closed_days, *window.trimmed),
             notices=levels.notices,
             warnings=(*levels.warnings, *warnings),
         ),
     )
-
-
-def _without_closed_days(levels: Levels) -> tuple[Levels, list[Omission]]:
-    """Daily tables list holidays with no values; a change is taken across them."""
-    if levels.frequency != "daily":
-        return levels, []
-    closed = levels.frame.isna().all(axis="columns").to_numpy()
-    days = period_labels(levels.frame.index[closed], "daily")
-    omissions = [Omission(name=day, reason="no series has a value") for day in days]
-    return replace(levels, frame=levels.frame[~closed]), omissions
 
 
 def _removes_outliers(settings: Settings, recipe: Recipe) -> bool:
@@ -126,7 +130,8 @@ def _check_defined(levels: Levels, codes: Mapping[str, int], rows: slice) -> Non
                 f"Series {name} is {bad.iloc[0]:g} in "
                 f"{period_labels(bad.index, levels.frequency)[0]}, and its code {code} "
                 f"{'divides by it' if code == 7 else 'takes logs of positive values only'}. "
-                f"Correct the value, or use --codes {name}:2 or --exclude {name}."
+                f"Correct the value, or use {option('--codes', f'{name}:2')} or "
+                f"{option('--exclude', name)}."
             )
 
 
@@ -156,17 +161,15 @@ def _check_observed(frame: pd.DataFrame, sparse: list[Omission]) -> None:
             f"{listing(omission.name for omission in sparse)} lack most of the window, which "
             "leaves fewer than 2 series. Choose another window with --start and --end."
         )
-    try:
-        estimable(frame.fillna(frame.mean()))
-    except InputError as problem:
-        advice = str(problem).replace("Drop it", "Drop it with --exclude")
-        raise InputError(advice.replace("one of them", "one of them with --exclude")) from None
+    estimable(frame.fillna(frame.mean()), by_option=True)
 
 
 def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     gaps = frame.isna()
     if not gaps.to_numpy().any():
         return frame, []
+    from ngc_engine.panel.fill import fill_gaps  # SciPy would slow down `inspect`
+
     result = fill_gaps(frame.to_numpy())
     warnings = []
     if len(heavy := frame.columns[gaps.mean() > _HEAVILY_FILLED]):

@@ -24,6 +24,11 @@ def known(names: Iterable[str], available: Collection[str], option: str) -> list
     return names
 
 
+def controls_of(settings: Selection) -> Collection[str]:
+    """Series that stay as they are, even if they are a trend, a counter or a year."""
+    return getattr(settings, "controls", ())
+
+
 def parse_code(text: str, owner: str) -> int:
     with suppress(ValueError):
         if (code := float(text.replace(",", "."))) in range(1, 8):
@@ -47,18 +52,27 @@ def apply_choices(levels: Levels, settings: Selection) -> Levels:
     )
 
 
+def automatic(entries: Collection[str], names: Collection[str]) -> list[str]:
+    """The series whose codes --codes leaves to the tests: NAME:auto, or all with none named."""
+    own = {name: code for name, _, code in (entry.rpartition(":") for entry in entries) if name}
+    default = "auto" if "auto" in entries else ""
+    return [name for name in names if own.get(name, default) == "auto"]
+
+
 def _codes(entries: Iterable[str], names: Collection[str]) -> dict[str, int]:
     shared: dict[str, int] = {}
     own: dict[str, int] = {}
     for entry in entries:
         name, _, code = entry.rpartition(":")
-        if name:
+        if code == "auto":
+            known([name] if name else [], names, "--codes")
+        elif name:
             own[known([name], names, "--codes")[0]] = parse_code(code, name)
         elif code.isdigit():
             shared = dict.fromkeys(names, parse_code(code, "every series"))
         else:
             raise InputError(
-                f"--codes cannot read {entry!r}. Write NAME:CODE, or one code for all."
+                f"--codes cannot read {entry!r}. Write NAME:CODE, one code for all, or auto."
             )
     return shared | own
 

@@ -5,11 +5,20 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ngc_engine.arrays import Flags, Integers
 from ngc_engine.errors import InputError
 
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual", "undated"]
 
 MONTHS_IN: dict[Frequency, int] = {"monthly": 1, "quarterly": 3, "annual": 12}
+_DAYS_IN: dict[Frequency, range] = {
+    "daily": range(1, 4),
+    "weekly": range(6, 9),
+    "monthly": range(26, 35),
+    "quarterly": range(87, 96),
+    "annual": range(361, 371),
+}
+FINEST_FIRST = tuple(_DAYS_IN)
 _LONGEST_MARKET_CLOSURE = 11  # days; the Chinese New Year
 
 
@@ -34,15 +43,13 @@ def regular_frequency(dates: pd.DatetimeIndex) -> Frequency:
     dates = dates.unique().sort_values()
     if len(dates) < 2:
         raise InputError("there is only one date. A network needs a history of each series.")
-    gaps = np.diff(dates.to_numpy()).astype("timedelta64[D]").astype(np.int64)
-    frequency = _typical_frequency(int(np.quantile(gaps, 0.5, method="lower")))
-    if frequency in MONTHS_IN:
-        steps = np.diff(dates.year * 12 + (dates.month - 1)) / MONTHS_IN[frequency]
-        broken = steps != 1
-    elif frequency == "weekly":
-        broken = abs(gaps - 7) > 3  # a holiday may move the day
-    else:
-        broken = gaps > (1 if _has_weekends(dates) else _LONGEST_MARKET_CLOSURE)
+    frequency = typical_frequency(dates)
+    if frequency == "undated":
+        raise InputError(
+            f"the dates are typically {_typical_days(dates)} days apart, which is not daily, "
+            "weekly, monthly, quarterly or annual. Correct them, or remove the date column."
+        )
+    broken = broken_steps(dates, frequency)
     if broken.any():
         at = int(broken.argmax())
         before, after = period_labels(dates[at : at + 2], frequency)
@@ -55,23 +62,35 @@ def regular_frequency(dates: pd.DatetimeIndex) -> Frequency:
     return frequency
 
 
-def _typical_frequency(days: int) -> Frequency:
-    spans: dict[Frequency, range] = {
-        "daily": range(1, 4),
-        "weekly": range(6, 9),
-        "monthly": range(26, 35),
-        "quarterly": range(87, 96),
-        "annual": range(361, 371),
-    }
-    for frequency, span in spans.items():
-        if days in span:
-            return frequency
-    raise InputError(
-        f"the dates are typically {days} days apart, which is not daily, weekly, monthly, "
-        "quarterly or annual. Correct them, or remove the date column."
-    )
+def is_regular(dates: pd.DatetimeIndex) -> bool:
+    dates = dates.unique().sort_values()
+    frequency = typical_frequency(dates)
+    return frequency != "undated" and not broken_steps(dates, frequency).any()
 
 
-def _has_weekends(dates: pd.DatetimeIndex) -> bool:
+def typical_frequency(dates: pd.DatetimeIndex) -> Frequency:
+    """The calendar that most steps between distinct `dates` follow, or "undated"."""
+    days = _typical_days(dates.unique().sort_values())
+    return next((frequency for frequency, span in _DAYS_IN.items() if days in span), "undated")
+
+
+def broken_steps(dates: pd.DatetimeIndex, frequency: Frequency) -> Flags:
+    """True for each step between ordered dates that is not one period."""
+    if frequency in MONTHS_IN:
+        return np.asarray(np.diff(dates.year * 12 + (dates.month - 1)) != MONTHS_IN[frequency])
+    if frequency == "weekly":
+        return abs(_days_between(dates) - 7) > 3  # a holiday may move the day
+    return _days_between(dates) > (1 if has_weekends(dates) else _LONGEST_MARKET_CLOSURE)
+
+
+def has_weekends(dates: pd.DatetimeIndex) -> bool:
     days = np.bincount(dates.day_of_week, minlength=7)
     return bool(days.min() > days.max() / 2)
+
+
+def _days_between(dates: pd.DatetimeIndex) -> Integers:
+    return np.diff(dates.to_numpy()).astype("timedelta64[D]").astype(np.int64)
+
+
+def _typical_days(dates: pd.DatetimeIndex) -> int:
+    return int(np.quantile(_days_between(dates), 0.5, method="lower")) if len(dates) > 1 else 0

@@ -20,3 +20,4 @@ class Levels:
     dropped: tuple[Omission, ...] = ()
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    layout: str = ""  # the file's format and shape, in words

@@ -9,6 +9,20 @@ from ngc_engine.arrays import Floats
 PERIODS_LOST = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
 _LOG_CODES = (4, 5, 6)
 _OUTLIER_RANGES = 10
+_WORDS = {
+    1: "level",
+    2: "{} change",
+    3: "{} change in the change",
+    4: "log level",
+    5: "{} growth",
+    6: "{} change in growth",
+    7: "{} change in percentage growth",
+}
+
+
+def in_words(code: int, frequency: str) -> str:
+    """What a code makes of a series, such as "monthly growth"."""
+    return _WORDS[code].format("" if frequency == "undated" else frequency).strip()
 
 
 def undefined(values: Floats, code: int) -> NDArray[np.bool_]:

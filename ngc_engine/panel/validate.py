@@ -1,11 +1,14 @@
 """The last checks before estimation, shared by `discover` and every source."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
+from ngc_engine.panel.advice import option
 from ngc_engine.phrases import counted, listing
 
 _ROUNDING = 1e-12
@@ -30,44 +33,36 @@ def check_size(periods: int, series: int, lags: int) -> None:
         )
 
 
-def estimable(data: pd.DataFrame | ArrayLike, lags: int = 1) -> pd.DataFrame:
-    """Return `data` as floats under text names, or say which series cannot be estimated."""
-    frame = _as_frame(data)
-    check_size(len(frame), frame.shape[1], lags)
-    frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
-    if frame.columns.has_duplicates:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
-        raise InputError(f"More than one series is named {listing(repeated)}. Rename or drop one.")
-    _check_time_order(frame.index)
-    frame = _as_floats(frame)
+def estimable(frame: pd.DataFrame, lags: int = 1, *, by_option: bool = False) -> pd.DataFrame:
+    """Return `frame` as floats, or say which series cannot be estimated.
+
+    With `by_option` the advice is for the command line.
+    """
+    check_size(*frame.shape, lags)
+    frame = as_floats(with_text_names(frame))
     _check_finite(frame)
-    _check_variation(frame, lags)
-    _check_copies(frame)
+    _check_variation(frame, lags, by_option)
+    _check_copies(frame, by_option)
     return frame
 
 
-def _as_frame(data: pd.DataFrame | ArrayLike) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    array = np.asanyarray(data)
-    if array.ndim != 2:
+def check_lags(frame: pd.DataFrame, lags: int) -> None:
+    """What is left to check of a panel's frame once the number of lags is known."""
+    check_size(*frame.shape, lags)
+    _check_variation(frame, lags, by_option=False)
+
+
+def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(
-            f"Expected a table with time in rows and series in columns, not "
-            f"{counted(array.ndim, 'dimension')}."
+            f"More than one series is named {', '.join(repeated)}. Rename or drop the others."
         )
-    return pd.DataFrame(array, columns=[f"y{column}" for column in range(array.shape[1])])
+    return frame
 
 
-def _check_time_order(index: pd.Index) -> None:
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        return
-    if index.has_duplicates:
-        raise InputError(f"The date {index[index.duplicated()][0]} appears twice. Keep one row.")
-    if not index.is_monotonic_increasing:
-        raise InputError("The dates do not run from oldest to newest. Call sort_index() first.")
-
-
-def _as_floats(frame: pd.DataFrame) -> pd.DataFrame:
+def as_floats(frame: pd.DataFrame) -> pd.DataFrame:
     for name, dtype in frame.dtypes.items():
         if dtype.kind in "biuf":
             continue
@@ -96,27 +91,52 @@ def _check_finite(frame: pd.DataFrame) -> None:
     )
 
 
-def _check_variation(frame: pd.DataFrame, lags: int) -> None:
+def _check_variation(frame: pd.DataFrame, lags: int, by_option: bool) -> None:
     values = frame.to_numpy()
     for skipped in range(lags + 1):
         # Each lag sees its own stretch of the series, and all of them must vary.
         stretch = values[skipped : len(values) - lags + skipped]
         flat = np.ptp(stretch, axis=0) <= _ROUNDING * np.abs(stretch).max(axis=0)
         if flat.any():
+            names = frame.columns[flat]
             raise InputError(
-                f"Series {listing(frame.columns[flat])} is constant over the periods used, so it "
-                "can neither predict nor be predicted. Drop it or widen the window."
+                f"Series {listing(names)} is constant over the periods used, so it can neither "
+                f"predict nor be predicted. Drop it{_how(names, by_option)} or widen the window."
             )
 
 
-def _check_copies(frame: pd.DataFrame) -> None:
-    centred = frame.to_numpy() - frame.to_numpy().mean(axis=0)
+def _check_copies(frame: pd.DataFrame, by_option: bool) -> None:
+    copies = _copies(frame.to_numpy())
+    if not copies:
+        return
+    names = list(frame.columns)
+    pairs = "; ".join(f"{names[copy]} duplicates {names[first]}" for copy, first in copies.items())
+    extra = [names[copy] for copy in copies]
+    raise InputError(
+        f"Series {pairs} (up to units), so their links cannot be told apart. Drop "
+        f"{'the copy' if len(extra) == 1 else 'the copies'}{_how(extra, by_option)}."
+    )
+
+
+def _copies(values: Floats) -> dict[int, int]:
+    """Each column that is perfectly correlated with an earlier one, and the first such."""
+    centred = values - values.mean(axis=0)
     centred /= np.abs(centred).max(axis=0)
     centred /= np.linalg.norm(centred, axis=0)
-    copies = np.argwhere(np.triu(np.abs(centred.T @ centred) > 1 - _ROUNDING, k=1))
-    if len(copies):
-        first, second = frame.columns[copies[0]]
-        raise InputError(
-            f"Series {second} duplicates {first} (up to units), so their links cannot be told "
-            "apart. Drop one of them."
-        )
+    # Copies cast the same shadow on any direction, so only columns with like shadows are compared.
+    direction = np.random.default_rng(0).normal(size=len(values))
+    shadows = np.abs(direction @ centred) / np.linalg.norm(direction)
+    order = np.argsort(shadows)
+    apart = np.flatnonzero(np.diff(shadows[order]) > 2 * np.sqrt(_ROUNDING)) + 1
+    copies: dict[int, int] = {}
+    for cluster in np.split(order, apart):
+        while len(cluster) > 1:
+            first, cluster = cluster.min(), np.sort(cluster)[1:]
+            same = np.abs(centred[:, first] @ centred[:, cluster]) > 1 - _ROUNDING
+            copies |= dict.fromkeys(cluster[same].tolist(), int(first))
+            cluster = cluster[~same]
+    return dict(sorted(copies.items()))
+
+
+def _how(names: Iterable[str], by_option: bool) -> str:
+    return f" with {option('--exclude', *names)}" if by_option else ""

@@ -30,7 +30,7 @@ def choose_window(
     The first `lost` periods went into differences. With no `start`, at most `length` are kept.
     """
     labels = period_labels(frame.index, frequency)
-    first, stop = _requested_rows(frame.index, frequency, start, end, labels)
+    first, stop = requested_rows(frame.index, frequency, start, end)
     present = frame.notna().to_numpy()
     series = int(present[first:stop].any(axis=0).sum())
     counts = present.sum(axis=1)
@@ -58,8 +58,8 @@ def choose_window(
     )
 
 
-def _requested_rows(
-    index: pd.Index, frequency: Frequency, start: str | None, end: str | None, labels: list[str]
+def requested_rows(
+    index: pd.Index, frequency: Frequency, start: str | None, end: str | None
 ) -> tuple[int, int]:
     if not start and not end:
         return 0, len(index)
@@ -67,6 +67,7 @@ def _requested_rows(
         raise InputError("--start and --end need dates, and the table has none. Leave them out.")
     if start and end and start > end:
         raise InputError(f"--start {start} is after --end {end}. Swap them.")
+    labels = period_labels(index[[0, -1]], frequency)
     months = index.to_numpy().astype("datetime64[M]")
 
     def located(option: str, month: str) -> np.datetime64:

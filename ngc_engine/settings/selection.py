@@ -43,7 +43,9 @@ class Selection(Frozen):
     )
     exclude: tuple[str, ...] = Field((), description="Leave these series out.")
     codes: tuple[str, ...] = Field(
-        (), description="Transformation codes 1 to 7, as NAME:5; a bare 5 sets every series."
+        (),
+        description="Transformation codes 1 to 7, as NAME:5; a bare 5 sets every series, and auto "
+        "differences those that show a trend or a unit root.",
     )
     groups: tuple[str, ...] = Field((), description="Groups of series, as NAME:GROUP.")
     outliers: Literal["auto", "keep", "remove"] = Field(
@@ -51,7 +53,18 @@ class Selection(Frozen):
     )
     deflator: str | None = Field(None, description="table: divide the others by this column.")
     nominal: tuple[str, ...] = Field((), description="table: deflate only these series.")
-    sheet: str | None = Field(None, description="The sheet to read in a workbook.")
+    member: str | None = Field(None, description="The file to read in an archive.")
+    sheet: str | None = Field(
+        None, description="The sheet to read in a workbook, or the array in a MATLAB file."
+    )
+    table: str | None = Field(
+        None,
+        coerce_numbers_to_str=True,
+        description="table: which of several in one file, by its number or words of its title.",
+    )
+    frequency: Literal["auto", "daily", "weekly", "monthly", "quarterly", "annual"] = Field(
+        "auto", description="table: the periods to read in a file that mixes frequencies."
+    )
     encoding: str | None = Field(None, description="A text file's encoding, such as cp1251.")
     decimal: Literal["auto", "point", "comma"] = Field(
         "auto", description="A file's decimal mark, when 1.234 can be read two ways."
@@ -60,6 +73,12 @@ class Selection(Frozen):
         "auto", description="A file's date order, when 01/02/2005 can be read two ways."
     )
     missing: tuple[str, ...] = Field((), description="A file's own marks for no value, as -999.")
+    not_missing: tuple[str, ...] = Field(
+        (), description="table: numbers that look like marks for no value, but are values."
+    )
+    reading_rules: int = Field(
+        2, ge=1, le=2, description="1 reads a table as version 0.1.0 did, to repeat its results."
+    )
     simulated_series: int = Field(
         100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."
     )
@@ -68,7 +87,7 @@ class Selection(Frozen):
     )
     simulated_seed: int = Field(0, ge=0, description="simulated: seed of the data.")
 
-    _blank_names = blank_means_unset("deflator", "sheet", "encoding")
+    _blank_names = blank_means_unset("deflator", "member", "sheet", "table", "encoding")
 
 
 # See BASELINE.
@@ -92,4 +111,9 @@ SELECTION_BASELINE: dict[str, object] = {
     "simulated_series": 100,
     "simulated_periods": 200,
     "simulated_seed": 0,
+    "member": None,
+    "table": None,
+    "frequency": "auto",
+    "not_missing": [],
+    "reading_rules": 1,
 }

@@ -10,9 +10,7 @@ from hypothesis import strategies as st
 from publishers import HTML, archive, shocks
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.reading.formats import open_grid
-from ngc_engine.panel.reading.layout import find_layout
-from ngc_engine.panel.reading.series import read_series
+from ngc_engine.panel.reading.untangling import read_levels
 from ngc_engine.settings import Selection
 
 TABLE = pd.DataFrame(
@@ -28,8 +26,7 @@ LONG = TABLE.reset_index().melt("date", var_name="series")
 
 def read(content, **options):
     content = content.encode() if isinstance(content, str) else content
-    options = Selection(**options)
-    return read_series(find_layout(open_grid(content, options)), options)
+    return read_levels(content, Selection(**options))
 
 
 def lines(*rows):
@@ -105,9 +102,10 @@ SAME_TABLE = {
 }
 
 
+@pytest.mark.parametrize("rules", [1, 2])
 @pytest.mark.parametrize("form", SAME_TABLE)
-def test_a_table_reads_the_same_however_it_was_saved(form):
-    levels = read(SAME_TABLE[form])
+def test_a_table_reads_the_same_however_it_was_saved(form, rules):
+    levels = read(SAME_TABLE[form], reading_rules=rules)
     assert levels.frequency == "monthly"
     assert list(levels.frame.index) == list(TABLE.index)
     assert sorted(levels.frame) == list(TABLE)
@@ -117,7 +115,7 @@ def test_a_table_reads_the_same_however_it_was_saved(form):
 REFUSED = {
     "web page": HTML,
     "no rows of data": LINES[0],
-    "ZIP archive": archive({"a.csv": CSV}),
+    "files a.csv, b.csv.*--member a.csv": archive({"a.csv": CSV, "b.csv": CSV}),
     "damaged": workbook(Data=TABLE)[:-99],
     "Parquet": TABLE.to_parquet()[:-50],
     "sheets A, B. Choose with --sheet": workbook(A=TABLE, B=TABLE),
@@ -132,7 +130,9 @@ REFUSED = {
     "row 6 has values but no date": with_cell(5, 0, ""),
     r"'about 5' \(series Jobs, row 6\) is not a number": with_cell(5, 2, "about 5"),
     r"\(series Rate, row 3\) is infinite": with_cell(2, 3, "-inf"),
-    "series Note, row 2.*--exclude": TABLE.assign(Note="checked").to_csv(),
+    "series Last year, row 2.*--exclude 'Last year'": TABLE.assign(
+        **{"Last year": "5.2 p"}
+    ).to_csv(),
     "row 6 has .* no name": with_cell(5, 2, "12,000.5"),
     "Use one mark throughout": with_cell(5, 1, '"0,5"'),
     "percent sign": with_cell(5, 3, "5%"),
@@ -173,7 +173,10 @@ def test_an_ambiguity_names_the_option_that_settles_it():
 
 def test_a_number_that_marks_gaps():
     content = TABLE.to_csv(na_rep="-999.0")
-    assert "--missing=-999" in read(content).warnings[0]
+    with pytest.raises(InputError, match="--missing=-999;"):
+        read(content)
+    assert "--missing=-999" in read(content, reading_rules=1).warnings[0]
+    assert read(content, not_missing=("-999",)).frame.iloc[7, 0] == -999
     np.testing.assert_array_equal(read(content, missing=("-999",)).frame, TABLE)
 
 

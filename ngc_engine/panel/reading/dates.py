@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.limits import MAX_PERIODS
-from ngc_engine.panel.frequency import Frequency, period_starts, regular_frequency
+from ngc_engine.panel.frequency import Frequency, is_regular, period_starts, regular_frequency
 
 # Year, month and day for each order in which a text can be read. Two-digit years stay so.
 Readings = dict[str, tuple[int, int, int]]
@@ -75,6 +74,12 @@ def date_parts(text: str) -> Readings:
     return {order: parts for order, parts in readings.items() if _exists(*parts)}
 
 
+def time_of_day(text: str) -> str:
+    """What `date_parts` passes over at the end of `text`."""
+    match = _CLOCK.search(text.lower())
+    return match[0].lstrip("t, ") if match else ""
+
+
 def _named_month_parts(text: str) -> Readings:
     match = _WITH_MONTH_NAME.fullmatch(text)
     if not match or match[2] not in MONTHS:
@@ -133,7 +138,16 @@ def _years_as_dates(values: np.ndarray) -> tuple[list[str], str] | None:
 
 
 def read_calendar(texts: Sequence[str], order: str, place: Callable[[int], str]) -> Calendar:
-    """Read distinct date texts. Of several possible orders, the one with no gaps is right."""
+    """Read distinct date texts, which must leave no gap."""
+    dates, notices = read_dates(texts, order, place)
+    frequency = regular_frequency(dates)
+    return Calendar(period_starts(dates, frequency), frequency, notices)
+
+
+def read_dates(
+    texts: Sequence[str], order: str, place: Callable[[int], str]
+) -> tuple[pd.DatetimeIndex, tuple[str, ...]]:
+    """The days, and notices. Of several possible orders, the one with no gaps is right."""
     if len(texts) > MAX_PERIODS:
         raise InputError(f"its {len(texts):,} periods are past the limit of {MAX_PERIODS:,}.")
     readings = [date_parts(text) for text in _colon_quarters(texts)]
@@ -146,12 +160,7 @@ def read_calendar(texts: Sequence[str], order: str, place: Callable[[int], str])
     for name in orders:
         candidates.setdefault(tuple(reading[name] for reading in readings), name)
     dates = {name: _as_index(parts) for parts, name in candidates.items()}
-    regular: dict[str, Frequency] = {}
-    for name, index in dates.items():
-        with suppress(InputError):
-            regular[name] = regular_frequency(index)
-    if not regular:  # Report the gap under the reading that comes closest to a calendar.
-        regular_frequency(max(dates.values(), key=_steadiness))
+    regular = [name for name in dates if len(dates) == 1 or is_regular(dates[name])]
     if len(regular) > 1:
         first, second, *_ = regular
         at = int(np.argmax(dates[first] != dates[second]))
@@ -159,14 +168,15 @@ def read_calendar(texts: Sequence[str], order: str, place: Callable[[int], str])
             f"the date {texts[at]} in {place(at)} may be {dates[first][at]:%d %B %Y} or "
             f"{dates[second][at]:%d %B %Y}. Choose with --date-order {first} or {second}."
         )
-    ((name, frequency),) = regular.items()
+    name = regular[0] if regular else max(dates, key=lambda name: _steadiness(dates[name]))
     notices = []
     if len(dates) > 1:
-        notices.append(f"Dates were read {_ORDERS[name]}, the only order with a regular calendar.")
+        why = "the only order with" if regular else "the order that comes closest to"
+        notices.append(f"Dates were read {_ORDERS[name]}, {why} a regular calendar.")
     if readings[0][name][0] < 100:
         span = f"{dates[name].year.min()} to {dates[name].year.max()}"
         notices.append(f"Two-digit years were read as {span}.")
-    return Calendar(period_starts(dates[name], frequency), frequency, tuple(notices))
+    return dates[name], tuple(notices)
 
 
 def _colon_quarters(texts: Sequence[str]) -> Sequence[str]:

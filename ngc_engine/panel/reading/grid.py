@@ -1,7 +1,7 @@
 """A file's cells as text, held in one Arrow array so that millions of them stay cheap."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,9 +30,35 @@ class Grid:
     is_headed: bool = False  # the format itself makes the first row the header
     line_word: str = "row"
     notices: tuple[str, ...] = ()
+    form: str = "text"  # the file's format, in words
+    descriptions: dict[str, str] = field(default_factory=dict)  # by heading, as Stata stores them
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    @property
+    def is_transposed(self) -> bool:
+        return self.line_word == "column"
+
+    def noting(self, *notices: str) -> "Grid":
+        return replace(self, notices=(*self.notices, *notices))
+
+    def take(self, rows: Integers) -> "Grid":
+        """Some of the rows, in order. The cells are shared, not copied."""
+        return replace(
+            self,
+            starts=self.starts[rows],
+            lengths=self.lengths[rows],
+            filled=self.filled[rows],
+            lines=self.lines[rows],
+            ends_abruptly=self.ends_abruptly and len(self) - 1 in rows[-1:],
+        )
+
+    def rewritten(self, rows: Integers, column: int, cells: pa.Array) -> "Grid":
+        """With other texts in cells that are not empty."""
+        changed = np.zeros(len(self.cells), dtype=bool)
+        changed[self.starts[rows] + column] = True
+        return replace(self, cells=pc.replace_with_mask(self.cells, pa.array(changed), cells))
 
     def place(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row]}"
@@ -60,7 +86,9 @@ class Grid:
             [self.cells.take(positions)], np.full(width, len(rows)), typed=self.typed[positions]
         )
         notices = (*self.notices, "Time runs across the table, so its rows were read as series.")
-        return replace(grid, delimiter=self.delimiter, line_word="column", notices=notices)
+        return replace(
+            grid, delimiter=self.delimiter, line_word="column", notices=notices, form=self.form
+        )
 
 
 def check_cell_count(count: int) -> None:

@@ -11,6 +11,12 @@ MISSING_MARKS = frozenset(
     | {"nan", "-nan", "nat", "null", "none", "nil", "missing"}
     | {"#value!", "#div/0!", "#num!", "#ref!"}
 )
+TIME_LABELS = frozenset(
+    {"date", "dates", "sasdate", "observationdate", "datetime", "timestamp", "datum", "fecha"}
+    | {"time", "period", "timeperiod", "t", "obs", "yearmonth", "ym", "yyyymm", "yyyymmdd"}
+    | {"year", "quarter", "month", "week", "day"}
+)
+_DECIMAL = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _NUMBER = re.compile(
     r"[-+\u2212\u2013($£€¥ ]*(inf(inity)?|[.,]?\d([\d.,'\u2019\s]*\d)?[.,]?(e[-+]?\d+)?)"
     r"[-%)$£€¥\s]*",
@@ -26,6 +32,8 @@ class Kind(Enum):
 
 
 def kind_of(text: str) -> Kind:
+    if _DECIMAL.fullmatch(text):  # most cells
+        return Kind.NUMBER
     if text.lower() in MISSING_MARKS:
         return Kind.MISSING
     if len(text) > 64:

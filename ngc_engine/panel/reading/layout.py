@@ -10,14 +10,9 @@ from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.panel.reading.grid import Grid
-from ngc_engine.panel.reading.kinds import Kind, kind_of, label_of
+from ngc_engine.panel.reading.kinds import TIME_LABELS, Kind, kind_of, label_of
 from ngc_engine.phrases import listing
 
-TIME_LABELS = frozenset(
-    {"date", "dates", "sasdate", "observationdate", "datetime", "timestamp", "datum", "fecha"}
-    | {"time", "period", "timeperiod", "t", "obs", "yearmonth", "ym", "yyyymm", "yyyymmdd"}
-    | {"year", "quarter", "month", "week", "day"}
-)
 # Headings of the rows (or, in a long table, the columns) that describe the series.
 ATTRIBUTES = {
     **dict.fromkeys(("transform", "transformation", "transformationcode"), "code"),
@@ -25,7 +20,7 @@ ATTRIBUTES = {
     **dict.fromkeys(("group", "groups"), "group"),
     **dict.fromkeys(("description", "descriptions"), "description"),
 }
-_NOT_HEADERS = {*ATTRIBUTES, "factors", "unit", "units", "source", "note", "notes"}
+NOT_HEADERS = {*ATTRIBUTES, "factors", "unit", "units", "source", "note", "notes"}
 _SUMMARIES = {"total", "sum", "mean", "average", "avg", "min", "max", "median", "sd", "stdev"}
 _LONGEST_PREAMBLE = 500
 _PROBES = 15
@@ -40,18 +35,39 @@ class Layout:
     attributes: dict[str, list[str]]  # code, group or description: one text a column
     notices: tuple[str, ...]
     has_header: bool = True
+    aside: frozenset[int] = frozenset()  # columns that are known not to be series
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Which rows are what, before the rest are accounted for."""
+
+    grid: Grid
+    kinds: list[Kind]
+    key: int  # the column with the dates if there are any, and so with the labels of other rows
+    heading: tuple[int, ...]  # the rows that the names come from
+    names: list[str]
+    body: Integers
 
 
 def find_layout(grid: Grid) -> Layout:
+    check_width(grid)
+    row = row_of_dates(grid)
+    return laid_out(find_outline(grid if row is None else turned(grid, row)))
+
+
+def check_width(grid: Grid) -> None:
     if grid.lengths.max() > MAX_PERIODS + _LONGEST_PREAMBLE:
         raise InputError(f"it is past the limit of {MAX_PERIODS:,} columns. Save a smaller table.")
-    grid = _upright(grid)
-    kinds = _column_kinds(grid)
+
+
+def find_outline(grid: Grid, key: int | None = None) -> Outline:
+    kinds = column_kinds(grid)
     if Kind.NUMBER not in kinds:
         raise InputError("it has no column of numbers. Give a table with one column a series.")
-    # The key column holds the dates if there are any, and so the labels of other rows.
-    used = [column for column, kind in enumerate(kinds) if kind is not Kind.MISSING]
-    key = kinds.index(Kind.DATE) if Kind.DATE in kinds else used[0]
+    if key is None or key >= len(kinds) or kinds[key] not in (Kind.DATE, Kind.NUMBER):
+        used = [column for column, kind in enumerate(kinds) if kind is not Kind.MISSING]
+        key = kinds.index(Kind.DATE) if Kind.DATE in kinds else used[0]
     rows = _Rows(grid, kinds, key)
 
     first = next((r for r in range(min(len(grid), _LONGEST_PREAMBLE)) if rows.is_data(r)), None)
@@ -70,18 +86,31 @@ def find_layout(grid: Grid) -> Layout:
     body = rows.without_interruptions(np.arange(first, stop), header)
     if not len(body):
         raise InputError("it has no rows of data. Check that it was saved in full.")
+    if header is None:
+        return Outline(grid, kinds, key, (), [], body)
+    names = [" ".join(name.split()) for name in grid.row(header)]
+    return Outline(grid, kinds, key, (header,), names, body)
 
-    margins = [row for row in (*range(stop, len(grid)), *range(first)) if row != header]
+
+def laid_out(outline: Outline) -> Layout:
+    grid, kinds, body, names = outline.grid, outline.kinds, outline.body, list(outline.names)
+    rows = _Rows(grid, kinds, outline.key)
+    margins = [
+        row
+        for row in (*range(body[-1] + 1, len(grid)), *range(body[0]))
+        if row not in outline.heading
+    ]
     attributes = {name: row for row in margins if (name := rows.attribute(row))}
-    ignored = np.setdiff1d(np.arange(len(grid)), [*body, *attributes.values(), header or 0])
-    if header is None and first and 0 not in attributes.values():
-        ignored = np.append(0, ignored)
+    ignored = np.ones(len(grid), dtype=bool)
+    ignored[body] = ignored[[*attributes.values(), *outline.heading]] = False
     notices = list(grid.notices)
-    if len(ignored):
-        openings = (f"{grid.lines[r]} ({next(filter(None, grid.row(r)))[:24]})" for r in ignored)
+    if ignored.any():
+        openings = (
+            f"{grid.lines[row]} ({next(filter(None, grid.row(row)))[:24]})"
+            for row in np.flatnonzero(ignored).tolist()
+        )
         notices.append(f"Ignored as titles or notes: {grid.line_word}s {listing(openings)}.")
-    names = [] if header is None else [" ".join(name.split()) for name in grid.row(header)]
-    if header is not None and _lacks_corner(grid, names, body):  # as R writes it
+    if outline.heading and _lacks_corner(grid, names, body):  # as R writes it
         names.insert(0, "")
         notices.append("The header is one cell short, so the first column was taken as row names.")
     notices += _check_row_lengths(grid, names, body)
@@ -92,7 +121,7 @@ def find_layout(grid: Grid) -> Layout:
         rows=body,
         attributes={name: grid.row(row, len(kinds)) for name, row in attributes.items()},
         notices=tuple(notices),
-        has_header=header is not None,
+        has_header=bool(outline.heading),
     )
 
 
@@ -122,7 +151,7 @@ class _Rows:
         label = self.label(row)
         if kind_of(label) is Kind.DATE:
             return bool(self.grid.lengths[row] == 1 and not self.grid.ends_abruptly)
-        return not self.values(row)[Kind.NUMBER] or label_of(label) in _SUMMARIES | _NOT_HEADERS
+        return not self.values(row)[Kind.NUMBER] or label_of(label) in _SUMMARIES | NOT_HEADERS
 
     def is_note(self, row: int) -> bool:
         """Under the header, a word beside whole numbers is a row of ids or flags."""
@@ -148,7 +177,7 @@ class _Rows:
             is_time = label_of(label) in TIME_LABELS
             return (
                 2 * len(names) >= len(used) - 1 and (is_time or kind_of(label) is not Kind.DATE),
-                (label_of(label) not in _NOT_HEADERS and not self.values(row)[Kind.NUMBER])
+                (label_of(label) not in NOT_HEADERS and not self.values(row)[Kind.NUMBER])
                 or is_time,
                 len(set(names)) + is_time,
                 is_time,
@@ -176,22 +205,25 @@ class _Rows:
         return rows[keep]
 
 
-def _column_kinds(grid: Grid) -> list[Kind]:
+def probes(grid: Grid) -> list[tuple[str, ...]]:
+    """A few cells of each column, from below where titles could be."""
     rows = np.flatnonzero(grid.filled > 1)
     if not len(rows):
         raise InputError("it has only one column. A network needs at least 2 series.")
     spread = np.linspace(len(rows) // 5, len(rows) - 1, _PROBES).astype(int)
     width = int(grid.lengths.max())
-    probes = [grid.row(row, width) for row in rows[np.unique(spread)]]
+    return list(zip(*(grid.row(row, width) for row in rows[np.unique(spread)]), strict=True))
+
+
+def column_kinds(grid: Grid) -> list[Kind]:
     kinds = []
-    for cells in zip(*probes, strict=True):
+    for cells in probes(grid):
         found = Counter(kind for kind in map(kind_of, cells) if kind is not Kind.MISSING)
         kinds.append(found.most_common(1)[0][0] if found else Kind.MISSING)
     return kinds
 
 
-def _upright(grid: Grid) -> Grid:
-    """Transpose a table whose dates run along a row."""
+def row_of_dates(grid: Grid) -> int | None:
     for row in range(min(len(grid), 30)):
         cells = [cell for cell in grid.row(row) if cell]
         if len(cells) < 12:
@@ -202,9 +234,14 @@ def _upright(grid: Grid) -> Grid:
         )
         are_dates = len(set(probes)) == len(probes) and set(map(kind_of, probes)) == {Kind.DATE}
         if are_years or are_dates:
-            below = np.arange(row, len(grid))
-            return grid.transposed(below[grid.filled[below] > 1])
-    return grid
+            return row
+    return None
+
+
+def turned(grid: Grid, row: int) -> Grid:
+    """Transpose the table whose dates run along `row`."""
+    below = np.arange(row, len(grid))
+    return grid.transposed(below[grid.filled[below] > 1])
 
 
 def _counts_columns(cells: list[str]) -> bool:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.errors import InputError, OptionNeededError
+from ngc_engine.panel.advice import option
 from ngc_engine.panel.reading.grid import Grid, mask, texts
 from ngc_engine.panel.reading.kinds import MISSING_MARKS
 from ngc_engine.phrases import listing
@@ -52,14 +53,28 @@ def read_numbers(
     columns: Sequence[int],
     options: Selection,
     series_at: Callable[[int, int], str],
+    excluded: Flags | None = None,
 ) -> Numbers:
-    """Read a block. `series_at` names the series of a row and a column of it, for messages."""
+    """Read a block. `series_at` names the series of a row and a column of it, for messages.
+
+    Where --exclude applies, `excluded` marks the cells that may therefore hold anything.
+    """
     positions = grid.positions(rows, columns)
 
     def culprit(at: int) -> str:
         column, row = divmod(at, len(rows))
         text = grid.cells[positions[at]].as_py()
         return f"{text[:40]!r} (series {series_at(row, column)}, {grid.place(rows[row])})"
+
+    def unreadable(at: int) -> OptionNeededError:
+        column, row = divmod(at, len(rows))
+        text = grid.cells[positions[at]].as_py()
+        remedies = [f"use {option('--missing', text)} if it marks a gap"] * (len(text) <= 40)
+        if excluded is not None:
+            remedies.append(f"leave it out with {option('--exclude', series_at(row, column))}")
+        return OptionNeededError(
+            f"{culprit(at)} is not a number. {', or '.join(['Correct it', *remedies])}."
+        )
 
     marks = texts(sorted(MISSING_MARKS | {mark.lower() for mark in options.missing}))
     percent = np.zeros(len(positions), dtype=bool)
@@ -75,7 +90,8 @@ def read_numbers(
     decimal: str = options.decimal
     if decimal == "auto":
         decimal = _decimal_mark(chunks, grid.delimiter, culprit)
-    values = np.concatenate([_floats(chunk, decimal, culprit) for chunk in chunks])
+    spared = np.zeros_like(percent) if excluded is None else excluded.T.ravel()
+    values = np.concatenate([_floats(chunk, decimal, spared, unreadable) for chunk in chunks])
     if np.isinf(values).any():
         raise InputError(f"{culprit(int(np.isinf(values).argmax()))} is infinite. Correct it.")
     for mark in options.missing:
@@ -140,16 +156,16 @@ def _decimal_mark(
     return "point"
 
 
-def _floats(chunk: _Chunk, decimal: str, culprit: Callable[[int], str]) -> Floats:
+def _floats(
+    chunk: _Chunk, decimal: str, spared: Flags, unreadable: Callable[[int], InputError]
+) -> Floats:
     cells = chunk.cells
     if decimal == "comma" or not chunk.plain.all():
         readable = _matches(chunk, _VALID[decimal]) | chunk.typed | mask(cells.is_null())
         readable |= _matches(chunk, r"(?i)^[-+]?inf(inity)?$")
-        if not readable.all():
-            raise OptionNeededError(
-                f"{culprit(chunk.offset + int(readable.argmin()))} is not a number. Correct it, "
-                "name it with --missing if it marks a gap, or leave the series out with --exclude."
-            )
+        if (faulty := ~readable & ~spared[chunk.offset : chunk.offset + len(cells)]).any():
+            raise unreadable(chunk.offset + int(faulty.argmax()))
+        cells = pc.if_else(readable, cells, None)
         ungrouped = pc.replace_substring(cells, "," if decimal == "point" else ".", "")
         cells = pc.if_else(chunk.typed, cells, pc.replace_substring(ungrouped, ",", "."))
     return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))

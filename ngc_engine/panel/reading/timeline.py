@@ -1,6 +1,7 @@
 """Find the column or columns that say when, and put each row on a regular calendar."""
 
 import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -12,17 +13,19 @@ from ngc_engine.errors import InputError
 from ngc_engine.panel.frequency import Frequency
 from ngc_engine.panel.reading.dates import MONTHS, numbers_as_dates, read_calendar
 from ngc_engine.panel.reading.grid import Grid
-from ngc_engine.panel.reading.kinds import Kind, label_of
-from ngc_engine.panel.reading.layout import TIME_LABELS, Layout
+from ngc_engine.panel.reading.kinds import TIME_LABELS, Kind, label_of
+from ngc_engine.panel.reading.layout import Layout
 from ngc_engine.phrases import listing
 
-_PARTS = {
+DATE_PARTS = {
     **dict.fromkeys(("year", "yr", "jahr", "année"), "year"),
     **dict.fromkeys(("month", "mon", "monat", "mois", "period"), "month"),
     **dict.fromkeys(("quarter", "qtr", "quartal", "trimestre"), "quarter"),
     **dict.fromkeys(("day", "tag", "jour"), "day"),
 }
-_ROW_NUMBER_LABELS = re.compile(r"(unnamed\d+|level0|rownames)?")
+ROW_NUMBER_LABELS = re.compile(r"(unnamed\d+|level0|rownames)?")
+NOT_SERIES = "Not used as series, since they number rows or repeat the date: {}."
+SORTED = "Rows were sorted so that the oldest comes first."
 
 
 @dataclass(frozen=True)
@@ -45,55 +48,70 @@ def dated_timeline(
     )
 
 
-def find_timeline(layout: Layout, order: str) -> Timeline:
-    labels = [label_of(name) for name in layout.names]
-    parts = {_PARTS[label]: c for c, label in reversed(list(enumerate(labels))) if label in _PARTS}
+def find_timeline(layout: Layout, order: str, kept: Collection[str] = ()) -> Timeline:
+    """Columns named in `kept` stay series, even if they count the rows or hold the year."""
+    labels = {c: label_of(name) for c, name in enumerate(layout.names) if name not in kept}
+    parts = part_columns(labels)
     timeline = (
         _from_date_column(layout, labels, order)
         or _from_parts(layout, parts)
         or _from_number_column(layout, labels, order)
         or _undated(len(layout.rows))
     )
-    spare = [c for c in range(min(3, len(labels))) if _numbers_rows(layout, c, labels[c])]
+    spare = [c for c in labels if c < 3 and numbers_rows(layout, c, labels[c])]
     if timeline.frequency != "undated":
         spare += [column for column in parts.values() if _holds_date_parts(layout, column)]
-    spare = sorted(set(spare) - set(timeline.columns))
+    spare = sorted(set(spare) - set(timeline.columns) - layout.aside)
     notices = timeline.notices
     if spare:
         names = listing(layout.names[column] or f"column {column + 1}" for column in spare)
-        notices += (f"Not used as series, since they number rows or repeat the date: {names}.",)
+        notices += (NOT_SERIES.format(names),)
     return replace(timeline, columns=(*timeline.columns, *spare), notices=notices)
+
+
+def part_columns(labels: dict[int, str]) -> dict[str, int]:
+    """The first column headed year, month, quarter and day."""
+    return {DATE_PARTS[label]: c for c, label in reversed(labels.items()) if label in DATE_PARTS}
+
+
+def parts_to_join(parts: Collection[str]) -> list[str]:
+    """A year with a month (and day) or a quarter; nothing if they do not make a date."""
+    used = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
+    return [part for part in used if part in parts] if set(used[:2]) <= set(parts) else []
+
+
+def joined_parts(parts: Mapping[str, tuple[list[str], Integers]]) -> tuple[list[str], Integers]:
+    """Dates, year first. They and their parts are distinct texts with each row's place there."""
+    year, *others = (
+        pd.Series([_part_text(text, part) for text in texts]).take(which).to_numpy()
+        for part, (texts, which) in parts.items()
+    )
+    # A year is often written only beside its first period.
+    joined = pd.Series(year).replace("", None).ffill().fillna("")
+    for cells in others:
+        joined = joined + "-" + cells
+    which, distinct = joined.factorize()
+    return list(distinct), which
 
 
 def _taking(timeline: Timeline, columns: list[int], *notices: str) -> Timeline:
     return replace(timeline, columns=tuple(columns), notices=(*notices, *timeline.notices))
 
 
-def _from_date_column(layout: Layout, labels: list[str], order: str) -> Timeline | None:
+def _from_date_column(layout: Layout, labels: dict[int, str], order: str) -> Timeline | None:
     columns = [column for column, kind in enumerate(layout.kinds) if kind is Kind.DATE]
     if not columns:
         return None
-    column = next((c for c in columns if labels[c] in TIME_LABELS), columns[0])
+    column = next((c for c in columns if labels.get(c) in TIME_LABELS), columns[0])
     texts, which = layout.grid.distinct(layout.rows, column)
     return _taking(dated_timeline(layout.grid, layout.rows, texts, which, order), [column])
 
 
 def _from_parts(layout: Layout, parts: dict[str, int]) -> Timeline | None:
-    """Join a year column to a month (and day) or a quarter column."""
-    if "year" not in parts or not parts.keys() & {"month", "quarter"}:
+    if not (used := parts_to_join(parts)):
         return None
-    used = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
-    used = [part for part in used if part in parts]
-    cells = {}
-    for part in used:
-        texts, which = layout.grid.distinct(layout.rows, parts[part])
-        cells[part] = pd.Series([_part_text(text, part) for text in texts]).take(which).to_numpy()
-    # A year is often written only beside its first period.
-    joined = pd.Series(cells["year"]).replace("", None).ffill().fillna("")
-    for part in used[1:]:
-        joined = joined + "-" + cells[part]
-    which, distinct = joined.factorize()
-    timeline = dated_timeline(layout.grid, layout.rows, list(distinct), which, "ymd")
+    cells = {part: layout.grid.distinct(layout.rows, parts[part]) for part in used}
+    timeline = dated_timeline(layout.grid, layout.rows, *joined_parts(cells), "ymd")
     names = listing(layout.names[parts[part]] for part in used)
     return _taking(timeline, [parts[part] for part in used], f"Dates were built from {names}.")
 
@@ -107,12 +125,10 @@ def _part_text(text: str, part: str) -> str:
     return text
 
 
-def _from_number_column(layout: Layout, labels: list[str], order: str) -> Timeline | None:
-    named = [
-        c for c, label in enumerate(labels) if label in TIME_LABELS and (c < 3 or label != "t")
-    ]
-    first = next(c for c, kind in enumerate(layout.kinds) if kind is not Kind.MISSING)
-    for column in [*named, first]:
+def _from_number_column(layout: Layout, labels: dict[int, str], order: str) -> Timeline | None:
+    named = [c for c, label in labels.items() if label in TIME_LABELS and (c < 3 or label != "t")]
+    first = [c for c, kind in enumerate(layout.kinds) if kind is not Kind.MISSING][:1]
+    for column in [*named, *labels.keys() & first]:
         # T or Day may be a series; a column headed Date must be dates.
         is_required = column in named and labels[column] not in ("t", "day", "week")
         texts, which = layout.grid.distinct(layout.rows, column)
@@ -166,11 +182,11 @@ def _holds_date_parts(layout: Layout, column: int) -> bool:
     return not is_numeric or all(re.fullmatch(r"(\d{1,4}([.,]0*)?)?", text) for text in texts)
 
 
-def _numbers_rows(layout: Layout, column: int, label: str) -> bool:
+def numbers_rows(layout: Layout, column: int, label: str) -> bool:
     """Whether a column is the index that pandas or R wrote, or a count of the rows."""
     texts, which = layout.grid.distinct(layout.rows, column)
     if not all(text.isdecimal() and len(text) < 10 for text in texts):
         return False
-    if layout.has_header and _ROW_NUMBER_LABELS.fullmatch(label):
+    if layout.has_header and ROW_NUMBER_LABELS.fullmatch(label):
         return len(texts) == len(which)
     return set(np.diff(np.array([int(text) for text in texts])[which])) in ({1}, {-1})

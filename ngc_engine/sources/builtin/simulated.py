@@ -9,7 +9,7 @@ from ngc_engine.sources.protocol import Access
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-OPTIONS = frozenset({"simulated_series", "simulated_periods", "simulated_seed"})
+OPTIONS = frozenset({"simulated_series", "simulated_periods", "simulated_seed", "reading_rules"})
 
 _ADDRESS = "simulated:series={},periods={},seed={}"
 

@@ -1,4 +1,4 @@
-"""A table of the user's own: CSV, TSV, Excel or Parquet, wide or long."""
+"""A table of the user's own: in any format and layout that `panel.reading` knows."""
 
 import os
 from difflib import get_close_matches
@@ -7,12 +7,13 @@ from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
 from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources.obtaining.keeping import Dataset, restore_file
-from ngc_engine.sources.obtaining.local import Received
+from ngc_engine.sources.obtaining.local import Received, read_file
 from ngc_engine.sources.protocol import FILE_OPTIONS, PANEL_OPTIONS, Access
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | {"deflator", "nominal"}
+_PARTS = {"table", "frequency", "reading_rules"}  # These decide which period is the last.
+OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | _PARTS | {"deflator", "nominal", "not_missing"}
 
 
 def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
@@ -24,7 +25,10 @@ def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
             f"{name!r} is neither a source nor a file.{hint} Give the path of a table, or one of: "
             f"{', '.join(SOURCES)}."
         )
-    return DATASET.from_file(name, settings, vintages)
+    file = read_file(name)
+    is_part = settings.model_dump(include=_PARTS, exclude_defaults=True)
+    label = DATASET.label_of(file, None, None if is_part else vintages, settings)
+    return Fetched(inputs=(DATASET.add(file, label, vintages, official=False),))
 
 
 def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:

@@ -7,9 +7,8 @@ from ngc_engine.panel.deflate import deflated
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.reading.formats import open_grid
-from ngc_engine.panel.reading.layout import find_layout
-from ngc_engine.panel.reading.series import read_series, reading
+from ngc_engine.panel.reading.series import reading
+from ngc_engine.panel.reading.untangling import read_levels
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
@@ -26,7 +25,7 @@ def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
 
 def read_table(content: bytes, name: str, options: Selection) -> Levels:
     with reading(name):
-        return read_series(find_layout(open_grid(content, options)), options)
+        return read_levels(content, options)
 
 
 def last_period(content: bytes, name: str, options: Selection) -> str:

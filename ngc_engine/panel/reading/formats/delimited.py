@@ -21,7 +21,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_DELIMITERS = "\t;,| "
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_NOT_TEXT = "it is not text, Excel, Parquet, Stata or MATLAB. Save the data in one of those forms."
+_CONTROL_BYTES = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
 _WESTERN_NOTICE = (
     "The text is not UTF-8 and was read as Windows-1252. If names look wrong, use --encoding."
 )
@@ -42,7 +44,7 @@ def read_delimited(content: bytes, encoding: str | None) -> Grid:
     if re.match(r'\s*(\[\s*)?\{\s*"', opening):
         raise InputError("it is JSON, not a table. Save or download the data as CSV.")
     if "\0" in opening:
-        raise InputError("it is not text, Excel or Parquet. Save the data in one of those forms.")
+        raise InputError(_NOT_TEXT)
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', opening)
     delimiter = declared[1] if declared else _delimiter(lines())
 
@@ -60,7 +62,8 @@ def read_delimited(content: bytes, encoding: str | None) -> Grid:
             pending = []
     grid = assemble([*chunks, texts(pending)], lengths, lines=numbers)
     abrupt = not content[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
-    return replace(grid, delimiter=delimiter, ends_abruptly=abrupt, notices=notices)
+    form = f"text split at {_DELIMITERS.get(delimiter, repr(delimiter))}"
+    return replace(grid, delimiter=delimiter, ends_abruptly=abrupt, notices=notices, form=form)
 
 
 def _encoding(content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]:
@@ -77,12 +80,22 @@ def _encoding(content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]
     except UnicodeError as failure:
         if not stated and _looks_western(content):
             return "cp1252", (_WESTERN_NOTICE,)
+        if _is_binary(content):
+            raise InputError(_NOT_TEXT) from None
         row = content.count(b"\n", 0, getattr(failure, "start", 0)) + 1
         raise OptionNeededError(
             f"row {row} is not {stated or 'UTF-8'} text. Correct it, save the file as UTF-8, or "
             "name its encoding with --encoding, such as cp1252, cp1251 or gbk."
         ) from None
     return stated or "utf-8", ()
+
+
+def _is_binary(content: bytes) -> bool:
+    """No encoding would help. UTF-16 is the only one with control bytes, and shows its digits."""
+    sample = content[:_SAMPLE_CHARACTERS]
+    if sample.startswith(tuple(_MARKS)) or 10 * len(re.findall(rb"\d\0", sample)) > len(sample):
+        return False
+    return 200 * len(_CONTROL_BYTES.findall(sample)) > len(sample)
 
 
 def _looks_western(content: bytes) -> bool:
@@ -106,7 +119,7 @@ def _delimiter(lines: Iterator[str]) -> str:
         return sum(map(len, readable)), len(cells)
 
     # A space also parts words and a date from its time, so it is the last resort.
-    best = max(_DELIMITERS[:-1], key=score)
+    best = max(list(_DELIMITERS)[:-1], key=score)
     return " " if score(" ")[0] > 2 * score(best)[0] and score(best)[1] < len(sample) else best
 
 

@@ -1,0 +1,66 @@
+"""Settle each series' transformation code, and find those that it leaves non-stationary."""
+
+from dataclasses import replace
+
+from ngc_engine.panel.choices import apply_choices, automatic, controls_of
+from ngc_engine.panel.frequency import Frequency, period_labels
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.record import Omission
+from ngc_engine.panel.transform import in_words
+from ngc_engine.panel.trends import suggested_codes
+from ngc_engine.panel.validate import check_size
+from ngc_engine.panel.window import requested_rows
+from ngc_engine.settings import Selection
+
+
+def coded(
+    levels: Levels, settings: Selection, checks_trends: bool, periods: int | None = None
+) -> tuple[Levels, list[Omission], dict[str, int | None]]:
+    """The chosen series with their codes; the days left out; and codes that would suit better.
+
+    `periods` is the length of the source's default window.
+    """
+    levels, closed_days = _without_closed_days(apply_choices(levels, settings))
+    if not levels.frame.size:
+        check_size(*levels.frame.shape, lags=1)
+    names = [name for name in levels.frame.columns if name not in controls_of(settings)]
+    tested = automatic(settings.codes, names)
+    if not (tested or checks_trends):
+        return levels, closed_days, {}
+    # Only the window is tested, so that later data have no say.
+    first, stop = requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
+    if periods and not settings.start:
+        first = max(first, stop - periods)
+    codes = {n: levels.codes.get(n, 1) for n in (names if checks_trends else tested)}
+    suggestions = suggested_codes(levels.frame, codes, slice(first, stop))
+    if tested:
+        chosen = {name: suggestions.get(name) or codes[name] for name in tested}
+        changed = {name: code for name, code in chosen.items() if code != codes[name]}
+        notice = _automatic_notice(changed, len(tested), levels.frequency)
+        levels = replace(levels, codes=levels.codes | chosen, notices=(*levels.notices, notice))
+        suggestions = {n: c for n, c in suggestions.items() if n not in changed} | suggested_codes(
+            levels.frame, changed, slice(first, stop)
+        )
+    return levels, closed_days, suggestions
+
+
+def _automatic_notice(changed: dict[str, int], tested: int, frequency: Frequency) -> str:
+    parts = [
+        f"{in_words(code, frequency)} (code {code}) for "
+        + ", ".join(name for name in changed if changed[name] == code)
+        for code in sorted(set(changed.values()))
+    ]
+    if not parts:
+        return "--codes auto changed no code."
+    rest = f" It left the other {tested - len(changed)} as they were." * (tested > len(changed))
+    return f"--codes auto chose {'; '.join(parts)}.{rest}"
+
+
+def _without_closed_days(levels: Levels) -> tuple[Levels, list[Omission]]:
+    """Daily tables list holidays with no values; a change is taken across them."""
+    if levels.frequency != "daily":
+        return levels, []
+    closed = levels.frame.isna().all(axis="columns").to_numpy()
+    days = period_labels(levels.frame.index[closed], "daily")
+    omissions = [Omission(name=day, reason="no series has a value") for day in days]
+    return replace(levels, frame=levels.frame[~closed]), omissions

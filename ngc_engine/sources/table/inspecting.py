@@ -1,0 +1,90 @@
+"""What a run would make of a table, found without storing or estimating anything."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngc_engine.errors import InputError
+from ngc_engine.panel.advice import option
+from ngc_engine.panel.build import Recipe, cut
+from ngc_engine.panel.coding import coded
+from ngc_engine.panel.deflate import deflated
+from ngc_engine.panel.frequency import period_labels
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.transform import in_words
+from ngc_engine.settings import Selection
+from ngc_engine.sources.obtaining.local import read_file
+from ngc_engine.sources.table.panel import read_table
+
+
+@dataclass(frozen=True)
+class SeriesFacts:
+    name: str
+    first: str | None  # the periods of its first and last value
+    last: str | None
+    values: int
+    gaps: int  # between the two
+    code: int
+    stationary: bool  # under that code, as far as the tests can tell
+    suggested_code: int | None
+    suggestion: str | None  # that code in words
+
+
+@dataclass(frozen=True)
+class Inspection:
+    file: str
+    layout: str
+    frequency: str
+    start: str
+    end: str
+    periods: int
+    series: list[SeriesFacts]
+    left_out: dict[str, str]  # series that a run would drop, and why
+    notices: list[str]
+    warnings: list[str]
+    codes_option: str | None  # the suggestions, to paste
+    problem: str | None  # what would stop a run
+
+
+def inspect_table(settings: Selection) -> Inspection:
+    file = read_file(settings.source)
+    table = deflated(read_table(file.content, file.name, settings), settings)
+    levels, _, suggestions = coded(table, settings, checks_trends=True)
+    dropped, problem = list(levels.dropped), None
+    try:
+        dropped += cut(levels, settings, Recipe()).sparse
+    except InputError as refusal:
+        problem = str(refusal)
+    labels = period_labels(levels.frame.index, levels.frequency)
+    entries = [f"{name}:{code}" for name, code in suggestions.items() if code]
+    return Inspection(
+        file=file.name,
+        layout=levels.layout,
+        frequency=levels.frequency,
+        start=labels[0],
+        end=labels[-1],
+        periods=len(labels),
+        series=[_facts(name, levels, labels, suggestions) for name in levels.frame.columns],
+        left_out={omission.name: omission.reason for omission in dropped},
+        notices=list(levels.notices),
+        warnings=list(levels.warnings),
+        codes_option=option("--codes", *entries) if entries else None,
+        problem=problem,
+    )
+
+
+def _facts(
+    name: str, levels: Levels, labels: list[str], suggestions: dict[str, int | None]
+) -> SeriesFacts:
+    rows, better = np.flatnonzero(levels.frame[name].notna()), suggestions.get(name)
+    return SeriesFacts(
+        name=name,
+        first=labels[rows[0]] if len(rows) else None,
+        last=labels[rows[-1]] if len(rows) else None,
+        values=len(rows),
+        gaps=int(rows[-1] - rows[0]) + 1 - len(rows) if len(rows) else 0,
+        code=levels.codes.get(name, 1),
+        stationary=name not in suggestions,
+        suggested_code=better,
+        suggestion=in_words(better, levels.frequency) if better else None,
+    )
