@@ -1,6 +1,7 @@
 """The last checks before estimation, shared by `discover` and every source."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,7 @@ def check_lags(frame: pd.DataFrame, lags: int) -> None:
 
 
 def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.set_axis([str(name) for name in frame.columns], axis="columns")
+    frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis="columns")
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(
@@ -63,7 +64,7 @@ def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_floats(frame: pd.DataFrame) -> pd.DataFrame:
-    for name, dtype in frame.dtypes.items():
+    for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True):
         if dtype.kind in "biuf":
             continue
         column = frame[name]
@@ -129,7 +130,8 @@ def _copies(values: Floats) -> dict[int, int]:
     order = np.argsort(shadows)
     apart = np.flatnonzero(np.diff(shadows[order]) > 2 * np.sqrt(_ROUNDING)) + 1
     copies: dict[int, int] = {}
-    for cluster in np.split(order, apart):
+    for start, stop in pairwise([0, *apart.tolist(), len(order)]):
+        cluster = order[start:stop]
         while len(cluster) > 1:
             first, cluster = cluster.min(), np.sort(cluster)[1:]
             same = np.abs(centred[:, first] @ centred[:, cluster]) > 1 - _ROUNDING

@@ -16,7 +16,7 @@ from ngc_engine.panel.frames import frame_panel
 from ngc_engine.panel.validate import check_lags
 
 MONTHS = pd.date_range("1995-01-01", periods=120, freq="MS", name="date").as_unit("us")
-CLEAN = pd.DataFrame(shocks(120, 3), MONTHS, ["oil", "cpi", "jobs"])
+CLEAN = pd.DataFrame(shocks(120, 3).round(4), MONTHS, ["oil", "cpi", "jobs"])
 BARE = CLEAN.reset_index(drop=True)
 DAYS = pd.bdate_range("2019-01-01", periods=120)
 STACKED = pd.concat({"UK": CLEAN, "US": -CLEAN[::-1].set_axis(MONTHS)}, names=["country"])
@@ -59,8 +59,9 @@ OTHERS = {
     "year and month": BARE.assign(**PARTS)[::-1],
     "year and month as levels": BARE.assign(**PARTS).set_index(["year", "month"])[::-1],
     "grouped by year and month": CLEAN.groupby([MONTHS.year, MONTHS.month]).mean()[::-1],
+    "nameless dates, shuffled": BARE.assign(x=LABELS["numbers"]).sample(frac=1, random_state=0),
     "one country": STACKED.loc[["UK"]][::-1],
-    "saved and read": pd.read_csv(io.StringIO(FLAT[::-1].to_csv()), float_precision="round_trip"),
+    "saved and read": pd.read_csv(io.StringIO(FLAT[::-1].to_csv())),
     "spare columns": FLAT.assign(**PARTS, n=range(120), when=MONTHS.year, stamp=MONTHS[-1]),
     "release dates": FLAT.assign(released=MONTHS.shift(2)).iloc[::-1, [0, 1, 4, 2, 3]],
     "arrow": pa.Table.from_pandas(FLAT[::-1], preserve_index=False),
@@ -152,12 +153,14 @@ def test_a_year_or_a_counter_is_no_series_unless_it_is_a_control(extra):
         (CLEAN.drop(MONTHS[14]).rename(lambda day: f"{day:%d/%m/%Y}"), "from 1996-02 to 1996-04"),
         (BARE.set_axis(DAYS).drop(DAYS[20:40]), "from 2019-01-28 to 2019-02-26"),
         (BARE.drop([40, 41]), "from 39 to 42.*'40:41'"),
-        (BARE[::-1], "row numbers do not rise"),
+        (BARE[::-1], "numbers in the index do not rise"),
+        (BARE.rename(str).sort_index(), "numbers in the index do not rise"),
+        (CLEAN.set_axis(MONTHS.strftime("%m%Y").astype(int)), "numbers in the index do not rise"),
         (pd.concat([BARE, 2 * BARE[::-1]]), "label 119 repeats"),
         (CLEAN.assign(cpi=CLEAN["cpi"].cumsum()), "unit root shows in cpi,"),
         (CLEAN.assign(jobs=CLEAN["jobs"] + np.arange(120)), "trend .* shows in jobs,"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_doubt_is_a_warning_and_changes_nothing(data, warning):
     panel = frame_panel(data)
@@ -166,8 +169,18 @@ def test_a_doubt_is_a_warning_and_changes_nothing(data, warning):
     np.testing.assert_array_equal(panel.frame, data)
 
 
+@pytest.mark.parametrize("name", ["Unnamed: 0", "index", "countdown"])
+def test_a_count_that_falls_casts_doubt_on_the_order_but_does_not_change_it(name):
+    panel = frame_panel(BARE.assign(**{name: range(120, 0, -1)}))
+    np.testing.assert_array_equal(panel.frame, CLEAN)
+    assert f"{name} do not rise" in panel.preparation.warnings[0]
+
+
 REFUSED = {
     "1995-06 appears twice. Keep one": pd.concat([CLEAN, CLEAN[5:6]]),
+    "appears 120 times": BARE.set_axis(MONTHS[[0] * 120]),
+    "If y1 holds months": np.column_stack([*PARTS.values(), CLEAN]),
+    "numbers in the column date": BARE.assign(date=MONTHS.strftime("%m%Y").astype(int)),
     "1995-01 appears twice": CLEAN.rename({MONTHS[1]: pd.Timestamp("1995-01-20")}),
     r"stacked by country.*unstack\('country'\)": STACKED,
     r"pivot\(index='date', columns='country'\)": STACKED.reset_index(),
@@ -185,7 +198,7 @@ REFUSED = {
     "Series a duplicates oil; b duplicates cpi; c duplicates oil ": CLEAN.assign(
         a=CLEAN["oil"], b=3 - 2 * CLEAN["cpi"], c=100 * CLEAN["oil"]
     ),
-    "named oil, cpi": pd.concat([CLEAN, CLEAN[["oil", "cpi"]]], axis="columns"),
+    "named oil, cpi": CLEAN[[*CLEAN, "oil", "cpi"]],
     "cpi has a missing value": {"oil": CLEAN["oil"], "cpi": CLEAN["cpi"][1:]},
     "b has 119 values and a has 120": {"a": BARE["oil"].tolist(), "b": BARE["cpi"].tolist()[1:]},
     "Series a is 1": {"a": 1},

@@ -110,6 +110,10 @@ SAME = {
         "".join(f"Page {at}\n" + csv(TABLE[at : at + 60]) + "\n" for at in range(0, 360, 60)),
         TABLE,
     ),
+    "a header again, without its units": (
+        HEADER + "units,%,%,t,t\n" + csv(TABLE[:90], header=False) + csv(TABLE[90:]),
+        TABLE,
+    ),
     "a header for every series": (
         "".join(csv(long(TABLE[[name]], str), index=False) for name in TABLE),
         TABLE,
@@ -149,7 +153,7 @@ SAME = {
     ),
     "dates beside, the first series short": (
         beside({"Old": TABLE["Oil"][:25], **TABLE}, str, lambda name: [(f"{name} date", name)]),
-        pd.concat([TABLE["Oil"][:25].rename("Old"), TABLE], axis="columns"),
+        pd.concat([TABLE["Oil"][:25].rename("Old"), TABLE], axis="columns", sort=True),
     ),
     "dates beside, all alike": (beside(TABLE, excel_day, lambda name: [("Date", name)]), TABLE),
     "merged headings": (",GDP,,CPI,\ndate,US,UK,US,UK\n" + BODY, TWO_BY_TWO),

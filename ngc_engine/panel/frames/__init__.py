@@ -14,7 +14,7 @@ from ngc_engine.panel.frames.ordering import in_order
 from ngc_engine.panel.frames.stretches import holes, with_skipped_periods
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.reading.periods import tell_time
+from ngc_engine.panel.reading.periods import series_only
 from ngc_engine.panel.reading.timeline import NOT_SERIES
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.trends import nonstationary, trend_warning
@@ -40,12 +40,10 @@ def frame_panel(
         skip: ranges of periods that the estimation leaves out, so that they may be absent or NaN.
     """
     facts = facts_of(data)
+    controls, skip = ([names] if isinstance(names, str) else names for names in (controls, skip))
     frame, frequency, notices, warnings = in_order(as_frame(data), controls)
-    frame = as_floats(frame)
-    telling = frame.columns[tell_time(frame.to_numpy(), frame.index)]
-    if clocks := [name for name in telling if name not in (*controls, *facts.get("codes", ()))]:
-        frame = frame.drop(columns=clocks)
-        notices.append(NOT_SERIES.format(listing(clocks)))
+    frame, left_out, doubts = series_only(as_floats(frame), {*controls, *facts.get("codes", ())})
+    notices, warnings = notices + left_out, warnings or doubts
     if is_whole := holds_all(facts, frame):  # Its closed days are no holes.
         frequency = facts["frequency"]
     known = inherited(facts, frame, frequency)

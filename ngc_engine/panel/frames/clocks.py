@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ngc_engine.arrays import Floats, Integers
+from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.panel.frequency import broken_steps, has_weekends, typical_frequency
 from ngc_engine.panel.reading.dates import read_dates, time_of_day
@@ -71,17 +71,26 @@ def fields_of(frame: pd.DataFrame, controls: Collection[str]) -> list[Field]:
         for level, name in enumerate(index.names)
     ]
     is_suspect = np.array([dtype.kind not in "iuf" for dtype in frame.dtypes], dtype=bool)
-    numbers = frame.loc[:, ~is_suspect].to_numpy(dtype=float, na_value=np.nan)
-    could_be_dates = np.asarray((numbers >= 1600).all(axis=0))
-    steps = np.diff(numbers[:, could_be_dates], axis=0)
-    could_be_dates[could_be_dates] = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-    is_suspect[~is_suspect] = could_be_dates
-    for at, name in enumerate(frame.columns):
+    numbers = (frame.loc[:, ~is_suspect] if is_suspect.any() else frame).to_numpy(
+        dtype=float, na_value=np.nan
+    )
+    is_suspect[~is_suspect] = _could_be_dates(numbers)
+    for at, name in enumerate(frame.columns.tolist()):
         label = label_of(name)
         is_named = label in TIME_LABELS or label in DATE_PARTS or heads_dates(name)
         if name not in controls and (is_suspect[at] or is_named or is_row_number(name) or not at):
             fields.append(Field(name, _plain(pd.Index(frame.iloc[:, at])), True))
     return fields
+
+
+def _could_be_dates(numbers: Floats) -> Flags:
+    """For each column: large numbers that move one way, or end in a month."""
+    found = np.asarray((numbers >= 1600).all(axis=0) & np.isfinite(numbers).all(axis=0))
+    large = numbers[:, found]
+    steps, months = np.diff(large, axis=0), np.where(large > 1e7, large // 100, large) % 100
+    one_way = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    found[found] = one_way | np.isin(months, range(1, 13)).all(axis=0)
+    return found
 
 
 def is_row_number(name: str) -> bool:
@@ -106,7 +115,15 @@ def find_clock(fields: list[Field]) -> Clock | None:
     clock = _from_parts(fields) or next(_from_numbers(fields), None)
     if not clock and varying:
         return Clock((varying[0],), *dates_of(varying[0]))
-    return clock or next(_from_counters(fields), None)
+    if clock := clock or next(_from_counters(fields), None):
+        return clock
+    # One date for every row is no stamp if it is all that the index holds.
+    labels = [field for field in fields if not field.is_column]
+    return (
+        Clock((labels[0],), *dates_of(labels[0]))
+        if len(labels) == 1 and holds_dates(labels[0])
+        else None
+    )
 
 
 def holds_dates(field: Field) -> bool:
@@ -202,7 +219,7 @@ def _from_numbers(fields: list[Field]) -> Iterator[Clock]:
     """Dates such as 1995, 199501 or 1995.25, those with a telling name first."""
     clocks = []
     for field in sorted(fields, key=lambda field: not _is_named(field)):
-        numbers = _as_numbers(field)
+        numbers = as_numbers(field)
         if numbers is None or len(numbers) < 2 or not numbers.min() >= 1600:
             continue
         is_named, is_year = _is_named(field), bool(are_years(np.unique(numbers)[:, None])[0])
@@ -226,7 +243,8 @@ def _from_numbers(fields: list[Field]) -> Iterator[Clock]:
     yield from sorted(clocks, key=lambda clock: clock.is_year and clock.times.has_duplicates)
 
 
-def _as_numbers(field: Field) -> Floats | None:
+def as_numbers(field: Field) -> Floats | None:
+    """Also if they are held as text."""
     if field.values.inferred_type == "string" and all(map(is_number, field.values.dropna())):
         return pd.to_numeric(field.values.to_series(), errors="coerce").to_numpy(dtype=float)
     return field.numbers
@@ -259,13 +277,21 @@ def _from_counters(fields: list[Field]) -> Iterator[Clock]:
             continue
         steps, is_whole = np.diff(numbers), bool((numbers == np.floor(numbers)).all())
         if _is_named(field) or (field.label in TIME_LABELS and not field.is_column):
-            counts = is_whole or field.values.is_unique
+            # Seconds since 1970 sort by time, but a form such as 011995 would not.
+            is_ordered = (steps >= 0).all() or (steps <= 0).all() or numbers.min() > 1e8
+            counts = is_ordered or (is_whole and np.ptp(numbers) < 2 * len(numbers))
+            if not counts and field.is_column and is_whole:
+                raise InputError(
+                    f"Cannot read the numbers in {field.title} as dates. Convert them with "
+                    "pd.to_datetime(format=...), or drop the column."
+                )
         elif field.label in TIME_LABELS:
             is_steady = max(np.isin(steps, pair).mean() for pair in ((0, 1), (0, -1))) > 0.9
             distinct = np.unique(numbers)
             is_range = len(distinct) == len(numbers) and are_counters(distinct[:, None])[0]
             counts = is_whole and len(distinct) > 31 and (is_steady or is_range)
         else:
-            counts = field is first and are_counters(numbers[:, None])[0]
+            is_own = field is first and not is_row_number(field.name)
+            counts = is_own and are_counters(numbers[:, None])[0]
         if counts:
             yield Clock((field,), pd.Index(numbers.astype(np.int64) if is_whole else numbers))

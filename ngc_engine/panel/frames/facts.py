@@ -48,12 +48,13 @@ def inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) 
     if facts.get("frequency") != frequency:
         return {}
     _, here, there = np.intersect1d(_numbered(frame.index), facts["witnessed"], return_indices=True)
-    unchanged = []
-    for name, now in zip(frame.columns, frame.to_numpy()[here].T, strict=True):
-        if name in facts["witnesses"] and (seen := ~np.isnan(now)).any():
-            then = np.frombuffer(bytes.fromhex(facts["witnesses"][name]), dtype="<f8")[there]
-            if np.array_equal(now[seen], then[seen]):
-                unchanged.append(name)
+    names = frame.columns.tolist()
+    columns = [at for at, name in enumerate(names) if name in facts["witnesses"]]
+    stored = bytes.fromhex("".join(facts["witnesses"][names[at]] for at in columns))
+    then = np.frombuffer(stored, dtype="<f8").reshape(-1, len(facts["witnessed"])).T[there]
+    now = frame.to_numpy()[np.ix_(here, columns)]
+    agrees = (now == then).any(axis=0) & ((now == then) | np.isnan(now)).all(axis=0)
+    unchanged = [names[at] for at, same in zip(columns, agrees, strict=True) if same]
     if not unchanged:
         return {}
     fields = {key: {n: facts[key][n] for n in unchanged if n in facts[key]} for key in _BY_SERIES}

@@ -12,6 +12,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.panel.frames.clocks import (
     Clock,
     Field,
+    as_numbers,
     dates_of,
     fields_of,
     find_clock,
@@ -27,7 +28,7 @@ from ngc_engine.panel.frequency import (
     typical_frequency,
 )
 from ngc_engine.panel.reading.periods import heads_dates, heads_stamps
-from ngc_engine.panel.reading.timeline import DATE_PARTS, NOT_SERIES, SORTED
+from ngc_engine.panel.reading.timeline import DATE_PARTS, NOT_SERIES, SORTED, UNSURE_OF_ORDER
 from ngc_engine.panel.validate import check_size
 from ngc_engine.phrases import listing
 
@@ -56,7 +57,11 @@ def in_order(frame: pd.DataFrame, controls: Collection[str]) -> Ordered:
     series = frame.drop(columns=[*used, *(f.name for f in spare)]) if used or spare else frame
     if clock is None:
         labels = frame.index.to_flat_index().rename("period")
-        return Ordered(series.set_axis(labels), "undated", notices, _doubts(frame.index))
+        _check_labels(frame.index)
+        counts = [f for f in fields if not f.is_column and frame.index.nlevels == 1]
+        counts += [field for field in spare if is_row_number(field.name)]
+        doubts = [text for field in counts for text in _doubts(field)]
+        return Ordered(series.set_axis(labels), "undated", notices, doubts[:1])
 
     index, frequency = _calendar(clock.times)
     _check_one_calendar(frame, clock, index, spare)
@@ -112,7 +117,13 @@ def _check_repeats(
     )
     if 3 * len(repeated) < len(index):
         raise InputError(f"{problem}. Keep one row for it.")
-    raise InputError(_stacked(problem, frame, _owner(frame, clock), clock.fields))
+    owner = _owner(frame, clock)
+    if clock.is_year and owner and owner.values.isin(range(1, 13)).all():
+        problem = (
+            f"If {owner.name} holds months or quarters, name it month or quarter, and the years "
+            f"year. Otherwise: {problem[0].lower()}{problem[1:]}"
+        )
+    raise InputError(_stacked(problem, frame, owner, clock.fields))
 
 
 def _stacked(
@@ -180,8 +191,8 @@ def _check_one_calendar(
             )
 
 
-def _doubts(index: pd.Index) -> list[str]:
-    """About labels that are not dates. The rows stay as they are."""
+def _check_labels(index: pd.Index) -> None:
+    """Labels that are not dates may show all the same that the rows are not one history."""
     if isinstance(index, pd.MultiIndex):
         _check_levels(index)
     elif index.inferred_type == "string":
@@ -192,17 +203,17 @@ def _doubts(index: pd.Index) -> list[str]:
                 f"The index holds dates such as {index[0]!r}, which cannot be read and do not run "
                 "from oldest to newest. Convert them with pd.to_datetime(format=...)."
             )
-    elif index.dtype.kind in "iuf" and index.has_duplicates:
+
+
+def _doubts(field: Field) -> list[str]:
+    """Row numbers are no clock: they fall just as well after a table was turned the right way."""
+    numbers = pd.Index([] if (found := as_numbers(field)) is None else found)
+    if numbers.has_duplicates:
         return [
-            f"The row label {index[index.duplicated()][0]} repeats, as in a stacked panel. The "
-            "rows were taken as one history; if they are several, give each its own columns."
+            f"The row label {field.values[numbers.duplicated()][0]} repeats, as in a stacked panel. "
+            "The rows were taken as one history; if they are several, give each its own columns."
         ]
-    elif index.dtype.kind in "iuf" and not index.is_monotonic_increasing:
-        return [
-            "The row numbers do not rise, and there are no dates. The first row was taken as the "
-            "oldest; if it is not, every arrow may be wrong, so call sort_index() first."
-        ]
-    return []
+    return [] if numbers.is_monotonic_increasing else [UNSURE_OF_ORDER.format(field.title)]
 
 
 def _check_levels(index: pd.MultiIndex) -> None:

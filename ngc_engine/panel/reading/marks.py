@@ -97,6 +97,7 @@ def without_marks(levels: Levels, declared: dict[float, bool], options: Selectio
             f"{listing(held)} may mark a gap rather than be a value. For a gap use "
             f"{option('--missing', *marks)}; for a value, {option('--not-missing', *marks)}."
         )
+    # The only warnings so far are of marks, and those are now settled.
     return replace(levels, frame=frame, notices=tuple(notices), warnings=())
 
 

@@ -1,7 +1,7 @@
 """Recognise periods among other things: in a mixed column, under another spelling, as numbers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import Literal
@@ -14,6 +14,8 @@ from ngc_engine.errors import InputError
 from ngc_engine.panel.frequency import Frequency, typical_frequency
 from ngc_engine.panel.reading.dates import date_parts, numbers_as_dates, read_dates
 from ngc_engine.panel.reading.kinds import TIME_LABELS, label_of
+from ngc_engine.panel.reading.timeline import NOT_SERIES, UNSURE_OF_ORDER
+from ngc_engine.phrases import listing
 
 # What one text says of its period. A day or a number may stand for a period of any length.
 Form = Literal["annual", "quarterly", "monthly", "day", "number", ""]
@@ -132,20 +134,33 @@ def are_counters(values: Floats) -> Flags:
     return np.asarray(is_whole & ((steps == 1).all(axis=0) | (steps == -1).all(axis=0)))
 
 
-def tell_time(values: Floats, index: pd.Index) -> Flags:
+def series_only(
+    frame: pd.DataFrame, kept: Container[object]
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """`frame`, oldest first, without its counters, years and dates; and notices and warnings."""
+    telling = frame.columns[_tell_time(frame.to_numpy(), frame.index)]
+    if not (clocks := [name for name in telling if name not in kept]):
+        return frame, [], []
+    falling = [name for name in clocks if frame[name].iloc[0] > frame[name].iloc[-1]]
+    is_unsure = falling and not isinstance(frame.index, pd.DatetimeIndex)
+    warnings = [UNSURE_OF_ORDER.format(listing(falling))] if is_unsure else []
+    return frame.drop(columns=clocks), [NOT_SERIES.format(listing(clocks))], warnings
+
+
+def _tell_time(values: Floats, index: pd.Index) -> Flags:
     """For each column, oldest row first: it counts the rows, or repeats the date or its year."""
     found = np.zeros(values.shape[1], dtype=bool)
     if len(values) < 12:  # A few counts could do so by chance.
         return found
     with np.errstate(invalid="ignore"):
         steps = np.diff(values, axis=0)
-    steady = (steps >= 0).all(axis=0) | (steps == -1).all(axis=0)
+    steady = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     steady &= np.isfinite(values[[0, -1]]).all(axis=0)
     values = values[:, steady]
     telling = are_counters(values) | are_years(values)
     if isinstance(index, pd.DatetimeIndex):
         years = index.year.to_numpy()[:, None]
-        days = index.to_numpy().astype("datetime64[D]").astype(np.int64)[:, None]
+        days = index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)[:, None]
         telling |= (abs(values - years - 0.5) <= 1.5).all(axis=0)  # which allows a fiscal year
         for scale in (10, 100, 10_000):  # 20051, 200501, 20050131
             telling |= (values // scale == years).all(axis=0)

@@ -25,6 +25,10 @@ DATE_PARTS = {
 }
 ROW_NUMBER_LABELS = re.compile(r"(unnamed\d+|level0|rownames)?")
 NOT_SERIES = "Not used as series, since they number rows or repeat the date: {}."
+UNSURE_OF_ORDER = (
+    "There are no dates, and the numbers in {} do not rise. The first row was taken as the oldest; "
+    "if it is not, every arrow may be wrong, so put the rows in order first."
+)
 SORTED = "Rows were sorted so that the oldest comes first."
 
 

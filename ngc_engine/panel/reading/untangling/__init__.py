@@ -28,13 +28,13 @@ def read_levels(content: bytes, options: Selection) -> Levels:
         if options.table or options.frequency != "auto":
             raise OptionNeededError("--table and --frequency need --reading-rules 2.")
         return read_series(find_layout(grid), options)
-    levels = asides.without_clocks(_untangled(upright(grid), options), options)
+    levels = _untangled(upright(grid), options)
     if options.frequency not in ("auto", levels.frequency):
         raise OptionNeededError(
             f"its periods are {levels.frequency}, not {options.frequency}. Leave --frequency out; "
             "it chooses among a file's own periods and converts nothing."
         )
-    return without_marks(levels, declared_marks(grid), options)
+    return asides.without_clocks(without_marks(levels, declared_marks(grid), options), options)
 
 
 def _untangled(grid: Grid, options: Selection) -> Levels:

@@ -10,8 +10,8 @@ from ngc_engine.panel.choices import controls_of
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.reading.kinds import MISSING_MARKS, Kind
 from ngc_engine.panel.reading.layout import Layout
-from ngc_engine.panel.reading.periods import tell_time
-from ngc_engine.panel.reading.timeline import NOT_SERIES, Timeline
+from ngc_engine.panel.reading.periods import series_only
+from ngc_engine.panel.reading.timeline import Timeline
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
@@ -42,12 +42,13 @@ def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> L
 
 
 def without_clocks(levels: Levels, options: Selection) -> Levels:
-    frame, named = levels.frame, _named(options)
-    telling = frame.columns[tell_time(frame.to_numpy(), frame.index)]
-    if not (clocks := [name for name in telling if name not in named]):
-        return levels
-    notices = (*levels.notices, NOT_SERIES.format(listing(clocks)))
-    return replace(levels, frame=frame.drop(columns=clocks), notices=notices)
+    frame, notices, warnings = series_only(levels.frame, _named(options))
+    return replace(
+        levels,
+        frame=frame,
+        notices=(*levels.notices, *notices),
+        warnings=(*levels.warnings, *warnings),
+    )
 
 
 def _named(options: Selection) -> set[str | None]:

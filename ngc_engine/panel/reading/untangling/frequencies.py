@@ -8,7 +8,7 @@ from ngc_engine.arrays import Integers
 from ngc_engine.errors import OptionNeededError
 from ngc_engine.panel.frequency import FINEST_FIRST
 from ngc_engine.panel.reading.kinds import label_of
-from ngc_engine.panel.reading.periods import frequency_of
+from ngc_engine.panel.reading.periods import frequency_of, is_number
 from ngc_engine.panel.reading.untangling.dating import TOP_ROWS, Dated
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Selection
@@ -48,7 +48,7 @@ def _by_column(dated: Dated, options: Selection) -> dict[str, Integers]:
             if label_of(heading) not in _HEADINGS or column == dated.column:
                 continue
             labels, which = grid.distinct(rows, column)
-            if 1 < len(labels) <= 10:
+            if 1 < len(labels) <= 10 and not any(map(is_number, labels)):
                 return _named(dated, [rows[which == at] for at in range(len(labels))], options)
     return {}
 

@@ -27,7 +27,7 @@ class _Table:
     start: int  # its first row, which may be a title
     stop: int
     title: str
-    header: list[str]  # empty if it has none of its own
+    header: set[tuple[str, ...]]  # its rows; empty if it has none of its own
     form: str
     rows: list[Integers] = field(default_factory=list)  # those with a period, in stretches
     keys: set[int] = field(default_factory=set)  # periods, and in a long table whose they are
@@ -94,7 +94,7 @@ def _adds_little(table: _Table, first: _Table) -> bool:
     is_coarser = len(ranks) == 2 and ranks[0] < ranks[1]
     if len(table.keys) <= MIN_PERIODS:
         return is_coarser or table.form != first.form or table.keys <= first.keys
-    return is_coarser and table.header in ([], first.header)
+    return is_coarser and table.header <= first.header
 
 
 def _tables(dated: Dated) -> list[_Table]:
@@ -122,7 +122,7 @@ def _tables(dated: Dated) -> list[_Table]:
             start,
             len(grid),
             title=_title(grid, above[~is_header[above] & ~has_numbers[above]], headers),
-            header=_names(grid, headers[-1], dated.column) if len(headers) else [],
+            header={_names(grid, row, dated.column) for row in headers},
             form=dated.forms[rows[len(rows) // 2]],
             rows=[rows],
             keys=set(keys[rows].tolist()),
@@ -139,7 +139,7 @@ def _tables(dated: Dated) -> list[_Table]:
 
 def _continues(table: _Table, above: _Table) -> bool:
     """A page break or a comment parts the rows of one table, which goes on with other periods."""
-    if table.header and table.header != above.header:
+    if not table.header <= above.header:
         return False
     forms = {table.form, above.form}
     if len(forms) > 1 and "number" not in forms and forms & {"annual", "quarterly"}:
@@ -153,8 +153,8 @@ def _title(grid: Grid, notes: Integers, headers: Integers) -> str:
     return ", ".join(filter(None, grid.row(notes[-1]))) if len(notes) else ""
 
 
-def _names(grid: Grid, row: int, key: int) -> list[str]:
-    return [cell for column, cell in enumerate(grid.row(row)) if cell and column != key]
+def _names(grid: Grid, row: int, key: int) -> tuple[str, ...]:
+    return tuple(cell for column, cell in enumerate(grid.row(row)) if cell and column != key)
 
 
 def _survey(grid: Grid, values: list[int]) -> tuple[Flags, Flags]:
