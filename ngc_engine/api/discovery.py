@@ -52,8 +52,9 @@ def discover(
     """Find which series predict which, keeping the expected share of false links at `q`.
 
     Args:
-        frame: stationary series without gaps, oldest row first. An array's columns are named
-            y0, y1, and so on.
+        frame: stationary series without gaps: a pandas, polars or Arrow table, a dict of series,
+            or an array, whose columns are named y0, y1, and so on. Dates, in the index or in a
+            column, put the rows in order. Without dates, the oldest row comes first.
         lags: the order of the VAR, or "auto" to choose one up to `max_lags`.
         procedure: "robust", or "asymptotic", "bootstrap" or "ebh" from Uematsu and Yamagata. Left
             out, all four are computed, and "robust" gives the edges ("bootstrap" under `preset`).
@@ -71,7 +72,8 @@ def discover(
         InputError: naming the series or setting that cannot be used.
 
     Warns:
-        UserWarning: if the paper's fallback threshold lets more than `q` through by chance.
+        UserWarning: if rows were sorted, a column was not taken as a series, the calendar has
+            holes, a series trends, or the paper's fallback threshold lets more than `q` through.
     """
     method = validated(
         Method,
@@ -95,7 +97,9 @@ def discover(
             "clime_penalty": clime_penalty,
         },
     )
-    panel = frame_panel(frame, groups)
+    panel = frame_panel(frame, groups, method.controls, method.skip)
+    for text in (*panel.preparation.notices, *panel.preparation.warnings):
+        warnings.warn(text, stacklevel=2)
     if idle := idle_skips(panel, method):
         raise InputError(idle)
     is_named = procedure in PROCEDURES

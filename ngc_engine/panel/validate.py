@@ -1,6 +1,6 @@
 """The last checks before estimation, shared by `discover` and every source."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -34,16 +34,20 @@ def check_size(periods: int, series: int, lags: int) -> None:
         )
 
 
-def estimable(frame: pd.DataFrame, lags: int = 1, *, by_option: bool = False) -> pd.DataFrame:
+def estimable(
+    frame: pd.DataFrame, lags: int = 1, *, by_option: bool = False, controls: Collection[str] = ()
+) -> pd.DataFrame:
     """Return `frame` as floats, or say which series cannot be estimated.
 
-    With `by_option` the advice is for the command line.
+    With `by_option` the advice is for the command line. `controls` need only be finite here,
+    since the estimation checks them in their own terms.
     """
     check_size(*frame.shape, lags)
     frame = as_floats(with_text_names(frame))
     _check_finite(frame)
-    _check_variation(frame, lags, by_option)
-    _check_copies(frame, by_option)
+    series = frame.loc[:, ~frame.columns.isin(controls)] if controls else frame
+    _check_variation(series, lags, by_option)
+    _check_copies(series, by_option)
     return frame
 
 

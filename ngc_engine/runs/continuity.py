@@ -1,8 +1,8 @@
-"""A monthly series keeps its method when a release changes a default."""
+"""A monthly series keeps its method and its reading rules when a release changes a default."""
 
 import json
 
-from ngc_engine.settings import BASELINE, Method, Settings
+from ngc_engine.settings import BASELINE, Method, Selection, Settings
 
 
 def continued(configured: Settings, previous: Settings) -> tuple[Settings, list[str]]:
@@ -14,10 +14,9 @@ def continued(configured: Settings, previous: Settings) -> tuple[Settings, list[
     if "procedure" in named and configured.procedure != previous.procedure:
         return configured, []
     old, new = (each.model_dump(mode="json") for each in (previous, configured))
+    choices = [name for name in (*Method.model_fields, *Selection.model_fields) if name in BASELINE]
     kept = [
-        name
-        for name in Method.model_fields
-        if name not in named and old[name] == BASELINE[name] != new[name]
+        name for name in choices if name not in named and old[name] == BASELINE[name] != new[name]
     ]
     if not kept:
         return configured, []

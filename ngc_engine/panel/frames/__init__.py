@@ -15,7 +15,6 @@ from ngc_engine.panel.frames.stretches import holes, with_skipped_periods
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.reading.periods import series_only
-from ngc_engine.panel.reading.timeline import NOT_SERIES
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.trends import nonstationary, trend_warning
 from ngc_engine.panel.validate import as_floats, estimable
@@ -29,7 +28,6 @@ _DIFFERENCE = "Use their changes, as from frame.diff().dropna(), or the changes 
 def frame_panel(
     data: object,
     groups: Mapping[str, str] | None = None,
-    *,
     controls: Sequence[str] = (),
     skip: Sequence[str] = (),
 ) -> Panel:
@@ -49,7 +47,7 @@ def frame_panel(
     known = inherited(facts, frame, frequency)
 
     frame, skipped = with_skipped_periods(frame, frequency, skip)
-    used = estimable(frame[~skipped] if skipped.any() else frame)
+    used = estimable(frame[~skipped] if skipped.any() else frame, controls=controls)
     if not is_whole:
         warnings += holes(frame.index, frequency)
     # `load` has judged its series already, by their publisher's codes or by this same test.

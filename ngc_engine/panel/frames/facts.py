@@ -52,7 +52,7 @@ def inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) 
     columns = [at for at, name in enumerate(names) if name in facts["witnesses"]]
     stored = bytes.fromhex("".join(facts["witnesses"][names[at]] for at in columns))
     then = np.frombuffer(stored, dtype="<f8").reshape(-1, len(facts["witnessed"])).T[there]
-    now = frame.to_numpy()[np.ix_(here, columns)]
+    now = frame.to_numpy()[here][:, columns]
     agrees = (now == then).any(axis=0) & ((now == then) | np.isnan(now)).all(axis=0)
     unchanged = [names[at] for at, same in zip(columns, agrees, strict=True) if same]
     if not unchanged:

@@ -210,8 +210,9 @@ def _doubts(field: Field) -> list[str]:
     numbers = pd.Index([] if (found := as_numbers(field)) is None else found)
     if numbers.has_duplicates:
         return [
-            f"The row label {field.values[numbers.duplicated()][0]} repeats, as in a stacked panel. "
-            "The rows were taken as one history; if they are several, give each its own columns."
+            f"The row label {field.values[numbers.duplicated()][0]} repeats, as in a stacked "
+            "panel. The rows were taken as one history; if they are several, give each its own "
+            "columns."
         ]
     return [] if numbers.is_monotonic_increasing else [UNSURE_OF_ORDER.format(field.title)]
 

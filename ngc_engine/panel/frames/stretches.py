@@ -7,7 +7,7 @@ import pandas as pd
 
 from ngc_engine.arrays import Flags, Integers
 from ngc_engine.errors import InputError
-from ngc_engine.limits import MAX_PERIODS
+from ngc_engine.limits import MAX_PERIODS, MIN_PERIODS
 from ngc_engine.panel.frequency import (
     MONTHS_IN,
     Frequency,
@@ -36,7 +36,13 @@ def with_skipped_periods(
     absent = absent[skipped_rows(absent, frequency, skip)]
     if len(absent):
         frame = frame.reindex(index.union(absent).rename(index.name))
-    return frame, skipped_rows(frame.index, frequency, skip)
+    skipped = skipped_rows(frame.index, frequency, skip)
+    if skipped.any() and (left := int((~skipped[1:] & ~skipped[:-1]).sum())) < MIN_PERIODS:
+        raise InputError(
+            f"After skip and one lag, {left} periods are left, and {MIN_PERIODS} are needed. "
+            "Skip less, or use a longer window."
+        )
+    return frame, skipped
 
 
 def holes(index: pd.Index, frequency: Frequency) -> list[str]:
@@ -78,7 +84,7 @@ def _absent(index: pd.Index, frequency: Frequency, whole: pd.Index | None = None
     first, last = index[0], index[-1]
     if frequency == "undated":
         span = np.arange(first, last if last - first < 10 * MAX_PERIODS else first)
-        return pd.Index(np.setdiff1d(span, index.to_numpy()))
+        return pd.Index(span).difference(index)
     dates = pd.DatetimeIndex(index)
     if frequency == "weekly":
         week, before = pd.Timedelta(days=7), _before_holes(index, frequency)
