@@ -51,12 +51,6 @@ def estimable(
     return frame
 
 
-def check_lags(frame: pd.DataFrame, lags: int) -> None:
-    """What is left to check of a panel's frame once the number of lags is known."""
-    check_size(*frame.shape, lags)
-    _check_variation(frame, lags, by_option=False)
-
-
 def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis="columns")
     if frame.columns.has_duplicates:

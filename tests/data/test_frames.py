@@ -13,7 +13,6 @@ from publishers import shocks
 
 from ngc_engine import InputError, discover, load
 from ngc_engine.panel.frames import frame_panel
-from ngc_engine.panel.validate import check_lags
 
 MONTHS = pd.date_range("1995-01-01", periods=120, freq="MS", name="date").as_unit("us")
 CLEAN = pd.DataFrame(shocks(120, 3).round(4), MONTHS, ["oil", "cpi", "jobs"])
@@ -242,15 +241,6 @@ def test_skipped_periods_may_be_absent_or_missing(index, skip):
         np.testing.assert_array_equal(panel.frame[~skipped], whole[~skipped])
     with pytest.raises(InputError, match="missing value"):
         frame_panel(whole.mask(np.roll(skipped, 1)[:, None] & [True, False, True]), skip=[skip])
-
-
-def test_lags_are_checked_against_the_rows_that_each_one_sees():
-    frame = frame_panel(BARE.assign(event=np.eye(120)[1])).frame
-    check_lags(frame, 1)
-    with pytest.raises(InputError, match="event is constant"):
-        check_lags(frame, 2)
-    with pytest.raises(InputError, match="too few"):
-        check_lags(frame, 101)
 
 
 @given(st.lists(st.integers(0, 7), min_size=2, max_size=20), st.integers(0, 99))
