@@ -55,12 +55,14 @@ def read_fred_file(content: bytes, name: str, database: str, options: Selection)
         names = list(levels.frame.columns)
         entries = {n: by_label[label_of(n)] for n in names if label_of(n) in by_label}
         _check_alignment(names, levels.codes, entries)
-    return _described(levels, entries)
+    return _described(levels, entries, database)
 
 
 def _by_label(database: str) -> Entries:
     # R and Stata rewrite a name such as "S&P 500", so punctuation is ignored.
-    return {label_of(entry["name"]): entry for entry in catalogue(f"fred/{database}")}
+    # An entry without a code only describes a series: it changes no name and no number.
+    entries = catalogue(f"fred/{database}")
+    return {label_of(entry["name"]): entry for entry in entries if entry["code"]}
 
 
 def _respelled(layout: Layout, by_label: Entries) -> Layout:
@@ -90,7 +92,11 @@ def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entrie
             )
 
 
-def _described(levels: Levels, entries: Entries) -> Levels:
+def _described(levels: Levels, entries: Entries, database: str) -> Levels:
+    known = {label_of(entry["name"]): entry for entry in catalogue(f"fred/{database}")}
+    about = {
+        name: known[label_of(name)] for name in levels.frame.columns if label_of(name) in known
+    }
     lacking = [name for name in entries if name not in levels.codes]
     whose = f"for {listing(lacking)}" if levels.codes else "row"
     notice = f"The file has no transformation code {whose}; the catalogue's codes were used."
@@ -99,8 +105,8 @@ def _described(levels: Levels, entries: Entries) -> Levels:
     return replace(
         levels,
         codes={name: int(entry["code"]) for name, entry in entries.items()} | levels.codes,
-        groups={name: entry["group"] for name, entry in entries.items()} | named_groups,
-        descriptions={n: e["description"] for n, e in entries.items() if e["description"]}
+        groups={name: entry["group"] for name, entry in about.items()} | named_groups,
+        descriptions={name: entry["description"] for name, entry in about.items()}
         | levels.descriptions,
         notices=(*notices, notice) if lacking else notices,
     )
