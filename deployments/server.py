@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-import tempfile
+import urllib.request
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
@@ -23,6 +23,7 @@ from prefect.settings import (
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, StoreError, UnreachableError
 from ngc_engine.store.files import write_atomically, writing_to
+from ngc_engine.store.scratch import scratch_folder
 
 _START_SECONDS = 180
 _STOP_SECONDS = 15
@@ -49,8 +50,8 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
     # Prefect's own temporary server migrates a database that every process shares, which is slow
     # and fails when two first runs meet. This one works on a private copy of an empty database.
     template = store_home() / "prefect" / f"empty-{version('prefect')}.db"
-    with tempfile.TemporaryDirectory(prefix="ngcflow-", ignore_cleanup_errors=True) as folder:
-        database = Path(folder) / "prefect.db"
+    with scratch_folder() as folder:
+        database = folder / "prefect.db"
         migrated = _copy_if_sound(template, database)
         variables = {
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
@@ -58,7 +59,7 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
             "PREFECT_SERVER_UI_ENABLED": "false",
         }
-        with _started(0, "temporary", variables, Path(folder) / "server.log", meanwhile):
+        with _started(0, "temporary", variables, folder / "server.log", meanwhile):
             if not migrated:
                 _keep_template(database, template)
             with temporary_settings({PREFECT_LOGGING_TO_API_ENABLED: False}):
@@ -78,6 +79,7 @@ def lasting_server(port: int) -> Iterator[str]:
         "PREFECT_SERVER_MEMO_STORE_PATH": str(folder / "memo_store.toml"),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),  # the install may be read-only
         "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "ngcflow.deployments.leases",
         # Without this, any page open in the operator's browser could start runs.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
     }
@@ -151,11 +153,13 @@ def _await_health(address: str, log: Path) -> None:
 @contextmanager
 def using_server(address: str) -> Iterator[None]:
     """Point this process and its children at a loopback server, past any proxy."""
-    before = {name: os.environ.get(name) for name in ("PREFECT_API_URL", "no_proxy")}
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    os.environ.update(
-        PREFECT_API_URL=address, no_proxy=",".join(filter(None, [direct, "127.0.0.1"]))
-    )
+    # On macOS and Windows, Python ignores the system's proxies once no_proxy is set.
+    proxies = urllib.request.getproxies()
+    proxies["no"] = ",".join(filter(None, [proxies.get("no"), "127.0.0.1"]))
+    variables = {f"{scheme}_proxy": proxy for scheme, proxy in proxies.items()}
+    variables["PREFECT_API_URL"] = address
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
     try:
         with temporary_settings({PREFECT_API_URL: address}):
             yield

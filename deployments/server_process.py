@@ -24,8 +24,11 @@ def main(port: int, kind: str) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from ngcflow.deployments.busy import RetryWhenBusy
+
     app = create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary", final=True)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=3))
+    config = uvicorn.Config(RetryWhenBusy(app), log_level="error", timeout_graceful_shutdown=3)
+    server = uvicorn.Server(config)
 
     def stop_with_parent() -> None:
         while os.read(sys.stdin.fileno(), 1):

@@ -1,13 +1,18 @@
 """Numerical code runs on one BLAS thread."""
 
+import ctypes
+import platform
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is capped too)
 from threadpoolctl import ThreadpoolController
+
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+_SINGLE_THREADED = 1
 
 
 class _BlasCap:
@@ -47,6 +52,30 @@ def _blas_libraries() -> Any:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+@cache
+def _accelerate() -> ctypes.CDLL | None:
+    """Apple's BLAS, which threadpoolctl does not know. It has a switch from macOS 15 on."""
+    if platform.system() == "Darwin":
+        with suppress(OSError):
+            library = ctypes.CDLL(_ACCELERATE)
+            return library if hasattr(library, "BLASSetThreading") else None
+    return None
+
+
+@contextmanager
+def _one_accelerate_thread() -> Iterator[None]:
+    """Unlike the others, this setting belongs to the calling thread."""
+    if (library := _accelerate()) is None:
+        yield
+        return
+    before = library.BLASGetThreading()
+    library.BLASSetThreading(_SINGLE_THREADED)
+    try:
+        yield
+    finally:
+        library.BLASSetThreading(before)
+
+
 _cap = _BlasCap()
 
 
@@ -55,6 +84,7 @@ def one_blas_thread() -> Iterator[None]:
     """Threaded BLAS sums in an order that depends on the core count; this keeps runs exact."""
     _cap.acquire()
     try:
-        yield
+        with _one_accelerate_thread():
+            yield
     finally:
         _cap.release()

@@ -1,7 +1,12 @@
-"""What belongs to the machine rather than to an analysis: the store and publishers' mirrors."""
+"""What belongs to the machine rather than to an analysis: the store, mirrors and the shell."""
 
 import os
+import platform
+import re
+import shlex
+from collections.abc import Iterable
 from pathlib import Path
+from urllib.parse import quote, quote_plus, unquote, unquote_plus
 
 from platformdirs import user_data_path
 from pydantic import Field
@@ -31,3 +36,32 @@ def expanded(name: str | Path) -> Path:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def is_windows() -> bool:
+    return platform.system() == "Windows"
+
+
+def command_line(*words: str) -> str:
+    """Words quoted so that they can be pasted into this machine's shell."""
+    if is_windows():  # both cmd and PowerShell take double quotes, and no path holds one
+        return " ".join(
+            word if re.fullmatch(r"[\w.:/\\-]+", word) else f'"{word}"' for word in words
+        )
+    return shlex.join(words)
+
+
+def without_secrets(text: str, others: Iterable[str] = ()) -> str:
+    """Hide the FRED key, the mirrors' credentials and `others` in text from outside."""
+    secrets = [os.environ.get("FRED_API_KEY", "").strip(), *others]
+    for name, address in Environment().model_dump().items():
+        if name.endswith("_url") and address:
+            # A name without a password is itself the token.
+            secrets += re.findall(r"://(?:[^:@/]*:(?=[^@]))?([^/]+?):?@[^@/]*(?:/|$)", address)
+            secrets += re.findall(r"[?&][^=&]*=([^&#]+)", address.strip())
+    plain = {read(secret) for secret in secrets for read in (str, unquote, unquote_plus)}
+    spellings = {write(secret) for secret in plain for write in (str, quote, quote_plus)}
+    for secret in sorted(spellings, key=len, reverse=True):
+        if len(secret) > 3:  # hiding the 1 of ?v=1 would spoil every date
+            text = text.replace(secret, "***")
+    return text

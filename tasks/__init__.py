@@ -12,5 +12,6 @@ for _name, _value in {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "VECLIB_MAXIMUM_THREADS": "1",  # before macOS 15, the only cap on Apple's BLAS
 }.items():
     os.environ.setdefault(_name, _value)

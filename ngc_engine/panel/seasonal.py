@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import tempfile
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -13,12 +12,16 @@ from typing import Literal
 import numpy as np
 
 from ngc_engine.arrays import Floats
+from ngc_engine.environment import command_line
 from ngc_engine.errors import InputError
 from ngc_engine.store.files import content_key
+from ngc_engine.store.scratch import scratch_folder
 
 Adjustment = Literal["x13", "stl"]
 
 FEWEST_MONTHS = 36
+# X-13 manages fewer only on some calendars. It is still tried, since stored runs rest on that.
+X13_MONTHS = 58
 # The defaults of R's `seasonal`, which the paper used.
 _SPEC = """\
 series{ title="s" file="s.dta" format="datevalue" period=12 }
@@ -38,6 +41,7 @@ class SeasonalJob:
     method: Adjustment
     start: str  # the month of the first value, YYYY-MM
     values: Floats  # positive, with no gaps
+    can_be_left_out: bool = True
 
     @property
     def key(self) -> str:
@@ -86,8 +90,7 @@ def _seats(job: SeasonalJob) -> Floats:
         raise _failure(job, "it is not installed on this worker")
     months = np.datetime64(job.start, "M") + np.arange(len(job.values))
     rows = zip(months.astype(str), job.values.tolist(), strict=True)
-    with tempfile.TemporaryDirectory(prefix="ngcflow-x13-") as name:
-        folder = Path(name)
+    with scratch_folder() as folder:
         (folder / "s.spc").write_text(_SPEC)
         (folder / "s.dta").write_text("".join(f"{m[:4]} {m[5:]} {v!r}\n" for m, v in rows))
         try:
@@ -105,7 +108,10 @@ def _seats(job: SeasonalJob) -> Floats:
         # X-13 exits with status 0 after most errors, so its table is the test of success.
         adjusted = _read_table(folder / "s.s11")
         if len(adjusted) != len(job.values) or not np.all(adjusted > 0):
-            raise _failure(job, _complaint(folder / "s.err", finished))
+            reason = _complaint(folder / "s.err", finished)
+            if len(job.values) < X13_MONTHS:
+                reason = f"it needs {X13_MONTHS} months, and has {len(job.values)} ({reason})"
+            raise _failure(job, reason)
     return adjusted
 
 
@@ -118,13 +124,13 @@ def _read_table(path: Path) -> Floats:
 
 def _complaint(log: Path, finished: subprocess.CompletedProcess[bytes]) -> str:
     text = (log.read_bytes() if log.exists() else finished.stdout).decode("latin-1")
-    if error := re.search(r"ERROR:(.+?)(\n\s*\n|$)", text, re.DOTALL):
-        return " ".join(error[1].split())[:200].rstrip(".")
-    return f"it gave no positive adjusted series (exit status {finished.returncode})"
+    if errors := re.findall(r"ERROR:(.+?)(?:\n\s*\n|$)", text, re.DOTALL):
+        return " ".join(errors[-1].split())[:200].rstrip(".")  # the earlier ones only announce it
+    return f"it stopped without a result or a reason (exit status {finished.returncode})"
 
 
 def _failure(job: SeasonalJob, reason: str) -> InputError:
-    return InputError(
-        f"X-13 could not adjust {job.name}: {reason}. Use --seasonal stl, another window, or "
-        "leave the area out with --exclude."
-    )
+    remedies = "Use --seasonal stl, or another window with --start and --end"
+    if job.can_be_left_out:
+        remedies += f", or leave the area out with {command_line('--exclude', job.name)}"
+    return InputError(f"X-13 could not adjust {job.name}: {reason}. {remedies}.")

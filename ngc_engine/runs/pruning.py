@@ -1,4 +1,4 @@
-"""Reclaim the space taken by intermediates and by writes that were cut off."""
+"""Reclaim the space taken by intermediates, and by what killed commands left behind."""
 
 import shutil
 import time
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import PARTIAL_PREFIX, writing_to
+from ngc_engine.store.scratch import abandoned_folders
 
 _DAY = 86_400
 
@@ -21,10 +22,15 @@ class Pruned:
 def prune(workspace: Workspace, older_than_days: float, dry_run: bool) -> Pruned:
     cached = [path for path in workspace.cache.rglob("*") if path.is_file()]
     partial = [path for path in cached if path.name.startswith(PARTIAL_PREFIX)]
+    for name in ("vintages", "updates"):
+        partial += (workspace.home / name).rglob(f"{PARTIAL_PREFIX}*")
     for site in workspace.sites():
-        partial += site.root.glob(f"*/{PARTIAL_PREFIX}*")
+        # The output folder may be the user's own, so only the places that are written to count.
+        for folder in {site.root, *site.root.glob("*/"), *site.folders()}:
+            partial += folder.glob(f"{PARTIAL_PREFIX}{'[0-9a-f]' * 32}")
     # A recent partial write may belong to a run that is still going.
     ages = dict.fromkeys(cached, older_than_days) | dict.fromkeys(partial, max(older_than_days, 1))
+    ages |= dict.fromkeys(abandoned_folders(workspace.home), older_than_days)
     sizes = []
     for path, days in ages.items():
         with writing_to(path), suppress(FileNotFoundError):

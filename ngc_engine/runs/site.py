@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ngc_engine.environment import is_windows
 from ngc_engine.errors import InputError, NgcflowError, StoreError
 from ngc_engine.runs.identity import analysis_choices, run_id
 from ngc_engine.runs.manifest import MANIFEST, Manifest
@@ -71,11 +72,16 @@ class Site:
         current = self.latest(manifest.source)
         if current and current.manifest.vintage > manifest.vintage:
             return
-        with staged(self.root / manifest.source / LATEST) as pointer:
-            try:
-                pointer.symlink_to(manifest.run_id, target_is_directory=True)
-            except OSError:  # Windows and some network drives have no links
-                pointer.write_text(manifest.run_id)
+        path = self.root / manifest.source / LATEST
+        with staged(path) as pointer:
+            # Windows cannot replace a link to a folder in one step, and some drives have no links.
+            if not is_windows():
+                with suppress(OSError):
+                    pointer.symlink_to(manifest.run_id, target_is_directory=True)
+                    return
+            pointer.write_text(manifest.run_id)
+            if is_windows() and path.is_symlink():
+                path.unlink()
 
 
 def vintages_like(manifest: Manifest, runs: list[Run]) -> list[Run]:

@@ -13,7 +13,13 @@ from ngc_engine.panel.choices import apply_choices
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import Omission
-from ngc_engine.panel.seasonal import FEWEST_MONTHS, Adjustment, SeasonalJob, installed_x13
+from ngc_engine.panel.seasonal import (
+    FEWEST_MONTHS,
+    X13_MONTHS,
+    Adjustment,
+    SeasonalJob,
+    installed_x13,
+)
 from ngc_engine.panel.window import choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
@@ -55,9 +61,8 @@ def seasonal_jobs(nominal: Nominal, settings: Settings) -> list[SeasonalJob]:
     ]:
         # A gap is bridged for the adjustment only, and is a gap again afterwards.
         whole = _span(series).interpolate()
-        jobs.append(
-            SeasonalJob(str(name), method, f"{whole.index[0]:%Y-%m}", np.asarray(whole, np.float64))
-        )
+        start, values = f"{whole.index[0]:%Y-%m}", np.asarray(whole, np.float64)
+        jobs.append(SeasonalJob(str(name), method, start, values, name in prices))
     return jobs
 
 
@@ -132,8 +137,9 @@ def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> No
     frame = history.iloc[window.rows.start - 1 : window.rows.stop]
     if settings.seasonal != "none":
         if len(frame) < FEWEST_MONTHS:
+            needed = X13_MONTHS if settings.seasonal == "x13" else FEWEST_MONTHS
             raise InputError(
-                f"Seasonal adjustment needs {FEWEST_MONTHS} months of prices, and the window has "
+                f"Seasonal adjustment needs {needed} months of prices, and the window has "
                 f"{len(frame)}. Widen it with --start and --end, or use --seasonal none."
             )
         brief = frame.columns[frame.count() < max(FEWEST_MONTHS, len(frame) / 2)]
