@@ -13,6 +13,10 @@ class OptionNeededError(InputError):
     """A file cannot be read as it stands, but an option of the run may settle it."""
 
 
+class HeldBackError(InputError):
+    """A release failed its checks, and nobody has accepted it."""
+
+
 class NotPublishedError(NgcflowError):
     """The publisher answered, and does not have this vintage."""
 

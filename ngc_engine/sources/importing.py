@@ -21,6 +21,7 @@ from ngc_engine.sources.obtaining.local import (
     members,
     read_file,
 )
+from ngc_engine.sources.obtaining.rejected import rejection_notices
 from ngc_engine.sources.table import fetching as table
 from ngc_engine.sources.uk import cpi as ons_cpi
 from ngc_engine.sources.uk import hpi as uk_hpi
@@ -46,11 +47,11 @@ def import_file(
     path: Path, vintages: Vintages, name: str | None = None, label: str | None = None
 ) -> Fetched:
     """Store a publisher's file, or every vintage in a ZIP archive, as if downloaded."""
-    if name and name not in _DATASETS:
-        raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
     dataset, file = _DATASETS.get(name or ""), read_file(path)
     if repaired := _repair(file, vintages):
         return Fetched(inputs=repaired, notices=(f"{file.name} replaced a lost or damaged copy.",))
+    if name and name not in _DATASETS:
+        raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
     if dataset is fred.DATASET:
         return fred.import_file(file, label, vintages)
     label = label and months.checked(label)
@@ -73,12 +74,14 @@ def _import(
 ) -> Fetched:
     dataset = dataset or _recognised(file)
     added = dataset.from_publisher(file, label, vintages)
+    added = added.noting(*rejection_notices(added.inputs[0], vintages))
     found = added.inputs[0].vintage
     # The ONS names a file for the day of its release, which is never its last month.
     if dataset is ons_cpi.DATASET or label_in(file.name) in (None, found):
         return added
-    notice = f"Despite its name, {file.name} was stored as {found}, which its last row implies."
-    return Fetched(inputs=added.inputs, notices=(*added.notices, notice))
+    return added.noting(
+        f"Despite its name, {file.name} was stored as {found}, which its last row implies."
+    )
 
 
 def _import_archive(

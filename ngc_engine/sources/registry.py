@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import PureWindowsPath
+from typing import Protocol, runtime_checkable
 
 from ngc_engine import months
-from ngc_engine.errors import InputError
+from ngc_engine.errors import InputError, NgcflowError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources.builtin import sample, simulated
 from ngc_engine.sources.fred import series
 from ngc_engine.sources.fred.addresses import FRED_MD, FRED_QD
+from ngc_engine.sources.obtaining.rejected import refuse_if_held_back, rejection_notices
 from ngc_engine.sources.protocol import (
     Access,
     Monthly,
@@ -23,6 +26,13 @@ from ngc_engine.sources.uk import hpi
 from ngc_engine.store.files import content_key
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
+
+
+@runtime_checkable
+class _Released(Source, Protocol):
+    def download(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+        """Like `fetch`, but from the publisher even if the vintage is stored."""
+
 
 _FETCHERS: dict[str, Source] = {
     "sample": sample,
@@ -51,8 +61,27 @@ def fetch(
     progress: Progress | None = None,
     api_key: Callable[[], str | None] | None = None,
 ) -> Fetched:
-    """Resolve the vintage, then download or import, check and store its files."""
-    return _chosen(settings).fetch(settings, vintages, Access(progress, api_key))
+    """Resolve the vintage, then download or import, check and store its files.
+
+    A release that is held back is refused, unless the settings give its very path.
+    """
+    source, access = _chosen(settings), Access(progress, api_key)
+    fetched = source.fetch(settings, vintages, access)
+    if isinstance(source, _Released) and not settings.file:
+        if settings.vintage != "latest" and vintages.is_held_back(fetched.inputs[0]):
+            with suppress(NgcflowError):  # it may have been repaired since
+                fetched = source.download(settings, vintages, access)
+        refuse_if_held_back(fetched.inputs[0], vintages)
+    return fetched.noting(*rejection_notices(fetched.inputs[0], vintages))
+
+
+def candidate(
+    settings: Settings, vintages: Vintages, *, stored: bool, progress: Progress | None = None
+) -> Fetched:
+    """The publisher's present file of a vintage, or the stored one, for an update to judge."""
+    source = _chosen(settings)
+    assert isinstance(source, _Released)
+    return (source.fetch if stored else source.download)(settings, vintages, Access(progress))
 
 
 def restore(

@@ -22,6 +22,9 @@ class Fetched(Frozen):
     inputs: tuple[RawFile, ...]
     notices: tuple[str, ...] = ()
 
+    def noting(self, *notices: str) -> "Fetched":
+        return Fetched(inputs=self.inputs, notices=(*self.notices, *notices))
+
 
 def is_web_address(address: str) -> bool:
     """Any other address is a path on the machine that stored the file."""

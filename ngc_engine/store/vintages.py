@@ -2,26 +2,33 @@
 
 vintages/files/SHA256                  the bytes as received
 vintages/records/DATASET/KEY.json      where they came from, and under which label
+vintages/rejected/SHA256.json          why an update held them back, and whether they were accepted
 """
 
 import builtins
 import hashlib
-import json
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import AwareDatetime
 
+from ngc_engine import months
 from ngc_engine.errors import StoreError
-from ngc_engine.settings import Frozen
 from ngc_engine.store.files import content_key, file_hash, write_atomically
 from ngc_engine.store.provenance import RawFile
+from ngc_engine.store.records import Record, read_record, write_record
 
-FORMAT_VERSION = 1
+
+class Rejection(Record):
+    """The mark on a file that failed the checks against the release before it."""
+
+    reasons: tuple[str, ...]
+    command: str  # the one that accepts it
+    accepted_for: tuple[str, ...] = ()  # output folders
 
 
-class _Record(Frozen):
-    format_version: int = FORMAT_VERSION
+class _Record(Record):
     file: RawFile
     official: bool  # False for a file given to one run, which may have been edited
     added: AwareDatetime
@@ -59,8 +66,7 @@ class Vintages:
         key = content_key(vintage, raw.sha256, official)[:32]
         record_path = self._folder / "records" / dataset / f"{key}.json"
         if _load(record_path) is None:
-            record = _Record(file=raw, official=official, added=datetime.now(UTC))
-            write_atomically(record_path, record.model_dump_json(indent=2).encode())
+            write_record(record_path, _Record(file=raw, official=official, added=datetime.now(UTC)))
         return raw
 
     def put_back(self, raw: RawFile, content: bytes) -> None:
@@ -86,6 +92,23 @@ class Vintages:
     def holds(self, raw: RawFile) -> bool:
         """Whether the file is here and intact."""
         return self._problem(raw) is None
+
+    def rejection(self, raw: RawFile) -> Rejection | None:
+        path = self._mark_path(raw)
+        if not path.is_file():
+            return None
+        return read_record(path, Rejection) or Rejection(
+            reasons=("The record of the reasons is damaged.",),
+            command=f"ngcflow update {raw.dataset} --accept --vintage {raw.vintage}",
+        )
+
+    def is_held_back(self, raw: RawFile) -> bool:
+        rejection = self.rejection(raw)
+        return rejection is not None and not rejection.accepted_for
+
+    def mark(self, raw: RawFile, rejection: Rejection) -> None:
+        if self.rejection(raw) != rejection:
+            write_record(self._mark_path(raw), rejection)
 
     def list(self, dataset: str | None = None) -> builtins.list[RawFile]:
         """Every stored file, by dataset and vintage, and then in the order added."""
@@ -121,6 +144,9 @@ class Vintages:
     def _path(self, raw: RawFile) -> Path:
         return self._folder / "files" / raw.sha256
 
+    def _mark_path(self, raw: RawFile) -> Path:
+        return self._folder / "rejected" / f"{raw.sha256}.json"
+
     def _problem(self, raw: RawFile) -> str | None:
         try:
             return None if file_hash(self._path(raw)) == raw.sha256 else "damaged"
@@ -140,13 +166,15 @@ class Vintages:
 
 def _load(path: Path) -> _Record | None:
     """Read a record; None if it is absent or damaged, which `verify` reports."""
-    try:
-        fields = json.loads(path.read_bytes())
-        if fields["format_version"] > FORMAT_VERSION:
-            raise StoreError(
-                f"{path} has format {fields['format_version']}, and this ngcflow reads up to "
-                f"{FORMAT_VERSION}. Upgrade ngcflow, or use another NGCFLOW_HOME."
-            )
-        return _Record.model_validate(fields)
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+    record = read_record(path, _Record)
+    return record and record.model_copy(update={"file": _relabelled(record.file)})
+
+
+def _relabelled(raw: RawFile) -> RawFile:
+    """The first release missed the month in FRED-QD_2019m2.csv, and took its quarter's first."""
+    named = re.search(r"(?i)(?<!\d)(\d{4})m([1-9])(?!\d)", raw.name)
+    if raw.dataset == "fred-qd" and named:
+        label = f"{named[1]}-0{named[2]}"
+        if raw.vintage < label <= months.shifted(raw.vintage, 3):
+            return raw.model_copy(update={"vintage": label})
+    return raw

@@ -11,24 +11,25 @@ def _files(folder: str, suffix: str, label: str) -> list[str]:
     return [f"{folder}/{name}.csv" for name in names] if label >= "2015-01" else []
 
 
-def _archives(label: str) -> list[str]:
+def _archives(stem: str, label: str) -> list[str]:
     if label < "2015-01":
         return ["historical_fred-md.zip"]
     # The archive's last year rolls forward.
     years = range(int(months.current()[:4]), max(int(label[:4]), 2024) - 1, -1)
-    return [f"historical-vintages-of-fred-md-2015-01-to-{year}-12.zip" for year in years]
+    return [f"historical-vintages-of-{stem}-to-{year}-12.zip" for year in years]
 
 
 FRED_MD = FredDatabase(
     name="fred-md",
     FIRST_VINTAGE="1999-08",
     files=partial(_files, "monthly", "md"),
-    archives=_archives,
+    archives=partial(_archives, "fred-md-2015-01"),
     current="monthly/current.csv",
 )
 FRED_QD = FredDatabase(
     name="fred-qd",
     FIRST_VINTAGE="2018-05",
     files=partial(_files, "quarterly", "qd"),
-    archives=lambda label: [],
+    archives=partial(_archives, "fred-qd-2018-05"),
+    current="quarterly/current.csv",
 )

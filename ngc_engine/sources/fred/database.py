@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ngc_engine import months
-from ngc_engine.errors import NotPublishedError, UnreachableError
+from ngc_engine.errors import NotPublishedError
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.obtaining.keeping import (
     Dataset,
@@ -18,7 +18,7 @@ from ngc_engine.sources.obtaining.keeping import (
     requested_label,
     restore_file,
 )
-from ngc_engine.sources.obtaining.local import Received, check_archive, members
+from ngc_engine.sources.obtaining.local import Received, check_archive, label_in, members
 from ngc_engine.sources.protocol import (
     FILE_OPTIONS,
     PANEL_OPTIONS,
@@ -29,13 +29,14 @@ from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
 if TYPE_CHECKING:
-    from ngc_engine.sources.obtaining.download import Site
+    from ngc_engine.sources.obtaining.search import Search
 
 _BASE = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
 _LICENCE = (
     "{}, by Michael W. McCracken and Serena Ng, Federal Reserve Bank of St. Louis. Some series "
     "are the copyright of third parties; see https://fred.stlouisfed.org/legal."
 )
+_ABSENT = (200, 404, 410)  # the site answers a missing file with a web page
 # Vintages that are fetched side by side wait for one copy of their archive.
 _one_archive_at_a_time = threading.Lock()
 
@@ -46,7 +47,7 @@ class FredDatabase:
     FIRST_VINTAGE: str
     files: Callable[[str], list[str]]  # where a vintage may be, the preferred place first
     archives: Callable[[str], list[str]]
-    current: str | None = None  # a file that holds the latest vintage, or one shortly before it
+    current: str  # a file that holds the latest vintage, or one shortly before it
 
     OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | {"vintage", "file"}
 
@@ -60,28 +61,42 @@ class FredDatabase:
         label = requested_label(settings)
         if label and (stored := self.dataset.from_store(label, vintages)):
             return stored
+        return self.download(settings, vintages, access)
+
+    def download(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+        label = requested_label(settings)
         if label and label < self.FIRST_VINTAGE:
             raise NotPublishedError(
                 f"{self.name} has no vintage {label}. Its first is {self.FIRST_VINTAGE}."
             )
-        with offline_advice(self.name, label, vintages), _connected() as site:
+        with offline_advice(self.name, label, vintages), _searching(access.progress) as search:
             if label is None:
-                file, newest = self._newest(site, vintages, access.progress)
-                return as_latest(self.dataset.from_publisher(file, newest, vintages))
-            for file in self._offers(site, label, vintages, access.progress):
-                return self.dataset.from_publisher(file, label, vintages)
-            raise NotPublishedError(
-                f"{self.name} {label} is not published at {site.address('')}. A vintage appears "
-                "around the end of its month. Choose an earlier one, or --vintage latest."
+                file, newest = self._newest(search, vintages)
+                fetched = as_latest(self.dataset.from_publisher(file, newest, vintages))
+            elif offered := next(self._offers(search, label, vintages), None):
+                fetched = self.dataset.from_publisher(offered, label, vintages)
+            else:
+                raise search.not_found(
+                    f"{self.name} {label}",
+                    "A vintage appears around the end of its month. Choose another, or "
+                    "--vintage latest.",
+                )
+        raw = fetched.inputs[0]
+        if self.name == "fred-qd" and not label_in(raw.name):
+            fetched = fetched.noting(
+                f"{raw.address} does not state its month, and was taken to be {raw.vintage}."
             )
+        return fetched.noting(*search.notices())
 
     def latest_vintage(self) -> str:
-        with offline_advice(self.name, None, None), _connected() as site:
-            return self._newest(site, None, None, opening_only=True)[1]
+        with offline_advice(self.name, None, None), _searching(None) as search:
+            return self._newest(search, None, opening_only=True)[1]
 
     def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
-        with _connected() as site:
-            offers = self._offers(site, months.checked(raw.vintage), vintages, access.progress)
+        # A run of the first release may give FRED-QD_2019m2.csv another month than its own.
+        labels = dict.fromkeys([months.checked(raw.vintage), label_in(raw.name) or raw.vintage])
+        with _searching(access.progress) as search:
+            offers = (file for label in labels for file in self._offers(search, label, vintages))
             restore_file(raw, vintages, offers)
 
     def _labels(self, file: Received, options: Selection) -> list[str]:
@@ -94,57 +109,61 @@ class FredDatabase:
         return [months.shifted(last, delay) for delay in delays]
 
     def _newest(
-        self,
-        site: Site,
-        vintages: Vintages | None,
-        progress: Progress | None,
-        *,
-        opening_only: bool = False,
+        self, search: Search, vintages: Vintages | None, *, opening_only: bool = False
     ) -> tuple[Received, str]:
         dated = (
             (file, label)
-            for label in months.recent(self.FIRST_VINTAGE, is_mirror=site.is_mirror)
+            for label in months.recent(self.FIRST_VINTAGE, is_mirror=search.site.is_mirror)
             for path in self.files(label)
-            if (file := _download(site, path, progress, opening_only=opening_only))
+            if (file := search.file(path, opening_only=opening_only))
         )
         newest = next(dated, None)
         # Dated files that have stopped coming may only have been renamed.
         if not newest or newest[1] < months.shifted(months.current(), -2):
-            current = self._current(site, vintages, progress)
+            current = self._current(search, vintages)
             if current and (not newest or current[1] > newest[1]):
                 return current
         if not newest:
-            raise UnreachableError(f"No recent vintage was found at {site.address('')}.")
+            raise search.nothing_recent()
         return newest
 
-    def _current(
-        self, site: Site, vintages: Vintages | None, progress: Progress | None
-    ) -> tuple[Received, str] | None:
-        file = _download(site, self.current, progress) if self.current else None
-        return (file, self.dataset.label_of(file, None, vintages)) if file else None
+    def _current(self, search: Search, vintages: Vintages | None) -> tuple[Received, str] | None:
+        file = search.file(self.current)
+        if file is None:
+            return None
+        label = self.dataset.label_of(file, None, vintages)
+        if self.name == "fred-md" or (
+            vintages and file.sha256 in {raw.sha256 for raw in vintages.official(self.name)}
+        ):
+            return file, label
+        # Three vintages end in the same quarter. Failing a dated twin, take the last that is due.
+        labels = self._labels(file, Selection())[:3]
+        for label in labels:
+            if any(twin.sha256 == file.sha256 for twin in self._dated(search, label)):
+                return file, label
+        return file, max([labels[0], *(label for label in labels if label < months.current())])
 
-    def _offers(
-        self, site: Site, label: str, vintages: Vintages, progress: Progress | None
-    ) -> Iterator[Received]:
+    def _dated(self, search: Search, label: str) -> Iterator[Received]:
+        return filter(None, map(search.file, self.files(label)))
+
+    def _offers(self, search: Search, label: str, vintages: Vintages) -> Iterator[Received]:
         """Every file that the publisher has for a label, downloaded only as far as needed."""
-        yield from filter(None, (_download(site, path, progress) for path in self.files(label)))
+        yield from self._dated(search, label)
         for path in self.archives(label):
-            if archive := self._archive(site, path, vintages, progress):
+            if archive := self._archive(search, path, vintages):
                 yield from members(archive, label)
                 break
-        if (current := self._current(site, vintages, progress)) and current[1] == label:
+        if (current := self._current(search, vintages)) and current[1] == label:
             yield current[0]
 
-    def _archive(
-        self, site: Site, path: str, vintages: Vintages, progress: Progress | None
-    ) -> Received | None:
+    def _archive(self, search: Search, path: str, vintages: Vintages) -> Received | None:
         """An archive is kept whole, so that its other vintages cost no second download."""
         dataset = f"{self.name}-archive"
         with _one_archive_at_a_time:
             for raw in vintages.list(dataset):
-                if raw.address == site.address(path) and vintages.holds(raw):
+                if raw.address == search.site.address(path) and vintages.holds(raw):
                     return Received(vintages.read(raw), raw.name, raw.address)
-            if file := _download(site, path, progress):
+            if file := search.file(path):
                 check_archive(file)
                 vintages.add(
                     file.content,
@@ -158,17 +177,7 @@ class FredDatabase:
             return file
 
 
-def _connected() -> AbstractContextManager[Site]:
-    from ngc_engine.sources.obtaining.download import connected  # a stored vintage needs no httpx
+def _searching(progress: Progress | None) -> AbstractContextManager[Search]:
+    from ngc_engine.sources.obtaining.search import searching  # a stored vintage needs no httpx
 
-    return connected("fred_md_url", _BASE)
-
-
-def _download(
-    site: Site, path: str, progress: Progress | None, *, opening_only: bool = False
-) -> Received | None:
-    # The site answers a missing file with status 200 and a web page.
-    reply = site.get(path, web_page_is_an_answer=True, progress=progress, opening_only=opening_only)
-    if reply.status != 200 or reply.is_web_page:
-        return None
-    return Received(reply.body, path.rpartition("/")[2], site.address(path))
+    return searching("fred_md_url", _BASE, _ABSENT, progress)

@@ -3,8 +3,8 @@
 Errors are raised outside `except` blocks, since httpx's own hold the full address.
 """
 
+import base64
 import logging
-import re
 import ssl
 import time
 from collections.abc import Iterator, Mapping
@@ -19,15 +19,20 @@ import httpx
 from pydantic import Field, ValidationError
 from tenacity import RetryCallState, Retrying, retry_if_result, stop_after_attempt
 
-from ngc_engine.environment import Environment
+from ngc_engine.environment import Environment, without_secrets
 from ngc_engine.errors import InputError, UnreachableError
 from ngc_engine.limits import MAX_FILE_BYTES
+from ngc_engine.sources.obtaining import answers
 from ngc_engine.sources.protocol import Progress
 
 _ATTEMPTS = 4
 _LONGEST_PAUSE = 120  # seconds; a publisher that asks for more is left alone
 _TIMEOUTS_A_FILE = 60  # bounds a download that trickles without ever stalling
 _OPENING_BYTES = 1024
+_STALLED = "the connection stalled"
+
+# Some sites leave an unfamiliar user agent waiting, and serve that of a common library.
+_wary_sites: set[str] = set()
 
 _is_asking = ContextVar("is_asking", default=False)
 for _name in ("httpx", "httpcore.http11", "httpcore.http2"):  # they log addresses whole
@@ -37,6 +42,7 @@ for _name in ("httpx", "httpcore.http11", "httpcore.http2"):  # they log address
 class _Patience(Environment):
     download_timeout: float = Field(30, gt=0, le=3600)  # seconds of silence
     download_pause: float = Field(0.5, ge=0, le=_LONGEST_PAUSE)  # doubles with each retry
+    download_user_agent: str | None = Field(None, pattern="^[!-~]([ -~]*[!-~])?$")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,19 +52,31 @@ class Reply:
     problem: str | None = None  # why there is no usable answer
     may_pass: bool = False  # whether asking again can help
     retry_after: float = 0
+    text_kind: str | None = None  # set if the body is a page or a notice rather than data
+    text: str = ""  # what that says, without secrets
 
     @property
-    def is_web_page(self) -> bool:
-        opening = self.body[:_OPENING_BYTES].lstrip(b"\xef\xbb\xbf \t\r\n")
-        return bool(re.match(rb"(?is)(?=<).*<(!doctype html|html|head|body)", opening))
+    def says_moved(self) -> bool:
+        return answers.says_moved(self.text)
+
+    @property
+    def description(self) -> str:
+        opening = "sent" if self.status == 200 else f"answered {self.status}"
+        if not self.text_kind:
+            return opening
+        words = f" that says {answers.gist(self.text)!r}" if self.text else ""
+        return f"{opening}{'' if self.status == 200 else ' with'} {self.text_kind}{words}"
 
 
 class Site:
     """One publisher, or the mirror that replaces it."""
 
-    def __init__(self, client: httpx.Client, base: httpx.URL, is_mirror: bool, pause: float):
-        self._client, self._base = client, base
-        self.is_mirror, self.pause = is_mirror, pause
+    def __init__(self, client: httpx.Client, base: httpx.URL, setting: str, patience: _Patience):
+        self._client, self._agent = client, patience.download_user_agent
+        self._base = base.copy_with(userinfo=b"", fragment=None)
+        self._login = base64.b64encode(f"{base.username}:{base.password}".encode()).decode()
+        self.variable, self.pause = f"NGCFLOW_{setting.upper()}", patience.download_pause
+        self.is_mirror = getattr(patience, setting) is not None
 
     def address(self, path: str) -> str:
         """What messages and records show: no password, and no token from a mirror's query."""
@@ -69,7 +87,7 @@ class Site:
         path: str,
         *,
         accept: tuple[int, ...] = (404, 410),
-        web_page_is_an_answer: bool = False,
+        text_is_an_answer: bool = False,
         private: Mapping[str, str] | None = None,
         progress: Progress | None = None,
         opening_only: bool = False,
@@ -80,11 +98,13 @@ class Site:
             url = url.copy_merge_params(hidden)
 
         def attempt() -> Reply:
-            reply = self._attempt(url, progress, opening_only)
+            reply = self._read(self._attempt(url, progress, opening_only), private or {})
+            if reply.problem == _STALLED:
+                _wary_sites.add(self.address(""))
             if reply.problem or reply.status in accept:
                 return reply
             if reply.status != 200:
-                problem = f"the server answered {reply.status}"
+                problem = f"the server {reply.description}"
                 if reply.retry_after > _LONGEST_PAUSE:
                     problem += f" and asks to wait {reply.retry_after:.0f} seconds"
                     return Reply(problem=problem)
@@ -92,8 +112,9 @@ class Site:
                 return replace(reply, problem=problem, may_pass=may_pass)
             if not reply.body:
                 return Reply(problem="the server sent nothing", may_pass=True)
-            if reply.is_web_page and not web_page_is_an_answer:
-                return Reply(problem="the server sent a web page, not data", may_pass=True)
+            if reply.text_kind and not text_is_an_answer:
+                problem = f"in place of data, the server {reply.description}"
+                return replace(reply, problem=problem, may_pass=not reply.says_moved)
             return reply
 
         reply: Reply = Retrying(
@@ -104,8 +125,27 @@ class Site:
         )(attempt)
         if reply.problem:
             tries = f" ({_ATTEMPTS} attempts)" if reply.may_pass else ""
-            raise UnreachableError(f"Cannot download {self.address(path)}: {reply.problem}{tries}.")
+            advice = f" Set {self.variable} to the new address." if reply.says_moved else ""
+            if reply.problem == _STALLED:
+                advice = " NGCFLOW_DOWNLOAD_TIMEOUT or NGCFLOW_DOWNLOAD_USER_AGENT may help."
+            raise UnreachableError(
+                f"Cannot download {self.address(path)}: {reply.problem}{tries}.{advice}"
+            )
         return reply
+
+    def _read(self, reply: Reply, private: Mapping[str, str]) -> Reply:
+        is_page = answers.is_web_page(reply.body)
+        if not is_page and not answers.is_notice(reply.body):
+            return reply
+        # A server may repeat the request, credentials and all.
+        text = without_secrets(answers.text_of(reply.body), [self._login, *private.values()])
+        return replace(reply, text_kind="a web page" if is_page else "a notice", text=text)
+
+    def _headers(self) -> dict[str, str]:
+        if not self._agent and self.address("") in _wary_sites:
+            return {}
+        own = f"ngcflow/{version('ngcflow')} (Granger-causal networks)"
+        return {"User-Agent": self._agent or own}
 
     def _pause_after(self, state: RetryCallState) -> float:
         return max(self.pause * 2.0 ** (state.attempt_number - 1), _last_reply(state).retry_after)
@@ -113,10 +153,10 @@ class Site:
     def _attempt(self, url: httpx.URL, progress: Progress | None, opening_only: bool) -> Reply:
         asking = _is_asking.set(True)
         try:
-            with self._client.stream("GET", url) as response:
+            with self._client.stream("GET", url, headers=self._headers()) as response:
                 return self._receive(response, progress, opening_only)
         except httpx.TimeoutException:
-            return Reply(problem="the connection stalled", may_pass=True)
+            return Reply(problem=_STALLED, may_pass=True)
         except (httpx.ConnectError, httpx.ProxyError) as failure:
             if "CERTIFICATE" in str(failure):
                 return Reply(problem="its TLS certificate is not trusted (see SSL_CERT_FILE)")
@@ -147,7 +187,7 @@ class Site:
                 return too_large
             if time.monotonic() > deadline:
                 return Reply(problem="the transfer is too slow (see NGCFLOW_DOWNLOAD_TIMEOUT)")
-            if opening_only and len(body) >= _OPENING_BYTES:
+            if opening_only and len(body) >= _OPENING_BYTES and _is_data(bytes(body)):
                 break
             if progress and is_file and not body.startswith(b"<"):
                 name = response.url.path.rpartition("/")[2]
@@ -171,7 +211,6 @@ def connected(setting: str, publisher: str) -> Iterator[Site]:
     with suppress(ValueError, ImportError, OSError, httpx.InvalidURL):
         client = httpx.Client(
             auth=(base.username, base.password) if base.userinfo else None,
-            headers={"User-Agent": f"ngcflow/{version('ngcflow')} (Granger-causal networks)"},
             timeout=patience.download_timeout,
             follow_redirects=True,
             verify=_trusted_authorities(),
@@ -182,8 +221,11 @@ def connected(setting: str, publisher: str) -> Iterator[Site]:
             "SSL_CERT_FILE; a SOCKS proxy needs: pip install 'httpx[socks]'."
         )
     with client:
-        public = base.copy_with(userinfo=b"", fragment=None)
-        yield Site(client, public, mirror is not None, patience.download_pause)
+        yield Site(client, base, setting, patience)
+
+
+def _is_data(body: bytes) -> bool:
+    return not (answers.is_web_page(body) or answers.is_notice(body))
 
 
 def _patience() -> _Patience:

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ngc_engine import months
+from ngc_engine.environment import without_secrets
 from ngc_engine.errors import InputError, StoreError, UnreachableError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
@@ -34,9 +35,16 @@ class Dataset:
         return _among_versions(raw, vintages.official(self.name, raw.vintage))
 
     def from_store(self, label: str, vintages: Vintages) -> Fetched | None:
-        """The version added last, or the corrected one; None if it is absent or damaged."""
+        """The version added last, or the corrected one; None if it is absent or damaged.
+
+        One that is held back is given only if there is no other.
+        """
         versions = vintages.official(self.name, label)
-        chosen = max(reversed(versions), key=lambda raw: is_reissue(raw.name), default=None)
+        chosen = max(
+            reversed(versions),
+            key=lambda raw: (not vintages.is_held_back(raw), is_reissue(raw.name)),
+            default=None,
+        )
         return _among_versions(chosen, versions) if chosen and vintages.holds(chosen) else None
 
     def label_of(
@@ -54,7 +62,7 @@ class Dataset:
         stored = vintages.list(self.name) if vintages and reads_plainly else []
         labels = [raw.vintage for raw in stored if raw.sha256 == file.sha256]
         if not labels or expected not in (None, *labels):
-            labels = self.labels(file, options or Selection())
+            labels = self._read(file, options or Selection())
         if expected not in (None, *labels):
             raise InputError(
                 f"Cannot use {file.name} as {self.name} {expected}: its last row makes it vintage "
@@ -62,6 +70,17 @@ class Dataset:
             )
         named = label_in(file.name)
         return expected or (named if named and named in labels else labels[0])
+
+    def _read(self, file: Received, options: Selection) -> list[str]:
+        try:
+            return self.labels(file, options)
+        except InputError as failure:
+            if not is_web_address(file.address):
+                raise
+            advice = by_hand(self.name, label_in(file.name))
+            raise type(failure)(
+                f"{without_secrets(str(failure))} It came from {file.address}. {advice}"
+            ) from None
 
     def add(self, file: Received, label: str, vintages: Vintages, *, official: bool) -> RawFile:
         return vintages.add(
@@ -84,8 +103,19 @@ def as_latest(fetched: Fetched) -> Fetched:
     raw = fetched.inputs[0]
     if raw.vintage >= months.shifted(months.current(), -_USUAL_DELAY):
         return fetched
-    notice = f"The newest vintage on offer is {raw.vintage}; {raw.address} may be out of date."
-    return Fetched(inputs=fetched.inputs, notices=(*fetched.notices, notice))
+    return fetched.noting(
+        f"The newest vintage on offer is {raw.vintage}; {raw.address} may be out of date."
+    )
+
+
+def by_hand(dataset: str, label: str | None) -> str:
+    """How to go on when the publisher gives nothing usable."""
+    option = {"ons-cpi": "give it with --cpi-file, or ", "fred": ""}.get(
+        dataset, "give it with --file, or "
+    )
+    command = f"ngcflow vintages add FILE --source {dataset}"
+    named = f" --vintage {label}" if label else ""
+    return f"Try again later, or get a copy elsewhere and {option}store it: {command}{named}"
 
 
 @contextmanager
@@ -94,10 +124,7 @@ def offline_advice(dataset: str, label: str | None, vintages: Vintages | None) -
     try:
         yield
     except UnreachableError as failure:
-        advice = (
-            f"{failure} Try again later, or download the file elsewhere and run: "
-            f"ngcflow vintages add FILE --source {dataset}"
-        )
+        advice = f"{failure} {by_hand(dataset, label)}"
         if label is None:
             advice = f"The latest vintage of {dataset} could not be checked. {advice}"
             held = sorted({raw.vintage for raw in vintages.official(dataset)}) if vintages else []

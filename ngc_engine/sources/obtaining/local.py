@@ -51,9 +51,9 @@ def read_file(location: str | Path) -> Received:
 
 
 def label_in(name: str) -> str | None:
-    """The vintage in a name such as 2015-01.csv, FRED-MD_2024m03.csv or 2026-rev-08-md.csv."""
-    match = re.search(r"(?i)(?<!\d)(\d{4})(?:-rev-|[-_m])(0[1-9]|1[0-2])(?!\d)", name)
-    return f"{match[1]}-{match[2]}" if match else None
+    """The vintage in a name such as 2015-01.csv, FRED-QD_2019m3.csv or 2026-rev-08-md.csv."""
+    match = re.search(r"(?i)(?<!\d)(\d{4})(?:-rev-|[-_m])(0[1-9]|1[0-2]|(?<=m)[1-9])(?!\d)", name)
+    return f"{match[1]}-{match[2]:0>2}" if match else None
 
 
 def is_reissue(name: str) -> bool:

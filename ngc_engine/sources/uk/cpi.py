@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ngc_engine.errors import InputError, UnreachableError
 from ngc_engine.settings import Selection
-from ngc_engine.sources.obtaining.keeping import Dataset, restore_file
+from ngc_engine.sources.obtaining.keeping import Dataset, by_hand, restore_file
 from ngc_engine.sources.obtaining.local import Received, read_file
 from ngc_engine.sources.protocol import Access
 from ngc_engine.store.provenance import Fetched, RawFile
@@ -32,10 +32,7 @@ def fetch(
     try:
         file = read_file(settings.cpi_file) if settings.cpi_file else next(_offers(access))
     except UnreachableError as failure:
-        raise UnreachableError(
-            f"{failure} Try again later, or download it elsewhere and use --cpi-file, or run: "
-            f"ngcflow vintages add FILE --source {DATASET.name}"
-        ) from None
+        raise UnreachableError(f"{failure} {by_hand(DATASET.name, None)}") from None
     label = DATASET.label_of(file, None, vintages, settings)
     check_reach(file.name, label, month)
     if settings.cpi_file:

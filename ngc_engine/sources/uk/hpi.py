@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 from ngc_engine import months
-from ngc_engine.errors import NotPublishedError, UnreachableError
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.obtaining.keeping import (
     Dataset,
@@ -28,7 +27,7 @@ from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
 if TYPE_CHECKING:
-    from ngc_engine.sources.obtaining.download import Site
+    from ngc_engine.sources.obtaining.search import Search
 
 OPTIONS = (
     (PANEL_OPTIONS - {"series", "codes"})
@@ -43,7 +42,42 @@ _ABSENT = (403, 404, 410)
 
 
 def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    prices = _fetch_prices(settings, vintages, access.progress)
+    if settings.file:
+        prices = DATASET.from_file(settings.file, settings, vintages)
+    elif (label := requested_label(settings)) and (stored := DATASET.from_store(label, vintages)):
+        prices = stored
+    else:
+        return download(settings, vintages, access)
+    return _with_cpi(prices, settings, vintages, access)
+
+
+def download(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+    label = requested_label(settings)
+    with offline_advice(DATASET.name, label, vintages), _searching(access.progress) as search:
+        if label is None:
+            prices = as_latest(DATASET.from_publisher(*_newest(search), vintages))
+        elif file := next(_offers(search, label), None):
+            prices = DATASET.from_publisher(file, label, vintages)
+        else:
+            raise search.not_found(
+                f"uk-hpi {label}",
+                f"A vintage appears two months after its label, and the first is {FIRST_VINTAGE}. "
+                "Choose another, or --vintage latest.",
+            )
+    return _with_cpi(prices.noting(*search.notices()), settings, vintages, access)
+
+
+def latest_vintage() -> str:
+    with offline_advice(DATASET.name, None, None), _searching(None) as search:
+        return _newest(search, opening_only=True)[1]
+
+
+def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
+    with _searching(access.progress) as search:
+        restore_file(raw, vintages, _offers(search, months.checked(raw.vintage)))
+
+
+def _with_cpi(prices: Fetched, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
     label = prices.inputs[0].vintage
     is_latest = settings.vintage == "latest" and not settings.file
     last_month = min(settings.end or label, label)
@@ -51,56 +85,23 @@ def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
     return Fetched(inputs=prices.inputs + cpi.inputs, notices=prices.notices + cpi.notices)
 
 
-def latest_vintage() -> str:
-    with offline_advice(DATASET.name, None, None), _connected() as site:
-        return _newest(site, opening_only=True)[1]
+def _searching(progress: Progress | None) -> AbstractContextManager[Search]:
+    from ngc_engine.sources.obtaining.search import searching  # a stored vintage needs no httpx
+
+    return searching("uk_hpi_url", _BASE, _ABSENT, progress)
 
 
-def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
-    with _connected() as site:
-        restore_file(raw, vintages, _offers(site, months.checked(raw.vintage), access.progress))
+def _offers(search: Search, label: str, *, opening_only: bool = False) -> Iterator[Received]:
+    for layout in _LAYOUTS:
+        if file := search.file(layout.format(label), opening_only=opening_only):
+            yield file
 
 
-def _fetch_prices(settings: Settings, vintages: Vintages, progress: Progress | None) -> Fetched:
-    if settings.file:
-        return DATASET.from_file(settings.file, settings, vintages)
-    label = requested_label(settings)
-    if label and (stored := DATASET.from_store(label, vintages)):
-        return stored
-    with offline_advice(DATASET.name, label, vintages), _connected() as site:
-        if label is None:
-            return as_latest(DATASET.from_publisher(*_newest(site, progress), vintages))
-        for file in _offers(site, label, progress):
-            return DATASET.from_publisher(file, label, vintages)
-        raise NotPublishedError(
-            f"uk-hpi {label} is not published at {site.address(_LAYOUTS[0].format(label))}. A "
-            f"vintage appears two months after its label, and the first is {FIRST_VINTAGE}. "
-            "Choose another, or --vintage latest."
-        )
-
-
-def _connected() -> AbstractContextManager[Site]:
-    from ngc_engine.sources.obtaining.download import connected  # a stored vintage needs no httpx
-
-    return connected("uk_hpi_url", _BASE)
-
-
-def _offers(
-    site: Site, label: str, progress: Progress | None, *, opening_only: bool = False
-) -> Iterator[Received]:
-    for name in (layout.format(label) for layout in _LAYOUTS):
-        reply = site.get(name, accept=_ABSENT, progress=progress, opening_only=opening_only)
-        if reply.status == 200:
-            yield Received(reply.body, name, site.address(name))
-
-
-def _newest(
-    site: Site, progress: Progress | None = None, *, opening_only: bool = False
-) -> tuple[Received, str]:
-    for label in months.recent(FIRST_VINTAGE, is_mirror=site.is_mirror):
-        for file in _offers(site, label, progress, opening_only=opening_only):
+def _newest(search: Search, *, opening_only: bool = False) -> tuple[Received, str]:
+    for label in months.recent(FIRST_VINTAGE, is_mirror=search.site.is_mirror):
+        for file in _offers(search, label, opening_only=opening_only):
             return file, label
-    raise UnreachableError(f"{site.address('')} denies having any recent vintage.")
+    raise search.nothing_recent()
 
 
 def _labels(file: Received, options: Selection) -> list[str]:
