@@ -8,11 +8,7 @@ from ngcflow.cli.options import AsJson
 from ngcflow.cli.printing import print_json, print_list, say
 from ngcflow.cli.run import run_record
 from ngcflow.cli.running import running_flows
-
-Config = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="The settings file. Default: ngcflow.toml in the store."),
-]
+from ngcflow.cli.status import Config, status
 
 
 def update(
@@ -22,14 +18,23 @@ def update(
     ] = None,
     config: Config = None,
     accept: Annotated[
-        bool, typer.Option("--accept", help="Publish a release that fails the checks.")
+        bool,
+        typer.Option(
+            "--accept", help="Publish although the checks fail: --vintage, or else all that is new."
+        ),
+    ] = False,
+    vintage: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="Deal with this month alone.")
+    ] = None,
+    dismiss: Annotated[
+        bool, typer.Option("--dismiss", help="Do without --vintage: stop trying and reporting it.")
     ] = False,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="Publish under this folder.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Publish the vintages that have appeared since the last update."""
+    """Publish the vintages that have appeared since the last update, and fill the gaps."""
     from ngcflow.flows.configuration import monthly_sources
 
     chosen, failure = monthly_sources(sources or ()), None
@@ -38,7 +43,7 @@ def update(
         from ngcflow.flows.update import UpdateError, update_flow
 
         try:
-            updates = update_flow(chosen, config, accept, out)
+            updates = update_flow(chosen, config, accept, out, vintage, dismiss)
         except UpdateError as failed:
             updates, failure = failed.updates, failed
     if as_json:
@@ -50,6 +55,7 @@ def update(
             change = run.change()
             lines += [f"Published {summary.headline(run.manifest)}", f"Files: {run.folder}"]
             lines += change.summary() if change else []
+        lines += [f"Open gaps: {', '.join(each.gaps)}."] if each.gaps else []
         print_list(each.source, lines)
     if failure:
         raise failure
@@ -73,4 +79,4 @@ def serve(
     service.serve(port, config, announce)
 
 
-COMMANDS = (update, serve)
+COMMANDS = (update, status, serve)

@@ -25,7 +25,7 @@ def print_list(title: str, lines: Iterable[str], style: str = "") -> None:
     if items := list(lines):
         say(f"\n{title}", "bold")
         for item in items:
-            say(f"  - {item}", style)
+            say(f"  - {item}".replace("\n", "\n    "), style)
 
 
 def print_table(rows: Sequence[Mapping[str, object]], title: str = "") -> None:

@@ -25,11 +25,14 @@ def list_vintages(
     as_json: AsJson = False,
 ) -> None:
     """List the stored raw files."""
-    files = _store().list(source)
+    store = _store()
+    files = [(raw, store.is_held_back(raw)) for raw in store.list(source)]
     if as_json:
-        print_json({"vintages": [raw.model_dump() for raw in files]})
+        print_json({"vintages": [raw.model_dump() | {"held_back": held} for raw, held in files]})
+    elif any(held for _, held in files):
+        print_table([_row(raw) | {"held back": "yes" if held else ""} for raw, held in files])
     elif files:
-        print_table([_row(raw) for raw in files])
+        print_table([_row(raw) for raw, _ in files])
     else:
         say(f"No vintages{f' of {source}' if source else ''} are stored yet.")
 

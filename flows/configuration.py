@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from pydantic import Field
+
 from ngc_engine.environment import expanded, store_home
 from ngc_engine.errors import InputError
-from ngc_engine.settings import Settings, validated
+from ngc_engine.settings import Frozen, Settings, validated
 from ngcflow.tasks.execution import Execution
 
 MonthlySource = Literal["fred-md", "fred-qd", "uk-hpi"]
@@ -23,9 +25,15 @@ _TABLES = ("all", *MONTHLY_SOURCES, "schedules")
 _CHOSEN_BY_UPDATE = ("source", "vintage", "file", "cpi_file")
 
 
+class _Retrying(Frozen):
+    # About a month of the default schedules.
+    gap_attempts: int = Field(100, ge=1, description="How many updates try to fill a gap.")
+
+
 @dataclass(frozen=True)
 class Configuration:
     execution: Execution
+    gap_attempts: int
     settings: dict[MonthlySource, Settings]
     schedules: dict[MonthlySource, str]  # cron, in UTC; also the sources that update by default
 
@@ -56,12 +64,16 @@ def read_configuration(name: str | None = None) -> Configuration:
 
 def _understood(content: dict[str, Any], folder: Path) -> Configuration:
     tables = {name: content.pop(name, {}) for name in _TABLES}
+    content, top = _as_fields(content), [*Execution.model_fields, *_Retrying.model_fields]
     misplaced = [name for name, table in tables.items() if not isinstance(table, dict)]
-    if misplaced := misplaced + [name for name in content if name not in Execution.model_fields]:
+    if misplaced := misplaced + [name for name in content if name not in top]:
         raise InputError(
-            f"{misplaced[0]} has no meaning here. Put {', '.join(Execution.model_fields)} at the "
+            f"{misplaced[0]} has no meaning here. Put {', '.join(top)} at the "
             f"top, and the rest under {', '.join(f'[{name}]' for name in _TABLES)}."
         )
+    retrying = validated(
+        _Retrying, {n: content.pop(n) for n in _Retrying.model_fields if n in content}
+    )
     execution = validated(Execution, content)
     if execution.out:  # a service's working folder is not one that its operator thinks of
         out = folder / expanded(execution.out)
@@ -70,7 +82,9 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
         source: _settings(source, _as_fields(tables["all"]) | _as_fields(tables[source]))
         for source in MONTHLY_SOURCES
     }
-    return Configuration(execution, settings, _schedules(tables["schedules"]))
+    return Configuration(
+        execution, retrying.gap_attempts, settings, _schedules(tables["schedules"])
+    )
 
 
 def _as_fields(table: Mapping[str, Any]) -> dict[str, Any]:

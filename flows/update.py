@@ -1,44 +1,32 @@
-"""The scheduled job: publish every vintage that has appeared since the last one."""
+"""The scheduled job: publish every vintage that has appeared, been repaired or been re-issued."""
 
-import logging
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 from prefect import flow
 from prefect.states import Failed
 
 from ngc_engine import months
-from ngc_engine.errors import InputError, NgcflowError, NotPublishedError, StoreError
+from ngc_engine.errors import InputError, NgcflowError
 from ngc_engine.phrases import counted
-from ngc_engine.runs.continuity import continued
-from ngc_engine.runs.identity import differing_choices
-from ngc_engine.runs.manifest import Manifest
+from ngc_engine.publishing.plan import Request, Update
+from ngc_engine.publishing.remedies import Remedies
+from ngc_engine.publishing.series import Series
+from ngc_engine.publishing.updating import Updater
 from ngc_engine.runs.release_checks import Finding
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.summary import repair_notice
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
+from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.provenance import Fetched
 from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.estimation import analyse
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.fetching import fetch, restore
-from ngcflow.tasks.publishing import record_change
-from ngcflow.tasks.releases import announce, promote, validate_release
+from ngcflow.tasks.fetching import fetch_release, restore
+from ngcflow.tasks.progress import report_progress
+from ngcflow.tasks.releases import announce_published, announce_rejected, validate_release
 from ngcflow.tasks.steps import parallel_steps
-
-
-@dataclass
-class Update:
-    """What happened to one source."""
-
-    source: str
-    published: list[Run] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
 
 
 class UpdateError(NgcflowError):
@@ -58,29 +46,36 @@ def update_flow(
     config: str | None = None,
     accept: bool = False,
     out: str | None = None,
+    vintage: str | None = None,
+    dismiss: bool = False,
 ) -> Any:
-    """Publish the vintages that have appeared since the last update.
+    """Publish the vintages that have appeared since the last update, and fill the gaps.
 
     Args:
         sources: The sources to update. If empty, those that have a schedule.
         config: The settings file. If empty, ngcflow.toml in the store.
         accept: Publish a release even if it fails the checks against the previous one.
         out: Publish under this folder instead of the configured one.
+        vintage: Deal with this month alone, as YYYY-MM.
+        dismiss: Stop trying that month, and stop counting it as a problem.
     """
     configuration = read_configuration(config)
     execution = configuration.execution.model_copy(update={"out": out} if out else {})
-    if not (sources or configuration.schedules):
-        raise InputError("No source has a schedule. Name one, as in: ngcflow update fred-md")
-    updates = []
-    for source in dict.fromkeys(sources or configuration.schedules):
-        updates.append(update := Update(source))
-        try:
-            _Updater(update, configuration.settings[source], execution, accept).run()
-        except NgcflowError as failure:
-            update.failures.append(str(failure))
-        except Exception as failure:  # not even a defect may hold up the next source
-            logging.getLogger("prefect.ngcflow").exception("Updating %s failed.", source)
-            update.failures.append(f"Unexpected {type(failure).__name__}: {failure}")
+    chosen = list(dict.fromkeys(sources or configuration.schedules))
+    if not chosen:
+        example = Remedies("fred-md", config, out).command()
+        raise InputError(f"No source has a schedule. Name one, as in: {example}")
+    if vintage and len(chosen) > 1:
+        raise InputError("--vintage belongs to one source. Name it.")
+    if dismiss and (accept or not vintage):
+        raise InputError("--dismiss needs --vintage YYYY-MM, and does not go with --accept.")
+    named = months.checked(vintage) if vintage else None
+    workspace, updates = Workspace.current(execution.out), []
+    for source in chosen:
+        remedies = Remedies(source, config, out)
+        request = Request(remedies, configuration.gap_attempts, named, accept, dismiss)
+        settings, tasks = configuration.settings[source], _Tasks(workspace, execution)
+        updates.append(update := Updater(Series(workspace, source), settings, request, tasks).run())
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
         show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
     if any(update.failures for update in updates):
@@ -89,99 +84,34 @@ def update_flow(
     return updates
 
 
-@dataclass
-class _Updater:
-    record: Update
-    settings: Settings
+@dataclass(frozen=True)
+class _Tasks:
+    workspace: Workspace
     execution: Execution
-    accept: bool
 
-    @cached_property
-    def _workspace(self) -> Workspace:
-        return Workspace.current(self.execution.out)
+    def fetch(self, settings: Settings, *, stored: bool) -> Fetched:
+        return fetch_release(settings, self.workspace.vintages, stored)
 
-    def run(self) -> None:
-        source, site, record = self.settings.source, self._workspace.site, self.record
-        current = site.latest(source)
-        if current is None and site.latest_id(source):
-            record.notices.append("The latest run is gone or unreadable, so updates start afresh.")
-        if current:
-            self.settings, kept = continued(self.settings, current.manifest.settings)
-            record.notices += kept
-        try:
-            newest = fetch(self.settings, self._workspace.vintages)
-        except InputError as failure:  # the months before a faulty file can still be caught up
-            record.failures.append(str(failure))
-            self._catch_up(current, registry.latest_vintage(source))
-            return
-        if current and not _supersedes(newest, current):
-            self._keep(current)
-        else:
-            self._release(newest, self._catch_up(current, newest.inputs[0].vintage))
+    def restore(self, inputs: Inputs) -> list[str]:
+        return restore(inputs, self.workspace.vintages)
 
-    def _keep(self, current: Run) -> None:
-        manifest, notices = current.manifest, self.record.notices
-        notices.append(f"No new vintage; {manifest.vintage} is still the latest.")
-        if changed := differing_choices(manifest.settings, self.settings):
-            notices.append(f"The new {', '.join(changed)} will apply from the next vintage.")
-        if faulty := current.faulty_files():
-            self._publish(Fetched(inputs=manifest.inputs), manifest.settings, None)
-            notices.append(repair_notice(faulty))
+    def check(self, inputs: Inputs, previous: Inputs, settings: Settings) -> list[Finding]:
+        return validate_release(inputs, previous, settings, self.workspace.vintages)
 
-    def _catch_up(self, current: Run | None, newest: str) -> Run | None:
-        """Publish the months in between. A bad one must not hold up the later ones for ever."""
-        for vintage in months.between(current.manifest.vintage, newest)[1:-1] if current else []:
-            try:
-                fetched = fetch(self._settings_for(vintage), self._workspace.vintages)
-                current = self._release(fetched, current)
-            except NotPublishedError:
-                self.record.notices.append(f"The publisher has no vintage {vintage}.")
-            except InputError as failure:
-                self.record.failures.append(
-                    f"{failure}\nUpdates do not return to {vintage} once a later vintage is out. "
-                    f"To fill the gap: ngcflow run {self.settings.source} --vintage {vintage}"
-                )
-        return current
-
-    def _release(self, fetched: Fetched, previous: Run | None) -> Run:
-        settings = self._settings_for(fetched.inputs[0].vintage)
-        self.record.notices += fetched.notices
-        if previous:
-            self._validate(fetched, settings, previous.manifest)
-        return self._publish(fetched, settings, previous)
-
-    def _validate(self, fetched: Fetched, settings: Settings, previous: Manifest) -> None:
-        vintage, vintages = settings.vintage, self._workspace.vintages
-        try:
-            self.record.notices += restore(previous.inputs, vintages)
-            findings = validate_release(fetched.inputs, previous.inputs, settings, vintages)
-        except (StoreError, InputError) as failure:
-            findings = [Finding(f"The two cannot be compared. {failure}", blocks=True)]
-        if not self.accept and (reasons := [each.text for each in findings if each.blocks]):
-            announce("release.rejected", settings.source, {"vintage": vintage, "reasons": reasons})
-            raise InputError(
-                f"Vintage {vintage} fails the checks against {previous.vintage}. "
-                f"{' '.join(reasons)}\n"
-                f"If the release is right, run: ngcflow update {settings.source} --accept"
-            )
-        self.record.notices += [f"Vintage {vintage}. {finding.text}" for finding in findings]
-
-    def _publish(self, fetched: Fetched, settings: Settings, previous: Run | None) -> Run:
-        with parallel_steps(self._workspace.cache, self.execution) as steps:
-            run = analyse(steps, self._workspace, fetched.inputs, settings)
-        # A re-issue keeps its comparison with the month before.
-        if previous and previous.manifest.vintage < run.manifest.vintage:
-            run = record_change(run, previous)
-        promote(run, self._workspace.site)
-        show_run(run, fetched.notices)
-        self.record.published.append(run)
+    def publish(self, inputs: Inputs, settings: Settings) -> Run:
+        """Every month's run comes from here, be it new, a gap, a re-issue or a repair."""
+        label = f"{settings.source} {inputs[0].vintage}"
+        report_progress(label, 0, 1)
+        run = self.workspace.site.equivalent(inputs, settings)
+        if run is None:
+            with parallel_steps(self.workspace.cache, self.execution) as steps:
+                run = analyse(steps, self.workspace, inputs, settings)
+        report_progress(label, 1, 1)
         return run
 
-    def _settings_for(self, vintage: str) -> Settings:
-        return self.settings.model_copy(update={"vintage": vintage})
+    def announce_published(self, run: Run) -> None:
+        announce_published(run)
+        show_run(run)
 
-
-def _supersedes(fetched: Fetched, current: Run) -> bool:
-    # Only the first input counts: the CPI gains a month without changing the prices' window.
-    old, new = current.manifest.inputs[0], fetched.inputs[0]
-    return new.vintage >= old.vintage and new.sha256 != old.sha256
+    def announce_rejected(self, settings: Settings, reasons: list[str]) -> None:
+        announce_rejected(settings.source, settings.vintage, reasons)

@@ -24,7 +24,11 @@ def shifted(label: str, months: int) -> str:
 
 def between(first: str, last: str) -> list[str]:
     """Every month from `first` to `last`, both included."""
-    return [shifted(first, step) for step in range(_count(last) - _count(first) + 1)]
+    return [shifted(first, step) for step in range(elapsed(first, last) + 1)]
+
+
+def elapsed(first: str, last: str) -> int:
+    return _count(last) - _count(first)
 
 
 def recent(first: str, *, is_mirror: bool) -> list[str]:

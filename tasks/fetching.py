@@ -5,6 +5,8 @@ import os
 from prefect.blocks.system import Secret
 
 from ngc_engine.errors import NgcflowError, StoreError
+from ngc_engine.publishing.screening import screened
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched, RawFile
@@ -17,7 +19,13 @@ API_KEY_BLOCK = "fred-api-key"
 
 @plain_task
 def fetch(settings: Settings, vintages: Vintages) -> Fetched:
-    return registry.fetch(settings, vintages, progress=_report_download, api_key=_api_key)
+    fetched = registry.fetch(settings, vintages, progress=_report_download, api_key=_api_key)
+    return screened(fetched, Workspace.current())
+
+
+@plain_task
+def fetch_release(settings: Settings, vintages: Vintages, stored: bool) -> Fetched:
+    return registry.candidate(settings, vintages, stored=stored, progress=_report_download)
 
 
 @plain_task

@@ -1,6 +1,7 @@
 """Tasks that turn a network into a published run."""
 
-from ngc_engine.publishing.folders import attach, write_run
+from ngc_engine.publishing import diffs
+from ngc_engine.publishing.folders import write_run
 from ngc_engine.runs.comparison import Analysis, compare
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
@@ -16,16 +17,10 @@ def publish(analysis: Analysis, workspace: Workspace) -> Run:
         if existing.is_whole():  # another process has just finished the same run
             return existing
         change, calibration = existing.change(), existing.calibration()
-    if change is None and (previous := site.previous(manifest)):
+    if change is None and (previous := site.previous(manifest, workspace.vintages)):
         change = compare(Analysis.of(previous), analysis)
     folder = site.root / manifest.source / manifest.run_id
     return write_run(folder, manifest, analysis.network, analysis.panel, change, calibration)
 
 
-@plain_task
-def record_change(run: Run, previous: Run) -> Run:
-    """Make `previous` the run that this one's report is compared with."""
-    known = run.change()
-    if not previous.is_whole() or (known and known.before == previous.manifest.run_id):
-        return run
-    return attach(run, change=compare(Analysis.of(previous), Analysis.of(run)))
+record_change = plain_task(diffs.record_change)

@@ -1,13 +1,12 @@
 """Tasks that decide on a new release, and announce what became of it."""
 
+from uuid import NAMESPACE_URL, UUID, uuid5
+
 from prefect.events import emit_event
 
-from ngc_engine.publishing.indexing import refresh_index
-from ngc_engine.runs.release_checks import Finding, check_release
+from ngc_engine.runs.release_checks import Finding, check_files
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.site import Site
 from ngc_engine.settings import Settings
-from ngc_engine.sources import preparing
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
 from ngcflow.tasks.plain import plain_task
@@ -17,20 +16,28 @@ from ngcflow.tasks.plain import plain_task
 def validate_release(
     inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
 ) -> list[Finding]:
-    before, after = (preparing.levels(files, settings, vintages) for files in (previous, inputs))
-    return check_release(before, after)
+    return check_files(inputs, previous, settings, vintages)
 
 
-@plain_task
-def promote(run: Run, site: Site) -> None:
+def announce_published(run: Run) -> None:
     manifest = run.manifest
-    site.move_latest(manifest)
-    edges = manifest.findings.headline.edges
-    payload = {"run_id": manifest.run_id, "path": str(run.folder), "edges": edges}
-    announce("network.published", manifest.source, {"vintage": manifest.vintage, **payload})
-    refresh_index(site, manifest.source)
+    payload: dict[str, object] = {
+        "vintage": manifest.vintage,
+        "run_id": manifest.run_id,
+        "path": str(run.folder),
+        "edges": manifest.findings.headline.edges,
+    }
+    # An update that resumes a killed one may say it again, so the event's id stays the same.
+    identity = uuid5(NAMESPACE_URL, f"{run.folder.as_uri()}#{manifest.created}")
+    _announce("network.published", manifest.source, payload, identity)
 
 
-def announce(event: str, source: str, payload: dict[str, object]) -> None:
+def announce_rejected(source: str, vintage: str, reasons: list[str]) -> None:
+    _announce("release.rejected", source, {"vintage": vintage, "reasons": reasons})
+
+
+def _announce(
+    event: str, source: str, payload: dict[str, object], identity: UUID | None = None
+) -> None:
     resource = {"prefect.resource.id": f"ngcflow.source.{source}", "prefect.resource.name": source}
-    emit_event(f"ngcflow.{event}", resource, payload=payload)
+    emit_event(f"ngcflow.{event}", resource, payload=payload, id=identity)

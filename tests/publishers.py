@@ -158,6 +158,7 @@ class Publisher:
 
     def __init__(self, tls=None):
         self.files = {}
+        self.refused = set()  # paths that answer 403
         self.api_series = {}
         self.requests = []  # paths, in order
         self.queries = []
@@ -224,6 +225,8 @@ class Publisher:
         return path
 
     def _answer(self, path, query):
+        if path in self.refused:
+            return 403, HTML
         if path in self.files:
             return 200, self.files[path]
         if path.startswith("/api/"):

@@ -1,6 +1,6 @@
 """The index pages, which make an output folder a static site."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from ngc_engine.runs import summary
 from ngc_engine.runs.identity import analysis_choices
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import Settings
+from ngc_engine.store.ledger import Ledger
 
 _MOST_LINKS = 200
 _MOST_VINTAGES = 60
@@ -21,8 +22,11 @@ def render_index(
     latest_id: str | None,
     persistence: pd.DataFrame | None,
     like: Manifest | None = None,
+    ledger: Ledger | None = None,
+    held_back: Collection[str] = (),
 ) -> str:
     """One source's runs, newest first, and the links that recur in those analysed `like` one."""
+    ledger = ledger or Ledger()
     featured = next((run for run in manifests if run.run_id == latest_id), manifests[0])
     return render(
         "index.html",
@@ -32,13 +36,18 @@ def render_index(
         runs=[(manifest, _own_choices(manifest)) for manifest in manifests],
         featured=featured,
         latest_id=latest_id,
+        # The reasons stay off a page that may be public: they hold paths and mirrors' addresses.
+        gaps=ledger.gaps,
+        reissues=[m for m in ledger.problems if m in ledger.published],
+        held_back=held_back,
         persistence=None if persistence is None else _persistence(persistence),
     )
 
 
-def render_home(newest: Mapping[str, Manifest]) -> str:
+def render_home(newest: Mapping[str, Manifest], ledgers: Mapping[str, Ledger] | None = None) -> str:
     sources = [(name, summary.source_title(newest[name]), newest[name]) for name in sorted(newest)]
-    return render("home.html", sources=sources)
+    gaps = {name: list(ledger.gaps) for name, ledger in (ledgers or {}).items()}
+    return render("home.html", sources=sources, gaps=gaps)
 
 
 def _own_choices(manifest: Manifest) -> list[str]:

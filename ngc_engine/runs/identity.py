@@ -14,6 +14,10 @@ from ngc_engine.store.versions import code_version
 _WHEREABOUTS = {"source", "vintage", "file", "cpi_file"}
 
 
+def all_choices(settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", exclude=_WHEREABOUTS)
+
+
 def analysis_choices(settings: Settings) -> dict[str, Any]:
     """The settings that must agree for one vintage to be compared with the next."""
     return settings.model_dump(mode="json", exclude=_WHEREABOUTS | Scope.model_fields.keys())
@@ -25,6 +29,5 @@ def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str,
 
 
 def run_id(settings: Settings, inputs: Sequence[RawFile]) -> str:
-    chosen = settings.model_dump(mode="json", exclude=_WHEREABOUTS)
-    key = content_key([raw.sha256 for raw in inputs], chosen, code_version())
+    key = content_key([raw.sha256 for raw in inputs], all_choices(settings), code_version())
     return "-".join([source_name(settings), *re.findall(r"\w+", inputs[0].vintage), key[:10]])

@@ -6,6 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.phrases import counted, listing
+from ngc_engine.settings import Settings
+from ngc_engine.sources import preparing
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.vintages import Vintages
 
 # No positive FRED-MD series has moved more than 13-fold in a month; new units mean 100 or more.
 _JUMP = 50
@@ -21,11 +25,24 @@ class Finding:
     blocks: bool  # whether the release waits for a person to accept it
 
 
-def check_release(before: pd.DataFrame, after: pd.DataFrame) -> list[Finding]:
-    """Both hold whole histories as published, with dates in rows."""
+def check_files(
+    inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
+) -> list[Finding]:
+    before, after = (preparing.levels(files, settings, vintages) for files in (previous, inputs))
+    return check_release(before, after, preparing.periods_in_use(before.index, settings))
+
+
+def check_release(
+    before: pd.DataFrame, after: pd.DataFrame, window: pd.Index | None = None
+) -> list[Finding]:
+    """Both hold whole histories as published, with dates in rows.
+
+    Only values that are lost within `window`, the dates in use, can hold the release back.
+    """
     shared = before.columns.intersection(after.columns)
     old, new = before[shared], after[shared]
-    return [*_membership(before, after), *_lost_history(old, new), *_units(old, new)]
+    lost = _lost_history(old, new, old.index if window is None else window)
+    return [*_membership(before, after), *lost, *_units(old, new)]
 
 
 def _membership(before: pd.DataFrame, after: pd.DataFrame) -> list[Finding]:
@@ -37,7 +54,7 @@ def _membership(before: pd.DataFrame, after: pd.DataFrame) -> list[Finding]:
     return findings
 
 
-def _lost_history(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
+def _lost_history(old: pd.DataFrame, new: pd.DataFrame, window: pd.Index) -> list[Finding]:
     lost = old.notna() & new.reindex(old.index).isna()
     counts = lost.sum().sort_values(ascending=False, kind="stable")
     if not counts.any():
@@ -47,10 +64,13 @@ def _lost_history(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
         f"Lost history: {counted(counts.sum(), 'value')} from {dates[0]:%Y-%m} to "
         f"{dates[-1]:%Y-%m}, in {listing(counts.index[counts > 0])}."
     )
+    held, missed = old.loc[window].count(), lost.loc[window].sum()
+    if not missed.any():
+        return [Finding(f"{text} None is in the window in use.", False)]
     blocks = (
-        counts.sum() > _TOLERATED_LOSS * old.count().sum()
-        or (lost.sum() > _TOLERATED_LOSS_OF_ONE * old.count()).any()
-        or new.index[-1] < old.index[-1]
+        missed.sum() > _TOLERATED_LOSS * held.sum()
+        or (missed > _TOLERATED_LOSS_OF_ONE * held).any()
+        or new.index[-1] < window[-1]
     )
     return [Finding(text, bool(blocks))]
 

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from ngc_engine.environment import is_windows
 from ngc_engine.errors import InputError, NgcflowError, StoreError
-from ngc_engine.runs.identity import analysis_choices, run_id
+from ngc_engine.runs.identity import all_choices, analysis_choices, run_id
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.registry import source_name
 from ngc_engine.store.files import PARTIAL_PREFIX, staged
+from ngc_engine.store.vintages import Vintages
 
 LATEST = "latest"
 
@@ -45,8 +46,21 @@ class Site:
         """The run of these very files and settings, by this code."""
         return self.published(source_name(settings), run_id(settings, inputs))
 
-    def previous(self, manifest: Manifest) -> Run | None:
-        alike = vintages_like(manifest, self.runs(manifest.source))
+    def equivalent(self, inputs: Inputs, settings: Settings) -> Run | None:
+        """A whole run of these very files and settings, by any version of the code."""
+        source, hashes = source_name(settings), [raw.sha256 for raw in inputs]
+        for folder in self.folders(source):
+            is_of_vintage = folder.name.startswith(f"{source}-{inputs[0].vintage}-")
+            if is_of_vintage and (run := self.published(source, folder.name)):
+                same_files = [raw.sha256 for raw in run.manifest.inputs] == hashes
+                same_choices = all_choices(run.manifest.settings) == all_choices(settings)
+                if same_files and same_choices and run.is_whole():
+                    return run
+        return None
+
+    def previous(self, manifest: Manifest, vintages: Vintages) -> Run | None:
+        runs = [r for r in self.runs(manifest.source) if not is_held_back(r.manifest, vintages)]
+        alike = vintages_like(manifest, runs)
         earlier = [run for run in alike if run.manifest.vintage < manifest.vintage]
         return next((run for run in reversed(earlier) if run.is_whole()), None)
 
@@ -82,6 +96,11 @@ class Site:
             pointer.write_text(manifest.run_id)
             if is_windows() and path.is_symlink():
                 path.unlink()
+
+
+def is_held_back(manifest: Manifest, vintages: Vintages) -> bool:
+    """Whether a run was made from a file that an update has held back."""
+    return vintages.is_held_back(manifest.inputs[0])
 
 
 def vintages_like(manifest: Manifest, runs: list[Run]) -> list[Run]:

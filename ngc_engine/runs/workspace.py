@@ -33,6 +33,13 @@ class Workspace:
     def cache(self) -> Path:
         return self.home / "cache"
 
+    @property
+    def ledgers(self) -> Path:
+        """Where updates keep their records of this output folder."""
+        is_own = self.site.root.resolve() == _own_site(self.home).root.resolve()
+        key = "runs" if is_own else content_key(str(self.site.root.resolve()))[:16]
+        return self.home / "updates" / key
+
     def remember_site(self) -> None:
         """Note the output folder, so that its runs are found by id."""
         if self.site not in Workspace(self.home, _own_site(self.home)).sites():

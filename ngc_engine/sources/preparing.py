@@ -7,6 +7,7 @@ import pandas as pd
 from ngc_engine.arrays import Floats
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.seasonal import SeasonalJob, adjust
+from ngc_engine.panel.transform import PERIODS_LOST
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.builtin import sample_panel, simulated_panel
 from ngc_engine.sources.fred import database_panel, series_panel
@@ -15,6 +16,8 @@ from ngc_engine.sources.table import panel as table
 from ngc_engine.sources.uk import panel as uk
 from ngc_engine.steps import Ref, Steps, only
 from ngc_engine.store.vintages import Vintages
+
+_DIFFERENCES = max(PERIODS_LOST.values())
 
 
 class _Preparer(Protocol):
@@ -38,6 +41,20 @@ def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFra
     """The whole history of the series in use, as published, with columns named as in the panel."""
     source = uk if settings.source == "uk-hpi" else _PREPARERS.get(settings.source, table)
     return source.levels(inputs, settings, vintages)
+
+
+def periods_in_use(dates: pd.Index, settings: Settings) -> pd.Index:
+    """Of a monthly source's dates, the window and those before it that differences need."""
+    labels = pd.DatetimeIndex(dates).strftime("%Y-%m")
+    stop = int(labels.searchsorted(settings.end, side="right")) if settings.end else len(labels)
+    if settings.source == "uk-hpi":
+        first = int(labels.searchsorted(settings.start or uk.FIRST_GROWTH))
+        first = (first if first < stop else 0) - 1
+    elif settings.start:
+        first = int(labels.searchsorted(settings.start, side="right")) - 1 - _DIFFERENCES
+    else:
+        first = stop - database_panel.PERIODS[settings.source] - _DIFFERENCES
+    return dates[max(first, 0) : stop]
 
 
 def prepare(steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages) -> Ref[Panel]:

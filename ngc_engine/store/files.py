@@ -13,6 +13,7 @@ from pathlib import Path
 from ngc_engine.errors import StoreError
 
 PARTIAL_PREFIX = ".partial-"
+_READY_PREFIX = ".ready-"
 
 
 def file_hash(path: Path) -> str:
@@ -71,18 +72,33 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Create `folder` with all of `files` or none. If it exists, replace them one by one."""
+    """Create `folder` with all of `files` or none.
+
+    If it exists, the files enter it together in a hidden folder, and then take their places one by
+    one. `finish_writes` completes that after a kill.
+    """
     partial = partial_path(folder)
     try:
+        for name, content in files.items():
+            write_atomically(partial / name, content)
         if not folder.exists():
-            for name, content in files.items():
-                write_atomically(partial / name, content)
             with suppress(OSError):  # another process got there first
                 partial.rename(folder)
                 return
-        for name, content in files.items():
-            write_atomically(folder / name, content)
+        finish_writes(folder)
+        with writing_to(folder):
+            partial.rename(folder / partial.name.replace(PARTIAL_PREFIX, _READY_PREFIX))
+        finish_writes(folder)
     except StoreError as failure:
         raise StoreError(str(failure).replace(partial.name, folder.name)) from None
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def finish_writes(folder: Path) -> None:
+    for ready in list(folder.glob(f"{_READY_PREFIX}*")):
+        with writing_to(folder), suppress(FileNotFoundError):  # another process has done it
+            for path in sorted(ready.iterdir()):
+                with suppress(FileNotFoundError):
+                    path.replace(folder / path.name)
+            ready.rmdir()

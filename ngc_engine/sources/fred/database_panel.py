@@ -10,7 +10,7 @@ from ngc_engine.sources.fred.file import read_fred_file
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
 
-_PERIODS = {"fred-md": 240, "fred-qd": 160}  # estimated by default
+PERIODS = {"fred-md": 240, "fred-qd": 160}  # estimated by default
 
 
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFra
 
 
 def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    periods = _PERIODS[settings.source]
+    periods = PERIODS[settings.source]
     recipe = Recipe(periods, removes_outliers=True, standardises=True, needs_codes=True)
     return build_panel(_published(inputs, settings, vintages), settings, recipe)
 

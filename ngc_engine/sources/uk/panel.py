@@ -30,7 +30,7 @@ from ngc_engine.sources.uk.hpi_file import Prices, read_hpi_file
 from ngc_engine.steps import Ref
 from ngc_engine.store.vintages import Vintages
 
-_FIRST_GROWTH = "2004-02"  # Scottish districts start a month earlier
+FIRST_GROWTH = "2004-02"  # Scottish districts start a month earlier
 # The name of the CPI's job tells `real_panel` which method ran, whatever software it has.
 _CPI_JOBS: dict[Adjustment, str] = {"x13": "the CPI", "stl": "the CPI, by STL"}
 _METHODS = {"x13": "X-13ARIMA-SEATS", "stl": "periodic STL"}
@@ -130,8 +130,8 @@ def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> No
     prices = apply_choices(_chosen_prices(inputs, settings, vintages), settings)
     history = prices.frame
     first, last = (f"{day:%Y-%m}" for day in history.index[[0, -1]])
-    is_paper_start = not settings.start and first < _FIRST_GROWTH < (settings.end or last)
-    start = _FIRST_GROWTH if is_paper_start else settings.start
+    is_paper_start = not settings.start and first < FIRST_GROWTH < (settings.end or last)
+    start = FIRST_GROWTH if is_paper_start else settings.start
     window = choose_window(history.diff(), "monthly", start, settings.end, lost=1)
     # Later months are kept out of the adjustment, or the future would leak into the window.
     frame = history.iloc[window.rows.start - 1 : window.rows.stop]

@@ -1,0 +1,81 @@
+"""Updates as the engine makes them, without Prefect, and what they leave in a store."""
+
+from dataclasses import dataclass, field
+
+from ngc_engine.network.estimation import estimate
+from ngc_engine.publishing.folders import write_run
+from ngc_engine.publishing.plan import Request
+from ngc_engine.publishing.remedies import Remedies
+from ngc_engine.publishing.series import Series
+from ngc_engine.publishing.updating import Updater
+from ngc_engine.runs.describing import described
+from ngc_engine.runs.release_checks import check_files
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.settings import Settings
+from ngc_engine.sources import preparing, registry
+from ngc_engine.steps import Steps
+
+QUICK = Settings(source="fred-md", procedures=("robust",), group_edges=False, same_period=False)
+_ANALYSES = {}
+
+
+def analysed(inputs, settings, vintages):
+    """Estimation is deterministic, so each file's is kept for every later test."""
+    key = (inputs, settings.model_dump_json())
+    if key not in _ANALYSES:
+        panel = preparing.prepare(Steps(), inputs, settings, vintages)
+        network = estimate(Steps(), panel, settings)
+        _ANALYSES[key] = described(network, panel.load(), inputs, settings, vintages)
+    return _ANALYSES[key]
+
+
+@dataclass
+class Updates:
+    """Call it for one update of FRED-MD. It is also the `Work` that the update is given."""
+
+    settings: Settings = QUICK
+    announced: list = field(default_factory=list)  # run ids
+
+    def __post_init__(self):
+        self.workspace = Workspace.current()
+        self.site, self.vintages = self.workspace.site, self.workspace.vintages
+        self.series = Series(self.workspace, "fred-md")
+
+    def __call__(self, attempts=100, **options):
+        request = Request(Remedies("fred-md"), attempts, **options)
+        return Updater(self.series, self.settings, request, self).run()
+
+    def latest(self):
+        run = self.site.latest("fred-md")
+        return run and run.manifest.vintage
+
+    def diffs(self):
+        """For each published month, the month whose published run it is compared with."""
+        runs = {month: self.series.run(month) for month in self.series.ledger().published}
+        months = {run.manifest.run_id: month for month, run in runs.items()}
+        changes = {month: run.change() for month, run in runs.items()}
+        return {m: change and months.get(change.before, "stale") for m, change in changes.items()}
+
+    def fetch(self, settings, *, stored):
+        return registry.candidate(settings, self.vintages, stored=stored)
+
+    def restore(self, inputs):
+        for raw in inputs:
+            registry.restore(raw, self.vintages)
+        return []
+
+    def check(self, inputs, previous, settings):
+        return check_files(inputs, previous, settings, self.vintages)
+
+    def publish(self, inputs, settings):
+        if run := self.site.equivalent(inputs, settings):
+            return run
+        made = analysed(inputs, settings, self.vintages)
+        folder = self.site.root / "fred-md" / made.manifest.run_id
+        return write_run(folder, made.manifest, made.network, made.panel)
+
+    def announce_published(self, run):
+        self.announced.append(run.manifest.run_id)
+
+    def announce_rejected(self, settings, reasons):
+        pass
