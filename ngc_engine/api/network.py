@@ -1,5 +1,11 @@
 """A network, as the library hands it to its user."""
 
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+from ngc_engine.errors import InputError
+from ngc_engine.phrases import listing
+from ngc_engine.report.scene import Part
 from typing import TYPE_CHECKING
 
 from ngc_engine.network.result import Result
@@ -27,9 +33,46 @@ class Network(Result):
         """What was found, the strongest links and any warnings, as text."""
         return notebook.text_summary(self)
 
-    def plot(self, title: str = "Granger-causal network") -> "Figure":
-        """Draw the network. A notebook shows the figure; a script can `savefig` or `plt.show`."""
-        return notebook.plot(self, title)
+    def plot(
+        self,
+        title: str = "Granger-causal network",
+        *,
+        series: str | Iterable[str] | None = None,
+        top: int | None = None,
+        groups: bool = False,
+        paper_only: bool = True,
+        same_period: bool = False,
+        unlinked: bool = False,
+    ) -> "Figure":
+        """Draw the network. A notebook shows the figure; a script can `savefig` or `plt.show`.
+
+        Args:
+            series: draw only the links to or from these series, or with `groups` their groups.
+            top: draw only this many links, the strongest.
+            groups: draw the group arrows instead.
+            paper_only: draw, faintly, the arrows that only the paper's procedure finds.
+            same_period: add the same-period links.
+            unlinked: name the series that have no link, too.
+        """
+        if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
+            raise InputError(f"top cannot be {top!r}. Give a number of links, such as top=30.")
+        for name, is_wanted in (("group_edges", groups), ("same_period", same_period)):
+            if is_wanted and getattr(self, name) is None:
+                raise InputError(f"This run has no {name}. Run the analysis again to get them.")
+        part = Part(self._known(series), top, paper_only, same_period, unlinked)
+        return notebook.plot(self, title, part, groups)
+
+    def _known(self, series: str | Iterable[str] | None) -> frozenset[str]:
+        if series is None:
+            return frozenset()
+        is_many = isinstance(series, Iterable) and not isinstance(series, str)
+        chosen = frozenset(map(str, series if is_many else [series]))
+        names = list(self.nodes["name"])
+        if unknown := sorted(chosen - set(names)):
+            near = difflib.get_close_matches(unknown[0], names, 1)
+            remedy = f"Did you mean {near[0]}?" if near else "See network.nodes for the names."
+            raise InputError(f"The network has no series {listing(unknown)}. {remedy}")
+        return chosen
 
     def __repr__(self) -> str:
         return f"<Network: {wording.found(self)}, {self.procedure} procedure, q = {self.q:g}>"

@@ -77,7 +77,11 @@ def _tests_table(
     if robust is not None:
         columns["q_value"] = evidence.q_values[targets, sources]
     flags = {str(procedure): arrows.take(cells) for procedure, arrows in found.items()}
-    return pd.DataFrame({**columns, **flags}, copy=False)
+    errors = {}
+    if debiased is not None and robust is not None:
+        both = {"debiased": debiased.std_errors, "robust": robust.std_errors}
+        errors = {f"{name}_std_error": values.take(cells) for name, values in both.items()}
+    return pd.DataFrame({**columns, **flags, **errors}, copy=False)
 
 
 def _findings(

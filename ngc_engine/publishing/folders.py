@@ -1,5 +1,8 @@
 """Writing a run's folder, and adding to it later."""
 
+from ngc_engine.errors import NgcflowError
+from ngc_engine.report.page import Surroundings
+from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
 import hashlib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -30,12 +33,13 @@ def write_run(
     calibration: Calibration | None = None,
 ) -> Run:
     attached = _attached(folder)  # a run that is written again keeps them
+    beside = Surroundings(panel, change, calibration, _earlier(folder, change), attached)
     files = {
         **table_files(network),
         "panel.parquet": panel.to_parquet(),
         **figure_files(network, data_title(manifest)),
         **attached,
-        **_report_files(network, manifest, change, calibration, attached),
+        **_report_files(network, manifest, beside),
     }
     return _write(folder, manifest, files)
 
@@ -51,7 +55,9 @@ def attach(
     run = Run.open(run.folder)  # another command may have attached something meanwhile
     change, calibration = change or run.change(), calibration or run.calibration()
     attached = _attached(run.folder) | dict(files or {})
-    report = _report_files(run.network(), run.manifest, change, calibration, attached)
+    panel = run.table("panel") if run.holds("panel.parquet") else None
+    beside = Surroundings(panel, change, calibration, _earlier(run.folder, change), attached)
+    report = _report_files(run.network(), run.manifest, beside)
     return _write(run.folder, run.manifest, {**(files or {}), **report})
 
 
@@ -72,18 +78,21 @@ def _attached(folder: Path) -> dict[str, bytes]:
     return files
 
 
-def _report_files(
-    network: Result,
-    manifest: Manifest,
-    change: Change | None,
-    calibration: Calibration | None,
-    attached: Mapping[str, bytes],
-) -> dict[str, bytes]:
-    records = {CHANGE: change, CALIBRATION: calibration}
+def _earlier(folder: Path, change: Change | None) -> list[Earlier]:
+    """Follow each run's diff to the one before it, until a run is missing or damaged."""
+    found: list[Earlier] = []
+    with suppress(NgcflowError):
+        while change and change.vintage_before < change.vintage_after and len(found) < MOST_VINTAGES:
+            run = Run.open(folder.parent / change.before)
+            found.insert(0, Earlier.of(run))
+            change = run.change()
+    return found
+
+
+def _report_files(network: Result, manifest: Manifest, beside: Surroundings) -> dict[str, bytes]:
+    records = {CHANGE: beside.change, CALIBRATION: beside.calibration}
     files = {name: rec.model_dump_json(indent=2).encode() for name, rec in records.items() if rec}
-    return files | {
-        REPORT: render_report(network, manifest, change, calibration, attached).encode()
-    }
+    return files | {REPORT: render_report(network, manifest, beside).encode()}
 
 
 def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:

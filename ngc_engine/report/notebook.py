@@ -1,5 +1,6 @@
 """A network at the prompt and in a notebook."""
 
+from ngc_engine.report.scene import Part
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -45,7 +46,7 @@ def html_summary(network: Result) -> str:
     )
 
 
-def plot(network: Result, title: str) -> "Figure":
+def plot(network: Result, title: str, part: Part, groups: bool) -> "Figure":
     from matplotlib import pyplot
 
     from ngc_engine.report.canvas import house_style
@@ -53,7 +54,7 @@ def plot(network: Result, title: str) -> "Figure":
 
     figure = pyplot.figure()
     with house_style():
-        draw_network(figure, network, title)
+        draw_network(figure, network, title, part, ["groups" if groups else "series"])
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)  # or a notebook shows it twice: as the cell's value, and as open
     return figure

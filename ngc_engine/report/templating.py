@@ -1,5 +1,7 @@
 """Filling the HTML templates. Everything is escaped unless a template says otherwise."""
 
+from collections.abc import Mapping
+from urllib.parse import urlencode
 from datetime import datetime
 from functools import cache
 
@@ -27,12 +29,13 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
-        counted=counted, thousands="{:,}".format, percent=_percent, moment=_moment
+        counted=counted, thousands="{:,}".format, percent=_percent, moment=_moment, view=_view
     )
     environment.globals.update(
         asset=lambda name: loader.get_source(environment, name)[0],
         published_links=summary.published_links,
-        names=wording.PROCEDURE_NAMES,
+        names=wording.PROCEDURE_NAMES
+        | {"group_edges": "group arrows", "same_period": "same-period links"},
         positive=POSITIVE,
         negative=NEGATIVE,
     )
@@ -47,3 +50,9 @@ def _percent(share: float | None, error: float | None = None) -> str:
 
 def _moment(stamp: str) -> str:
     return f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M} UTC"
+
+
+
+def _view(choices: Mapping[str, str]) -> str:
+    """The address of a view of the report."""
+    return f"#{urlencode(choices)}"

@@ -1,10 +1,11 @@
 """Findings in plain words, shared by the page, the figure and the notebook."""
 
+from collections import Counter
 import numpy as np
 import pandas as pd
 
 from ngc_engine.network.findings import TAIL_GRID
-from ngc_engine.network.result import Result, findings_of
+from ngc_engine.network.result import Result, findings_of, paper_edges
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Procedure
 
@@ -18,7 +19,7 @@ PROCEDURE_MEANINGS: dict[Procedure, str] = {
     "asymptotic": "Compares t-statistics with the normal. The most lenient on real data.",
     "bootstrap": "Compares them with a wild bootstrap, which allows for heavier tails.",
     "ebh": "Uses e-values, which allow any dependence between the tests.",
-    "robust": "Allows for changing volatility. Not in the paper; rests on simulation evidence.",
+    "robust": "Allows for own history and changing volatility. Not in the paper.",
 }
 
 
@@ -28,11 +29,36 @@ def cross_links(network: Result) -> pd.DataFrame:
     return edges[edges["source"] != edges["target"]]
 
 
-def confirmed(network: Result, links: pd.DataFrame) -> "pd.Series[bool] | None":
-    """Whether robust joins the same pair, at whichever lag; None if it gave no second opinion."""
-    if network.procedure == "robust" or "q_value" not in links:
-        return None
-    return links["q_value"] <= network.q
+def labels(network: Result) -> dict[str, str]:
+    """Each series in words: its description, unless that is missing or only adds a code."""
+    described = zip(network.nodes["name"], network.nodes["description"], strict=True)
+    words = {n: text if text and text.split(" (")[0] != n else n for n, text in described}
+    uses = Counter(words.values())
+    return {n: text if uses[text] == 1 or text == n else f"{text} ({n})" for n, text in words.items()}
+
+
+def arrows(network: Result) -> pd.DataFrame:
+    """Each pair once, as source, target, t and paper_only. Those that only the paper finds are last."""
+    found = cross_links(network)
+    is_doubted = found["q_value"] > network.q if "q_value" in found else False
+    parts = [found.assign(paper_only=is_doubted)]
+    if (paper := paper_edges(network)) is not None:
+        parts.append(paper[paper["paper_only"]].assign(t=lambda rows: rows["debiased_t"]))
+    pairs = pd.concat(parts)[["source", "target", "t", "paper_only"]]
+    pairs = pairs.drop_duplicates(["source", "target"])
+    return pairs.sort_values("paper_only", kind="stable", ignore_index=True)
+
+
+def fallback(network: Result) -> str:
+    """Empty unless the fallback threshold drew the paper's arrows."""
+    findings = findings_of(network)
+    procedure = findings.paper_procedure
+    if procedure is None or findings.thresholds[procedure].rule != "fallback":
+        return ""
+    return (
+        f"The paper's {PROCEDURE_NAMES[procedure]} search found no threshold that meets q, so its "
+        f"fallback of |t| ≥ {findings.thresholds[procedure].threshold:.2f} applies."
+    )
 
 
 def found(network: Result) -> str:
@@ -42,9 +68,11 @@ def found(network: Result) -> str:
 
 
 def rule(network: Result) -> str:
+    is_fallback = findings_of(network).headline.rule == "fallback"
     return (
         f"{PROCEDURE_NAMES[network.procedure]} procedure, q = {network.q:g}, "
-        f"|t| ≥ {network.threshold:.2f}, {counted(network.lags, 'lag')}"
+        f"{'fallback threshold ' * is_fallback}|t| ≥ {network.threshold:.2f}, "
+        f"{counted(network.lags, 'lag')}"
     )
 
 

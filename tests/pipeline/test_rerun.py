@@ -37,8 +37,8 @@ def test_a_rerun_is_identical_needs_no_network_and_leaves_the_original(cli, orig
 
 
 def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, original, monkeypatch):
-    def backwards(values, lags):
-        return design.lagged_design(values[::-1], lags)
+    def backwards(sample, lags):
+        return design.lagged_design(sample.values[::-1], lags)
 
     monkeypatch.setattr("ngc_engine.inference.steps.lagged_design", backwards)
     rerun = cli.json("rerun", original["run_id"], status=3)

@@ -1,159 +1,121 @@
 // Wiring: a control changes the state, and the views are drawn again.
 
+const SEGMENTS = { pictures: "picture", tables: "table", procedures: "procedure" };
+const SWITCHES = ["paperOnly", "samePeriod", "unlinked", "own"];
 let view;
 
 function drawControls() {
-  const { crossCounts, counts, thresholds } = currentProcedure();
-  for (const button of byId("procedures").children) {
-    button.setAttribute("aria-pressed", button.value === state.procedure);
+  for (const [id, key] of Object.entries(SEGMENTS)) {
+    for (const button of byId(id).children) {
+      button.setAttribute("aria-pressed", button.value === state[key]);
+      button.hidden = !ALLOWED[key](button.value);
+    }
   }
-  byId("q").value = state.level;
-  byId("q").setAttribute("aria-valuetext", currentQ());
-  byId("q-label").textContent = `q = ${currentQ()}`;
-  byId("group").value = state.group?.index ?? "";
-  byId("compact").checked = state.compact;
+  for (const key of SWITCHES) byId(key).checked = state[key];
+  byId("pictures").hidden = byId("tables").hidden = !data.groupArrows && !data.samePeriod;
+  byId("paperOnly").parentNode.hidden = !data.paper || !data.procedures.robust;
+  byId("samePeriod").parentNode.hidden = !samePeriod.length;
+  byId("series-key").hidden = byId("evidence").hidden = state.picture === "groups";
+  byId("groups-key").hidden = state.picture !== "groups";
+  if (byId("search").value !== state.search) byId("search").value = state.search;
+  byId("q").value = currentLevel();
+  byId("q").setAttribute("aria-valuetext", state.q);
+  byId("q-label").textContent = `q = ${state.q}`;
   byId("reset").disabled = Object.keys(initial).every((name) => state[name] === initial[name]);
-  const isPublished = state.procedure === initial.procedure && state.level === initial.level;
-  const isCut = counts[state.level] > data.mostLinks;
-  // A fallback threshold ignores q, which would otherwise look like a broken slider.
-  const alike = data.levels.filter((_, level) => thresholds[level] === thresholds[state.level]);
-  const asides = [
-    alike.length > 1 && ` · the same for q from ${alike[0]} to ${alike.at(-1)}`,
-    !isPublished && " · not the run’s setting",
-  ];
+  drawStatus();
+}
+
+function drawStatus() {
+  const [{ crossCounts, counts, thresholds }, level] = [currentProcedure(), currentLevel()];
+  const isPublished = state.procedure === initial.procedure && state.q === initial.q;
   byId("status").replaceChildren(
-    html("strong", {}, counted(crossCounts[state.level], "link")),
-    `, |t| ≥ ${thresholds[state.level].toFixed(2)}`,
-    isCut ? `. This page holds only the strongest ${thousands(data.mostLinks)}` : "",
-    html("span", { class: "muted" }, asides.filter(Boolean)),
+    html("strong", {}, counted(crossCounts[level], "link")),
+    `, |t| ≥ ${thresholds[level].toFixed(2)}`,
+    // A fallback threshold ignores q, which would otherwise look like a broken slider.
+    isFallback(state.procedure) ? " (fallback, whatever q is)" : "",
+    counts[level] > data.mostLinks ? `. This page holds only the strongest ${thousands(data.mostLinks)}` : "",
+    isPublished ? "" : html("span", { class: "muted" }, " · not the run’s setting"),
   );
 }
 
-function update(changes) {
-  const evidenceChanged = !view || "procedure" in changes || "level" in changes;
-  Object.assign(state, changes);
+function drawEvidence() {
+  if (byId("heat").open) drawHeat(view);
+  if (byId("nulls").open) drawNulls();
+}
+
+function draw() {
   view = currentView();
   listing.rows = FIRST_ROWS;
   hideTip();
   drawControls();
-  if (evidenceChanged) drawEvidence();
-  drawRing(view);
   drawPanel(view);
+  drawPicture(view);
   drawLinkTable(view);
+  drawEvidence();
 }
 
-function drawEvidence() {
-  drawGroupTable(view);
-  drawHeat(view);
-  drawNulls();
+function update(changes, isNewPage = false) {
+  Object.assign(state, changes);
+  keepAddress(isNewPage);
+  draw();
 }
 
-function select(one) {
-  if (state.compact) camera.zoom = 1; // the ring is about to be laid out afresh
-  update({ selected: one });
+function showPanel() {
+  const { top } = byId("panel").getBoundingClientRect();
+  if (!byId("panel").hidden && (top < 0 || top > innerHeight / 2)) byId("tools").scrollIntoView();
 }
 
-function reveal(one) {
-  select(one);
-  byId("network").scrollIntoView();
+/** Choosing a link also turns to a picture that has it. */
+function choose(choice) {
+  const picture = choice.group ? "groups" : choice.series || choice.from ? "series" : state.picture;
+  const table = choice.with ? "same" : picture;
+  update({ ...NOTHING_CHOSEN, ...choice, picture, table, samePeriod: state.samePeriod || Boolean(choice.with) }, true);
+  showPanel();
 }
 
-function wireFilters() {
-  byId("procedures").onclick = ({ target }) => target.value && update({ procedure: target.value });
-  byId("q").oninput = ({ target }) => update({ level: Number(target.value) });
-  byId("search").oninput = ({ target }) => update({ search: target.value, selected: null });
-  byId("search").onkeydown = ({ key }) => {
-    const exact = view.matches.find((one) => folded(one.name) === folded(state.search.trim()));
-    if (key === "Enter" && view.matches.length) select(exact ?? view.matches[0]);
-  };
-  byId("group").hidden = groups.length < 2;
-  byId("group").append(...groups.map(({ index, name }) => html("option", { value: index }, name)));
-  byId("group").onchange = ({ target }) => update({ group: groups[target.value] ?? null, selected: null });
-  byId("compact").onchange = ({ target }) => update({ compact: target.checked });
-  byId("link-search").oninput = byId("own").onchange = () => drawLinkTable(view);
-  byId("scope").onclick = () => update({ selected: null, group: null });
+function clearChoice() {
+  update(isChosen({}) ? { search: "" } : NOTHING_CHOSEN, true);
+}
+
+function followAddress() {
+  Object.assign(state, stateIn(location.hash));
+  draw();
+  showPanel();
+}
+
+/** A link to a part of the page scrolls there, and leaves the view in the address. */
+function followAnchor(event) {
+  const section = byId(event.target.closest("a")?.hash.slice(1) ?? "");
+  if (!section) return;
+  event.preventDefault();
+  section.scrollIntoView();
+}
+
+function wire() {
+  for (const [id, key] of Object.entries(SEGMENTS)) {
+    byId(id).onclick = ({ target: { value } }) => value && update({ [key]: value, ...(key === "picture" && { table: value }) });
+  }
+  for (const key of SWITCHES) byId(key).onchange = ({ target }) => update({ [key]: target.checked });
+  byId("q").oninput = ({ target }) => update({ q: data.levels[target.value] });
+  byId("search").oninput = ({ target }) => update({ ...NOTHING_CHOSEN, search: target.value });
+  byId("search").onkeydown = ({ key }) => key === "Enter" && view.matches.length && choose({ series: view.matches[0].name });
+  byId("scope").onclick = () => update({ ...NOTHING_CHOSEN, search: "" }, true);
+  byId("draw-more").onclick = () => update({ more: state.more + 1 });
+  byId("reset").onclick = () => update(initial, true);
   byId("more").onclick = () => {
     listing.rows += MORE_ROWS;
     drawLinkTable(view);
   };
-  byId("reset").onclick = () => {
-    byId("search").value = byId("link-search").value = "";
-    camera.zoom = 1;
-    update(initial);
-  };
-  addEventListener("keydown", ({ key }) => key === "Escape" && select(null));
+  byId("heat").ontoggle = byId("nulls").ontoggle = drawEvidence;
+  addEventListener("keydown", ({ key }) => key === "Escape" && clearChoice());
+  addEventListener("click", followAnchor);
+  addEventListener("hashchange", followAddress);
+  let pageWidth = innerWidth;
+  addEventListener("resize", () => {
+    if (innerWidth !== pageWidth) draw(); // phones change height as they scroll
+    pageWidth = innerWidth;
+  });
 }
 
-function wireRing() {
-  const frame = byId("ring");
-  const seriesAt = ({ target }) => series[target.closest(".node")?.dataset.index] ?? null;
-  let dragged = 0;
-  let last = null;
-  let waiting = 0;
-  const zoom = (factor, anchor = rimInView()) => {
-    Object.assign(camera, { zoom: clamp(camera.zoom * factor, 1, MOST_ZOOM), anchor });
-    cancelAnimationFrame(waiting);
-    waiting = requestAnimationFrame(() => drawRing(view));
-  };
-  byId("zoom-in").onclick = () => zoom(1.6);
-  byId("zoom-out").onclick = () => zoom(1 / 1.6);
-  byId("zoom-fit").onclick = () => zoom(0);
-  const onWheel = (event) => {
-    if (!event.ctrlKey && !event.metaKey) return;
-    event.preventDefault();
-    const { left, top, width, height } = frame.getBoundingClientRect();
-    const factor = Math.exp(-clamp(event.deltaY, -30, 30) / 100);
-    const point = [event.clientX - left - width / 2, event.clientY - top - height / 2];
-    zoom(factor, { point, circle: "radius" });
-  };
-  frame.addEventListener("wheel", onWheel, { passive: false });
-  frame.onpointerdown = (event) => {
-    [dragged, last] = [0, event];
-  };
-  frame.onpointermove = (event) => {
-    if (event.buttons && last && camera.zoom > 1) {
-      const [right, down] = [event.clientX - last.clientX, event.clientY - last.clientY];
-      [dragged, last] = [dragged + Math.hypot(right, down), event];
-      return panBy(right, down);
-    }
-    const one = seriesAt(event);
-    if (!one) return hideTip();
-    const degrees = `Predicts ${view.outDegree[one.index]}, predicted by ${view.inDegree[one.index]}`;
-    showTip(event, seriesLabel(one), html("div", {}, degrees));
-  };
-  frame.onpointerover = (event) => event.pointerType === "mouse" && probe(seriesAt(event));
-  frame.onpointerleave = () => {
-    last = null;
-    probe(null);
-    hideTip();
-  };
-  frame.onclick = (event) => {
-    const one = seriesAt(event);
-    if (dragged < 5 && (one || state.selected)) select(one === state.selected ? null : one);
-  };
-}
-
-function drawGroupKey() {
-  const key = (group) => html("span", {}, groupDot(group), html("bdi", {}, group.name));
-  if (hasGroups) byId("group-key").append(...groups.map(key));
-}
-
-let pageWidth = innerWidth;
-let settling;
-
-function refit() {
-  if (innerWidth === pageWidth) return; // phones change height as they scroll
-  pageWidth = innerWidth;
-  camera.zoom = 1;
-  drawEvidence();
-  drawRing(view);
-}
-
-addEventListener("resize", () => {
-  clearTimeout(settling);
-  settling = setTimeout(refit, 150);
-});
-wireFilters();
-wireRing();
-drawGroupKey();
-update({});
+wire();
+followAddress();

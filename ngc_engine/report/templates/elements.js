@@ -21,7 +21,9 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const widthOf = (frame) => Math.max(frame.clientWidth, 240);
 const thousands = (number) => number.toLocaleString("en-US");
 const counted = (number, noun) => `${thousands(number)} ${noun}${number === 1 ? "" : "s"}`;
-const signed = (t) => (t > 0 ? "+" : "−") + Math.abs(t).toFixed(2);
+const signed = (t, digits = 2) => (t > 0 ? "+" : "−") + Math.abs(t).toFixed(digits);
+const pointText = (point) => point.map((value) => value.toFixed(1)).join(",");
+const decoded = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer;
 const signClass = (t) => (t > 0 ? "positive" : "negative");
 const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
 

@@ -3,12 +3,14 @@
 const HEAT_LIMIT = 6;
 const MOST_NAMED_CELLS = 40;
 const MOST_MARKS = 5000;
+const spans = groups.map((group) => {
+  const inside = (one) => one.group === group;
+  return { ...group, start: series.findIndex(inside), stop: series.findLastIndex(inside) + 1 };
+});
 const heatSide = Math.ceil(series.length / data.heatBlock);
 
 function heatCells(statistic) {
-  statistic.cells ??= new Int16Array(
-    Uint8Array.from(atob(statistic.heat), (letter) => letter.charCodeAt(0)).buffer,
-  );
+  statistic.cells ??= new Int16Array(decoded(statistic.heat));
   return statistic.cells;
 }
 
@@ -31,16 +33,16 @@ function paintHeat(cells) {
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
 
-/** Series names when they fit; otherwise the groups' numbers, or a few names as signposts. */
+/** Series names when they fit; otherwise the groups' names, or a few names as signposts. */
 function heatTicks(width) {
-  const named = (one) => ({ text: one.name, at: one.index + 0.5 });
+  const named = (one) => ({ text: one.label, at: one.index + 0.5 });
   if (series.length <= Math.min(MOST_NAMED_CELLS, width / 16)) return series.map(named);
   if (groups.length < 2) {
     return series.filter((one) => one.index % Math.ceil(series.length / 10) === 0).map(named);
   }
-  return groups
-    .filter((group) => ((group.stop - group.start) / series.length) * width > 8)
-    .map((group) => ({ text: `${group.index + 1}`, at: (group.start + group.stop) / 2 }));
+  return spans
+    .filter((group) => ((group.stop - group.start) / series.length) * width > 14)
+    .map((group) => ({ text: group.name, at: (group.start + group.stop) / 2 }));
 }
 
 function heatAxes(ticks, room, size) {
@@ -48,7 +50,7 @@ function heatAxes(ticks, room, size) {
   const centred = { "dominant-baseline": "central" };
   const title = { ...centred, "text-anchor": "middle", "font-weight": 700, "font-size": 13 };
   const labels = ticks.flatMap(({ text, at }) => {
-    const short = fitted(text, 11.5, room);
+    const short = fitted(text, 11.5, room, 0);
     const above = room > 16
       ? { transform: `translate(${at * scale} -10) rotate(-90)` }
       : { x: at * scale, y: -16, "text-anchor": "middle" };
@@ -57,7 +59,7 @@ function heatAxes(ticks, room, size) {
       svg("text", { ...centred, ...above }, short),
     ];
   });
-  const bands = groups.flatMap(({ start, stop, colour }) => {
+  const bands = spans.flatMap(({ start, stop, colour }) => {
     const [from, to] = [start * scale, stop * scale];
     return [
       svg("path", { d: `M-4,${from}V${to}M${from},-4H${to}`, stroke: colour, "stroke-width": 5 }),
@@ -87,7 +89,7 @@ function heatTip(event, cells) {
   if (Math.min(row, column) < 0 || Math.max(row, column) >= heatSide) return hideTip();
   const covered = (word, cell) => {
     const members = series.slice(cell * data.heatBlock, (cell + 1) * data.heatBlock);
-    const label = members.length > 1 ? `${members[0].name} … ${members.at(-1).name}` : seriesLabel(members[0]);
+    const label = members.length > 1 ? `${members[0].name} … ${members.at(-1).name}` : labelOf(members[0]);
     return html("div", {}, `${word} `, label);
   };
   const hundredths = cells[row * heatSide + column];
@@ -100,6 +102,7 @@ function drawHeat(view) {
   const width = widthOf(frame);
   const cells = heatCells(currentStatistic());
   const ticks = heatTicks(width);
+  const arrows = view.arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly);
   const room = Math.min(Math.max(8, ...ticks.map(({ text }) => textWidth(text, 11.5))), width / 5);
   const margin = room + 32;
   const size = width - margin - 1;
@@ -108,7 +111,7 @@ function drawHeat(view) {
   byId("heat-cells").style.cssText =
     `left:${percent(margin)};top:${percent(margin)};width:${percent(size)};height:${percent(size)}`;
   frame.setAttribute("viewBox", `${-margin} ${-margin} ${width} ${width}`);
-  frame.replaceChildren(...heatAxes(ticks, room, size), heatMarks(view.arrows.slice(0, MOST_MARKS), size));
+  frame.replaceChildren(...heatAxes(ticks, room, size), heatMarks(arrows.slice(0, MOST_MARKS), size));
   frame.onpointermove = (event) => heatTip(event, cells);
   frame.onpointerleave = hideTip;
   byId("heat-low").textContent = `t ≤ −${HEAT_LIMIT}`;
@@ -116,9 +119,8 @@ function drawHeat(view) {
   byId("heat-note").textContent = [
     `The ${currentProcedure().statistic} t for the row’s series predicting the column’s`,
     data.lags > 1 ? ", at the strongest lag." : ".",
-    groups.length > 1 && series.length > MOST_NAMED_CELLS && " Groups are numbered as in the table of groups.",
     data.heatBlock > 1 && ` Each cell shows the strongest in a block of ${data.heatBlock} by ${data.heatBlock} series.`,
-    view.arrows.length > MOST_MARKS && ` Only the ${thousands(MOST_MARKS)} strongest links are marked.`,
+    arrows.length > MOST_MARKS && ` Only the ${thousands(MOST_MARKS)} strongest links are marked.`,
   ]
     .filter(Boolean)
     .join("");

@@ -1,84 +1,155 @@
 // The reader's choices, and the links that follow from them.
 
 const data = JSON.parse(byId("data").textContent);
-const groups = data.groups.map((group, index) => ({ ...group, index }));
-const series = groups.flatMap((group) =>
-  data.series.name.slice(group.start, group.stop).map((name, offset) => {
-    const index = group.start + offset;
-    const description = data.series.description[index];
-    const words = folded(`${name} ${description}`);
-    return { index, name, description: description === name ? "" : description, group, words };
-  }),
-);
+const groups = data.groups.map((group, index) => ({ ...group, index, label: group.name }));
 const hasGroups = groups[0].name !== "";
+// Group arrows are tested on these, which are clusters when the series were given no groups.
+const testedGroups = data.groupArrows?.groups.list ?? [];
+const series = data.series.name.map((name, index) => {
+  const field = (key) => data.series[key][index];
+  const group = groups[field("group")];
+  const ownWords = folded([name, field("label"), field("description"), field("words")].join(" "));
+  return {
+    index,
+    name,
+    group,
+    label: field("label"),
+    description: field("description"),
+    transformation: field("transformation"),
+    ownLags: field("ownLags"),
+    home: testedGroups[data.groupArrows?.groups.of[index]],
+    colour: group.colour,
+    ownWords,
+    words: `${ownWords} ${folded(`${group.name} ${field("transformation")}`)}`,
+  };
+});
+const seriesNamed = new Map(series.map((one) => [one.name, one]));
+const groupNamed = new Map(testedGroups.map((group) => [group.name, group]));
 
+const groupArrows = (data.groupArrows?.source ?? []).map((source, row) => ({
+  kind: "group",
+  source: testedGroups[source],
+  target: series[data.groupArrows.target[row]],
+  leader: series[data.groupArrows.leader[row]],
+  qValue: data.groupArrows.q_value[row],
+  record: data.groupArrows.record[row],
+}));
+const samePeriod = (data.samePeriod?.first ?? []).map((first, row) => ({
+  kind: "same",
+  source: series[first],
+  target: series[data.samePeriod.second[row]],
+  correlation: data.samePeriod.partial_correlation[row],
+  qValue: data.samePeriod.q_value[row],
+  record: data.samePeriod.record[row],
+}));
+
+// A choice is a series; an arrow (from, to); a same-period link (from, with); a group; or a
+// group's arrows into one series (group, to) or into another group (group, into).
+const NOTHING_CHOSEN = { series: "", from: "", to: "", with: "", group: "", into: "" };
 const initial = {
+  ...NOTHING_CHOSEN,
+  picture: data.picture,
+  table: data.picture,
   procedure: data.headline,
-  level: data.level,
-  selected: null,
-  group: null,
+  q: data.levels[data.level],
   search: "",
-  compact: series.length > (innerWidth < 600 ? 80 : 170),
+  paperOnly: true,
+  samePeriod: false,
+  unlinked: false,
+  own: false,
+  more: 0,
 };
 const state = { ...initial };
 
-const currentQ = () => data.levels[state.level];
+const currentLevel = () => data.levels.indexOf(state.q);
 const currentProcedure = () => data.procedures[state.procedure];
 const currentStatistic = () => data.statistics[currentProcedure().statistic];
-const marksRobust = () => "robust" in data.procedures && state.procedure !== "robust";
+const paperProcedure = () => (state.procedure === "robust" ? data.paper : state.procedure);
+const pairOf = (row) => data.links.source[row] * series.length + data.links.target[row];
+
+function isFallback(name) {
+  const threshold = data.procedures[name].thresholds[currentLevel()];
+  return ["asymptotic", "bootstrap"].includes(name) && threshold === data.fallback;
+}
 
 function rowsFound(name) {
   const procedure = data.procedures[name];
-  return data.statistics[procedure.statistic].order.slice(0, procedure.counts[state.level]);
+  return data.statistics[procedure.statistic].order.slice(0, procedure.counts[currentLevel()]);
 }
 
-/** The discoveries of the chosen procedure at the chosen q, strongest first. */
+function arrowAt(row, procedure = state.procedure) {
+  const { source, target, lag, q_value: qValues, record } = data.links;
+  return {
+    kind: "arrow",
+    row,
+    source: series[source[row]],
+    target: series[target[row]],
+    lag: lag[row],
+    t: data.statistics[data.procedures[procedure].statistic].t[row],
+    qValue: qValues?.[row] ?? null,
+    record: record[row],
+  };
+}
+
+/** The chosen procedure's discoveries, then those that only the paper's makes; strongest first. */
 function discoveries() {
-  const { source, target, lag } = data.links;
-  const pairOf = (row) => source[row] * series.length + target[row];
-  const confirmed = new Set(marksRobust() ? rowsFound("robust").map(pairOf) : []);
-  const { t } = currentStatistic();
-  return rowsFound(state.procedure)
-    .map((row) => ({
-      row,
-      source: series[source[row]],
-      target: series[target[row]],
-      lag: lag[row],
-      t: t[row],
-      pair: pairOf(row),
-      confirmed: confirmed.has(pairOf(row)),
-    }))
-    .sort((one, other) => Math.abs(other.t) - Math.abs(one.t));
+  const robust = "robust" in data.procedures && new Set(rowsFound("robust").map(pairOf));
+  const found = (procedure) =>
+    rowsFound(procedure)
+      .map((row) => arrowAt(row, procedure))
+      .map((link) => ({ ...link, paperOnly: Boolean(robust) && link.source !== link.target && !robust.has(pairOf(link.row)) }))
+      .sort((one, other) => Math.abs(other.t) - Math.abs(one.t));
+  const beside = state.procedure === "robust" && data.paper ? found(data.paper) : [];
+  const links = [...found(state.procedure), ...beside.filter((link) => link.paperOnly)];
+  return links.filter((link) => state.paperOnly || !link.paperOnly);
 }
 
-function passesFilters(link) {
-  const ends = [link.source, link.target];
-  if (state.selected) return ends.includes(state.selected);
-  return !state.group || ends.some((end) => end.group === state.group);
+/** Each word must start a word. A series' own words come before those of its group. */
+function search(text) {
+  const phrase = folded(text.trim());
+  const starts = (words, word) => ` ${words}`.split(word).slice(0, -1).some((before) => !/[a-z]$/.test(before));
+  const rank = (one) => {
+    if (folded(one.name) === phrase) return 0;
+    if (starts(one.ownWords, phrase)) return 1;
+    if (phrase.split(/\s+/).every((word) => starts(one.words, word))) return 2;
+    return folded(one.name).includes(phrase) ? 3 : null;
+  };
+  const ranked = phrase ? series.map((one) => [rank(one), one]).filter(([place]) => place !== null) : [];
+  return ranked.sort(([a], [b]) => a - b).map(([, one]) => one);
 }
 
 /** Everything the views draw from. An arrow is a pair of different series at its strongest lag. */
 function currentView() {
   const links = discoveries();
   const seen = new Set();
-  const arrows = links.filter(
-    (link) => link.source !== link.target && !seen.has(link.pair) && seen.add(link.pair),
-  );
-  const outDegree = series.map(() => 0);
-  const inDegree = series.map(() => 0);
-  for (const { source, target } of arrows) {
-    outDegree[source.index]++;
-    inDegree[target.index]++;
-  }
-  const words = folded(state.search.trim());
-  const matches = words ? series.filter((one) => one.words.includes(words)) : [];
-  return { links, arrows, outDegree, inDegree, matches };
+  const isNew = (link) => !seen.has(pairOf(link.row)) && seen.add(pairOf(link.row));
+  const arrows = links.filter((link) => link.source !== link.target && isNew(link));
+  arrows.sort((a, b) => a.paperOnly - b.paperOnly);
+  const chosen = [state.series, state.from, state.to, state.with].map((name) => seriesNamed.get(name));
+  const matches = search(state.search);
+  const group = groupNamed.get(state.group);
+  const members = group ? series.filter((one) => one.home === group) : [];
+  const focus = new Set([chosen.filter(Boolean), members, matches].find((list) => list.length));
+  const isNarrowed = focus.size > 0 || state.search.trim() !== "";
+  const touches = (link) => {
+    if (!isNarrowed) return true;
+    if (link.kind !== "group") return focus.has(link.source) || focus.has(link.target);
+    return link.source === group || focus.has(link.target) || focus.has(link.leader);
+  };
+  return { links, arrows, matches, focus, group, isNarrowed, touches };
 }
 
-const groupDot = (group) => html("i", { class: "dot", style: `background:${group.colour}` });
+function choiceOf({ kind, source, target }) {
+  if (kind === "group") return { group: source.name, to: target.name };
+  return { from: source.name, [kind === "same" ? "with" : "to"]: target.name };
+}
 
-function seriesLabel(one) {
-  const name = html("span", { class: "name" }, hasGroups ? groupDot(one.group) : null);
-  name.append(html("bdi", {}, one.name));
-  return html("span", {}, name, one.description ? html("small", {}, one.description) : null);
+const isChosen = (choice) => Object.keys(NOTHING_CHOSEN).every((key) => state[key] === (choice[key] ?? ""));
+const groupDot = ({ colour }) => html("i", { class: "dot", style: `background:${colour}` });
+
+/** A series or a group in words, with its name below where that differs. */
+function labelOf(one) {
+  const words = html("span", { class: "name" }, hasGroups ? groupDot(one) : null, html("bdi", {}, one.label));
+  const isCoded = one.label !== one.name && seriesNamed.get(one.name) === one;
+  return html("span", { "data-name": one.name }, words, isCoded ? html("small", {}, html("bdi", {}, one.name)) : null);
 }

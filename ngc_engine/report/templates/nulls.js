@@ -31,10 +31,10 @@ function drawChart(id, top, ticks, marks) {
 function thresholdMarks(x, floor) {
   const alike = Object.values(data.procedures)
     .filter((procedure) => procedure.statistic === currentProcedure().statistic)
-    .sort((a, b) => a.thresholds[state.level] - b.thresholds[state.level]);
+    .sort((a, b) => a.thresholds[currentLevel()] - b.thresholds[currentLevel()]);
   const labels = [];
   const lines = alike.map((procedure, place) => {
-    const value = procedure.thresholds[state.level];
+    const value = procedure.thresholds[currentLevel()];
     const [at, top] = [x(Math.min(value, grid.at(-1))), CHART.top + 16 * place];
     const isChosen = procedure === currentProcedure();
     const fits = at + 110 < x(grid.at(-1));
@@ -102,7 +102,7 @@ function drawNulls() {
     `With no links at all, the ${thousands(tests)} ${currentProcedure().statistic} statistics would follow the null.`,
     "The excess in the tail is the evidence; on the log scale, the null’s height at a threshold is the number of false links to expect.",
     isRobust && "The robust procedure allows for tails somewhat heavier than the normal’s.",
-    hasBootstrap && state.level !== data.level && `The bootstrap null is drawn for q = ${data.levels[data.level]}.`,
+    hasBootstrap && currentLevel() !== data.level && `The bootstrap null is drawn for q = ${data.levels[data.level]}.`,
     beyond.at(-1) > 0 && `The axis stops at ${grid.at(-1)}, with ${counted(beyond.at(-1), "statistic")} beyond.`,
   ]
     .filter(Boolean)

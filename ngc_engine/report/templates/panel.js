@@ -1,16 +1,15 @@
-// Beside the network: the chosen series, what a search finds, or the most influential series.
+// Beside the picture: the chosen series, link or group, or what a search finds.
 
 const MOST_ENTRIES = 200;
 
-function entry(one, figure, bar = null) {
-  const label = seriesLabel(one);
-  if (bar) label.append(bar);
-  const attributes = { type: "button", class: "entry", onclick: () => select(one) };
-  return html("button", attributes, label, html("span", { class: "number" }, figure));
+function entry(one, figure, choice) {
+  const attributes = { type: "button", class: "entry", onclick: () => choose(choice) };
+  return html("button", attributes, labelOf(one), html("span", { class: "number" }, figure));
 }
 
 function entryList(id, heading, items, toEntry) {
   const rest = items.length - MOST_ENTRIES;
+  if (!items.length) return [];
   return [
     html("h3", {}, heading),
     html("div", { id }, items.slice(0, MOST_ENTRIES).map(toEntry)),
@@ -18,57 +17,99 @@ function entryList(id, heading, items, toEntry) {
   ];
 }
 
-function neighbours(id, verb, links, end) {
-  const count = new Set(links.map((link) => link[end])).size;
-  return entryList(id, `${verb} ${count ? thousands(count) : "no"} series`, links, (link) => {
-    const notes = [data.lags > 1 && `lag ${link.lag}`, link.confirmed && "✓ robust"];
-    return entry(link[end], [
-      html("span", { class: signClass(link.t) }, `t = ${signed(link.t)}`),
-      html("small", {}, notes.filter(Boolean).join(", ")),
-    ]);
-  });
+function linkFigure(link) {
+  if (link.kind === "group") return `q-value ${threeDigits(link.qValue)}`;
+  if (link.kind === "same") return `r = ${signed(link.correlation)}`;
+  const notes = [data.lags > 1 && `lag ${link.lag}`, link.paperOnly && "paper only"].filter(Boolean);
+  return [html("span", { class: link.paperOnly ? "muted" : signClass(link.t) }, `t = ${signed(link.t, 1)}`), html("small", {}, notes.join(", "))];
 }
 
-function selectedSeries(one, view) {
-  const cross = view.links.filter((link) => link.source !== link.target);
-  const close = { type: "button", class: "close", "aria-label": "Clear the selection" };
+/** The links that have `one` at an end, each listed by its other end. */
+function linksOf(id, heading, links, one) {
+  const other = (link) => (link.source === one ? link.target : link.source);
+  return entryList(id, heading, links, (link) => entry(other(link), linkFigure(link), choiceOf(link)));
+}
+
+const title = (...parts) => html("h2", {}, parts.map((part) => (part.label ? html("bdi", {}, part.label) : part)));
+
+function seriesDetails(one, view) {
+  const lists = [
+    ...linksOf("predicts", "Predicts", view.arrows.filter((link) => link.source === one), one),
+    ...linksOf("predicted-by", "Is predicted by", view.arrows.filter((link) => link.target === one), one),
+    ...linksOf("by-groups", "Is predicted by the groups", groupArrows.filter((link) => link.target === one), one),
+    ...linksOf("moves-with", "Moves in the same period with", samePeriod.filter((link) => [link.source, link.target].includes(one)), one),
+  ];
+  const facts = [one.label !== one.name && one.name, one.description, one.group.name].filter(Boolean);
   return [
-    html("button", { ...close, onclick: () => select(null) }, "×"),
-    html("h2", {}, html("bdi", { class: "name" }, one.name)),
-    html("p", {}, one.description, html("small", {}, one.group.name)),
-    ...neighbours("predicts", "Predicts", cross.filter((link) => link.source === one), "target"),
-    ...neighbours("predicted-by", "Is predicted by", cross.filter((link) => link.target === one), "source"),
+    title(one),
+    html("p", { class: "note" }, html("bdi", {}, facts.join(" · "))),
+    course(one),
+    ...(lists.length ? lists : [html("p", {}, "No link was found to or from this series.")]),
   ];
 }
 
-function leaders(id, heading, degrees, most) {
-  const ranked = series
-    .filter((one) => degrees[one.index] && (!state.group || one.group === state.group))
-    .sort((a, b) => degrees[b.index] - degrees[a.index]);
-  if (!ranked.length) return [];
-  return entryList(id, heading, ranked.slice(0, most), (one) => {
-    const share = degrees[one.index] / degrees[ranked[0].index];
-    const style = `width:${100 * share}%;background:${one.group.colour}`;
-    return entry(one, thousands(degrees[one.index]), html("span", { class: "bar", style }));
-  });
+function arrowDetails(source, target, view) {
+  const held = data.links.source.findIndex((from, row) => from === source.index && data.links.target[row] === target.index);
+  const link = view.links.find((each) => each.source === source && each.target === target) ?? (held < 0 ? null : arrowAt(held));
+  const evidence = link ? [html("p", { id: "agreement" }, agreement(link)), ...estimates(link)] : [html("p", {}, "This is not among the links that this page holds.")];
+  return [title(source, " → ", target), ...evidence, course(source), course(target), ...(link ? recordOf(link) : [])];
+}
+
+function samePeriodDetails(first, second) {
+  const link = samePeriod.find((each) => [each.source, each.target].every((end) => [first, second].includes(end)));
+  const text = link
+    ? `What the past leaves unexplained in these two moves together: a partial correlation of ${signed(link.correlation)}, with a q-value of ${threeDigits(link.qValue)}. The link has no direction.`
+    : "These two have no same-period link.";
+  return [title(first, " and ", second), html("p", {}, text), course(first), course(second), ...(link ? recordOf(link) : [])];
+}
+
+function groupArrowDetails(link) {
+  const text = [
+    `The group’s past, taken together, predicts this series (q-value ${threeDigits(link.qValue)}). `,
+    html("bdi", {}, link.leader.label),
+    " carries most of it, which is a description and not a tested claim.",
+  ];
+  return [title(link.source, " → ", link.target), html("p", {}, text), course(link.leader), course(link.target), ...recordOf(link)];
+}
+
+function groupDetails(group, into) {
+  const reached = groupArrows.filter((link) => link.source === group && (!into || link.target.home === into));
+  const members = into ? [] : series.filter((one) => one.home === group);
+  return [
+    into ? title(group, " → ", into) : title(group),
+    reached.length ? "" : html("p", {}, "As a group, it predicts no series."),
+    ...linksOf("reaches", `As a group, predicts ${thousands(reached.length)} series`, reached, group),
+    ...entryList("members", "Members", members, (one) => entry(one, "", { series: one.name })),
+  ];
+}
+
+function searchResults(view) {
+  const degrees = (one) => ["source", "target"].map((end) => view.arrows.filter((link) => link[end] === one && !link.paperOnly).length);
+  const figure = (one) => {
+    const [out, into] = degrees(one);
+    return html("small", {}, [out && `predicts ${out}`, into && `predicted by ${into}`].filter(Boolean).join(", "));
+  };
+  return [
+    title(`${view.matches.length ? thousands(view.matches.length) : "No"} series found`),
+    ...entryList("matches", "", view.matches, (one) => entry(one, figure(one), { series: one.name })),
+  ];
 }
 
 function panelContent(view) {
-  if (state.selected) return selectedSeries(state.selected, view);
-  if (state.search.trim()) {
-    const heading = `${thousands(view.matches.length)} series found`;
-    return entryList("matches", heading, view.matches, (one) =>
-      entry(one, html("small", {}, `${view.outDegree[one.index]} out, ${view.inDegree[one.index]} in`)),
-    );
-  }
-  const lists = [
-    ...leaders("influential", ["Most influential", html("small", {}, "How many series each predicts")], view.outDegree, 8),
-    ...leaders("followers", ["Most predicted", html("small", {}, "How many series predict each")], view.inDegree, 4),
-  ];
-  return lists.length ? lists : ["No links here. Raise q or switch procedure to see the nearest candidates."];
+  const [one, from, to, partner] = [state.series, state.from, state.to, state.with].map((name) => seriesNamed.get(name));
+  const groupArrow = groupArrows.find((link) => link.source === view.group && link.target === to);
+  if (one) return seriesDetails(one, view);
+  if (from && to) return arrowDetails(from, to, view);
+  if (from && partner) return samePeriodDetails(from, partner);
+  if (groupArrow) return groupArrowDetails(groupArrow);
+  if (view.group) return groupDetails(view.group, groupNamed.get(state.into));
+  return state.search.trim() ? searchResults(view) : null;
 }
 
 function drawPanel(view) {
-  byId("panel").replaceChildren(...panelContent(view));
+  const content = panelContent(view);
+  const close = { type: "button", class: "close", "aria-label": "Close", onclick: clearChoice };
+  byId("panel").hidden = !content;
+  byId("panel").replaceChildren(html("button", close, "×"), ...(content ?? []));
   byId("panel").scrollTop = 0;
 }

@@ -4,9 +4,15 @@ The page decides nothing itself. Each statistic ranks the tests, and a procedure
 of q are those ranked below a count worked out here, so rounding cannot change what is shown.
 """
 
+from collections.abc import Sequence
+from ngc_engine.network.advice import nearest_misses
+from ngc_engine.panel.record import Preparation
+from ngc_engine.report.page.record import Earlier, records
+from ngc_engine.report.page.series import series_data, sketches, tested_groups
+from ngc_engine.report.story import leads_with_groups
 import base64
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,13 +23,14 @@ from scipy.special import ndtr
 from ngc_engine.arrays import Floats
 from ngc_engine.network.findings import TAIL_GRID
 from ngc_engine.network.result import Result, findings_of
-from ngc_engine.report.layout import NEGATIVE, POSITIVE, Ring
+from ngc_engine.report.layout import NEGATIVE, POSITIVE, by_group
 from ngc_engine.report.wording import PROCEDURE_NAMES
 from ngc_engine.settings import Procedure
 
 Rows = NDArray[np.intp]
 
 MOST_LINKS = 40_000  # for each statistic
+MISSES = 3
 MOST_HEAT_CELLS = 400  # along a side
 _UNTESTED = -32768
 
@@ -35,26 +42,39 @@ class _Ranking:
     counts: dict[Procedure, list[int]]  # at each level
 
 
-def explorer_data(network: Result) -> dict[str, Any]:
-    tests, findings, ring = network.tests, findings_of(network), Ring.of(network.nodes)
-    sources, targets = ring.places(tests["source"]), ring.places(tests["target"])
+def explorer_data(
+    network: Result,
+    preparation: Preparation,
+    panel: pd.DataFrame | None,
+    earlier: Sequence[Earlier],
+) -> dict[str, Any]:
+    tests, findings, nodes = network.tests, findings_of(network), by_group(network.nodes)
+    names = pd.Index(nodes["name"])
+    sources, targets = _places(names, tests["source"]), _places(names, tests["target"])
     rankings = {}
     if set(findings.thresholds) - {"robust"}:
         rankings["debiased"] = _by_threshold(network)
     if "robust" in findings.thresholds:
-        rankings["robust"] = _by_q_value(network, sources * len(ring.nodes) + targets)
-    kept = np.unique(np.concatenate([ranking.rows[:MOST_LINKS] for ranking in rankings.values()]))
-    cross = sources != targets
-    block = math.ceil(len(ring.nodes) / MOST_HEAT_CELLS)
+        rankings["robust"] = _by_q_value(network, sources * len(names) + targets)
+    held = [ranking.rows[:MOST_LINKS] for ranking in rankings.values()]
+    misses = tests.index.get_indexer(nearest_misses(network, MISSES).index)
+    kept, cross = np.unique(np.concatenate([*held, misses])), sources != targets
+    block = math.ceil(len(names) / MOST_HEAT_CELLS)
+    side, ends = math.ceil(len(names) / block), tests[["source", "target"]].iloc[kept].values
     return {
-        "series": ring.nodes[["name", "description"]].to_dict("list"),
-        "groups": [asdict(group) for group in ring.groups],
+        **series_data(network, nodes, preparation),
+        "sketches": None if panel is None else sketches(panel, list(names), preparation),
+        "units": "standard deviation" if preparation.scaling == "standardised" else "unit",
+        "vintages": [each.vintage for each in earlier],
         "colours": {"positive": POSITIVE, "negative": NEGATIVE},
+        "picture": "groups" if leads_with_groups(network) else "series",
         "headline": findings.procedure,
+        "paper": findings.paper_procedure,
         "levels": findings.levels,
         "level": findings.levels.index(findings.q),
         "lags": findings.lags,
         "mostLinks": MOST_LINKS,
+        "fallback": _rounded(np.array([_fallback_threshold(network)]))[0],
         "procedures": {
             procedure: {
                 "name": PROCEDURE_NAMES[procedure],
@@ -70,21 +90,21 @@ def explorer_data(network: Result) -> dict[str, Any]:
             "source": sources[kept].tolist(),
             "target": targets[kept].tolist(),
             "lag": tests["lag"].to_numpy()[kept].tolist(),
-            **{
-                column: _rounded(tests[column].to_numpy()[kept])
-                for column in ("estimate", "std_error", "p_value", "q_value")
-                if column in tests
-            },
+            "q_value": _rounded(tests["q_value"].to_numpy()[kept]) if "q_value" in tests else None,
+            "record": records(earlier, "arrow", ends.tolist()),
         },
         "statistics": {
             statistic: {
                 "t": _rounded(ranking.t[kept]),
+                "errors": _errors(network, statistic, kept),
                 "order": np.searchsorted(kept, ranking.rows[:MOST_LINKS]).tolist(),
-                "heat": _heat(ranking.t, sources // block, targets // block, cross, ring, block),
+                "heat": _heat(ranking.t, sources // block, targets // block, cross, side),
                 **_observed_tail(ranking.t),
             }
             for statistic, ranking in rankings.items()
         },
+        "groupArrows": _group_arrows(network, nodes, earlier),
+        "samePeriod": _same_period(network, names, earlier),
         "heatBlock": block,
         "untested": _UNTESTED,
         "tails": {
@@ -92,6 +112,57 @@ def explorer_data(network: Result) -> dict[str, Any]:
             "normal": _rounded(2 * ndtr(np.negative(TAIL_GRID))),
             "bootstrap": _rounded(np.array(findings.bootstrap_tail)),
         },
+    }
+
+
+def _places(names: pd.Index, column: "pd.Series[str]") -> Rows:
+    # Factorising first looks up each name once, not once for each of a million rows.
+    codes, distinct = pd.factorize(column)
+    return np.asarray(names.get_indexer(distinct)[codes])
+
+
+def _fallback_threshold(network: Result) -> float:
+    """The paper's tests may include own lags, which a robust run's table leaves out."""
+    findings = findings_of(network)
+    fallen = [each.threshold for each in findings.thresholds.values() if each.rule == "fallback"]
+    return fallen[0] if fallen else math.sqrt(2 * math.log(findings.hypotheses))
+
+
+def _errors(network: Result, statistic: str, rows: Rows) -> list[float | None] | None:
+    """Runs of format 1 kept standard errors for their own procedure alone."""
+    is_headline = (statistic == "robust") == (network.procedure == "robust")
+    column = "std_error" if is_headline else f"{statistic}_std_error"
+    return _rounded(network.tests[column].to_numpy()[rows]) if column in network.tests else None
+
+
+def _group_arrows(
+    network: Result, nodes: pd.DataFrame, earlier: Sequence[Earlier]
+) -> dict[str, Any] | None:
+    if network.group_edges is None:
+        return None
+    table, groups = network.group_edges.head(MOST_LINKS), tested_groups(network, nodes)
+    names, labels = pd.Index(nodes["name"]), pd.Index([each["name"] for each in groups["list"]])
+    return {
+        "groups": groups,
+        "found": len(network.group_edges),
+        "source": _places(labels, table["source_group"]).tolist(),
+        **{end: _places(names, table[end]).tolist() for end in ("target", "leader")},
+        "q_value": _rounded(table["q_value"].to_numpy()),
+        "record": records(earlier, "group", table[["source_group", "target"]].values.tolist()),
+    }
+
+
+def _same_period(
+    network: Result, names: pd.Index, earlier: Sequence[Earlier]
+) -> dict[str, Any] | None:
+    if network.same_period is None:
+        return None
+    table = network.same_period.head(MOST_LINKS)
+    return {
+        "found": len(network.same_period),
+        **{end: _places(names, table[end]).tolist() for end in ("first", "second")},
+        **{name: _rounded(table[name].to_numpy()) for name in ("partial_correlation", "q_value")},
+        "record": records(earlier, "same", table[["first", "second"]].values.tolist()),
     }
 
 
@@ -122,11 +193,8 @@ def _by_q_value(network: Result, pairs: Rows) -> _Ranking:
     return _Ranking(t, rows, {"robust": np.searchsorted(q_values[rows], levels, "right").tolist()})
 
 
-def _heat(
-    t: Floats, rows: Rows, columns: Rows, cross: NDArray[np.bool_], ring: Ring, block: int
-) -> str:
+def _heat(t: Floats, rows: Rows, columns: Rows, cross: NDArray[np.bool_], side: int) -> str:
     """Each cell's strongest t in hundredths, from in rows and to in columns, as 16-bit base64."""
-    side = math.ceil(len(ring.nodes) / block)
     shown = cross & ~np.isnan(t)
     cells, values = (rows * side + columns)[shown], np.clip(t[shown], -327, 327)
     highest, lowest = np.full(side**2, -np.inf), np.full(side**2, np.inf)

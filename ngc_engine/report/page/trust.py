@@ -1,0 +1,39 @@
+"""How far to trust a network, in a few sentences."""
+
+from ngc_engine.network.result import Result, findings_of
+from ngc_engine.phrases import counted
+from ngc_engine.report import wording
+from ngc_engine.simulation.performance import Calibration
+from ngc_engine.simulation.verdict import placebo_notes, placebo_verdict
+
+
+def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
+    placebo = calibration and placebo_verdict(calibration, network.procedure, network.q)
+    untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
+    return [
+        _promise(network),
+        placebo or untried or "No placebo has tested that here yet: ngcflow calibrate does.",
+        *filter(None, [_doubted(network)]),
+    ]
+
+
+def placebo_lines(network: Result, calibration: Calibration | None) -> list[str]:
+    return placebo_notes(calibration, network.procedure, network.q) if calibration else []
+
+
+def _promise(network: Result) -> str:
+    aim = f"at most {100 * network.q:g}% of the links to be false"
+    if findings_of(network).headline.rule == "fallback":
+        return f"The aim was for {aim}, but no threshold met it, so a fixed fallback applies."
+    return f"The aim is for {aim}, on average."
+
+
+def _doubted(network: Result) -> str:
+    faint = int(wording.arrows(network)["paper_only"].sum())
+    if not faint:
+        return ""
+    given = "the target's own history" if findings_of(network).own_history else "the robust test"
+    return (
+        f"{counted(faint, 'faint arrow')}, found only by the paper's procedure, "
+        f"{'do' if faint > 1 else 'does'} not survive {given}."
+    )

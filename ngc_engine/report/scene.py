@@ -1,0 +1,148 @@
+"""What a picture of a network holds: two columns of names, and the lines between them."""
+
+import pandas as pd
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal
+
+from ngc_engine.network.result import Result
+from ngc_engine.report import bands, wording
+from ngc_engine.report.layout import (
+    MUTED,
+    NEGATIVE,
+    NO_GROUP,
+    POSITIVE,
+    by_group,
+    group_colours,
+)
+
+End = tuple[int, str]  # a column, and a name in it
+Kind = Literal["positive", "negative", "same period", "band"]
+
+MOST_SERIES = 130
+MOST_LINES = 1500
+MOST_GROUPS = 60  # in the two columns together
+
+
+@dataclass(frozen=True)
+class Part:
+    """What to draw."""
+
+    series: frozenset[str] = frozenset()  # only links that touch these, if any
+    top: int | None = None
+    paper_only: bool = True
+    same_period: bool = False
+    unlinked: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str | None  # None for a heading
+    label: str
+    colour: str
+    is_faint: bool = False
+
+
+@dataclass(frozen=True)
+class Line:
+    start: End
+    end: End
+    kind: Kind
+    colour: str
+    is_faint: bool = False
+    reach: int = 1
+
+
+@dataclass(frozen=True)
+class Scene:
+    columns: tuple[list[Row], list[Row]]
+    lines: list[Line]  # most important first
+    wanted: int  # lines, before the limits
+
+
+_Link = tuple[str, str, Kind, bool]
+_COLOURS = {"positive": POSITIVE, "negative": NEGATIVE, "same period": MUTED}
+
+
+def series_scene(network: Result, part: Part) -> Scene:
+    wanted = _links(network, part)
+    links = _fitting(wanted[: part.top], MOST_SERIES)
+    nodes, labels = by_group(network.nodes), wording.labels(network)
+    shown = {name for link in links for name in link[:2]} | part.series
+    nodes = nodes if part.unlinked else nodes[nodes["name"].isin(shown)]
+    firm = {name for *ends, _, is_faint in links if not is_faint for name in ends}
+    side, colours = _sides(nodes, links), group_colours(network.nodes["group"])
+    has_groups = any(colours)
+    columns: tuple[list[Row], list[Row]] = [], []
+    for at, column in enumerate(columns):
+        members = [(n, g) for n, g in nodes[["name", "group"]].values.tolist() if side[n] == at]
+        for group, run in groupby(members, key=lambda member: member[1]):
+            column += [Row(None, group or NO_GROUP, colours[group])] * has_groups
+            column += [Row(n, labels[n], colours[group], n not in firm) for n, _ in run]
+    lines = [
+        Line((side[a], a), (side[b], b), kind, _COLOURS[kind], is_faint)
+        for a, b, kind, is_faint in links
+    ]
+    return Scene(columns, lines, len(wanted))
+
+
+def group_scene(network: Result, part: Part) -> Scene:
+    home, labels = bands.homes(network), bands.group_labels(network)
+    chosen, colours = {home[name] for name in part.series}, group_colours(labels)
+    colours |= group_colours(network.nodes["group"])
+    wanted = [b for b in bands.bands(network) if not chosen or chosen & {b.source, b.target}]
+    lines: list[Line] = []
+    ends: set[End] = set()
+    for band in wanted[: part.top]:
+        start, end = (0, band.source), (1, band.target)
+        if len(ends | {start, end}) > MOST_GROUPS:
+            break
+        ends |= {start, end}
+        lines.append(Line(start, end, "band", colours[band.source], reach=len(band.series)))
+    left, right = (
+        [Row(name, labels[name], colour) for name, colour in colours.items() if (at, name) in ends]
+        for at in (0, 1)
+    )
+    return Scene((left, right), lines, len(wanted))
+
+
+def _links(network: Result, part: Part) -> list[_Link]:
+    links: list[_Link] = [
+        (source, target, "positive" if t > 0 else "negative", paper_only)
+        for source, target, t, paper_only in wording.arrows(network).values.tolist()
+        if part.paper_only or not paper_only
+    ]
+    if part.same_period and network.same_period is not None:
+        pairs = network.same_period[["first", "second"]].values.tolist()
+        links += [(first, second, "same period", False) for first, second in pairs]
+    return [link for link in links if not part.series or part.series & set(link[:2])]
+
+
+def _fitting(links: Sequence[_Link], most: int) -> list[_Link]:
+    """From the front, as many as join at most `most` series."""
+    named: set[str] = set()
+    for count, link in enumerate(links[:MOST_LINES]):
+        named |= set(link[:2])
+        if len(named) > most:
+            return list(links[:count])
+    return list(links[:MOST_LINES])
+
+
+def _sides(nodes: pd.DataFrame, links: Sequence[_Link]) -> Mapping[str, int]:
+    """Left for a series that mostly predicts, right for one that is mostly predicted.
+
+    Faint arrows only break ties. The rest go, a group at a time, to the shorter column.
+    """
+    balance: Counter[str] = Counter()
+    for source, target, kind, is_faint in links:
+        weight = 0 if kind == "same period" else 1 if is_faint else MOST_LINES
+        balance.update({source: weight, target: -weight})
+    side = {name: int(net < 0) for name, net in balance.items() if net}
+    sizes, rest = Counter(side.values()), [n for n in nodes.itertuples() if n.name not in side]
+    for _, run in groupby(rest, key=lambda node: node.group or node.name):
+        names, shorter = [str(node.name) for node in run], int(sizes[1] < sizes[0])
+        side |= dict.fromkeys(names, shorter)
+        sizes[shorter] += len(names)
+    return side

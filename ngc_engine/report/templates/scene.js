@@ -1,0 +1,94 @@
+// What the picture holds, as in network.png: two columns of names, and the lines between them.
+
+const MOST_LINES = 1500;
+
+/** From the front, as many lines as have at most `most` ends. */
+function fitting(lines, most, endsOf) {
+  const named = new Set();
+  const limit = MOST_LINES * 2 ** state.more;
+  const count = lines.findIndex((line, place) => {
+    endsOf(line).forEach((end) => named.add(end));
+    return named.size > most * 2 ** state.more || place === limit;
+  });
+  return count < 0 ? lines : lines.slice(0, count);
+}
+
+/** Left for a series that mostly predicts. Faint arrows only break ties; the rest go by group. */
+function sidesOf(members, links) {
+  const balance = new Map(members.map((one) => [one, 0]));
+  for (const { kind, source, target, paperOnly } of links) {
+    const weight = kind === "same" ? 0 : paperOnly ? 1 : MOST_LINES;
+    balance.set(source, balance.get(source) + weight).set(target, balance.get(target) - weight);
+  }
+  const sides = new Map([...balance].filter(([, net]) => net).map(([one, net]) => [one, Number(net < 0)]));
+  const sizes = [0, 1].map((side) => [...sides.values()].filter((at) => at === side).length);
+  let [group, side] = [null, 0];
+  for (const one of members.filter((one) => !sides.has(one))) {
+    if (one.group !== group || !hasGroups) [group, side] = [one.group, Number(sizes[1] < sizes[0])];
+    sides.set(one, side);
+    sizes[side]++;
+  }
+  return sides;
+}
+
+function seriesScene(view, isNarrow) {
+  const wanted = [...view.arrows, ...(state.samePeriod ? samePeriod : [])].filter(view.touches);
+  const most = state.samePeriod || state.unlinked ? 130 : isNarrow ? 40 : 64;
+  const links = fitting(wanted, most, (link) => [link.source, link.target]);
+  const endsOf = (some) => new Set(some.flatMap((link) => [link.source, link.target]));
+  const [linked, firm] = [endsOf(links), endsOf(links.filter((link) => !link.paperOnly))];
+  const isMarked = (one) => view.focus.has(one) && view.focus.size <= 2;
+  const members = series.filter((one) => linked.has(one) || isMarked(one) || (state.unlinked && (!view.isNarrowed || view.focus.has(one))));
+  const sides = sidesOf(members, links);
+  const rows = new Map(
+    members.map((one) => [one, { one, side: sides.get(one), isFaint: !firm.has(one), isMarked: isMarked(one), choice: { series: one.name } }]),
+  );
+  const column = (side) =>
+    [...rows.values()]
+      .filter((row) => row.side === side)
+      .flatMap((row, place, all) =>
+        hasGroups && row.one.group !== all[place - 1]?.one.group ? [{ one: row.one.group, side, isHeading: true }, row] : [row],
+      );
+  const weight = clamp(12 / Math.sqrt(links.filter((link) => !link.paperOnly).length + 1), 0.8, isNarrow ? 1.5 : 2.2);
+  const lines = links.map((link) => ({
+    start: rows.get(link.source),
+    end: rows.get(link.target),
+    kind: link.kind === "same" ? "same" : `${signClass(link.t)}${link.paperOnly ? " faint" : ""}`,
+    colour: link.kind === "same" ? "#5b6675" : data.colours[signClass(link.t)],
+    width: link.kind === "same" || link.paperOnly ? 1 : weight,
+    choice: choiceOf(link),
+  }));
+  return { columns: [column(0), column(1)], lines, wanted: wanted.length, hidden: series.length - members.length };
+}
+
+/** Group arrows, gathered by the group that they reach. The one with the strongest comes first. */
+function bandsOf(arrows) {
+  const bands = new Map();
+  for (const arrow of arrows) {
+    const key = JSON.stringify([arrow.source.name, arrow.target.home.name]);
+    if (!bands.has(key)) bands.set(key, { source: arrow.source, target: arrow.target.home, reach: 0 });
+    bands.get(key).reach++;
+  }
+  return [...bands.values()];
+}
+
+function groupScene(view, isNarrow) {
+  const wanted = bandsOf(groupArrows.filter(view.touches));
+  const bands = fitting(wanted, isNarrow ? 30 : 50, (band) => [`0${band.source.name}`, `1${band.target.name}`]);
+  const [left, right] = ["source", "target"].map((end, side) => {
+    const present = new Set(bands.map((band) => band[end]));
+    const row = (one) => ({ one, side, isMarked: one === view.group, choice: { group: one.name } });
+    return new Map(testedGroups.filter((one) => present.has(one)).map((one) => [one, row(one)]));
+  });
+  const aSeries = Math.min((isNarrow ? 18 : 40) / Math.max(...bands.map((band) => band.reach)), isNarrow ? 2.2 : 3.4);
+  const lines = bands.map(({ source, target, reach }) => ({
+    start: left.get(source),
+    end: right.get(target),
+    kind: "band",
+    colour: source.colour,
+    width: Math.max(aSeries * reach, 1),
+    reach,
+    choice: { group: source.name, into: target.name },
+  }));
+  return { columns: [[...left.values()], [...right.values()]], lines, wanted: wanted.length };
+}
