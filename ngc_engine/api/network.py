@@ -3,13 +3,13 @@
 import difflib
 from collections.abc import Iterable
 from numbers import Integral
-from ngc_engine.errors import InputError
-from ngc_engine.phrases import listing
-from ngc_engine.report.scene import Part
 from typing import TYPE_CHECKING
 
+from ngc_engine.errors import InputError
 from ngc_engine.network.result import Result
+from ngc_engine.phrases import listing
 from ngc_engine.report import notebook, wording
+from ngc_engine.report.scene import Part
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,8 +23,8 @@ class Network(Result):
     Attributes:
         tests: every hypothesis, as source, target, lag, estimate, std_error, t and p_value, with
             a true/false column for each procedure that was computed.
-        nodes: every series, with its group, the number of others it predicts or follows, and the
-            own lags that the robust procedure gave it.
+        nodes: every series, with its group, the number of others it predicts or follows, the
+            own lags that the robust procedure gave it, and its transformation in words.
 
     `edges`, `group_edges` and `same_period` each have their own q. No guarantee covers their union.
     """

@@ -13,6 +13,7 @@ from ngc_engine.network.findings import Note
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.network.sampling import idle_skips, sampled
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.wording import transformations
 from ngc_engine.settings import Method, Procedure, Settings
 from ngc_engine.steps import Held, Ref, Steps
 
@@ -51,7 +52,10 @@ def estimate_lazily(panel: Panel, method: Method, procedures: Collection[Procedu
 
 def _pairwise(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
     evidence = graph.evidence(procedures)
-    return assemble(evidence, graph.method, graph.names, panel.groups, panel.descriptions)
+    network = assemble(evidence, graph.method, graph.names, panel.groups, panel.descriptions)
+    descriptions = {name: panel.descriptions.get(name, "") for name in graph.names}
+    network.nodes["transformation"] = [*transformations(panel.preparation, descriptions).values()]
+    return network
 
 
 @one_blas_thread()

@@ -1,8 +1,5 @@
 """Writing a run's folder, and adding to it later."""
 
-from ngc_engine.errors import NgcflowError
-from ngc_engine.report.page import Surroundings
-from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
 import hashlib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -10,12 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from ngc_engine.errors import StoreError
+from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.network.change import Change
 from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Result
 from ngc_engine.report.figure import figure_files
-from ngc_engine.report.page import render_report
+from ngc_engine.report.page import Surroundings, render_report
+from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
 from ngc_engine.report.section import SUFFIX, Section
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
@@ -82,7 +80,9 @@ def _earlier(folder: Path, change: Change | None) -> list[Earlier]:
     """Follow each run's diff to the one before it, until a run is missing or damaged."""
     found: list[Earlier] = []
     with suppress(NgcflowError):
-        while change and change.vintage_before < change.vintage_after and len(found) < MOST_VINTAGES:
+        while (
+            change and change.vintage_before < change.vintage_after and len(found) < MOST_VINTAGES
+        ):
             run = Run.open(folder.parent / change.before)
             found.insert(0, Earlier.of(run))
             change = run.change()

@@ -26,7 +26,7 @@ def figure_files(network: Result, title: str) -> dict[str, bytes]:
     pictures: list[Picture] = ["series", "groups"] if bands.bands(network) else ["series"]
     if story.leads_with_groups(network):
         pictures.reverse()
-    files = {}
+    files: dict[str, bytes] = {}
     with house_style():
         figure = Figure()
         draw_network(figure, network, title, Part(), pictures)
@@ -78,7 +78,9 @@ def _draw_groups(canvas: Canvas, network: Result, scene: Scene, y: float) -> flo
     _write_heading(canvas, counted(arrows, "group arrow"), rule, y)
     y -= 20
     canvas.write(complex(_LEFT, y), "The past of this group", 7, weight="bold", color=MUTED)
-    canvas.write(complex(_RIGHT, y), "predicts series in", 7, weight="bold", color=MUTED, ha="right")
+    canvas.write(
+        complex(_RIGHT, y), "predicts series in", 7, weight="bold", color=MUTED, ha="right"
+    )
     y = draw_scene(canvas, scene, _LEFT, _RIGHT, y - 6)
     note = (
         "Each group is tested as a whole. A band's width, and its number, is how many series it "

@@ -1,12 +1,12 @@
 """A network at the prompt and in a notebook."""
 
-from ngc_engine.report.scene import Part
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.report import wording
+from ngc_engine.report.scene import Part
 from ngc_engine.report.templating import render
 
 if TYPE_CHECKING:

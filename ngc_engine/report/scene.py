@@ -1,11 +1,12 @@
 """What a picture of a network holds: two columns of names, and the lines between them."""
 
-import pandas as pd
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
+
+import pandas as pd
 
 from ngc_engine.network.result import Result
 from ngc_engine.report import bands, wording
@@ -73,6 +74,8 @@ def series_scene(network: Result, part: Part) -> Scene:
     shown = {name for link in links for name in link[:2]} | part.series
     nodes = nodes if part.unlinked else nodes[nodes["name"].isin(shown)]
     firm = {name for *ends, _, is_faint in links if not is_faint for name in ends}
+    busy = Counter(nodes["group"][nodes["name"].isin(firm)])  # the finding comes first
+    nodes = nodes.sort_values("group", key=lambda at: -at.map(busy).astype(int), kind="stable")
     side, colours = _sides(nodes, links), group_colours(network.nodes["group"])
     has_groups = any(colours)
     columns: tuple[list[Row], list[Row]] = [], []

@@ -48,7 +48,9 @@ def draw_scene(canvas: Canvas, scene: Scene, left: float, right: float, top: flo
     total = max(*(sum(each) for each in heights), min(_ROOMY_HEIGHT, 42 * rows))
     places: dict[End, _Placed] = {}
     for side, column in enumerate(scene.columns):
-        room = max((canvas.width(t, _LABEL_SIZE) for lines in texts[side] for t in lines), default=0)
+        room = max(
+            (canvas.width(t, _LABEL_SIZE) for lines in texts[side] for t in lines), default=0
+        )
         room = max(room, 90) + _INSET
         x, spread = right - room if side else left + room, _spread(column, heights[side], total)
         for row, lines, y, height in zip(column, texts[side], *spread, strict=True):

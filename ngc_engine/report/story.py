@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.report import bands, wording
-from ngc_engine.report.layout import NO_GROUP
 
 _FEW_PAIRS = 5
 _MOST_NAMED = 2
@@ -27,7 +26,8 @@ class Sentence:
 
 def leads_with_groups(network: Result) -> bool:
     pairs, groups = int(network.nodes["out_degree"].sum()), findings_of(network).group_edges
-    return pairs < _FEW_PAIRS and groups is not None and groups.found > pairs
+    are_few = pairs < min(_FEW_PAIRS, len(network.nodes) / 10)
+    return are_few and groups is not None and groups.found > pairs
 
 
 def story(network: Result, most: int = 4) -> list[Sentence]:

@@ -1,9 +1,9 @@
 """Filling the HTML templates. Everything is escaped unless a template says otherwise."""
 
 from collections.abc import Mapping
-from urllib.parse import urlencode
 from datetime import datetime
 from functools import cache
+from urllib.parse import urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -50,7 +50,6 @@ def _percent(share: float | None, error: float | None = None) -> str:
 
 def _moment(stamp: str) -> str:
     return f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M} UTC"
-
 
 
 def _view(choices: Mapping[str, str]) -> str:

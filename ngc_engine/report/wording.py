@@ -1,6 +1,7 @@
 """Findings in plain words, shared by the page, the figure and the notebook."""
 
 from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -34,11 +35,13 @@ def labels(network: Result) -> dict[str, str]:
     described = zip(network.nodes["name"], network.nodes["description"], strict=True)
     words = {n: text if text and text.split(" (")[0] != n else n for n, text in described}
     uses = Counter(words.values())
-    return {n: text if uses[text] == 1 or text == n else f"{text} ({n})" for n, text in words.items()}
+    return {
+        n: text if uses[text] == 1 or text == n else f"{text} ({n})" for n, text in words.items()
+    }
 
 
 def arrows(network: Result) -> pd.DataFrame:
-    """Each pair once, as source, target, t and paper_only. Those that only the paper finds are last."""
+    """Each pair once, as source, target, t and paper_only. The doubted ones come last."""
     found = cross_links(network)
     is_doubted = found["q_value"] > network.q if "q_value" in found else False
     parts = [found.assign(paper_only=is_doubted)]

@@ -42,7 +42,7 @@ def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, origina
 
     monkeypatch.setattr("ngc_engine.inference.steps.lagged_design", backwards)
     rerun = cli.json("rerun", original["run_id"], status=3)
-    assert rerun["differences"].keys() == {"statistics", "edges"}
+    assert rerun["differences"].keys() == {"statistics", "edges", "other tables"}
     for kind, link in {"lost": ("M2REAL", "INDPRO"), "gained": ("INDPRO", "M2REAL")}.items():
         assert link in [(edge["source"], edge["target"]) for edge in rerun["change"][kind]]
 

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ngc_engine.api.network import public
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.graph import Graph
-from ngc_engine.network.assemble import assemble
+from ngc_engine.network.estimation import estimate
 from ngc_engine.network.result import Result, findings_of
+from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import Preparation
-from ngc_engine.report.page import render_report
+from ngc_engine.report.page import Surroundings, render_report
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import PROCEDURES, Settings
 from ngc_engine.steps import Held, Steps
@@ -36,9 +38,12 @@ class Analysis:
     network: Result
     manifest: Manifest
     evidence: Evidence
+    panel: pd.DataFrame
 
-    def page(self, change=None, calibration=None):
-        return render_report(self.network, self.manifest, change, calibration)
+    def page(self, manifest=None, **beside):
+        return render_report(
+            self.network, manifest or self.manifest, Surroundings(self.panel, **beside)
+        )
 
     def library_links(self, procedure, q):
         """(source, target, lag) as the library finds them, without the network's tables."""
@@ -60,10 +65,15 @@ def simulate(series, links, periods=200, own=0.0):
     return values - values.mean(axis=0)
 
 
-def analyse(values, names, groups=None, descriptions=None, address="data.csv", **options):
+def analyse(values, names, groups=None, descriptions=None, address="data.csv", codes=(), **options):
     settings = Settings(**{"source": address, "draws": 50, "procedure": "bootstrap", **options})
     evidence = Graph(Steps(), Held(Sample.of(values)), tuple(names), settings).evidence(PROCEDURES)
-    network = public(assemble(evidence, settings, names, groups or {}, descriptions or {}))
+    dates = pd.date_range(end="2019-12-01", periods=len(values), freq="MS")
+    preparation = Preparation(
+        frequency="monthly", start="2003-05", end="2019-12", codes=dict(codes)
+    )
+    panel = Panel(pd.DataFrame(values, dates, names), groups or {}, descriptions or {}, preparation)
+    network = public(estimate(Steps(), Held(panel), settings))
     raw = RawFile(
         dataset="table",
         vintage="2020-01",
@@ -80,14 +90,14 @@ def analyse(values, names, groups=None, descriptions=None, address="data.csv", *
         inputs=(raw,),
         settings=settings,
         versions={"ngcflow": "0.1.0"},
-        preparation=Preparation(frequency="monthly", start="2003-05", end="2019-12"),
+        preparation=preparation,
         findings=findings_of(network),
         against_truth={},
         outputs={},
         test_columns=(),
         fingerprints={},
     )
-    return Analysis(network, manifest, evidence)
+    return Analysis(network, manifest, evidence, panel.frame)
 
 
 def graded(**options):
@@ -101,3 +111,40 @@ def graded(**options):
     groups = {name: ["Prices", "Jobs", "Money"][place % 3] for place, name in enumerate(names)}
     descriptions = {name: f"Series number {place}" for place, name in enumerate(names)}
     return analyse(simulate(24, links, own=0.3), names, groups, descriptions, lags=2, **options)
+
+
+ECONOMY = {
+    "OILPRICEx": ("Prices", "Crude oil price", 6),
+    "CPIAUCSL": ("Prices", "CPI for all items", 6),
+    "CUSR0000SA0L5": ("Prices", "CPI less medical care", 6),
+    "PCEPI": ("Prices", "PCE prices", 6),
+    "M2REAL": ("Money and credit", "Real M2 money stock", 5),
+    "FEDFUNDS": ("Interest and exchange rates", "Federal funds rate", 2),
+    "EXJPUSx": ("Interest and exchange rates", "Yen per dollar", 5),
+    "S&P 500": ("Stock market", "S&P 500 index", 5),
+    "UNRATE": ("Labor market", "Unemployment rate", 2),
+    "PAYEMS": ("Labor market", "Nonfarm payrolls", 5),
+}
+
+
+def economy():
+    """Oil predicts three prices, and money only repeats one's past. Jobs move together."""
+    values = simulate(len(ECONOMY), {(0, target, 1): 0.7 for target in (1, 2, 3)}, periods=400)
+    for now in range(2, len(values)):
+        values[now, 1] += 0.6 * values[now - 2, 1]
+    values[1:, 4] += values[:-1, 1]
+    values[:, 9] -= values[:, 8]
+    groups, descriptions, codes = ({n: e[at] for n, e in ECONOMY.items()} for at in range(3))
+    return analyse(
+        values, [*ECONOMY], groups, descriptions, codes=codes, procedure="robust", q=0.01
+    )
+
+
+def regions():
+    """Near copies of one series hide each other, so only their group can be seen to predict."""
+    values = simulate(12, {}, periods=160)
+    values[:, :8] = values[:, :1] + 0.03 * simulate(9, {}, periods=160)[:, 1:]
+    values[1:, 8:11] += 0.6 * values[:-1, :1]
+    names = [f"district {number}" for number in range(12)]
+    groups = dict(zip(names, ["Capital"] * 8 + ["North"] * 3 + ["West"], strict=True))
+    return analyse(values, names, groups, procedure="robust", q=0.01)

@@ -2,12 +2,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
+from report.analyses import AWKWARD_NAMES, analyse, economy, graded, regions, simulate
 
 
 @pytest.fixture(scope="session")
 def planted():
-    """One negative link, from cause to effect. The groups reorder the series on the ring."""
+    """One negative link, from cause to effect. The groups reorder the series."""
     groups = {"effect": "B", "other": "B", "cause": "C", "spare": "A"}
     return analyse(simulate(4, {(2, 0, 1): -0.8}), list(groups), groups, procedure="ebh", q=0.01)
 
@@ -32,6 +32,16 @@ def varied():
     return graded()
 
 
+@pytest.fixture(scope="session")
+def macro():
+    return economy()
+
+
+@pytest.fixture(scope="session")
+def grouped():
+    return regions()
+
+
 @pytest.fixture(scope="module")
 def browser():
     api = pytest.importorskip("playwright.sync_api")
@@ -51,12 +61,16 @@ def show(browser, tmp_path):
     page.set_default_timeout(20_000)
     page.on("console", lambda message: problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(error.stack))
-    page.on("request", lambda sent: sent.url == path.as_uri() or problems.append(sent.url))
+    page.on(
+        "request",
+        lambda sent: sent.url.startswith((path.as_uri(), "data:")) or problems.append(sent.url),
+    )
 
-    def show(html, width=1280):
+    def show(html, size=(1440, 900), view=""):
         path.write_text(html, encoding="utf-8")
-        page.set_viewport_size({"width": width, "height": 900})
-        page.goto(path.as_uri())
+        page.set_viewport_size({"width": size[0], "height": size[1]})
+        page.goto(path.as_uri() + view)
+        page.reload()
         return page
 
     yield show

@@ -1,38 +1,50 @@
 """The report in a real browser."""
 
+from urllib.parse import urlencode
+
 import numpy as np
 import pytest
-from report.analyses import AWKWARD_NAMES, graded
+from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
 
-from ngc_engine.report import explorer
+from ngc_engine.network.change import Change
+from ngc_engine.report.page import explorer
+from ngc_engine.report.page.record import Earlier
 from ngc_engine.settings import PROCEDURES
+from ngc_engine.simulation.performance import Calibration, Placebo
+
+sizes = pytest.mark.parametrize("size", [(1440, 900), (390, 844)], ids=["desk", "phone"])
 
 
-def arrows(page, kind=".link"):
-    script = "paths => paths.map(path => [path.dataset.source, path.dataset.target])"
-    return sorted(map(tuple, page.eval_on_selector_all(f"#ring {kind}", script)))
+def arrows(page, kind=":is(.positive, .negative)"):
+    script = "lines => lines.map(line => [line.dataset.source, line.dataset.target])"
+    return sorted(map(tuple, page.eval_on_selector_all(f"#picture .link{kind}", script)))
 
 
-def rows(page):
-    """(source, target, lag) for every row of the table of links."""
+def rows(page, kind=""):
+    """The two ends of every row of the table of links, with its lag if that is shown."""
     while page.is_visible("#more"):
         page.dispatch_event("#more", "click")
     script = """rows => rows.map(row => [
-        ...[...row.querySelectorAll("bdi")].map(name => name.textContent),
-        Number(row.cells[3].textContent)])"""
-    return list(map(tuple, page.eval_on_selector_all("#link-table tbody tr", script)))
+        ...[...row.querySelectorAll("[data-name]")].slice(0, 2).map(end => end.dataset.name),
+        ...(/^\\d+$/.test(row.cells[2].textContent) ? [Number(row.cells[2].textContent)] : [])])"""
+    return list(map(tuple, page.eval_on_selector_all(f"#link-table tbody tr{kind}", script)))
 
 
 def texts(page, selector):
     return page.locator(selector).all_text_contents()
 
 
+def names(page, selector):
+    script = "found => found.map(one => one.dataset.name)"
+    return page.eval_on_selector_all(f"{selector} [data-name]", script)
+
+
 def pairs(links):
     return sorted({(source, target) for source, target, *_ in links if source != target})
 
 
-def listed(table):
-    return list(table[["source", "target", "lag"]].itertuples(index=False, name=None))
+def listed(table, columns=("source", "target", "lag")):
+    return list(table[list(columns)].itertuples(index=False, name=None))
 
 
 def choose(page, analysis, procedure, q):
@@ -40,96 +52,192 @@ def choose(page, analysis, procedure, q):
     page.fill("#q", str(analysis.manifest.findings.levels.index(q)))
 
 
-def click_series(page, name):
-    page.locator("#ring .node", has_text=name).locator("circle").click()
+def number(text):
+    return float(text.replace("\N{MINUS SIGN}", "-"))
 
 
-def test_the_page_opens_on_the_runs_own_edges(show, varied):
-    page = show(varied.page())
-    edges = varied.network.edges
-    assert rows(page) == listed(edges)
-    assert arrows(page) == pairs(listed(edges))
-    robust = pairs(varied.library_links("robust", 0.05))
-    assert arrows(page, ".confirmed") == [pair for pair in arrows(page) if pair in robust] != []
-    first = texts(page, "#link-table tbody tr:first-child td")
-    shown = [float(cell.replace("−", "-")) for cell in (first[2], *first[4:6])]  # noqa: RUF001
-    assert shown == pytest.approx(list(edges.loc[0, ["t", "estimate", "std_error"]]), rel=0.005)
+@sizes
+def test_the_first_screen_has_the_finding_the_picture_the_trust_and_the_change(show, macro, size):
+    empty = ("series_added", "series_removed", "with_added_series", "with_removed_series")
+    change = Change(
+        **dict.fromkeys([*empty, "gained", "lost", "sign_changed", "revisions"], ()),
+        **dict.fromkeys(["kept", "periods_added", "periods_removed", "cells_compared"], 3),
+        **dict.fromkeys(["before", "after", "vintage_before", "vintage_after"], "2019-12"),
+        settings={},
+    )
+    counts = dict.fromkeys(["panels_with_false", "arrows", "false_arrows"], 2)
+    placebo = Placebo(kind="turned", test="robust", panels=200, fdr=0.01, fdr_error=0.01, **counts)
+    calibration = Calibration(
+        replications=2, draws=50, seed=0, true_links=1, results=(), placebos=(placebo,)
+    )
+    page = show(macro.page(change=change, calibration=calibration), size)
+    assert page.inner_text("h1") == "Crude oil price predicts 3 price series"
+    assert "2 of 200 panels" in page.inner_text("#brief")
+    assert "3 kept" in page.inner_text("#brief")
+    for part in ("h1", "#brief", "#series-key", "#picture [data-name=OILPRICEx]"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= size[1], part
+    assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+
+
+@sizes
+def test_series_are_named_in_full_words_and_the_unlinked_are_hidden(show, macro, size):
+    page = show(macro.page(), size)
+    labels = texts(page, "#picture .node text")
+    assert {"Crude oil price", "CPI less medical care"} <= set(labels)
+    assert "Yen per dollar" not in labels
+    assert "CPI less medical care" in page.inner_text("#link-table")
+    page.check("#unlinked")
+    assert sorted(texts(page, "#picture .node text")) == sorted(macro.network.nodes["description"])
+    frame = page.locator("#picture").bounding_box()
+    for label in page.locator("#picture text").all():
+        box = label.bounding_box()
+        assert frame["x"] <= box["x"] < box["x"] + box["width"] <= frame["x"] + frame["width"]
+
+
+@sizes
+def test_an_arrow_that_only_the_paper_finds_is_faint_and_explained(show, macro, size):
+    doubted = ("M2REAL", "CPIAUCSL")
+    test = macro.network.tests.set_index(["source", "target"]).loc[doubted]
+    earlier = [
+        Earlier(
+            vintage, frozenset(series), frozenset({"arrow"}), {("arrow", *doubted): m for m in mark}
+        )
+        for vintage, series, mark in (
+            ("2019-09", (), ""),
+            ("2019-10", doubted, "+"),
+            ("2019-11", doubted, ""),
+            ("2019-12", doubted, "p"),
+        )
+    ]
+    page = show(macro.page(earlier=earlier), size)
+    assert doubted in arrows(page, ".faint") == sorted(rows(page, ".doubted"))
+    assert arrows(page, ":not(.faint)") == pairs(listed(macro.network.edges))
+
+    page.click("#link-table .doubted [data-name=M2REAL]")
+    assert page.inner_text("#panel h2") == "Real M2 money stock → CPI for all items"
+    assert 0 <= page.locator("#panel h2").bounding_box()["y"] < size[1]
+    sentence = page.inner_text("#agreement").replace("\N{MINUS SIGN}", "-")
+    assert "but not by robust: given the target" in sentence
+    assert f"{test['debiased_t']:+.1f}" in sentence
+    assert f"t is {test['robust_t']:+.1f}" in sentence
+    assert texts(page, ".course small") == ["monthly growth", "monthly change in inflation"]
+    drawn = page.eval_on_selector_all(
+        ".course polyline", "lines => lines.map(line => [...line.points].map(point => -point.y))"
+    )
+    for heights, name in zip(drawn, doubted, strict=True):
+        assert np.corrcoef(heights, macro.panel[name])[0, 1] > 0.999
+    assert texts(page, "#record b") == ["", "+", "·", "p"]
+    assert "Found in 1 of 3" in page.inner_text("#panel")
+    paper = papers_estimate(macro, doubted)
+    assert list(map(number, texts(page, "#estimates b"))) == pytest.approx(
+        [test["estimate"], paper], rel=0.005
+    )
+    page.uncheck("#paperOnly")
+    assert arrows(page, ".faint") == rows(page, ".doubted") == []
+
+
+def papers_estimate(analysis, pair):
+    source, target = map(list(analysis.panel).index, pair)
+    return analysis.evidence.debiased.estimates[target, source]
+
+
+@sizes
+def test_common_words_and_groups_find_series(show, macro, size):
+    page = show(macro.page(), size)
+    for words, expected in {
+        "inflation": ["CPIAUCSL", "CUSR0000SA0L5", "PCEPI"],
+        "interest rate": ["FEDFUNDS", "EXJPUSx"],
+        "fed funds": ["FEDFUNDS"],
+        "STOCK": ["M2REAL", "S&P 500"],
+        "labor": ["UNRATE", "PAYEMS"],
+        "0l5": ["CUSR0000SA0L5"],
+        "nothing here": [],
+    }.items():
+        page.fill("#search", words)
+        assert names(page, "#matches") == expected
+
+
+@sizes
+def test_the_address_keeps_the_view(show, macro, size):
+    page = show(macro.page(), size)
+    choose(page, macro, "ebh", 0.5)
+    page.click("#picture [data-name=OILPRICEx] circle")
+    seen = page.inner_text("#panel"), arrows(page), page.inner_text("#status")
+    page.reload()
+    assert (page.inner_text("#panel"), arrows(page), page.inner_text("#status")) == seen
+    page.go_back()
+    page.wait_for_selector("#panel", state="hidden")
+    page.click("#brief h2 a")
+    assert page.url.endswith("#procedure=ebh&q=0.5")
+
+    page = show(macro.page(), size, "#series=gone&q=7&procedure=__proto__&picture=x&more=-1")
+    assert page.is_disabled("#reset")
+
+
+@sizes
+def test_groups_lead_when_pairs_are_few(show, grouped, size):
+    page, table = show(grouped.page(), size), grouped.network.group_edges
+    assert page.inner_text("h1") == "Capital, as a group, predicts 3 series in North"
+    assert ("Capital", "North") in arrows(page, ".band")
+    assert rows(page) == listed(table, ("source_group", "target"))
+    page.locator("#picture .band[data-target=North] .reach").click(force=True)
+    assert sorted(names(page, "#reaches")) == ["district 10", "district 8", "district 9"]
+    page.click("#reaches button")
+    assert "not a tested claim" in page.inner_text("#panel")
+
+
+@sizes
+def test_same_period_links_are_a_layer_with_no_heads(show, macro, size):
+    page = show(macro.page(), size)
+    assert arrows(page, ".same") == []
+    page.check("#samePeriod")
+    expected = listed(macro.network.same_period, ("first", "second"))
+    assert ("UNRATE", "PAYEMS") in arrows(page, ".same") == sorted(expected)
+    assert page.locator("#picture .same .head").count() == 0
+    page.click("#tables [value=same]")
+    assert rows(page) == expected
+    page.click("#link-table [data-name=UNRATE]")
+    assert "no direction" in page.inner_text("#panel")
 
 
 def test_procedure_and_q_give_the_librarys_edges(show, varied):
     page, seen = show(varied.page()), set()
+    assert rows(page) == listed(varied.network.edges)
+    page.click("#nulls summary")
     for procedure in PROCEDURES:
         for q in (0.001, 0.05, 0.5):
             choose(page, varied, procedure, q)
-            expected = varied.library_links(procedure, q)
-            assert sorted(rows(page)) == sorted(expected)
-            assert arrows(page) == pairs(expected)
+            expected, robust = varied.library_links(procedure, q), varied.library_links("robust", q)
+            firm = procedure == "robust"
+            assert sorted(rows(page, ":not(.doubted)" * firm)) == sorted(expected)
+            assert arrows(page, ":not(.faint)" * firm) == pairs(expected)
+            paper = varied.library_links("bootstrap" if firm else procedure, q)
+            assert arrows(page, ".faint") == sorted({*pairs(paper)} - {*pairs(robust)})
             assert page.inner_text("#status strong") == f"{len(expected)} links"
-            threshold = varied.evidence.threshold(procedure, q, "power").value
-            assert f"{threshold:.2f}" in page.inner_text("#status")
-            assert any(f"{threshold:.2f}" in label for label in texts(page, "#tail text"))
+            threshold = varied.evidence.threshold(procedure, q, "power")
+            assert f"{threshold.value:.2f}" in page.inner_text("#status")
+            assert ("fallback" in page.inner_text("#status")) == (threshold.rule == "fallback")
+            assert any(f"{threshold.value:.2f}" in label for label in texts(page, "#tail text"))
             seen.add(frozenset(expected))
     assert len(seen) > 4
     page.click("#reset")
     assert rows(page) == listed(varied.network.edges)
 
 
-def test_selecting_searching_and_filtering(show, varied):
+def test_choosing_a_series_narrows_the_picture_and_the_table(show, varied):
     page, links = show(varied.page()), listed(varied.network.edges)
-    click_series(page, "s01")
+    page.click("#picture [data-name=s01] circle")
     own = [link for link in links if "s01" in link[:2]]
     assert rows(page) == own
     assert arrows(page) == pairs(own)
-    assert texts(page, "#predicts bdi") == [to for by, to, _ in links if by == "s01"] != []
-    assert texts(page, "#predicted-by bdi") == [by for by, to, _ in links if to == "s01"] != []
-    assert "Series number 3" in page.inner_text("#predicted-by")
-
-    page.fill("#search", "NUMBER 2")
-    assert texts(page, "#matches bdi") == ["s22", "s02", "s20", "s23", "s21"]
-    page.fill("#search", "s03")
-    page.press("#search", "Enter")
-    assert page.inner_text("#panel h2") == "s03"
-
-    page.select_option("#group", label="Jobs")
-    jobs = set(varied.network.nodes.query("group == 'Jobs'")["name"])
-    expected = pairs(link for link in links if jobs & set(link[:2]))
-    assert arrows(page) == expected != pairs(links)
-    page.check("#compact")
-    assert set(texts(page, "#ring .node text")) == {name for pair in expected for name in pair}
-
-
-def test_the_table_sorts_and_searches_and_the_leaders_match_the_nodes(show, varied):
-    page, links = show(varied.page()), listed(varied.network.edges)
-    degrees = sorted(varied.network.nodes["out_degree"], reverse=True)
-    leaders = texts(page, "#influential .number")
-    assert list(map(int, leaders)) == degrees[: len(leaders)] != []
+    assert sorted(names(page, "#predicts")) == [to for by, to in pairs(links) if by == "s01"] != []
+    assert sorted(names(page, "#predicted-by")) == [by for by, to in pairs(links) if to == "s01"]
+    page.click("#scope")
     for descending in (False, True):
         page.click("#link-table th:nth-child(2) button")
-        assert [to for _, to, _ in rows(page)] == sorted(
-            (to for _, to, _ in links), reverse=descending
-        )
-    page.fill("#link-search", "s03")
-    assert sorted(rows(page)) == sorted(link for link in links if "s03" in link[:2])
-
-
-def test_zooming_widens_the_ring(show, varied):
-    page = show(varied.page())
-    page.click("#zoom-in")
-    page.wait_for_selector("#ring.zoomed")
-    zoomed = float(page.get_attribute("#ring circle", "cx"))
-    page.click("#zoom-fit")
-    page.wait_for_selector("#ring:not(.zoomed)")
-    assert zoomed > 1.5 * float(page.get_attribute("#ring circle", "cx"))
-
-
-def test_the_zoom_buttons_keep_series_in_view(show, varied):
-    page = show(varied.page())
-    for _ in range(5):
-        page.click("#zoom-in")
-    page.evaluate("new Promise(requestAnimationFrame)")
-    frame = page.locator("#ring").bounding_box()
-    first = page.locator("#ring .node[data-index='0'] circle").bounding_box()
-    assert frame["y"] < first["y"] < frame["y"] + frame["height"]
+        targets = [to for _, to, _ in rows(page)]
+        assert targets == sorted((to for _, to, _ in links), reverse=descending)
 
 
 def test_own_lags_are_listed_on_request_and_never_drawn(show):
@@ -143,21 +251,14 @@ def test_own_lags_are_listed_on_request_and_never_drawn(show):
 
 def test_a_planted_link_keeps_its_direction_and_sign(show, planted):
     page = show(planted.page())
-    assert rows(page) == [("cause", "effect", 1)]
-    assert texts(page, ".strongest bdi") == ["cause", "effect"]
-    ends = page.eval_on_selector(
-        "#ring .link",
-        """path => [0, path.getTotalLength()].map(length => {
-            const {x, y} = path.getPointAtLength(length).matrixTransform(path.getScreenCTM());
-            return [x, y]})""",
-    )
-    for end, name in zip(ends, ("cause", "effect"), strict=True):
-        disc = page.locator("#ring .node", has_text=name).locator("circle").bounding_box()
-        centre = np.array([disc["x"], disc["y"]]) + disc["width"] / 2
-        assert np.linalg.norm(centre - end) < 25
-    assert "negative" in page.get_attribute("#ring .link", "marker-end")
+    assert rows(page) == arrows(page, ".negative") == [("cause", "effect")]
+    head = page.locator("#picture .head").bounding_box()
+    dot = page.locator("#picture [data-name=effect] circle").bounding_box()
+    assert np.hypot(head["x"] - dot["x"], head["y"] - dot["y"]) < 20
 
     # Ordered by group, the series are spare, effect, other, cause.
+    page.click("#heat summary")
+    page.wait_for_selector("#heat-axes text")
     side = page.locator("#heat-axes").bounding_box()["width"]
     cell = page.locator("#heat-cells").bounding_box()["width"] / 4
     page.hover("#heat-axes", position={"x": side - 2.5 * cell, "y": side - 0.5 * cell})
@@ -165,30 +266,31 @@ def test_a_planted_link_keeps_its_direction_and_sign(show, planted):
     assert f"{-planted.network.edges['t'][0]:.2f}" in page.inner_text("#tip")
     pixel = "canvas => [...canvas.getContext('2d').getImageData(1, 3, 1, 1).data]"
     assert page.eval_on_selector("#heat-cells", pixel) == [0xD1, 0x50, 0x0F, 0xFF]
-    assert texts(page, "#group-table td") == [*[""] * 7, "1", ""]
 
 
-@pytest.mark.parametrize("width", [1280, 360])
-def test_names_stay_text_and_the_page_fits(show, awkward, width):
-    page = show(awkward.page(), width)
-    assert rows(page) == listed(awkward.network.edges) != []
-    assert page.locator("img").count() == 0
+@sizes
+def test_names_stay_text_and_the_page_fits(show, awkward, size):
+    page = show(awkward.page(), size)
+    assert rows(page) == listed(awkward.network.edges, ("source", "target")) != []
     for name in AWKWARD_NAMES:
         page.fill("#search", name)
         page.press("#search", "Enter")
-        assert page.text_content("#panel h2") == name
-        assert f"<b>{name}</b>" in page.text_content("#panel p")
-    assert page.evaluate("document.documentElement.scrollWidth") == width
+        assert page.text_content("#panel h2") == f"<b>{name}</b>"
+        assert page.evaluate("new URLSearchParams(location.hash.slice(1)).get('series')") == name
+    page = show(awkward.page(), size, "#" + urlencode({"group": AWKWARD_NAMES[0]}))
+    assert page.text_content("#panel h2") == AWKWARD_NAMES[0]
+    assert page.locator("img, bdi b").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == size[0]
 
 
-def test_an_empty_network_says_what_to_try(show, empty):
-    page = show(empty.page())
-    assert page.inner_text("h1") == "No links among 3 series"
-    assert "--lags auto" in page.inner_text("header")
-    assert "No link at q = 0.001" in page.text_content("#ring")
-    for procedure in PROCEDURES:
-        choose(page, empty, procedure, 0.5)
-        assert set(rows(page)) == empty.library_links(procedure, 0.5)
+@sizes
+def test_an_empty_network_names_the_nearest_and_what_to_try(show, empty, size):
+    page = show(empty.page(), size)
+    assert page.inner_text("h1") == "No link stands out among 3 series"
+    assert "--lags auto" in page.inner_text("#misses")
+    assert "No link at q = 0.001" in page.text_content("#picture")
+    page.click("#misses li:last-child a")
+    assert page.inner_text("#agreement").startswith("No procedure finds this link")
 
 
 def test_a_page_past_its_limits_says_what_it_leaves_out(show, varied, monkeypatch):
@@ -198,4 +300,16 @@ def test_a_page_past_its_limits_says_what_it_leaves_out(show, varied, monkeypatc
     assert rows(page) == links[:5]
     assert page.inner_text("#status strong") == f"{len(links)} links"
     assert "only the strongest 5" in page.inner_text("#status")
+    page.click("#heat summary")
+    page.wait_for_selector("#heat-axes text")
     assert "block of 5 by 5" in page.inner_text("#heat-note")
+
+
+def test_a_large_picture_draws_the_strongest_and_more_on_request(show):
+    chain = {(source, source + 1, 1): 0.8 for source in range(0, 80, 2)}
+    analysis = analyse(simulate(80, chain), [f"s{n}" for n in range(80)], procedure="ebh", q=0.001)
+    page, links = show(analysis.page()), listed(analysis.network.edges)
+    assert arrows(page) == pairs(links[:32])
+    assert f"Only the 32 strongest of {len(links)}" in page.inner_text("#picture-note")
+    page.click("#draw-more")
+    assert arrows(page) == pairs(links)

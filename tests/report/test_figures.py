@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from PIL import Image
 from report.analyses import AWKWARD_NAMES, graded
 
-from ngc_engine.network.result import Result
-from ngc_engine.report import figure
+from ngc_engine.network.result import findings_of
+from ngc_engine.report import scene
 from ngc_engine.report.figure import figure_files
-from ngc_engine.report.layout import NEGATIVE, Ring
+from ngc_engine.report.layout import NEGATIVE, by_group, group_colours
 
 
 def drawing(network, title="Title"):
@@ -45,7 +45,7 @@ def test_a_planted_link_runs_from_cause_to_effect(planted):
     def nearest(point):
         return min(labels, key=lambda name: np.linalg.norm(labels[name] - point))
 
-    (shaft,), (head,) = shapes(svg, "links"), shapes(svg, "arrowheads")
+    (shaft,), (head,) = shapes(svg, "links"), shapes(svg, "links-heads")
     assert nearest(points(shaft)[0]) == "cause"
     assert nearest(points(head)[0]) == "effect"
     assert NEGATIVE in shaft.get("style")
@@ -74,7 +74,9 @@ def test_bytes_depend_on_neither_threads_nor_the_users_style(planted):
 
 @pytest.mark.filterwarnings("error")
 def test_names_show_as_typed(awkward):
-    assert {*AWKWARD_NAMES, "$a$ <b>"} <= set(texts(drawing(awkward.network, "$a$ <b>")))
+    assert {*(f"<b>{name}</b>" for name in AWKWARD_NAMES), "$a$ <b>"} <= set(
+        texts(drawing(awkward.network, "$a$ <b>"))
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -86,21 +88,44 @@ def test_an_empty_network_says_so(empty):
     assert "No link was found at q = 0.001" in texts(drawing(empty.network))
 
 
+def test_linked_series_are_named_in_words_and_the_papers_own_arrows_are_faint(macro):
+    svg = drawing(macro.network)
+    assert {"Crude oil price", "Only by the paper's procedure"} <= set(texts(svg))
+    assert not {"OILPRICEx", "Yen per dollar"} & set(texts(svg))
+    tests = macro.network.tests
+    faint = [shaft for shaft in shapes(svg, "links") if "opacity" in shaft.get("style")]
+    assert len(faint) == (tests["bootstrap"] & ~tests["robust"]).sum() > 0
+    assert "same_period.png" in figure_files(macro.network, "Title")
+
+
+def test_a_fallback_threshold_is_stated():
+    network = graded(q=0.001).network
+    assert findings_of(network).headline.rule == "fallback"
+    assert f"fallback threshold |t| ≥ {network.threshold:.2f}" in " ".join(texts(drawing(network)))
+
+
+def test_a_bands_width_is_the_number_of_series_it_reaches(varied):
+    network = varied.network
+    homes = network.group_edges["target"].map(network.nodes.set_index("name")["group"])
+    reaches = sorted(network.group_edges.groupby(["source_group", homes]).size())
+    widths = sorted(
+        float(re.search(r"stroke-width: ([\d.]+)", band.get("style"))[1])
+        for band in shapes(drawing(network), "bands")
+    )
+    assert len(set(reaches)) > 1
+    np.testing.assert_allclose(np.divide(widths, widths[0]), np.divide(reaches, reaches[0]), 1e-5)
+
+
 def test_a_crowded_figure_says_what_it_leaves_out(varied, monkeypatch):
-    monkeypatch.setattr(figure, "_MOST_ARROWS", 3)
-    quiet = pd.DataFrame({"name": [f"n{n}" for n in range(500)], "in_degree": 0, "out_degree": 0})
-    nodes = pd.concat([varied.network.nodes, quiet.assign(group="")], ignore_index=True)
-    svg = drawing(Result(varied.network.tests, nodes, varied.manifest.findings))
+    monkeypatch.setattr(scene, "MOST_LINES", 3)
+    svg = drawing(varied.network)
     assert len(shapes(svg, "links")) == 3
     assert "Only the 3 strongest" in " ".join(texts(svg))
-    assert "series are named" in " ".join(texts(svg))
-    assert nodes["name"][nodes["out_degree"].idxmax()] in texts(svg)
 
 
 @given(st.lists(st.sampled_from(["", "a", "B2", "B10"]), min_size=2, max_size=60))
-def test_the_ring_keeps_groups_together_in_the_panels_order(groups):
-    ring = Ring.of(pd.DataFrame({"name": range(len(groups)), "group": groups}))
+def test_groups_stay_together_in_the_panels_order(groups):
+    nodes = by_group(pd.DataFrame({"name": range(len(groups)), "group": groups}))
     expected = [n for name in ("a", "B2", "B10", "") for n, at in enumerate(groups) if at == name]
-    assert list(ring.nodes["name"]) == expected
-    assert np.all(np.diff([0, *ring.angles, 2 * np.pi]) > 0)
-    assert len({group.colour for group in ring.groups}) == len(set(groups))
+    assert list(nodes["name"]) == expected
+    assert len(set(group_colours(groups).values())) == len(set(groups))

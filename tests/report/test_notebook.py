@@ -6,7 +6,7 @@ from markupsafe import escape
 from matplotlib import pyplot
 from report.analyses import simulate
 
-from ngc_engine import Network, discover
+from ngc_engine import InputError, Network, discover
 from ngc_engine.settings import PROCEDURES
 
 
@@ -52,3 +52,43 @@ def test_a_fallback_threshold_does_not_promise_q(varied):
     assert "of these" not in summary("fallback", tail)
     assert f"about 4 of the {links} would pass it by chance" in summary("fallback", tail)
     assert "a fixed fallback applies" in summary("fallback", ())
+
+
+@pytest.mark.parametrize(
+    ("part", "named", "unnamed"),
+    [
+        ({"series": "PCEPI"}, {"Crude oil price", "PCE prices"}, {"CPI less medical care"}),
+        ({"series": ["EXJPUSx"]}, {"Yen per dollar"}, {"Crude oil price"}),
+        ({"unlinked": True}, {"Yen per dollar", "Crude oil price"}, set()),
+        ({"same_period": True}, {"Nonfarm payrolls", "Same period, no direction"}, set()),
+        ({"paper_only": False}, {"Crude oil price"}, {"Only by the paper's procedure"}),
+        ({"groups": True}, {"Prices"}, {"Crude oil price"}),
+    ],
+)
+def test_a_part_of_the_network_can_be_drawn(macro, part, named, unnamed):
+    figure = macro.network.plot(**part)
+    texts = {text.get_text() for text in figure.axes[0].texts}
+    pyplot.close(figure)
+    assert named <= texts
+    assert not unnamed & texts
+
+
+def test_top_draws_the_strongest(macro):
+    figure = macro.network.plot(top=1)
+    texts = {text.get_text() for text in figure.axes[0].texts}
+    pyplot.close(figure)
+    labels = macro.network.nodes.set_index("name")["description"]
+    assert texts & set(labels) == set(labels[macro.network.edges.loc[0, ["source", "target"]]])
+
+
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [
+        ({"series": "PCEP"}, "Did you mean PCEPI"),
+        ({"series": 0}, "no series 0"),
+        ({"top": 0}, "top"),
+    ],
+)
+def test_a_part_that_cannot_be_drawn_is_refused(macro, part, message):
+    with pytest.raises(InputError, match=message):
+        macro.network.plot(**part)

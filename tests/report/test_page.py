@@ -11,8 +11,9 @@ from report.analyses import analyse, graded, simulate
 
 from ngc_engine.network.change import Change, EdgeChange
 from ngc_engine.network.result import Result
-from ngc_engine.report import explorer
-from ngc_engine.report.page import render_report
+from ngc_engine.publishing.folders import section_files
+from ngc_engine.report.page import Surroundings, explorer, render_report
+from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.runs.manifest import TruthScore
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
 
@@ -79,18 +80,17 @@ def test_the_observed_tail_counts_the_tests(varied):
 def test_the_opening_says_what_was_found(planted):
     doubtful = planted.manifest.preparation.model_copy(update={"warnings": ("Prices trend.",)})
     manifest = planted.manifest.model_copy(update={"preparation": doubtful})
-    text = prose(render_report(planted.network, manifest, None, None))
-    opening = text[: text.index("Network Links")]
+    text = prose(planted.page(manifest))
+    opening = text[: text.index("Every link")]
     for fact in (
         "data.csv, vintage 2020-01",
-        "1 link among 4 series",
+        "cause predicts effect",
         "2003-05 to 2019-12",
-        "e-BH, q = 0.01",
-        "at most 1% of its discoveries",
-        "also finds 1 of the 1 link",
-        "Warning. Prices trend.",
+        "at most 1% of the links",
+        "1 warning",
     ):
         assert fact in opening
+    assert "Warning. Prices trend." in text
     assert "Free to use &amp; share." in text
     assert "Calibration" not in text
     assert "Change since" not in text
@@ -109,7 +109,7 @@ def test_a_local_file_is_shown_by_name_only(path):
 def test_a_downloaded_file_keeps_its_address(planted):
     raw = planted.manifest.inputs[0].model_copy(update={"address": "https://example.org/d.csv"})
     manifest = planted.manifest.model_copy(update={"inputs": (raw,)})
-    assert raw.address in prose(render_report(planted.network, manifest, None, None))
+    assert raw.address in prose(planted.page(manifest))
 
 
 def test_calibration_change_and_truth_are_shown(planted):
@@ -136,8 +136,7 @@ def test_calibration_change_and_truth_are_shown(planted):
     )
     truth = {"bootstrap": TruthScore(false_discovery_proportion=0.125, power=0.75)}
     manifest = planted.manifest.model_copy(update={"against_truth": truth})
-    text = prose(render_report(planted.network, manifest, change, calibration))
-    assert "the share was 2.0%" in text
+    text = prose(planted.page(manifest, change=change, calibration=calibration))
     assert "30.0% ± 2.0 50.0% 2.0 above q e-BH" in text
     assert "2.0% ± 1.0 50.0% 2.0 above q, within noise" in text
     assert "0.0% ± 0.0 50.0% 2.0 within q" in text
@@ -155,8 +154,32 @@ def test_a_thousand_densely_linked_series_stay_under_15_megabytes(varied):
     for column in ("p_value", "q_value"):
         tests[column] = random.random(len(tests)) ** 8
     tests["bootstrap"] = tests["t"] > 12
-    nodes = pd.DataFrame({"name": names, "description": names, "group": ""})
+    nodes = pd.DataFrame({"name": names, "description": names, "group": "", "out_degree": 1})
     network = Result(tests, nodes, varied.manifest.findings)
-    page = render_report(network, varied.manifest, None, None)
+    page = render_report(network, varied.manifest, Surroundings())
     assert len(embedded(page)["links"]["source"]) > 1.9 * explorer.MOST_LINKS
     assert len(page.encode()) < 15e6
+
+
+def test_an_attached_section_is_shown_whole_and_as_text(planted):
+    section = Section(
+        title="Forecasts",
+        lead="<b> gains most.",
+        pictures=(Picture(file="f.png", caption="Ratios"),),
+        tables=(Rows(caption="Scores", rows=({"series": "<i>", "ratio": "0.95"},)),),
+    )
+    page = planted.page(attached=section_files("forecast", section, {"f.png": b"png"}))
+    assert "Forecasts &lt;b&gt; gains most. Ratios Scores series ratio &lt;i&gt; 0.95" in prose(
+        page
+    )
+    assert 'src="data:image/png;base64,cG5n"' in page
+
+
+def test_nodes_give_each_transformation_in_words(macro):
+    words = macro.network.nodes.set_index("name")["transformation"]
+    assert list(words[["CPIAUCSL", "OILPRICEx", "M2REAL", "UNRATE"]]) == [
+        "monthly change in inflation",
+        "monthly change in growth",
+        "monthly growth",
+        "monthly change",
+    ]

@@ -4,14 +4,9 @@ The page decides nothing itself. Each statistic ranks the tests, and a procedure
 of q are those ranked below a count worked out here, so rounding cannot change what is shown.
 """
 
-from collections.abc import Sequence
-from ngc_engine.network.advice import nearest_misses
-from ngc_engine.panel.record import Preparation
-from ngc_engine.report.page.record import Earlier, records
-from ngc_engine.report.page.series import series_data, sketches, tested_groups
-from ngc_engine.report.story import leads_with_groups
 import base64
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +16,14 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ngc_engine.arrays import Floats
+from ngc_engine.network.advice import nearest_misses
 from ngc_engine.network.findings import TAIL_GRID
 from ngc_engine.network.result import Result, findings_of
+from ngc_engine.panel.record import Preparation
 from ngc_engine.report.layout import NEGATIVE, POSITIVE, by_group
+from ngc_engine.report.page.record import Earlier, records
+from ngc_engine.report.page.series import series_data, sketches, tested_groups
+from ngc_engine.report.story import leads_with_groups
 from ngc_engine.report.wording import PROCEDURE_NAMES
 from ngc_engine.settings import Procedure
 

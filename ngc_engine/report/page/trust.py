@@ -12,7 +12,7 @@ def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
     untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
     return [
         _promise(network),
-        placebo or untried or "No placebo has tested that here yet: ngcflow calibrate does.",
+        placebo or untried or "Placebos can test that on these data: run ngcflow calibrate.",
         *filter(None, [_doubted(network)]),
     ]
 
@@ -32,8 +32,8 @@ def _doubted(network: Result) -> str:
     faint = int(wording.arrows(network)["paper_only"].sum())
     if not faint:
         return ""
-    given = "the target's own history" if findings_of(network).own_history else "the robust test"
+    given = ", given each target's own history," * bool(findings_of(network).own_history)
     return (
-        f"{counted(faint, 'faint arrow')}, found only by the paper's procedure, "
-        f"{'do' if faint > 1 else 'does'} not survive {given}."
+        f"The robust procedure{given} does not confirm {counted(faint, 'arrow')} that the paper's "
+        "finds, drawn faintly."
     )

@@ -60,14 +60,14 @@ function agreement(link) {
   const names = Object.keys(data.procedures);
   const finds = (name) => rowsFound(name).some((row) => pairOf(row) === pairOf(link.row));
   const [yes, no] = [names.filter(finds), names.filter((name) => !finds(name))];
-  const listed = (some) => new Intl.ListFormat("en").format(some.map((name) => data.procedures[name].name));
+  const listed = (some) => new Intl.ListFormat("en-GB").format(some.map((name) => data.procedures[name].name));
   const t = (statistic) => signed(data.statistics[statistic].t[link.row], 1);
-  if (!yes.length) return `No procedure finds this link at q = ${state.q} (t = ${signed(link.t, 1)}).`;
-  if (!no.length) return `Found by ${listed(yes)} at q = ${state.q} (t = ${signed(link.t, 1)}).`;
+  if (!yes.length) return `No procedure finds this link at q = ${state.q} (t\u00a0=\u00a0${signed(link.t, 1)}).`;
+  if (!no.length) return `Found by ${listed(yes)} at q = ${state.q} (t\u00a0=\u00a0${signed(link.t, 1)}).`;
   if (no.includes("robust") && link.qValue !== null) {
     const { ownLags } = link.target;
     const given = ownLags ? `given the target’s own last ${counted(ownLags, "period")} and changing volatility` : "allowing for changing volatility";
-    return `Found by ${listed(yes)} (t = ${t("debiased")}), but not by robust: ${given}, t is ${t("robust")} and the q-value ${threeDigits(link.qValue)}, so treat it with doubt.`;
+    return `Found by ${listed(yes)} (t\u00a0=\u00a0${t("debiased")}), but not by robust: ${given}, t is ${t("robust")} and the q-value ${threeDigits(link.qValue)}, so treat it with doubt.`;
   }
   const missing = no.filter((name) => name !== "robust");
   const needed = Math.min(...missing.map((name) => data.procedures[name].thresholds[currentLevel()]));

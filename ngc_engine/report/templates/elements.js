@@ -34,12 +34,16 @@ function threeDigits(value) {
 }
 
 const ruler = document.createElement("canvas").getContext("2d");
-ruler.font = `100px ${getComputedStyle(document.body).fontFamily}`;
+const { fontFamily } = getComputedStyle(document.body);
 const widths = new Map();
 
-function textWidth(text, size) {
-  if (!widths.has(text)) widths.set(text, ruler.measureText(text).width / 100);
-  return size * widths.get(text);
+function textWidth(text, size, isBold = false) {
+  const key = `${isBold} ${text}`;
+  if (!widths.has(key)) {
+    ruler.font = `${isBold ? "bold " : ""}100px ${fontFamily}`;
+    widths.set(key, ruler.measureText(text).width / 100);
+  }
+  return size * widths.get(key);
 }
 
 /** Shorten to fit, by default from the middle, because names differ at their ends. */

@@ -5,12 +5,12 @@ const BAND_GAP = 5;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** Break between words, and inside one only if it is too long by itself. Nothing is cut off. */
-function wrapped(text, size, room) {
+function wrapped(text, widthOf, room) {
   const lines = [""];
   for (const word of text.split(/(?<= )/)) {
-    const pieces = textWidth(word.trimEnd(), size) > room ? [...word] : [word];
+    const pieces = widthOf(word) > room ? [...word] : [word];
     for (const piece of pieces) {
-      if (lines.at(-1) && textWidth((lines.at(-1) + piece).trimEnd(), size) > room) lines.push("");
+      if (lines.at(-1) && widthOf(lines.at(-1) + piece) > room) lines.push("");
       lines[lines.length - 1] += piece;
     }
   }
@@ -25,15 +25,15 @@ function placeRows(scene, width, preferred, isNarrow) {
   for (const row of scene.columns.flat()) {
     const bands = row.ends.filter(({ line }) => line.kind === "band");
     row.size = row.isHeading ? Math.max(size - 2.5, 10) : size;
-    row.scale = row.isHeading || row.isMarked ? 1.1 : 1; // bold is wider
-    row.text = wrapped(row.one.label, row.size * row.scale, most);
+    row.widthOf = (text) => textWidth(text.trimEnd(), row.size, Boolean(row.isHeading || row.isMarked));
+    row.text = wrapped(row.one.label, row.widthOf, most);
     row.height = Math.max(1.1 * row.size * row.text.length + 3, sum(bands.map(({ line }) => line.width + BAND_GAP)) + 4);
   }
   const needed = scene.columns.map((column) => sum(column.map((row) => row.height)));
-  const height = Math.max(...needed, Math.min(preferred, (isNarrow ? 56 : 110) * longest), 120);
+  const height = Math.max(...needed, Math.min(preferred, (isNarrow ? 70 : 160) * longest), 120);
   scene.columns.forEach((column, side) => {
-    const widths = column.flatMap((row) => row.text.map((line) => textWidth(line, row.size * row.scale)));
-    const room = Math.max(0.17 * width, ...widths) + INSET + 1;
+    const widths = column.flatMap((row) => row.text.map(row.widthOf));
+    const room = Math.max(0.17 * width, ...widths) + INSET + 3;
     const spare = (height - needed[side]) / column.length;
     let y = 0;
     for (const row of column) {
@@ -146,7 +146,7 @@ function pictureNote({ lines, wanted, hidden }) {
   const showsPaper = paper && (state.procedure === paper || lines.some((line) => line.kind.endsWith("faint")));
   const parts =
     state.picture === "groups"
-      ? [`${counted(data.groupArrows.found, "group arrow")} at q = ${initial.q}. Each group is tested as a whole.`]
+      ? [`${counted(data.groupArrows.found, "group arrow")} at q = ${initial.q}. Each group is tested as a whole; a band’s width is how many series it reaches.`]
       : [
           showsPaper && isFallback(paper) && `The paper’s ${paper} search found no threshold that meets q, so its fallback of |t| ≥ ${data.fallback.toFixed(2)} applies.`,
           state.samePeriod && `Same-period links have their own q of ${initial.q}.`,

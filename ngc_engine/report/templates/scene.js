@@ -39,6 +39,9 @@ function seriesScene(view, isNarrow) {
   const [linked, firm] = [endsOf(links), endsOf(links.filter((link) => !link.paperOnly))];
   const isMarked = (one) => view.focus.has(one) && view.focus.size <= 2;
   const members = series.filter((one) => linked.has(one) || isMarked(one) || (state.unlinked && (!view.isNarrowed || view.focus.has(one))));
+  const busy = new Map(groups.map((group) => [group, 0])); // the finding comes first
+  for (const one of firm) busy.set(one.group, busy.get(one.group) + 1);
+  members.sort((a, b) => busy.get(b.group) - busy.get(a.group));
   const sides = sidesOf(members, links);
   const rows = new Map(
     members.map((one) => [one, { one, side: sides.get(one), isFaint: !firm.has(one), isMarked: isMarked(one), choice: { series: one.name } }]),

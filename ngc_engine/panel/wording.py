@@ -1,0 +1,23 @@
+"""What was done to each series, in words."""
+
+import re
+from collections.abc import Mapping
+
+from ngc_engine.panel.record import Preparation
+from ngc_engine.panel.transform import in_words
+
+_PRICE_LEVEL = re.compile(r"\b([CP]PI|PCE prices|consumer prices|deflator)\b", re.IGNORECASE)
+
+
+def transformations(preparation: Preparation, descriptions: Mapping[str, str]) -> dict[str, str]:
+    """Such as "monthly change in inflation", for each series that `descriptions` names."""
+    is_adjusted = preparation.seasonal_adjustment and preparation.deflator
+    suffix = ", seasonally adjusted and deflated" if is_adjusted else ""
+    found = {}
+    for name, description in descriptions.items():
+        code = preparation.codes.get(name)
+        words = "as given" if code is None else in_words(code, preparation.frequency)
+        if _PRICE_LEVEL.search(description or name) and code in (5, 6):
+            words = words.replace("growth", "inflation")
+        found[name] = words + suffix
+    return found
