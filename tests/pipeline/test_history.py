@@ -50,7 +50,7 @@ def test_rolling_windows_show_when_a_link_ends(cli, table):
     frame = pd.read_csv(table, index_col="date")
     frame.iloc[120:, 1] = frame["c"].to_numpy()[:60]
     frame.to_csv(table)
-    rolling = ("--rolling", "--window", 60, "--step", 60, "--draws", 50)
+    rolling = ("--rolling", "--window", 60, "--step", 60, "--draws", 50, "--procedure", "bootstrap")
     history = cli.json("history", table, *rolling)
 
     assert history["labels"] == ["2004-12", "2009-12", "2014-12"]
