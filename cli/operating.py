@@ -65,18 +65,23 @@ def serve(
     port: Annotated[
         int, typer.Option(min=1, max=65535, help="The port of the server that it starts.")
     ] = 4200,
+    site_port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, help="The port of the reports. Default: the next one."),
+    ] = None,
     config: Config = None,
 ) -> None:
-    """Run the monthly schedules, and the Prefect UI to start runs from."""
+    """Run the monthly schedules, the Prefect UI to start runs from, and the reports."""
     from ngcflow.deployments import service
 
-    def announce(address: str, names: list[str]) -> None:
+    def announce(address: str, site: str, names: list[str]) -> None:
         print_list("Deployments", names)
         say(f"\nPrefect UI   {address.removesuffix('/api')}")
+        say(f"Reports      {site}")
         say(f"For other commands to show there, set PREFECT_API_URL={address}")
         say("Serving. Stop with Ctrl-C.")
 
-    service.serve(port, config, announce)
+    service.serve(port, site_port, config, announce)
 
 
 COMMANDS = (update, status, serve)

@@ -75,6 +75,7 @@ def _print_summary(analysed: Analysed) -> None:
 
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{summary.headline(manifest)}", "bold")
+    print_list("In words", [f"{sentence}." for sentence in manifest.story])
     print_table(summary.procedure_rows(manifest))
     _print_links(published)
     print_list("Beside the arrows", summary.companion_lines(manifest))

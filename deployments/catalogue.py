@@ -14,6 +14,7 @@ from ngc_engine.settings import Settings
 from ngcflow.flows.analysis import network_flow
 from ngcflow.flows.configuration import MONTHLY_SOURCES, read_configuration
 from ngcflow.flows.history import history_flow
+from ngcflow.flows.quick import quick_flow
 from ngcflow.flows.rerun import rerun_flow
 from ngcflow.flows.update import update_flow
 
@@ -39,6 +40,7 @@ def deployments(config: str | None) -> list[RunnerDeployment]:
     execution = {"execution": configuration.execution.model_dump(mode="json")}
     return [
         *updates,
+        _deployment(quick_flow, "quick", {"config": path or ""}),
         _deployment(network_flow, "run", settings | execution),
         _deployment(rerun_flow, "rerun", {"execution": execution["execution"] | {"out": None}}),
         _deployment(history_flow, "history", settings | execution),

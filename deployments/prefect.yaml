@@ -41,6 +41,9 @@ deployments:
       - cron: "40 4-22/6 12-28 * *"
         timezone: UTC
   - <<: *common
+    name: quick
+    entrypoint: ngcflow.flows.quick.quick_flow
+  - <<: *common
     name: run
     entrypoint: ngcflow.flows.analysis.network_flow
   - <<: *common

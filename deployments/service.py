@@ -12,25 +12,38 @@ from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
 from prefect.states import Crashed
 
+from ngc_engine.runs.hosting import configured_site
+from ngc_engine.runs.workspace import Workspace
 from ngcflow.deployments.catalogue import deployments
 from ngcflow.deployments.server import configured_address, lasting_server, require_answer, shown
+from ngcflow.deployments.site_server import site_server
+from ngcflow.flows.configuration import read_configuration
 
 _CUT_OFF = "The service stopped. Start the run again to resume it."
 
 
-def serve(port: int, config: str | None, when_ready: Callable[[str, list[str]], None]) -> None:
-    """`when_ready` is given the API's address and the names of the deployments."""
-    served, joined = deployments(config), configured_address()
+def serve(
+    port: int,
+    site_port: int | None,
+    config: str | None,
+    when_ready: Callable[[str, str, list[str]], None],
+) -> None:
+    """`when_ready` is given the addresses of the API and the site, and the deployments' names."""
+    served, joined, elsewhere = deployments(config), configured_address(), configured_site()
+    root = Workspace.current(read_configuration(config).execution.out).site.root
     with suppress(KeyboardInterrupt, TerminationSignal), ExitStack() as stack:
         address = joined or stack.enter_context(lasting_server(port))
         require_answer()
+        site = stack.enter_context(site_server(root, site_port, port + 1))
         runner = Runner(name="ngcflow", pause_on_shutdown=False)
         for deployment in served:
             identifier = runner.add_deployment(deployment)
             assert isinstance(identifier, UUID)
             if not joined:
                 _clear_cut_off_runs(identifier)
-        when_ready(shown(address), [deployment.full_name for deployment in served])
+        when_ready(
+            shown(address), elsewhere or site, [deployment.full_name for deployment in served]
+        )
         asyncio.run(runner.start())
 
 

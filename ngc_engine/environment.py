@@ -23,6 +23,7 @@ class Environment(BaseSettings):
     uk_hpi_url: str | None = None
     ons_url: str | None = None
     fred_api_url: str | None = None
+    site_url: str | None = None  # where the output folder is hosted, for links to reports
 
 
 def store_home() -> Path:

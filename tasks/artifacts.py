@@ -7,11 +7,12 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-from prefect import artifacts
+from prefect import artifacts, get_run_logger
 
 from ngc_engine.network.change import Change
 from ngc_engine.runs import summary
-from ngc_engine.runs.run import Run
+from ngc_engine.runs.hosting import report_address
+from ngc_engine.runs.run import REPORT, Run
 
 Item = TypeVar("Item")
 
@@ -27,9 +28,15 @@ _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - s
 
 def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> None:
     manifest, key = run.manifest, key or run.manifest.source
+    story, address = [f"{sentence}." for sentence in manifest.story], report_address(run)
+    _log_findings(run, story, address)
+    if address:
+        artifacts.create_link_artifact(address, "Open the report", key=f"{key}-report")
     show_text(
         f"{key}-summary",
         summary.headline(manifest),
+        *([f"[Open the report](<{address}>)"] if address else []),
+        bullets(story),
         _table(summary.procedure_rows(manifest)),
         bullets(summary.companion_lines(manifest)),
         *_section("Warnings", summary.warnings(manifest)),
@@ -56,6 +63,7 @@ def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> N
 
 
 def show_text(key: str, lead: str, *markdown: str) -> None:
+    get_run_logger().info("%s", lead)
     artifacts.create_markdown_artifact("\n\n".join([_text(lead), *markdown]), key=key)
 
 
@@ -85,6 +93,14 @@ def with_progress_artifact(items: Iterable[Item], count: int, description: str) 
 
 def show_stored_bootstrap(draws: int) -> None:
     artifacts.create_progress_artifact(100, description=f"Bootstrap: {draws:,} stored draws")
+
+
+def _log_findings(run: Run, story: Sequence[str], address: str | None) -> None:
+    log = get_run_logger()
+    for text in summary.warnings(run.manifest):
+        log.warning("%s", text)
+    for text in (*story, f"Report: {address or run.folder / REPORT}"):
+        log.info("%s", text)
 
 
 def _show_change(key: str, change: Change | None) -> None:

@@ -15,6 +15,7 @@ from ngc_engine.report.figure import figure_files
 from ngc_engine.report.page import Surroundings, render_report
 from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
 from ngc_engine.report.section import SUFFIX, Section
+from ngc_engine.report.story import story
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
 from ngc_engine.runs.summary import data_title
@@ -30,6 +31,7 @@ def write_run(
     change: Change | None = None,
     calibration: Calibration | None = None,
 ) -> Run:
+    manifest = manifest.model_copy(update={"story": tuple(s.text for s in story(network))})
     attached = _attached(folder)  # a run that is written again keeps them
     beside = Surroundings(panel, change, calibration, _earlier(folder, change), attached)
     files = {

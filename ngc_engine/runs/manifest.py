@@ -35,6 +35,7 @@ class Manifest(Frozen):
     versions: dict[str, str]
     preparation: Preparation
     findings: Findings
+    story: tuple[str, ...] = ()  # the main findings, in words
     against_truth: dict[str, TruthScore]  # by procedure; empty for real data
     outputs: dict[str, str]  # file name: SHA-256
     test_columns: tuple[str, ...]
