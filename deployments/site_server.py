@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
+from starlette.middleware.exceptions import ExceptionMiddleware
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 from starlette.staticfiles import StaticFiles
 
@@ -40,7 +41,7 @@ def site_server(root: Path, port: int | None, preferred: int) -> Iterator[str]:
     """
     listener = _listener([port] if port else [preferred, 0])
     # A page from elsewhere could otherwise point its own name at loopback, and read the site.
-    app = TrustedHostMiddleware(_Published(root), allowed_hosts=["127.0.0.1", "localhost"])
+    app = TrustedHostMiddleware(ExceptionMiddleware(_Published(root)), ["127.0.0.1", "localhost"])
     config = uvicorn.Config(app, log_config=None, lifespan="off", timeout_graceful_shutdown=1)
     server, address = uvicorn.Server(config), f"http://127.0.0.1:{listener.getsockname()[1]}"
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
