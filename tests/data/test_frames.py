@@ -77,6 +77,17 @@ def test_other_shapes_give_the_clean_frame(name):
     pd.testing.assert_frame_equal(frame, CLEAN, check_exact=True, check_freq=False)
 
 
+def test_discover_warns_its_caller_of_notices_and_doubts_but_not_of_controls():
+    frame = CLEAN.assign(cpi=CLEAN["cpi"].cumsum(), trend=range(120))[::-1]
+    with pytest.warns(UserWarning, match="sorted|unit root") as caught:
+        network = discover(frame, procedure="robust", controls="trend")
+    sorting, trending = (str(warning.message) for warning in caught)
+    assert sorting.startswith("Rows were sorted")
+    assert "unit root shows in cpi, which" in trending
+    assert {warning.filename for warning in caught} == {__file__}
+    assert set(network.tests["source"]) == set(CLEAN)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_arrows_keep_their_direction_when_the_newest_row_is_first():
     text = CLEAN.set_axis(MONTHS.strftime("%b %Y"))
@@ -177,6 +188,9 @@ def test_a_count_that_falls_casts_doubt_on_the_order_but_does_not_change_it(name
 
 REFUSED = {
     "1995-06 appears twice. Keep one": pd.concat([CLEAN, CLEAN[5:6]]),
+    "dates in the column date2 differ": pd.DataFrame(
+        {"oil": BARE["oil"], "date": MONTHS, "cpi": BARE["cpi"], "date2": MONTHS.shift(1)}
+    ),
     "appears 120 times": BARE.set_axis(MONTHS[[0] * 120]),
     "If y1 holds months": np.column_stack([*PARTS.values(), CLEAN]),
     "numbers in the column date": BARE.assign(date=MONTHS.strftime("%m%Y").astype(int)),

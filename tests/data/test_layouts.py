@@ -156,6 +156,11 @@ SAME = {
         pd.concat([TABLE["Oil"][:25].rename("Old"), TABLE], axis="columns", sort=True),
     ),
     "dates beside, all alike": (beside(TABLE, excel_day, lambda name: [("Date", name)]), TABLE),
+    "Excel day numbers across": (csv(TABLE.rename(excel_day).T, index_label="name"), TABLE),
+    "a frequency spelled two ways": (
+        csv(long(TABLE, str, freq="Monthly"), index=False).replace("Monthly", "MONTHLY", 1),
+        TABLE,
+    ),
     "merged headings": (",GDP,,CPI,\ndate,US,UK,US,UK\n" + BODY, TWO_BY_TWO),
     "labelled headings": (
         "Table 3\n\nSeries,GDP,GDP,CPI,CPI\nUnit,%,%,%,%\nArea,US,UK,US,UK\nDate,,,,\n" + BODY,
@@ -319,9 +324,14 @@ def test_stacked_tables_are_listed_and_each_can_be_chosen():
 
 
 WEEKLY = TABLE.set_axis(WEEKS)
+DATES_AFTER = pd.concat(
+    [series[:300].reset_index().iloc[:, ::-1] for series in MARKETS.values()], axis="columns"
+)
 REFUSED = {
     "does not pick one": (STACK, {"table": "weighted"}),
     "--table 4 does not": (STACK, {"table": "4"}),
+    "dates to its left": (csv(DATES_AFTER, None, index=False), {}),
+    "last, in cell 4": (csv(DATES_AFTER.iloc[:, :4], None, index=False), {}),
     "holds one table": (csv(TABLE), {"table": "2"}),
     "monthly, not annual": (csv(TABLE), {"frequency": "annual"}),
     "need --reading-rules 2": (STACK, {"table": "1", "reading_rules": 1}),

@@ -176,8 +176,10 @@ def _check_one_calendar(
     dated = [field for field in spare if holds_dates(field) or heads_dates(field.name)]
     places = [*(frame.columns.get_loc(field.name) for field in dated), frame.shape[1]]
     others = {field.name for field in (*spare, *clock.fields)}
+    own = [frame.columns.get_loc(field.name) for field in clock.fields if field.is_column]
+    dates_follow = bool(own and set(frame.columns[: own[0]]) - others)
     for field, (at, stop) in zip(dated, pairwise(places), strict=True):
-        has_values = bool(set(frame.columns[at:stop]) - others)
+        has_values = dates_follow or bool(set(frame.columns[at:stop]) - others)
         is_between = bool(set(frame.columns[:at]) - others)
         if not (has_values and is_between) or heads_stamps(field.name) or field.label in DATE_PARTS:
             continue
@@ -186,8 +188,8 @@ def _check_one_calendar(
         ):
             raise InputError(
                 f"The dates in {field.title} differ from those in {clock.fields[0].title}. If the "
-                "series beside them have dates of their own, join them by date, as load(path) "
-                "does. Otherwise drop that column."
+                "series beside them have dates of their own, join them by date. "
+                "Otherwise drop that column."
             )
 
 

@@ -104,6 +104,7 @@ def read_beside(
 ) -> Levels | None:
     """None unless two or more columns of dates have values of their own."""
     spans = [range(a, b) for a, b in pairwise([*sorted(found), len(layout.names)])]
+    _check_sides(layout, spans, found, options)
     spans = [span for span in spans if _has_values(layout, span)]
     # In a long table the dates repeat.
     if len(spans) < 2 or any(len(found[s[0]].at) >= 1.5 * len(found[s[0]].texts) for s in spans):
@@ -120,6 +121,27 @@ def read_beside(
         layout = replace(layout, aside=layout.aside.union(unread))
         blocks = [block for block in blocks if block.frequency == chosen]
     return _joined(layout, blocks, found, notices, options)
+
+
+def _check_sides(
+    layout: Layout, spans: list[range], found: Mapping[int, DateColumn], options: Selection
+) -> None:
+    """With values before the first dates and none after the last, each may follow its series."""
+    first, last = spans[0][0], spans[-1][0]
+    has_values_before = any(
+        layout.kinds[c] is Kind.NUMBER and not numbers_rows(layout, c, label_of(layout.names[c]))
+        for c in range(first)
+    )
+    is_long = len(found[first].at) >= 1.5 * len(found[first].texts)
+    if is_long or not has_values_before or _has_values(layout, spans[-1]):
+        return
+    if len(spans) > 1 and all(_has_values(layout, span) for span in spans[:-1]):
+        blocks = _blocks(layout, spans, found, options)[0]
+        if not all(_agree(block, blocks[0]) for block in blocks):
+            raise InputError(
+                f"its columns of dates differ, and the last, in cell {last + 1}, has no values to "
+                "its right. Put each series' dates to its left, or delete the dates not needed."
+            )
 
 
 def _has_values(layout: Layout, span: range) -> bool:

@@ -13,6 +13,7 @@ from ngc_engine.panel.reading.layout import check_width, probes, row_of_dates, t
 from ngc_engine.panel.reading.periods import form_of, heads_dates, heads_stamps, is_number, standard
 
 TOP_ROWS = 60  # in which headings are looked for
+_DAYS_APART = (7, *range(28, 32), *range(89, 93), 365, 366)  # as Excel day numbers are
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,8 @@ def _holds_periods(grid: Grid, row: int) -> bool:
     if 2 * len(numbers) < len(periods):
         return True
     steps = np.diff(numbers)  # Values could look like years one by one, but not in a row.
-    return bool(np.median(abs(steps)) <= 3 and ((steps > 0).all() or (steps < 0).all()))
+    is_calendar = np.median(abs(steps)) <= 3 or np.isin(abs(steps), _DAYS_APART).all()
+    return bool(is_calendar and ((steps > 0).all() or (steps < 0).all()))
 
 
 def _runs_down(dated: Dated, row: int) -> bool:

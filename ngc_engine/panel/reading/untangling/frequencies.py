@@ -49,7 +49,8 @@ def _by_column(dated: Dated, options: Selection) -> dict[str, Integers]:
                 continue
             labels, which = grid.distinct(rows, column)
             if 1 < len(labels) <= 10 and not any(map(is_number, labels)):
-                return _named(dated, [rows[which == at] for at in range(len(labels))], options)
+                words = np.array([label_of(label) for label in labels])[which]
+                return _named(dated, [rows[words == w] for w in dict.fromkeys(words)], options)
     return {}
 
 
