@@ -20,6 +20,8 @@ from ngc_engine.inference.lasso import PartialLasso
 from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.robust import p_values_of
 
+_SERIAL_LAGS = 13
+
 
 @dataclass(frozen=True)
 class Shocks:
@@ -66,7 +68,7 @@ def nodewise_tests(shocks: Shocks, coefficients: Floats, pairs: Flags, q: float)
     bias = variances[:, None] * coefficients.T
     covariances = np.where(tested, errors.T @ errors / len(errors) + bias + bias.T, np.nan)
     spreads = np.maximum(squares.T @ squares / len(errors), NOTHING_LEFT**2)
-    t = covariances * np.sqrt(shocks.free_periods / spreads)
+    t = covariances * np.sqrt(shocks.free_periods / spreads / _serial_inflation(errors, variances))
     p_values, candidates = p_values_of(t, shocks.free_periods), tested.copy()
     candidates[tested] = false_discovery_control(p_values[tested]) <= q
     correlations = np.clip(covariances / np.sqrt(np.outer(variances, variances)), -1, 1)
@@ -90,6 +92,13 @@ def confirmed_p_values(shocks: Shocks, tests: SamePeriodTests, rows: range) -> F
         refitted = min(2 * ndtr(-t * np.sign(tests.t[rows[place], second])), 1)
         p_values[place, second] = max(p_values[place, second], refitted)
     return p_values
+
+
+def _serial_inflation(errors: Floats, variances: Floats) -> Floats:
+    """Bartlett's factor on the variance of a correlation. Averaged shocks outlast any own lags."""
+    lagged = [np.sum(errors[k:] * errors[:-k], axis=0) for k in range(1, _SERIAL_LAGS + 1)]
+    autocorrelations = np.array(lagged) / (len(errors) * variances)
+    return np.maximum(1 + 2 * autocorrelations.T @ autocorrelations, 1)
 
 
 def _standardised(values: Floats) -> Floats:

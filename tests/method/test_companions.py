@@ -8,6 +8,7 @@ import pytest
 from method import literal
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.stattools import acf
 
 from ngc_engine import discover, load
 from ngc_engine.inference.design import lagged_design
@@ -92,7 +93,8 @@ def test_same_period_tests_match_a_literal_version(lags):
     e, rows = (u - u @ beta.T).T, {}
     for i, j in zip(*np.triu_indices(7, 1), strict=True):
         moment = np.mean(e[i] * e[j] + e[i] ** 2 * beta[j, i] + e[j] ** 2 * beta[i, j])
-        t = moment * np.sqrt(len(u) / np.mean(e[i] ** 2 * e[j] ** 2))
+        serial = 1 + 2 * acf(e[i], nlags=13)[1:] @ acf(e[j], nlags=13)[1:]
+        t = moment * np.sqrt(len(u) / np.mean(e[i] ** 2 * e[j] ** 2) / max(serial, 1))
         neighbours = [k for k in range(7) if k not in (i, j) and beta[[i, j], k].any()]
         used = [
             c
