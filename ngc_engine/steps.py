@@ -65,6 +65,14 @@ def chunked(count: int, size: int, most: int = 64) -> list[range]:
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def halved(count: int, size: int, most: int = 64) -> list[range]:
+    """Halve range(count) until no part is over `size`. Such parts share out evenly over cores."""
+    parts = 1
+    while parts * size < count and parts < most:
+        parts *= 2
+    return [range(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
 def only(settings: Model, *names: str) -> Model:
     """Reset every other setting, so that a step cannot depend on what is not in its key."""
     return type(settings)(**{name: getattr(settings, name) for name in names})

@@ -39,7 +39,7 @@ class TaskSteps(Steps):
             over = {"chunk": [(chunk,) for chunk in chunks]}
             states = mapped(self.runner, task, over, step=step, shared=shared, cache=self.cache)
         if step.__name__ == "bootstrap_draws":
-            description = f"Bootstrap: {chunks[-1].stop:,} draws"
+            description = f"Bootstrap: {chunks[-1][0].stop:,} draws"
             states = with_progress_artifact(states, len(chunks), description)
         return self._results(step, states, len(chunks))
 

@@ -48,6 +48,7 @@ def discover(
     standard_error: StandardError = _DEFAULT.standard_error,
     e_transform: ETransform = _DEFAULT.e_transform,
     clime_penalty: float = _DEFAULT.clime_penalty,
+    clime_cap: int | Literal["auto"] = _DEFAULT.clime_cap,
 ) -> Network:
     """Find which series predict which, keeping the expected share of false links at `q`.
 
@@ -67,6 +68,8 @@ def discover(
         controls: series that enter every equation unpenalised, at lags 0 to `lags`, and are
             neither tested nor drawn.
         skip: periods whose values are not used, such as "2020-03:2020-12".
+        clime_cap: the most entries in a CLIME column. "auto" caps them only with over twice as
+            many regressors as periods. 0 puts no bound on the work, which can take many minutes.
 
     Raises:
         InputError: naming the series or setting that cannot be used.
@@ -95,6 +98,7 @@ def discover(
             "standard_error": standard_error,
             "e_transform": e_transform,
             "clime_penalty": clime_penalty,
+            "clime_cap": clime_cap,
         },
     )
     panel = frame_panel(frame, groups, method.controls, method.skip)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _EXACT = 1e-8
 _TOLERANCE = 1e-6
 _OUT_OF_REACH = 1e9  # as a weight, it bars an entry and lifts its constraint
 _ALWAYS_SPARSE = 32  # entries of a column
+_CAPPED_PAST = 1.5  # regressors a period; the paper's simulations go no further
+_SMALLEST_CAP = 25  # columns this short cost little
+_LARGEST_FOR_HIGHS = 300  # regressors; its dense problem takes minutes at 1,500
+
+Cap = int | Literal["auto"]  # see Method.clime_cap
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,12 @@ class ClimeFit:
 
 
 def fit_clime(
-    gram: Floats, periods: int, penalty: float, columns: range, scale: Floats | None = None
+    gram: Floats,
+    periods: int,
+    penalty: float,
+    columns: range,
+    scale: Floats | None = None,
+    cap: Cap = 0,
 ) -> ClimeFit:
     """Solve `columns` for the correlation matrix `gram`.
 
@@ -41,48 +52,70 @@ def fit_clime(
     """
     ones = np.ones(len(gram))
     weights = (ones if scale is None else scale[column] / scale for column in columns)
-    return _fit(gram, periods, penalty, columns, weights)
+    return _Solvers(gram, periods, penalty, cap).fit(columns, weights)
 
 
 def fit_clime_among(
-    gram: Floats, periods: int, penalty: float, columns: range, allowed: Iterable[Flags]
+    gram: Floats,
+    periods: int,
+    penalty: float,
+    columns: range,
+    allowed: Iterable[Flags],
+    cap: Cap = 0,
 ) -> ClimeFit:
     """Solve each column as if `gram` held only the regressors that are `allowed` for it."""
     weights = (np.where(flags, 1.0, _OUT_OF_REACH) for flags in allowed)
-    return _fit(gram, periods, penalty, columns, weights)
+    return _Solvers(gram, periods, penalty, cap).fit(columns, weights)
 
 
-def _fit(
-    gram: Floats, periods: int, penalty: float, columns: range, each_weights: Iterable[Floats]
-) -> ClimeFit:
-    count, regressors = len(columns), len(gram)
-    fit = ClimeFit(
-        np.zeros((count, regressors)), np.empty(count), np.empty(count), np.zeros(count, dtype=bool)
-    )
-    solvers = _Solvers(gram, periods, penalty)
-    for place, (column, weights) in enumerate(zip(columns, each_weights, strict=True)):
-        if solved := solvers.solve(column, weights, fit.columns[place]):
-            reached, gap = solved
-        else:
-            fit.columns[place], reached, gap = _solve_with_highs(gram, column, weights, penalty)
-            fit.used_highs[place] = True
-        fit.penalties[place], fit.gaps[place] = reached, gap
-    return fit
+def binding_cap(regressors: int, periods: int, cap: Cap) -> int | None:
+    """The entries at which `cap` stops a column, if that is sooner than it would stop anyway."""
+    if cap == "auto":
+        if regressors <= _CAPPED_PAST * periods:
+            return None
+        # Time grows with the cube of the entries, so they fall from T / 3 to T / 8 as p grows.
+        cap = max(periods**2 // (2 * regressors), periods // 8, _SMALLEST_CAP)
+    return cap if 0 < cap < _most_entries(regressors, periods) else None
+
+
+def _most_entries(regressors: int, periods: int) -> int:
+    # With more regressors than periods, a column that needs over 3T / 4 entries is close to
+    # infeasible: its variance explodes and each pivot costs the most.
+    return regressors if regressors < periods else 3 * periods // 4
 
 
 class _Solvers:
-    """The compiled solvers, quickest first. An answer counts only once it is proved optimal."""
+    """The solvers, quickest first. A compiled one's answer counts only once it is proved."""
 
-    def __init__(self, gram: Floats, periods: int, penalty: float) -> None:
+    def __init__(self, gram: Floats, periods: int, penalty: float, cap: Cap) -> None:
         self._gram, self._penalty = gram, penalty
         regressors, sparse = len(gram), max(len(gram) // 4, _ALWAYS_SPARSE)
-        # With more regressors than periods, a column that needs over 3T / 4 entries is close to
-        # infeasible: its variance explodes and each pivot costs the most.
-        self._basis = new_basis(1 + (regressors if regressors < periods else 3 * periods // 4))
-        self._small_basis = new_basis(1 + sparse)
-        self._shortcuts = (self._sparse, self._dense) if sparse < regressors < periods else ()
+        capped = binding_cap(regressors, periods, cap)
+        entries = capped or _most_entries(regressors, periods)
+        self._basis, self._small_basis = new_basis(1 + entries), new_basis(1 + sparse)
+        may_be_dense = sparse < regressors == entries
+        self._shortcuts = (self._sparse, self._dense) if may_be_dense else ()
+        # HiGHS knows no cap, and its work on a large problem has no useful bound.
+        self._may_use_highs = cap == 0 or (regressors <= _LARGEST_FOR_HIGHS and not capped)
 
-    def solve(self, column: int, weights: Floats, out: Floats) -> tuple[float, float] | None:
+    def fit(self, columns: range, each_weights: Iterable[Floats]) -> ClimeFit:
+        gram, count = self._gram, len(columns)
+        fit = ClimeFit(
+            np.zeros((count, len(gram))), np.empty(count), np.empty(count), np.zeros(count, bool)
+        )
+        for place, (column, weights) in enumerate(zip(columns, each_weights, strict=True)):
+            out = fit.columns[place]
+            if solved := self._solve(column, weights, out):
+                reached, gap = solved
+            elif self._may_use_highs:
+                out[:], reached, gap = _solve_with_highs(gram, column, weights, self._penalty)
+                fit.used_highs[place] = True
+            else:
+                reached, gap = self._retreat(column, weights, out)
+            fit.penalties[place], fit.gaps[place] = reached, gap
+        return fit
+
+    def _solve(self, column: int, weights: Floats, out: Floats) -> tuple[float, float] | None:
         """Write the column into `out`, and return the penalty reached and the duality gap."""
         gram, penalty = self._gram, self._penalty
         for shortcut in self._shortcuts:
@@ -90,11 +123,25 @@ class _Solvers:
                 gap = shortcut(column, weights, out)
                 if gap <= _EXACT and _violation(gram, column, weights, out) <= penalty + _EXACT:
                     return penalty, gap
+        return self._follow(column, weights, penalty, out)
+
+    def _follow(
+        self, column: int, weights: Floats, penalty: float, out: Floats
+    ) -> tuple[float, float] | None:
+        gram = self._gram
         with suppress(np.linalg.LinAlgError):
             reached, gap = solve_column(gram, column, weights, penalty, self._basis, out)
             if gap <= _TOLERANCE and _violation(gram, column, weights, out) <= reached + _TOLERANCE:
                 return reached, gap
         return None
+
+    def _retreat(self, column: int, weights: Floats, out: Floats) -> tuple[float, float]:
+        """Stop the path before the point where rounding spoilt it. Each try has bounded pivots."""
+        for penalty in _rising(self._penalty)[1:]:
+            if solved := self._follow(column, weights, penalty, out):
+                return solved
+        out[:] = np.arange(len(out)) == column
+        return 1.0, 1.0
 
     def _sparse(self, column: int, weights: Floats, out: Floats) -> float:
         basis = self._small_basis
@@ -123,6 +170,10 @@ def _violation(gram: Floats, column: int, weights: Floats, solution: Floats) -> 
     return float(np.max(np.abs(error) / weights))
 
 
+def _rising(penalty: float) -> Floats:
+    return np.linspace(penalty, 1, 10, endpoint=False)
+
+
 def _solve_with_highs(
     gram: Floats, column: int, weights: Floats, penalty: float
 ) -> tuple[Floats, float, float]:
@@ -132,7 +183,7 @@ def _solve_with_highs(
     unit = np.zeros(len(gram))
     unit[column] = 1
     signed = np.block([[gram, -gram], [-gram, gram]])
-    for tried in np.linspace(penalty, 1, 10, endpoint=False):
+    for tried in _rising(penalty):
         bounds = np.concatenate([tried * weights + unit, tried * weights - unit])
         result = linprog(
             np.tile(weights, 2), A_ub=signed, b_ub=bounds, options={"maxiter": 50 * len(gram)}

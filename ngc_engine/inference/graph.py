@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -15,12 +16,13 @@ from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.lag_order import best_order, candidate_orders
 from ngc_engine.inference.lasso import LassoFit
 from ngc_engine.inference.own_history import Equations
+from ngc_engine.inference.paper.bootstrap import row_blocks
 from ngc_engine.inference.same_period import SamePeriodTests
 from ngc_engine.settings import Method, Procedure
-from ngc_engine.steps import Ref, Steps, chunked, only
+from ngc_engine.steps import Ref, Steps, chunked, halved, only
 
-_ROWS_A_TASK = 64
-_STATISTICS_A_TASK = 20_000_000
+_ROWS_A_TASK = 96
+_DRAWS_A_TASK = 100
 _USUAL_LARGEST_Q = 0.5  # up to this, another q re-estimates nothing
 
 
@@ -46,8 +48,9 @@ class Graph:
         """Which groups predict which series. -1 marks a series that is in no group under test."""
         run, spread = self.steps.run, self.steps.map
         basis = run(step.group_basis, self._basis, list(membership))
-        columns = chunked(len(basis.load().gram), _ROWS_A_TASK)
-        instruments = run(step.join_columns, list(spread(step.group_instruments, columns, basis)))
+        columns = halved(len(basis.load().gram), _ROWS_A_TASK)
+        solved = spread(step.group_instruments, columns, basis, only(self.method, "clime_cap"))
+        instruments = run(step.join_columns, list(solved))
         fitted = self.sample, self._design, self._equations
         parts = spread(step.group_tests, self._rows, *fitted, basis, instruments)
         return run(step.join_groups, list(parts)).load()
@@ -58,13 +61,14 @@ class Graph:
         parts = self.steps.map(step.nodewise_lasso, self._rows, shocks)
         subset, q = only(self.method, "sources", "targets"), max(self.method.q, _USUAL_LARGEST_Q)
         tests = self.steps.run(step.nodewise_tests, shocks, list(parts), self.names, subset, q)
+        first = tests.load()  # while it is held, threads share it and none reads it again
         parts = self.steps.map(step.refitted_pairs, self._rows, shocks, tests)
-        return replace(tests.load(), p_values=np.vstack([part.load() for part in parts]))
+        return replace(first, p_values=np.vstack([part.load() for part in parts]))
 
     def _with_paper(self, evidence: Evidence, with_bootstrap: bool) -> Evidence:
         run, spread, method = self.steps.run, self.steps.map, self.method
         design, lasso = self._design, self._lasso
-        penalty = only(method, "preset", "clime_penalty")
+        penalty = only(method, "preset", "clime_penalty", "clime_cap")
         clime = run(
             step.join_clime, list(spread(step.clime_columns, self._columns, design, penalty))
         )
@@ -76,7 +80,7 @@ class Graph:
 
         hypotheses = only(method, "preset", "sources", "targets", "null_set")
         layout = run(step.null_hypotheses, self.names, lasso, debiased, hypotheses)
-        draws = chunked(method.draws, min(max(_STATISTICS_A_TASK // evidence.tested.size, 10), 100))
+        draws = list(product(chunked(method.draws, _DRAWS_A_TASK), row_blocks(layout.load())))
         randomness = only(method, "multiplier", "seed")
         counts = spread(step.bootstrap_draws, draws, design, lasso, debiased, layout, randomness)
         return replace(
@@ -85,7 +89,10 @@ class Graph:
 
     def _with_robust(self, evidence: Evidence) -> Evidence:
         run, spread, basis = self.steps.run, self.steps.map, self._basis
-        clime = run(step.join_clime, list(spread(step.robust_instruments, self._columns, basis)))
+        solved = spread(
+            step.robust_instruments, self._columns, basis, only(self.method, "clime_cap")
+        )
+        clime = run(step.join_clime, list(solved))
         instruments = run(step.instrument_columns, basis, clime)
         fitted = self.sample, self._design, self._equations
         tests = run(
@@ -110,11 +117,11 @@ class Graph:
 
     @property
     def _rows(self) -> list[range]:
-        return chunked(len(self.names), _ROWS_A_TASK)
+        return halved(len(self.names), _ROWS_A_TASK)
 
     @property
     def _columns(self) -> list[range]:
-        return chunked(len(self.names) * self.lags, _ROWS_A_TASK)
+        return halved(len(self.names) * self.lags, _ROWS_A_TASK)
 
     @cached_property
     def _design(self) -> Ref[Design]:

@@ -6,11 +6,12 @@ group has one test of its leading principal component and one of each member.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.inference.clime import fit_clime_among
+from ngc_engine.inference.clime import Cap, fit_clime_among
 from ngc_engine.inference.design import Design, Sample, standardise
 from ngc_engine.inference.instruments import InstrumentBasis
 from ngc_engine.inference.own_history import Equations
@@ -31,6 +32,11 @@ class GroupBasis:
     groups: Integers  # (m,) from 0; -1, which comes first, for a series that is no source
     series: Integers
     lags: Integers  # from 0
+
+    @cached_property
+    def starts(self) -> Integers:
+        """Where each group's columns begin, and where the last one's end."""
+        return np.searchsorted(self.groups, np.arange(self.groups[-1] + 2))
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,7 @@ def group_basis(basis: InstrumentBasis, membership: Integers) -> GroupBasis:
     )
 
 
-def group_instruments(basis: GroupBasis, columns: range) -> Floats:
+def group_instruments(basis: GroupBasis, columns: range, cap: Cap = 0) -> Floats:
     """(T, columns): members against the series outside; components against the others' too."""
 
     def allowed(column: int) -> Flags:
@@ -94,7 +100,7 @@ def group_instruments(basis: GroupBasis, columns: range) -> Floats:
         return flags
 
     periods = len(basis.columns)
-    fit = fit_clime_among(basis.gram, periods, basis.penalty, columns, map(allowed, columns))
+    fit = fit_clime_among(basis.gram, periods, basis.penalty, columns, map(allowed, columns), cap)
     return np.asarray(basis.weights[:, None] * (basis.columns @ fit.columns.T))
 
 
@@ -106,26 +112,27 @@ def group_tests(
     instruments: Floats,
     rows: range,
 ) -> GroupTests:
-    """Simes' rule combines the members, then those with the component, then the lags."""
     t = np.array([_statistics(sample, design, equations, basis, instruments, row) for row in rows])
-    count = basis.groups[-1] + 1
-    tests = GroupTests(*(np.empty((len(rows), count), kind) for kind in (float, np.int64, float)))
-    for group in range(count):
-        span = _span(basis, group)
-        by_lag = t[:, span].reshape(len(rows), design.lags, -1)
-        is_member = basis.series[span][: by_lag.shape[2]] != _COMPONENT
-        p_values = p_values_of(by_lag, design.free_periods)
-        members = simes(p_values[:, :, is_member])
-        both = np.concatenate([p_values[:, :, ~is_member], members[:, :, None]], axis=2)
-        tests.p_values[:, group] = simes(simes(both))
-        strongest = np.nan_to_num(np.abs(by_lag) * is_member).reshape(len(rows), -1).argmax(axis=1)
-        tests.leaders[:, group] = basis.series[span][strongest]
-        tests.t[:, group] = t[np.arange(len(rows)), span.start + strongest]
+    widths = np.diff(basis.starts)
+    shape = len(rows), len(widths)
+    tests = GroupTests(np.empty(shape), np.empty(shape, np.int64), np.empty(shape))
+    for width in np.unique(widths):  # groups of one size at once, as there may be thousands
+        groups = np.flatnonzero(widths == width)
+        columns = basis.starts[groups, None] + np.arange(width)
+        is_member = basis.series[columns[0]] != _COMPONENT
+        tests.p_values[:, groups] = _combined(t[:, columns], is_member, design)
+        strongest = np.nan_to_num(np.abs(t[:, columns]) * is_member).argmax(axis=2)
+        tests.leaders[:, groups] = basis.series[basis.starts[groups] + strongest]
+        tests.t[:, groups] = np.take_along_axis(t, basis.starts[groups] + strongest, axis=1)
     return tests
 
 
-def _span(basis: GroupBasis, group: int) -> slice:
-    return slice(*np.searchsorted(basis.groups, [group, group + 1]).tolist())
+def _combined(t: Floats, is_member: Flags, design: Design) -> Floats:
+    """Simes' rule combines the members, then those with the component, then the lags."""
+    p_values = p_values_of(t, design.free_periods).reshape(*t.shape[:2], design.lags, -1)
+    is_member = is_member[: p_values.shape[-1]]
+    members = simes(p_values[..., is_member])
+    return simes(simes(np.concatenate([p_values[..., ~is_member], members[..., None]], axis=-1)))
 
 
 def _statistics(
@@ -142,8 +149,9 @@ def _statistics(
     coefficients, is_series = equations.coefficients[target], basis.series != _COMPONENT
     regressors = basis.lags * design.series + basis.series
     selected = is_series & (coefficients[regressors] != 0)
-    for group in np.unique(basis.groups[selected]):
-        span, own = _span(basis, group), regressors[selected & (basis.groups == group)]
+    for group in set(basis.groups[selected].tolist()) - {-1}:
+        span = slice(*basis.starts[group : group + 2])
+        own = regressors[span][selected[span]]
         sums.scores[span] += sums.against(design.regressors[:, own] @ coefficients[own], span)
     t = sums.scores / np.sqrt(sums.variances)
     t[basis.series == target] = np.nan

@@ -106,6 +106,8 @@ def p_values_of(t: Floats, periods: int) -> Floats:
 
 def simes(p_values: Floats) -> Floats:
     """Combine along the last axis into a test that all of them are null. NaN is no test."""
+    if p_values.shape[-1] == 1:
+        return p_values[..., 0]
     ranked = np.sort(p_values, axis=-1)
     counts = np.sum(~np.isnan(ranked), axis=-1, keepdims=True)
     return np.asarray(np.fmin.reduce(ranked * counts / np.arange(1, ranked.shape[-1] + 1), axis=-1))

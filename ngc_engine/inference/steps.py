@@ -45,7 +45,8 @@ def join_lasso(parts: list[Ref[LassoFit]]) -> LassoFit:
 def clime_columns(columns: range, stored: Ref[Design], method: Method) -> ClimeFit:
     design = stored.load()
     scale = clime_scale(design, method)
-    return fit_clime(design.gram, design.periods, method.clime_penalty, columns, scale)
+    problem = design.gram, design.periods, method.clime_penalty
+    return fit_clime(*problem, columns, scale, method.clime_cap)
 
 
 def join_clime(parts: list[Ref[ClimeFit]]) -> ClimeFit:
@@ -67,7 +68,7 @@ def null_hypotheses(
 
 
 def bootstrap_draws(
-    draws: range,
+    chunk: tuple[range, range],
     design: Ref[Design],
     lasso: Ref[LassoFit],
     debiased: Ref[Debiased],
@@ -75,7 +76,7 @@ def bootstrap_draws(
     method: Method,
 ) -> TailCounts:
     fitted = design.load(), lasso.load(), debiased.load(), layout.load()
-    return count_tails(*fitted, method.multiplier, method.seed, draws)
+    return count_tails(*fitted, method.multiplier, method.seed, *chunk)
 
 
 def add_tails(parts: list[Ref[TailCounts]]) -> TailCounts:
@@ -86,9 +87,9 @@ def instrument_basis(design: Ref[Design]) -> InstrumentBasis:
     return instruments.instrument_basis(design.load())
 
 
-def robust_instruments(columns: range, stored: Ref[InstrumentBasis]) -> ClimeFit:
+def robust_instruments(columns: range, stored: Ref[InstrumentBasis], method: Method) -> ClimeFit:
     basis = stored.load()
-    return fit_clime(basis.gram, len(basis.columns), basis.penalty, columns)
+    return fit_clime(basis.gram, len(basis.columns), basis.penalty, columns, cap=method.clime_cap)
 
 
 def instrument_columns(stored: Ref[InstrumentBasis], clime: Ref[ClimeFit]) -> Floats:
@@ -132,8 +133,8 @@ def group_basis(basis: Ref[InstrumentBasis], membership: list[int]) -> GroupBasi
     return groups.group_basis(basis.load(), np.array(membership))
 
 
-def group_instruments(columns: range, basis: Ref[GroupBasis]) -> Floats:
-    return groups.group_instruments(basis.load(), columns)
+def group_instruments(columns: range, basis: Ref[GroupBasis], method: Method) -> Floats:
+    return groups.group_instruments(basis.load(), columns, method.clime_cap)
 
 
 def join_columns(parts: list[Ref[Floats]]) -> Floats:

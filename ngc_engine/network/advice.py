@@ -59,7 +59,7 @@ def stability_note(diagnostics: Diagnostics) -> Note:
     return Note(topic="stability", warning=True, text=text)
 
 
-def precision_note(clime: ClimeReport, symmetrised: bool) -> Note:
+def precision_note(clime: ClimeReport, symmetrised: bool, cap: int | None, is_robust: bool) -> Note:
     text = (
         f"The worst CLIME violation is {clime.worst_violation:,.3f}, against a target of "
         f"{clime.penalty:.3g}"
@@ -76,6 +76,11 @@ def precision_note(clime: ClimeReport, symmetrised: bool) -> Note:
             "arrows from them may belong to those others. Use fewer lags or more periods, or "
             "drop redundant series."
         )
+        if cap:
+            text += f" To save time, columns stop at {cap} entries; a clime_cap of 0 lifts that."
+        if cap and not is_robust:
+            text += " The cap makes the paper's procedures draw more arrows, true and false."
+            return Note(topic="precision", warning=True, text=text)
     else:
         cause = "; the excess comes from the paper's symmetrising" if symmetrised else ""
         return Note(topic="precision", warning=False, text=f"{text}{cause}.")

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ngc_engine.arrays import Flags, Floats
-from ngc_engine.inference.clime import ClimeFit
+from ngc_engine.inference.clime import ClimeFit, binding_cap
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.instruments import instrument_penalty
 from ngc_engine.inference.lasso import refit_support
@@ -56,9 +56,12 @@ def _tests_table(
 ) -> pd.DataFrame:
     debiased, robust, series = evidence.debiased, evidence.robust, len(names)
     pairs = evidence.pairs & ~np.eye(series, dtype=bool) if headline == "robust" else evidence.pairs
-    sources, targets = (np.repeat(part, evidence.design.lags) for part in np.nonzero(pairs.T))
-    lags = np.tile(np.arange(evidence.design.lags), int(pairs.sum()))
-    cells = targets * len(evidence.design.gram) + lags * series + sources
+    # Narrow integers, as a large panel has tens of millions of rows.
+    sources, targets = (
+        np.repeat(part.astype(np.int32), evidence.design.lags) for part in np.nonzero(pairs.T)
+    )
+    lags = np.tile(np.arange(1, evidence.design.lags + 1), int(pairs.sum()))
+    cells = targets * len(evidence.design.gram) + (lags - 1) * series + sources
     shown = robust if headline == "robust" else debiased
     assert shown is not None
     labels = pd.Series(names).array
@@ -66,7 +69,7 @@ def _tests_table(
     columns = {
         "source": labels.take(sources),
         "target": labels.take(targets),
-        "lag": lags + 1,
+        "lag": lags,
         "estimate": shown.estimates.take(cells),
         "std_error": shown.std_errors.take(cells),
         "t": t,
@@ -174,7 +177,7 @@ def _notes(
     design, is_robust = evidence.design, method.procedure == "robust"
     clime = diagnostics.robust_clime if is_robust else diagnostics.clime
     assert clime is not None
-    tail = None
+    tail, cap = None, binding_cap(len(design.gram), design.periods, method.clime_cap)
     if "bootstrap" in outcomes:
         tail = partial(_tail_at, *evidence.bootstrap_tail(method.q))
     notes = [advice.lag_note(evidence.lag_scores, design.lags)] if evidence.lag_scores else []
@@ -183,7 +186,7 @@ def _notes(
             diagnostics, design.series, design.lags, _is_given_history(evidence, method)
         ),
         advice.stability_note(diagnostics),
-        advice.precision_note(clime, symmetrised=method.follows_paper and not is_robust),
+        advice.precision_note(clime, method.follows_paper and not is_robust, cap, is_robust),
         advice.threshold_note(outcomes, method, int(evidence.tested.sum()), tail),
     ]
     if method.procedure in ("asymptotic", "bootstrap"):

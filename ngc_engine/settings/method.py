@@ -55,6 +55,11 @@ class Method(Frozen):
     standard_error: StandardError = Field("sandwich", description="Form of the standard error.")
     e_transform: ETransform = Field("power", description="e-values from |t|^10 or exp(3|t|).")
     clime_penalty: float = Field(0.1, gt=0, lt=1, description="CLIME's constraint on each column.")
+    clime_cap: Annotated[int, Field(ge=0)] | Literal["auto"] = Field(
+        "auto",
+        description="Most entries in a CLIME column. auto caps only with many regressors; "
+        "0 puts no bound on the work.",
+    )
 
     _blank_preset = blank_means_unset("preset")
 
@@ -89,4 +94,5 @@ METHOD_BASELINE: dict[str, object] = {
     "own_history": 0,
     "controls": [],
     "skip": [],
+    "clime_cap": 0,
 }

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from method import literal
 
-from ngc_engine.inference.paper.bootstrap import WildBootstrap, count_tails
+from ngc_engine.inference.paper import bootstrap as module
+from ngc_engine.inference.paper.bootstrap import WildBootstrap, count_tails, row_blocks
 from ngc_engine.settings import Method
 
 
@@ -84,3 +85,12 @@ def test_chunks_of_draws_add_up_exactly_and_seeds_matter():
     parts = [count_tails(*fitted, 0, draws).counts for draws in (range(13, 20), range(13))]
     np.testing.assert_array_equal(sum(parts), evidence.tails.counts)
     assert (count_tails(*fitted, 1, range(20)).counts != evidence.tails.counts).any()
+
+
+def test_blocks_of_targets_add_up_to_the_whole(monkeypatch):
+    values, targets = literal.panel(series=70), tuple(map(str, range(9, 70)))
+    method = Method(draws=120, targets=targets)
+    whole = evidence_of(values, method)
+    monkeypatch.setattr(module, "_ROWS_A_BLOCK", 24)
+    assert [len(block) for block in row_blocks(whole.layout)] == [24, 24, 13]
+    np.testing.assert_array_equal(evidence_of(values, method).tails.counts, whole.tails.counts)

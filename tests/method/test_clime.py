@@ -1,15 +1,21 @@
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from method import literal
 
+from ngc_engine import discover
 from ngc_engine.inference import clime
-from ngc_engine.inference.clime import fit_clime, symmetrise
+from ngc_engine.inference.clime import binding_cap, fit_clime, symmetrise
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.solvers.clime_basis import new_basis
 from ngc_engine.inference.solvers.clime_homotopy import solve_column
 from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_column
+from ngc_engine.network.result import findings_of
+from ngc_engine.simulation.paper import published
 
 
 def violations(gram, fit):
@@ -97,6 +103,68 @@ def test_highs_takes_over_a_column_that_fails_its_check(monkeypatch):
     fit = fit_clime(design.gram, design.periods, 0.1, range(10))
     assert fit.used_highs.all()
     np.testing.assert_allclose(fit.columns, expected.columns, atol=1e-8)
+
+
+@pytest.mark.parametrize(("cap", "entries"), [("auto", 25), (10, 10)])
+def test_a_capped_column_is_optimal_for_the_penalty_at_which_it_stopped(cap, entries):
+    design = lagged_design(literal.panel(series=40, periods=100), 5)
+    columns = range(0, 200, 20)
+    fit = fit_clime(design.gram, design.periods, 0.1, columns, cap=cap)
+    assert np.count_nonzero(fit.columns, axis=1).max() == entries
+    assert (fit.penalties > fit_clime(design.gram, design.periods, 0.1, columns).penalties).all()
+    for column, solution, penalty in zip(columns, fit.columns, fit.penalties, strict=True):
+        expected = literal.clime(design.gram, column, penalty)
+        np.testing.assert_allclose(solution, expected, atol=1e-7)
+
+
+def test_the_automatic_cap_spares_the_papers_grid():
+    grid = pd.read_csv(Path(published.__file__).with_suffix(".csv"))
+    for series, periods in set(zip(grid["series"], grid["periods"], strict=True)):
+        assert binding_cap(series, periods, "auto") is None
+    assert binding_cap(12 * 127, 228, "auto") == 28
+
+
+@pytest.mark.parametrize(
+    ("series", "cap", "uses_highs"), [(301, "auto", False), (301, 0, True), (20, 10, False)]
+)
+def test_a_spoilt_path_is_cut_short_where_highs_has_no_bound(monkeypatch, series, cap, uses_highs):
+    def spoilt_below_a_quarter(gram, column, weights, penalty, basis, out):
+        reached, gap = solve_column(gram, column, weights, penalty, basis, out)
+        return reached, gap if penalty > 0.25 else np.inf
+
+    monkeypatch.setattr(clime, "solve_column", spoilt_below_a_quarter)
+    design = lagged_design(literal.panel(series=series, periods=250), 1)
+    fit = fit_clime(design.gram, design.periods, 0.2, range(1), cap=cap)
+    assert fit.used_highs[0] == uses_highs
+    assert fit.penalties[0] == pytest.approx(0.2 if uses_highs else 0.28)
+    expected = literal.clime(design.gram, 0, fit.penalties[0])
+    np.testing.assert_allclose(fit.columns[0], expected, atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*fallback")
+def test_columns_that_no_solver_can_prove_are_recorded_as_short(monkeypatch):
+    monkeypatch.setattr(clime, "_violation", lambda *_: np.inf)
+    network = discover(literal.panel(series=20, periods=60), lags=6, procedure="asymptotic")
+    report = findings_of(network).diagnostics.clime
+    assert (len(report.stopped_early), report.solved_by_highs) == (120, 0)
+    assert np.isfinite(network.tests["t"]).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*fallback")
+def test_the_cap_reaches_every_clime_and_the_summary(monkeypatch):
+    capacities, values = set(), literal.panel(series=20, periods=60)
+
+    def watched(gram, column, weights, penalty, basis, out):
+        capacities.add(len(basis.variables) - 1)
+        return solve_column(gram, column, weights, penalty, basis, out)
+
+    monkeypatch.setattr(clime, "solve_column", watched)
+    network = discover(values, 6, procedure="asymptotic", clime_cap=3)
+    assert network.group_edges is not None
+    assert len(discover(values, 6, procedure="robust", clime_cap=3).tests)
+    assert capacities == {3}
+    assert "columns stop at 3 entries" in " ".join(network.summary().split())
+    assert "entries" not in discover(values, 6, procedure="asymptotic", clime_cap=0).summary()
 
 
 @pytest.mark.parametrize("lags", [1, 2, 3])

@@ -26,7 +26,10 @@ from ngc_engine.inference.solvers.lasso import (
     solve,
 )
 from ngc_engine.settings import Multiplier
+from ngc_engine.steps import chunked
 
+_ROWS_A_BLOCK = 480
+_BLAS_TILE = 24  # rows; blocks that end on a whole tile round as the undivided product does
 _ROOT_FIVE = math.sqrt(5)
 # The commoner value, the rarer value and the rarer one's probability.
 _TWO_POINTS = {
@@ -104,6 +107,17 @@ class WildBootstrap:
         return np.random.default_rng([seed, draw]).random(len(self._stacked)) < self._chance
 
 
+def row_blocks(layout: NullLayout) -> list[range]:
+    """A draw holds six numbers a coefficient, so a large panel is bootstrapped in blocks."""
+    count = max(len(_null_rows(layout)), 1)
+    tiles = math.ceil(count / math.ceil(count / _ROWS_A_BLOCK) / _BLAS_TILE)
+    return chunked(count, tiles * _BLAS_TILE)
+
+
+def _null_rows(layout: NullLayout) -> Integers:
+    return np.flatnonzero(layout.strata.any(axis=1))
+
+
 def count_tails(
     design: Design,
     lasso: LassoFit,
@@ -112,8 +126,10 @@ def count_tails(
     multiplier: Multiplier,
     seed: int,
     draws: range,
+    block: range | None = None,
 ) -> TailCounts:
-    rows = np.flatnonzero(layout.strata.any(axis=1))
+    """Count over the targets that have a null hypothesis, or over one of their `row_blocks`."""
+    rows = _null_rows(layout) if block is None else _null_rows(layout)[block.start : block.stop]
     bootstrap = WildBootstrap(design, lasso, debiased, multiplier, rows)
     strata, knots = layout.strata[rows], np.append(layout.knots, np.inf)
     grid = np.arange(round(layout.knots[-1] * KNOTS_PER_UNIT) + 1) / KNOTS_PER_UNIT
@@ -132,18 +148,21 @@ def _refit(
     refitted, gradient, scales = work.coefficients, work.gradient, equations.scales
     covariance, changes = np.empty(regressors), np.empty(regressors)
     changed = np.empty(2 * len(work.active), dtype=np.int64)
+    projected = np.empty(regressors)
     for row in range(len(moments)):
         moment, common, result = moments[row], equations.common_moments[row], out[row]
         original, fitted = equations.coefficients[row], equations.fitted[row]
-        for j in range(2 * regressors):
+        for j in range(regressors):
             moment[j] += common[j]
         for j in range(regressors):
-            refitted[j] = original[j]
-        for j in range(regressors):
             gradient[j], covariance[j] = moment[j], fitted[j] + moment[j]
+        rest, common_rest = moment[regressors:], common[regressors:]
+        for j in range(regressors):
+            projected[j] = rest[j] + common_rest[j]
         count = empty_count()
         for j in equations.supports[equations.starts[row] : equations.starts[row + 1]]:
             work.active[count] = changed[count] = j
+            refitted[j] = original[j]
             count += 1
         size = solve(equations.gram, covariance, equations.penalties[row], work, count, 0, None)
         for j in work.active[:size]:
@@ -154,10 +173,12 @@ def _refit(
         for j in changed[:count]:
             changes[j] = refitted[j] - original[j]
             variance -= changes[j] * (moment[j] + gradient[j])
-        combine_rows(moment[regressors:], equations.gram_precision, changed, changes, count, result)
+        combine_rows(projected, equations.gram_precision, changed, changes, count, result)
         inverse_sigma = 1 / np.sqrt(max(variance, 1e-300) * equations.inflation[row])
         for j in range(regressors):
             result[j] = abs(refitted[j] + result[j]) * scales[j] * inverse_sigma
+        for j in changed[:count]:
+            refitted[j] = 0.0  # as the next row, and the next draw, expect to find it
 
 
 @kernel
@@ -169,13 +190,19 @@ def _tally(
     counts: Integers,
 ) -> None:
     """Count each statistic under the last knot below it, starting from its grid cell's."""
-    last_cell = len(shortcuts) - 1.0
+    last_cell, one = len(shortcuts) - 1.0, np.uint64(1)
+    places = np.empty(statistics.shape[1], dtype=np.uint32)
     for row in range(len(statistics)):
         values, stratum = statistics[row], strata[row]
+        # Apart, the first loop vectorises and no count waits for the search before it.
         for j in range(len(values)):
             cell = values[j] * KNOTS_PER_UNIT
-            place = np.uint64(shortcuts[np.uint64(cell if cell < last_cell else last_cell)])
-            place += np.uint64(knots[place + np.uint64(1)] < values[j])
-            while knots[place + np.uint64(1)] < values[j]:
-                place += np.uint64(1)
-            counts[stratum[j], place] += 1
+            places[j] = np.int32(cell if cell < last_cell else last_cell)
+        for j in range(len(values)):
+            place = np.uint64(shortcuts[places[j]])
+            place += np.uint64(knots[place + one] < values[j])
+            while knots[place + one] < values[j]:
+                place += one
+            places[j] = place
+        for j in range(len(values)):
+            counts[stratum[j], places[j]] += 1

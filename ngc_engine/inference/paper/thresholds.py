@@ -5,6 +5,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -70,16 +71,22 @@ def ebh_threshold(ranked: Floats, q: float, transform: ETransform) -> Threshold:
 
     e = f(t) / E f(Z). All in logs, because exp(3|t|) overflows for strong links.
     """
-    needed = math.log(len(ranked) / q) - np.log(np.arange(1, len(ranked) + 1))
+    critical = partial(_critical_t, math.log(len(ranked) / q), transform)
+    # The critical value falls with the rank, so only those that reach the last one can pass.
+    hopeful = ranked[: max(count_at_least(ranked, critical(np.array([len(ranked)])))[0], 1)]
+    values = critical(np.arange(1, len(hopeful) + 1))
+    return Threshold(float(values[max(last_true(hopeful >= values), 1) - 1]), "step-up")
+
+
+def _critical_t(log_largest: float, transform: ETransform, ranks: Integers) -> Floats:
+    needed = log_largest - np.log(ranks)
     if transform == "power":
         log_mean = (_E_POWER * math.log(2) - math.log(math.pi)) / 2 + math.lgamma(
             (_E_POWER + 1) / 2
         )
-        critical = np.exp((needed + log_mean) / _E_POWER)
-    else:
-        log_mean = _E_RATE**2 / 2 + math.log(2 * ndtr(_E_RATE))
-        critical = (needed + log_mean) / _E_RATE
-    return Threshold(float(critical[max(last_true(ranked >= critical), 1) - 1]), "step-up")
+        return np.asarray(np.exp((needed + log_mean) / _E_POWER))
+    log_mean = _E_RATE**2 / 2 + math.log(2 * ndtr(_E_RATE))
+    return np.asarray((needed + log_mean) / _E_RATE)
 
 
 def last_true(flags: Flags) -> int:
