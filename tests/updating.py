@@ -1,8 +1,12 @@
 """Updates as the engine makes them, without Prefect, and what they leave in a store."""
 
+import os
 from dataclasses import dataclass, field
 
+from publishers import FRED_MD_CODES, fred_file, fred_md_levels
+
 from ngc_engine.network.estimation import estimate
+from ngc_engine.publishing import folders
 from ngc_engine.publishing.folders import write_run
 from ngc_engine.publishing.plan import Request
 from ngc_engine.publishing.remedies import Remedies
@@ -16,7 +20,43 @@ from ngc_engine.sources import preparing, registry
 from ngc_engine.steps import Steps
 
 QUICK = Settings(source="fred-md", procedures=("robust",), group_edges=False, same_period=False)
+QUICK_TOML = '[all]\nprocedures = ["robust"]\ngroup-edges = false\nsame-period = false\n'
 _ANALYSES = {}
+
+
+def good(vintage, revision=0.0):
+    levels = fred_md_levels(vintage)
+    levels.iloc[-1, 2] += revision
+    return fred_file(levels, FRED_MD_CODES)
+
+
+def garbled(vintage):
+    """A file that cannot be read."""
+    return good(vintage)[:-30]
+
+
+def cut(vintage):
+    """A sound file that has lost three of its eight series."""
+    return fred_file(fred_md_levels(vintage).iloc[:, :5], FRED_MD_CODES)
+
+
+def quicken(monkeypatch):
+    """Drawing, and reading the same files again, would be nearly all of a test's time."""
+    levels, known = preparing.levels, {}
+
+    def remembered(inputs, settings, vintages):
+        key = (inputs, settings.series)
+        if key not in known:
+            known[key] = levels(inputs, settings, vintages)
+        return known[key]
+
+    def report(network, manifest, change, *_):
+        return f"Compared with {change and change.before}"
+
+    monkeypatch.setattr(preparing, "levels", remembered)
+    monkeypatch.setattr(folders, "figure_files", lambda *_: {"network.png": b"a picture"})
+    monkeypatch.setattr(folders, "render_report", report)
+    monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
 def analysed(inputs, settings, vintages):

@@ -7,6 +7,7 @@ from ngc_engine import months
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing, registry
+from ngc_engine.sources.obtaining import download
 from ngc_engine.sources.uk import panel as uk
 from ngc_engine.steps import Steps
 from ngc_engine.store.vintages import Vintages
@@ -68,6 +69,7 @@ def data(home, tmp_path):
 def publisher(home, monkeypatch):
     """Stands in for every publisher in every test, in April 2026."""
     monkeypatch.setattr(months, "current", lambda: "2026-04")
+    monkeypatch.setattr(download, "_wary_sites", set())  # a port may be an earlier test's
     with Publisher() as publisher:
         publisher.point_at(monkeypatch)
         yield publisher

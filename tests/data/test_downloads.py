@@ -9,7 +9,7 @@ import traceback
 from email.utils import formatdate
 
 import pytest
-from publishers import HTML, Publisher, fred_md_file
+from publishers import CPI_PATH, HTML, Publisher, fred_md_file
 
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
 from ngc_engine.sources.obtaining import download
@@ -57,6 +57,52 @@ def test_absence_is_not_unreachability(data, publisher, path, answer):
     publisher.fail(path, answer)
     assert "not published" in data.refusal("fred-md", NotPublishedError, vintage=VINTAGE)
     assert data.is_empty()
+
+
+def test_a_refusal_at_one_address_does_not_end_the_search(data, publisher, path):
+    publisher.refused |= {"/fred-md/monthly/2026-04-md.csv", "/fred-md/monthly/2026-rev-03-md.csv"}
+    for vintage in ("latest", VINTAGE):
+        fetched = data.fetch("fred-md", vintage=vintage)
+        assert data.vintages.read(fetched.inputs[0]) == fred_md_file(VINTAGE)
+    assert "2026-04-md.csv answered 403" in data.fetch("fred-md").notices[0]
+
+
+@pytest.mark.parametrize(
+    ("words", "kind"),
+    [
+        ("These files have moved to our new site.", UnreachableError),
+        ("Not found. The page may have been moved or deleted.", NotPublishedError),
+    ],
+)
+def test_a_page_about_a_move_is_quoted_and_not_taken_for_absence(data, publisher, words, kind):
+    page = f"<html><script>x = 1</script><nav>Home</nav><p>{words}</p></html>".encode()
+    path = publisher.publish_fred_md(VINTAGE, page, reissue=True)
+    message = data.refusal("fred-md", kind, vintage=VINTAGE)
+    assert f"{publisher.url}{path} sent a web page that says {words!r}" in message
+    assert "--file" in message
+    assert ("Set NGCFLOW_FRED_MD_URL" in message) == (kind is UnreachableError)
+
+
+def test_a_notice_in_place_of_the_cpi_is_quoted_without_secrets(data, publisher, monkeypatch):
+    monkeypatch.setenv("NGCFLOW_ONS_URL", f"{publisher.url}/ons?token=t0ken")
+    publisher.publish_uk_hpi("2026-02")
+    publisher.files[CPI_PATH] = b"This API was retired on 25/11/2024, t0ken."
+    message = data.refusal("uk-hpi", UnreachableError)
+    assert publisher.url + CPI_PATH in message
+    assert "a notice that says 'This API was retired on 25/11/2024, ***.'" in message
+    assert publisher.requests.count(CPI_PATH) == 1
+
+
+@pytest.mark.parametrize(("chosen", "second"), [("", "python-httpx/"), ("curl/8", "curl/8")])
+def test_after_a_stall_the_user_agent_is_httpxs_unless_one_is_set(
+    data, publisher, path, monkeypatch, chosen, second
+):
+    monkeypatch.setenv("NGCFLOW_DOWNLOAD_TIMEOUT", "0.4")
+    monkeypatch.setenv("NGCFLOW_DOWNLOAD_USER_AGENT", chosen)
+    publisher.fail(path, "stall")
+    data.fetch("fred-md", vintage=VINTAGE)
+    assert publisher.headers[0]["User-Agent"].startswith(chosen or "ngcflow/")
+    assert publisher.headers[-1]["User-Agent"].startswith(second)
 
 
 def test_pauses_double_and_honour_retry_after(data, publisher, path, pauses):

@@ -1,7 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from publishers import FRED_MD_CODES, FRED_QD_CODES, fred_file, fred_md_file, fred_md_levels
+from publishers import (
+    FRED_MD_CODES,
+    FRED_QD_CODES,
+    fred_file,
+    fred_md_file,
+    fred_md_levels,
+    fred_qd_file,
+)
 
 from ngc_engine import discover
 from ngc_engine.sources.catalogues import catalogue
@@ -162,6 +169,16 @@ def test_real_files_read_as_pandas_does_when_told_how(
     assert len(panel.groups) == table.shape[1]
     assert [panel.preparation.codes[n] for n in ("UNRATE", "CPIAUCSL", "NONBORRES")] == [2, 6, 7]
     assert any("catalogue" in notice for notice in panel.preparation.notices) != has_codes
+
+
+def test_every_fred_qd_series_old_or_new_is_described_and_in_its_official_group(data, real_data):
+    official = pd.read_csv(real_data / "fred-qd/series.csv", index_col="mnemonic")["group"]
+    codes = dict.fromkeys(official.index, 1)
+    panel = data.panel("fred-qd", file=data.saved(fred_qd_file("2020-01", codes)))
+    assert list(panel.frame) == list(codes)
+    assert all(panel.descriptions[name] for name in codes)
+    pairs = {(official[name], panel.groups[name]) for name in codes}
+    assert len(pairs) == len({group for _, group in pairs}) == official.nunique()
 
 
 def test_the_papers_panel(data, real_data):

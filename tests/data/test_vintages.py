@@ -12,6 +12,7 @@ from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.sources.importing import import_file
 from ngc_engine.sources.obtaining import local
+from ngc_engine.store.vintages import Vintages
 
 OLD_ARCHIVE = "/fred-md/historical_fred-md.zip"
 NEW_ARCHIVE = "/fred-md/historical-vintages-of-fred-md-2015-01-to-2025-12.zip"
@@ -121,6 +122,31 @@ def test_one_download_of_an_archive_serves_all_its_vintages(data, publisher, pat
     for vintage in members:
         assert content_of(data, "fred-md", vintage=vintage) == fred_md_file(vintage)
     assert publisher.requests.count(path) == 1
+
+
+def test_fred_qds_archive_holds_three_months_of_one_quarter(data, publisher):
+    members = {f"FRED-QD_2019m{m}.csv": fred_qd_file("2019-01", seed=m) for m in (1, 2, 3)}
+    labels, package = ["2019-01", "2019-02", "2019-03"], archive(members)
+    publisher.files["/fred-md/historical-vintages-of-fred-qd-2018-05-to-2025-12.zip"] = package
+    assert [content_of(data, "fred-qd", vintage=v) for v in labels] == list(members.values())
+    added = import_file(Path(data.saved(package)), Vintages(data.home / "another"))
+    assert [raw.vintage for raw in added.inputs] == labels
+
+
+def test_a_quarter_that_the_first_release_stored_under_the_wrong_month_is_found(data):
+    content, rest = fred_qd_file("2019-02"), {"address": "all.zip", "licence": ""}
+    data.vintages.add(
+        content, dataset="fred-qd", vintage="2019-01", name="FRED-QD_2019m2.csv", **rest
+    )
+    assert content_of(data, "fred-qd", vintage="2019-02") == content
+    assert data.vintages.official("fred-qd", "2019-01") == []
+
+
+def test_fred_qds_current_csv_says_which_month_it_was_taken_for(data, publisher):
+    publisher.files["/fred-md/quarterly/current.csv"] = fred_qd_file("2026-02")
+    fetched = data.fetch("fred-qd")
+    assert fetched.inputs[0].vintage == "2026-03"
+    assert "was taken to be 2026-03" in fetched.notices[0]
 
 
 @pytest.mark.parametrize("spoil", [damaged, lambda package: package[:-40]])

@@ -55,6 +55,20 @@ def publisher(monkeypatch):
 
 
 @pytest.fixture
+def updates(publisher, home, monkeypatch):
+    """A series of FRED-MD that stands at 2026-03, in August 2026; see `updating.Updates`."""
+    from updating import QUICK_TOML, Updates, quicken
+
+    quicken(monkeypatch)
+    monkeypatch.setattr("ngc_engine.months.current", lambda: "2026-08")
+    publisher.publish_fred_md("2026-03")
+    series = Updates()
+    assert series().failures == []
+    (home / "ngcflow.toml").write_text(QUICK_TOML)
+    return series
+
+
+@pytest.fixture
 def table(tmp_path):
     """A monthly table in which `cause` drives `effect`."""
     names = ["cause", "effect", "c", "d", "e"]

@@ -14,25 +14,17 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from publishers import FRED_MD_CODES, fred_file, fred_md_levels
-from updating import Updates
+from updating import Updates, cut, garbled, good, quicken
 
 from ngc_engine import months
-from ngc_engine.publishing import folders, indexing
+from ngc_engine.publishing import indexing
 from ngc_engine.publishing.status import status_of
-from ngc_engine.runs import release_checks
 from ngc_engine.store.files import PARTIAL_PREFIX
 
 SEED = 14
 YEAR = months.between("2025-01", "2025-12")
 CALENDAR = months.between("2025-01", "2026-02")  # the last faults take time to be mended
 FATES = ["garbled", "late", "repaired", "re-issued", "refused"]
-
-
-def good(vintage, revision=0.0):
-    levels = fred_md_levels(vintage)
-    levels.iloc[-1, 2] += revision
-    return fred_file(levels, FRED_MD_CODES)
 
 
 class Year:
@@ -47,9 +39,9 @@ class Year:
 
     def _first_issue(self, month):
         if self.fates[month] == "garbled":
-            return good(month)[:-30]
+            return garbled(month)
         if self.fates[month] == "repaired":
-            return fred_file(fred_md_levels(month).iloc[:, :5], FRED_MD_CODES)
+            return cut(month)
         return good(month)
 
     def go_to(self, today):
@@ -120,29 +112,11 @@ def outcome(updates):
     }
 
 
-@pytest.fixture(autouse=True)
-def quick_pages(monkeypatch):
-    """Drawing, and reading the same files again, would be nearly all of this test's time."""
-    levels, known = release_checks.preparing.levels, {}
-
-    def remembered(inputs, settings, vintages):
-        if inputs not in known:
-            known[inputs] = levels(inputs, settings, vintages)
-        return known[inputs]
-
-    def report(network, manifest, change, *_):
-        return f"Compared with {change and change.before}"
-
-    monkeypatch.setattr(release_checks.preparing, "levels", remembered)
-    monkeypatch.setattr(folders, "figure_files", lambda *_: {})
-    monkeypatch.setattr(folders, "render_report", report)
-    monkeypatch.setattr(indexing, "_comparable", lambda *_: [])
-    monkeypatch.setattr(os, "fsync", lambda _: None)
-
-
 def test_every_month_is_published_once_from_the_right_bytes_whenever_an_update_is_killed(
     publisher, home, tmp_path, monkeypatch
 ):
+    quicken(monkeypatch)
+    monkeypatch.setattr(indexing, "_comparable", lambda *_: [])
     year, updates, expected, kills = Year(publisher, monkeypatch), Updates(), {}, {}
     for today in CALENDAR:
         year.go_to(today)

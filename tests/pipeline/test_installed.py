@@ -4,10 +4,12 @@ import os
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+import threading
 import zipfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import httpx
@@ -111,7 +113,8 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
         check_deployments(api)
         assert "<html" in api.get("/", follow_redirects=True).text
         publisher.fail(f"/fred-md/monthly/{vintage}-md.csv", "stall")
-        cut_off = triggered(api, "update/fred-md", {})
+        with another_writer(home / "prefect/prefect.db"):
+            cut_off = triggered(api, "update/fred-md", {})
         eventually(lambda: f"/fred-md/monthly/{vintage}-md.csv" in publisher.requests)
 
     with serving(installed, port) as api:
@@ -127,6 +130,17 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
         assert installed.json("run", "sample")["series"] > 5
         rerun = triggered(api, "rerun/rerun", {"run": "sample"})
         assert ("markdown", "rerun-verdict") in artifacts_when_done(api, rerun)
+
+
+@contextmanager
+def another_writer(database):
+    """Holds SQLite's write lock for a moment, as Prefect's own services do on a busy machine."""
+    with closing(sqlite3.connect(database, timeout=120, check_same_thread=False)) as connection:
+        connection.execute("BEGIN IMMEDIATE")
+        release = threading.Timer(2, connection.rollback)
+        release.start()
+        yield
+        release.join()
 
 
 def check_deployments(api):

@@ -110,9 +110,8 @@ def as_latest(fetched: Fetched) -> Fetched:
 
 def by_hand(dataset: str, label: str | None) -> str:
     """How to go on when the publisher gives nothing usable."""
-    option = {"ons-cpi": "give it with --cpi-file, or ", "fred": ""}.get(
-        dataset, "give it with --file, or "
-    )
+    flag = "--cpi-file" if dataset == "ons-cpi" else "--file"
+    option = "" if dataset == "fred" else f"give it to one run with {flag}, or "
     command = f"ngcflow vintages add FILE --source {dataset}"
     named = f" --vintage {label}" if label else ""
     return f"Try again later, or get a copy elsewhere and {option}store it: {command}{named}"

@@ -39,7 +39,7 @@ class Search:
             return UnreachableError(f"Cannot download {what}: {self._doubts[0]}")
         return NotPublishedError(
             f"{what} is not published: {self._first_miss} {advice} If you have the file, give it "
-            "with --file."
+            "to one run with --file, or store it with ngcflow vintages add."
         )
 
     def nothing_recent(self) -> UnreachableError:
