@@ -1,5 +1,6 @@
 """Updates as the engine makes them, without Prefect, and what they leave in a store."""
 
+import hashlib
 import os
 from dataclasses import dataclass, field
 
@@ -50,11 +51,11 @@ def quicken(monkeypatch):
             known[key] = levels(inputs, settings, vintages)
         return known[key]
 
-    def report(network, manifest, change, *_):
-        return f"Compared with {change and change.before}"
+    def report(*about, **more):
+        return hashlib.sha256(repr([about[1:], more]).encode()).hexdigest()  # changes as one would
 
     monkeypatch.setattr(preparing, "levels", remembered)
-    monkeypatch.setattr(folders, "figure_files", lambda *_: {"network.png": b"a picture"})
+    monkeypatch.setattr(folders, "figure_files", lambda *_, **__: {"network.png": b"a picture"})
     monkeypatch.setattr(folders, "render_report", report)
     monkeypatch.setattr(os, "fsync", lambda _: None)
 
