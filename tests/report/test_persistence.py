@@ -12,6 +12,7 @@ from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
 from ngc_engine.report.persistence_figure import persistence_png
+from ngc_engine.runs.summary import source_title
 
 
 def edges(*rows):
@@ -80,3 +81,14 @@ def test_the_home_page_links_each_source(planted):
     page = render_home({"data": planted.manifest})
     assert 'href="data/index.html"' in page
     assert f'href="data/{planted.manifest.run_id}/report.html"' in page
+
+
+@pytest.mark.parametrize(
+    ("story", "lead"), [(("<a> predicts b", "b predicts c"), "&lt;a&gt; predicts b"), ((), None)]
+)
+def test_both_pages_lead_with_the_first_finding_or_else_the_title(planted, story, lead):
+    run = planted.manifest.model_copy(update={"story": story})
+    for page in (render_index("data", [run], None, None), render_home({"data": run})):
+        heading = re.search(r"<h[12]><bdi>(.*?)</bdi>", page)[1]
+        assert heading == (lead or source_title(run))
+        assert f"<bdi>{source_title(run)}</bdi>" in page
