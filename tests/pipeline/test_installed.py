@@ -1,6 +1,7 @@
 """The wheel, installed outside the checkout, and the service run from it."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -120,11 +121,16 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
     with serving(installed, port) as api:
         assert state_of(api, cut_off)["type"] in ("CRASHED", "CANCELLED")
         artifacts = artifacts_when_done(api, triggered(api, "update/fred-md", {}))
-        assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress"}
+        assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress", "link"}
         assert {key for _, key in artifacts} >= {
             f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
         }
         assert (home / "runs/fred-md/latest").resolve().name.startswith(f"fred-md-{vintage}")
+        (address,) = re.findall(
+            r"\((http://127\.0\.0\.1:.+)\)", artifacts["link", "fred-md-report"]
+        )
+        report = httpx.get(address, trust_env=False, timeout=60)
+        assert report.content == (home / "runs/fred-md/latest/report.html").read_bytes()
 
         installed.variables["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
         assert installed.json("run", "sample")["series"] > 5
@@ -145,11 +151,11 @@ def another_writer(database):
 
 def check_deployments(api):
     served = {each["name"]: each for each in api.post("/api/deployments/filter").json()}
-    assert served.keys() == {"fred-md", "fred-qd", "uk-hpi", "run", "rerun", "history"}
+    assert served.keys() == {"fred-md", "fred-qd", "uk-hpi", "quick", "run", "rerun", "history"}
     assert [each["schedule"]["cron"] for each in served["fred-md"]["schedules"]] == ["0 0 29 2 *"]
     assert served["uk-hpi"]["schedules"] == []
     form = served["run"]["parameter_openapi_schema"]["definitions"]["Settings"]["properties"]
-    assert form["procedure"]["enum"] == ["asymptotic", "bootstrap", "ebh", "robust"]
+    assert form["procedure"]["enum"] == ["auto", "asymptotic", "bootstrap", "ebh", "robust"]
     assert all(field["description"] for field in form.values())
 
 
@@ -167,7 +173,8 @@ def artifacts_when_done(api, run):
     eventually(lambda: state_of(api, run)["type"] not in ("SCHEDULED", "PENDING", "RUNNING"), 300)
     assert state_of(api, run)["type"] == "COMPLETED", state_of(api, run)
     query = {"artifacts": {"flow_run_id": {"any_": [run]}}}
-    return {(a["type"], a["key"]) for a in api.post("/api/artifacts/filter", json=query).json()}
+    found = api.post("/api/artifacts/filter", json=query).json()
+    return {(each["type"], each["key"]): each["data"] for each in found}
 
 
 def test_prefect_yaml_lists_what_serve_does(cli):
