@@ -1,8 +1,8 @@
 """Updates as the engine makes them, without Prefect, and what they leave in a store."""
 
-import hashlib
 import os
 from dataclasses import dataclass, field
+from uuid import uuid4
 
 from publishers import FRED_MD_CODES, fred_file, fred_md_levels
 
@@ -51,12 +51,9 @@ def quicken(monkeypatch):
             known[key] = levels(inputs, settings, vintages)
         return known[key]
 
-    def report(*about, **more):
-        return hashlib.sha256(repr([about[1:], more]).encode()).hexdigest()  # changes as one would
-
     monkeypatch.setattr(preparing, "levels", remembered)
     monkeypatch.setattr(folders, "figure_files", lambda *_, **__: {"network.png": b"a picture"})
-    monkeypatch.setattr(folders, "render_report", report)
+    monkeypatch.setattr(folders, "render_report", lambda *_, **__: str(uuid4()))
     monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
