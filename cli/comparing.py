@@ -7,6 +7,7 @@ import typer
 from ngc_engine.network.change import Change
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
+from ngcflow.cli.forecasts import attached_record, print_section
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.run import run_record
@@ -75,6 +76,8 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
     if as_json:
         record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
         counts = {kind: len(table) for kind, table in result.tables.items() if kind != "edges"}
+        if result.real_time:
+            record["forecast"] = attached_record(result.real_time)
         print_json({"path": result.folder, "links": len(result.persistence), **counts, **record})
         return
     say(
@@ -84,6 +87,8 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
         rows = result.most_persistent(_ROWS_SHOWN, kind)
         shown = [row | {"persistence": f"{row['persistence']:.0%}"} for row in rows]
         print_table(shown, _KINDS.get(kind, ""))
+    if result.real_time:
+        print_section(result.real_time)
     print_list("Notes", result.notices)
     print_list("Skipped", (f"{label}: {why}" for label, why in result.skipped.items()), "yellow")
     say(f"\nFiles  {result.folder}")

@@ -52,3 +52,9 @@ deployments:
   - <<: *common
     name: history
     entrypoint: ngcflow.flows.history.history_flow
+  - <<: *common
+    name: forecast
+    entrypoint: ngcflow.flows.forecasts.forecast_flow
+  - <<: *common
+    name: spillovers
+    entrypoint: ngcflow.flows.forecasts.spillovers_flow

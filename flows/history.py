@@ -23,7 +23,9 @@ from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.files import content_key
 from ngc_engine.store.versions import software_versions
 from ngcflow.flows.estimation import analyse
+from ngcflow.flows.forecasts import Attached
 from ngcflow.flows.history_span import Span
+from ngcflow.flows.real_time import check_real_time, forecast_in_real_time
 from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
@@ -57,6 +59,7 @@ class History:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # persistence, by kind of link
     folder: Path = field(default_factory=Path)
     title: str = ""
+    real_time: Attached | None = None
 
     @property
     def persistence(self) -> pd.DataFrame:
@@ -76,6 +79,8 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
         settings: The data and the method.
         execution: Where to compute and where to publish.
     """
+    if span.forecast:
+        check_real_time(span, settings)
     workspace, history = Workspace.current(execution.out), History()
     jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
     found: dict[str, _Links] = {}
@@ -94,6 +99,9 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
         label, reason = min(history.skipped.items())
         raise InputError(f"No network could be estimated. {label}: {reason}")
     _publish(history, {job.label: job for job in jobs if job.label in found}, found, workspace)
+    if span.forecast:
+        runs = {label: links.run for label, links in found.items() if links.run}
+        history.real_time = forecast_in_real_time(runs, settings, history.folder, execution)
     return history
 
 

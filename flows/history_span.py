@@ -23,5 +23,6 @@ class Span(Frozen):
     rolling: bool = Field(False, description="Move a window over one vintage instead.")
     window: int = Field(120, ge=1, description="rolling: months in a window.")
     step: int = Field(12, ge=1, description="rolling: months from one window to the next.")
+    forecast: bool = Field(False, description="Also forecast from each vintage, in real time.")
 
     _blanks = blank_means_unset("first", "last")

@@ -10,13 +10,35 @@ from ngc_engine.errors import InputError, NgcflowError
 
 if TYPE_CHECKING:
     from ngc_engine.api.discovery import discover
+    from ngc_engine.api.forecasts import Forecast, forecast
     from ngc_engine.api.network import Network
     from ngc_engine.api.opening import load, open_run
+    from ngc_engine.api.spillovers import Spillovers, spillovers
 
-__all__ = ["InputError", "Network", "NgcflowError", "discover", "load", "open_run"]
+__all__ = [
+    "Forecast",
+    "InputError",
+    "Network",
+    "NgcflowError",
+    "Spillovers",
+    "discover",
+    "forecast",
+    "load",
+    "open_run",
+    "spillovers",
+]
 
 # Imported on first use, so that the command line starts without numba and pandas.
-_HOMES = {"Network": "network", "discover": "discovery", "load": "opening", "open_run": "opening"}
+_HOMES = {
+    "Network": "network",
+    "discover": "discovery",
+    "load": "opening",
+    "open_run": "opening",
+    "Forecast": "forecasts",
+    "forecast": "forecasts",
+    "Spillovers": "spillovers",
+    "spillovers": "spillovers",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,12 +7,10 @@ from typing import Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ngc_engine.api.entering import entered, texts
 from ngc_engine.api.network import Network, public
-from ngc_engine.errors import InputError
 from ngc_engine.network.estimation import estimate_lazily
 from ngc_engine.network.result import findings_of
-from ngc_engine.network.sampling import idle_skips
-from ngc_engine.panel.frames import frame_panel
 from ngc_engine.settings import (
     PROCEDURES,
     ETransform,
@@ -87,11 +85,11 @@ def discover(
             "draws": draws,
             "seed": seed,
             "preset": preset,
-            "sources": _texts("sources", sources),
-            "targets": _texts("targets", targets),
+            "sources": texts("sources", sources),
+            "targets": texts("targets", targets),
             "own_history": own_history,
-            "controls": _texts("controls", controls),
-            "skip": _texts("skip", skip),
+            "controls": texts("controls", controls),
+            "skip": texts("skip", skip),
             "max_lags": max_lags,
             "multiplier": multiplier,
             "null_set": null_set,
@@ -101,24 +99,10 @@ def discover(
             "clime_cap": clime_cap,
         },
     )
-    panel = frame_panel(frame, groups, method.controls, method.skip)
-    for text in (*panel.preparation.notices, *panel.preparation.warnings):
-        warnings.warn(text, stacklevel=2)
-    if idle := idle_skips(panel, method):
-        raise InputError(idle)
+    panel = entered(frame, method, groups)
     is_named = procedure in PROCEDURES
     network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
     for note in findings_of(network).notes:
         if note.topic == "threshold" and note.warning:  # a script never sees the summary
             warnings.warn(note.text, stacklevel=2)
     return network
-
-
-def _texts(argument: str, given: object) -> tuple[str, ...]:
-    if given is None or isinstance(given, str):
-        return () if given is None else (given,)
-    if not isinstance(given, Iterable):
-        raise InputError(
-            f"{argument} cannot be {given!r}. Give a list, as in {argument}=[{given!r}]."
-        )
-    return tuple(str(item) for item in given)

@@ -8,6 +8,7 @@ from typing import Any, get_origin
 import pandas as pd
 
 from ngc_engine.api.network import Network, public
+from ngc_engine.api.origins import note_provenance
 from ngc_engine.environment import usable_cores
 from ngc_engine.errors import InputError, NotPublishedError
 from ngc_engine.panel.frames import described_frame
@@ -53,6 +54,7 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         warnings.warn(text, stacklevel=2)
     frame = described_frame(panel)
     frame.attrs["notes"] = data_notes(panel.preparation)
+    note_provenance(frame, panel, fetched.inputs, settings)
     return frame
 
 

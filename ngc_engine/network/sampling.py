@@ -41,6 +41,12 @@ def sampled(steps: Steps, panel: Ref[Panel], method: Method) -> tuple[Ref[Sample
     return stored, names
 
 
+def check_sample(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
+    """For a window of a sample that passed as a whole. A control may be constant in it."""
+    _check_periods(sample, lags, Method())
+    _check_series(sample, lags, names)
+
+
 def sample_of(stored: Ref[Panel], method: Method) -> Sample:
     panel = stored.load()
     frame, frequency = panel.frame, panel.preparation.frequency

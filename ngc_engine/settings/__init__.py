@@ -2,6 +2,12 @@
 
 from ngc_engine.settings.analysis import BASELINE, Scope, Settings
 from ngc_engine.settings.base import Frozen, blank_means_unset, validated
+from ngc_engine.settings.forecasts import (
+    Estimator,
+    ForecastOptions,
+    Identification,
+    SpilloverOptions,
+)
 from ngc_engine.settings.method import (
     PROCEDURES,
     ETransform,
@@ -19,7 +25,10 @@ __all__ = [
     "PROCEDURES",
     "SOURCES",
     "ETransform",
+    "Estimator",
+    "ForecastOptions",
     "Frozen",
+    "Identification",
     "Method",
     "Multiplier",
     "NullSet",
@@ -27,6 +36,7 @@ __all__ = [
     "Scope",
     "Selection",
     "Settings",
+    "SpilloverOptions",
     "StandardError",
     "blank_means_unset",
     "validated",

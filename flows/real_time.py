@@ -1,0 +1,38 @@
+"""The part of a history that forecasts from each vintage."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ngc_engine.errors import InputError
+from ngc_engine.forecasting.real_time import real_time_of
+from ngc_engine.publishing.forecasts import real_time_section
+from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.settings import Settings
+from ngc_engine.store.files import write_folder
+from ngcflow.flows.forecasts import Attached, show_section
+from ngcflow.flows.history_span import Span
+from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.steps import parallel_steps
+
+
+def check_real_time(span: Span, settings: Settings) -> None:
+    if span.rolling:
+        raise InputError(
+            "--forecast needs vintages, and --rolling has only one. Leave one out; ngcflow "
+            "forecast RUN backtests on one vintage."
+        )
+    if settings.end:
+        raise InputError("With --end no later vintage would hold what is forecast. Leave it out.")
+
+
+def forecast_in_real_time(
+    runs: Mapping[str, Run], settings: Settings, folder: Path, execution: Execution
+) -> Attached:
+    """`runs` are by vintage, oldest first. The files go into the history's `folder`."""
+    panels = {label: PublishedPanel(run) for label, run in runs.items()}
+    with parallel_steps(Workspace.current(execution.out).cache, execution) as steps:
+        section, files = real_time_section(real_time_of(steps, panels, settings))
+    write_folder(folder, files)
+    show_section(f"{settings.source}-real-time", section, files)
+    return Attached(section, files, folder, steps.computed)

@@ -1,0 +1,125 @@
+"""Who sends shocks to whom."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ngc_engine.api.entering import entered, texts
+from ngc_engine.api.labels import Labels
+from ngc_engine.connectedness.graph import Connectedness
+from ngc_engine.connectedness.result import Rolling, SpilloverResult
+from ngc_engine.connectedness.verdict import CAVEAT, finding, leaders, model_of
+from ngc_engine.errors import InputError
+from ngc_engine.inference.hypotheses import named
+from ngc_engine.settings import Estimator, Identification, Method, SpilloverOptions, validated
+from ngc_engine.steps import Held, Steps
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT = SpilloverOptions()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spillovers(SpilloverResult):
+    """Diebold and Yilmaz's spillovers, as `spillovers` returns them. They have no error control.
+
+    Attributes:
+        table: percent of each row's forecast error variance that is due to each column's shocks.
+        total: the mean over series of the percent that comes from the others.
+        nodes, groups: to_others, from_others and net, for each series and each group.
+        responses: to a shock of one standard deviation, in the frame's units. Rows are (horizon,
+            receiver), from horizon 0, and columns are senders.
+        options, notes: the settings used, and what to know about the result.
+    """
+
+    _model: Connectedness
+    _labels: Labels
+
+    def rolling(self, window: int | None = None, step: int = 1) -> "pd.Series[float]":
+        """The total in each `window` of periods, by its last one. Windows are `step` apart.
+
+        Warns:
+            UserWarning: if a window's fit is explosive, or cannot be made, which leaves NaN.
+        """
+        return self._labels.past(self._rolling(window, step).table)["total"]
+
+    def summary(self) -> str:
+        """The total and the largest senders and receivers, as text."""
+        return "\n".join([finding(self), leaders(self), CAVEAT, f"{model_of(self)}.", *self.notes])
+
+    def plot(
+        self,
+        kind: Literal["table", "net", "rolling", "responses"] = "table",
+        *,
+        shock: str | None = None,
+        window: int | None = None,
+    ) -> "Figure":
+        """Draw the table, net senders, the total in a rolling `window`, or responses to `shock`."""
+        from ngc_engine.report import spillover_figures as figures
+        from ngc_engine.report.charts import as_figure
+
+        if kind == "responses" or (kind == "table" and shock is not None):
+            shock = str(self.nodes["net"].idxmax() if shock is None else shock)
+            named(list(self.table.columns), [shock])
+            return as_figure(partial(figures.draw_responses, result=self, shock=shock))
+        if kind == "rolling" or (kind == "table" and window is not None):
+            rolling = self._rolling(window, None)
+            return as_figure(partial(figures.draw_rolling, result=self, rolling=rolling))
+        if kind not in ("table", "net"):
+            raise InputError(
+                f"There is no picture {kind!r}. Choose table, net, rolling or responses."
+            )
+        draw = figures.draw_net if kind == "net" else figures.draw_table
+        return as_figure(partial(draw, result=self))
+
+    def _rolling(self, window: int | None, step: int | None) -> Rolling:
+        asked = validated(SpilloverOptions, {"window": window, "step": step})
+        rolling = self._model.rolling(asked.window, asked.step)
+        for text in rolling.notes:
+            warnings.warn(text, stacklevel=3)
+        return rolling
+
+    def __repr__(self) -> str:
+        return f"<Spillovers: {self.total:.1f}% among {len(self.table)} series; {model_of(self)}>"
+
+
+def spillovers(
+    frame: pd.DataFrame | ArrayLike,
+    lags: int | Literal["auto"] = 4,
+    horizon: int = _DEFAULT.horizon,
+    identification: Identification = _DEFAULT.identification,
+    estimator: Estimator = "ols",
+    *,
+    groups: Mapping[str, str] | None = None,
+    controls: str | Iterable[str] | None = None,
+    skip: str | Iterable[str] | None = None,
+    max_lags: int = Method().max_lags,
+) -> Spillovers:
+    """Split each series' forecast errors among the shocks of all (Diebold and Yilmaz).
+
+    Args:
+        frame: stationary series, in any form that `discover` takes.
+        lags: the order of the VAR, which has a constant, or "auto" for one up to `max_lags`.
+        horizon: H sums the responses at 0 to H - 1.
+        identification: "generalized", or "cholesky", which follows the order of the columns.
+        estimator: "ols"; "lasso" for large panels; or "auto" to choose by the panel's size.
+        groups: each series' group. A frame from `load` brings its own.
+        controls: series that are held fixed, at lags 0 to `lags`, and left out of the table.
+        skip: periods that are not fitted, such as "2020-03:2020-12".
+
+    Raises:
+        InputError: with the remedy, as for too few periods, an explosive fit, or a singular
+            covariance under Cholesky.
+    """
+    lists = {"controls": texts("controls", controls), "skip": texts("skip", skip)}
+    method = validated(Method, {"lags": lags, "max_lags": max_lags, **lists})
+    asked = {"horizon": horizon, "identification": identification, "estimator": estimator}
+    options, panel = validated(SpilloverOptions, asked), entered(frame, method, groups)
+    model = Connectedness.of(Steps(), Held(panel), method, options)
+    return Spillovers(**vars(model.whole()), _model=model, _labels=Labels(frame, panel))

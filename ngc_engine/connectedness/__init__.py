@@ -1,0 +1,1 @@
+"""Diebold and Yilmaz's spillovers: whose shocks account for whose forecast errors."""
