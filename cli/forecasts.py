@@ -20,7 +20,7 @@ def forecast(
     run: RunName, options: ForecastOptions, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Forecast a run's series, and say for which the network beats their own history."""
-    with running_flows():
+    with running_flows("ngcflow.flows.forecasts"):
         from ngcflow.flows.forecasts import forecast_flow
 
         attached = forecast_flow(run, options, execution)
@@ -32,7 +32,7 @@ def spillovers(
     run: RunName, options: SpilloverOptions, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Estimate which of a run's series send shocks to which, after Diebold and Yilmaz."""
-    with running_flows():
+    with running_flows("ngcflow.flows.forecasts"):
         from ngcflow.flows.forecasts import spillovers_flow
 
         attached = spillovers_flow(run, options, execution)

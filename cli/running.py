@@ -15,8 +15,11 @@ from ngcflow.tasks.progress import report_progress, watched_by
 
 
 @contextmanager
-def running_flows() -> Iterator[None]:
-    """Provide a Prefect server, and show progress in place of Prefect's log."""
+def running_flows(module: str = "prefect.flow_engine") -> Iterator[None]:
+    """Provide a Prefect server, and show progress in place of Prefect's log.
+
+    `module` is imported while a temporary server starts.
+    """
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with _showing_progress():
         from ngcflow.deployments.server import any_server, configured_address
@@ -24,7 +27,7 @@ def running_flows() -> Iterator[None]:
         waiting = not configured_address()
         if waiting:
             report_progress("temporary Prefect server", 0, None)
-        with any_server(meanwhile=lambda: import_module("prefect.flow_engine")):
+        with any_server(meanwhile=lambda: import_module(module)):
             if waiting:
                 report_progress("temporary Prefect server", 1, 1)
             yield

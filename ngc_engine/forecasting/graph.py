@@ -1,7 +1,7 @@
 """The steps of a forecast in order. The library and the flows both run this."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,7 @@ def forecasts_of(
     ahead = steps.run(step.forecasts_ahead, sample, method, reach, anchors).load()
 
     columns, index = pd.Index(names), panel.frame.index
-    made = [np.array(list(vars(part.load()).values())) for part in parts]
+    made = [np.array(astuple(part.load())) for part in parts]
     network, alone, lower, upper = (
         pd.DataFrame(each, index[periods - count :], columns)
         for each in np.concatenate([np.empty((4, 0, len(names))), *made], axis=1)

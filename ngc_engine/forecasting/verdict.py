@@ -29,7 +29,11 @@ def on_average(scores: pd.DataFrame, measured: float | None, coverage: float) ->
     if ratios.empty or measured is None:
         return []
     mean = ratios.mean()
-    size = " Gains are small, as is usual on real data." * bool(1 - _SMALL < mean < 1)
+    size, large = "", ratios[ratios <= 1 - _SMALL].sort_values()
+    if 1 - _SMALL < mean < 1 and large.empty:
+        size = f" Gains are small: no series reaches {_SMALL:.0%}."
+    elif 1 - _SMALL < mean < 1 and 4 * len(large) <= len(ratios):
+        size = f" Gains are small, and sit in a few series: {_SMALL:.0%} or more only in {listing(large.index)}."
     return [
         f"One step ahead, the RMSE is on average {mean:.3f} of that from own history alone: lower "
         f"for {(ratios < 1).sum()} series, and higher for {(ratios > 1).sum()}.{size}",

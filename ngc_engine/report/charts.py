@@ -19,7 +19,7 @@ Drawing = Callable[[Figure], None]
 TEXT = 7.5  # points
 WIDTH = 7.2  # inches
 _HEADING = 0.62  # inches
-_LONGEST_NAME = 30
+_LONGEST_NAME = 36
 
 
 def as_png(draw: Drawing) -> bytes:

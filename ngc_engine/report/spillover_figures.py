@@ -67,7 +67,8 @@ def _name_sides(chart: Chart, axes: Axes, ring: Ring) -> None:
     labels, places = labels[::every], places[::every]
     chart.name_ticks(axes, "y", labels, places)
     is_tight = len(labels) * max(map(len, labels)) > 60
-    chart.name_ticks(axes, "x", labels, places, rotation=90 * is_tight)
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
+    chart.name_ticks(axes, "x", labels, places, **slant)
     for group in groups[1:_MOST_NAMED]:
         axes.axhline(group.start - 0.5, color=MUTED, linewidth=0.4)
         axes.axvline(group.start - 0.5, color=MUTED, linewidth=0.4)

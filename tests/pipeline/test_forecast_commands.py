@@ -1,0 +1,87 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ngc_engine import forecast, spillovers
+from ngc_engine.report.section import Section
+from ngc_engine.runs.run import Run
+
+QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
+
+
+def section(run, name):
+    return Section.model_validate_json(Run.open(Path(run["path"])).read(f"{name}.section.json"))
+
+
+def test_both_commands_attach_what_the_library_gives(cli, table, home):
+    frame = pd.read_csv(table, index_col=0, parse_dates=True).rename(columns={"c": "=1+1"}) + 100
+    frame.to_csv(table)
+    run = cli.json("run", table, *QUICK, "--controls", "e", "--skip", "2003-01:2003-04")
+    folder, same = Path(run["path"]), {"lags": 1, "controls": "e", "skip": "2003-01:2003-04"}
+
+    said = cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)
+    assert (said["computed"]["backtest_forecasts"], said["settings"]["weight"]) == (4, 0.5)
+    made, saved = forecast(frame, 2, backtest=48, **same), pd.read_csv(folder / "forecast.csv")
+    np.testing.assert_allclose(saved[["forecast", "lower"]], made.table[["forecast", "lower"]])
+    np.testing.assert_allclose(saved["level"], saved["forecast"])
+    scores = pd.read_csv(folder / "forecast_scores.csv", index_col=0)
+    np.testing.assert_allclose(scores, made.scores, atol=1e-9)
+    assert list(scores.index) == ["cause", "effect", "'=1+1", "d"]
+    assert "effect (0.8" in section(run, "forecast").lead
+
+    printed = cli("spillovers", run["run_id"], "--window", 100, "--step", 40, "--shock", "effect")
+    found = spillovers(frame, **same)
+    assert f"{found.total:.1f}%" in printed
+    assert "no error control" in printed
+    np.testing.assert_allclose(pd.read_csv(folder / "spillovers.csv", index_col=0), found.table)
+    responses = pd.read_csv(folder / "spillovers_responses.csv", index_col=[0, 1])
+    np.testing.assert_allclose(responses, found.responses, atol=1e-12)
+    rolling = pd.read_csv(folder / "spillovers_rolling.csv", index_col=0)["total"]
+    assert list(rolling.index) == ["2008-04", "2011-08", "2014-12"]
+    np.testing.assert_allclose(rolling, found.rolling(100, 40))
+    assert len(section(run, "spillovers").pictures) == 4
+
+    assert cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)["cached"]
+    assert "Did you mean cause" in cli.refusal("spillovers", run["run_id"], "--shock", "Cause")
+    assert "at most" in cli.refusal("forecast", run["run_id"], "--backtest", 500)
+
+    # A run that was copied here without its raw file is still forecast, and nothing stale is left.
+    shutil.rmtree(home / "vintages")
+    notes = cli.json("forecast", run["run_id"], "--backtest", 0)["notes"]
+    assert "no forecasts in the publisher's units" in notes[-1]
+    assert pd.read_csv(folder / "forecast_backtest.csv").empty
+    assert Run.open(folder).is_whole()
+
+
+def test_a_history_forecasts_from_each_vintage(cli, publisher):
+    for vintage in ("2026-01", "2026-03"):
+        publisher.publish_fred_md(vintage)
+    span = ("--from", "2026-01", "--to", "2026-03")
+    history = cli.json("history", "fred-md", *span, *QUICK, "--forecast")
+    assert history["forecast"]["notes"][1].startswith("8 of 16 forecasts were scored")
+    saved = pd.read_csv(Path(history["path"], "real_time_forecasts.csv")).dropna()
+    assert set(map(tuple, saved[["vintage", "period", "outcome_vintage"]].to_numpy())) == {
+        ("2026-01", "2026-01", "2026-03")
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"), [(["--rolling"], "needs vintages"), (["--end", "2020-01"], "--end")]
+)
+def test_a_history_that_cannot_be_in_real_time_is_refused(cli, options, remedy):
+    assert remedy in cli.refusal("history", "sample", "--forecast", *options)
+
+
+def test_the_library_calls_import_no_prefect():
+    script = """
+import sys
+from ngc_engine import forecast, load, spillovers
+forecast(load("sample"), backtest=0), spillovers(load("sample"))
+sys.exit("prefect" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-P", "-c", script]).returncode == 0

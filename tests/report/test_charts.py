@@ -1,0 +1,45 @@
+import matplotlib
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from publishers import shocks
+
+from ngc_engine import InputError, forecast, spillovers
+
+NAMES = [r"$\frac$", "b", "line\nbreak"]
+
+
+@pytest.fixture
+def frame():
+    matplotlib.use("agg")
+    yield pd.DataFrame(shocks(80, 3), pd.period_range("2000Q1", periods=80, freq="Q"), NAMES)
+    matplotlib.pyplot.close("all")
+
+
+def written(figure):
+    figure.canvas.draw()  # which fails on a name that is read as mathematics
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+def test_forecast_pictures_show_the_result_and_its_names_as_text(frame):
+    made = forecast(frame, 3)
+    assert {NAMES[0], "line break"} <= written(made.plot("scores"))
+    assert NAMES[0] in written(made.plot())
+    [axes] = made.plot(series="b").axes
+    assert list(axes.lines[-1].get_ydata()) == list(made.values["b"])
+    with pytest.raises(InputError, match="Did you mean b"):
+        made.plot(series="B")
+
+
+def test_spillover_pictures_show_the_result_and_its_names_as_text(frame):
+    found = spillovers(frame, 1, groups={NAMES[0]: "z $x^$", "b": "a"})
+    heat = found.plot()
+    assert NAMES[0] in written(heat)
+    assert heat.axes[0].images[0].get_array()[0, 1] == found.table.loc["b", NAMES[0]]
+    assert {NAMES[0], "z $x^$"} <= written(found.plot("net"))
+    assert f"Responses to a shock to {NAMES[0]}" in written(found.plot("responses"))
+    assert "Responses to a shock to b" in written(found.plot(shock="b"))
+    line = found.plot("rolling", window=70).axes[0].lines[0]
+    assert list(line.get_ydata()) == list(found.rolling(70))
+    with pytest.raises(InputError, match="Choose table, net"):
+        found.plot("ring")
