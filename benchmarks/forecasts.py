@@ -57,7 +57,7 @@ def false_claims(shocks: Shocks) -> int:
 
 
 def real_coverage(file: str, last: pd.Timestamp) -> pd.DataFrame:
-    """From a panel that is prepared afresh for every fifth month, against the values as published."""
+    """From a panel prepared afresh every fifth month, against the values as published."""
     published = pd.read_csv(file, index_col=0, skiprows=[1]).dropna(how="all")
     published.index = pd.to_datetime(published.index).strftime("%Y-%m")
     whole, tables = load("fred-md", file=file, start="1975-01", outliers="keep"), []
@@ -96,7 +96,8 @@ def main(file: str) -> None:
     rmse = ((made.observed.tail(_BACKTEST) - plain) ** 2).mean() ** 0.5
     ours = made.scores["rmse"]
     print(
-        f"Against statsmodels: mean ratio {(ours / rmse).mean():.4f}, ratio of means {ours.mean() / rmse.mean():.4f}"
+        f"Against statsmodels: mean ratio {(ours / rmse).mean():.4f}, "
+        f"ratio of means {ours.mean() / rmse.mean():.4f}"
     )
     print(real_coverage(file, frame.index[-1]).round(3))
     for name, shocks in SHOCKS.items():

@@ -42,12 +42,18 @@ class Labels:
         if isinstance(theirs, pd.PeriodIndex):
             return table.to_period(theirs.freqstr).rename_axis(theirs.names)
         if isinstance(theirs, pd.DatetimeIndex):
-            recent = theirs.sort_values()[-12:]
-            if frequency_of(self.panel) != "daily" and (step := pd.infer_freq(recent)):
-                later = pd.date_range(recent[-1], periods=count + 1, freq=step, name=theirs.name)
-                return table.set_axis(later[1:])
+            recent = pd.DatetimeIndex(theirs.sort_values()[-12:], freq="infer")
+            if frequency_of(self.panel) != "daily" and recent.freq:
+                later = pd.date_range(recent[-1], periods=count + 1, freq=recent.freq)
+                return table.set_axis(later[1:].rename(theirs.name))
             if frequency_of(self.panel) != "undated":
                 return table.tz_localize(theirs.tz).rename_axis(theirs.names)
+        if (
+            theirs is not None
+            and theirs.dtype.kind in "iu"
+            and frequency_of(self.panel) == "annual"
+        ):
+            return table.set_axis(pd.Index(pd.DatetimeIndex(table.index).year, name=theirs.name))
         return table
 
     def _periods(self) -> tuple[pd.Index, pd.Index] | None:

@@ -33,7 +33,8 @@ def on_average(scores: pd.DataFrame, measured: float | None, coverage: float) ->
     if 1 - _SMALL < mean < 1 and large.empty:
         size = f" Gains are small: no series reaches {_SMALL:.0%}."
     elif 1 - _SMALL < mean < 1 and 4 * len(large) <= len(ratios):
-        size = f" Gains are small, and sit in a few series: {_SMALL:.0%} or more only in {listing(large.index)}."
+        named = listing(large.index, _NAMED)
+        size = f" Gains are small, and sit in a few series: {_SMALL:.0%} or more only in {named}."
     return [
         f"One step ahead, the RMSE is on average {mean:.3f} of that from own history alone: lower "
         f"for {(ratios < 1).sum()} series, and higher for {(ratios > 1).sum()}.{size}",

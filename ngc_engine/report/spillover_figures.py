@@ -19,7 +19,7 @@ from ngc_engine.connectedness.result import (
 from ngc_engine.connectedness.verdict import model_of
 from ngc_engine.report.canvas import one_line
 from ngc_engine.report.charts import TEXT, Chart, time_axis
-from ngc_engine.report.layout import FAINT, INK, MUTED, NEGATIVE, POSITIVE, Ring
+from ngc_engine.report.layout import FAINT, INK, MUTED, NEGATIVE, NO_GROUP, POSITIVE, by_group
 
 _MOST_NUMBERED, _MOST_NAMED = 20, 50
 _EXTREMES = 12
@@ -27,9 +27,8 @@ _RESPONSES = 12
 
 
 def draw_table(figure: Figure, result: SpilloverResult) -> None:
-    nodes = pd.DataFrame({"name": result.table.index, "group": membership_of(result)})
-    ring, count = Ring.of(nodes), len(nodes)
-    names = list(ring.nodes["name"])
+    nodes = by_group(pd.DataFrame({"name": result.table.index, "group": membership_of(result)}))
+    names, count = list(nodes["name"]), len(nodes)
     shares = result.table.loc[names, names].to_numpy()
     across = np.ma.masked_array(shares, np.eye(count, dtype=bool))
     subtitle = f"{model_of(result)}. Own shares are grey. No error control."
@@ -51,27 +50,28 @@ def draw_table(figure: Figure, result: SpilloverResult) -> None:
             axes.text(
                 column, row, f"{share:.1f}", size=size, color=colour, ha="center", va="center"
             )
-    _name_sides(chart, axes, ring)
+    _name_sides(chart, axes, nodes)
     axes.set_xlabel("Sender", size=8.5, color=MUTED)
     axes.set_ylabel("Receiver", size=8.5, color=MUTED)
 
 
-def _name_sides(chart: Chart, axes: Axes, ring: Ring) -> None:
-    count, groups = len(ring.nodes), ring.groups
-    labels, places = list(ring.nodes["name"]), [float(place) for place in range(count)]
-    if count > _MOST_NAMED and len(groups) > 1:
-        roomy = [group for group in groups if _MOST_NAMED * (group.stop - group.start) >= count]
-        labels = [group.name for group in roomy] or labels
-        places = [(group.start + group.stop - 1) / 2 for group in roomy] or places
+def _name_sides(chart: Chart, axes: Axes, nodes: pd.DataFrame) -> None:
+    """Too many series to name are named by their groups, or failing that, now and then."""
+    sizes = nodes.groupby("group", sort=False).size()
+    ends, roomy = sizes.cumsum() - 0.5, _MOST_NAMED * sizes >= len(nodes)
+    labels, places = list(nodes["name"]), [float(place) for place in range(len(nodes))]
+    if len(nodes) > _MOST_NAMED and roomy.sum() > 1:
+        labels = [name or NO_GROUP for name in sizes.index[roomy]]
+        places = list((ends - sizes / 2)[roomy])
     every = math.ceil(len(labels) / _MOST_NAMED)
     labels, places = labels[::every], places[::every]
     chart.name_ticks(axes, "y", labels, places)
     is_tight = len(labels) * max(map(len, labels)) > 60
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
     chart.name_ticks(axes, "x", labels, places, **slant)
-    for group in groups[1:_MOST_NAMED]:
-        axes.axhline(group.start - 0.5, color=MUTED, linewidth=0.4)
-        axes.axvline(group.start - 0.5, color=MUTED, linewidth=0.4)
+    for border in ends.iloc[:-1] if len(ends) <= _MOST_NAMED else ():
+        axes.axhline(border, color=MUTED, linewidth=0.4)
+        axes.axvline(border, color=MUTED, linewidth=0.4)
 
 
 def draw_net(figure: Figure, result: SpilloverResult) -> None:

@@ -179,7 +179,7 @@ def test_results_line_up_with_the_frame(index):
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
-        ({"backtest": 90}, "at most 78"),
+        ({"backtest": 90}, "at most 79"),
         ({"horizon": 90}, "at most 80"),
         ({"horizon": 0}, "horizon cannot be 0"),
         ({"coverage": 0.99}, "need 199 periods"),
