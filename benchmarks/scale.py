@@ -129,7 +129,7 @@ def ratios(folder: Path) -> list[dict[str, str]]:
 
 
 def main() -> None:
-    with running_flows(), tempfile.TemporaryDirectory() as folder:
+    with running_flows("prefect"), tempfile.TemporaryDirectory() as folder:
         tables = [ratios(Path(folder)), growth(Path(folder))]
     print_machine()
     for rows in tables:

@@ -11,7 +11,7 @@ from ngcflow.cli.forecasts import attached_record, print_section
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.run import run_record
-from ngcflow.cli.running import running_flows
+from ngcflow.cli.running import running_flows, running_flows_on
 from ngcflow.flows.history_span import Span
 from ngcflow.tasks.execution import Execution
 
@@ -23,7 +23,7 @@ _RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
 @model_options()
 def rerun(run: RunName, execution: Execution, as_json: AsJson = False) -> None:
     """Compute a run again without the cache, and say whether the result is identical."""
-    with running_flows():
+    with running_flows_on(run, execution, "ngcflow.flows.rerun"):
         from ngcflow.flows.rerun import rerun_flow
 
         result = rerun_flow(run, execution)
@@ -69,7 +69,7 @@ def diff(
 @model_options()
 def history(settings: Settings, span: Span, execution: Execution, as_json: AsJson = False) -> None:
     """Publish how persistent each link is across vintages, or across windows of one vintage."""
-    with running_flows():
+    with running_flows("ngcflow.flows.history", check=lambda: span.check(settings)):
         from ngcflow.flows.history import history_flow
 
         result = history_flow(span, settings, execution)

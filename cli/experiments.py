@@ -18,7 +18,7 @@ from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.verdict import calibration_verdict, placebo_notes
 from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
-from ngcflow.cli.running import running_flows
+from ngcflow.cli.running import running_flows, running_flows_on
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def simulate(
     scenario.check_consistent()  # here too, to refuse before a server starts
     if "lags" not in method.model_fields_set:
         method = method.model_copy(update={"lags": scenario.order})
-    with running_flows():
+    with running_flows("ngcflow.flows.experiments"):
         from ngcflow.flows.experiments import simulate_flow
 
         reported = simulate_flow(scenario, method, trial, execution)
@@ -57,7 +57,7 @@ def reproduce(
     if subject not in get_args(Subject):
         raise InputError(f"There is nothing named {subject!r} to reproduce. Choose: {_SUBJECTS}.")
     options.check_applies_to(cast(Subject, subject))
-    with running_flows():
+    with running_flows("ngcflow.flows.replication"):
         from ngcflow.flows.replication import reproduce_flow
 
         reported = reproduce_flow(cast(Subject, subject), options, execution)
@@ -69,7 +69,7 @@ def calibrate(
     run: RunName, trial: CalibrationTrial, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Measure each procedure on a run's own fitted model and placebos, for its report."""
-    with running_flows():
+    with running_flows_on(run, execution, "ngcflow.flows.experiments"):
         from ngcflow.flows.experiments import calibrate_flow
 
         calibrated, reported = calibrate_flow(run, trial, execution)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ngc_engine.settings import ForecastOptions, SpilloverOptions
 from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
-from ngcflow.cli.running import running_flows
+from ngcflow.cli.running import running_flows_on
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def forecast(
     run: RunName, options: ForecastOptions, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Forecast a run's series, and say for which the network beats their own history."""
-    with running_flows("ngcflow.flows.forecasts"):
+    with running_flows_on(run, execution, "ngcflow.flows.forecasts"):
         from ngcflow.flows.forecasts import forecast_flow
 
         attached = forecast_flow(run, options, execution)
@@ -32,7 +32,7 @@ def spillovers(
     run: RunName, options: SpilloverOptions, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Estimate which of a run's series send shocks to which, after Diebold and Yilmaz."""
-    with running_flows("ngcflow.flows.forecasts"):
+    with running_flows_on(run, execution, "ngcflow.flows.forecasts"):
         from ngcflow.flows.forecasts import spillovers_flow
 
         attached = spillovers_flow(run, options, execution)

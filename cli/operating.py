@@ -35,10 +35,10 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Publish the vintages that have appeared since the last update, and fill the gaps."""
-    from ngcflow.flows.configuration import monthly_sources
+    from ngcflow.flows.configuration import monthly_sources, read_configuration
 
     chosen, failure = monthly_sources(sources or ()), None
-    with running_flows():
+    with running_flows("ngcflow.flows.update", check=lambda: read_configuration(config)):
         from ngc_engine.runs import summary
         from ngcflow.flows.update import UpdateError, update_flow
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
-from ngcflow.cli.running import running_flows
+from ngcflow.cli.running import any_server, has_server, showing_progress
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
     from ngc_engine.runs.run import Run
-    from ngcflow.flows.analysis import Analysed
+    from ngcflow.flows.preflight import Analysed
 
 _LINKS_SHOWN = 10
 
@@ -20,14 +22,41 @@ _LINKS_SHOWN = 10
 @model_options()
 def run(settings: Settings, execution: Execution, as_json: AsJson = False) -> None:
     """Estimate and publish the network of one source."""
-    with running_flows():
-        from ngcflow.flows.analysis import network_flow
-
-        analysed = network_flow(settings, execution)
+    with showing_progress():
+        analysed = (_recorded if has_server() else _unrecorded)(settings, execution)
     if as_json:
         _print_record(analysed)
     else:
         _print_summary(analysed)
+
+
+def _recorded(settings: Settings, execution: Execution) -> Analysed:
+    with any_server():
+        from ngcflow.flows.analysis import network_flow
+
+        return network_flow(settings, execution)
+
+
+def _unrecorded(settings: Settings, execution: Execution) -> Analysed:
+    """Nobody can look at a temporary server, so do all that can be done without waiting for it."""
+    from ngc_engine.runs.workspace import Workspace
+    from ngcflow.flows import preflight
+
+    workspace, early = Workspace.current(execution.out), {}
+    fetched = preflight.fetched_here(settings, workspace)
+    if analysed := preflight.already_published(fetched, settings, workspace):
+        return analysed
+
+    def get_ready() -> None:
+        early.update(preflight.checked_data(fetched, settings, workspace))
+        import_module("ngcflow.flows.estimation")
+        import_module("ngcflow.tasks.steps")
+
+    with any_server(meanwhile=get_ready):
+        from ngcflow.flows.analysis import fetched_network_flow
+
+        analysed = fetched_network_flow(fetched, settings, execution)
+    return replace(analysed, computed=early | analysed.computed)
 
 
 def run_record(published: Run) -> dict[str, object]:

@@ -1,8 +1,8 @@
 """What surrounds a flow that is started from the command line."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from importlib import import_module
 
@@ -11,25 +11,56 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.progress import TimeElapsedColumn as Elapsed
 
 from ngcflow.cli.printing import plain, warn
+from ngcflow.deployments import launching
+from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import report_progress, watched_by
 
 
 @contextmanager
-def running_flows(module: str = "prefect.flow_engine") -> Iterator[None]:
-    """Provide a Prefect server, and show progress in place of Prefect's log.
+def running_flows(module: str, check: Callable[[], object] | None = None) -> Iterator[None]:
+    """Show progress, and provide a Prefect server. `module` is imported while one starts.
 
-    `module` is imported while a temporary server starts.
+    `check` refuses early what the flow would refuse, unless a server should record the failure.
     """
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    with _showing_progress():
-        from ngcflow.deployments.server import any_server, configured_address
-
-        waiting = not configured_address()
-        if waiting:
-            report_progress("temporary Prefect server", 0, None)
+    with showing_progress():
+        if check and not has_server():
+            check()
         with any_server(meanwhile=lambda: import_module(module)):
-            if waiting:
-                report_progress("temporary Prefect server", 1, 1)
+            yield
+
+
+def running_flows_on(run: str, execution: Execution, module: str) -> AbstractContextManager[None]:
+    """For a command about one published run."""
+    from ngc_engine.runs.workspace import Workspace
+
+    return running_flows(module, check=lambda: Workspace.current(execution.out).find_run(run))
+
+
+def has_server() -> bool:
+    """Whether the user has a Prefect server, where every run should be recorded."""
+    if not launching.may_be_configured():
+        return False
+    from ngcflow.deployments.server import configured_address
+
+    return configured_address() is not None
+
+
+@contextmanager
+def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Use the user's server, or a temporary one, calling `meanwhile` as that starts."""
+    if has_server():
+        from ngcflow.deployments.server import require_answer
+
+        require_answer()
+        yield
+        return
+    with launching.temporary() as temporary:
+        meanwhile()
+        report_progress("temporary Prefect server", 0, None)
+        from ngcflow.deployments.server import using_temporary
+
+        with using_temporary(temporary):
+            report_progress("temporary Prefect server", 1, 1)
             yield
 
 
@@ -61,7 +92,9 @@ class _Lines:
 
 
 @contextmanager
-def _showing_progress() -> Iterator[None]:
+def showing_progress() -> Iterator[None]:
+    """Show progress in place of Prefect's log. Enter this before Prefect is imported."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     console = Console(stderr=True)
     if not console.is_interactive:
         with watched_by(_Lines().report):

@@ -1,14 +1,9 @@
-"""Find the user's Prefect server, or start one."""
+"""Connect to the user's Prefect server, or to one of our own."""
 
 import os
-import shutil
-import sqlite3
-import subprocess
-import sys
 import urllib.request
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
-from importlib.metadata import version
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -21,12 +16,11 @@ from prefect.settings import (
 )
 
 from ngc_engine.environment import store_home
-from ngc_engine.errors import NgcflowError, StoreError, UnreachableError
-from ngc_engine.store.files import write_atomically, writing_to
-from ngc_engine.store.scratch import scratch_folder
+from ngc_engine.errors import NgcflowError, UnreachableError
+from ngc_engine.store.files import writing_to
+from ngcflow.deployments.launching import STOP_SECONDS, Launched, Temporary, launched
 
 _START_SECONDS = 180
-_STOP_SECONDS = 15
 
 
 def configured_address() -> str | None:
@@ -41,29 +35,11 @@ def shown(address: str) -> str:
 
 
 @contextmanager
-def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """Use the configured server, or a temporary one, calling `meanwhile` as that starts."""
-    if configured_address():
-        require_answer()
-        yield
-        return
-    # Prefect's own temporary server migrates a database that every process shares, which is slow
-    # and fails when two first runs meet. This one works on a private copy of an empty database.
-    template = store_home() / "prefect" / f"empty-{version('prefect')}.db"
-    with scratch_folder() as folder:
-        database = folder / "prefect.db"
-        migrated = _copy_if_sound(template, database)
-        variables = {
-            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
-            "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not migrated),
-            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-            "PREFECT_SERVER_UI_ENABLED": "false",
-        }
-        with _started(0, "temporary", variables, folder / "server.log", meanwhile):
-            if not migrated:
-                _keep_template(database, template)
-            with temporary_settings({PREFECT_LOGGING_TO_API_ENABLED: False}):
-                yield
+def using_temporary(temporary: Temporary) -> Iterator[None]:
+    with _when_started(temporary.server):
+        temporary.keep_template()
+        with temporary_settings({PREFECT_LOGGING_TO_API_ENABLED: False}):
+            yield
 
 
 @contextmanager
@@ -83,8 +59,9 @@ def lasting_server(port: int) -> Iterator[str]:
         # Without this, any page open in the operator's browser could start runs.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
     }
-    with _started(port, "lasting", variables, folder / "server.log", lambda: None) as address:
-        yield address
+    log = folder / "server.log"
+    with launched(port, "lasting", variables, log) as server, _when_started(server):
+        yield server.address
 
 
 def require_answer() -> None:
@@ -101,42 +78,10 @@ def require_answer() -> None:
 
 
 @contextmanager
-def _started(
-    port: int, kind: str, variables: Mapping[str, str], log: Path, meanwhile: Callable[[], object]
-) -> Iterator[str]:
-    # -P keeps the user's folder off the import path; a session of its own keeps Ctrl-C from
-    # reaching the server before runs have reported their last state.
-    command = [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", str(port), kind]
-    with writing_to(log), log.open("wb") as errors:
-        process = subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            env={**os.environ, **variables},
-            start_new_session=True,
-        )
-    assert process.stdin
-    assert process.stdout
-    try:
-        bound = process.stdout.readline().strip().decode()
-        if not bound:
-            raise NgcflowError(
-                f"Cannot listen on port {port}. Choose another with --port, or set "
-                "PREFECT_API_URL to join the Prefect server that is already there."
-            )
-        address = f"http://127.0.0.1:{bound}/api"
-        with using_server(address):
-            meanwhile()
-            _await_health(address, log)
-            yield address
-    finally:
-        process.stdin.close()
-        process.stdout.close()
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(0 if kind == "temporary" else _STOP_SECONDS)
-        process.kill()
-        process.wait()
+def _when_started(server: Launched) -> Iterator[None]:
+    with using_server(server.address):
+        _await_health(server.address, server.log)
+        yield
 
 
 def _await_health(address: str, log: Path) -> None:
@@ -175,22 +120,5 @@ def _finish_sending() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    EventsWorker.drain_all(timeout=_STOP_SECONDS)
-    APILogWorker.drain_all(timeout=_STOP_SECONDS)
-
-
-def _copy_if_sound(template: Path, database: Path) -> bool:
-    with suppress(OSError, sqlite3.Error):
-        shutil.copyfile(template, database)
-        with closing(sqlite3.connect(database)) as connection:
-            connection.execute("SELECT * FROM flow_run")
-            if connection.execute("PRAGMA quick_check").fetchone() == ("ok",):
-                return True
-    database.unlink(missing_ok=True)
-    return False
-
-
-def _keep_template(database: Path, template: Path) -> None:
-    # Only a saving of time, so a store that cannot be written is left for the run to report.
-    with suppress(StoreError, sqlite3.Error), closing(sqlite3.connect(database)) as connection:
-        write_atomically(template, connection.serialize())
+    EventsWorker.drain_all(timeout=STOP_SECONDS)
+    APILogWorker.drain_all(timeout=STOP_SECONDS)

@@ -1,23 +1,15 @@
 """One analysis, from a source's name to a published run."""
 
-from dataclasses import dataclass
-
 from prefect import flow
 
-from ngc_engine.runs.run import Run
 from ngc_engine.runs.summary import repair_notice
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
+from ngc_engine.store.provenance import Fetched
+from ngcflow.flows.preflight import Analysed, already_published
 from ngcflow.tasks.artifacts import show_run, show_stored_bootstrap
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
-
-
-@dataclass(frozen=True)
-class Analysed:
-    run: Run
-    computed: dict[str, int]  # step: tasks that missed the cache
-    notices: tuple[str, ...]
 
 
 @flow(name="network", flow_run_name="{settings.source} {settings.vintage}", persist_result=False)
@@ -30,21 +22,26 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
     """
     workspace = Workspace.current(execution.out)
     fetched = fetch(settings, workspace.vintages)
-    run, notices = workspace.site.finished(fetched.inputs, settings), fetched.notices
-    faulty, computed = run.faulty_files() if run else [], {}
-    if run is None or faulty:
-        # Imported here, so that a run that is already published starts without numba and pandas.
-        from ngc_engine.publishing.indexing import refresh_index
-        from ngcflow.flows.estimation import analyse
-        from ngcflow.tasks.steps import parallel_steps
-
-        with parallel_steps(workspace.cache, execution) as steps:
-            run = analyse(steps, workspace, fetched.inputs, settings, one_off=True)
-        computed = steps.computed
-        refresh_index(workspace.site, run.manifest.source)
-        notices += (repair_notice(faulty),) if faulty else ()
-    else:
-        workspace.remember_site()  # the folder may have moved
+    if analysed := already_published(fetched, settings, workspace):
         show_stored_bootstrap(settings.draws)
-    show_run(run, notices)
-    return Analysed(run, computed, notices)
+    else:
+        analysed = fetched_network_flow.fn(fetched, settings, execution)
+    show_run(analysed.run, analysed.notices)
+    return analysed
+
+
+@flow(name="network", persist_result=False)
+def fetched_network_flow(fetched: Fetched, settings: Settings, execution: Execution) -> Analysed:
+    """The rest of `network_flow`, for a command that fetched before its server had started."""
+    # Imported here, so that a run that is already published starts without numba and pandas.
+    from ngc_engine.publishing.indexing import refresh_index
+    from ngcflow.flows.estimation import analyse
+    from ngcflow.tasks.steps import parallel_steps
+
+    workspace = Workspace.current(execution.out)
+    damaged = workspace.site.finished(fetched.inputs, settings)
+    repairs = [repair_notice(faulty)] if damaged and (faulty := damaged.faulty_files()) else []
+    with parallel_steps(workspace.cache, execution) as steps:
+        run = analyse(steps, workspace, fetched.inputs, settings, one_off=True)
+    refresh_index(workspace.site, run.manifest.source)
+    return Analysed(run, steps.computed, (*fetched.notices, *repairs))

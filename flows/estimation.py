@@ -1,8 +1,7 @@
 """From stored raw files to a published run."""
 
-from ngc_engine.errors import InputError
 from ngc_engine.network.estimation import estimate
-from ngc_engine.network.sampling import idle_skips
+from ngc_engine.network.sampling import refuse_idle_skips
 from ngc_engine.runs.comparison import Analysis
 from ngc_engine.runs.describing import described
 from ngc_engine.runs.run import Run
@@ -20,8 +19,8 @@ def compute(
 ) -> Analysis:
     """A `one_off` is refused if it skips periods that it lacks; a moving window is only warned."""
     panel = prepare(steps, inputs, settings, workspace.vintages)
-    if one_off and (idle := idle_skips(panel.load(), settings)):
-        raise InputError(idle)
+    if one_off:
+        refuse_idle_skips(panel.load(), settings)
     network = estimate(steps, panel, settings)
     return described(network, panel.load(), inputs, settings, workspace.vintages)
 

@@ -25,7 +25,7 @@ from ngc_engine.store.versions import software_versions
 from ngcflow.flows.estimation import analyse
 from ngcflow.flows.forecasts import Attached
 from ngcflow.flows.history_span import Span
-from ngcflow.flows.real_time import check_real_time, forecast_in_real_time
+from ngcflow.flows.real_time import forecast_in_real_time
 from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
@@ -79,8 +79,7 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
         settings: The data and the method.
         execution: Where to compute and where to publish.
     """
-    if span.forecast:
-        check_real_time(span, settings)
+    span.check(settings)
     workspace, history = Workspace.current(execution.out), History()
     jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
     found: dict[str, _Links] = {}
@@ -106,11 +105,7 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
 
 
 def _vintages(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[_Job]:
-    windowed = (span.window, span.step) != (Span().window, Span().step)
-    if settings.file or settings.vintage != "latest" or windowed:
-        raise InputError("--file, --vintage, --window and --step need --rolling. Add it.")
-    if span.first is None:
-        raise InputError("A history of vintages needs a first one. Give --from YYYY-MM.")
+    assert span.first
     last = span.last or registry.latest_vintage(settings.source)
     labels, jobs = registry.vintage_range(settings.source, span.first, last), []
     for done, label in enumerate(labels, 1):  # one at a time, to be kind to the publisher
@@ -127,10 +122,6 @@ def _vintages(settings: Settings, span: Span, workspace: Workspace, history: His
 
 
 def _windows(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[_Job]:
-    if settings.start or settings.end:
-        raise InputError(
-            "--rolling sets each window itself. Use --from, --to and --window instead."
-        )
     fetched = fetch(settings, workspace.vintages)
     history.notices += fetched.notices
     levels = preparing.levels(fetched.inputs, settings, workspace.vintages)

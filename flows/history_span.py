@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from ngc_engine.settings import MONTH_PATTERN, Frozen, blank_means_unset
+from ngc_engine.errors import InputError
+from ngc_engine.settings import MONTH_PATTERN, Frozen, Settings, blank_means_unset
 
 
 class Span(Frozen):
@@ -26,3 +27,24 @@ class Span(Frozen):
     forecast: bool = Field(False, description="Also forecast from each vintage, in real time.")
 
     _blanks = blank_means_unset("first", "last")
+
+    def check(self, settings: Settings) -> None:
+        """Refuse options that do not go together."""
+        windowed = (self.window, self.step) != (Span().window, Span().step)
+        if self.forecast and self.rolling:
+            raise InputError(
+                "--forecast needs vintages, and --rolling has only one. Leave one out; ngcflow "
+                "forecast RUN backtests on one vintage."
+            )
+        if self.forecast and settings.end:
+            raise InputError(
+                "With --end no later vintage would hold what is forecast. Leave it out."
+            )
+        if self.rolling and (settings.start or settings.end):
+            raise InputError(
+                "--rolling sets each window itself. Use --from, --to and --window instead."
+            )
+        if not self.rolling and (settings.file or settings.vintage != "latest" or windowed):
+            raise InputError("--file, --vintage, --window and --step need --rolling. Add it.")
+        if not self.rolling and self.first is None:
+            raise InputError("A history of vintages needs a first one. Give --from YYYY-MM.")

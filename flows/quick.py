@@ -6,8 +6,9 @@ from prefect import flow
 
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Procedure, Settings, validated
-from ngcflow.flows.analysis import Analysed, network_flow
+from ngcflow.flows.analysis import network_flow
 from ngcflow.flows.configuration import read_configuration
+from ngcflow.flows.preflight import Analysed
 
 Data = Literal["fred-md", "fred-qd", "uk-hpi", "sample", "my table"]
 

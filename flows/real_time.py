@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ngc_engine.errors import InputError
 from ngc_engine.forecasting.real_time import real_time_of
 from ngc_engine.publishing.forecasts import real_time_section
 from ngc_engine.runs.run import PublishedPanel, Run
@@ -11,19 +10,8 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.store.files import write_folder
 from ngcflow.flows.forecasts import Attached, show_section
-from ngcflow.flows.history_span import Span
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.steps import parallel_steps
-
-
-def check_real_time(span: Span, settings: Settings) -> None:
-    if span.rolling:
-        raise InputError(
-            "--forecast needs vintages, and --rolling has only one. Leave one out; ngcflow "
-            "forecast RUN backtests on one vintage."
-        )
-    if settings.end:
-        raise InputError("With --end no later vintage would hold what is forecast. Leave it out.")
 
 
 def forecast_in_real_time(

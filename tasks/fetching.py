@@ -1,7 +1,5 @@
 """Tasks that talk to publishers. They are never cached, or `latest` would go stale."""
 
-import os
-
 from prefect.blocks.system import Secret
 
 from ngc_engine.errors import NgcflowError, StoreError
@@ -12,20 +10,20 @@ from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 from ngcflow.tasks.plain import plain_task
-from ngcflow.tasks.progress import report_progress
+from ngcflow.tasks.progress import report_download
 
 API_KEY_BLOCK = "fred-api-key"
 
 
 @plain_task
 def fetch(settings: Settings, vintages: Vintages) -> Fetched:
-    fetched = registry.fetch(settings, vintages, progress=_report_download, api_key=_api_key)
+    fetched = registry.fetch(settings, vintages, progress=report_download, api_key=_api_key)
     return screened(fetched, Workspace.current())
 
 
 @plain_task
 def fetch_release(settings: Settings, vintages: Vintages, stored: bool) -> Fetched:
-    return registry.candidate(settings, vintages, stored=stored, progress=_report_download)
+    return registry.candidate(settings, vintages, stored=stored, progress=report_download)
 
 
 @plain_task
@@ -37,21 +35,15 @@ def restore(inputs: tuple[RawFile, ...], vintages: Vintages) -> list[str]:
             continue
         problem = f"The store's copy of {raw.name} ({raw.vintage}) is missing or damaged"
         try:
-            registry.restore(raw, vintages, progress=_report_download, api_key=_api_key)
+            registry.restore(raw, vintages, progress=report_download, api_key=_api_key)
         except NgcflowError as failure:
             raise StoreError(f"{problem}, and could not be fetched again. {failure}") from None
         notices.append(f"{problem}; it was fetched again and its SHA-256 matches.")
     return notices
 
 
-def _report_download(name: str, done: int, total: int | None) -> None:
-    report_progress(f"download {name}", done, total)
-
-
 def _api_key() -> str | None:
     """Looked up only when needed, so the key is never a parameter of a flow or a task."""
-    if key := os.environ.get("FRED_API_KEY"):
-        return key
     try:
         block = Secret.load(API_KEY_BLOCK)
     except ValueError:

@@ -21,3 +21,7 @@ def watched_by(watcher: Progress | None) -> Iterator[None]:
 def report_progress(label: str, done: int, total: int | None) -> None:
     if watcher := _watcher.get():
         watcher(label, done, total)
+
+
+def report_download(name: str, done: int, total: int | None) -> None:
+    report_progress(f"download {name}", done, total)

@@ -43,9 +43,7 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     selection = validated(Selection, given | {"source": _as_typed("source", source)})
     settings, workspace = validated(Settings, dict(selection, preset=preset)), Workspace.current()
     try:
-        fetched = registry.fetch(
-            settings, workspace.vintages, api_key=lambda: os.environ.get("FRED_API_KEY")
-        )
+        fetched = registry.fetch(settings, workspace.vintages)
     except NotPublishedError as failure:
         raise InputError(str(failure)) from None
     steps = CachedSteps(workspace.cache, usable_cores())

@@ -98,7 +98,7 @@ def _serial_inflation(errors: Floats, variances: Floats) -> Floats:
     """Bartlett's factor on the variance of a correlation. Averaged shocks outlast any own lags."""
     lagged = [np.sum(errors[k:] * errors[:-k], axis=0) for k in range(1, _SERIAL_LAGS + 1)]
     autocorrelations = np.array(lagged) / (len(errors) * variances)
-    return np.maximum(1 + 2 * autocorrelations.T @ autocorrelations, 1)
+    return np.asarray(np.maximum(1 + 2 * autocorrelations.T @ autocorrelations, 1))
 
 
 def _standardised(values: Floats) -> Floats:

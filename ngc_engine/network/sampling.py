@@ -70,6 +70,11 @@ def idle_skips(panel: Panel, method: Method) -> str | None:
     return None
 
 
+def refuse_idle_skips(panel: Panel, method: Method) -> None:
+    if idle := idle_skips(panel, method):
+        raise InputError(idle)
+
+
 def _skipped(panel: Panel, *ranges: str) -> Flags:
     return skipped_rows(panel.frame.index, cast(Frequency, panel.preparation.frequency), ranges)
 

@@ -58,15 +58,29 @@ def periods_in_use(dates: pd.Index, settings: Settings) -> pd.Index:
 
 
 def prepare(steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages) -> Ref[Panel]:
-    # How the files were obtained does not shape the panel.
-    shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
-    settings = only(settings, *shaping, "preset")
+    settings = _shaping(settings)
     if settings.source != "uk-hpi":
         return steps.run(prepare_panel, inputs, settings, vintages)
     nominal = steps.run(uk.nominal_prices, inputs, settings, vintages)
     jobs = uk.seasonal_jobs(nominal.load(), settings)
     adjusted = zip((job.name for job in jobs), steps.map(seasonal_adjustment, jobs), strict=True)
     return steps.run(uk.real_panel, nominal, settings, dict(adjusted))
+
+
+def prepare_up_to_chunks(
+    steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages
+) -> Ref[Panel] | None:
+    """As much of `prepare` as needs no workers; None if that stops short of the panel."""
+    if settings.source != "uk-hpi":
+        return prepare(steps, inputs, settings, vintages)
+    steps.run(uk.nominal_prices, inputs, _shaping(settings), vintages)
+    return None
+
+
+def _shaping(settings: Settings) -> Settings:
+    """How the files were obtained does not shape the panel."""
+    shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
+    return only(settings, *shaping, "preset")
 
 
 def prepare_panel(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:

@@ -1,6 +1,7 @@
 """The one cache policy: a step's result is stored under a hash of all that it depends on."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -34,16 +35,22 @@ class CachedSteps(Steps):
     """The pipeline's cache without Prefect. Chunks run on threads."""
 
     cache: Path
-    workers: int
+    workers: int = 1
+    computed: Counter[str] = dataclasses.field(default_factory=Counter)  # misses, by step
 
     def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
-        return through_cache(step, arguments, self.cache)[0]
+        return self._counted(step, *through_cache(step, arguments, self.cache))
 
     def _many(
         self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterable[Ref[Value]]:
         with ThreadPoolExecutor(self.workers) as threads:
-            return list(threads.map(lambda chunk: self._one(step, (chunk, *shared)), chunks))
+            results = threads.map(lambda c: through_cache(step, (c, *shared), self.cache), chunks)
+            return [self._counted(step, *result) for result in results]
+
+    def _counted(self, step: Callable[..., Value], stored: Ref[Value], hit: bool) -> Ref[Value]:
+        self.computed.update([] if hit else [step.__name__])
+        return stored
 
 
 def _described(value: object) -> object:

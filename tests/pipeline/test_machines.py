@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from importlib import import_module
 from types import SimpleNamespace
@@ -52,7 +52,7 @@ def test_a_request_is_made_again_while_the_database_is_busy(monkeypatch, patienc
 def test_the_services_leases_outlast_an_hour_without_renewal(server, monkeypatch):
     @contextmanager
     def settings_only(port, kind, variables, *_):
-        yield variables["PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE"]
+        yield SimpleNamespace(address=variables["PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE"])
 
     async def lease_ends(storage):
         lease = await storage.create_lease([], timedelta(minutes=5))
@@ -60,7 +60,8 @@ def test_the_services_leases_outlast_an_hour_without_renewal(server, monkeypatch
         await storage.renew_lease(lease.id, timedelta(minutes=5))
         return first, (await storage.read_lease(lease.id)).expiration
 
-    monkeypatch.setattr(server, "_started", settings_only)
+    monkeypatch.setattr(server, "launched", settings_only)
+    monkeypatch.setattr(server, "_when_started", nullcontext)
     with server.lasting_server(4200) as module:
         ends = asyncio.run(lease_ends(import_module(module).ConcurrencyLeaseStorage()))
     assert min(ends) > datetime.now(UTC) + timedelta(hours=1)

@@ -1,6 +1,7 @@
 """fredapi's client, on a transport with time-outs, retries and a throttle, that hides the key."""
 
 import math
+import os
 import re
 import threading
 import time
@@ -88,7 +89,8 @@ class Client(Fred):  # type: ignore[misc]
 
 @contextmanager
 def client(access: Access) -> Iterator[Client]:
-    key = SecretStr(((access.api_key and access.api_key()) or "").strip())
+    given = os.environ.get("FRED_API_KEY") or (access.api_key and access.api_key())
+    key = SecretStr((given or "").strip())
     if not re.fullmatch(r"[!-~]+", key.get_secret_value()):
         raise InputError(f"The fred source needs an API key. {_KEY_ADVICE}")
     with connected("fred_api_url", _BASE) as site:
