@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.settings import Settings
@@ -49,8 +48,7 @@ def _unrecorded(settings: Settings, execution: Execution) -> Analysed:
 
     def get_ready() -> None:
         early.update(preflight.checked_data(fetched, settings, workspace))
-        import_module("ngcflow.flows.estimation")
-        import_module("ngcflow.tasks.steps")
+        preflight.warm_up(settings)
 
     with any_server(meanwhile=get_ready):
         from ngcflow.flows.analysis import fetched_network_flow

@@ -9,6 +9,8 @@ import socket
 import sys
 import threading
 
+_USED = ("", "/admin", "/artifacts", "/csrf-token", "/flow_runs", "/flows")
+
 
 def main(port: int, kind: str) -> None:
     """`kind` is lasting (UI and schedules), recording (neither), or temporary (no events either).
@@ -16,17 +18,24 @@ def main(port: int, kind: str) -> None:
     Recording tasks and events takes seconds of CPU a run, for nothing if no one can look at them.
     """
     listener = socket.create_server(("127.0.0.1", port))
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
     # Requests queue on the socket from here on, while the slow imports run.
     print(listener.getsockname()[1], flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    gc.set_threshold(100_000)  # the imports make many objects, and no garbage
+    gc.disable()  # the imports make many objects, and no garbage
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as prefect_server
 
     from ngcflow.deployments.busy import RetryWhenBusy
 
-    app = create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary", final=True)
+    if kind == "temporary":
+        # FastAPI builds each router that a request passes, so those that a run needs go first.
+        routers = sorted(prefect_server.API_ROUTERS, key=lambda each: each.prefix not in _USED)
+        vars(prefect_server)["API_ROUTERS"] = tuple(routers)
+    app = prefect_server.create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary")
+    gc.freeze()
+    gc.enable()
     config = uvicorn.Config(RetryWhenBusy(app), log_level="error", timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
 

@@ -10,7 +10,8 @@ from pydantic import Field
 
 from ngc_engine.environment import expanded, store_home
 from ngc_engine.errors import InputError
-from ngc_engine.settings import Frozen, Settings, validated
+from ngc_engine.settings import ForecastOptions, Frozen, Settings, SpilloverOptions, validated
+from ngc_engine.settings.base import Model
 from ngcflow.tasks.execution import Execution
 
 MonthlySource = Literal["fred-md", "fred-qd", "uk-hpi"]
@@ -31,10 +32,19 @@ class _Retrying(Frozen):
 
 
 @dataclass(frozen=True)
+class Additions:
+    """What is attached to each month's run."""
+
+    forecast: ForecastOptions | None
+    spillovers: SpilloverOptions | None
+
+
+@dataclass(frozen=True)
 class Configuration:
     execution: Execution
     gap_attempts: int
     settings: dict[MonthlySource, Settings]
+    additions: dict[MonthlySource, Additions]
     schedules: dict[MonthlySource, str]  # cron, in UTC; also the sources that update by default
 
 
@@ -78,13 +88,26 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
     if execution.out:  # a service's working folder is not one that its operator thinks of
         out = folder / expanded(execution.out)
         execution = execution.model_copy(update={"out": str(out)})
-    settings = {
-        source: _settings(source, _as_fields(tables["all"]) | _as_fields(tables[source]))
-        for source in MONTHLY_SOURCES
-    }
-    return Configuration(
-        execution, retrying.gap_attempts, settings, _schedules(tables["schedules"])
-    )
+    settings, additions = {}, {}
+    for source in MONTHLY_SOURCES:
+        values = _as_fields(tables["all"]) | _as_fields(tables[source])
+        additions[source] = Additions(
+            _addition(ForecastOptions, "forecast", values.pop("forecast", False)),
+            _addition(SpilloverOptions, "spillovers", values.pop("spillovers", False)),
+        )
+        settings[source] = _settings(source, values)
+    schedules = _schedules(tables["schedules"])
+    return Configuration(execution, retrying.gap_attempts, settings, additions, schedules)
+
+
+def _addition(model: type[Model], name: str, value: object) -> Model | None:
+    if isinstance(value, dict):
+        return validated(model, _as_fields(value))
+    if not isinstance(value, bool):
+        raise InputError(
+            f"{name} cannot be {value!r}. Give true, false, or options as {{ horizon = 3 }}."
+        )
+    return model() if value else None
 
 
 def _as_fields(table: Mapping[str, Any]) -> dict[str, Any]:

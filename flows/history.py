@@ -20,6 +20,7 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing, registry
 from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.cache import CachedSteps
 from ngc_engine.store.files import content_key
 from ngc_engine.store.versions import software_versions
 from ngcflow.flows.estimation import analyse
@@ -33,7 +34,6 @@ from ngcflow.tasks.plain import plain_task
 from ngcflow.tasks.progress import report_progress, watched_by
 from ngcflow.tasks.publishing import record_change
 from ngcflow.tasks.runners import mapped, task_runner
-from ngcflow.tasks.steps import TaskSteps
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def _windows(settings: Settings, span: Span, workspace: Workspace, history: Hist
 
 @plain_task
 def _links(job: _Job, workspace: Workspace, publish: bool) -> _Links:
-    steps, inputs, settings = TaskSteps(workspace.cache), job.inputs, job.settings
+    steps, inputs, settings = CachedSteps(workspace.cache), job.inputs, job.settings
     with watched_by(None):  # the bars of parallel vintages would overwrite each other
         if publish:
             run = workspace.site.finished(inputs, settings)

@@ -1,6 +1,7 @@
 """The part of an analysis that needs no Prefect, and so no wait for a server."""
 
 from dataclasses import dataclass
+from importlib import import_module
 
 from ngc_engine.publishing.screening import screened
 from ngc_engine.runs.run import Run
@@ -8,7 +9,7 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched
-from ngcflow.tasks.progress import report_download
+from ngcflow.tasks.progress import report_download, report_progress
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,14 @@ def checked_data(fetched: Fetched, settings: Settings, workspace: Workspace) -> 
         refuse_idle_skips(panel.load(), settings)
         sampled(steps, panel, settings)
     return steps.computed
+
+
+def warm_up(settings: Settings) -> None:
+    """Load what a run will need, in the seconds that a server takes to start."""
+    from ngc_engine.inference.graph import load_kernels
+
+    report_progress("solvers", 0, None)
+    load_kernels(settings.computed_procedures)
+    report_progress("solvers", 1, 1)
+    for module in ("ngcflow.flows.estimation", "ngcflow.tasks.steps", "networkx"):
+        import_module(module)

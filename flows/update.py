@@ -1,6 +1,8 @@
 """The scheduled job: publish every vintage that has appeared, been repaired or been re-issued."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from prefect import flow
@@ -16,11 +18,12 @@ from ngc_engine.publishing.updating import Updater
 from ngc_engine.runs.release_checks import Finding
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
-from ngc_engine.settings import Settings
+from ngc_engine.settings import Frozen, Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.provenance import Fetched
-from ngcflow.flows.configuration import MonthlySource, read_configuration
+from ngcflow.flows.configuration import Additions, MonthlySource, read_configuration
 from ngcflow.flows.estimation import analyse
+from ngcflow.flows.forecasts import forecast_flow, spillovers_flow
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch_release, restore
@@ -74,7 +77,8 @@ def update_flow(
     for source in chosen:
         remedies = Remedies(source, config, out)
         request = Request(remedies, configuration.gap_attempts, named, accept, dismiss)
-        settings, tasks = configuration.settings[source], _Tasks(workspace, execution)
+        settings = configuration.settings[source]
+        tasks = _Tasks(workspace, execution, configuration.additions[source])
         updates.append(update := Updater(Series(workspace, source), settings, request, tasks).run())
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
         show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
@@ -88,6 +92,7 @@ def update_flow(
 class _Tasks:
     workspace: Workspace
     execution: Execution
+    wanted: Additions
 
     def fetch(self, settings: Settings, *, stored: bool) -> Fetched:
         return fetch_release(settings, self.workspace.vintages, stored)
@@ -108,6 +113,22 @@ class _Tasks:
                 run = analyse(steps, self.workspace, inputs, settings)
         report_progress(label, 1, 1)
         return run
+
+    def additions(self) -> Iterator[Callable[[Run], object]]:
+        if self.wanted.forecast:
+            yield partial(self._add, "forecast", forecast_flow.fn, self.wanted.forecast)
+        if self.wanted.spillovers:
+            yield partial(self._add, "spillovers", spillovers_flow.fn, self.wanted.spillovers)
+
+    def _add(self, command: str, work: Callable[..., object], options: Frozen, run: Run) -> None:
+        try:
+            work(str(run.folder), options, self.execution)
+        except InputError as failure:
+            raise InputError(
+                f"Vintage {run.manifest.vintage} is published without its {command}. {failure} "
+                f"Correct ngcflow.toml, and for this month run: ngcflow {command} "
+                f"{run.manifest.run_id}"
+            ) from None
 
     def announce_published(self, run: Run) -> None:
         announce_published(run)

@@ -22,7 +22,7 @@ from ngcflow.tasks.runners import mapped, task_runner
 @dataclass
 class TaskSteps(Steps):
     cache: Path
-    runner: TaskRunner[Any] | None = None  # None inside a task that is itself mapped
+    runner: TaskRunner[Any]
     computed: dict[str, int] = field(default_factory=dict)  # step: tasks that missed the cache
 
     def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
@@ -31,13 +31,8 @@ class TaskSteps(Steps):
     def _many(
         self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterable[Ref[Value]]:
-        task = _named(step)
-        states: Iterator[State[Any]]
-        if self.runner is None:
-            states = (task(step, (c,), shared, self.cache, return_state=True) for c in chunks)
-        else:
-            over = {"chunk": [(chunk,) for chunk in chunks]}
-            states = mapped(self.runner, task, over, step=step, shared=shared, cache=self.cache)
+        over = {"chunk": [(chunk,) for chunk in chunks]}
+        states = mapped(self.runner, _named(step), over, step=step, shared=shared, cache=self.cache)
         if step.__name__ == "bootstrap_draws":
             description = f"Bootstrap: {chunks[-1][0].stop:,} draws"
             states = with_progress_artifact(states, len(chunks), description)

@@ -112,6 +112,9 @@ class Updates:
         folder = self.site.root / "fred-md" / made.manifest.run_id
         return write_run(folder, made.manifest, made.network, made.panel)
 
+    def additions(self):
+        return []
+
     def announce_published(self, run):
         self.announced.append(run.manifest.run_id)
 

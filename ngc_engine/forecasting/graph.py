@@ -14,8 +14,7 @@ from ngc_engine.forecasting.periods import frequency_of, next_periods, observed
 from ngc_engine.forecasting.result import ForecastResult
 from ngc_engine.forecasting.scoring import scores_of, share_within
 from ngc_engine.forecasting.units import Anchors, level_anchors
-from ngc_engine.inference.design import Sample
-from ngc_engine.inference.lag_order import candidate_orders
+from ngc_engine.inference.design import Sample, candidate_orders
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.model import Panel

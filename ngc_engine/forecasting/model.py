@@ -14,13 +14,14 @@ from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import (
     NOTHING_LEFT,
     Sample,
+    candidate_orders,
     control_basis,
     lagged,
     lagged_design,
     standardise,
     without,
 )
-from ngc_engine.inference.lag_order import best_order, candidate_orders, order_score
+from ngc_engine.inference.lag_order import best_order, order_score
 from ngc_engine.inference.own_history import fit_equations
 from ngc_engine.settings import Method
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
-from scipy.stats import false_discovery_control
 
 from ngc_engine.arrays import Floats
+from ngc_engine.inference.q_values import q_values_of
 
 FEWEST_TESTED = 8  # periods; a t-test on fewer skewed products means nothing
 _ROUNDING = 1e-9
@@ -25,9 +25,7 @@ def scores_of(
     difference = own_errors - errors
     difference = difference.mask(difference.abs() < _ROUNDING, 0.0)
     p_values = clark_west((2 * own_errors * difference).groupby(level=0).mean().to_numpy())
-    q_values, tested = np.full(len(p_values), np.nan), ~np.isnan(p_values)
-    if tested.any():
-        q_values[tested] = false_discovery_control(p_values[tested])
+    q_values = q_values_of(p_values)
     columns = {
         "rmse": rmse,
         "rmse_own_history": rmse_own,

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.limits import MAX_REGRESSORS, MIN_PERIODS
 
 # Less of a standardised series' variance than this is rounding error.
 NOTHING_LEFT = 1e-8
@@ -114,3 +115,12 @@ def lagged_design(data: Sample | Floats, lags: int, longest: int | None = None) 
         rows=rows,
         controls=controls,
     )
+
+
+def candidate_orders(sample: Sample, most: int) -> range:
+    """From 1 up to what the limits on regressors and periods allow."""
+    series, controls = sample.values.shape[1], sample.controls.shape[1]
+    longest = max(min(most, MAX_REGRESSORS // series, len(sample.values)), 1)
+    while longest > 1 and len(sample.rows(longest)) - controls * (longest + 1) < MIN_PERIODS:
+        longest -= 1
+    return range(1, longest + 1)

@@ -8,18 +8,18 @@ from itertools import product
 import numpy as np
 
 from ngc_engine.inference import steps as step
-from ngc_engine.inference.design import Design, Sample
+from ngc_engine.inference.design import Design, Sample, candidate_orders
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.groups import GroupTests
 from ngc_engine.inference.hypotheses import tested_pairs
 from ngc_engine.inference.instruments import InstrumentBasis
-from ngc_engine.inference.lag_order import best_order, candidate_orders
+from ngc_engine.inference.lag_order import best_order
 from ngc_engine.inference.lasso import LassoFit
 from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.paper.bootstrap import row_blocks
 from ngc_engine.inference.same_period import SamePeriodTests
 from ngc_engine.settings import Method, Procedure
-from ngc_engine.steps import Ref, Steps, chunked, halved, only
+from ngc_engine.steps import Held, Ref, Steps, chunked, halved, only
 
 _ROWS_A_TASK = 96
 _DRAWS_A_TASK = 100
@@ -143,3 +143,9 @@ class Graph:
         depth = only(self.method, "own_history")
         parts = self.steps.map(step.own_history_rows, self._rows, self.sample, self._design, depth)
         return self.steps.run(step.join_equations, list(parts))
+
+
+def load_kernels(procedures: Collection[Procedure]) -> None:
+    """Solve a tiny problem, so that the compiled code is in memory when it is needed."""
+    sample = Sample.of(np.random.default_rng(0).normal(size=(40, 3)))
+    Graph(Steps(), Held(sample), ("a", "b", "c"), Method(draws=1)).evidence(procedures)

@@ -14,18 +14,8 @@ import numpy as np
 from ngc_engine.arrays import Floats
 from ngc_engine.inference.design import Sample, lagged_design
 from ngc_engine.inference.lasso import fit_lasso
-from ngc_engine.limits import MAX_REGRESSORS, MIN_PERIODS
 
 _RIDGE = 1e-10  # keeps exactly collinear or exactly fitting regressors finite
-
-
-def candidate_orders(sample: Sample, most: int) -> range:
-    """From 1 up to what the limits on regressors and periods allow."""
-    series, controls = sample.values.shape[1], sample.controls.shape[1]
-    longest = max(min(most, MAX_REGRESSORS // series, len(sample.values)), 1)
-    while longest > 1 and len(sample.rows(longest)) - controls * (longest + 1) < MIN_PERIODS:
-        longest -= 1
-    return range(1, longest + 1)
 
 
 def order_score(sample: Sample, lags: int, longest: int) -> float:

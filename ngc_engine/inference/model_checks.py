@@ -8,10 +8,10 @@ from scipy.sparse import csr_array, eye_array, vstack
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, eigs
 from scipy.special import chdtrc
-from scipy.stats import false_discovery_control
 
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import Design
+from ngc_engine.inference.q_values import q_values_of
 
 _LONGEST_LAG = 12
 _FALSE_ALARM_RATE = 0.05
@@ -70,5 +70,5 @@ def serial_correlation(fitted: Floats, rows: Integers) -> SerialCorrelation:
     correlations = products / np.maximum(np.sum(residuals**2, axis=0), _EXACT_FIT)
     statistics = periods * (periods + 2) * (1 / (periods - lags)) @ correlations**2
     p_values = chdtrc(len(lags), statistics)
-    flagged = false_discovery_control(p_values) <= _FALSE_ALARM_RATE
+    flagged = q_values_of(p_values) <= _FALSE_ALARM_RATE
     return SerialCorrelation(flagged, correlations.mean(axis=1))

@@ -13,6 +13,7 @@ from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.design import Design, Sample
 from ngc_engine.inference.own_history import Equations, history, weighted_projector
 from ngc_engine.inference.paper.thresholds import Threshold
+from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.inference.solvers.compiling import kernel
 from ngc_engine.inference.solvers.lasso import combine_rows
 
@@ -149,13 +150,8 @@ def pair_q_values(tests: RobustTests, pairs: Flags) -> Floats:
     series = len(pairs)
     cross = pairs & ~np.eye(series, dtype=bool)
     combined = simes(tests.p_values.reshape(series, -1, series).transpose(0, 2, 1)[cross])
-    # SciPy's Benjamini-Hochberg rounds the last bit otherwise, and stored runs hash these values.
-    order = np.argsort(combined)
-    scaled = combined[order] * len(order) / np.arange(1, len(order) + 1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     q_values = np.full((series, series), np.nan)
-    q_values[cross] = adjusted
+    q_values[cross] = q_values_of(combined)
     return q_values
 
 

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lstsq
 from scipy.special import ndtr
-from scipy.stats import false_discovery_control
 
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.design import NOTHING_LEFT, Design
 from ngc_engine.inference.instruments import CALM_SERIES
 from ngc_engine.inference.lasso import PartialLasso
 from ngc_engine.inference.own_history import Equations
+from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.inference.robust import p_values_of
 
 _SERIAL_LAGS = 13
@@ -70,7 +70,7 @@ def nodewise_tests(shocks: Shocks, coefficients: Floats, pairs: Flags, q: float)
     spreads = np.maximum(squares.T @ squares / len(errors), NOTHING_LEFT**2)
     t = covariances * np.sqrt(shocks.free_periods / spreads / _serial_inflation(errors, variances))
     p_values, candidates = p_values_of(t, shocks.free_periods), tested.copy()
-    candidates[tested] = false_discovery_control(p_values[tested]) <= q
+    candidates[tested] = q_values_of(p_values[tested]) <= q
     correlations = np.clip(covariances / np.sqrt(np.outer(variances, variances)), -1, 1)
     return SamePeriodTests(correlations, t, p_values, coefficients != 0, candidates)
 

@@ -8,22 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
 from ngc_engine.arrays import Floats
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.groups import clusters
 from ngc_engine.inference.hypotheses import named
+from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.network.findings import Tally
 from ngc_engine.steps import Ref
-
-
-def q_values_of(p_values: Floats) -> Floats:
-    """Benjamini-Hochberg over the cells that are not NaN."""
-    q_values, tested = np.full(p_values.shape, np.nan), ~np.isnan(p_values)
-    q_values[tested] = false_discovery_control(p_values[tested])
-    return q_values
 
 
 def group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:

@@ -7,9 +7,15 @@ import numpy as np
 
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.errors import InputError
-from ngc_engine.inference.design import NOTHING_LEFT, Sample, control_basis, standardise, without
+from ngc_engine.inference.design import (
+    NOTHING_LEFT,
+    Sample,
+    candidate_orders,
+    control_basis,
+    standardise,
+    without,
+)
 from ngc_engine.inference.hypotheses import named
-from ngc_engine.inference.lag_order import candidate_orders
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.panel.frequency import Frequency
 from ngc_engine.panel.model import Panel
@@ -33,6 +39,8 @@ def sampled(steps: Steps, panel: Ref[Panel], method: Method) -> tuple[Ref[Sample
     stored = steps.run(sample_of, panel, only(method, "controls", "skip"))
     sample, columns = stored.load(), panel.load().frame.columns
     names = tuple(name for name in columns if name not in method.controls)
+    for subset in (method.sources, method.targets):
+        named(names, subset)
     lags = candidate_orders(sample, method.max_lags)[-1] if method.lags == "auto" else method.lags
     check_size(len(sample.values), len(names), lags)
     _check_periods(sample, lags, method)

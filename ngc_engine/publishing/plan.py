@@ -1,5 +1,6 @@
 """What an update is asked to do, what it needs for that, and what it reports."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -30,6 +31,9 @@ class Work(Protocol):
     def check(self, inputs: Inputs, previous: Inputs, settings: Settings) -> list[Finding]: ...
 
     def publish(self, inputs: Inputs, settings: Settings) -> Run: ...
+
+    def additions(self) -> Iterable[Callable[[Run], object]]:
+        """Each attaches a section to a month's run."""
 
     def announce_published(self, run: Run) -> None: ...
 

@@ -132,6 +132,9 @@ class Updater:
             if run := series.run(vintage):
                 if previous := series.before(vintage):
                     run = record_change(run, previous)
+                for add in self._work.additions():
+                    with self._setbacks.reported():  # the network is published without it
+                        add(run)
                 if following := series.after(vintage):
                     record_change(following, run)
                 else:

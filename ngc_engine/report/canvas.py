@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ngc_engine.report.layout import INK
 POINTS_PER_INCH = 72
 _FONT = "DejaVu Sans"  # ships with matplotlib
 _DOTS_PER_INCH = 250
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ngcflow"}
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ngcflow", "text.hinting": "no_hinting"}
 _STYLE_LOCK = threading.RLock()
 
 
@@ -46,7 +47,7 @@ def png_bytes(figure: Figure) -> bytes:
     palette[np.asarray(image)[0, 0]] = 255
     image.putpalette(palette.ravel().tolist())
     stream = io.BytesIO()
-    image.save(stream, format="png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH))
+    image.save(stream, format="png", dpi=(_DOTS_PER_INCH, _DOTS_PER_INCH), compress_level=4)
     return stream.getvalue()
 
 
@@ -92,8 +93,13 @@ class Canvas:
         )
 
     def width(self, text: str, size: float) -> float:
-        font = font_manager.FontProperties(family=self.fonts, size=size)
-        return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
+        return _width(text, size, tuple(self.fonts))
+
+
+@lru_cache(maxsize=10_000)
+def _width(text: str, size: float, fonts: tuple[str, ...]) -> float:
+    font = font_manager.FontProperties(family=list(fonts), size=size)
+    return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
 
 
 def _fonts_for(letters: set[str]) -> tuple[list[str], bool]:

@@ -34,7 +34,7 @@ def figure_files(network: Result, title: str) -> dict[str, bytes]:
         if network.same_period is not None and len(network.same_period):
             layer = Part(paper_only=False, same_period=True)
             draw_network(figure := Figure(), network, title, layer, ["series"])
-            files["same_period.png"] = png_bytes(figure)
+            files["same_period.svg"] = svg_bytes(figure)
     return files
 
 

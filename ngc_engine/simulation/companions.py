@@ -10,7 +10,7 @@ from ngc_engine.arrays import Flags
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.hypotheses import named
-from ngc_engine.network.companions import q_values_of
+from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.settings import Method
 from ngc_engine.simulation.process import Simulated
 from ngc_engine.simulation.scoring import Scores, replication_stream

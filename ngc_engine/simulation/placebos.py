@@ -21,7 +21,7 @@ from numpy.random import Generator
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import Sample, control_basis, without
 from ngc_engine.inference.graph import Graph
-from ngc_engine.network.companions import q_values_of
+from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.settings import PROCEDURES, Frozen, Method
 from ngc_engine.simulation.performance import Placebo, PlaceboKind
 from ngc_engine.steps import Held, Steps

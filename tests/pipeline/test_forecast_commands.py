@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from updating import QUICK_TOML
 
-from ngc_engine import forecast, spillovers
+from ngc_engine import InputError, forecast, spillovers
 from ngc_engine.report.section import Section
 from ngc_engine.runs.run import Run
+from ngcflow.flows.configuration import read_configuration
 
 QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
 
@@ -85,3 +87,38 @@ forecast(load("sample"), backtest=0), spillovers(load("sample"))
 sys.exit("prefect" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-P", "-c", script]).returncode == 0
+
+
+def test_a_line_adds_each_to_the_updates_and_a_failure_holds_nothing_up(
+    cli, publisher, home, monkeypatch
+):
+    monkeypatch.setattr("ngc_engine.months.current", lambda: "2026-08")
+    home.mkdir(exist_ok=True)
+    config = home / "ngcflow.toml"
+    config.write_text(f"{QUICK_TOML}spillovers = true\n[fred-md]\nforecast = {{ horizon = 2 }}\n")
+    publisher.publish_fred_md("2026-03")
+    (march,) = cli.json("update", "fred-md")["updates"][0]["published"]
+    assert set(pd.read_csv(Path(march["path"], "forecast.csv"))["horizon"]) == {1, 2}
+    assert section(march, "spillovers").title == "Spillovers"
+
+    config.write_text(config.read_text().replace("horizon = 2", "backtest = 9999"))
+    publisher.publish_fred_md("2026-04")
+    (update,) = cli.json("update", "fred-md", status=1)["updates"]
+    (april,), (failure,) = update["published"], update["failures"]
+    assert (home / "runs/fred-md/latest/spillovers.csv").parent.resolve() == Path(april["path"])
+    assert "backtest cannot be 9999" in failure
+    cli(*failure.rpartition("run: ngcflow ")[2].split())
+    assert (section(april, "forecast").title, section(april, "spillovers").title) == (
+        "Forecasts",
+        "Spillovers",
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("forecast = 3", "Give true, false"), ("spillovers = { horizon = 0 }", "horizon cannot be 0")],
+)
+def test_a_faulty_line_is_refused(tmp_path, line, message):
+    (tmp_path / "mine.toml").write_text(f"[all]\n{line}\n")
+    with pytest.raises(InputError, match=message):
+        read_configuration(str(tmp_path / "mine.toml"))

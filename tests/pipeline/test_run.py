@@ -91,7 +91,7 @@ def test_the_flow_gives_the_numbers_of_discover_on_any_number_of_workers(
     runs = []
     for workers in (1, 3):
         monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / str(workers)))
-        size = ("--simulated-series", 70, "--draws", 250)
+        size = ("--simulated-series", 100, "--draws", 250)
         runs.append(cli.json("run", "simulated", *size, *options, "--workers", workers))
     assert runs[0]["computed"]["lasso_rows"] > 1
     assert runs[0]["computed"]["bootstrap_draws"] > 1

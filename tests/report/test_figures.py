@@ -95,7 +95,7 @@ def test_linked_series_are_named_in_words_and_the_papers_own_arrows_are_faint(ma
     tests = macro.network.tests
     faint = [shaft for shaft in shapes(svg, "links") if "opacity" in shaft.get("style")]
     assert len(faint) == (tests["bootstrap"] & ~tests["robust"]).sum() > 0
-    assert "same_period.png" in figure_files(macro.network, "Title")
+    assert "same_period.svg" in figure_files(macro.network, "Title")
 
 
 def test_a_fallback_threshold_is_stated():
