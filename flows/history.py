@@ -1,7 +1,6 @@
 """How long each link lasts, across vintages or across windows of one vintage."""
 
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +8,22 @@ import pandas as pd
 from prefect import flow
 
 from ngc_engine.errors import InputError, NotPublishedError
-from ngc_engine.network.estimation import estimate
-from ngc_engine.network.links import Links, links_of
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence_tables
-from ngc_engine.publishing.histories import PICTURE, rolling_windows, write_history
+from ngc_engine.publishing.histories import (
+    PICTURE,
+    Found,
+    Job,
+    links_found,
+    rolling_windows,
+    write_history,
+)
 from ngc_engine.publishing.indexing import refresh_index
 from ngc_engine.runs.identity import run_id
-from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing, registry
-from ngc_engine.sources.protocol import Inputs
-from ngc_engine.store.cache import CachedSteps
 from ngc_engine.store.files import content_key
 from ngc_engine.store.versions import software_versions
-from ngcflow.flows.estimation import analyse
 from ngcflow.flows.forecasts import Attached
 from ngcflow.flows.history_span import Span
 from ngcflow.flows.real_time import forecast_in_real_time
@@ -31,23 +31,10 @@ from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch
 from ngcflow.tasks.plain import plain_task
-from ngcflow.tasks.progress import report_progress, watched_by
+from ngcflow.tasks.processes import Caller, own_processes
+from ngcflow.tasks.progress import report_progress
 from ngcflow.tasks.publishing import record_change
 from ngcflow.tasks.runners import mapped, task_runner
-
-
-@dataclass(frozen=True)
-class _Job:
-    label: str
-    inputs: Inputs
-    settings: Settings
-
-
-@dataclass(frozen=True)
-class _Links:
-    tables: dict[str, Links]
-    run: Run | None  # windows are not published one by one
-    cached: bool
 
 
 @dataclass
@@ -82,17 +69,19 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
     span.check(settings)
     workspace, history = Workspace.current(execution.out), History()
     jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
-    found: dict[str, _Links] = {}
-    with task_runner(execution) as runner:
-        states = mapped(
-            runner, _links, {"job": jobs}, workspace=workspace, publish=not span.rolling
-        )
+    found: dict[str, Found] = {}
+    with own_processes(execution, len(jobs)) as elsewhere, task_runner(execution) as runner:
+        states = mapped(runner, _links, {"job": jobs}, workspace=workspace, elsewhere=elsewhere)
+        previous = None
         report_progress("networks", 0, len(jobs))
         for done, (job, state) in enumerate(zip(jobs, states, strict=True), 1):
             try:
                 found[job.label] = state.result()
             except InputError as failure:
                 history.skipped[job.label] = str(failure)
+            else:
+                if run := found[job.label].run:
+                    previous = record_change(run, previous) if previous else run
             report_progress("networks", done, len(jobs))
     if not found:
         label, reason = min(history.skipped.items())
@@ -104,10 +93,11 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
     return history
 
 
-def _vintages(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[_Job]:
+def _vintages(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[Job]:
     assert span.first
     last = span.last or registry.latest_vintage(settings.source)
-    labels, jobs = registry.vintage_range(settings.source, span.first, last), []
+    labels = registry.vintage_range(settings.source, span.first, last)
+    jobs: list[Job] = []
     for done, label in enumerate(labels, 1):  # one at a time, to be kind to the publisher
         chosen = settings.model_copy(update={"vintage": label})
         try:
@@ -116,44 +106,32 @@ def _vintages(settings: Settings, span: Span, workspace: Workspace, history: His
             history.skipped[label] = str(failure)
         else:
             history.notices += fetched.notices
-            jobs.append(_Job(label, fetched.inputs, chosen))
+            jobs.append(Job(label, fetched.inputs, chosen, is_published=True, is_first=not jobs))
         report_progress("vintages", done, len(labels))
     return jobs
 
 
-def _windows(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[_Job]:
+def _windows(settings: Settings, span: Span, workspace: Workspace, history: History) -> list[Job]:
     fetched = fetch(settings, workspace.vintages)
     history.notices += fetched.notices
     levels = preparing.levels(fetched.inputs, settings, workspace.vintages)
     return [
-        _Job(end, fetched.inputs, settings.model_copy(update={"start": start, "end": end}))
+        Job(end, fetched.inputs, settings.model_copy(update={"start": start, "end": end}))
         for start, end in rolling_windows(levels, span.window, span.step, span.first, span.last)
     ]
 
 
 @plain_task
-def _links(job: _Job, workspace: Workspace, publish: bool) -> _Links:
-    steps, inputs, settings = CachedSteps(workspace.cache), job.inputs, job.settings
-    with watched_by(None):  # the bars of parallel vintages would overwrite each other
-        if publish:
-            run = workspace.site.finished(inputs, settings)
-            run = run if run and run.is_whole() else analyse(steps, workspace, inputs, settings)
-            network = run.network()
-        else:
-            network = estimate(
-                steps, preparing.prepare(steps, inputs, settings, workspace.vintages), settings
-            )
-            run = None
-    return _Links(links_of(network), run, not steps.computed)
+def _links(job: Job, workspace: Workspace, elsewhere: Caller) -> Found:
+    found: Found = elsewhere(links_found, job, workspace)
+    return found
 
 
 def _publish(
-    history: History, jobs: dict[str, _Job], found: dict[str, _Links], workspace: Workspace
+    history: History, jobs: dict[str, Job], found: dict[str, Found], workspace: Workspace
 ) -> None:
     source = registry.source_name(next(iter(jobs.values())).settings)
     runs = [links.run for links in found.values() if links.run]
-    for previous, run in pairwise(runs):  # they were published in no particular order
-        record_change(run, previous)
     if runs:
         refresh_index(workspace.site, source)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from prefect import flow
 
 from ngc_engine.phrases import listing
+from ngc_engine.publishing.analysing import compute
 from ngc_engine.publishing.folders import write_run
 from ngc_engine.runs.reproduction import Verdict, judge
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import writing_to
-from ngcflow.flows.estimation import compute
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import restore

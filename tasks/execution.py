@@ -17,7 +17,7 @@ class Execution(Frozen):
         None, description="A Dask scheduler to use instead of a local cluster; implies dask."
     )
     workers: int | None = Field(
-        None, ge=1, le=1024, description="Threads or local Dask workers; one a core if unset."
+        None, ge=1, le=1024, description="Threads, processes or local Dask workers; one a core if unset."
     )
 
     _blanks = blank_means_unset("out", "dask_address")
@@ -25,3 +25,7 @@ class Execution(Frozen):
     @property
     def worker_count(self) -> int:
         return self.workers or usable_cores()
+
+    @property
+    def uses_dask(self) -> bool:
+        return self.runner == "dask" or self.dask_address is not None

@@ -17,7 +17,7 @@ _WORKER_WAIT_SECONDS = 120
 
 @contextmanager
 def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
-    if execution.runner == "threads" and not execution.dask_address:
+    if not execution.uses_dask:
         threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(execution.worker_count)
         with threads:
             yield threads

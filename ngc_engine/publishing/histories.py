@@ -1,7 +1,8 @@
-"""The periods of a history, and its folder of results."""
+"""The networks of a history, and its folder of results."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +10,14 @@ import pandas as pd
 from ngc_engine import months
 from ngc_engine.errors import InputError
 from ngc_engine.network.export import csv_bytes
+from ngc_engine.network.links import Links, links_of
+from ngc_engine.publishing.analysing import compute, publish
 from ngc_engine.report.persistence_figure import persistence_png
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.settings import Settings
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.cache import CachedSteps
 from ngc_engine.store.files import write_folder
 
 FORMAT_VERSION = 1
@@ -18,6 +26,35 @@ _ENDS = {
     "group_edges": {"source": "source_group"},
     "same_period": {"source": "first", "target": "second"},
 }
+
+
+@dataclass(frozen=True)
+class Job:
+    """One vintage or window."""
+
+    label: str
+    inputs: Inputs
+    settings: Settings
+    is_published: bool = False  # windows are not published one by one
+    is_first: bool = False  # the others are compared with the job before them
+
+
+@dataclass(frozen=True)
+class Found:
+    tables: dict[str, Links]
+    run: Run | None
+    cached: bool
+
+
+def links_found(job: Job, workspace: Workspace) -> Found:
+    """A history is parallel over its jobs, so each takes its own steps in turn."""
+    steps, inputs, settings = CachedSteps(workspace.cache), job.inputs, job.settings
+    run = workspace.site.finished(inputs, settings) if job.is_published else None
+    if run and run.is_whole():
+        return Found(links_of(run.network()), run, cached=True)
+    analysis = compute(steps, workspace, inputs, settings)
+    run = publish(analysis, workspace, with_diff=job.is_first) if job.is_published else None
+    return Found(links_of(analysis.network), run, not steps.computed)
 
 
 def rolling_windows(

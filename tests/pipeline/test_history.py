@@ -80,3 +80,20 @@ def test_every_window_has_the_same_number_of_periods(months_apart, periods, step
 )
 def test_a_history_that_cannot_be_made_says_why(cli, publisher, arguments, remedy):
     assert remedy in cli.refusal("history", *arguments)
+
+
+def test_a_long_history_is_the_same_on_processes_and_skips_what_it_must(
+    cli, table, tmp_path, monkeypatch
+):
+    frame = pd.read_csv(table)
+    frame.loc[:70, "e"] = 1.0
+    frame.to_csv(table, index=False)
+    histories = []
+    for workers in (1, 2):
+        monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / str(workers)))
+        rolling = ("--rolling", "--window", 60, "--step", 12, "--draws", 20)
+        histories.append(cli.json("history", table, *rolling, "--workers", workers))
+    alone, shared = histories
+    assert (len(shared["labels"]), list(shared["skipped"])) == (10, ["2004-12"])
+    assert shared["skipped"] == alone["skipped"]
+    pd.testing.assert_frame_equal(persistence(shared), persistence(alone))

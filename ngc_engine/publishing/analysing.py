@@ -1,0 +1,39 @@
+"""From stored raw files to a published run."""
+
+from ngc_engine.network.estimation import estimate
+from ngc_engine.network.sampling import refuse_idle_skips
+from ngc_engine.publishing.folders import write_run
+from ngc_engine.runs.comparison import Analysis, compare
+from ngc_engine.runs.describing import described
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.settings import Settings
+from ngc_engine.sources.preparing import prepare
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.steps import Steps
+
+
+def compute(
+    steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings, one_off: bool = False
+) -> Analysis:
+    """A `one_off` is refused if it skips periods that it lacks; a moving window is only warned."""
+    panel = prepare(steps, inputs, settings, workspace.vintages)
+    if one_off:
+        refuse_idle_skips(panel.load(), settings)
+    network = estimate(steps, panel, settings)
+    return described(network, panel.load(), inputs, settings, workspace.vintages)
+
+
+def publish(analysis: Analysis, workspace: Workspace, with_diff: bool = True) -> Run:
+    """The diff is against the nearest earlier vintage that was analysed alike."""
+    manifest, site = analysis.manifest, workspace.site
+    workspace.remember_site()
+    change = calibration = None
+    if existing := site.published(manifest.source, manifest.run_id):
+        if existing.is_whole():  # another process has just finished the same run
+            return existing
+        change, calibration = existing.change(), existing.calibration()
+    if with_diff and change is None and (previous := site.previous(manifest, workspace.vintages)):
+        change = compare(Analysis.of(previous), analysis)
+    folder = site.root / manifest.source / manifest.run_id
+    return write_run(folder, manifest, analysis.network, analysis.panel, change, calibration)
