@@ -18,8 +18,10 @@ lint: .venv/installed-test .typing
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.waits
 
-bench-scale: .venv/installed
+bench-scale: .venv/installed-dask
+	$(BIN)/python -m benchmarks.workers
 	$(BIN)/python -m benchmarks.scale
 
 $(BIN)/python:

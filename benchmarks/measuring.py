@@ -32,6 +32,15 @@ def fred_md_settings() -> Settings:
     return Settings.model_validate({"vintage": "2019-06", **window})
 
 
+def uk_settings() -> Settings:
+    """The paper's districts and window, from the same places."""
+    chosen = {"source": "uk-hpi", "end": "2021-06", "vintage": "2023-01"}
+    if folder := os.environ.get("NGCFLOW_TEST_DATA"):
+        chosen["file"] = str(Path(folder, "uk-hpi", "Average-prices-2023-01.csv").absolute())
+        chosen["cpi_file"] = str(Path(folder, "ons", "d7bt-2024-02-14.csv").absolute())
+    return Settings.model_validate(chosen)
+
+
 def print_machine() -> None:
     system = f"{platform.system()} {platform.machine()}"
     print(f"{system}, {os.cpu_count()} cores, Python {platform.python_version()}\n")

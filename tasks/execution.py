@@ -17,7 +17,10 @@ class Execution(Frozen):
         None, description="A Dask scheduler to use instead of a local cluster; implies dask."
     )
     workers: int | None = Field(
-        None, ge=1, le=1024, description="Threads, processes or local Dask workers; one a core if unset."
+        None,
+        ge=1,
+        le=1024,
+        description="Workers on this machine; one a core if unset.",
     )
 
     _blanks = blank_means_unset("out", "dask_address")

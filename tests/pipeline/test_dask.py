@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -61,3 +63,19 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, table, publisher, monkey
     monkeypatch.setattr("ngcflow.tasks.runners._CONNECT_SECONDS", 0.2)
     address = publisher.url.replace("http", "tcp")
     assert address in cli.refusal("run", table, "--dask-address", address)
+
+
+def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, ngcflow, cli, home):
+    from distributed import Client
+
+    longer = (*ANALYSIS[:-1], 6400, "--json")
+    with Client(scheduler) as client:
+        client.wait_for_workers(2, timeout=120)
+        victim = min(client.run(os.getpid).values())
+        process = ngcflow.start(*longer, "--dask-address", scheduler)
+        eventually(lambda: any(home.glob("cache/bootstrap_draws/[0-9a-f]*")) or process.poll())
+        os.kill(victim, signal.SIGKILL)
+        assert not (home / "cache/add_tails").exists()
+        survived = json.loads(ngcflow.finish(process)[0])
+        assert len(client.nthreads()) == 1
+    assert cli.json("rerun", survived["run_id"])["identical"]
