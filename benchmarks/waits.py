@@ -15,7 +15,7 @@ from benchmarks.launching import RELEASE, Installation, in_turns, released
 from benchmarks.measuring import fred_md_settings, print_machine, print_markdown, timed, uk_settings
 from ngc_engine import discover, load, months
 from ngc_engine.environment import usable_cores
-from ngc_engine.panel import seasonal
+from ngc_engine.panel.adjusting import seasonal
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry

@@ -3,7 +3,7 @@
 from prefect import flow
 
 from ngc_engine.network.estimation import estimate
-from ngc_engine.report.stability_figure import stability_png
+from ngc_engine.report.figures.stability import stability_png
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.simulation import stress
 from ngc_engine.simulation.experiment import Reproduction, Subject, Trial

@@ -53,8 +53,8 @@ class Forecast(ForecastResult):
         series: str | Iterable[str] | None = None,
     ) -> "Figure":
         """Draw the forecasts of `series`, by default the six helped most, or every RMSE ratio."""
-        from ngc_engine.report.charts import as_figure
-        from ngc_engine.report.forecast_figures import draw_forecasts, draw_scores
+        from ngc_engine.report.figures.charts import as_figure
+        from ngc_engine.report.figures.forecasts import draw_forecasts, draw_scores
 
         if kind == "scores":
             return as_figure(partial(draw_scores, scores=self.scores, q=self.q))

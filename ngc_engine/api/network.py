@@ -9,7 +9,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.network.result import Result
 from ngc_engine.phrases import listing
 from ngc_engine.report import notebook, wording
-from ngc_engine.report.scene import Part
+from ngc_engine.report.figures.scene import Part
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

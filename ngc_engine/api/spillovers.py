@@ -61,8 +61,8 @@ class Spillovers(SpilloverResult):
         window: int | None = None,
     ) -> "Figure":
         """Draw the table, net senders, the total in a rolling `window`, or responses to `shock`."""
-        from ngc_engine.report import spillover_figures as figures
-        from ngc_engine.report.charts import as_figure
+        from ngc_engine.report.figures import spillovers as figures
+        from ngc_engine.report.figures.charts import as_figure
 
         if kind == "responses" or (kind == "table" and shock is not None):
             shock = str(self.nodes["net"].idxmax() if shock is None else shock)

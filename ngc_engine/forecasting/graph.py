@@ -16,9 +16,9 @@ from ngc_engine.forecasting.scoring import scores_of, share_within
 from ngc_engine.forecasting.units import Anchors, level_anchors
 from ngc_engine.inference.design import Sample, candidate_orders
 from ngc_engine.network.sampling import sampled
+from ngc_engine.panel.adjusting.transform import in_words
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.transform import in_words
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import ForecastOptions, Method, Settings
 from ngc_engine.sources.protocol import Inputs

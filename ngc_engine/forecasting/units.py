@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Floats, Integers
+from ngc_engine.panel.adjusting.transform import PERIODS_LOST, transformed
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.transform import PERIODS_LOST, transformed
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError
+from ngc_engine.panel.adjusting.transform import PERIODS_LOST, outliers, transformed, undefined
 from ngc_engine.panel.advice import option
 from ngc_engine.panel.coding import coded
 from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell, Omission, Preparation
-from ngc_engine.panel.transform import PERIODS_LOST, outliers, transformed, undefined
 from ngc_engine.panel.trends import trend_warnings
 from ngc_engine.panel.validate import check_size, estimable
 from ngc_engine.panel.window import Window, choose_window
@@ -168,7 +168,7 @@ def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     gaps = frame.isna()
     if not gaps.to_numpy().any():
         return frame, []
-    from ngc_engine.panel.fill import fill_gaps  # SciPy would slow down `inspect`
+    from ngc_engine.panel.adjusting.fill import fill_gaps  # SciPy would slow down `inspect`
 
     result = fill_gaps(frame.to_numpy())
     warnings = []

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.limits import MIN_PERIODS
+from ngc_engine.panel.adjusting.transform import transformed
 from ngc_engine.panel.advice import option
-from ngc_engine.panel.transform import transformed
 from ngc_engine.phrases import listing
 
 _LATEST_PERIODS = 2_000  # ample for the test, and it bounds the time taken

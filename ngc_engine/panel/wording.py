@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
+from ngc_engine.panel.adjusting.transform import in_words
 from ngc_engine.panel.record import Preparation
-from ngc_engine.panel.transform import in_words
 
 _PRICE_LEVEL = re.compile(r"\b([CP]PI|PCE prices|consumer prices|deflator)\b", re.IGNORECASE)
 

@@ -11,7 +11,7 @@ from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.network.change import Change
 from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Result
-from ngc_engine.report.figure import figure_files
+from ngc_engine.report.figures.network import figure_files
 from ngc_engine.report.page import Surroundings, render_report
 from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
 from ngc_engine.report.section import SUFFIX, Section

@@ -12,8 +12,8 @@ from ngc_engine.forecasting.scoring import ranked
 from ngc_engine.forecasting.verdict import finding, on_average
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.panel.frequency import Frequency, period_labels
-from ngc_engine.report.charts import as_png
-from ngc_engine.report.forecast_figures import draw_forecasts, draw_scores
+from ngc_engine.report.figures.charts import as_png
+from ngc_engine.report.figures.forecasts import draw_forecasts, draw_scores
 from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.settings import Frozen
 from ngc_engine.store.versions import software_versions

@@ -12,7 +12,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.network.links import Links, links_of
 from ngc_engine.publishing.analysing import compute, publish
-from ngc_engine.report.persistence_figure import persistence_png
+from ngc_engine.report.figures.persistence import persistence_png
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings

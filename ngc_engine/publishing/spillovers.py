@@ -10,8 +10,8 @@ from ngc_engine.connectedness.verdict import CAVEAT, finding, leaders, model_of
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.publishing.forecasts import record
-from ngc_engine.report import spillover_figures as figures
-from ngc_engine.report.charts import Drawing, as_png
+from ngc_engine.report.figures import spillovers as figures
+from ngc_engine.report.figures.charts import Drawing, as_png
 from ngc_engine.report.section import Picture, Rows, Section
 
 _EXTREMES = 8

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.report import wording
-from ngc_engine.report.scene import Part
+from ngc_engine.report.figures.scene import Part
 from ngc_engine.report.templating import render
 
 if TYPE_CHECKING:
@@ -49,8 +49,8 @@ def html_summary(network: Result) -> str:
 def plot(network: Result, title: str, part: Part, groups: bool) -> "Figure":
     from matplotlib import pyplot
 
-    from ngc_engine.report.canvas import house_style
-    from ngc_engine.report.figure import draw_network
+    from ngc_engine.report.figures.canvas import house_style
+    from ngc_engine.report.figures.network import draw_network
 
     figure = pyplot.figure()
     with house_style():

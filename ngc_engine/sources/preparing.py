@@ -5,9 +5,9 @@ from typing import Protocol
 import pandas as pd
 
 from ngc_engine.arrays import Floats
+from ngc_engine.panel.adjusting.seasonal import SeasonalJob, adjust
+from ngc_engine.panel.adjusting.transform import PERIODS_LOST
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.seasonal import SeasonalJob, adjust
-from ngc_engine.panel.transform import PERIODS_LOST
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.builtin import sample_panel, simulated_panel
 from ngc_engine.sources.fred import database_panel, series_panel

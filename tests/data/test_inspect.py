@@ -11,8 +11,8 @@ import pytest
 from commands import Command
 
 from ngc_engine import load
+from ngc_engine.panel.adjusting.transform import in_words, outliers, transformed
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.transform import in_words, outliers, transformed
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.table.inspecting import inspect_table
 from ngc_engine.sources.table.panel import read_table

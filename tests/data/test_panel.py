@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from publishers import shocks
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.fill import fill_gaps
-from ngc_engine.panel.transform import PERIODS_LOST, outliers, transformed
+from ngc_engine.panel.adjusting.fill import fill_gaps
+from ngc_engine.panel.adjusting.transform import PERIODS_LOST, outliers, transformed
 from ngc_engine.settings import Settings, validated
 from ngc_engine.sources.builtin import simulated_panel
 

@@ -9,8 +9,8 @@ import pytest
 from publishers import AREAS, CPI_PATH, HTML, cpi_file, cpi_index, hpi_file, hpi_prices
 
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
-from ngc_engine.panel import seasonal
-from ngc_engine.panel.seasonal import SeasonalJob, adjust, installed_x13
+from ngc_engine.panel.adjusting import seasonal
+from ngc_engine.panel.adjusting.seasonal import SeasonalJob, adjust, installed_x13
 from ngc_engine.settings import Selection
 from ngc_engine.sources import registry
 from ngc_engine.sources.uk import cpi as ons_cpi

@@ -9,7 +9,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 from ngc_engine import InputError, forecast, load
 from ngc_engine.forecasting.units import undone
-from ngc_engine.panel.transform import transformed
+from ngc_engine.panel.adjusting.transform import transformed
 
 
 def monthly(periods=200, series=5, seed=0, freq="MS"):

@@ -13,8 +13,8 @@ from PIL import Image
 from report.analyses import AWKWARD_NAMES, graded
 
 from ngc_engine.network.result import findings_of
-from ngc_engine.report import scene
-from ngc_engine.report.figure import figure_files
+from ngc_engine.report.figures import scene
+from ngc_engine.report.figures.network import figure_files
 from ngc_engine.report.layout import NEGATIVE, by_group, group_colours
 
 

@@ -9,9 +9,9 @@ import pytest
 from PIL import Image, ImageColor
 
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
+from ngc_engine.report.figures.persistence import persistence_png
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
-from ngc_engine.report.persistence_figure import persistence_png
 from ngc_engine.runs.summary import source_title
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from ngc_engine.panel.adjusting.deflate import deflated
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.deflate import deflated
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel

@@ -8,18 +8,18 @@ import pandas as pd
 from ngc_engine import months
 from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
-from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.choices import apply_choices
-from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.model import Panel
-from ngc_engine.panel.record import Omission
-from ngc_engine.panel.seasonal import (
+from ngc_engine.panel.adjusting.seasonal import (
     FEWEST_MONTHS,
     X13_MONTHS,
     Adjustment,
     SeasonalJob,
     installed_x13,
 )
+from ngc_engine.panel.build import Recipe, build_panel
+from ngc_engine.panel.choices import apply_choices
+from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.record import Omission
 from ngc_engine.panel.window import choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings

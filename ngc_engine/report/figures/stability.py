@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ngc_engine.arrays import Floats
-from ngc_engine.report.canvas import house_style, png_bytes
+from ngc_engine.report.figures.canvas import house_style, png_bytes
 
 # False selections are rarer than true ones, and would hardly show on the same scale.
 _DARKEST_FALSE = 0.3

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
 from ngc_engine.phrases import counted
-from ngc_engine.report.canvas import Canvas, house_style, one_line, png_bytes
+from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes
 from ngc_engine.report.layout import FAINT, MUTED, NEGATIVE, POSITIVE
 
 # Lengths are in points, from the top left corner of the grid.

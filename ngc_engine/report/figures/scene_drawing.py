@@ -9,9 +9,9 @@ from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.path import Path
 
-from ngc_engine.report.canvas import Canvas, one_line
+from ngc_engine.report.figures.canvas import Canvas, one_line
+from ngc_engine.report.figures.scene import End, Line, Row, Scene
 from ngc_engine.report.layout import INK, MUTED
-from ngc_engine.report.scene import End, Line, Row, Scene
 
 DASHES = (0, (3.5, 1.5))
 FAINT_ALPHA = 0.3

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ngc_engine.forecasting.result import ForecastResult
 from ngc_engine.forecasting.scoring import gainers, ranked
-from ngc_engine.report.charts import TEXT, Chart, time_axis
+from ngc_engine.report.figures.charts import TEXT, Chart, time_axis
 from ngc_engine.report.layout import FAINT, INK, MUTED, POSITIVE
 
 _BEST, _WORST = 22, 5

@@ -17,8 +17,8 @@ from ngc_engine.connectedness.result import (
     standardised_responses,
 )
 from ngc_engine.connectedness.verdict import model_of
-from ngc_engine.report.canvas import one_line
-from ngc_engine.report.charts import TEXT, Chart, time_axis
+from ngc_engine.report.figures.canvas import one_line
+from ngc_engine.report.figures.charts import TEXT, Chart, time_axis
 from ngc_engine.report.layout import FAINT, INK, MUTED, NEGATIVE, NO_GROUP, POSITIVE, by_group
 
 _MOST_NUMBERED, _MOST_NAMED = 20, 50

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.phrases import counted
 from ngc_engine.report import bands, story, wording
-from ngc_engine.report.canvas import Canvas, house_style, one_line, png_bytes, svg_bytes
+from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes, svg_bytes
+from ngc_engine.report.figures.scene import Part, Scene, group_scene, series_scene
+from ngc_engine.report.figures.scene_drawing import DASHES, FAINT_ALPHA, draw_scene
 from ngc_engine.report.layout import INK, MUTED, NEGATIVE, POSITIVE
-from ngc_engine.report.scene import Part, Scene, group_scene, series_scene
-from ngc_engine.report.scene_drawing import DASHES, FAINT_ALPHA, draw_scene
 
 Picture = Literal["series", "groups"]
 

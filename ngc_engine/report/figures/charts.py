@@ -11,7 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ngc_engine.report.canvas import Canvas, house_style, one_line, png_bytes
+from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes
 from ngc_engine.report.layout import FAINT, INK, MUTED
 
 Drawing = Callable[[Figure], None]

@@ -1,0 +1,1 @@
+"""The arithmetic that turns published levels into stationary series with no gaps."""
