@@ -121,13 +121,13 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
     with serving(installed, port) as api:
         assert state_of(api, cut_off)["type"] in ("CRASHED", "CANCELLED")
         artifacts = artifacts_when_done(api, triggered(api, "update/fred-md", {}))
-        assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress", "link"}
+        assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress"}
         assert {key for _, key in artifacts} >= {
             f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
         }
         assert (home / "runs/fred-md/latest").resolve().name.startswith(f"fred-md-{vintage}")
         (address,) = re.findall(
-            r"\((http://127\.0\.0\.1:.+)\)", artifacts["link", "fred-md-report"]
+            r"\((http://127\.0\.0\.1:.+)\)", artifacts["markdown", "fred-md-report"]
         )
         report = httpx.get(address, trust_env=False, timeout=60)
         assert report.content == (home / "runs/fred-md/latest/report.html").read_bytes()
