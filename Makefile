@@ -4,7 +4,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 .PHONY: demo test lint bench bench-scale
 
+RUN_ID := $(BIN)/python -c 'import json, sys; print(json.load(sys.stdin)["run_id"])'
+
+# The last command only prints the finished run, ending with the path of its report.
 demo: .venv/installed
+	run=$$($(BIN)/ngcflow run sample --json | $(RUN_ID)) && \
+	for command in calibrate forecast spillovers; do $(BIN)/ngcflow $$command $$run >/dev/null || exit; done
 	$(BIN)/ngcflow run sample
 
 test: lint

@@ -13,6 +13,7 @@ from ngc_engine.publishing.folders import attach, section_files
 from ngc_engine.publishing.forecasts import forecast_section
 from ngc_engine.publishing.spillovers import spillover_section
 from ngc_engine.report.section import Section
+from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import PublishedPanel
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import ForecastOptions, SpilloverOptions
@@ -47,7 +48,8 @@ def forecast_flow(
     with parallel_steps(workspace.cache, execution) as steps:
         panel = steps.run(unscaled, PublishedPanel(published))
         result = forecasts_of(steps, panel, manifest.settings, options, origin)
-    section, files = forecast_section(result, manifest.preparation.frequency)
+    words = node_labels(published.table("nodes"))
+    section, files = forecast_section(result, manifest.preparation.frequency, words)
     attach(published, files=section_files("forecast", section, files))
     show_section(f"{manifest.source}-forecast", section, files)
     return Attached(section, files, published.folder, steps.computed)
@@ -72,7 +74,8 @@ def spillovers_flow(
         panel = steps.run(unscaled, PublishedPanel(published))
         model = Connectedness.of(steps, panel, manifest.settings, options)
         result, rolling = model.whole(), model.rolling(options.window, options.step)
-    section, files = spillover_section(result, rolling, manifest.preparation.frequency)
+    words = node_labels(published.table("nodes"))
+    section, files = spillover_section(result, rolling, manifest.preparation.frequency, words)
     attach(published, files=section_files("spillovers", section, files))
     show_section(f"{manifest.source}-spillovers", section, files)
     return Attached(section, files, published.folder, steps.computed)

@@ -1,7 +1,7 @@
 """Spillovers with names on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -57,3 +57,13 @@ def standardised_responses(result: SpilloverResult, shock: str) -> pd.DataFrame:
 
 def membership_of(result: SpilloverResult) -> list[str]:
     return [result._membership.get(name, "") for name in result.table.index]
+
+
+def renamed(result: SpilloverResult, names: Mapping[str, str]) -> SpilloverResult:
+    return replace(
+        result,
+        table=result.table.rename(index=names, columns=names),
+        nodes=result.nodes.rename(index=names),
+        responses=result.responses.rename(columns=names).rename(index=names, level="receiver"),
+        _membership={names.get(name, name): group for name, group in result._membership.items()},
+    )

@@ -1,6 +1,8 @@
 """Forecasts and their scores, with names on them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -24,3 +26,11 @@ class ForecastResult:
     options: ForecastOptions
     q: float
     notes: tuple[str, ...]
+
+
+def renamed(result: ForecastResult, names: Mapping[str, str]) -> ForecastResult:
+    tables = {name: t for name, t in vars(result).items() if isinstance(t, pd.DataFrame)}
+    changes: dict[str, Any] = {name: table.rename(columns=names) for name, table in tables.items()}
+    changes["scores"] = result.scores.rename(index=names)
+    changes["table"] = result.table.assign(series=result.table["series"].map(names))
+    return replace(result, **changes)

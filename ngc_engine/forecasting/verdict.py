@@ -5,7 +5,7 @@ import pandas as pd
 from ngc_engine.forecasting.scoring import FEWEST_TESTED, gainers
 from ngc_engine.phrases import listing
 
-_NAMED = 12
+_LEADING, _NAMED = 4, 12
 _SMALL = 0.05
 
 
@@ -17,7 +17,7 @@ def finding(scores: pd.DataFrame, q: float) -> str:
         return f"No gain is claimed, as a test needs {FEWEST_TESTED} scored periods."
     if better.empty:
         return f"The network forecasts none of {tested} series clearly better (q = {q:g})."
-    named = listing((f"{name} ({ratio:.3f})" for name, ratio in better["ratio"].items()), _NAMED)
+    named = listing((f"{name} ({ratio:.3f})" for name, ratio in better["ratio"].items()), _LEADING)
     return (
         f"The network forecasts {len(better)} of {tested} series better than their own history "
         f"alone (q = {q:g}). By RMSE ratio: {named}."

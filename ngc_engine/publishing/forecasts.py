@@ -1,13 +1,14 @@
 """The files and the report's section of a forecast, and those of a history in real time."""
 
 import json
+from collections.abc import Mapping
 from functools import partial
 from typing import cast
 
 import pandas as pd
 
 from ngc_engine.forecasting.real_time import RealTime
-from ngc_engine.forecasting.result import ForecastResult
+from ngc_engine.forecasting.result import ForecastResult, renamed
 from ngc_engine.forecasting.scoring import ranked
 from ngc_engine.forecasting.verdict import finding, on_average
 from ngc_engine.network.export import csv_bytes
@@ -22,14 +23,22 @@ _ROWS = 15
 _SCORES = "RMSE with the network over RMSE from own history alone."
 
 
-def forecast_section(result: ForecastResult, frequency: str) -> tuple[Section, dict[str, bytes]]:
-    """The names of the files never vary, so that a later forecast replaces all of this one."""
-    options, scores = result.options, result.scores
+def forecast_section(
+    result: ForecastResult, frequency: str, words: Mapping[str, str]
+) -> tuple[Section, dict[str, bytes]]:
+    """The names of the files never vary, so that a later forecast replaces all of this one.
+
+    The files keep the series' names, and what is read has their `words`.
+    """
     backtest = _backtest(result, period_labels(result.backtest.index, cast(Frequency, frequency)))
     files = {
         "forecast.csv": csv_bytes(result.table),
-        "forecast_scores.csv": csv_bytes(scores.reset_index()),
+        "forecast_scores.csv": csv_bytes(result.scores.reset_index()),
         "forecast_backtest.csv": csv_bytes(backtest),
+    }
+    result = renamed(result, words)
+    options, scores = result.options, result.scores
+    files |= {
         "forecast.png": as_png(partial(draw_forecasts, result=result)),
         "forecast_scores.png": as_png(partial(draw_scores, scores=scores, q=result.q)),
         "forecast.json": record(options, q=result.q, measured_coverage=result.measured_coverage),

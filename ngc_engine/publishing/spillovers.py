@@ -1,11 +1,12 @@
 """The files and the report's section of a table of spillovers."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import cast
 
 import pandas as pd
 
-from ngc_engine.connectedness.result import Rolling, SpilloverResult
+from ngc_engine.connectedness.result import Rolling, SpilloverResult, renamed
 from ngc_engine.connectedness.verdict import CAVEAT, finding, leaders, model_of
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.panel.frequency import Frequency, period_labels
@@ -19,17 +20,18 @@ _MOST_RESPONSES = 100_000  # past this the file holds only the shock that is dra
 
 
 def spillover_section(
-    result: SpilloverResult, rolling: Rolling, frequency: str
+    result: SpilloverResult, rolling: Rolling, frequency: str, words: Mapping[str, str]
 ) -> tuple[Section, dict[str, bytes]]:
     """The names of the files never vary, so that a later table replaces all of this one."""
     shock = result.options.shock or str(result.nodes["net"].idxmax())
+    shown = renamed(result, words)
     drawings: dict[str, tuple[Drawing, str]] = {
         "spillovers.png": (
-            partial(figures.draw_table, result=result),
+            partial(figures.draw_table, result=shown),
             "The share of each row's forecast errors that comes from each column's shocks.",
         ),
         "spillovers_net.png": (
-            partial(figures.draw_net, result=result),
+            partial(figures.draw_net, result=shown),
             "What each sends to the others, less what it receives.",
         ),
         "spillovers_rolling.png": (
@@ -37,8 +39,8 @@ def spillover_section(
             "The total in moving windows. A shorter window has more chance spillover in it.",
         ),
         "spillovers_responses.png": (
-            partial(figures.draw_responses, result=result, shock=shock),
-            f"Responses to a shock of one standard deviation to {shock}.",
+            partial(figures.draw_responses, result=shown, shock=words[shock]),
+            f"Responses to a shock of one standard deviation to {words[shock]}.",
         ),
     }
     responses, notes = result.responses, [*result.notes, *rolling.notes]
@@ -62,9 +64,9 @@ def spillover_section(
     section = Section(
         title="Spillovers",
         lead=finding(result),
-        paragraphs=(leaders(result), CAVEAT, f"{model_of(result)}.", *notes),
+        paragraphs=(leaders(shown), CAVEAT, f"{model_of(result)}.", *notes),
         pictures=tuple(Picture(file=name, caption=text) for name, (_, text) in drawings.items()),
-        tables=tuple(_flows(table) for table in (result.nodes, result.groups) if len(table)),
+        tables=tuple(_flows(table) for table in (shown.nodes, shown.groups) if len(table)),
     )
     return section, files
 

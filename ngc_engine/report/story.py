@@ -9,6 +9,7 @@ from ngc_engine.report import bands, wording
 
 _FEW_PAIRS = 5
 _MOST_NAMED = 2
+_NOTABLE_SHARE = 0.03  # of all arrows
 _SERIES_OF = {
     "Prices": "price series",
     "Housing": "housing series",
@@ -35,7 +36,15 @@ def story(network: Result, most: int = 4) -> list[Sentence]:
     kinds = [of_series(network), of_groups(network)]
     first, second = kinds[::-1] if leads_with_groups(network) else kinds
     told = first[: max(most - len(second), most // 2)]
-    return (told + second)[:most] or [Sentence(_nothing(network), {})]
+    return [*_if_diffuse(network), *told, *second][:most] or [Sentence(_nothing(network), {})]
+
+
+def _if_diffuse(network: Result) -> list[Sentence]:
+    """Where no series stands out, the one that predicts most would mislead as a headline."""
+    sent = network.nodes["out_degree"]
+    if sent.max() >= _NOTABLE_SHARE * sent.sum():
+        return []
+    return [Sentence(f"{sent.gt(0).sum():,} series predict others, and none dominates", {})]
 
 
 def of_series(network: Result) -> list[Sentence]:

@@ -31,8 +31,12 @@ def cross_links(network: Result) -> pd.DataFrame:
 
 
 def labels(network: Result) -> dict[str, str]:
+    return node_labels(network.nodes)
+
+
+def node_labels(nodes: pd.DataFrame) -> dict[str, str]:
     """Each series in words: its description, unless that is missing or only adds a code."""
-    described = zip(network.nodes["name"], network.nodes["description"], strict=True)
+    described = zip(nodes["name"], nodes["description"], strict=True)
     words = {n: text if text and text.split(" (")[0] != n else n for n, text in described}
     uses = Counter(words.values())
     return {

@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from method import literal
 from scipy import stats
+from scipy.stats import false_discovery_control
 
 from ngc_engine import discover
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.instruments import instrument_basis
+from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.settings import Method
 
 
@@ -65,3 +69,13 @@ def test_q_values_are_benjamini_hochberg_on_simes_p_values(lags):
     assert len(strongest) > 10
     assert set(strongest.index) == set(network.tests.index[network.tests["robust"]])
     assert network.edges["t"].abs().min() >= network.threshold
+
+
+@given(st.lists(st.floats(0, 1) | st.just(np.nan), min_size=1, max_size=50))
+def test_q_values_are_scipys_and_pass_over_what_is_not_tested(p_values):
+    p_values = np.array(p_values)
+    q_values, tested = q_values_of(p_values), ~np.isnan(p_values)
+    assert np.array_equal(np.isnan(q_values), ~tested)
+    if tested.any():
+        expected = false_discovery_control(p_values[tested])
+        np.testing.assert_allclose(q_values[tested], expected, rtol=1e-14, atol=1e-300)

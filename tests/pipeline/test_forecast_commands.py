@@ -122,3 +122,15 @@ def test_a_faulty_line_is_refused(tmp_path, line, message):
     (tmp_path / "mine.toml").write_text(f"[all]\n{line}\n")
     with pytest.raises(InputError, match=message):
         read_configuration(str(tmp_path / "mine.toml"))
+
+
+def test_sections_speak_in_words_and_files_keep_the_names(cli):
+    run = cli.json("run", "sample", *QUICK)
+    cli("forecast", "sample")
+    cli("spillovers", "sample", "--shock", "tbilrate")
+    for name, file in (("forecast", "forecast.csv"), ("spillovers", "spillovers_nodes.csv")):
+        assert "Real consumer spending" in [
+            row["series"] for row in section(run, name).tables[0].rows
+        ]
+        assert "realcons" in set(pd.read_csv(Path(run["path"], file))["series"])
+    assert "3-month Treasury bill rate" in section(run, "spillovers").pictures[-1].caption

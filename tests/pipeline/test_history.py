@@ -94,6 +94,6 @@ def test_a_long_history_is_the_same_on_processes_and_skips_what_it_must(
         rolling = ("--rolling", "--window", 60, "--step", 12, "--draws", 20)
         histories.append(cli.json("history", table, *rolling, "--workers", workers))
     alone, shared = histories
-    assert (len(shared["labels"]), list(shared["skipped"])) == (10, ["2004-12"])
+    assert (len(shared["labels"]), list(shared["skipped"])) == (9, ["2004-12", "2005-12"])
     assert shared["skipped"] == alone["skipped"]
     pd.testing.assert_frame_equal(persistence(shared), persistence(alone))

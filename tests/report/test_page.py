@@ -14,6 +14,7 @@ from ngc_engine.network.result import Result
 from ngc_engine.publishing.folders import section_files
 from ngc_engine.report.page import Surroundings, explorer, render_report
 from ngc_engine.report.section import Picture, Rows, Section
+from ngc_engine.report.story import story
 from ngc_engine.runs.manifest import TruthScore
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
 
@@ -183,3 +184,11 @@ def test_nodes_give_each_transformation_in_words(macro):
         "monthly growth",
         "monthly change",
     ]
+
+
+def test_no_series_is_made_the_headline_when_none_stands_out():
+    links = {(place, place + 1, 1): 0.8 for place in range(0, 80, 2)}
+    network = analyse(simulate(80, links), [f"s{place}" for place in range(80)]).network
+    senders = network.edges["source"].nunique()
+    assert story(network)[0].text == f"{senders} series predict others, and none dominates"
+    assert senders >= 40
