@@ -16,6 +16,7 @@ from ngc_engine.inference.design import (
     Sample,
     candidate_orders,
     control_basis,
+    is_flat,
     lagged,
     lagged_design,
     standardise,
@@ -26,7 +27,6 @@ from ngc_engine.inference.own_history import fit_equations
 from ngc_engine.settings import Method
 
 _PERIODS_A_LAG = 10
-_ROUNDING = 1e-12
 _SINGULAR = 1e-7  # lags of seasonal dummies repeat each other
 
 
@@ -168,19 +168,15 @@ def _varies(sample: Sample, lags: int) -> Flags:
     controls = control_basis(sample.controls, rows, lags)
     varies = np.ones(sample.values.shape[1], dtype=bool)
     for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        varies &= ~_is_flat(stretch)
+        varies &= ~is_flat(stretch)
         if controls.size and varies.any():
             left = without(controls, standardise(stretch[:, varies])[0])
             varies[varies] = np.mean(left**2, axis=0) >= NOTHING_LEFT
     return varies
 
 
-def _is_flat(columns: Floats) -> Flags:
-    return np.asarray(np.ptp(columns, axis=0) <= _ROUNDING * np.abs(columns).max(axis=0))
-
-
 def _moments(values: Floats) -> tuple[Floats, Floats]:
-    moves, scales = ~_is_flat(values), np.ones(values.shape[1])
+    moves, scales = ~is_flat(values), np.ones(values.shape[1])
     scales[moves] = standardise(values[:, moves])[1]
     return np.where(moves, values.mean(axis=0), values[0]), scales
 

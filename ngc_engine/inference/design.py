@@ -117,6 +117,11 @@ def lagged_design(data: Sample | Floats, lags: int, longest: int | None = None) 
     )
 
 
+def is_flat(columns: Floats) -> Flags:
+    """Constant, but for rounding."""
+    return np.asarray(np.ptp(columns, axis=0) <= 1e-12 * np.abs(columns).max(axis=0))
+
+
 def candidate_orders(sample: Sample, most: int) -> range:
     """From 1 up to what the limits on regressors and periods allow."""
     series, controls = sample.values.shape[1], sample.controls.shape[1]

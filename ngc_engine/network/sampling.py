@@ -5,13 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from ngc_engine.arrays import Flags, Floats
+from ngc_engine.arrays import Flags
 from ngc_engine.errors import InputError
 from ngc_engine.inference.design import (
     NOTHING_LEFT,
     Sample,
     candidate_orders,
     control_basis,
+    is_flat,
     standardise,
     without,
 )
@@ -27,7 +28,6 @@ from ngc_engine.steps import Ref, Steps, only
 
 # A year and one period: a seasonal trace and an ordinary lag multiply to one lag past the year.
 _LONGEST_HISTORY = {"annual": 4, "quarterly": 5, "weekly": 53}
-_ROUNDING = 1e-12
 
 
 def sampled(steps: Steps, panel: Ref[Panel], method: Method) -> tuple[Ref[Sample], tuple[str, ...]]:
@@ -105,7 +105,7 @@ def _check_periods(sample: Sample, lags: int, method: Method) -> None:
 def _check_controls(sample: Sample, lags: int, names: list[str]) -> None:
     rows = sample.rows(lags)
     controls = sample.controls[np.unique(rows[:, None] - np.arange(lags + 1))]
-    if constant := list(compress(names, _is_flat(controls))):
+    if constant := list(compress(names, is_flat(controls))):
         raise InputError(
             f"The control {listing(constant)} is constant over the periods used. Remove it."
         )
@@ -124,7 +124,7 @@ def _check_series(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
     rows = sample.rows(lags)
     controls = control_basis(sample.controls, rows, lags)
     for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        if constant := list(compress(names, _is_flat(stretch))):
+        if constant := list(compress(names, is_flat(stretch))):
             raise InputError(
                 f"Series {listing(constant)} is constant over the periods used, so it can neither "
                 "predict nor be predicted. Drop it or widen the window."
@@ -135,7 +135,3 @@ def _check_series(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
                 raise InputError(
                     f"The controls explain all of {listing(explained)}. Drop it, or a control."
                 )
-
-
-def _is_flat(columns: Floats) -> Flags:
-    return np.asarray(np.ptp(columns, axis=0) <= _ROUNDING * np.abs(columns).max(axis=0))
