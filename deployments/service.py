@@ -1,6 +1,7 @@
 """Serve the deployments until interrupted."""
 
 import asyncio
+import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from uuid import UUID
@@ -29,6 +30,8 @@ def serve(
     when_ready: Callable[[str, str, list[str]], None],
 ) -> None:
     """`when_ready` is given the addresses of the API and the site, and the deployments' names."""
+    # A line for each finished task would bury the findings in a run's log.
+    os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
     served, joined, elsewhere = deployments(config), configured_address(), configured_site()
     root = Workspace.current(read_configuration(config).execution.out).site.root
     with suppress(KeyboardInterrupt, TerminationSignal), ExitStack() as stack:

@@ -120,7 +120,12 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
 
     with serving(installed, port) as api:
         assert state_of(api, cut_off)["type"] in ("CRASHED", "CANCELLED")
-        artifacts = artifacts_when_done(api, triggered(api, "update/fred-md", {}))
+        artifacts = artifacts_when_done(api, update := triggered(api, "update/fred-md", {}))
+        query = {"logs": {"flow_run_id": {"any_": [update]}}}
+        eventually(lambda: "Report: http" in api.post("/api/logs/filter", json=query).text)
+        assert not any(
+            line["task_run_id"] for line in api.post("/api/logs/filter", json=query).json()
+        )
         assert {kind for kind, _ in artifacts} == {"markdown", "table", "image", "progress"}
         assert {key for _, key in artifacts} >= {
             f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
