@@ -95,10 +95,9 @@ def run_placebos(sample: Sample, method: Method, plan: Plan, numbers: range) -> 
 def summarise_placebos(plan: Plan, parts: Sequence[Counts]) -> Iterator[Placebo]:
     joined = np.concatenate([(p.arrows, p.false_arrows, p.false_tests) for p in parts], axis=1)
     for test, (arrows, false, share) in zip(plan.tests, joined.transpose(2, 0, 1), strict=True):
-        # Both rates are a ratio of sums over panels. Few arrows would make single ratios noisy.
-        is_turned = plan.kind == "turned"
-        top, bottom = (false > 0, np.ones(len(false))) if is_turned else (false / share, arrows)
-        rate = top.sum() / max(bottom.sum(), 1)
+        # The FDR is the mean of the panels' shares. Pooling the counts gives more when arrows are
+        # few: with none real, every arrow is false however rarely one is drawn.
+        shares = false / share / np.maximum(arrows, 1)
         yield Placebo(
             kind=plan.kind,
             test=test,
@@ -106,8 +105,8 @@ def summarise_placebos(plan: Plan, parts: Sequence[Counts]) -> Iterator[Placebo]
             panels_with_false=int(np.count_nonzero(false)),
             arrows=int(arrows.sum()),
             false_arrows=int(false.sum()),
-            fdr=min(rate, 1),
-            fdr_error=np.linalg.norm(top - rate * bottom) / max(bottom.sum(), 1),
+            fdr=min(shares.mean(), 1),
+            fdr_error=shares.std() / math.sqrt(len(shares)),
         )
 
 

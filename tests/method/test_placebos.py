@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import false_discovery_control
 
 from ngc_engine import load
 from ngc_engine.inference.design import Sample
@@ -69,7 +70,7 @@ def test_skipped_values_and_what_controls_explain_do_not_roll():
     assert first["asymptotic"].arrows > 0
 
 
-def test_rates_pool_the_counts_and_the_verdict_follows_them():
+def test_the_verdict_follows_the_rates():
     def verdict(turned_false, crossing):
         counts = {
             "turned": Counts(*np.tile(np.c_[np.arange(100) < turned_false] * 1.0, (3, 1, 1))),
@@ -100,3 +101,15 @@ def test_rates_pool_the_counts_and_the_verdict_follows_them():
 )
 def test_a_panel_too_short_or_narrow_is_told_so(kind, series, frequency, periods, obstacle):
     assert Plan.of(kind, ["robust"], range(series), frequency, 5).obstacle(periods) == obstacle
+
+
+def test_halves_estimate_the_rate_of_exact_tests_where_pooled_counts_would_not():
+    """With one true link in 400, the FDR is q, yet twice that share of all arrows is false."""
+    p_values = np.random.default_rng(0).uniform(size=(20_000, 400))
+    p_values[:, 0] = 0
+    found = false_discovery_control(p_values, axis=1) <= 0.1
+    arrows, crossing = (part.sum(axis=1, keepdims=True) for part in (found, found[:, 200:]))
+    plan = Plan.of("halves", ["robust"], range(9), "monthly", 13)
+    (placebo,) = summarise_placebos(plan, [Counts(arrows, crossing, np.full(arrows.shape, 0.5))])
+    assert abs(placebo.fdr - 0.1) < 3 * placebo.fdr_error < 0.01
+    assert 2 * placebo.false_arrows / placebo.arrows > 0.17
