@@ -5,6 +5,7 @@ Peers are timed at their default tolerances. An untimed pass at tight ones check
 
 import os
 import sys
+import warnings
 from functools import partial
 
 import numpy as np
@@ -117,6 +118,7 @@ def panels() -> dict[str, Floats]:
 
 def main() -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # for R
+    warnings.simplefilter("ignore")
     print_machine()
     if not glmnet.is_installed():
         print("glmnet is left out. On Debian: apt install r-cran-glmnet\n")

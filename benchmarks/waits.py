@@ -70,7 +70,7 @@ def beside_release(ours: Installation, old: Installation, panel: pd.DataFrame) -
         return each.program([sys.executable, "-P", "-c", script]).seconds
 
     jobs: dict[str, tuple[int, Measure]] = {
-        "--help": (5, whole("--help")),
+        "--help": (21, whole("--help")),
         "A cached run of FRED-MD": (3, whole(*run, is_cached=True)),
         "Refusing a bad file": (3, whole("run", broken, status=1)),
         "Refusing an unknown series": (3, whole(*run, "--sources", "nobody", status=1)),

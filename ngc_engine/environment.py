@@ -9,14 +9,13 @@ from pathlib import Path
 from urllib.parse import quote, quote_plus, unquote, unquote_plus
 
 from platformdirs import user_data_path
-from pydantic import Field
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BaseModel, Field
+
+_PREFIX = "ngcflow_"
 
 
-class Environment(BaseSettings):
+class Environment(BaseModel):
     """The NGCFLOW_* variables. An address left unset means the publisher's own."""
-
-    model_config = SettingsConfigDict(env_prefix="NGCFLOW_", env_ignore_empty=True, frozen=True)
 
     home: Path = Field(default_factory=lambda: user_data_path("ngcflow", appauthor=False))
     fred_md_url: str | None = None
@@ -24,6 +23,12 @@ class Environment(BaseSettings):
     ons_url: str | None = None
     fred_api_url: str | None = None
     site_url: str | None = None  # where the output folder is hosted, for links to reports
+
+    def __init__(self) -> None:
+        # pydantic-settings does the same, but importing it would slow every command's start.
+        given = {name.lower(): value for name, value in os.environ.items() if value}
+        ours = (name for name in given if name.startswith(_PREFIX))
+        super().__init__(**{name.removeprefix(_PREFIX): given[name] for name in ours})
 
 
 def store_home() -> Path:
