@@ -66,8 +66,8 @@ def discover(
         controls: series that enter every equation unpenalised, at lags 0 to `lags`, and are
             neither tested nor drawn.
         skip: periods whose values are not used, such as "2020-03:2020-12".
-        clime_cap: the most entries in a CLIME column. "auto" caps them only with over twice as
-            many regressors as periods. 0 puts no bound on the work, which can take many minutes.
+        clime_cap: the most entries in a CLIME column. "auto" caps them only with over 1.5
+            regressors a period. 0 puts no bound on the work, which can take many minutes.
 
     Raises:
         InputError: naming the series or setting that cannot be used.
