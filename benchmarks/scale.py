@@ -9,7 +9,13 @@ import pandas as pd
 from benchmarks.launching import Installation, simulated
 from benchmarks.measuring import print_machine, print_markdown
 
-_SIZES = [(300, 300, 1_000), (300, 3_000, 1_000), (2_000, 500, 100), (5_000, 500, 100)]
+_SIZES = [
+    (300, 300, 1_000),
+    (300, 300, 10_000),
+    (300, 3_000, 1_000),
+    (2_000, 500, 100),
+    (5_000, 500, 100),
+]
 _LEFT_OUT = {
     "no group arrows": ["--no-group-edges"],
     "no same-period links": ["--no-same-period"],
