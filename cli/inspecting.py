@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ngc_engine.sources.table.inspecting import Inspection, SeriesFacts
 
 _MOST_ROWS = 200
+_LOOKS = {True: "stationary", False: "non-stationary", None: "too short to test"}
 
 
 @model_options(without=Selection.model_fields.keys() - OPTIONS)
@@ -46,9 +47,9 @@ def _print_summary(found: Inspection) -> None:
     print_list("Left out", (f"{name} ({reason})" for name, reason in found.left_out.items()))
     print_list("Warnings", found.warnings, "yellow")
     print_list("A run would stop", [found.problem] if found.problem else [], "red")
-    if suspects := sum(not series.stationary for series in found.series):
+    if suspects := sum(series.stationary is False for series in found.series):
         say(f"\nA trend or a unit root shows in {suspects:,} series, which can create false links.")
-    else:
+    elif any(series.stationary for series in found.series):
         say("\nNo series shows a trend or a unit root.")
     if found.codes_option:
         in_full = f", which here is: {found.codes_option}" if suspects <= 20 else "."
@@ -64,6 +65,6 @@ def _row(series: SeriesFacts) -> dict[str, object]:
         "values": series.values,
         "gaps": series.gaps,
         "code": series.code,
-        "looks": "stationary" if series.stationary else "non-stationary",
+        "looks": _LOOKS[series.stationary],
         "suggested code": suggestion,
     }

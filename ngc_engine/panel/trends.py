@@ -27,14 +27,20 @@ def suggested_codes(
     """
     suggestions: dict[str, int | None] = {}
     for name, code in codes.items():
-        values = levels[name].to_numpy()[max(rows.start - 2, 0) : rows.stop]
-        while _is_suspect(transformed(values, code)[min(rows.start, 2) :]):
+        values = levels[name].to_numpy()
+        while _is_suspect(_tested_values(values, code, rows)):
             if code not in _DIFFERENCED_AGAIN:
                 suggestions.setdefault(name, None)
                 break
-            code = 5 if code == 1 and _suits_logs(values) else _DIFFERENCED_AGAIN[code]
+            takes_logs = code == 1 and _suits_logs(values[_with_lags(rows)])
+            code = 5 if takes_logs else _DIFFERENCED_AGAIN[code]
             suggestions[name] = code
     return suggestions
+
+
+def is_testable(values: Floats, code: int, rows: slice) -> bool:
+    """A series with too few values in `rows` gets no suggestion, whatever it is like."""
+    return len(_tested_values(values, code, rows)) >= MIN_PERIODS
 
 
 def trend_warnings(suggestions: Mapping[str, int | None]) -> list[str]:
@@ -87,8 +93,16 @@ def _may_have_unit_root(values: Floats) -> bool:
         return bool(adfuller(values / values.std(), maxlag=lags, autolag=None)[1] > 0.05)
 
 
+def _with_lags(rows: slice) -> slice:
+    return slice(max(rows.start - 2, 0), rows.stop)
+
+
+def _tested_values(values: Floats, code: int, rows: slice) -> Floats:
+    values = transformed(values[_with_lags(rows)], code)[min(rows.start, 2) :]
+    return values[np.isfinite(values)]
+
+
 def _is_suspect(values: Floats) -> bool:
-    values = values[np.isfinite(values)]
     return len(values) >= MIN_PERIODS and bool(nonstationary(values[:, None])[0])
 
 

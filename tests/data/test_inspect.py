@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from commands import Command
 
-from ngc_engine import load
+from ngc_engine import InputError, load
 from ngc_engine.panel.adjusting.transform import in_words, outliers, transformed
 from ngc_engine.panel.build import Recipe, build_panel
 from ngc_engine.settings import Selection, Settings
@@ -66,6 +66,31 @@ sys.exit(bool({"prefect", "numba"} & set(sys.modules)))
     facts = [(each["name"], each["gaps"], each["stationary"]) for each in record["series"]]
     assert facts == [("real GDP", 0, True), ("surprise", 2, True)]
     assert (record["codes_option"], record["problem"]) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [({}, False), ({"end": "2018-12"}, None), ({"codes": ("late:2",), "end": "2019-08"}, None)],
+)
+def test_a_series_too_short_to_test_is_not_called_stationary(data, options, verdict):
+    late = pd.Series(np.arange(24) + NOISE[:24, 0], index=TABLE.index[-24:])
+    path = data.saved(TABLE.assign(late=late).to_csv())
+    found = inspect_table(Selection(source=path, **options))
+    verdicts = {series.name: series.stationary for series in found.series}
+    assert (verdicts["late"], verdicts["surprise"]) == (verdict, True)
+
+
+def test_a_table_too_short_to_test_gets_no_clean_bill(data, tmp_path):
+    printed = Command(tmp_path)("inspect", data.saved(TABLE[:15].to_csv()))
+    assert printed.count("too short to test") == len(CODES)
+    assert "trend or a unit root" not in printed
+
+
+def test_a_lone_date_is_quoted(data):
+    years = [f"{year:,}" for year in range(1780, 2020)]
+    table = TABLE.assign(exported="14/03/24 23:00:00", TIME_PERIOD=years)
+    with pytest.raises(InputError, match="only date is '14/03/24 23:00:00', first in row 2"):
+        load(data.saved(table.to_csv(index=False)))
 
 
 def test_inspect_says_what_would_stop_a_run(data):

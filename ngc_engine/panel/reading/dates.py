@@ -139,6 +139,11 @@ def _years_as_dates(values: np.ndarray) -> tuple[list[str], str] | None:
 
 def read_calendar(texts: Sequence[str], order: str, place: Callable[[int], str]) -> Calendar:
     """Read distinct date texts, which must leave no gap."""
+    if len(texts) == 1:  # often the day of an export, beside periods that were not understood
+        raise InputError(
+            f"its only date is {texts[0][:40]!r}, first in {place(0)}. A network needs a history "
+            "of each series, with periods written as 2005, 2005-02 or 2005Q1."
+        )
     dates, notices = read_dates(texts, order, place)
     frequency = regular_frequency(dates)
     return Calendar(period_starts(dates, frequency), frequency, notices)

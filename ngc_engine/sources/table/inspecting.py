@@ -12,6 +12,8 @@ from ngc_engine.panel.build import Recipe, cut
 from ngc_engine.panel.coding import coded
 from ngc_engine.panel.frequency import period_labels
 from ngc_engine.panel.levels import Levels
+from ngc_engine.panel.trends import is_testable
+from ngc_engine.panel.window import requested_rows
 from ngc_engine.settings import Selection
 from ngc_engine.sources.obtaining.local import read_file
 from ngc_engine.sources.table.panel import read_table
@@ -25,7 +27,7 @@ class SeriesFacts:
     values: int
     gaps: int  # between the two
     code: int
-    stationary: bool  # under that code, as far as the tests can tell
+    stationary: bool | None  # under that code; None if it has too few values to test
     suggested_code: int | None
     suggestion: str | None  # that code in words
 
@@ -56,6 +58,9 @@ def inspect_table(settings: Selection) -> Inspection:
     except InputError as refusal:
         problem = str(refusal)
     labels = period_labels(levels.frame.index, levels.frequency)
+    window = slice(
+        *requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
+    )
     entries = [f"{name}:{code}" for name, code in suggestions.items() if code]
     return Inspection(
         file=file.name,
@@ -64,7 +69,7 @@ def inspect_table(settings: Selection) -> Inspection:
         start=labels[0],
         end=labels[-1],
         periods=len(labels),
-        series=[_facts(name, levels, labels, suggestions) for name in levels.frame.columns],
+        series=[_facts(name, levels, labels, window, suggestions) for name in levels.frame.columns],
         left_out={omission.name: omission.reason for omission in dropped},
         notices=list(levels.notices),
         warnings=list(levels.warnings),
@@ -74,17 +79,19 @@ def inspect_table(settings: Selection) -> Inspection:
 
 
 def _facts(
-    name: str, levels: Levels, labels: list[str], suggestions: dict[str, int | None]
+    name: str, levels: Levels, labels: list[str], window: slice, suggestions: dict[str, int | None]
 ) -> SeriesFacts:
     rows, better = np.flatnonzero(levels.frame[name].notna()), suggestions.get(name)
+    code = levels.codes.get(name, 1)
+    is_tested = is_testable(levels.frame[name].to_numpy(), code, window)
     return SeriesFacts(
         name=name,
         first=labels[rows[0]] if len(rows) else None,
         last=labels[rows[-1]] if len(rows) else None,
         values=len(rows),
         gaps=int(rows[-1] - rows[0]) + 1 - len(rows) if len(rows) else 0,
-        code=levels.codes.get(name, 1),
-        stationary=name not in suggestions,
+        code=code,
+        stationary=name not in suggestions if is_tested else None,
         suggested_code=better,
         suggestion=in_words(better, levels.frequency) if better else None,
     )
