@@ -77,7 +77,7 @@ def calibrate(
     assert calibration is not None
     findings = calibrated.manifest.findings
     placebos = placebo_notes(calibration, findings.procedure, findings.q)
-    _print(reported, as_json, (*placebos, *calibration_verdict(calibration)))
+    _print(reported, as_json, (*placebos, *calibration_verdict(calibration, findings.q)))
 
 
 def _print(reported: Reported, as_json: bool, notes: tuple[str, ...] = ()) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+COMPANION_NAMES = {"group_edges": "group arrows", "same_period": "same-period links"}
+
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

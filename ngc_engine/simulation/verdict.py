@@ -2,18 +2,31 @@
 
 import math
 
-from ngc_engine.phrases import listing
-from ngc_engine.simulation.performance import Calibration, Performance
+from ngc_engine.phrases import COMPANION_NAMES, listing
+from ngc_engine.simulation.performance import Calibration, Placebo, Rates
 
 
-def calibration_verdict(calibration: Calibration) -> tuple[str, ...]:
+def calibration_verdict(calibration: Calibration, q: float) -> tuple[str, ...]:
     if calibration.replications == 1:
         return ("One panel says little about an average. Raise --replications.",)
-    held = [result for result in calibration.results if _holds(result)]
-    failed = [result.rule.procedure for result in calibration.results if not _holds(result)]
-    notes = []
-    if failed:
-        notes.append(f"Too many false links on data like these, beyond chance: {listing(failed)}.")
+    simulated: dict[str, Rates] = {result.rule.procedure: result for result in calibration.results}
+    if calibration.group_edges:
+        simulated["group_edges"] = calibration.group_edges
+    failed = {
+        "on placebos": [each.test for each in calibration.placebos if not _placebo_holds(each, q)],
+        "in simulations": [test for test, rates in simulated.items() if not _holds(rates, q)],
+    }
+    notes = [
+        f"Too many false links {where}, beyond chance: "
+        f"{listing(COMPANION_NAMES.get(test, test) for test in dict.fromkeys(tests))}."
+        for where, tests in failed.items()
+        if tests
+    ]
+    held = [
+        result
+        for result in calibration.results
+        if not any(result.rule.procedure in tests for tests in failed.values())
+    ]
     if held and calibration.true_links:
         best = max(held, key=lambda result: result.power or 0)
         notes.append(
@@ -41,9 +54,9 @@ def placebo_verdict(calibration: Calibration, procedure: str, q: float) -> str |
         f"({turned.fdr:.0%})"
     )
     target = f"the target of {100 * q:g}%"
-    if turned.fdr > q + 2 * math.sqrt(q * (1 - q) / turned.panels):
+    if not _placebo_holds(turned, q):
         return f"{text}, which is above {target}."
-    if halves and halves.fdr > q + 2 * halves.fdr_error:
+    if halves and not _placebo_holds(halves, q):
         return (
             f"{text}, but with only half of them shifted about {halves.fdr:.0%} of its arrows "
             f"were false, which is above {target}."
@@ -58,5 +71,12 @@ def placebo_notes(calibration: Calibration, procedure: str, q: float) -> list[st
     return [*filter(None, [placebo_verdict(calibration, procedure, q)]), *omitted]
 
 
-def _holds(result: Performance) -> bool:
-    return result.fdr <= result.rule.q + 2 * (result.fdr_error or 0)
+def _holds(rates: Rates, q: float) -> bool:
+    return rates.fdr <= q + 2 * (rates.fdr_error or 0)
+
+
+def _placebo_holds(placebo: Placebo, q: float) -> bool:
+    binomial_error = math.sqrt(q * (1 - q) / placebo.panels)
+    return placebo.fdr <= q + 2 * (
+        binomial_error if placebo.kind == "turned" else placebo.fdr_error
+    )

@@ -8,7 +8,7 @@ from ngc_engine.inference.model_checks import spectral_radius
 from ngc_engine.simulation.calibrated import calibrate
 from ngc_engine.simulation.paper import published
 from ngc_engine.simulation.paper_designs import draw_coefficients
-from ngc_engine.simulation.performance import Calibration, Performance, Rule
+from ngc_engine.simulation.performance import Calibration, Performance, Placebo, Rule
 from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.scoring import Scores, score_arrows, summarise
 from ngc_engine.simulation.shocks import draw_errors, error_covariance, mixture
@@ -116,6 +116,29 @@ def test_the_verdict_recommends_the_most_powerful_procedure_that_holds():
     figures = {"asymptotic": (0.3, 0.6), "ebh": (0.05, 0.2), "robust": (0.11, 0.4)}
     results = [performance(Rule(procedure=name, q=0.1), *each) for name, each in figures.items()]
     calibration = Calibration(replications=9, draws=9, seed=0, true_links=50, results=results)
-    failed, best, _ = calibration_verdict(calibration)
+    failed, best, _ = calibration_verdict(calibration, 0.1)
     assert failed.endswith(": asymptotic.")
     assert "robust finds most: 40% of the model's 50 links" in best
+
+
+@pytest.mark.parametrize("kinds", [["turned"], ["halves"], ["turned", "halves"]])
+def test_the_verdict_never_recommends_a_procedure_that_fails_a_placebo(kinds):
+    powers = {"ebh": 0.14, "robust": 0.11}
+    counts = {"panels": 300, "panels_with_false": 9, "arrows": 9, "false_arrows": 9}
+    calibration = Calibration(
+        replications=9,
+        draws=9,
+        seed=0,
+        true_links=50,
+        results=[performance(Rule(procedure=p, q=0.1), 0.08, powers[p]) for p in powers],
+        group_edges={"fdr": 0.2, "fdr_error": 0.01, "power": 0.5, "power_error": 0, "arrows": 9},
+        placebos=[
+            Placebo(kind=kind, test=test, fdr=fdr, fdr_error=0.02, **counts)
+            for kind in kinds
+            for test, fdr in {"ebh": 0.32, "robust": 0.12, "same_period": 0.2}.items()
+        ],
+    )
+    placebos, simulations, best, _ = calibration_verdict(calibration, 0.1)
+    assert placebos.endswith("on placebos, beyond chance: ebh, same-period links.")
+    assert simulations.endswith("in simulations, beyond chance: group arrows.")
+    assert "robust finds most: 11%" in best

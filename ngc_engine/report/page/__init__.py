@@ -59,7 +59,7 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         inputs=provenance.shown_inputs(manifest),
         change=beside.change,
         calibration=calibration,
-        verdict=calibration_verdict(calibration) if calibration else (),
+        verdict=calibration_verdict(calibration, network.q) if calibration else (),
         placebo_notes=trust.placebo_lines(network, calibration),
         sections=[
             Section.model_validate_json(attached[name])
