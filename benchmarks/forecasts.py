@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.random import Generator
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
+from benchmarks.measuring import run_benchmark
 from ngc_engine import forecast, load
 from ngc_engine.arrays import Floats
 from ngc_engine.forecasting.scoring import gainers
@@ -106,4 +107,4 @@ def main(file: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run_benchmark(main, *sys.argv[1:])

@@ -3,14 +3,24 @@
 import os
 import platform
 import statistics
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from ngc_engine.errors import NgcflowError
 from ngc_engine.settings import Settings
 
 Value = TypeVar("Value")
+
+
+def run_benchmark(main: Callable[..., None], *arguments: str) -> None:
+    """Data that cannot be had ends it with the message and its remedy."""
+    try:
+        main(*arguments)
+    except NgcflowError as failure:
+        sys.exit(str(failure))
 
 
 def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:

@@ -12,7 +12,14 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.launching import RELEASE, Installation, in_turns, released
-from benchmarks.measuring import fred_md_settings, print_machine, print_markdown, timed, uk_settings
+from benchmarks.measuring import (
+    fred_md_settings,
+    print_machine,
+    print_markdown,
+    run_benchmark,
+    timed,
+    uk_settings,
+)
 from ngc_engine import discover, load, months
 from ngc_engine.environment import usable_cores
 from ngc_engine.panel.adjusting import seasonal
@@ -150,4 +157,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)
