@@ -1,5 +1,6 @@
 """Records of how procedures perform in simulation."""
 
+import math
 from typing import Literal
 
 from pydantic import Field
@@ -26,6 +27,10 @@ class Rates(Frozen):
     power_error: float | None
     arrows: float
 
+    def keeps_to(self, q: float) -> bool:
+        """Within two standard errors."""
+        return self.fdr <= q + 2 * (self.fdr_error or 0)
+
 
 class Performance(Rates):
     rule: Rule
@@ -42,6 +47,11 @@ class Placebo(Frozen):
     false_arrows: int  # those between series that the placebo made unrelated
     fdr: float
     fdr_error: float
+
+    def keeps_to(self, q: float) -> bool:
+        """Within two standard errors. A turned panel is a yes or no, so its error at q is known."""
+        error = math.sqrt(q * (1 - q) / self.panels) if self.kind == "turned" else self.fdr_error
+        return self.fdr <= q + 2 * error
 
 
 class Calibration(Frozen):

@@ -1,9 +1,7 @@
 """A calibration, in words."""
 
-import math
-
 from ngc_engine.phrases import COMPANION_NAMES, listing
-from ngc_engine.simulation.performance import Calibration, Placebo, Rates
+from ngc_engine.simulation.performance import Calibration, Rates
 
 
 def calibration_verdict(calibration: Calibration, q: float) -> tuple[str, ...]:
@@ -13,8 +11,8 @@ def calibration_verdict(calibration: Calibration, q: float) -> tuple[str, ...]:
     if calibration.group_edges:
         simulated["group_edges"] = calibration.group_edges
     failed = {
-        "on placebos": [each.test for each in calibration.placebos if not _placebo_holds(each, q)],
-        "in simulations": [test for test, rates in simulated.items() if not _holds(rates, q)],
+        "on placebos": [each.test for each in calibration.placebos if not each.keeps_to(q)],
+        "in simulations": [test for test, rates in simulated.items() if not rates.keeps_to(q)],
     }
     notes = [
         f"Too many false links {where}, beyond chance: "
@@ -54,9 +52,9 @@ def placebo_verdict(calibration: Calibration, procedure: str, q: float) -> str |
         f"({turned.fdr:.0%})"
     )
     target = f"the target of {100 * q:g}%"
-    if not _placebo_holds(turned, q):
+    if not turned.keeps_to(q):
         return f"{text}, which is above {target}."
-    if halves and not _placebo_holds(halves, q):
+    if halves and not halves.keeps_to(q):
         return (
             f"{text}, but with only half of them shifted about {halves.fdr:.0%} of its arrows "
             f"were false, which is above {target}."
@@ -69,14 +67,3 @@ def placebo_notes(calibration: Calibration, procedure: str, q: float) -> list[st
         f"There is no {which}: {why}." for which, why in calibration.placebos_omitted.items()
     ]
     return [*filter(None, [placebo_verdict(calibration, procedure, q)]), *omitted]
-
-
-def _holds(rates: Rates, q: float) -> bool:
-    return rates.fdr <= q + 2 * (rates.fdr_error or 0)
-
-
-def _placebo_holds(placebo: Placebo, q: float) -> bool:
-    binomial_error = math.sqrt(q * (1 - q) / placebo.panels)
-    return placebo.fdr <= q + 2 * (
-        binomial_error if placebo.kind == "turned" else placebo.fdr_error
-    )
