@@ -12,12 +12,14 @@ import os
 import sys
 import tarfile
 import tempfile
+import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import typer
 from commands import Command
-from publishers import Publisher, shocks
+from publishers import FRED_MD_CODES, Publisher, fred_file, fred_md_levels, shocks
 
 MADE_UP_FOLDER = "/example"
 CONFIGURATION = """\
@@ -29,6 +31,7 @@ draws = 100
 
 [fred-qd]
 procedure = "robust"
+forecast = { horizon = 2, backtest = 8 }
 
 [schedules]
 uk-hpi = ""
@@ -39,6 +42,37 @@ def write_table(path):
     dates = pd.date_range("2005-01-01", periods=160, freq="MS", name="date")
     names = ["cause", "effect", "c", "d", "e", "f"]
     pd.DataFrame(shocks(160, 6, seed=3), index=dates, columns=names).round(5).to_csv(path)
+
+
+def write_awkward_files(folder):
+    """Data on which a later default is likely to give other numbers."""
+    levels = fred_md_levels("2021-06")
+    levels.loc["2020-04":, ["M2REAL", "INDPRO", "CPIAUCSL"]] *= 0.7
+    levels.loc["2020-06":, ["M2REAL", "INDPRO"]] *= 1.05
+    levels.iloc[-2:, -2] = np.nan
+    (folder / "crash.csv").write_bytes(fred_file(levels, FRED_MD_CODES))
+
+    counts = np.random.default_rng(0).poisson(0.1, (240, 10))
+    pd.DataFrame(counts, columns=list("abcdefghij")).to_csv(folder / "counts.csv", index=False)
+
+    years = pd.Index(range(1900, 2020), name="year")
+    trending = pd.DataFrame(100 + shocks(120, 4).cumsum(axis=0), years, list("wxyz"))
+    trending.to_csv(folder / "trending.csv")
+    trending.diff().dropna()[::-1].to_parquet(folder / "newest-first.parquet")
+
+
+def use_awkward_files(ngcflow, folder, publisher):
+    write_awkward_files(folder)
+    publisher.publish_uk_hpi("2021-09")
+    for options in (
+        ["fred-md", "--file", "crash.csv"],
+        ["counts.csv"],
+        ["trending.csv", "--codes", "auto"],
+        ["newest-first.parquet"],
+        ["mine.csv", "--controls", "f", "--skip", "2010-01:2010-06"],
+        ["uk-hpi", "--seasonal", "stl", "--areas", "all"],
+    ):
+        ngcflow("run", *options, "--draws", 100)
 
 
 def use_every_command(ngcflow, folder, publisher):
@@ -57,7 +91,11 @@ def use_every_command(ngcflow, folder, publisher):
     run_id = said["run"]["run_id"]
     said["calibrate"] = ngcflow.json("calibrate", run_id, "--replications", 10)
     months = ("--from", "2026-03", "--to", "2026-04", "--q", 0.1, "--draws", 100)
-    said["history"] = ngcflow.json("history", "fred-md", *months)
+    said["history"] = ngcflow.json("history", "fred-md", *months, "--forecast")
+    said["forecast"] = ngcflow.json("forecast", "fred-md/latest", "--horizon", 3, "--backtest", 24)
+    said["spillovers"] = ngcflow.json("spillovers", "fred-md/latest")
+    said["inspect"] = ngcflow.json("inspect", "mine.csv")
+    said["status"] = ngcflow.json("status", "--max-age", 1200)
     said["diff"] = ngcflow.json("diff", "fred-md-2026-03", "fred-md/latest")
     said["rerun"] = ngcflow.json("rerun", run_id)
     said["runs"] = ngcflow.json("runs")
@@ -74,7 +112,10 @@ def use_every_command(ngcflow, folder, publisher):
 def pack(folder, destination):
     """The parts that users back up, with a made-up folder in place of this machine's."""
     store = folder / "store"
-    paths = [store / "ngcflow.toml", *store.glob("runs/**/*"), *store.glob("vintages/**/*")]
+    paths = [store / "ngcflow.toml"]
+    paths += [
+        path for part in ("runs", "updates", "vintages") for path in store.glob(f"{part}/**/*")
+    ]
     with tarfile.open(destination, "w:xz") as archive:
         for path in sorted(path for path in paths if path.parent.name != "latest"):
             entry = archive.gettarinfo(path, path.relative_to(store).as_posix())
@@ -115,6 +156,54 @@ def parameters_of(deployment):
     return sorted(found)
 
 
+def columns_published(folder):
+    """The columns of each table that the commands wrote, by a path that names no run."""
+    kinds = {"runs/fred-md/latest": "run", "runs/fred-md/history-*": "history"}
+    return {
+        f"{kind}/{path.name}": list(read(path))
+        for place, kind in kinds.items()
+        for ending, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet))
+        for path in sorted(folder.glob(f"store/{place}/*.{ending}"))
+    }
+
+
+def arguments_of(function):
+    """Each argument's name, with whether it may be given by position."""
+    parameters = inspect.signature(function).parameters.values()
+    return {each.name: each.kind is each.POSITIONAL_OR_KEYWORD for each in parameters}
+
+
+def members_of(result):
+    """What a result offers: a method's arguments, a table's columns, or just the name."""
+    members = {name: getattr(result, name) for name in dir(result) if not name.startswith("_")}
+    return {
+        name: arguments_of(member)
+        if inspect.ismethod(member)
+        else [str(column) for column in getattr(member, "columns", ())]
+        for name, member in members.items()
+    }
+
+
+def library():
+    """Call every public function on the store in NGCFLOW_HOME, as `use_every_command` left it."""
+    import ngc_engine
+
+    with warnings.catch_warnings(action="ignore"):
+        frame = ngc_engine.load("fred-md", vintage="2026-04")
+        results = {
+            "discover": ngc_engine.discover(frame, draws=100),
+            "open_run": ngc_engine.open_run("fred-md/latest"),
+            "forecast": ngc_engine.forecast(frame, 2, backtest=12),
+            "spillovers": ngc_engine.spillovers(frame),
+        }
+    exported = {name: getattr(ngc_engine, name) for name in ngc_engine.__all__}
+    return {
+        "functions": {n: arguments_of(f) for n, f in exported.items() if inspect.isfunction(f)},
+        "results": {name: members_of(result) for name, result in results.items()},
+        "attrs": sorted(frame.attrs),
+    }
+
+
 def offered():
     """The names that programs can use."""
     import ngc_engine
@@ -137,11 +226,14 @@ def main(destination):
     destination.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, Publisher() as publisher:
         folder = Path(name).resolve()
-        os.environ["NGCFLOW_HOME"] = str(folder / "empty")
         ngcflow = Command(folder, NGCFLOW_HOME=str(folder / "store"), **publisher.environment)
         said = use_every_command(ngcflow, folder, publisher)
+        use_awkward_files(ngcflow, folder, publisher)
         pack(folder, destination / "store.tar.xz")
+        os.environ["NGCFLOW_HOME"] = str(folder / "empty")
         interface = offered() | {"json": {name: sorted(keys_of(said[name])) for name in said}}
+        os.environ.update(NGCFLOW_HOME=str(folder / "store"), **publisher.environment)
+        interface |= {"library": library(), "columns": columns_published(folder)}
     (destination / "interface.json").write_text(json.dumps(interface, indent=1) + "\n")
 
 

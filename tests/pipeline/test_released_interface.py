@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from publishers import shocks
-from record_release import keys_of, offered, use_every_command
+from record_release import columns_published, keys_of, library, offered, use_every_command
 
 import ngc_engine
 from ngc_engine import months
@@ -36,7 +36,8 @@ def test_the_deployments_accept_the_values_that_their_forms_sent(released, cli, 
 
     flows = {name: load_flow_from_entrypoint(at) for name, at in released["entrypoints"].items()}
     for name, values in released["form values"].items():
-        needed = {"rerun/rerun": {"run": "any"}, "history/history": {"span": {}}}.get(name, {})
+        needed = {"run": "any", "span": {}}
+        needed = {key: needed[key] for key in needed.keys() & released["deployments"][name]}
         assert flows[name].validate_parameters(values | needed).keys() >= values.keys()
 
     values = released["form values"]["network/run"]
@@ -45,11 +46,40 @@ def test_the_deployments_accept_the_values_that_their_forms_sent(released, cli, 
     assert settings.items() <= manifest.settings.model_dump(mode="json").items()
 
 
-def test_every_command_still_gives_its_json_keys(released, cli, publisher, tmp_path, monkeypatch):
+def assert_calls_still_work(then, now, name):
+    """Arguments keep their names, and those that could be given by position keep their places."""
+    assert then.keys() <= now.keys(), name
+    by_position = [[argument for argument, may in each.items() if may] for each in (then, now)]
+    assert by_position[1][: len(by_position[0])] == by_position[0], name
+
+
+def assert_library_still_offers(then, now):
+    assert set(then["attrs"]) <= set(now["attrs"])
+    for name, arguments in then["functions"].items():
+        assert_calls_still_work(arguments, now["functions"][name], name)
+    for result, members in then["results"].items():
+        for name, member in members.items():
+            today = now["results"][result][name]
+            if isinstance(member, dict):
+                assert_calls_still_work(member, today, (result, name))
+            else:
+                assert today[: len(member)] == member, (result, name)
+
+
+def test_every_command_and_function_still_gives_its_keys_and_columns(
+    cli, publisher, tmp_path, monkeypatch
+):
     monkeypatch.setattr(months, "current", lambda: "2026-08")
     said = use_every_command(cli, tmp_path, publisher)
-    for command, keys in released["json"].items():
-        assert set(keys) <= keys_of(said[command]), command
+    published, functions = columns_published(tmp_path), library()
+    for release in RELEASES:
+        released = json.loads((release / "interface.json").read_text())
+        for command, keys in released["json"].items():
+            assert set(keys) <= keys_of(said[command]), command
+        for table, columns in released.get("columns", {}).items():
+            assert published[table][: len(columns)] == columns, table
+        if "library" in released:
+            assert_library_still_offers(released["library"], functions)
 
     folder = Path(said["run"]["path"])
     others = ["debiased_t", "robust_t", "q_value", "asymptotic", "bootstrap", "ebh", "robust"]

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from markupsafe import escape
 
-from ngc_engine import months
+from ngc_engine import months, open_run
 from ngc_engine.runs.identity import analysis_choices
 from ngc_engine.settings import BASELINE, Scope, Settings
 
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
+TABLES = ("panel", "tests", "edges", "group_edges", "group_members", "same_period")
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -30,6 +32,15 @@ def contents(folders):
     return {path: path.read_bytes() for folder in folders for path in folder.iterdir()}
 
 
+def assert_holds(today, recorded):
+    """A later release may add keys, at any depth."""
+    if isinstance(recorded, dict):
+        for key, value in recorded.items():
+            assert_holds(today[key], value)
+    else:
+        assert today == recorded
+
+
 def test_every_run_lists_and_diffs(cli, store):
     listed = cli.json("runs")
     assert listed["unreadable"] == []
@@ -37,11 +48,33 @@ def test_every_run_lists_and_diffs(cli, store):
     assert cli.json("vintages", "verify")["problems"] == []
     for folder in stored_runs(store):
         change = cli.json("diff", folder.name, folder)
-        assert change["kept"] == len(pd.read_csv(folder / "edges.csv")) > 0
+        assert change["kept"] == len(pd.read_csv(folder / "edges.csv"))
 
     recorded = json.loads((store / "runs/fred-md/latest/change.json").read_text())
     change = cli.json("diff", "fred-md-2026-03", "fred-md/latest")
-    assert {key: change[key] for key in recorded} == recorded
+    assert recorded["kept"] > 0
+    assert_holds(change, recorded)
+
+
+def test_every_run_opens_with_all_that_it_stored(cli, store):
+    for folder in stored_runs(store):
+        network = open_run(folder)
+        for name in set(TABLES) - {"panel"}:
+            if (stored := folder / f"{name}.parquet").exists():
+                old = pd.read_parquet(stored)
+                pd.testing.assert_frame_equal(getattr(network, name)[old.columns], old)
+        assert network.procedure in network.summary()
+
+
+def test_a_later_analysis_keeps_what_was_attached_before(cli, store):
+    folder = (store / "runs/fred-md/latest").resolve()
+    sections = [json.loads(path.read_text()) for path in folder.glob("*.section.json")]
+    before = contents([folder])
+    cli("calibrate", folder, "--replications", 2, "--procedures", "robust")
+    rewritten = {path.name for path, old in before.items() if path.read_bytes() != old}
+    assert rewritten == {"manifest.json", "report.html"}
+    for section in sections:
+        assert str(escape(section["lead"])) in (folder / "report.html").read_text()
 
 
 def test_every_run_reruns_with_the_same_edges_and_statistics(cli, store):
@@ -49,13 +82,13 @@ def test_every_run_reruns_with_the_same_edges_and_statistics(cli, store):
     for folder in stored_runs(store):
         rerun = cli.json("rerun", folder.name, status=(0, 3))
         same_bits = True
-        for name in ("panel", "tests", "edges"):
+        for name in (name for name in TABLES if (folder / f"{name}.parquet").exists()):
             old = pd.read_parquet(folder / f"{name}.parquet")
             new = pd.read_parquet(Path(rerun["path"], f"{name}.parquet"))[old.columns]
             pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-12)
             same_bits &= new.equals(old)
         # Only another processor's last digits may stand between a rerun and its original.
-        assert rerun["differences"].keys() <= {"data", "statistics"}
+        assert rerun["differences"].keys() <= {"data", "statistics", "other tables"}
         assert rerun["identical"] == same_bits
     assert contents(stored_runs(store)) == before
 
@@ -94,6 +127,7 @@ def test_the_baseline_covers_every_setting_and_keeps_the_first_releases_defaults
     assert named.items() <= BASELINE.items()
 
 
+@pytest.mark.parametrize("store", RELEASES[:1], indirect=True)
 def test_a_running_series_switches_method_as_its_notice_says(cli, store, publisher, monkeypatch):
     monkeypatch.setattr(months, "current", lambda: "2026-08")
     publisher.publish_fred_md("2026-04")
