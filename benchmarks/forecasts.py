@@ -11,8 +11,8 @@ from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 from benchmarks.measuring import run_benchmark
 from ngc_engine import forecast, load
+from ngc_engine.analyses.forecast.scoring import gainers
 from ngc_engine.arrays import Floats
-from ngc_engine.forecasting.scoring import gainers
 
 HORIZONS = [1, 3, 12]
 _PANELS, _SERIES, _PERIODS, _BACKTEST = 200, 20, 240, 240

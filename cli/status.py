@@ -12,9 +12,9 @@ from ngcflow.cli.printing import print_json, print_list, say
 from ngcflow.cli.run import run_record
 
 if TYPE_CHECKING:
-    from ngc_engine.publishing.remedies import Remedies
-    from ngc_engine.publishing.status import Status
     from ngc_engine.store.ledger import Problem
+    from ngc_engine.updates.remedies import Remedies
+    from ngc_engine.updates.status import Status
 
 Config = Annotated[
     str | None,
@@ -40,10 +40,10 @@ def status(
     as_json: AsJson = False,
 ) -> None:
     """Show each source's latest vintage, gaps and failures. Exits with 4 if one needs attention."""
-    from ngc_engine.publishing.remedies import Remedies
-    from ngc_engine.publishing.series import Series
-    from ngc_engine.publishing.status import status_of
+    from ngc_engine.runs.series import Series
     from ngc_engine.runs.workspace import Workspace
+    from ngc_engine.updates.remedies import Remedies
+    from ngc_engine.updates.status import status_of
     from ngcflow.flows.configuration import MONTHLY_SOURCES, monthly_sources, read_configuration
 
     configuration = read_configuration(config)

@@ -9,7 +9,6 @@ from pathlib import Path
 from prefect import flow
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.validate import check_size
 from ngc_engine.publishing.folders import attach
 from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
@@ -30,6 +29,7 @@ from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.scoring import Scores, summarise
 from ngc_engine.steps import Steps
 from ngc_engine.store.files import content_key, write_folder
+from ngc_engine.tables.checks import check_size
 from ngcflow.tasks.artifacts import show_picture, show_table
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.steps import parallel_steps

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from prefect import flow
 
-from ngc_engine.connectedness.graph import Connectedness
-from ngc_engine.forecasting.graph import Origin, forecasts_of
+from ngc_engine.analyses.forecast.graph import Origin, forecasts_of
+from ngc_engine.analyses.forecast.section import forecast_section
+from ngc_engine.analyses.spillovers.graph import Connectedness
+from ngc_engine.analyses.spillovers.section import spillover_section
 from ngc_engine.panel.scaling import unscaled
 from ngc_engine.publishing.folders import attach, section_files
-from ngc_engine.publishing.forecasts import forecast_section
-from ngc_engine.publishing.spillovers import spillover_section
 from ngc_engine.report.section import Section
 from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import PublishedPanel

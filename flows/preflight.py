@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from importlib import import_module
 
-from ngc_engine.publishing.screening import screened
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched
+from ngc_engine.updates.screening import screened
 from ngcflow.tasks.progress import report_download, report_progress
 
 

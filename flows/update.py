@@ -11,16 +11,16 @@ from prefect.states import Failed
 from ngc_engine import months
 from ngc_engine.errors import InputError, NgcflowError
 from ngc_engine.phrases import counted
-from ngc_engine.publishing.plan import Request, Update
-from ngc_engine.publishing.remedies import Remedies
-from ngc_engine.publishing.series import Series
-from ngc_engine.publishing.updating import Updater
 from ngc_engine.runs.release_checks import Finding
 from ngc_engine.runs.run import Run
+from ngc_engine.runs.series import Series
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen, Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.provenance import Fetched
+from ngc_engine.updates.plan import Request, Update
+from ngc_engine.updates.remedies import Remedies
+from ngc_engine.updates.updating import Updater
 from ngcflow.flows.configuration import Additions, MonthlySource, read_configuration
 from ngcflow.flows.estimation import analyse
 from ngcflow.flows.forecasts import forecast_flow, spillovers_flow

@@ -1,6 +1,7 @@
 """Counts and lists as they read in a sentence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 
 COMPANION_NAMES = {"group_edges": "group arrows", "same_period": "same-period links"}
 
@@ -14,3 +15,12 @@ def listing(names: Iterable[object], most: int = 6) -> str:
     texts = [str(name) for name in names]
     shown = ", ".join(texts[:most])
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
+
+
+def did_you_mean(given: str, known: Iterable[str] | Mapping[str, str]) -> str:
+    """A question that offers the nearest names, if any are near. A mapping is from spellings."""
+    pairs = known.items() if isinstance(known, Mapping) else ((name, name) for name in known)
+    names = {spelling.casefold(): name for spelling, name in pairs}
+    wanted = given.casefold()
+    close = [wanted] if wanted in names else get_close_matches(wanted, names, cutoff=0.65)
+    return f"Did you mean {listing(dict.fromkeys(map(names.get, close)))}?" if close else ""

@@ -3,12 +3,12 @@
 from prefect.blocks.system import Secret
 
 from ngc_engine.errors import NgcflowError, StoreError
-from ngc_engine.publishing.screening import screened
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.updates.screening import screened
 from ngcflow.tasks.plain import plain_task
 from ngcflow.tasks.progress import report_download
 

@@ -9,16 +9,16 @@ from publishers import FRED_MD_CODES, fred_file, fred_md_levels
 from ngc_engine.network.estimation import estimate
 from ngc_engine.publishing import folders
 from ngc_engine.publishing.folders import write_run
-from ngc_engine.publishing.plan import Request
-from ngc_engine.publishing.remedies import Remedies
-from ngc_engine.publishing.series import Series
-from ngc_engine.publishing.updating import Updater
 from ngc_engine.runs.describing import described
 from ngc_engine.runs.release_checks import check_files
+from ngc_engine.runs.series import Series
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing, registry
 from ngc_engine.steps import Steps
+from ngc_engine.updates.plan import Request
+from ngc_engine.updates.remedies import Remedies
+from ngc_engine.updates.updating import Updater
 
 QUICK = Settings(source="fred-md", procedures=("robust",), group_edges=False, same_period=False)
 QUICK_TOML = '[all]\nprocedures = ["robust"]\ngroup-edges = false\nsame-period = false\n'

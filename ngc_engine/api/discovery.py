@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.api.entering import entered, texts
+from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.network import Network, public
 from ngc_engine.network.estimation import estimate_lazily
 from ngc_engine.network.result import findings_of
@@ -99,7 +99,7 @@ def discover(
             "clime_cap": clime_cap,
         },
     )
-    panel = entered(frame, method, groups)
+    panel = to_panel(frame, method, groups)
     is_named = procedure in PROCEDURES
     network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
     for note in findings_of(network).notes:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.api.entering import entered, texts
+from ngc_engine.analyses.forecast.graph import Origin, forecasts_of
+from ngc_engine.analyses.forecast.result import ForecastResult
+from ngc_engine.analyses.forecast.verdict import finding, on_average
+from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.labels import Labels
 from ngc_engine.api.origins import provenance_of
 from ngc_engine.errors import InputError
-from ngc_engine.forecasting.graph import Origin, forecasts_of
-from ngc_engine.forecasting.result import ForecastResult
-from ngc_engine.forecasting.verdict import finding, on_average
-from ngc_engine.inference.hypotheses import named
+from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.phrases import counted
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import ForecastOptions, Method, validated
@@ -53,15 +53,15 @@ class Forecast(ForecastResult):
         series: str | Iterable[str] | None = None,
     ) -> "Figure":
         """Draw the forecasts of `series`, by default the six helped most, or every RMSE ratio."""
+        from ngc_engine.analyses.forecast.figures import draw_forecasts, draw_scores
         from ngc_engine.report.figures.charts import as_figure
-        from ngc_engine.report.figures.forecasts import draw_forecasts, draw_scores
 
         if kind == "scores":
             return as_figure(partial(draw_scores, scores=self.scores, q=self.q))
         if kind != "forecasts":
             raise InputError(f"There is no picture {kind!r}. Choose forecasts or scores.")
         columns, wanted = {str(name): name for name in self.values}, texts("series", series)
-        named(list(columns), wanted)
+        name_mask(list(columns), wanted)
         return as_figure(partial(draw_forecasts, result=self, series=[columns[n] for n in wanted]))
 
     def __repr__(self) -> str:
@@ -105,7 +105,7 @@ def forecast(
     method = validated(Method, {"lags": lags, "max_lags": max_lags, "q": q, **lists})
     fitting = {"coverage": coverage, "refit": refit, "weight": weight}
     options = validated(ForecastOptions, {"horizon": horizon, "backtest": backtest, **fitting})
-    panel, origin = entered(frame, method), None
+    panel, origin = to_panel(frame, method), None
     if panel.preparation.codes and (source := provenance_of(frame)):
         panel = source.restored(panel)
         origin = Origin(source.inputs, source.settings, Workspace.current().vintages)

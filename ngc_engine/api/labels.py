@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ngc_engine.forecasting.periods import frequency_of
-from ngc_engine.panel.frequency import period_starts
+from ngc_engine.analyses.forecast.periods import frequency_of
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.reading.timeline import SORTED
+from ngc_engine.tables.frequency import period_starts
+from ngc_engine.tables.timeline import SORTED
 
 
 @dataclass(frozen=True)

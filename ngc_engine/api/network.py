@@ -1,13 +1,12 @@
 """A network, as the library hands it to its user."""
 
-import difflib
 from collections.abc import Iterable
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 from ngc_engine.errors import InputError
 from ngc_engine.network.result import Result
-from ngc_engine.phrases import listing
+from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.report import notebook, wording
 from ngc_engine.report.figures.scene import Part
 
@@ -69,8 +68,7 @@ class Network(Result):
         chosen = frozenset(map(str, series if is_many else [series]))
         names = list(self.nodes["name"])
         if unknown := sorted(chosen - set(names)):
-            near = difflib.get_close_matches(unknown[0], names, 1)
-            remedy = f"Did you mean {near[0]}?" if near else "See network.nodes for the names."
+            remedy = did_you_mean(unknown[0], names) or "See network.nodes for the names."
             raise InputError(f"The network has no series {listing(unknown)}. {remedy}")
         return chosen
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.api.entering import entered, texts
+from ngc_engine.analyses.spillovers.graph import Connectedness
+from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult
+from ngc_engine.analyses.spillovers.verdict import CAVEAT, finding, leaders, model_of
+from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.labels import Labels
-from ngc_engine.connectedness.graph import Connectedness
-from ngc_engine.connectedness.result import Rolling, SpilloverResult
-from ngc_engine.connectedness.verdict import CAVEAT, finding, leaders, model_of
 from ngc_engine.errors import InputError
-from ngc_engine.inference.hypotheses import named
+from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.settings import Estimator, Identification, Method, SpilloverOptions, validated
 from ngc_engine.steps import Held, Steps
 
@@ -61,12 +61,12 @@ class Spillovers(SpilloverResult):
         window: int | None = None,
     ) -> "Figure":
         """Draw the table, net senders, the total in a rolling `window`, or responses to `shock`."""
-        from ngc_engine.report.figures import spillovers as figures
+        from ngc_engine.analyses.spillovers import figures
         from ngc_engine.report.figures.charts import as_figure
 
         if kind == "responses" or (kind == "table" and shock is not None):
             shock = str(self.nodes["net"].idxmax() if shock is None else shock)
-            named(list(self.table.columns), [shock])
+            name_mask(list(self.table.columns), [shock])
             return as_figure(partial(figures.draw_responses, result=self, shock=shock))
         if kind == "rolling" or (kind == "table" and window is not None):
             rolling = self._rolling(window, None)
@@ -120,6 +120,6 @@ def spillovers(
     lists = {"controls": texts("controls", controls), "skip": texts("skip", skip)}
     method = validated(Method, {"lags": lags, "max_lags": max_lags, **lists})
     asked = {"horizon": horizon, "identification": identification, "estimator": estimator}
-    options, panel = validated(SpilloverOptions, asked), entered(frame, method, groups)
+    options, panel = validated(SpilloverOptions, asked), to_panel(frame, method, groups)
     model = Connectedness.of(Steps(), Held(panel), method, options)
     return Spillovers(**vars(model.whole()), _model=model, _labels=Labels(frame, panel))

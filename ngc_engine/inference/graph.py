@@ -57,7 +57,7 @@ class Graph:
 
     def same_period_tests(self) -> SamePeriodTests:
         """Which series move together, once the past is accounted for."""
-        shocks = self.steps.run(step.calmed_shocks, self._design, self._equations)
+        shocks = self.steps.run(step.volatility_scaled_residuals, self._design, self._equations)
         parts = self.steps.map(step.nodewise_lasso, self._rows, shocks)
         subset, q = only(self.method, "sources", "targets"), max(self.method.q, _USUAL_LARGEST_Q)
         tests = self.steps.run(step.nodewise_tests, shocks, list(parts), self.names, subset, q)

@@ -1,13 +1,12 @@
 """The set H of coefficients to test."""
 
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 import numpy as np
 
 from ngc_engine.arrays import Flags
 from ngc_engine.errors import InputError
-from ngc_engine.phrases import listing
+from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.settings import Method
 
 
@@ -17,7 +16,7 @@ def tested_pairs(names: Sequence[str], method: Method) -> Flags:
     Own lags are nearly always discoveries, and would buy room for false arrows between series,
     so only the paper's preset counts them.
     """
-    pairs = np.outer(named(names, method.targets), named(names, method.sources))
+    pairs = np.outer(name_mask(names, method.targets), name_mask(names, method.sources))
     cross = pairs & ~np.eye(len(names), dtype=bool)
     if not cross.any():
         raise InputError(
@@ -27,11 +26,9 @@ def tested_pairs(names: Sequence[str], method: Method) -> Flags:
     return pairs if method.follows_paper else cross
 
 
-def named(names: Sequence[str], wanted: Sequence[str]) -> Flags:
+def name_mask(names: Sequence[str], wanted: Sequence[str]) -> Flags:
     for name in wanted:
         if name not in names:
-            by_case = [known for known in names if known.casefold() == name.casefold()]
-            close = by_case or get_close_matches(name, names)
-            hint = f"Did you mean {listing(close)}?" if close else f"It has {listing(names)}."
+            hint = did_you_mean(name, names) or f"It has {listing(names)}."
             raise InputError(f"The panel has no series named {name!r}. {hint}")
     return np.array([not wanted or name in wanted for name in names])

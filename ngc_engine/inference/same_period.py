@@ -45,7 +45,7 @@ class SamePeriodTests:
     candidates: Flags  # the pairs that could be links, and so need the second test
 
 
-def calmed_shocks(design: Design, equations: Equations) -> Shocks:
+def volatility_scaled_residuals(design: Design, equations: Equations) -> Shocks:
     values = _standardised(equations.residuals.T)
     turbulence = np.sqrt(np.sum(values**2, axis=1, keepdims=True) + CALM_SERIES)
     turbulence /= turbulence.mean()

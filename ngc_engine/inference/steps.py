@@ -157,8 +157,8 @@ def join_groups(parts: list[Ref[GroupTests]]) -> GroupTests:
     return _joined(parts)
 
 
-def calmed_shocks(design: Ref[Design], equations: Ref[Equations]) -> Shocks:
-    return same_period.calmed_shocks(design.load(), equations.load())
+def volatility_scaled_residuals(design: Ref[Design], equations: Ref[Equations]) -> Shocks:
+    return same_period.volatility_scaled_residuals(design.load(), equations.load())
 
 
 def nodewise_lasso(rows: range, shocks: Ref[Shocks]) -> Floats:

@@ -13,7 +13,7 @@ from ngc_engine.arrays import Floats
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.groups import clusters
-from ngc_engine.inference.hypotheses import named
+from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.network.findings import Tally
 from ngc_engine.steps import Ref
@@ -23,7 +23,7 @@ def group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:
     """Each source's group. A series with none stands alone; if none has one, they are clustered."""
     sources = [
         n
-        for n, is_one in zip(graph.names, named(graph.names, graph.method.sources), strict=True)
+        for n, is_one in zip(graph.names, name_mask(graph.names, graph.method.sources), strict=True)
         if is_one
     ]
     given = {name: groups[name] for name in graph.names if groups.get(name)}
@@ -53,7 +53,7 @@ def group_edges(graph: Graph, members: pd.DataFrame) -> tuple[pd.DataFrame, Tall
     membership[names.get_indexer(pd.Index(members["name"]))] = numbers
     tests = graph.group_tests(membership.tolist())
     q_values = q_values_of(
-        np.where(named(graph.names, method.targets)[:, None], tests.p_values, np.nan)
+        np.where(name_mask(graph.names, method.targets)[:, None], tests.p_values, np.nan)
     )
     found = targets, groups = np.nonzero(q_values <= method.q)
     table = {

@@ -16,15 +16,15 @@ from ngc_engine.inference.design import (
     standardise,
     without,
 )
-from ngc_engine.inference.hypotheses import named
+from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.limits import MIN_PERIODS
-from ngc_engine.panel.frequency import Frequency
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.skipping import skipped_rows
-from ngc_engine.panel.validate import check_size
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
 from ngc_engine.steps import Ref, Steps, only
+from ngc_engine.tables.checks import check_size
+from ngc_engine.tables.frequency import Frequency
+from ngc_engine.tables.skipping import skipped_rows
 
 # A year and one period: a seasonal trace and an ordinary lag multiply to one lag past the year.
 _LONGEST_HISTORY = {"annual": 4, "quarterly": 5, "weekly": 53}
@@ -40,7 +40,7 @@ def sampled(steps: Steps, panel: Ref[Panel], method: Method) -> tuple[Ref[Sample
     sample, columns = stored.load(), panel.load().frame.columns
     names = tuple(name for name in columns if name not in method.controls)
     for subset in (method.sources, method.targets):
-        named(names, subset)
+        name_mask(names, subset)
     lags = candidate_orders(sample, method.max_lags)[-1] if method.lags == "auto" else method.lags
     check_size(len(sample.values), len(names), lags)
     _check_periods(sample, lags, method)
@@ -60,7 +60,7 @@ def sample_of(stored: Ref[Panel], method: Method) -> Sample:
     frame, frequency = panel.frame, panel.preparation.frequency
     values, is_control = (
         frame.to_numpy(),
-        named(list(frame.columns), method.controls) & bool(method.controls),
+        name_mask(list(frame.columns), method.controls) & bool(method.controls),
     )
     return Sample(
         np.ascontiguousarray(values[:, ~is_control]),

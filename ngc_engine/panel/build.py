@@ -8,17 +8,19 @@ import pandas as pd
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST, outliers, transformed, undefined
-from ngc_engine.panel.advice import option
 from ngc_engine.panel.coding import coded
-from ngc_engine.panel.frequency import Frequency, period_labels
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.record import FilledCell, Omission, Preparation
+from ngc_engine.panel.record import FilledCell, Preparation
 from ngc_engine.panel.trends import trend_warnings
-from ngc_engine.panel.validate import check_size, estimable
+from ngc_engine.panel.validate import estimable
 from ngc_engine.panel.window import Window, choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection, Settings
+from ngc_engine.tables.advice import option
+from ngc_engine.tables.checks import check_size
+from ngc_engine.tables.frequency import Frequency, period_labels
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.omission import Omission
 
 _HEAVILY_FILLED = 0.1
 _LARGEST_VALUE = 1e100  # sums of squares must not overflow

@@ -1,15 +1,14 @@
 """Apply the options that name series: which to use, their codes and their groups."""
 
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import replace
-from difflib import get_close_matches
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.record import Omission
-from ngc_engine.phrases import listing
+from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.settings import Selection
+from ngc_engine.tables.checks import parse_code
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.omission import Omission
 
 
 def known(names: Iterable[str], available: Collection[str], option: str) -> list[str]:
@@ -17,23 +16,9 @@ def known(names: Iterable[str], available: Collection[str], option: str) -> list
     names = list(names)
     for name in names:
         if name not in available:
-            folded = {other.casefold(): other for other in available}
-            close = [folded[match] for match in get_close_matches(name.casefold(), folded)]
-            hint = f"Did you mean {listing(close)}?" if close else f"Use {listing(available)}."
+            hint = did_you_mean(name, available) or f"Use {listing(available)}."
             raise InputError(f"{option} names {name!r}, which is not in the data. {hint}")
     return names
-
-
-def controls_of(settings: Selection) -> Collection[str]:
-    """Series that stay as they are, even if they are a trend, a counter or a year."""
-    return getattr(settings, "controls", ())
-
-
-def parse_code(text: str, owner: str) -> int:
-    with suppress(ValueError):
-        if (code := float(text.replace(",", "."))) in range(1, 8):
-            return int(code)
-    raise InputError(f"The transformation code of {owner} is {text!r}. Use 1 to 7.")
 
 
 def apply_choices(levels: Levels, settings: Selection) -> Levels:

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from ngc_engine.panel.adjusting.transform import in_words
-from ngc_engine.panel.choices import apply_choices, automatic, controls_of
-from ngc_engine.panel.frequency import Frequency, period_labels
-from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.record import Omission
+from ngc_engine.panel.choices import apply_choices, automatic
 from ngc_engine.panel.trends import suggested_codes
-from ngc_engine.panel.validate import check_size
 from ngc_engine.panel.window import requested_rows
 from ngc_engine.settings import Selection
+from ngc_engine.tables.checks import check_size, controls_of
+from ngc_engine.tables.frequency import Frequency, period_labels
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.omission import Omission
 
 
 def coded(

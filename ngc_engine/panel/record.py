@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from ngc_engine.settings import Frozen
+from ngc_engine.tables.omission import Omission
 
 
 class FilledCell(Frozen):
@@ -12,13 +13,6 @@ class FilledCell(Frozen):
     period: str
     reason: Literal["missing", "outlier"]
     value: float  # what was put in, after transformation
-
-
-class Omission(Frozen):
-    """A series or a period that was left out."""
-
-    name: str
-    reason: str
 
 
 class Preparation(Frozen):
@@ -37,5 +31,6 @@ class Preparation(Frozen):
     filled: tuple[FilledCell, ...] = ()
     dropped_series: tuple[Omission, ...] = ()
     trimmed_periods: tuple[Omission, ...] = ()
+    episodes: tuple[str, ...] = ()  # a sentence for each spell in which many series were extreme
     notices: tuple[str, ...] = ()  # how the file was read
     warnings: tuple[str, ...] = ()  # reasons to doubt the result

@@ -10,8 +10,8 @@ import pandas as pd
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.panel.adjusting.transform import transformed
-from ngc_engine.panel.advice import option
 from ngc_engine.phrases import listing
+from ngc_engine.tables.advice import option
 
 _LATEST_PERIODS = 2_000  # ample for the test, and it bounds the time taken
 _DIFFERENCED_AGAIN = {1: 2, 2: 3, 4: 5, 5: 6}

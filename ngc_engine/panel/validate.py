@@ -8,30 +8,11 @@ import pandas as pd
 
 from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
-from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
-from ngc_engine.panel.advice import option
-from ngc_engine.phrases import counted, listing
+from ngc_engine.phrases import listing
+from ngc_engine.tables.advice import option
+from ngc_engine.tables.checks import as_floats, check_size, with_text_names
 
 _ROUNDING = 1e-12
-
-
-def check_size(periods: int, series: int, lags: int) -> None:
-    if series < 2:
-        raise InputError(f"A network needs at least 2 series; there are {series}.")
-    if series * lags > MAX_REGRESSORS:
-        raise InputError(
-            f"{series:,} series with {counted(lags, 'lag')} give {series * lags:,} regressors, "
-            f"past the limit of {MAX_REGRESSORS:,}. Use fewer series or lags."
-        )
-    if periods > MAX_PERIODS:
-        raise InputError(
-            f"{periods:,} periods are past the limit of {MAX_PERIODS:,}. Use a shorter window."
-        )
-    if periods - lags < MIN_PERIODS:
-        raise InputError(
-            f"{periods} periods are too few: a VAR({lags}) needs at least {MIN_PERIODS + lags}. "
-            "Use a longer window or fewer lags, and check that time runs down the rows."
-        )
 
 
 def estimable(
@@ -49,33 +30,6 @@ def estimable(
     _check_variation(series, lags, by_option)
     _check_copies(series, by_option)
     return frame
-
-
-def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis="columns")
-    if frame.columns.has_duplicates:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
-        raise InputError(
-            f"More than one series is named {', '.join(repeated)}. Rename or drop the others."
-        )
-    return frame
-
-
-def as_floats(frame: pd.DataFrame) -> pd.DataFrame:
-    for name, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True):
-        if dtype.kind in "biuf":
-            continue
-        column = frame[name]
-        kind = pd.api.types.infer_dtype(column)
-        if kind not in ("floating", "integer", "mixed-integer-float", "decimal", "empty"):
-            unreadable = column[pd.to_numeric(column, errors="coerce").isna()].dropna()
-            example = unreadable if len(unreadable) else column
-            raise InputError(
-                f"Series {name} is not numeric: row {example.index[0]} holds {example.iloc[0]!r}. "
-                "Convert it to numbers, drop it, or make it the index if it holds the dates."
-            )
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
-    return pd.DataFrame(values, index=frame.index, columns=frame.columns)
 
 
 def _check_finite(frame: pd.DataFrame) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.frequency import Frequency, period_labels, period_starts
-from ngc_engine.panel.record import Omission
+from ngc_engine.tables.frequency import Frequency, period_labels, period_starts
+from ngc_engine.tables.omission import Omission
 
 
 @dataclass(frozen=True)

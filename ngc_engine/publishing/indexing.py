@@ -9,9 +9,9 @@ import pandas as pd
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError
 from ngc_engine.network.persistence import edge_persistence
-from ngc_engine.publishing.series import Series
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.runs.run import Run
+from ngc_engine.runs.series import Series
 from ngc_engine.runs.site import Site, is_held_back, vintages_like
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import write_atomically

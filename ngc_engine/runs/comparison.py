@@ -9,10 +9,10 @@ import pandas as pd
 from ngc_engine.network.change import Change, EdgeChange, Revision
 from ngc_engine.network.links import link_changes, links_of
 from ngc_engine.network.result import Result
-from ngc_engine.panel.frequency import Frequency, period_labels
 from ngc_engine.runs.identity import differing_choices
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.runs.run import Run
+from ngc_engine.tables.frequency import Frequency, period_labels
 
 _Link = tuple[str, str, int]
 _LINK_COLUMNS = ["source", "target", "lag"]

@@ -12,7 +12,7 @@ from ngc_engine.panel.record import Preparation
 from ngc_engine.settings import BASELINE, PROCEDURES, Frozen, Settings
 from ngc_engine.store.provenance import RawFile
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 _FOLDER_NAME = r"^\w[\w-]*$"
 
@@ -57,18 +57,17 @@ def read_manifest(path: Path) -> Manifest:
             "ngcflow reads. Upgrade ngcflow."
         )
     try:
-        return Manifest.model_validate(_migrated(content) if version == 1 else content)
+        return Manifest.model_validate(_migrated(content, version))
     except ValidationError as failure:
         field = ".".join(map(str, failure.errors()[0]["loc"]))
         raise StoreError(f"{path} is damaged at {field}. Restore it from a copy.") from None
 
 
-def _migrated(content: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 as today's. A setting that it lacks takes the value that gives its numbers."""
-    settings = content.get("settings")
-    statistics = ("estimate", "std_error", "t", "p_value", "debiased_t", "robust_t", "q_value")
-    return content | {
-        "format_version": FORMAT_VERSION,
-        "settings": BASELINE | settings if isinstance(settings, dict) else settings,
-        "test_columns": ("source", "target", "lag", *statistics, *PROCEDURES),
-    }
+def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
+    """Any format as today's. A setting that it lacks takes the value that gives its numbers."""
+    if isinstance(settings := content.get("settings"), dict):
+        content = content | {"settings": BASELINE | settings}
+    if version == 1:
+        statistics = ("estimate", "std_error", "t", "p_value", "debiased_t", "robust_t", "q_value")
+        content = content | {"test_columns": ("source", "target", "lag", *statistics, *PROCEDURES)}
+    return content | {"format_version": FORMAT_VERSION}

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ngc_engine.panel.record import Omission, Preparation
+from ngc_engine.panel.record import Preparation
 from ngc_engine.phrases import counted, listing
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.tables.omission import Omission
 
 _SOURCE_TITLES = {
     "fred": "FRED series",
@@ -82,7 +83,7 @@ def companion_lines(manifest: Manifest) -> list[str]:
 
 def data_notes(preparation: Preparation) -> list[str]:
     """What was done to the data. The manifest lists every cell."""
-    notes = list(preparation.notices)
+    notes = [*preparation.episodes, *preparation.notices]
     if preparation.seasonal_adjustment:
         notes.append(f"Seasonal adjustment: {preparation.seasonal_adjustment}.")
     if preparation.deflator:

@@ -77,7 +77,10 @@ class Selection(Frozen):
         (), description="table: numbers that look like marks for no value, but are values."
     )
     reading_rules: int = Field(
-        2, ge=1, le=2, description="1 reads a table as version 0.1.0 did, to repeat its results."
+        3,
+        ge=1,
+        le=3,
+        description="1 or 2 reads a table as runs of that format did, to repeat them.",
     )
     simulated_series: int = Field(
         100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from ngc_engine.arrays import Flags
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.hypotheses import named
+from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.settings import Method
 from ngc_engine.simulation.process import Simulated
@@ -41,7 +41,7 @@ def replicate_companions(
         tested = [
             (
                 graph.group_tests(membership).p_values,
-                named(names, method.targets)[:, None],
+                name_mask(names, method.targets)[:, None],
                 linked @ belongs,
             )
         ]

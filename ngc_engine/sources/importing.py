@@ -4,10 +4,6 @@ from pathlib import Path
 
 from ngc_engine import months
 from ngc_engine.errors import InputError, OptionNeededError
-from ngc_engine.panel.reading.formats import open_grid
-from ngc_engine.panel.reading.layout import find_layout
-from ngc_engine.panel.reading.series import reading
-from ngc_engine.panel.reading.timeline import find_timeline
 from ngc_engine.settings import Selection
 from ngc_engine.sources.fred import series as fred
 from ngc_engine.sources.fred.addresses import FRED_MD, FRED_QD
@@ -29,6 +25,10 @@ from ngc_engine.sources.uk.cpi_file import stated_series
 from ngc_engine.sources.uk.hpi_file import has_area_codes
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.formats import open_grid
+from ngc_engine.tables.layout import find_layout
+from ngc_engine.tables.series import reading
+from ngc_engine.tables.timeline import find_timeline
 
 _DATASETS = {
     dataset.name: dataset

@@ -12,9 +12,9 @@ from publishers import archive, shocks
 from scipy.io import savemat
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.reading.formats import archives
-from ngc_engine.panel.reading.untangling import read_levels
 from ngc_engine.settings import Selection
+from ngc_engine.tables.formats import archives
+from ngc_engine.tables.layouts import read_levels
 
 MONTHS = pd.date_range("1990-01-01", periods=200, freq="MS", name="date")
 TABLE = pd.DataFrame(shocks(200, 3).round(3), MONTHS, ["oil", "cpi", "jobs"])

@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control, ttest_1samp
 from statsmodels.tsa.ar_model import AutoReg
 
 from ngc_engine import InputError, forecast, load
-from ngc_engine.forecasting.units import undone
+from ngc_engine.analyses.forecast.units import undone
 from ngc_engine.panel.adjusting.transform import transformed
 
 

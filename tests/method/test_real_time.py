@@ -4,12 +4,12 @@ import pytest
 from publishers import FRED_MD_CODES, fred_md_levels
 
 from ngc_engine import InputError
-from ngc_engine.forecasting.real_time import real_time_of
-from ngc_engine.forecasting.scoring import scores_of
+from ngc_engine.analyses.forecast.real_time import real_time_of
+from ngc_engine.analyses.forecast.scoring import scores_of
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.levels import Levels
 from ngc_engine.settings import Method, Settings
 from ngc_engine.steps import Held, Steps
+from ngc_engine.tables.levels import Levels
 
 WHOLE = fred_md_levels("2011-01")
 

@@ -18,8 +18,8 @@ from updating import Updates, cut, garbled, good, quicken
 
 from ngc_engine import months
 from ngc_engine.publishing import indexing
-from ngc_engine.publishing.status import status_of
 from ngc_engine.store.files import PARTIAL_PREFIX
+from ngc_engine.updates.status import status_of
 
 SEED = 14
 YEAR = months.between("2025-01", "2025-12")

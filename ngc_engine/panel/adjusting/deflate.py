@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.choices import known
-from ngc_engine.panel.frequency import period_labels
-from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.record import Omission
 from ngc_engine.settings import Selection
+from ngc_engine.tables.frequency import period_labels
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.omission import Omission
 
 
 def deflated(levels: Levels, settings: Selection) -> Levels:

@@ -5,11 +5,11 @@ from io import BytesIO
 import pandas as pd
 
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.levels import Levels
 
 # Code, group and description. infl and realint are left out: they derive from cpi and tbilrate.
 _SERIES = {

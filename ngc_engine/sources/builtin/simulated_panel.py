@@ -9,13 +9,13 @@ from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MAX_FILE_BYTES
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Settings
 from ngc_engine.simulation.paper_designs import simulate
 from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.levels import Levels
 
 
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:

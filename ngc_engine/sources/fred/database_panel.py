@@ -3,12 +3,12 @@
 import pandas as pd
 
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Settings
 from ngc_engine.sources.fred.file import read_fred_file
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.levels import Levels
 
 PERIODS = {"fred-md": 240, "fred-qd": 160}  # estimated by default
 

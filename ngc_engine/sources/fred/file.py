@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.reading.formats import open_grid
-from ngc_engine.panel.reading.grid import Grid
-from ngc_engine.panel.reading.kinds import label_of
-from ngc_engine.panel.reading.layout import Layout, find_layout
-from ngc_engine.panel.reading.series import read_series, reading
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.sources.catalogues import catalogue
+from ngc_engine.tables.formats import open_grid
+from ngc_engine.tables.grid import Grid
+from ngc_engine.tables.kinds import label_of
+from ngc_engine.tables.layout import Layout, find_layout
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.series import read_series, reading
 
 Entries = Mapping[str, Mapping[str, str]]
 

@@ -4,15 +4,15 @@ import pandas as pd
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.frequency import period_starts, regular_frequency
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.reading.series import reading
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources.fred.series_file import parsed_series, requested_codes
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.frequency import period_starts, regular_frequency
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.series import reading
 
 
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:

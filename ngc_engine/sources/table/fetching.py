@@ -1,10 +1,10 @@
 """A table of the user's own: in any format and layout that `panel.reading` knows."""
 
 import os
-from difflib import get_close_matches
 
 from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
+from ngc_engine.phrases import did_you_mean
 from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.sources.obtaining.keeping import Dataset, restore_file
 from ngc_engine.sources.obtaining.local import Received, read_file
@@ -19,8 +19,7 @@ OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | _PARTS | {"deflator", "nominal", "not_m
 def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
     name = settings.source
     if not os.path.lexists(expanded(name)):
-        close = get_close_matches(name.lower(), SOURCES, n=1, cutoff=0.7)
-        hint = f" Did you mean {close[0]}?" if close else ""
+        hint = f" {did_you_mean(name, SOURCES)}".rstrip()
         raise InputError(
             f"{name!r} is neither a source nor a file.{hint} Give the path of a table, or one of: "
             f"{', '.join(SOURCES)}."

@@ -4,14 +4,14 @@ import pandas as pd
 
 from ngc_engine.panel.adjusting.deflate import deflated
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.panel.frequency import period_labels
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.reading.series import reading
-from ngc_engine.panel.reading.untangling import read_levels
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.frequency import period_labels
+from ngc_engine.tables.layouts import read_levels
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.series import reading
 
 
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:

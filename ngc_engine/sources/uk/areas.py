@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.record import Omission
-from ngc_engine.phrases import listing
+from ngc_engine.phrases import did_you_mean
 from ngc_engine.sources.catalogues import catalogue
+from ngc_engine.tables.omission import Omission
 
 # The start of an area's code tells its kind. The kinds not here are sums of districts.
 _DISTRICTS = {
@@ -53,8 +52,8 @@ def _codes(request: str, names: Mapping[str, str]) -> list[str]:
     } | {_plain(spelling): code for code, name in names.items() for spelling in (code, name)}
     if wanted in spellings:
         return [spellings[wanted]]
-    close = dict.fromkeys(names[spellings[match]] for match in get_close_matches(wanted, spellings))
-    hint = f" Did you mean {listing(close)}?" if close else ""
+    close = did_you_mean(wanted, {spelling: names[code] for spelling, code in spellings.items()})
+    hint = f" {close}".rstrip()
     raise InputError(
         f"--areas names {request!r}, which is not in this release.{hint} Give an area's code or "
         "name, a nation, London, or all."

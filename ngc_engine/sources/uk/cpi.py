@@ -14,7 +14,7 @@ from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
 if TYPE_CHECKING:
-    from ngc_engine.panel.levels import Levels
+    from ngc_engine.tables.levels import Levels
 
 _BASE = "https://www.ons.gov.uk"
 _PATH = "generator?format=csv&uri=/economy/inflationandpriceindices/timeseries/d7bt/mm23"

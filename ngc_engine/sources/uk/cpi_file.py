@@ -7,14 +7,14 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
-from ngc_engine.panel.levels import Levels
-from ngc_engine.panel.reading.formats import open_grid
-from ngc_engine.panel.reading.grid import Grid
-from ngc_engine.panel.reading.kinds import Kind, kind_of, label_of
-from ngc_engine.panel.reading.numbers import read_numbers
-from ngc_engine.panel.reading.series import pivot, reading
-from ngc_engine.panel.reading.timeline import dated_timeline
 from ngc_engine.settings import Selection
+from ngc_engine.tables.formats import open_grid
+from ngc_engine.tables.grid import Grid
+from ngc_engine.tables.kinds import Kind, kind_of, label_of
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.numbers import read_numbers
+from ngc_engine.tables.series import pivot, reading
+from ngc_engine.tables.timeline import dated_timeline
 
 SERIES = "D7BT"
 _LARGEST_MOVE = 0.2  # in logs, in a month; the record is 0.04

@@ -9,15 +9,15 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
-from ngc_engine.panel.reading.formats import open_grid
-from ngc_engine.panel.reading.grid import Grid
-from ngc_engine.panel.reading.kinds import label_of
-from ngc_engine.panel.reading.layout import find_layout
-from ngc_engine.panel.reading.numbers import read_numbers
-from ngc_engine.panel.reading.series import pivot, reading
-from ngc_engine.panel.reading.timeline import find_timeline
 from ngc_engine.settings import Selection
 from ngc_engine.sources.catalogues import catalogue
+from ngc_engine.tables.formats import open_grid
+from ngc_engine.tables.grid import Grid
+from ngc_engine.tables.kinds import label_of
+from ngc_engine.tables.layout import find_layout
+from ngc_engine.tables.numbers import read_numbers
+from ngc_engine.tables.series import pivot, reading
+from ngc_engine.tables.timeline import find_timeline
 
 _HEADINGS = ("Region_Name", "Area_Code", "Average_Price")
 

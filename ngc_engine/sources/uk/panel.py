@@ -17,9 +17,7 @@ from ngc_engine.panel.adjusting.seasonal import (
 )
 from ngc_engine.panel.build import Recipe, build_panel
 from ngc_engine.panel.choices import apply_choices
-from ngc_engine.panel.levels import Levels
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.record import Omission
 from ngc_engine.panel.window import choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
@@ -29,6 +27,8 @@ from ngc_engine.sources.uk.areas import chosen_areas, group_of
 from ngc_engine.sources.uk.hpi_file import Prices, read_hpi_file
 from ngc_engine.steps import Ref
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.omission import Omission
 
 FIRST_GROWTH = "2004-02"  # Scottish districts start a month earlier
 # The name of the CPI's job tells `real_panel` which method ran, whatever software it has.

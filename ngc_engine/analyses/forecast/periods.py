@@ -1,0 +1,46 @@
+"""The periods after a panel, and the cells in it that nobody observed."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.panel.model import Panel
+from ngc_engine.tables.frequency import MONTHS_IN, Frequency, has_weekends, period_labels
+
+
+def frequency_of(panel: Panel) -> Frequency:
+    return cast(Frequency, panel.preparation.frequency)
+
+
+def next_periods(index: pd.Index, frequency: Frequency, count: int) -> pd.Index:
+    """Daily data without weekends go on over weekdays, holidays included."""
+    steps = np.arange(1, count + 1)
+    if frequency != "undated":
+        dates = pd.DatetimeIndex(index)
+        if frequency in MONTHS_IN:
+            offset = f"{MONTHS_IN[frequency]}MS"
+        else:
+            offset = "7D" if frequency == "weekly" else "D" if has_weekends(dates) else "B"
+        first = dates[-1] + pd.tseries.frequencies.to_offset(offset)
+        later = pd.date_range(first, periods=count, freq=offset, unit=dates.unit)
+        return pd.DatetimeIndex(later.to_numpy(), name=index.name)
+    if index.dtype.kind in "iuM" and index.is_monotonic_increasing and index.is_unique:
+        gaps = (index[1:] - index[:-1]).unique()
+        if len(gaps) == 1 or index.dtype.kind != "M":
+            even: pd.Index = pd.Index([index[-1] + gaps.min() * step for step in steps])
+            return even.rename(index.name)
+    return pd.Index([f"{index[-1]} + {step}" for step in steps], name=index.name)
+
+
+def observed(panel: Panel) -> pd.DataFrame:
+    """The panel with NaN in every filled cell, as a fill is a guess and not an outcome."""
+    frame, cells = panel.frame, panel.preparation.filled
+    if not cells:
+        return frame
+    labels = pd.Index(period_labels(frame.index, frequency_of(panel)))
+    rows = labels.get_indexer(pd.Index([cell.period for cell in cells]))
+    columns = frame.columns.get_indexer(pd.Index([cell.series for cell in cells]))
+    filled, held = np.zeros(frame.shape, dtype=bool), (rows >= 0) & (columns >= 0)
+    filled[rows[held], columns[held]] = True
+    return frame.mask(filled)

@@ -1,0 +1,166 @@
+"""The steps of a table of spillovers in order. The library and the flow both run this."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.analyses.spillovers import steps as step
+from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult, flows_of, group_flows
+from ngc_engine.analyses.spillovers.var import SPARE_PERIODS, total_of, variance_shares
+from ngc_engine.blas import one_blas_thread
+from ngc_engine.errors import InputError
+from ngc_engine.inference.design import Sample
+from ngc_engine.inference.graph import Graph
+from ngc_engine.inference.hypotheses import name_mask
+from ngc_engine.limits import MAX_RESPONSES, MIN_PERIODS
+from ngc_engine.network.sampling import sampled
+from ngc_engine.panel.model import Panel
+from ngc_engine.phrases import counted, listing
+from ngc_engine.settings import Method, SpilloverOptions
+from ngc_engine.steps import Ref, Steps, chunked, only
+
+_PERIODS_A_REGRESSOR = 10  # from here auto takes least squares
+_OVERFITTED = 3
+_USUAL_WINDOW = 200
+_WINDOWS_A_TASK = 10
+_NOTABLE_FLOOR = 5  # percent
+
+
+@dataclass(frozen=True)
+class Connectedness:
+    """One VAR's settings, for the whole sample and for its windows."""
+
+    steps: Steps
+    panel: Panel
+    sample: Ref[Sample]
+    names: tuple[str, ...]
+    method: Method
+    lags: int
+    options: SpilloverOptions
+
+    @classmethod
+    @one_blas_thread()
+    def of(
+        cls, steps: Steps, panel: Ref[Panel], method: Method, options: SpilloverOptions
+    ) -> "Connectedness":
+        method = only(method, "lags", "max_lags", "controls", "skip")
+        method = method.model_copy(update={"lags": options.lags or method.lags})
+        sample, names = sampled(steps, panel, method)
+        name_mask(names, [options.shock] if options.shock else [])
+        if options.horizon * len(names) ** 2 > MAX_RESPONSES:
+            raise InputError(
+                f"{len(names):,} series with horizon {options.horizon} give more than "
+                f"{MAX_RESPONSES:,} responses. Use fewer series or a shorter horizon."
+            )
+        lags, estimator = Graph(steps, sample, names, method).lags, options.estimator
+        if estimator == "auto":
+            is_long = len(sample.load().rows(lags)) >= _PERIODS_A_REGRESSOR * lags * len(names)
+            estimator = "ols" if is_long else "lasso"
+        options = options.model_copy(update={"lags": lags, "estimator": estimator})
+        return cls(steps, panel.load(), sample, names, method, lags, options)
+
+    @one_blas_thread()
+    def whole(self) -> SpilloverResult:
+        fitted = self.sample, self.names, self.lags, self._fitting()
+        found = self.steps.run(step.variance_decomposition, *fitted).load()
+        shares = variance_shares(found.responses)
+        receivers, senders = (pd.Index(self.names, name=side) for side in ("receiver", "sender"))
+        table = pd.DataFrame(shares, receivers, senders)
+        rows = pd.MultiIndex.from_product(
+            [range(self.options.horizon), self.names], names=["horizon", "receiver"]
+        )
+        responses = (found.responses * found.scales[:, None]).reshape(len(rows), -1)
+        return SpilloverResult(
+            table=table,
+            total=total_of(shares),
+            nodes=flows_of(table).rename_axis("series"),
+            groups=group_flows(table, self.panel.groups),
+            responses=pd.DataFrame(responses, rows, senders),
+            options=self.options,
+            notes=self._notes(found.periods),
+            _scales=found.scales,
+            _membership=self.panel.groups,
+        )
+
+    @one_blas_thread()
+    def rolling(self, window: int | None, every: int | None) -> Rolling:
+        """The windows step back from the last period, so that the newest data are always used."""
+        periods, window = len(self.panel.frame), self._window(window)
+        every = every or math.ceil((periods - window + 1) / self._affordable_windows())
+        stops = range(periods, window - 1, -every)[::-1]
+        chunks = [
+            range(stops[part.start], stops[part.stop - 1] + 1)
+            for part in chunked(len(stops), _WINDOWS_A_TASK, most=16)
+        ]
+        options = self._fitting().model_copy(update={"window": window})
+        fitted = self.sample, self.names, self.lags, options
+        parts = [
+            part.load() for part in self.steps.map(step.rolling_totals, chunks, every, *fitted)
+        ]
+        columns = {
+            "total": np.concatenate([part.totals for part in parts]),
+            "explosive": np.concatenate([part.explosive for part in parts]),
+        }
+        table = pd.DataFrame(columns, self.panel.frame.index[np.array(stops) - 1])
+        notes = []
+        if refusals := [text for part in parts for text in part.refusals]:
+            notes.append(
+                f"{len(refusals)} of {counted(len(table), 'window')} could not be fitted, and are "
+                f"left empty. In the first: {refusals[0]}"
+            )
+        if explosive := int(table["explosive"].sum()):
+            notes.append(
+                f"The fit is explosive in {explosive} of {counted(len(table), 'window')}, which "
+                "overstates their totals. A longer window may help."
+            )
+        return Rolling(table, window, every, tuple(notes))
+
+    def _fitting(self) -> SpilloverOptions:
+        return only(self.options, "horizon", "identification", "estimator")
+
+    def _window(self, asked: int | None) -> int:
+        sample, series = self.sample.load(), len(self.names)
+        needed = MIN_PERIODS
+        if self.options.estimator == "ols":
+            needed = max(needed, series * self.lags + SPARE_PERIODS + 1)
+        periods = len(sample.values)
+        needed = min(needed + self.lags + sample.controls.shape[1] * (self.lags + 1), periods)
+        if asked is None:
+            # Cholesky needs a period more for each series, and the lasso spends some of its own.
+            ample = 2 * (needed + series * (self.options.identification == "cholesky"))
+            return min(max(min(_USUAL_WINDOW, periods // 2), ample), periods)
+        if not needed <= asked <= periods:
+            raise InputError(
+                f"window cannot be {asked}: this VAR needs {needed} periods, and the data have "
+                f"{periods}. Choose a window in that range."
+            )
+        return asked
+
+    def _affordable_windows(self) -> int:
+        return max(min(5_000 // (len(self.names) * self.lags), 400), 10)
+
+    def _notes(self, periods: int) -> tuple[str, ...]:
+        series, method, notes = len(self.names), self.method, []
+        # Each of the N - 1 chance correlations of a shock adds 1 / T to its row.
+        floor = 100 * (series - 1) / (periods + series - 1)
+        if self.options.identification == "cholesky":
+            notes.append("Cholesky gives the series that come first the credit for shared shocks.")
+        elif floor >= _NOTABLE_FLOOR:
+            notes.append(
+                f"By chance alone, {series} unrelated series of {periods} periods would give a "
+                f"total of {floor:.0f}% or more."
+            )
+        if self.options.estimator == "ols" and periods < _OVERFITTED * series * self.lags:
+            notes.append(
+                f"Least squares fits {series * self.lags} coefficients to {periods} periods, so "
+                "much of the table is noise. Prefer the estimator lasso."
+            )
+        if method.controls:
+            notes.append(
+                f"The controls ({listing(method.controls)}) are held fixed, and send nothing."
+            )
+        if method.skip:
+            notes.append(f"Skipped periods ({listing(method.skip)}) are not fitted.")
+        return tuple(notes)

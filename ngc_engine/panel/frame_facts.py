@@ -1,0 +1,68 @@
+"""What a loaded frame carries in its `attrs`, and how much of it is still true."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.panel.model import Panel
+from ngc_engine.tables.frequency import Frequency
+
+_FACTS = "ngcflow"
+_BY_SERIES = ("codes", "means", "scales")
+_WITNESSES = 12
+
+
+def described_frame(panel: Panel) -> pd.DataFrame:
+    """pandas keeps `attrs` through slicing, so a part of the frame has them too.
+
+    It keeps them through arithmetic as well. A few values of each series go along, to show that.
+    """
+    frame = panel.frame.copy()
+    sample = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, _WITNESSES).astype(int))]
+    values = sample.to_numpy(dtype="<f8").T
+    frame.attrs[_FACTS] = {
+        "groups": panel.groups,
+        "descriptions": panel.descriptions,
+        **panel.preparation.model_dump(include={"frequency", "scaling", *_BY_SERIES}),
+        "periods": len(frame),
+        "witnessed": _numbered(sample.index).tolist(),
+        "witnesses": {name: row.tobytes().hex() for name, row in zip(frame, values, strict=True)},
+    }
+    return frame
+
+
+def facts_of(data: object) -> dict[str, Any]:
+    return data.attrs.get(_FACTS, {}) if isinstance(data, pd.DataFrame) else {}
+
+
+def holds_all(facts: dict[str, Any], frame: pd.DataFrame) -> bool:
+    """Whether the frame still has the periods that it was loaded with."""
+    if facts.get("periods") != len(frame):
+        return False
+    return bool(np.isin(facts["witnessed"], _numbered(frame.index)).all())
+
+
+def inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) -> dict[str, Any]:
+    """Fields of the preparation, for the series whose values are as they were loaded."""
+    if facts.get("frequency") != frequency:
+        return {}
+    _, here, there = np.intersect1d(_numbered(frame.index), facts["witnessed"], return_indices=True)
+    names = frame.columns.tolist()
+    columns = [at for at, name in enumerate(names) if name in facts["witnesses"]]
+    stored = bytes.fromhex("".join(facts["witnesses"][names[at]] for at in columns))
+    then = np.frombuffer(stored, dtype="<f8").reshape(-1, len(facts["witnessed"])).T[there]
+    now = frame.to_numpy()[here][:, columns]
+    agrees = (now == then).any(axis=0) & ((now == then) | np.isnan(now)).all(axis=0)
+    unchanged = [names[at] for at, same in zip(columns, agrees, strict=True) if same]
+    if not unchanged:
+        return {}
+    fields = {key: {n: facts[key][n] for n in unchanged if n in facts[key]} for key in _BY_SERIES}
+    return fields | {"scaling": facts["scaling"]}
+
+
+def _numbered(index: pd.Index) -> np.ndarray:
+    """Periods as numbers, since `attrs` are saved as JSON."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+    return index.to_numpy() if index.dtype.kind in "iu" else np.arange(0)

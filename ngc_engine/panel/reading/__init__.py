@@ -1,1 +1,0 @@
-"""Read a table as people save it: bytes, to a grid of cells, to named and dated series."""

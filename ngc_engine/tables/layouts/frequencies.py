@@ -1,0 +1,83 @@
+"""Choose one frequency where years, quarters and months share a column."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ngc_engine.arrays import Integers
+from ngc_engine.errors import OptionNeededError
+from ngc_engine.phrases import counted
+from ngc_engine.settings import Selection
+from ngc_engine.tables.frequency import FINEST_FIRST
+from ngc_engine.tables.kinds import label_of
+from ngc_engine.tables.layouts.dating import TOP_ROWS, Dated
+from ngc_engine.tables.periods import frequency_of, is_number
+
+_HEADINGS = ("freq", "frequency", "periodicity", "frequenz", "fréquence", "frecuencia")
+
+
+def one_frequency(dated: Dated, options: Selection) -> Dated:
+    groups = _by_column(dated, options) or _by_form(dated, options)
+    if len(groups) < 2:
+        return dated
+    chosen = chosen_frequency({name: len(rows) for name, rows in groups.items()}, "row", options)
+    kept = np.ones(len(dated.grid), dtype=bool)
+    others = [name for name in groups if name != chosen]
+    for name in others:
+        kept[groups[name]] = False
+    notice = f"Read the {chosen} periods. Not read: the {' and '.join(others)} ones."
+    return dated.take(np.flatnonzero(kept), notice)
+
+
+def chosen_frequency(sizes: Mapping[str, int], noun: str, options: Selection) -> str:
+    if options.frequency in sizes:
+        return options.frequency
+    usable = [name for name in FINEST_FIRST if name in sizes]
+    found = ", ".join(f"{name} ({counted(size, noun)})" for name, size in sizes.items())
+    raise OptionNeededError(
+        f"it mixes frequencies: {found}. Choose with "
+        f"{' or '.join(f'--frequency {name}' for name in usable)}."
+    )
+
+
+def _by_column(dated: Dated, options: Selection) -> dict[str, Integers]:
+    """Rows that a column headed Frequency tells apart. Their dates say which is which."""
+    grid, rows = dated.grid, dated.periods
+    for row in range(min(rows[0], TOP_ROWS) if len(rows) else 0):
+        for column, heading in enumerate(grid.row(row)):
+            if label_of(heading) not in _HEADINGS or column == dated.column:
+                continue
+            labels, which = grid.distinct(rows, column)
+            if 1 < len(labels) <= 10 and not any(map(is_number, labels)):
+                words = np.array([label_of(label) for label in labels])[which]
+                return _named(dated, [rows[words == w] for w in dict.fromkeys(words)], options)
+    return {}
+
+
+def _by_form(dated: Dated, options: Selection) -> dict[str, Integers]:
+    rows = dated.periods
+    forms = dated.forms[rows]
+    distinct = dict.fromkeys(forms)
+    if len(distinct) < 2 or "number" in distinct:  # 2005 and 2005.25 are both quarters
+        return {}
+    if not distinct.keys() & {"annual", "quarterly"} and _is_one_calendar(dated, options):
+        return {}
+    groups = _named(dated, [rows[forms == form] for form in distinct], options)
+    # A few odd dates are slips of the pen, to be reported with their rows.
+    return {name: part for name, part in groups.items() if name != "other"}
+
+
+def _is_one_calendar(dated: Dated, options: Selection) -> bool:
+    """A spreadsheet may have turned some of the months into days."""
+    labels = dated.grid.distinct(dated.periods, dated.column)[0]
+    return frequency_of(labels, options.date_order) in ("monthly", "quarterly", "annual")
+
+
+def _named(dated: Dated, parts: list[Integers], options: Selection) -> dict[str, Integers]:
+    groups: dict[str, Integers] = {}
+    for rows in parts:
+        labels = dated.grid.distinct(rows, dated.column)[0]
+        frequency = frequency_of(labels, options.date_order)
+        name = "other" if frequency == "undated" else frequency
+        groups[name] = np.append(groups.get(name, rows[:0]), rows)
+    return groups if groups.keys() - {"other"} else {}

@@ -1,0 +1,96 @@
+"""Join several rows of headings where one row does not tell the series apart."""
+
+from dataclasses import replace
+
+from ngc_engine.phrases import listing
+from ngc_engine.tables.kinds import TIME_LABELS, Kind, kind_of, label_of
+from ngc_engine.tables.layout import ATTRIBUTES, Outline
+from ngc_engine.tables.periods import heads_dates
+
+_MOST_ROWS = 30
+_LONGEST_FRAGMENT = 24  # Alone in its row, a longer text is a title.
+
+
+def with_full_names(outline: Outline) -> Outline:
+    grid, width = outline.grid, len(outline.kinds)
+    if not outline.heading or grid.is_headed:
+        return outline
+    given = outline.names + [""] * (width - len(outline.names))
+    series = [
+        column
+        for column, kind in enumerate(outline.kinds)
+        if kind is Kind.NUMBER and column != outline.key and not heads_dates(given[column])
+    ]
+
+    def distinct(rows: list[int]) -> int:
+        names = _joined([grid.row(row, width) for row in sorted(rows)], series)
+        return len({names[column] for column in series} - {""})
+
+    if len({given[column] for column in series} - {""}) == len(series):
+        return outline
+    stack = _stack(outline, series)
+    labels = {row: label_of(grid.row(row, width)[outline.key]) for row in stack}
+    # Rows with no label of their own are one heading, wrapped. Of the others, few will do.
+    rows = list({*outline.heading, *(r for r in stack if labels[r] in ("", *TIME_LABELS))})
+    are_words = {r: kind_of(grid.row(r, width)[series[0]]) is Kind.TEXT for r in stack}
+    while distinct(rows) < len(series):
+        gains = {row: distinct([*rows, row]) for row in stack if row not in rows}
+        useful = [row for row, count in gains.items() if count > distinct(rows)]
+        if not useful:
+            return outline
+        rows.append(max(useful, key=lambda row: (are_words[row], gains[row])))
+    if len(rows) == 1:
+        return outline
+    rows.sort()
+    cells = [grid.row(row, width) for row in rows]
+    joined, names = _joined(cells, series), list(given)
+    for column, parts in enumerate(zip(*cells, strict=False)):
+        if any(parts) and column != outline.key and label_of(given[column]) not in TIME_LABELS:
+            names[column] = joined[column]
+    notice = f"Names were joined from {grid.line_word}s {listing(grid.lines[rows])}."
+    return replace(outline, grid=grid.noting(notice), heading=tuple(rows), names=names)
+
+
+def _stack(outline: Outline, series: list[int]) -> list[int]:
+    """The rows above the data, up to the title, that say something different of the series."""
+    grid, first = outline.grid, int(outline.body[0])
+    stack: list[int] = []
+    for row in range(first - 1, max(first - _MOST_ROWS, 0) - 1, -1):
+        cells = grid.row(row, len(outline.kinds))
+        said = [cells[column] for column in series if cells[column]]
+        if row < outline.heading[0] and not grid.is_transposed:
+            is_title = grid.filled[row] == 1 and (
+                not said or cells[series[0]] or len(said[0]) > _LONGEST_FRAGMENT
+            )
+            if is_title or grid.lines[row + 1] - grid.lines[row] > 1:
+                break
+        is_same = len(said) == len(series) and len(set(said)) == 1
+        is_attribute = label_of(cells[outline.key]) in ATTRIBUTES
+        are_dates = said and all(kind_of(text) is Kind.DATE for text in said)
+        if any(cells[outline.key + 1 :] + said) and not (is_same or is_attribute or are_dates):
+            stack.insert(0, row)
+    return stack
+
+
+def _joined(rows: list[list[str]], series: list[int]) -> list[str]:
+    """From the top down. A merged cell, stored once, heads every column up to the next."""
+    names = rows[-1]
+    for above in reversed(rows[:-1]):
+        plain = _stacked(above, names)
+        starts = [names[column] for column in series if above[column]]
+        is_merged = (
+            len(starts) > 1 and len(set(starts)) == 1 and above[series[0]] and not above[series[1]]
+        )
+        spread = _stacked(_spread(above), names)
+        helps = len({spread[c] for c in series}) > len({plain[c] for c in series})
+        names = spread if is_merged or (helps and any(above[: series[0] + 1])) else plain
+    return names
+
+
+def _stacked(above: list[str], below: list[str]) -> list[str]:
+    return [" ".join(f"{upper} {lower}".split()) for upper, lower in zip(above, below, strict=True)]
+
+
+def _spread(cells: list[str]) -> list[str]:
+    left = ""
+    return [left := cell or left for cell in cells]

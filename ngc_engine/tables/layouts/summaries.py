@@ -1,0 +1,66 @@
+"""Leave out rows of figures that belong to no period: means, totals, latest changes."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ngc_engine.arrays import Flags
+from ngc_engine.tables.dates import MONTHS
+from ngc_engine.tables.kinds import Kind, label_of
+from ngc_engine.tables.layout import Outline
+from ngc_engine.tables.layouts.dating import Dated
+from ngc_engine.tables.periods import heads_dates
+from ngc_engine.tables.timeline import part_columns
+
+_SUMMARY = re.compile(
+    r"(?i)\b((sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std|st\.? ?dev"
+    r"|deviation|variance|skew\w*|kurtosis|count|observations|change|growth|annual|ytd|cagr"
+    r"|year to date|summe|insgesamt|mittelwert|durchschnitt|moyenne|promedio)\b|^m13$"
+)
+
+
+def without_summaries(outline: Outline, dated: Dated) -> Outline:
+    """Any other row without a date is left in, to be refused: its date may be mistyped."""
+    grid, body = outline.grid, outline.body
+    has_period = dated.forms[body] != ""
+    if not has_period.any():
+        return outline
+    labels, which = grid.distinct(body, dated.column)
+    is_summary = _matching(labels)[which] & ~has_period
+    for part, column in part_columns(dict(enumerate(map(label_of, outline.names)))).items():
+        if part in ("month", "quarter") and column != dated.column:
+            cells, at = grid.distinct(body, column)
+            is_summary |= _matching(cells)[at]
+
+    is_word = np.array([_is_word(label) for label in labels])[which]
+    periods = np.flatnonzero(has_period)
+    if grid.is_transposed:  # columns about each series, either side of its values
+        outside = (np.arange(len(body)) < periods[0]) | (np.arange(len(body)) > periods[-1])
+        is_summary |= outside & is_word
+    else:
+        # Under the last period, a caption or an empty row closes the table.
+        below = slice(periods[-1] + 1, None)
+        gaps = np.diff(grid.lines[body], prepend=0)
+        is_apart = gaps[below] > np.quantile(gaps[: below.start], 0.9, method="lower")
+        is_apart |= grid.filled[body[below]] == 1
+        is_closed = np.cumsum(is_apart | is_summary[below]) > 0
+        is_blank = np.array([not label for label in labels])[which]
+        is_summary[below] |= is_closed & (is_word | (is_blank & _ends_rows(outline, dated)))[below]
+    return outline if is_summary.all() else replace(outline, body=body[~is_summary])
+
+
+def _matching(labels: list[str]) -> Flags:
+    return np.array([bool(_SUMMARY.search(label)) for label in labels])
+
+
+def _is_word(label: str) -> bool:
+    """Whether it is a label rather than an attempt at a date."""
+    words = re.findall(r"[^\W\d_]{2,}|%", label.lower())
+    return bool(words) and not all(word in MONTHS for word in words)
+
+
+def _ends_rows(outline: Outline, dated: Dated) -> bool:
+    """Whether a row needs this column to be dated. Another may hold its month, or its own date."""
+    others = [c for c, name in enumerate(outline.names) if c != dated.column and heads_dates(name)]
+    return not others and outline.kinds.count(Kind.DATE) <= 1

@@ -1,0 +1,180 @@
+"""A table with one row a value, whose other columns say which series it belongs to."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.arrays import Floats, Integers
+from ngc_engine.errors import InputError
+from ngc_engine.limits import MIN_PERIODS
+from ngc_engine.phrases import listing
+from ngc_engine.settings import Selection
+from ngc_engine.tables.columns import Columns, check_names, check_repeats, is_wanted
+from ngc_engine.tables.grid import Grid, check_cell_count
+from ngc_engine.tables.kinds import Kind, label_of
+from ngc_engine.tables.layout import ATTRIBUTES, Layout
+from ngc_engine.tables.numbers import read_numbers
+from ngc_engine.tables.timeline import Timeline
+
+NAME_LABELS = ("series", "seriesid", "variable", "name", "seriesname", "id", "ticker", "symbol")
+_VALUE_LABELS = ("value", "obsvalue", "values", "val")
+_FLAG_LABELS = re.compile("flag|status|conf|note|comment|remark|decimals")
+
+
+def pivot(
+    grid: Grid,
+    rows: Integers,
+    timeline: Timeline,
+    owners: Integers,
+    names: Sequence[str],
+    values: Floats,
+) -> Floats:
+    """Spread one value a row over periods x series. `owners` gives each row's series."""
+    check_cell_count(len(timeline.index) * len(names))
+    check_repeats(grid, rows, timeline, owners, names)
+    spread = np.full((len(timeline.index), len(names)), np.nan)
+    spread[timeline.slots, owners] = values
+    return spread
+
+
+def _attribute_columns(layout: Layout, columns: list[int]) -> dict[str, int]:
+    found = {}
+    for column in columns:
+        label = label_of(layout.names[column])
+        is_identifier = label == "code" and not all(
+            len(text) < 2 or text.endswith(".0")
+            for text in layout.grid.distinct(layout.rows, column)[0]
+        )
+        if label in ATTRIBUTES and not is_identifier:
+            found[ATTRIBUTES[label]] = column
+    return found
+
+
+def identifying_columns(layout: Layout, timeline: Timeline, columns: list[int]) -> list[int]:
+    """The columns that name the series of a long table: one if it can, else as few as will do."""
+    labels = {column: label_of(layout.names[column]) for column in columns}
+    attributes = _attribute_columns(layout, columns)
+    candidates = [
+        column
+        for column in columns
+        if labels[column] in (*NAME_LABELS, "code") or layout.kinds[column] is Kind.TEXT
+        if column != attributes.get("code") and labels[column] not in _VALUE_LABELS
+    ]
+    candidates.sort(key=lambda c: (labels[c] not in NAME_LABELS, c in attributes.values()))
+    chosen: list[int] = []
+    cells, told_apart = timeline.slots, len(timeline.index)
+    for column in candidates:
+        texts, which = layout.grid.distinct(layout.rows, column)
+        finer, distinct = pd.factorize(cells * len(texts) + which)
+        # A flag that differs between two copies of a row must not make a new series of it.
+        if len(distinct) > 1.2 * told_apart:
+            chosen, cells, told_apart = [*chosen, column], finer, len(distinct)
+    # What still repeats may differ in a numeric code, or in a word that only a few series have.
+    codes = [
+        c for c in columns if layout.kinds[c] is Kind.NUMBER and labels[c] not in _VALUE_LABELS
+    ]
+    for column in (*candidates, *codes):
+        if told_apart == len(layout.rows) or _FLAG_LABELS.search(labels[column]):
+            continue
+        texts, which = layout.grid.distinct(layout.rows, column)
+        if column in codes and not all(map(str.isdecimal, texts)):
+            continue
+        finer, distinct = pd.factorize(cells * len(texts) + which)
+        if len(distinct) >= told_apart + MIN_PERIODS and _keeps_histories(which, timeline):
+            chosen, cells, told_apart = [*chosen, column], finer, len(distinct)
+    return chosen
+
+
+def _keeps_histories(which: Integers, timeline: Timeline) -> bool:
+    """Whether each code lasts for most periods, as a series does and a count does not."""
+    lasting = pd.Series(timeline.slots).groupby(which).nunique()
+    return bool(2 * lasting.median() > len(timeline.index))
+
+
+def read_long(
+    layout: Layout,
+    timeline: Timeline,
+    columns: list[int],
+    identifiers: list[int],
+    options: Selection,
+) -> Columns:
+    grid, rows = layout.grid, layout.rows
+    owners, entities = _owners(layout, identifiers)
+    _check_spellings(entities, owners, timeline)
+    others = [column for column in columns if column not in identifiers]
+    attributes = _attribute_columns(layout, others)
+    others = [column for column in others if column not in attributes.values()]
+    measures = [c for c in others if label_of(layout.names[c]) in _VALUE_LABELS][:1] or [
+        column for column in others if layout.kinds[column] is Kind.NUMBER
+    ]
+    if not measures:
+        raise InputError("its dates repeat as in a long table, but no column is headed value.")
+    suffixes = [f" {layout.names[c]}" if len(measures) > 1 else "" for c in measures]
+    names = [entity + suffix for suffix in suffixes for entity in entities]
+    check_names(names, options)
+    wanted = np.reshape([is_wanted(name, options) for name in names], (len(measures), -1))
+    numbers = read_numbers(
+        grid,
+        rows,
+        measures,
+        options,
+        lambda row, at: entities[owners[row]] + suffixes[at],
+        ~wanted.T[owners],
+    )
+    values, percent = (
+        np.hstack([pivot(grid, rows, timeline, owners, entities, column) for column in block.T])
+        for block in (numbers.values, numbers.percent.astype(float))
+    )
+    notice = (
+        f"Read as a long table: {listing(layout.names[c] for c in identifiers)} names the series "
+        f"and {listing(layout.names[c] for c in measures)} holds the values."
+    )
+    if unused := [layout.names[column] for column in others if column not in measures]:
+        notice += f" Not used: {listing(unused)}."
+    described = {
+        attribute: _attribute_texts(layout, column, owners, entities) * len(measures)
+        for attribute, column in attributes.items()
+    }
+    return Columns("one row a value", names, values, percent, described, (notice, *numbers.notices))
+
+
+def _owners(layout: Layout, identifiers: list[int]) -> tuple[Integers, list[str]]:
+    """Each row's series as a number, and the series' names."""
+    parts = [layout.grid.distinct(layout.rows, column) for column in identifiers]
+    owners = np.zeros(len(layout.rows), dtype=np.int64)
+    for texts, which in parts:
+        if "" in texts:
+            place = layout.grid.place(layout.rows[np.argmax(which == texts.index(""))])
+            raise InputError(f"{place} does not say which series it belongs to. Fill in the name.")
+        owners = pd.factorize(owners * len(texts) + which)[0]
+    firsts = np.unique(owners, return_index=True)[1]
+    return owners, [" ".join(texts[which[row]] for texts, which in parts) for row in firsts]
+
+
+def _check_spellings(names: list[str], owners: Integers, timeline: Timeline) -> None:
+    """Two spellings that never share a period are one series, which must not be split."""
+    seen: dict[str, int] = {}
+    for owner, name in enumerate(names):
+        other = seen.setdefault(label_of(name), owner)
+        if other == owner:
+            continue
+        if not np.isin(timeline.slots[owners == owner], timeline.slots[owners == other]).any():
+            raise InputError(
+                f"{names[other]!r} and {name!r} seem to be one series. Spell it one way."
+            )
+
+
+def _attribute_texts(layout: Layout, column: int, owners: Integers, names: list[str]) -> list[str]:
+    texts, which = layout.grid.distinct(layout.rows, column)
+    found = [""] * len(names)
+    for pair in np.unique(owners * len(texts) + which):
+        owner, at = divmod(int(pair), len(texts))
+        if found[owner] and texts[at]:
+            raise InputError(
+                f"series {names[owner]} has both {found[owner]!r} and {texts[at]!r} under "
+                f"{layout.names[column]}. Give it one."
+            )
+        found[owner] = found[owner] or texts[at]
+    return found
