@@ -46,6 +46,8 @@ class Note(Frozen):
         "paper",
         "empty",
         "skip",
+        "size",
+        "rare",
     ]
     warning: bool
     text: str
