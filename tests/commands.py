@@ -1,11 +1,17 @@
-"""Run ngcflow as a user does: the installed script, in a process of its own."""
+"""Run ngcflow as a user does: the installed script, or its entry point in this process."""
 
+import io
 import json
 import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import pytest
 
 SCRIPT = Path(sys.executable).with_name("ngcflow")
 
@@ -62,3 +68,46 @@ class Command:
     def refusal(self, *arguments, **options):
         errors = self.finish(self.start(*arguments, **options), status=1)[1]
         return errors[errors.index("Error: ") :]
+
+
+class InProcess:
+    """Like `Command`, without the seconds that a new interpreter takes to start."""
+
+    def _run(self, arguments, status):
+        from ngcflow.cli.main import main
+
+        with (
+            patch.object(sys, "argv", ["ngcflow", *map(str, arguments)]),
+            redirect_stdout(io.StringIO()) as out,
+            redirect_stderr(io.StringIO()) as err,
+            pytest.raises(SystemExit) as ended,
+        ):
+            main()
+        printed = SimpleNamespace(out=out.getvalue(), err=err.getvalue())
+        expected = status if isinstance(status, tuple) else [status]
+        assert (ended.value.code or 0) in expected, printed
+        return printed
+
+    def __call__(self, *arguments, status=0):
+        return self._run(arguments, status).out
+
+    def json(self, *arguments, status=0):
+        return json.loads(self(*arguments, "--json", status=status))
+
+    def refusal(self, *arguments):
+        errors = self._run(arguments, 1).err
+        return errors[errors.index("Error: ") :]
+
+
+@contextmanager
+def commands_in(folder, server, store=None):
+    """The `cli` fixture, also for a fixture of wider scope, which gets `folder`/store."""
+    with pytest.MonkeyPatch.context() as changed:
+        changed.chdir(folder)
+        changed.setenv("NGCFLOW_HOME", str(store or folder / "store"))
+        changed.setenv("PREFECT_HOME", str(folder.parent / "prefect-client"))
+        changed.setenv("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        from ngcflow.deployments.server import using_server
+
+        with using_server(server):
+            yield InProcess()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import httpx
 import pytest
-from commands import Command, clean_environment
+from commands import Command, clean_environment, commands_in
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -19,6 +19,14 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("NGCFLOW_TEST_DATA does not name the folder of published files")
     return Path(folder).absolute()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_fsync():
+    """No test cuts the power."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -53,3 +61,10 @@ def prefect_server(tmp_path_factory):
 def ngcflow(prefect_server, tmp_path):
     """Runs the installed command in a subprocess; see `commands.Command`."""
     return Command(tmp_path, PREFECT_API_URL=prefect_server)
+
+
+@pytest.fixture
+def cli(prefect_server, tmp_path, home):
+    """Runs the command in this process; see `commands.InProcess`."""
+    with commands_in(tmp_path, prefect_server, os.environ["NGCFLOW_HOME"]) as command:
+        yield command

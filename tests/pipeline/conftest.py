@@ -1,50 +1,6 @@
-import json
-import sys
-
 import pandas as pd
 import pytest
 from publishers import Publisher, shocks
-
-
-class InProcess:
-    """Like `commands.Command`, without the seconds that a new interpreter takes to start."""
-
-    def __init__(self, monkeypatch, capsys):
-        self._monkeypatch, self._capsys = monkeypatch, capsys
-
-    def _run(self, arguments, status):
-        from ngcflow.cli.main import main
-
-        self._monkeypatch.setattr(sys, "argv", ["ngcflow", *map(str, arguments)])
-        self._capsys.readouterr()
-        with pytest.raises(SystemExit) as ended:
-            main()
-        printed = self._capsys.readouterr()
-        assert (ended.value.code or 0) in (status if isinstance(status, tuple) else [status]), (
-            printed
-        )
-        return printed
-
-    def __call__(self, *arguments, status=0):
-        return self._run(arguments, status).out
-
-    def json(self, *arguments, status=0):
-        return json.loads(self(*arguments, "--json", status=status))
-
-    def refusal(self, *arguments):
-        errors = self._run(arguments, 1).err
-        return errors[errors.index("Error: ") :]
-
-
-@pytest.fixture
-def cli(prefect_server, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PREFECT_HOME", str(tmp_path.parent / "prefect-client"))
-    monkeypatch.setenv("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from ngcflow.deployments.server import using_server
-
-    with using_server(prefect_server):
-        yield InProcess(monkeypatch, capsys)
 
 
 @pytest.fixture
