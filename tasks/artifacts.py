@@ -28,10 +28,9 @@ _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - s
 
 def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> None:
     manifest, key = run.manifest, key or run.manifest.source
-    story, address = [f"{sentence}." for sentence in manifest.story], report_address(run)
-    _log_findings(run, story, address)
-    if address:
-        artifacts.create_link_artifact(address, "Open the report", key=f"{key}-report")
+    story = [f"{sentence}." for sentence in manifest.story]
+    _log_findings(run, story)
+    address = show_report_link(run, key)
     show_text(
         f"{key}-summary",
         summary.headline(manifest),
@@ -60,6 +59,16 @@ def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> N
             )
     show_picture(f"{key}-network", run.read("network.png"), "The network.")
     _show_change(f"{key}-change", run.change())
+
+
+def show_report_link(run: Run, key: str | None = None) -> str | None:
+    """Say where the run's report is, as a link if something hosts it, and return that address."""
+    address = report_address(run)
+    get_run_logger().info("Report: %s", address or run.folder / REPORT)
+    if address:
+        key = f"{key or run.manifest.source}-report"
+        artifacts.create_link_artifact(address, "Open the report", key=key)
+    return address
 
 
 def show_text(key: str, lead: str, *markdown: str) -> None:
@@ -95,11 +104,11 @@ def show_stored_bootstrap(draws: int) -> None:
     artifacts.create_progress_artifact(100, description=f"Bootstrap: {draws:,} stored draws")
 
 
-def _log_findings(run: Run, story: Sequence[str], address: str | None) -> None:
+def _log_findings(run: Run, story: Sequence[str]) -> None:
     log = get_run_logger()
     for text in summary.warnings(run.manifest):
         log.warning("%s", text)
-    for text in (*story, f"Report: {address or run.folder / REPORT}"):
+    for text in story:
         log.info("%s", text)
 
 
