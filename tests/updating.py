@@ -1,6 +1,5 @@
 """Updates as the engine makes them, without Prefect, and what they leave in a store."""
 
-import os
 from dataclasses import dataclass, field
 from uuid import uuid4
 
@@ -42,7 +41,7 @@ def cut(vintage):
 
 
 def quicken(monkeypatch):
-    """Drawing, and reading the same files again, would be nearly all of a test's time."""
+    """Writing reports, and reading the same files again, would be nearly all of a test's time."""
     levels, known = preparing.levels, {}
 
     def remembered(inputs, settings, vintages):
@@ -52,9 +51,7 @@ def quicken(monkeypatch):
         return known[key]
 
     monkeypatch.setattr(preparing, "levels", remembered)
-    monkeypatch.setattr(folders, "figure_files", lambda *_, **__: {"network.png": b"a picture"})
     monkeypatch.setattr(folders, "render_report", lambda *_, **__: str(uuid4()))
-    monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
 def analysed(inputs, settings, vintages):

@@ -1,6 +1,20 @@
 import pandas as pd
 import pytest
+from pictures import pictures
 from publishers import Publisher, shocks
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_pictures():
+    """This process draws nothing, unless a test asks for `drawing`."""
+    with pictures(drawn=False):
+        yield
+
+
+@pytest.fixture
+def drawing():
+    with pictures(drawn=True):
+        yield
 
 
 @pytest.fixture

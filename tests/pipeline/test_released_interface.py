@@ -92,7 +92,7 @@ def test_every_command_and_function_still_gives_its_keys_and_columns(
 
 
 @pytest.mark.filterwarnings("ignore:.*fallback")
-def test_a_script_written_for_the_first_release(tmp_path):
+def test_a_script_written_for_the_first_release(tmp_path, drawing):
     from ngc_engine import InputError, Network, NgcflowError, discover
 
     frame = pd.DataFrame(shocks(200, 4), columns=["oil", "cpi", "jobs", "pay"])
