@@ -129,7 +129,7 @@ def seasonal_floor(ours: Installation, settings: Settings) -> None:
     nominal = uk.nominal_prices(registry.fetch(settings, vintages).inputs, settings, vintages)
     jobs, before = uk.seasonal_jobs(nominal, settings), _seconds_of_children()
     with ThreadPoolExecutor(usable_cores()) as threads:
-        list(threads.map(seasonal.adjust, jobs))
+        list(threads.map(seasonal.seasonal_adjustment, jobs))
     alone = _seconds_of_children() - before
     print(
         f"UK districts, first run: {seconds:.0f} s. X-13 itself takes {alone:.0f} s of CPU for the "

@@ -7,13 +7,9 @@ client then asks again; a browser or a script does not.
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, MutableMapping
 from dataclasses import dataclass
-from typing import Any
 
-Message = MutableMapping[str, Any]
-Receive = Callable[[], Awaitable[Message]]
-Send = Callable[[Message], Awaitable[None]]
+from starlette.types import ASGIApp, Message, Receive, Send
 
 _PATIENCE_SECONDS = 30  # within the minute that Prefect's client waits
 _LONGEST_PAUSE = 0.5
@@ -23,7 +19,7 @@ _LONGEST_PAUSE = 0.5
 class RetryWhenBusy:
     """ASGI middleware."""
 
-    app: Callable[[Message, Receive, Send], Awaitable[None]]
+    app: ASGIApp
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":

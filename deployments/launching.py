@@ -109,8 +109,8 @@ def _copy_if_sound(template: Path, database: Path) -> bool:
     with suppress(OSError, sqlite3.Error):
         shutil.copyfile(template, database)
         with closing(sqlite3.connect(database)) as connection:
-            connection.execute("SELECT * FROM flow_run")
-            if connection.execute("PRAGMA quick_check").fetchone() == ("ok",):
+            has_tables = connection.execute("SELECT 1 FROM sqlite_master").fetchone()
+            if has_tables and connection.execute("PRAGMA quick_check").fetchone() == ("ok",):
                 return True
     database.unlink(missing_ok=True)
     return False

@@ -19,6 +19,7 @@ from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, UnreachableError
 from ngc_engine.store.files import writing_to
 from ngcflow.deployments.launching import STOP_SECONDS, Launched, Temporary, launched
+from ngcflow.tasks.prefect_internals import finish_sending
 
 _START_SECONDS = 180
 
@@ -55,7 +56,8 @@ def lasting_server(port: int) -> Iterator[str]:
         "PREFECT_SERVER_MEMO_STORE_PATH": str(folder / "memo_store.toml"),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),  # the install may be read-only
         "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "ngcflow.deployments.leases",
+        # It crashes a starved run that renews its lease late. The service sees its runs die anyway.
+        "PREFECT_SERVER_SERVICES_REPOSSESSOR_ENABLED": "false",
         # Without this, any page open in the operator's browser could start runs.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
     }
@@ -109,16 +111,7 @@ def using_server(address: str) -> Iterator[None]:
         with temporary_settings({PREFECT_API_URL: address}):
             yield
     finally:
-        _finish_sending()
+        finish_sending(STOP_SECONDS)
         for name, value in before.items():
             os.environ.pop(name, None)
             os.environ.update({name: value} if value else {})
-
-
-def _finish_sending() -> None:
-    """Prefect would otherwise do this at exit, and retry against a server that has gone."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    EventsWorker.drain_all(timeout=STOP_SECONDS)
-    APILogWorker.drain_all(timeout=STOP_SECONDS)

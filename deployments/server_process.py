@@ -9,8 +9,6 @@ import socket
 import sys
 import threading
 
-_USED = ("", "/admin", "/artifacts", "/csrf-token", "/flow_runs", "/flows")
-
 
 def main(port: int, kind: str) -> None:
     """`kind` is lasting (UI and schedules), recording (neither), or temporary (no events either).
@@ -25,15 +23,14 @@ def main(port: int, kind: str) -> None:
 
     gc.disable()  # the imports make many objects, and no garbage
     import uvicorn
-    from prefect.server.api import server as prefect_server
+    from prefect.server.api.server import create_app
 
     from ngcflow.deployments.busy import RetryWhenBusy
+    from ngcflow.tasks.prefect_internals import put_used_routes_first
 
     if kind == "temporary":
-        # FastAPI builds each router that a request passes, so those that a run needs go first.
-        routers = sorted(prefect_server.API_ROUTERS, key=lambda each: each.prefix not in _USED)
-        vars(prefect_server)["API_ROUTERS"] = tuple(routers)
-    app = prefect_server.create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary")
+        put_used_routes_first()
+    app = create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary")
     gc.freeze()
     gc.enable()
     config = uvicorn.Config(RetryWhenBusy(app), log_level="error", timeout_graceful_shutdown=3)

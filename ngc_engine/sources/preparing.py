@@ -4,8 +4,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from ngc_engine.arrays import Floats
-from ngc_engine.panel.adjusting.seasonal import SeasonalJob, adjust
+from ngc_engine.panel.adjusting.seasonal import seasonal_adjustment
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Selection, Settings
@@ -85,7 +84,3 @@ def _shaping(settings: Settings) -> Settings:
 
 def prepare_panel(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
     return _PREPARERS.get(settings.source, table).prepare(inputs, settings, vintages)
-
-
-def seasonal_adjustment(job: SeasonalJob) -> Floats:
-    return adjust(job)

@@ -14,7 +14,7 @@ from ngc_engine.steps import Ref, Steps, Value
 from ngc_engine.store.files import content_key
 from ngc_engine.store.intermediates import Stored, find_intact, save
 from ngc_engine.store.provenance import RawFile
-from ngc_engine.store.versions import code_version
+from ngc_engine.store.versions import step_version
 from ngc_engine.store.vintages import Vintages
 
 
@@ -22,7 +22,9 @@ def through_cache(
     step: Callable[..., Value], arguments: tuple[Any, ...], cache: Path
 ) -> tuple[Stored[Value], bool]:
     """A reference to step(*arguments), and whether it was already there."""
-    key = content_key(step.__module__, step.__name__, _described(arguments), code_version())
+    # A step may also call the methods of what it is given.
+    modules = frozenset(getattr(each, "__module__", "") for each in (step, save, *arguments))
+    key = content_key(step.__module__, step.__name__, _described(arguments), step_version(modules))
     path, kind = cache / step.__name__ / key, get_type_hints(step)["return"]
     if stored := find_intact(path, kind):
         return stored, True

@@ -10,7 +10,7 @@ from publishers import AREAS, CPI_PATH, HTML, cpi_file, cpi_index, hpi_file, hpi
 
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
 from ngc_engine.panel.adjusting import seasonal
-from ngc_engine.panel.adjusting.seasonal import SeasonalJob, adjust, installed_x13
+from ngc_engine.panel.adjusting.seasonal import SeasonalJob, installed_x13, seasonal_adjustment
 from ngc_engine.settings import Selection
 from ngc_engine.sources import registry
 from ngc_engine.sources.uk import cpi as ons_cpi
@@ -235,7 +235,7 @@ def test_adjustment_removes_the_planted_season(data, files, method, label):
 
 def test_periodic_stl_recovers_an_exact_pattern():
     trend, pattern = 100 * 1.01 ** np.arange(96), np.exp(0.1 * np.sin(np.arange(96) * np.pi / 6))
-    adjusted = adjust(SeasonalJob("a", "stl", "2004-01", trend * pattern))
+    adjusted = seasonal_adjustment(SeasonalJob("a", "stl", "2004-01", trend * pattern))
     np.testing.assert_allclose(adjusted, trend, rtol=2e-3)
 
 
@@ -254,7 +254,7 @@ def test_without_x13_the_substitute_is_named_and_cached_apart(data, files, monke
 def test_an_x13_failure_names_the_series_and_quotes_the_program():
     too_short = SeasonalJob("Fife", "x13", "2004-01", PRICES.iloc[:20, 0].to_numpy())
     with pytest.raises(InputError, match=r"adjust Fife: .*3 complete years.*--seasonal stl"):
-        adjust(too_short)
+        seasonal_adjustment(too_short)
 
 
 @needs_x13
@@ -268,7 +268,7 @@ def test_an_x13_that_hangs_or_cannot_start(monkeypatch, failure, message):
 
     monkeypatch.setattr(seasonal.subprocess, "run", run)
     with pytest.raises(InputError, match=message):
-        adjust(SeasonalJob("Fife", "x13", "2004-01", PRICES.iloc[:, 0].to_numpy()))
+        seasonal_adjustment(SeasonalJob("Fife", "x13", "2004-01", PRICES.iloc[:, 0].to_numpy()))
 
 
 @needs_x13
@@ -284,7 +284,7 @@ def test_x13_in_threads_matches_the_reference_on_published_data(data, real_data)
     assert {job.name for job in jobs} == set(expected) - {"Date", "East Renfrewshire"}
     few = [job for job in jobs if job.name in ("the CPI", "Clackmannanshire", "East Ayrshire")]
     with ThreadPoolExecutor(3) as pool:
-        for job, adjusted in zip(few, pool.map(adjust, few), strict=True):
+        for job, adjusted in zip(few, pool.map(seasonal_adjustment, few), strict=True):
             np.testing.assert_allclose(adjusted, expected[job.name], rtol=1e-5)
 
 

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import urllib.request
 from contextlib import contextmanager, nullcontext
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -49,22 +49,43 @@ def test_a_request_is_made_again_while_the_database_is_busy(monkeypatch, patienc
     assert (reply.status_code, reply.text, bodies) == (status, str(status), [b"a run"] * calls)
 
 
-def test_the_services_leases_outlast_an_hour_without_renewal(server, monkeypatch):
+@pytest.fixture
+def variables_of_the_service(server, monkeypatch):
     @contextmanager
     def settings_only(port, kind, variables, *_):
-        yield SimpleNamespace(address=variables["PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE"])
+        yield SimpleNamespace(address=variables)
 
-    async def lease_ends(storage):
-        lease = await storage.create_lease([], timedelta(minutes=5))
-        first = lease.expiration
-        await storage.renew_lease(lease.id, timedelta(minutes=5))
-        return first, (await storage.read_lease(lease.id)).expiration
+    def variables():
+        with server.lasting_server(4200) as given:
+            return given
 
     monkeypatch.setattr(server, "launched", settings_only)
     monkeypatch.setattr(server, "_when_started", nullcontext)
-    with server.lasting_server(4200) as module:
-        ends = asyncio.run(lease_ends(import_module(module).ConcurrencyLeaseStorage()))
-    assert min(ends) > datetime.now(UTC) + timedelta(hours=1)
+    return variables
+
+
+def test_the_services_leases_outlast_an_hour_without_renewal(variables_of_the_service, monkeypatch):
+    from prefect.server.concurrency.lease_storage import get_concurrency_lease_storage
+    from prefect.settings import Settings
+
+    async def renewed_late(storage):
+        lease = await storage.create_lease([], timedelta(hours=-1))
+        return await storage.renew_lease(lease.id, timedelta(minutes=5))
+
+    for name, value in variables_of_the_service().items():
+        monkeypatch.setenv(name, value)
+    assert not Settings().server.services.repossessor.enabled
+    assert asyncio.run(renewed_late(get_concurrency_lease_storage()))
+
+
+def test_a_prefect_without_the_internals_that_we_use_is_no_failure(server, monkeypatch):
+    from ngcflow.tasks import prefect_internals
+
+    asked = []
+    monkeypatch.setattr(prefect_internals, "import_module", lambda name: asked.append(name) or os)
+    prefect_internals.put_used_routes_first()
+    prefect_internals.finish_sending(1)
+    assert len(asked) == 3
 
 
 def test_a_log_shows_progress_while_the_command_runs(ngcflow, publisher, tmp_path):

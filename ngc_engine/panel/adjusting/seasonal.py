@@ -69,7 +69,7 @@ def installed_x13() -> Program | None:
     return None
 
 
-def adjust(job: SeasonalJob) -> Floats:
+def seasonal_adjustment(job: SeasonalJob) -> Floats:
     """The series without its seasonal pattern. Safe to call from several threads."""
     return _seats(job) if job.method == "x13" else _periodic_stl(job.values)
 
