@@ -20,6 +20,7 @@ class Sample:
     controls: Floats  # (periods, C)
     kept: Flags  # false in a skipped period, whose values are never used
     longest_history: int = 13  # the most own lags worth trying at this frequency
+    frequency: str = "undated"
 
     @classmethod
     def of(cls, values: Floats) -> "Sample":

@@ -67,6 +67,7 @@ def sample_of(stored: Ref[Panel], method: Method) -> Sample:
         np.ascontiguousarray(values[:, is_control]),
         ~_skipped(panel, *method.skip),
         _LONGEST_HISTORY.get(frequency, Sample.longest_history),
+        frequency,
     )
 
 
