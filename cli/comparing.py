@@ -7,7 +7,7 @@ import typer
 from ngc_engine.network.change import Change
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
-from ngcflow.cli.forecasts import attached_record, print_section
+from ngcflow.cli.analyses import attached_record, print_section
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.run import run_record

@@ -13,7 +13,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.settings import Settings
 from ngcflow.flows.analysis import network_flow
 from ngcflow.flows.configuration import MONTHLY_SOURCES, read_configuration
-from ngcflow.flows.forecasts import forecast_flow, spillovers_flow
+from ngcflow.flows.forecasts import FLOWS
 from ngcflow.flows.history import history_flow
 from ngcflow.flows.quick import quick_flow
 from ngcflow.flows.rerun import rerun_flow
@@ -45,8 +45,7 @@ def deployments(config: str | None) -> list[RunnerDeployment]:
         _deployment(network_flow, "run", settings | execution),
         _deployment(rerun_flow, "rerun", {"execution": execution["execution"] | {"out": None}}),
         _deployment(history_flow, "history", settings | execution),
-        _deployment(forecast_flow, "forecast", execution),
-        _deployment(spillovers_flow, "spillovers", execution),
+        *(_deployment(flow, name, execution) for name, flow in FLOWS.items()),
     ]
 
 

@@ -8,10 +8,10 @@ from typing import Any, Literal, get_args
 
 from pydantic import Field
 
+from ngc_engine.analyses import ANALYSES, Analysis
 from ngc_engine.environment import expanded, store_home
 from ngc_engine.errors import InputError
-from ngc_engine.settings import ForecastOptions, Frozen, Settings, SpilloverOptions, validated
-from ngc_engine.settings.base import Model
+from ngc_engine.settings import Frozen, Settings, validated
 from ngcflow.tasks.execution import Execution
 
 MonthlySource = Literal["fred-md", "fred-qd", "uk-hpi"]
@@ -32,19 +32,11 @@ class _Retrying(Frozen):
 
 
 @dataclass(frozen=True)
-class Additions:
-    """What is attached to each month's run."""
-
-    forecast: ForecastOptions | None
-    spillovers: SpilloverOptions | None
-
-
-@dataclass(frozen=True)
 class Configuration:
     execution: Execution
     gap_attempts: int
     settings: dict[MonthlySource, Settings]
-    additions: dict[MonthlySource, Additions]
+    analyses: dict[MonthlySource, dict[Analysis, Frozen]]  # with options, for each month's run
     schedules: dict[MonthlySource, str]  # cron, in UTC; also the sources that update by default
 
 
@@ -88,26 +80,23 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
     if execution.out:  # a service's working folder is not one that its operator thinks of
         out = folder / expanded(execution.out)
         execution = execution.model_copy(update={"out": str(out)})
-    settings, additions = {}, {}
+    settings, analyses = {}, {}
     for source in MONTHLY_SOURCES:
         values = _as_fields(tables["all"]) | _as_fields(tables[source])
-        additions[source] = Additions(
-            _addition(ForecastOptions, "forecast", values.pop("forecast", False)),
-            _addition(SpilloverOptions, "spillovers", values.pop("spillovers", False)),
-        )
+        asked = {analysis: values.pop(analysis.name, False) for analysis in ANALYSES}
+        analyses[source] = {a: _options(a, line) for a, line in asked.items() if line is not False}
         settings[source] = _settings(source, values)
     schedules = _schedules(tables["schedules"])
-    return Configuration(execution, retrying.gap_attempts, settings, additions, schedules)
+    return Configuration(execution, retrying.gap_attempts, settings, analyses, schedules)
 
 
-def _addition(model: type[Model], name: str, value: object) -> Model | None:
-    if isinstance(value, dict):
-        return validated(model, _as_fields(value))
-    if not isinstance(value, bool):
+def _options(analysis: Analysis, line: object) -> Frozen:
+    if line is not True and not isinstance(line, dict):
         raise InputError(
-            f"{name} cannot be {value!r}. Give true, false, or options as {{ horizon = 3 }}."
+            f"{analysis.name} cannot be {line!r}. Give true, false, or options in braces, as "
+            f"{{ {next(iter(analysis.options.model_fields))} = ... }}."
         )
-    return model() if value else None
+    return validated(analysis.options, _as_fields(line) if isinstance(line, dict) else {})
 
 
 def _as_fields(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The scheduled job: publish every vintage that has appeared, been repaired or been re-issued."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from prefect import flow
 from prefect.states import Failed
 
 from ngc_engine import months
+from ngc_engine.analyses import Analysis
 from ngc_engine.errors import InputError, NgcflowError
 from ngc_engine.phrases import counted
 from ngc_engine.runs.release_checks import Finding
@@ -21,9 +22,9 @@ from ngc_engine.store.provenance import Fetched
 from ngc_engine.updates.plan import Request, Update
 from ngc_engine.updates.remedies import Remedies
 from ngc_engine.updates.updating import Updater
-from ngcflow.flows.configuration import Additions, MonthlySource, read_configuration
+from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.estimation import analyse
-from ngcflow.flows.forecasts import forecast_flow, spillovers_flow
+from ngcflow.flows.forecasts import attach_analysis
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import fetch_release, restore
@@ -78,7 +79,7 @@ def update_flow(
         remedies = Remedies(source, config, out)
         request = Request(remedies, configuration.gap_attempts, named, accept, dismiss)
         settings = configuration.settings[source]
-        tasks = _Tasks(workspace, execution, configuration.additions[source])
+        tasks = _Tasks(workspace, execution, configuration.analyses[source])
         updates.append(update := Updater(Series(workspace, source), settings, request, tasks).run())
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
         show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
@@ -92,7 +93,7 @@ def update_flow(
 class _Tasks:
     workspace: Workspace
     execution: Execution
-    wanted: Additions
+    wanted: dict[Analysis, Frozen]
 
     def fetch(self, settings: Settings, *, stored: bool) -> Fetched:
         return fetch_release(settings, self.workspace.vintages, stored)
@@ -114,20 +115,17 @@ class _Tasks:
         report_progress(label, 1, 1)
         return run
 
-    def additions(self) -> Iterator[Callable[[Run], object]]:
-        if self.wanted.forecast:
-            yield partial(self._add, "forecast", forecast_flow.fn, self.wanted.forecast)
-        if self.wanted.spillovers:
-            yield partial(self._add, "spillovers", spillovers_flow.fn, self.wanted.spillovers)
+    def analyses(self) -> list[Callable[[Run], object]]:
+        return [partial(self._attach, analysis) for analysis in self.wanted]
 
-    def _add(self, command: str, work: Callable[..., object], options: Frozen, run: Run) -> None:
+    def _attach(self, analysis: Analysis, run: Run) -> None:
         try:
-            work(str(run.folder), options, self.execution)
+            attach_analysis(analysis, str(run.folder), self.wanted[analysis], self.execution)
         except InputError as failure:
             raise InputError(
-                f"Vintage {run.manifest.vintage} is published without its {command}. {failure} "
-                f"Correct ngcflow.toml, and for this month run: ngcflow {command} "
-                f"{run.manifest.run_id}"
+                f"Vintage {run.manifest.vintage} is published without its {analysis.name}. "
+                f"{failure} Correct ngcflow.toml, and for this month run: "
+                f"ngcflow {analysis.name} {run.manifest.run_id}"
             ) from None
 
     def announce_published(self, run: Run) -> None:

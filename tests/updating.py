@@ -109,7 +109,7 @@ class Updates:
         folder = self.site.root / "fred-md" / made.manifest.run_id
         return write_run(folder, made.manifest, made.network, made.panel)
 
-    def additions(self):
+    def analyses(self):
         return []
 
     def announce_published(self, run):

@@ -1,1 +1,34 @@
-"""What can be computed from a published run, and attached to it."""
+"""Analyses of a published run. Each has options, and gives files and a section of its report.
+
+The commands, the deployments and the monthly update all loop over `ANALYSES`.
+"""
+
+from dataclasses import dataclass
+
+from ngc_engine.settings import ForecastOptions, Frozen, SpilloverOptions
+
+
+@dataclass(frozen=True)
+class Analysis:
+    name: str  # of its command, flow, deployment, line in ngcflow.toml and files
+    purpose: str
+    options: type[Frozen]
+    # The function (steps, subject, options) -> (section, files). It is named and not imported, so
+    # that the command line starts without pandas.
+    section: str
+
+
+ANALYSES = (
+    Analysis(
+        "forecast",
+        "Forecast a run's series, and say for which the network beats their own history.",
+        ForecastOptions,
+        "ngc_engine.analyses.forecast.section:section_of",
+    ),
+    Analysis(
+        "spillovers",
+        "Estimate which of a run's series send shocks to which, after Diebold and Yilmaz.",
+        SpilloverOptions,
+        "ngc_engine.analyses.spillovers.section:section_of",
+    ),
+)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.analyses.spillovers.graph import Connectedness
+from ngc_engine.analyses.spillovers.graph import SpilloverModel
 from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult
 from ngc_engine.analyses.spillovers.verdict import CAVEAT, finding, leaders, model_of
 from ngc_engine.api.inputs import texts, to_panel
@@ -38,7 +38,7 @@ class Spillovers(SpilloverResult):
         options, notes: the settings used, and what to know about the result.
     """
 
-    _model: Connectedness
+    _model: SpilloverModel
     _labels: Labels
 
     def rolling(self, window: int | None = None, step: int = 1) -> "pd.Series[float]":
@@ -121,5 +121,5 @@ def spillovers(
     method = validated(Method, {"lags": lags, "max_lags": max_lags, **lists})
     asked = {"horizon": horizon, "identification": identification, "estimator": estimator}
     options, panel = validated(SpilloverOptions, asked), to_panel(frame, method, groups)
-    model = Connectedness.of(Steps(), Held(panel), method, options)
+    model = SpilloverModel.of(Steps(), Held(panel), method, options)
     return Spillovers(**vars(model.whole()), _model=model, _labels=Labels(frame, panel))

@@ -32,7 +32,7 @@ class Work(Protocol):
 
     def publish(self, inputs: Inputs, settings: Settings) -> Run: ...
 
-    def additions(self) -> Iterable[Callable[[Run], object]]:
+    def analyses(self) -> Iterable[Callable[[Run], object]]:
         """Each attaches a section to a month's run."""
 
     def announce_published(self, run: Run) -> None: ...

@@ -30,24 +30,24 @@ class Updater:
     def __init__(self, series: Series, settings: Settings, request: Request, work: Work) -> None:
         self._series, self._settings, self._request, self._work = series, settings, request, work
         self._site, self._record = series.workspace.site, Update(series.source)
-        self._setbacks = Failures(series, request, self._record)
+        self._failures = Failures(series, request, self._record)
         self._newest: str | None = None  # at the publisher
 
     def run(self) -> Update:
         request, record = self._request, self._record
-        with self._setbacks.reported():
+        with self._failures.reported():
             head = self._resume()
             if request.vintage is None:
                 self._catch_up(head)
             elif request.dismiss:
-                self._setbacks.dismiss(request.vintage)
+                self._failures.dismiss(request.vintage)
             else:
                 self._attempt(request.vintage, None)
                 if not (record.published or record.failures):
                     record.notices.append(f"Vintage {request.vintage} is published already.")
-        with self._setbacks.reported():
+        with self._failures.reported():
             self._conclude()
-        self._setbacks.remember_outcome()
+        self._failures.remember_outcome()
         return record
 
     def _resume(self) -> Run | None:
@@ -64,7 +64,7 @@ class Updater:
         self._settings, kept = continued(self._settings, head.manifest.settings)
         notices += kept
         if faulty := head.faulty_files():
-            with self._setbacks.reported():
+            with self._failures.reported():
                 notices += self._work.restore(head.manifest.inputs)
                 self._publish(head.manifest.inputs, head.manifest.settings)
                 notices.append(repair_notice(faulty))
@@ -73,7 +73,7 @@ class Updater:
     def _catch_up(self, head: Run | None) -> None:
         offer, notices = self._ask_for_newest(), self._record.notices
         for vintage in self._due():
-            with self._setbacks.reported():
+            with self._failures.reported():
                 self._attempt(vintage, offer if vintage == self._newest else None)
         if not (head and self._newest and self._newest <= head.manifest.vintage):
             return
@@ -107,18 +107,18 @@ class Updater:
 
     def _attempt(self, vintage: str, offer: Offer) -> None:
         settings = self._settings.model_copy(update={"vintage": vintage})
-        admission = ReleaseGate(self._series, self._request, self._work, settings)
+        gate = ReleaseGate(self._series, self._request, self._work, settings)
         is_offline = not (self._newest or self._request.vintage)
         try:
-            if fetched := admission.of_store() if is_offline else admission.of_publisher(offer):
+            if fetched := gate.of_store() if is_offline else gate.of_publisher(offer):
                 self._record.notices += fetched.notices
                 self._publish(fetched.inputs, settings)
             else:
-                self._setbacks.note(vintage, None)
+                self._failures.note(vintage, None)
         except StoreError:
             raise  # the disk's fault, not the month's
         except Exception as failure:
-            self._setbacks.of_month(vintage, failure, self._newest)
+            self._failures.of_month(vintage, failure, self._newest)
 
     def _publish(self, inputs: Inputs, settings: Settings) -> None:
         manifest = self._work.publish(inputs, settings).manifest
@@ -128,13 +128,13 @@ class Updater:
 
     def _settle(self, vintage: str) -> None:
         series = self._series
-        with self._setbacks.reported():
+        with self._failures.reported():
             if run := series.run(vintage):
                 if previous := series.before(vintage):
                     run = record_change(run, previous)
-                for add in self._work.additions():
-                    with self._setbacks.reported():  # the network is published without it
-                        add(run)
+                for attach in self._work.analyses():
+                    with self._failures.reported():  # the network is published without it
+                        attach(run)
                 if following := series.after(vintage):
                     record_change(following, run)
                 else:
@@ -149,6 +149,6 @@ class Updater:
         # Opened again, as a later month's work may have changed an earlier one's diff.
         vintages = sorted({run.manifest.vintage for run in record.published})
         record.published = [run for run in map(series.run, vintages) if run]
-        self._setbacks.list_the_rest()
-        if series.head() and not self._setbacks.disk_refused:
+        self._failures.list_the_rest()
+        if series.head() and not self._failures.disk_refused:
             refresh_index(self._site, series.source)

@@ -1,35 +1,36 @@
 """The files and the report's section of a forecast, and those of a history in real time."""
 
-import json
-from collections.abc import Mapping
 from functools import partial
 from typing import cast
 
 import pandas as pd
 
 from ngc_engine.analyses.forecast.figures import draw_forecasts, draw_scores
+from ngc_engine.analyses.forecast.graph import Origin, forecasts_of
 from ngc_engine.analyses.forecast.real_time import RealTime
 from ngc_engine.analyses.forecast.result import ForecastResult, renamed
 from ngc_engine.analyses.forecast.scoring import ranked
 from ngc_engine.analyses.forecast.verdict import finding, on_average
+from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.report.figures.charts import as_png
 from ngc_engine.report.section import Picture, Rows, Section
-from ngc_engine.settings import Frozen
-from ngc_engine.store.versions import software_versions
+from ngc_engine.settings import ForecastOptions
+from ngc_engine.steps import Steps
 from ngc_engine.tables.frequency import Frequency, period_labels
 
 _ROWS = 15
 _SCORES = "RMSE with the network over RMSE from own history alone."
 
 
-def forecast_section(
-    result: ForecastResult, frequency: str, words: Mapping[str, str]
+def section_of(
+    steps: Steps, subject: Subject, options: ForecastOptions
 ) -> tuple[Section, dict[str, bytes]]:
-    """The names of the files never vary, so that a later forecast replaces all of this one.
-
-    The files keep the series' names, and what is read has their `words`.
-    """
+    """The names of the files never vary, so that a later forecast replaces all of this one."""
+    manifest = subject.run.manifest
+    origin = Origin(manifest.inputs, manifest.settings, subject.vintages)
+    result = forecasts_of(steps, subject.panel, manifest.settings, options, origin)
+    frequency, words = manifest.preparation.frequency, subject.words
     backtest = _backtest(result, period_labels(result.backtest.index, cast(Frequency, frequency)))
     files = {
         "forecast.csv": csv_bytes(result.table),
@@ -88,12 +89,6 @@ def real_time_section(result: RealTime) -> tuple[Section, dict[str, bytes]]:
         tables=(_best_scores(scores, result.q),),
     )
     return section, files
-
-
-def record(options: Frozen, **figures: object) -> bytes:
-    """What was asked, what came of it, and by which software."""
-    content = {"settings": options.model_dump(mode="json"), **figures}
-    return json.dumps(content | {"versions": software_versions()}, indent=2).encode()
 
 
 def _backtest(result: ForecastResult, labels: list[str]) -> pd.DataFrame:

@@ -29,7 +29,7 @@ _NOTABLE_FLOOR = 5  # percent
 
 
 @dataclass(frozen=True)
-class Connectedness:
+class SpilloverModel:
     """One VAR's settings, for the whole sample and for its windows."""
 
     steps: Steps
@@ -44,7 +44,7 @@ class Connectedness:
     @one_blas_thread()
     def of(
         cls, steps: Steps, panel: Ref[Panel], method: Method, options: SpilloverOptions
-    ) -> "Connectedness":
+    ) -> "SpilloverModel":
         method = only(method, "lags", "max_lags", "controls", "skip")
         method = method.model_copy(update={"lags": options.lags or method.lags})
         sample, names = sampled(steps, panel, method)

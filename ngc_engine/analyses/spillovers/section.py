@@ -1,28 +1,34 @@
 """The files and the report's section of a table of spillovers."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import cast
 
 import pandas as pd
 
-from ngc_engine.analyses.forecast.section import record
 from ngc_engine.analyses.spillovers import figures
-from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult, renamed
+from ngc_engine.analyses.spillovers.graph import SpilloverModel
+from ngc_engine.analyses.spillovers.result import renamed
 from ngc_engine.analyses.spillovers.verdict import CAVEAT, finding, leaders, model_of
+from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.report.figures.charts import Drawing, as_png
 from ngc_engine.report.section import Picture, Rows, Section
+from ngc_engine.settings import SpilloverOptions
+from ngc_engine.steps import Steps
 from ngc_engine.tables.frequency import Frequency, period_labels
 
 _EXTREMES = 8
 _MOST_RESPONSES = 100_000  # past this the file holds only the shock that is drawn
 
 
-def spillover_section(
-    result: SpilloverResult, rolling: Rolling, frequency: str, words: Mapping[str, str]
+def section_of(
+    steps: Steps, subject: Subject, options: SpilloverOptions
 ) -> tuple[Section, dict[str, bytes]]:
     """The names of the files never vary, so that a later table replaces all of this one."""
+    manifest, words = subject.run.manifest, subject.words
+    options = options.model_copy(update={"lags": options.lags or manifest.findings.lags})
+    model = SpilloverModel.of(steps, subject.panel, manifest.settings, options)
+    result, rolling = model.whole(), model.rolling(options.window, options.step)
     shock = result.options.shock or str(result.nodes["net"].idxmax())
     shown = renamed(result, words)
     drawings: dict[str, tuple[Drawing, str]] = {
@@ -47,7 +53,7 @@ def spillover_section(
     if responses.size > _MOST_RESPONSES:
         responses = responses[[shock]]
         notes.append(f"The file of responses holds only those to {shock}. Choose with --shock.")
-    ends = period_labels(rolling.table.index, cast(Frequency, frequency))
+    ends = period_labels(rolling.table.index, cast(Frequency, manifest.preparation.frequency))
     tables = {
         "spillovers.csv": result.table,
         "spillovers_nodes.csv": result.nodes,
