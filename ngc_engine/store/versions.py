@@ -2,12 +2,13 @@
 
 import hashlib
 import platform
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+
+from ngc_engine.imports import imported_files
 
 _NUMERICAL = (
     *("llvmlite", "numba", "numpy", "pandas", "pyarrow", "python-calamine", "scikit-learn"),
@@ -15,8 +16,6 @@ _NUMERICAL = (
 )
 _RECORDED = ("ngcflow", *_NUMERICAL, "matplotlib", "prefect")
 _LIBRARY = Path(__file__).parents[1]
-# Parsing every module would take longer than most steps.
-_IMPORT = re.compile(r"^ *from (ngc_engine\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
@@ -31,31 +30,7 @@ def code_version() -> str:
 @cache
 def step_version(modules: frozenset[str]) -> str:
     """Hash only these modules of the library and all that they import from it."""
-    return _hashed(imported_files(modules))
-
-
-def imported_files(modules: Iterable[str]) -> set[Path]:
-    waiting, found = [path for name in modules if (path := _file(name))], set()
-    while waiting:
-        if (path := waiting.pop()) not in found:
-            found.add(path)
-            waiting += _imports(path)
-    return found
-
-
-@cache
-def _imports(path: Path) -> list[Path]:
-    lines = _IMPORT.findall(path.read_text("utf-8"))
-    named = [(home, name) for home, names in lines for name in re.findall(r"(\w+)[\w ]*", names)]
-    return [file for home, name in named if (file := _file(f"{home}.{name}") or _file(home))]
-
-
-@cache
-def _file(module: str) -> Path | None:
-    package, *parts = module.split(".")
-    path = _LIBRARY.joinpath(*parts)
-    files = (path.with_suffix(".py"), path / "__init__.py") if package == _LIBRARY.name else ()
-    return next(filter(Path.is_file, files), None)
+    return _hashed(imported_files(_LIBRARY, modules))
 
 
 def _hashed(code: Iterable[Path]) -> str:

@@ -40,7 +40,9 @@ def call(package, **variables):
 
 
 def test_a_kernel_is_compiled_once_and_again_when_a_routine_in_another_file_changes(package):
-    assert [call(package), call(package)] == ["2 compiled", "2 cached"]
+    assert call(package) == "2 compiled"
+    (package / "unrelated.py").write_text(HELPER.format(3))
+    assert call(package) == "2 cached"
     (package / "helper.py").write_text(HELPER.format(5))
     assert call(package) == "6 compiled"
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 import grimp
 import pytest
 
+from ngc_engine.imports import imported_files
 from ngc_engine.panel.adjusting.seasonal import seasonal_adjustment
 from ngc_engine.sources.preparing import prepare_panel
 from ngc_engine.store import versions
@@ -34,8 +35,12 @@ def library(tmp_path, monkeypatch):
 def test_every_import_that_a_parser_finds_is_followed():
     graph = grimp.build_graph("ngc_engine", cache_dir=None)
     for module in graph.modules:
+        found = imported_files(versions._LIBRARY, [module])
+        names = {
+            ".".join(f.relative_to(versions._LIBRARY.parent).with_suffix("").parts) for f in found
+        }
         expected = {module, *graph.find_upstream_modules(module)}
-        assert versions.imported_files([module]) == set(map(versions._file, expected)), module
+        assert {name.removesuffix(".__init__") for name in names} == expected, module
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Kernels are compiled once, and run without the GIL."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from ngc_engine.environment import store_home
+from ngc_engine.imports import imported_files
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,24 +31,25 @@ def kernel(function: Function) -> Function:
             numba.config.CACHE_DIR = folder
             with suppress(RuntimeError):
                 compiled = numba.njit(cache=True, **_OPTIONS)(function)
-                _expire_with_package(compiled)
+                _expire_with_imports(compiled, function.__module__)
                 return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = configured
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
-def _expire_with_package(compiled: Any) -> None:
+def _expire_with_imports(compiled: Any, module: str) -> None:
     """numba watches only a kernel's own file, yet routines from other files are compiled in."""
     with suppress(AttributeError):  # numba's internals; a test notices if they move
         index = compiled._cache._cache_file
         # The version is checked before the rest is unpickled, which may name modules now gone.
-        index._version = index._version, _compiled_sources_digest()
+        index._version = index._version, _compiled_sources_digest(module)
 
 
 @cache
-def _compiled_sources_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+def _compiled_sources_digest(module: str) -> str:
+    package = Path(next(iter(sys.modules[module.partition(".")[0]].__path__)))
+    sources = (path.read_bytes() for path in sorted(imported_files(package, [module])))
     compiled = (text for text in sources if b"@kernel" in text or b"@routine" in text)
     return hashlib.sha256(b"".join(compiled)).hexdigest()
 
