@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError
-from ngc_engine.panel.adjusting.transform import PERIODS_LOST, outliers, transformed, undefined
+from ngc_engine.panel.adjusting.transform import PERIODS_LOST, transformed, undefined
+from ngc_engine.panel.cleaning import cleaned
 from ngc_engine.panel.coding import coded
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell, Preparation
@@ -31,7 +32,7 @@ class Recipe:
     """What differs between sources."""
 
     periods: int | None = None  # the default window's length; None takes all
-    removes_outliers: bool = False
+    removes_outliers: bool = False  # or damps them, unless the settings say otherwise
     standardises: bool = False
     needs_codes: bool = False  # otherwise a series without one stays in levels
     checks_trends: bool = False  # for codes that the user chose
@@ -81,13 +82,10 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     levels, closed_days, suggestions = coded(levels, settings, recipe.checks_trends, recipe.periods)
     taken = cut(levels, settings, recipe)
     observed, window = taken.observed, taken.window
-    cleaned = observed
-    if _removes_outliers(settings, recipe):
-        # As officially, quartiles come from the whole history, though none after the window.
-        past = taken.history[observed.columns].iloc[: window.rows.stop]
-        cleaned = observed.mask(outliers(past.to_numpy())[window.rows])
-    frame, warnings = _filled(cleaned)
-    filled = _filled_cells(frame, cleaned, observed, levels.frequency)
+    past = taken.history[observed.columns].iloc[: window.rows.stop]
+    treated, episodes = cleaned(observed, past, _treatment(settings, recipe), levels.frequency)
+    frame, warnings = _filled(treated)
+    filled = _filled_cells(frame, treated, observed, levels.frequency)
     warnings += trend_warnings({n: code for n, code in suggestions.items() if n in frame})
 
     means = frame.mean()
@@ -111,16 +109,18 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
             filled=filled,
             dropped_series=(*levels.dropped, *taken.sparse),
             trimmed_periods=(*closed_days, *window.trimmed),
+            episodes=episodes,
             notices=levels.notices,
             warnings=(*levels.warnings, *warnings),
         ),
     )
 
 
-def _removes_outliers(settings: Settings, recipe: Recipe) -> bool:
-    if settings.outliers == "auto":
-        return recipe.removes_outliers and not settings.follows_paper
-    return settings.outliers == "remove"
+def _treatment(settings: Settings, recipe: Recipe) -> str:
+    if settings.outliers != "auto":
+        return settings.outliers
+    is_cleaned = recipe.removes_outliers and not settings.follows_paper
+    return settings.auto_outliers if is_cleaned else "keep"
 
 
 def _check_defined(levels: Levels, codes: Mapping[str, int], rows: slice) -> None:
@@ -187,16 +187,19 @@ def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _filled_cells(
-    frame: pd.DataFrame, cleaned: pd.DataFrame, observed: pd.DataFrame, frequency: Frequency
+    frame: pd.DataFrame, treated: pd.DataFrame, observed: pd.DataFrame, frequency: Frequency
 ) -> tuple[FilledCell, ...]:
     names, labels = list(frame.columns), period_labels(frame.index, frequency)
-    values, absent = frame.to_numpy(), observed.isna().to_numpy()
+    values, published = frame.to_numpy(), observed.to_numpy()
+    absent, removed = np.isnan(published), treated.isna().to_numpy()
+    reasons = np.select([absent, removed], ["missing", "outlier"], "episode")
     return tuple(
         FilledCell(
             series=names[column],
             period=labels[row],
-            reason="missing" if absent[row, column] else "outlier",
+            reason=reasons[row, column].item(),
             value=values[row, column],
+            published=None if absent[row, column] else published[row, column],
         )
-        for column, row in np.argwhere(cleaned.isna().to_numpy().T)
+        for column, row in np.argwhere((treated.to_numpy() != published).T)
     )

@@ -11,8 +11,9 @@ from ngc_engine.tables.omission import Omission
 class FilledCell(Frozen):
     series: str
     period: str
-    reason: Literal["missing", "outlier"]
+    reason: Literal["missing", "outlier", "episode"]
     value: float  # what was put in, after transformation
+    published: float | None = None  # what it replaced; earlier formats did not record it
 
 
 class Preparation(Frozen):

@@ -2,15 +2,20 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.record import Preparation
 from ngc_engine.steps import Ref
 
 
+def undo_scaling(frame: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:
+    """Columns of a panel as transformed series, whose units mean something outside the one run."""
+    scales = [preparation.scales.get(name, 1.0) for name in frame.columns]
+    return frame * scales + [preparation.means.get(name, 0.0) for name in frame.columns]
+
+
 def unscaled(stored: Ref[Panel]) -> Panel:
-    """The transformed series, whose units mean something outside the one run."""
     panel = stored.load()
-    facts, names = panel.preparation, panel.frame.columns
-    scales = [facts.scales.get(name, 1.0) for name in names]
-    frame = panel.frame * scales + [facts.means.get(name, 0.0) for name in names]
-    plain = facts.model_copy(update={"scaling": "none", "means": {}, "scales": {}})
-    return replace(panel, frame=frame, preparation=plain)
+    plain = panel.preparation.model_copy(update={"scaling": "none", "means": {}, "scales": {}})
+    return replace(panel, frame=undo_scaling(panel.frame, panel.preparation), preparation=plain)

@@ -13,6 +13,7 @@ from ngc_engine.tables.advice import option
 from ngc_engine.tables.checks import as_floats, check_size, with_text_names
 
 _ROUNDING = 1e-12
+_WIDEST_UNITS = 280  # powers of ten; an effect is in one series' units over another's
 
 
 def estimable(
@@ -28,6 +29,7 @@ def estimable(
     _check_finite(frame)
     series = frame.loc[:, ~frame.columns.isin(controls)] if controls else frame
     _check_variation(series, lags, by_option)
+    _check_units(series)
     _check_copies(series, by_option)
     return frame
 
@@ -56,6 +58,15 @@ def _check_variation(frame: pd.DataFrame, lags: int, by_option: bool) -> None:
                 f"Series {listing(names)} is constant over the periods used, so it can neither "
                 f"predict nor be predicted. Drop it{_how(names, by_option)} or widen the window."
             )
+
+
+def _check_units(frame: pd.DataFrame) -> None:
+    powers = np.log10(np.ptp(frame.to_numpy(), axis=0))
+    if len(powers) and np.ptp(powers) > _WIDEST_UNITS:
+        raise InputError(
+            f"Series {frame.columns[powers.argmax()]} is about 1e{np.ptp(powers):.0f} times the "
+            f"size of {frame.columns[powers.argmin()]}, too far apart to compute with. Rescale one."
+        )
 
 
 def _check_copies(frame: pd.DataFrame, by_option: bool) -> None:

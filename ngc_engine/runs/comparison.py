@@ -9,6 +9,7 @@ import pandas as pd
 from ngc_engine.network.change import Change, EdgeChange, Revision
 from ngc_engine.network.links import link_changes, links_of
 from ngc_engine.network.result import Result
+from ngc_engine.panel.scaling import undo_scaling
 from ngc_engine.runs.identity import differing_choices
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.runs.run import Run
@@ -94,17 +95,15 @@ def _looked_up(network: Result, links: list[_Link]) -> dict[_Link, float]:
 
 
 def _observed(analysis: Analysis) -> pd.DataFrame:
-    """The transformed data by period label, without filled cells.
+    """The transformed data by period label, as published, with NaN for a gap.
 
     Centring and scaling are undone, or a moving window would pass for a revision of every value.
     """
     preparation, panel = analysis.manifest.preparation, analysis.panel
-    scales = [preparation.scales.get(name, 1.0) for name in panel.columns]
-    means = [preparation.means.get(name, 0.0) for name in panel.columns]
     labels = period_labels(panel.index, cast(Frequency, preparation.frequency))
-    values = pd.DataFrame(panel.to_numpy() * scales + means, index=labels, columns=panel.columns)
+    values = undo_scaling(panel, preparation).set_axis(labels)
     for cell in preparation.filled:
-        values.loc[cell.period, cell.series] = np.nan
+        values.loc[cell.period, cell.series] = np.nan if cell.published is None else cell.published
     return values
 
 

@@ -2,17 +2,39 @@
 
 import json
 
+from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import BASELINE, Method, Selection, Settings
 
+_CORRECTED = (
+    "Outliers are no longer replaced, as that gave April 2020 the wrong sign, so the next diff "
+    'is not all news. To go on replacing them, set outliers = "remove" in ngcflow.toml.'
+)
 
-def continued(configured: Settings, previous: Settings) -> tuple[Settings, list[str]]:
-    """The settings for the next vintage, and a notice if they keep a former default.
+
+def continued(configured: Settings, last: Manifest) -> tuple[Settings, list[str]]:
+    """The settings for the next vintage, and notices of former defaults that are kept or not.
 
     Naming another procedure starts afresh, with all of today's defaults.
     """
-    named = configured.model_fields_set
+    named, previous = configured.model_fields_set, last.settings
     if "procedure" in named and configured.procedure != previous.procedure:
         return configured, []
+    corrected = []
+    if "auto_outliers" not in named and previous.auto_outliers != configured.auto_outliers:
+        # A wrong result is not carried on. Where the old rule replaced nothing, a switch would
+        # only mark the diff as one between methods.
+        is_replaced = any(cell.reason == "outlier" for cell in last.preparation.filled)
+        if is_replaced and configured.outliers == "auto":
+            corrected = [_CORRECTED]
+        else:
+            configured = configured.model_copy(update={"auto_outliers": previous.auto_outliers})
+    configured, notices = _with_former_defaults(configured, previous, named | {"auto_outliers"})
+    return configured, corrected + notices
+
+
+def _with_former_defaults(
+    configured: Settings, previous: Settings, named: set[str]
+) -> tuple[Settings, list[str]]:
     old, new = (each.model_dump(mode="json") for each in (previous, configured))
     choices = [name for name in (*Method.model_fields, *Selection.model_fields) if name in BASELINE]
     kept = [

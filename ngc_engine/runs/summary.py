@@ -88,11 +88,11 @@ def data_notes(preparation: Preparation) -> list[str]:
         notes.append(f"Seasonal adjustment: {preparation.seasonal_adjustment}.")
     if preparation.deflator:
         notes.append(f"Deflated by {preparation.deflator}.")
-    if preparation.filled:
-        reasons = Counter(cell.reason for cell in preparation.filled)
-        series = Counter(cell.series for cell in preparation.filled)
+    if filled := [cell for cell in preparation.filled if cell.reason != "episode"]:
+        reasons = Counter(cell.reason for cell in filled)
+        series = Counter(cell.series for cell in filled)
         notes.append(
-            f"Filled {counted(len(preparation.filled), 'cell')} ({reasons['missing']:,} missing, "
+            f"Filled {counted(len(filled), 'cell')} ({reasons['missing']:,} missing, "
             f"{counted(reasons['outlier'], 'outlier')}) in {len(series)} series: "
             f"{listing((name for name, _ in series.most_common()), 4)}."
         )

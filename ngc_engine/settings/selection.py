@@ -48,8 +48,13 @@ class Selection(Frozen):
         "differences those that show a trend or a unit root.",
     )
     groups: tuple[str, ...] = Field((), description="Groups of series, as NAME:GROUP.")
-    outliers: Literal["auto", "keep", "remove"] = Field(
-        "auto", description="auto replaces outliers in FRED-MD and FRED-QD only."
+    outliers: Literal["auto", "keep", "remove", "damp"] = Field(
+        "auto",
+        description="damp scales down spells in which many series are extreme; remove replaces "
+        "each outlier. auto damps FRED-MD and FRED-QD, and keeps other data as they are.",
+    )
+    auto_outliers: Literal["damp", "remove"] = Field(
+        "damp", description="What auto does to FRED-MD and FRED-QD; remove repeats older runs."
     )
     deflator: str | None = Field(None, description="table: divide the others by this column.")
     nominal: tuple[str, ...] = Field((), description="table: deflate only these series.")
@@ -119,4 +124,5 @@ SELECTION_BASELINE: dict[str, object] = {
     "frequency": "auto",
     "not_missing": [],
     "reading_rules": 1,
+    "auto_outliers": "remove",
 }

@@ -11,11 +11,10 @@ from ngc_engine.store.vintages import Vintages
 Inputs = tuple[RawFile, ...]
 Progress = Callable[[str, int, int | None], None]  # label, bytes done, bytes in all
 
-# Settings that `panel.build` honours, and those that the table reader does. Every source takes
-# reading_rules, which the manifests of format 1 all hold at 1.
-PANEL_OPTIONS = frozenset(
-    {"start", "end", "series", "exclude", "codes", "groups", "outliers", "reading_rules"}
-)
+# Every source takes these, since all older manifests hold them at their former values.
+RULE_OPTIONS = frozenset({"reading_rules", "auto_outliers"})
+# Settings that `panel.build` honours, and those that the table reader does.
+PANEL_OPTIONS = RULE_OPTIONS | {"start", "end", "series", "exclude", "codes", "groups", "outliers"}
 FILE_OPTIONS = frozenset({"member", "sheet", "encoding", "decimal", "date_order", "missing"})
 
 

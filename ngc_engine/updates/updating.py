@@ -61,7 +61,7 @@ class Updater:
             if self._site.latest_id(series.source):
                 notices.append("The latest run is gone or unreadable, so updates start afresh.")
             return None
-        self._settings, kept = continued(self._settings, head.manifest.settings)
+        self._settings, kept = continued(self._settings, head.manifest)
         notices += kept
         if faulty := head.faulty_files():
             with self._failures.reported():

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,9 @@ from publishers import (
 )
 
 from ngc_engine import discover
+from ngc_engine.panel.scaling import undo_scaling
+from ngc_engine.runs.continuity import continued
+from ngc_engine.settings import Settings
 from ngc_engine.sources.catalogues import catalogue
 
 
@@ -54,15 +59,40 @@ def test_gaps_outliers_and_a_ragged_end_are_all_recorded(data):
     levels.loc["2012-02-01", "AAAFFM"] = 500
     levels.loc[:"2015-12-01", "HOUST"] = np.nan
     file = file_of(data, levels)
-    made = data.panel("fred-md", file=file).preparation
+    made = data.panel("fred-md", file=file, outliers="remove").preparation
     assert (made.start, made.end) == ("1999-12", "2019-11")
     assert [period.name for period in made.trimmed_periods] == ["2019-12"]
     assert [series.name for series in made.dropped_series] == ["HOUST"]
     missing = [("UNRATE", "2015-05", "missing"), ("UNRATE", "2015-06", "missing")]
     outlier = ("AAAFFM", "2012-02", "outlier")
     assert [(c.series, c.period, c.reason) for c in made.filled] == [*missing, outlier]
-    as_paper = data.panel("fred-md", file=file, preset="paper").preparation
-    assert [(c.series, c.period, c.reason) for c in as_paper.filled] == missing
+    assert data.panel("fred-md", file=file, auto_outliers="remove").preparation == made
+    for options in ({}, {"preset": "paper", "auto_outliers": "remove"}):
+        kept = data.panel("fred-md", file=file, **options).preparation
+        assert [(c.series, c.period, c.reason) for c in kept.filled] == missing
+
+
+@pytest.mark.parametrize("vintage", ["2020-06", "2026-04"])
+def test_april_2020_keeps_its_sign_and_is_named(data, real_data, vintage):
+    file = str(real_data / f"fred-md/vintages/{vintage}.csv")
+    panel, kept = (data.panel("fred-md", file=file, outliers=how) for how in ("auto", "keep"))
+    ours, published = (undo_scaling(each.frame, each.preparation) for each in (panel, kept))
+    assert ours["PAYEMS"].idxmin() == ours["UNRATE"].idxmax() == pd.Timestamp("2020-04")
+    assert "most of all in 2020-04" in panel.preparation.episodes[0]
+    if vintage == "2026-04":  # removing outliers left the rebound in, and a sum of -11 points
+        assert ours["UNRATE"].sum() == pytest.approx(published["UNRATE"].sum(), abs=1.5)
+
+
+@pytest.mark.parametrize(("outlier", "rule"), [(500, "damp"), (None, "remove")])
+def test_a_monthly_series_stops_replacing_outliers_once_it_has_replaced_one(data, outlier, rule):
+    levels = fred_md_levels("2020-01")
+    if outlier:
+        levels.loc["2012-02-01", "AAAFFM"] = outlier
+    made = data.panel("fred-md", file=file_of(data, levels), auto_outliers="remove").preparation
+    last = SimpleNamespace(settings=Settings(auto_outliers="remove"), preparation=made)
+    settings, notices = continued(Settings(), last)
+    assert (settings.auto_outliers, len(notices)) == (rule, bool(outlier))
+    assert continued(last.settings, last) == (last.settings, [])
 
 
 @pytest.mark.parametrize(

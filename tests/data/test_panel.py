@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from publishers import shocks
 
-from ngc_engine.errors import InputError
+from ngc_engine import InputError, discover
+from ngc_engine.panel.adjusting.episodes import damped, find_episodes
 from ngc_engine.panel.adjusting.fill import fill_gaps
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST, outliers, transformed
+from ngc_engine.panel.scaling import undo_scaling
 from ngc_engine.settings import Settings, validated
 from ngc_engine.sources.builtin import simulated_panel
 
@@ -19,8 +21,7 @@ TABLE = pd.DataFrame(
 
 
 def restored(panel):
-    made = panel.preparation
-    return panel.frame * pd.Series(made.scales) + pd.Series(made.means)
+    return undo_scaling(panel.frame, panel.preparation)
 
 
 def changed(name, value):
@@ -90,6 +91,48 @@ def test_filling_matches_a_literal_em_on_long_and_wide_panels(shape):
 
 def test_a_series_that_rarely_moves_has_no_outliers():
     assert not outliers(np.array([[0.0] * 30 + [0.25]]).T).any()
+
+
+def crashed(seed=0, size=60.0):
+    """Three of six series fall in row 50, and make that up over the next ten."""
+    values = np.random.default_rng(seed).normal(size=(120, 6))
+    values[50, :3] -= size
+    values[51:61, :3] += size / 10
+    return values
+
+
+@given(st.integers(0, 99), st.floats(25, 1e4))
+def test_damping_keeps_each_value_on_its_side_and_spares_other_series(seed, size):
+    values = crashed(seed, size)
+    values[3, 0] = np.nan
+    (episode,) = find_episodes(values)
+    after, median = damped(values, [episode], 24), np.nanmedian(values, axis=0)
+    assert (episode.peak, episode.extreme.tolist()) == (50, [True] * 3 + [False] * 3)
+    np.testing.assert_array_equal(np.sign(after - median), np.sign(values - median))
+    np.testing.assert_array_equal(after[:, 3:], values[:, 3:])
+    np.testing.assert_array_equal(after[:49], values[:49])
+    ranges = np.ptp(np.nanquantile(values, [0.25, 0.75], axis=0, method="hazen"), axis=0)
+    np.testing.assert_allclose((after[50] - median)[:3], -10 * ranges[:3])
+
+
+def test_a_rebound_is_damped_with_its_crash(data):
+    values = crashed()
+    path = data.saved(pd.DataFrame(values, TABLE.index, list("abcdef")).to_csv())
+    damp, remove, keep = (data.panel(path, outliers=how) for how in ("damp", "remove", "auto"))
+    assert (restored(remove)[50:61].sum()[:3] > 40).all()
+    assert (restored(damp)[50:61].sum().abs()[:3] < 15).all()
+    np.testing.assert_allclose(restored(keep), values, atol=1e-12)
+    cell = next(c for c in damp.preparation.filled if (c.series, c.period) == ("a", "2009-03"))
+    assert (cell.reason, cell.published) == ("episode", pytest.approx(values[50, 0]))
+    for panel, treatment in ((damp, "scaled down"), (remove, "replaced"), (keep, "as published")):
+        (sentence,) = panel.preparation.episodes
+        assert "2009-03, 3 of 6 series" in sentence
+        assert treatment in sentence.split(". ")[1]
+
+
+def test_units_too_far_apart_for_a_finite_effect_are_refused():
+    with pytest.raises(InputError, match="Series a is about 1e340 times the size of b"):
+        discover(TABLE * [1e170, 1e-170, 1])
 
 
 def test_a_table_is_transformed_cut_and_demeaned(data):

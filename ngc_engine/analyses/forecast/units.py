@@ -8,6 +8,7 @@ import pandas as pd
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST, transformed
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.scaling import undo_scaling
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing
@@ -59,7 +60,7 @@ def level_anchors(
     published = published.reindex(index=panel.frame.index, columns=pd.Index(names))
     means = np.array([facts.means.get(name, 0.0) for name in names])
     scales = np.array([facts.scales.get(name, 1.0) for name in names])
-    values = panel.frame[list(names)].to_numpy() * scales + means
+    values = undo_scaling(panel.frame[list(names)], facts).to_numpy()
 
     codes, last = np.zeros(len(names), dtype=np.int64), np.full((2, len(names)), np.nan)
     carried, real, lost = [], [], []

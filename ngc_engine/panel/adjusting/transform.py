@@ -8,7 +8,7 @@ from ngc_engine.arrays import Floats
 # Periods that each code uses up at the start of a series.
 PERIODS_LOST = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
 _LOG_CODES = (4, 5, 6)
-_OUTLIER_RANGES = 10
+OUTLIER_RANGES = 10
 _WORDS = {
     1: "level",
     2: "{} change",
@@ -54,4 +54,4 @@ def outliers(values: Floats) -> NDArray[np.bool_]:
     """Mark values more than ten interquartile ranges from their series' median."""
     low, median, high = np.nanquantile(values, [0.25, 0.5, 0.75], axis=0, method="hazen")
     # With no spread the rule would remove every move of a series that rarely moves.
-    return np.asarray((np.abs(values - median) > _OUTLIER_RANGES * (high - low)) & (high > low))
+    return np.asarray((np.abs(values - median) > OUTLIER_RANGES * (high - low)) & (high > low))

@@ -5,11 +5,11 @@ import re
 
 from ngc_engine.errors import StoreError
 from ngc_engine.settings import Settings
-from ngc_engine.sources.protocol import Access
+from ngc_engine.sources.protocol import RULE_OPTIONS, Access
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-OPTIONS = frozenset({"simulated_series", "simulated_periods", "simulated_seed", "reading_rules"})
+OPTIONS = RULE_OPTIONS | {"simulated_series", "simulated_periods", "simulated_seed"}
 
 _ADDRESS = "simulated:series={},periods={},seed={}"
 
