@@ -16,7 +16,7 @@ def known(names: Iterable[str], available: Collection[str], option: str) -> list
     names = list(names)
     for name in names:
         if name not in available:
-            hint = did_you_mean(name, available) or f"Use {listing(available)}."
+            hint = did_you_mean(name, list(available)) or f"Use {listing(available)}."
             raise InputError(f"{option} names {name!r}, which is not in the data. {hint}")
     return names
 

@@ -37,8 +37,9 @@ def _with_former_defaults(
 ) -> tuple[Settings, list[str]]:
     old, new = (each.model_dump(mode="json") for each in (previous, configured))
     choices = [name for name in (*Method.model_fields, *Selection.model_fields) if name in BASELINE]
+    former = BASELINE | {"reading_rules": previous.reading_rules}  # each was once the default
     kept = [
-        name for name in choices if name not in named and old[name] == BASELINE[name] != new[name]
+        name for name in choices if name not in named and old[name] == former[name] != new[name]
     ]
     if not kept:
         return configured, []
