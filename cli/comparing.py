@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from ngc_engine.links import PLURALS
 from ngc_engine.network.change import Change
-from ngc_engine.phrases import counted
 from ngc_engine.settings import Settings
 from ngcflow.cli.analyses import attached_record, print_section
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
@@ -16,7 +16,6 @@ from ngcflow.flows.history_span import Span
 from ngcflow.tasks.execution import Execution
 
 _ROWS_SHOWN = 15
-_KINDS = {"group_edges": "Group arrows", "same_period": "Same-period links, with no direction"}
 _RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
 
 
@@ -80,13 +79,11 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
             record["forecast"] = attached_record(result.real_time)
         print_json({"path": result.folder, "links": len(result.persistence), **counts, **record})
         return
-    say(
-        f"\n{result.title}; {counted(len(result.persistence), 'link')} found at least once.", "bold"
-    )
+    say(f"\n{result.title}. Found at least once: {result.found}.", "bold")
     for kind in result.tables:
         rows = result.most_persistent(_ROWS_SHOWN, kind)
         shown = [row | {"persistence": f"{row['persistence']:.0%}"} for row in rows]
-        print_table(shown, _KINDS.get(kind, ""))
+        print_table(shown, PLURALS[kind].capitalize())
     if result.real_time:
         print_section(result.real_time)
     print_list("Notes", result.notices)

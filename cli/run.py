@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from ngc_engine.links import KINDS, OPTIONAL_KINDS
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
@@ -72,8 +73,10 @@ def run_record(published: Run) -> dict[str, object]:
         "q": findings.q,
         "edges": findings.headline.edges,
         "threshold": findings.headline.threshold,
-        "group_edges": findings.group_edges and findings.group_edges.found,
-        "same_period": findings.same_period and findings.same_period.found,
+        **{
+            kind.name: (tally := findings.tallies.get(kind)) and tally.found
+            for kind in OPTIONAL_KINDS
+        },
     }
 
 
@@ -105,7 +108,7 @@ def _print_summary(analysed: Analysed) -> None:
     print_list("In words", [f"{sentence}." for sentence in manifest.story])
     print_table(summary.procedure_rows(manifest))
     _print_links(published)
-    print_list("Beside the arrows", summary.companion_lines(manifest))
+    print_list("Kinds of link", summary.kind_lines(manifest))
     print_list("Data", [*analysed.notices, *summary.data_notes(manifest.preparation)])
     print_list("Diagnostics", summary.diagnostics(manifest))
     print_list("Warnings", summary.warnings(manifest), "yellow")
@@ -117,21 +120,12 @@ def _print_summary(analysed: Analysed) -> None:
 
 
 def _print_links(published: Run) -> None:
-    links = published.strongest_links(_LINKS_SHOWN)
-    _print_rows(
-        links,
-        "Strongest links: the source's past predicts the target",
-        "source",
-        "target",
-        "lag",
-        "t",
-        "q_value",
-    )
+    for kind in KINDS.values():
+        links = published.strongest_links(_LINKS_SHOWN, kind)
+        _print_rows(links, f"Strongest {kind.plural}", *kind.ends, *kind.shown)
     doubtful = published.first_rows("paper_edges", _LINKS_SHOWN // 2, lambda row: row["paper_only"])
     title = "Found only by the paper's procedure: its t, and the robust t"
     _print_rows(doubtful, title, "source", "target", "lag", "debiased_t", "robust_t")
-    groups = published.first_rows("group_edges", _LINKS_SHOWN)
-    _print_rows(groups, "Strongest group arrows", "source_group", "target", "q_value", "leader")
 
 
 def _print_rows(rows: list[dict[str, Any]], title: str, *columns: str) -> None:

@@ -1,9 +1,7 @@
 """Counts and lists as they read in a sentence."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
-
-COMPANION_NAMES = {"group_edges": "group arrows", "same_period": "same-period links"}
 
 
 def counted(number: int, noun: str) -> str:
@@ -15,6 +13,11 @@ def listing(names: Iterable[object], most: int = 6) -> str:
     texts = [str(name) for name in names]
     shown = ", ".join(texts[:most])
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
+
+
+def in_turn(texts: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def did_you_mean(given: str, known: Iterable[str] | Mapping[str, str]) -> str:

@@ -17,10 +17,6 @@ from ngc_engine.runs.run import REPORT, Run
 Item = TypeVar("Item")
 
 _MOST_ROWS = 200
-_COMPANIONS = {
-    "group_edges": "The strongest group arrows. The leader is a description, not a tested claim.",
-    "same_period": "The strongest same-period links. They have no direction.",
-}
 _SECONDS_BETWEEN_UPDATES = 1
 # Character references show as the character, whatever it would mean in Markdown or HTML.
 _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
@@ -37,26 +33,18 @@ def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> N
         *([f"[Open the report](<{address}>)"] if address else []),
         bullets(story),
         _table(summary.procedure_rows(manifest)),
-        bullets(summary.companion_lines(manifest)),
+        bullets(summary.kind_lines(manifest)),
         *_section("Warnings", summary.warnings(manifest)),
         *_section("Data", [*notices, *summary.data_notes(manifest.preparation)]),
         *_section("Diagnostics", summary.diagnostics(manifest)),
         *_section("Files", [str(run.folder)]),
     )
-    columns = ("source", "target", "lag", "estimate", "t", "robust")
-    show_table(
-        f"{key}-edges",
-        [
-            {name: link[name] for name in columns if name in link}
-            for link in run.strongest_links(_MOST_ROWS)
-        ],
-        f"The strongest links between series, up to {_MOST_ROWS}; edges.csv has all.",
-    )
-    for name, description in _COMPANIONS.items():
-        if f"{name}.parquet" in manifest.outputs:
-            show_table(
-                f"{key}-{name.replace('_', '-')}", run.first_rows(name, _MOST_ROWS), description
-            )
+    for kind in manifest.findings.tallies:
+        show_table(
+            f"{key}-{kind.name.replace('_', '-')}",
+            run.strongest_links(_MOST_ROWS, kind),
+            f"The strongest {kind.plural}; {kind.name}.csv has all. {kind.meaning}",
+        )
     show_picture(f"{key}-network", run.read("network.png"), "The network.")
     _show_change(f"{key}-change", run.change())
 

@@ -1,5 +1,6 @@
 """The record of what differs between two runs."""
 
+from ngc_engine.links import OPTIONAL_KINDS
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Frozen
 
@@ -22,10 +23,7 @@ class Revision(Frozen):
 
 
 class LinkChanges(Frozen):
-    """Group arrows as (group, target), or same-period links as their two series.
-
-    Only links that both runs could have found are counted.
-    """
+    """One kind of link, each by its two ends. Only those that both runs tested are counted."""
 
     kept: int
     gained: tuple[tuple[str, str], ...]
@@ -56,16 +54,16 @@ class Change(Frozen):
     def summary(self) -> list[str]:
         """The change in a few sentences."""
         lines = [
-            f"{counted(len(self.gained), 'link')} gained, {len(self.lost)} lost, "
+            f"{counted(len(self.gained), 'arrow')} gained, {len(self.lost)} lost, "
             f"{len(self.sign_changed)} changed in sign and {self.kept} kept.",
-            *self.companion_summary(),
+            *self.other_kinds_summary(),
         ]
         for verb, names, edges in (
             ("Added", self.series_added, self.with_added_series),
             ("Removed", self.series_removed, self.with_removed_series),
         ):
             if names:
-                further = counted(len(edges), "further link")
+                further = counted(len(edges), "further arrow")
                 lines.append(f"{verb} series: {listing(names)}, with {further}.")
         if self.periods_added or self.periods_removed:
             added = counted(self.periods_added, "period")
@@ -78,16 +76,15 @@ class Change(Frozen):
             lines.insert(1, "The settings differ, so these changes are not news about the data.")
         return lines
 
-    def companion_summary(self) -> list[str]:
+    def other_kinds_summary(self) -> list[str]:
         return [
             f"{counted(len(links.gained), noun)} gained, {len(links.lost)} lost and "
             f"{links.kept} kept."
-            for noun, links in self._companions()
+            for noun, links in self._other_kinds()
         ]
 
-    def _companions(self) -> list[tuple[str, LinkChanges]]:
-        tables = {"group arrow": self.group_edges, "same-period link": self.same_period}
-        return [(noun, links) for noun, links in tables.items() if links]
+    def _other_kinds(self) -> list[tuple[str, LinkChanges]]:
+        return [(k.noun, links) for k in OPTIONAL_KINDS if (links := getattr(self, k.name))]
 
     def revision_summary(self) -> str:
         if not self.revisions:
@@ -124,7 +121,7 @@ class Change(Frozen):
         blank = dict.fromkeys(("lag", "t before", "t after"), "")
         return arrows + [
             {"change": f"{noun} {verb}", "source": source, "target": target, **blank}
-            for noun, links in self._companions()
+            for noun, links in self._other_kinds()
             for verb, ends in (("gained", links.gained), ("lost", links.lost))
             for source, target in ends
         ]

@@ -1,15 +1,15 @@
 """From a panel to its network."""
 
-from collections.abc import Collection, Mapping
-from functools import partial
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.inference.graph import Graph
-from ngc_engine.network import companions
+from ngc_engine.links import OPTIONAL_KINDS, OPTIONAL_TABLES
 from ngc_engine.network.assemble import assemble
-from ngc_engine.network.findings import Note
+from ngc_engine.network.findings import Note, Tally
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.network.sampling import idle_skips, sampled
 from ngc_engine.panel.model import Panel
@@ -23,12 +23,13 @@ def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
     """Compute now all that `settings` ask for."""
     graph, panel = Graph(steps, *sampled(steps, stored, settings), settings), stored.load()
     pairs = _pairwise(graph, panel, settings.computed_procedures)
-    tables, tallies = {}, {}
-    if settings.group_edges:
-        members = tables["group_members"] = companions.group_members(graph, panel.groups)
-        tables["group_edges"], tallies["group_edges"] = companions.group_edges(graph, members)
-    if settings.same_period:
-        tables["same_period"], tallies["same_period"] = companions.same_period(graph)
+    tables: dict[str, pd.DataFrame] = {}
+    tallies = {}
+    for kind in OPTIONAL_KINDS:
+        if getattr(settings, kind.name):
+            made = kind.estimator.estimate(graph, panel, pairs.edges)
+            tables |= made.tables
+            tallies[kind.name] = Tally(hypotheses=made.hypotheses, found=len(tables[kind.name]))
     findings = findings_of(pairs).model_copy(update=tallies)
     if idle := idle_skips(panel, settings):
         note = Note(topic="skip", warning=True, text=idle)
@@ -46,7 +47,7 @@ def estimate_lazily(panel: Panel, method: Method, procedures: Collection[Procedu
         Steps(), graph.sample, graph.names, method.model_copy(update={"lags": graph.lags})
     )
     return Result(
-        pairs.tests, pairs.nodes, findings_of(pairs), partial(_companion, later, panel.groups)
+        pairs.tests, pairs.nodes, findings_of(pairs), _OnDemand(later, panel, pairs.edges)
     )
 
 
@@ -58,9 +59,16 @@ def _pairwise(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> 
     return network
 
 
-@one_blas_thread()
-def _companion(graph: Graph, groups: Mapping[str, str], name: str) -> pd.DataFrame:
-    if name == "same_period":
-        return companions.same_period(graph)[0]
-    members = companions.group_members(graph, groups)
-    return members if name == "group_members" else companions.group_edges(graph, members)[0]
+@dataclass
+class _OnDemand:
+    graph: Graph
+    panel: Panel
+    arrows: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @one_blas_thread()
+    def __call__(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            estimator = OPTIONAL_TABLES[name].estimator
+            self.tables |= estimator.estimate(self.graph, self.panel, self.arrows).tables
+        return self.tables[name]

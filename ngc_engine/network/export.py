@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from ngc_engine.network.result import Result, companions_of, paper_edges
+from ngc_engine.network.result import Result, optional_tables, paper_edges
 
 # A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -14,7 +14,7 @@ _CONTROL_PICTURES = 0x2400
 
 
 def table_files(network: Result) -> dict[str, bytes]:
-    tables = {"edges": network.edges, "nodes": network.nodes, **companions_of(network)}
+    tables = {"edges": network.edges, "nodes": network.nodes, **optional_tables(network)}
     if (paper := paper_edges(network)) is not None:
         tables["paper_edges"] = paper
     return {
@@ -50,7 +50,11 @@ def _inert(cell: object) -> object:
 def _graphml(network: Result) -> bytes:
     import networkx as nx
 
-    stream = io.BytesIO()
     # Not write_graphml, whose bytes depend on whether lxml is installed.
-    nx.write_graphml_xml(network.to_networkx(), stream, named_key_ids=True)
+    stream, writer = io.BytesIO(), nx.GraphMLWriter(network.to_networkx(), named_key_ids=True)
+    flags = {key.get("id") for key in writer.xml.iter("key") if key.get("attr.type") == "boolean"}
+    for cell in writer.xml.iter("data"):
+        if cell.get("key") in flags:
+            cell.text = cell.text.lower()  # networkx writes Python's spelling, not the schema's
+    writer.dump(stream)
     return xml_text(stream.getvalue().decode()).encode()

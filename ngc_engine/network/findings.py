@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from ngc_engine.links import ARROWS, KINDS, Kind
 from ngc_engine.settings import Frozen, Procedure
 
 TAIL_GRID = tuple(tenths / 10 for tenths in range(81))
@@ -18,7 +19,7 @@ class Outcome(Frozen):
 
 
 class Tally(Frozen):
-    """The group arrows, or the same-period links, at the run's q."""
+    """One kind of link at the run's q."""
 
     hypotheses: int
     found: int
@@ -90,3 +91,10 @@ class Findings(Frozen):
     @property
     def headline(self) -> Outcome:
         return self.thresholds[self.procedure]
+
+    @property
+    def tallies(self) -> dict[Kind, Tally]:
+        """Of each kind of link that the run has."""
+        arrows = Tally(hypotheses=self.hypotheses, found=self.headline.edges)
+        every = {k: arrows if k is ARROWS else getattr(self, k.name) for k in KINDS.values()}
+        return {kind: tally for kind, tally in every.items() if tally}

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ngc_engine.links import OPTIONAL_TABLES
 from ngc_engine.network.findings import Findings
 from ngc_engine.settings import Procedure
 
 if TYPE_CHECKING:
     import networkx as nx
-
-
-COMPANIONS = ("group_edges", "group_members", "same_period")
 
 
 class Result:
@@ -24,12 +22,12 @@ class Result:
         tests: pd.DataFrame,
         nodes: pd.DataFrame,
         findings: Findings,
-        companion: Callable[[str], pd.DataFrame | None] | None = None,
+        further: Callable[[str], pd.DataFrame | None] | None = None,
     ) -> None:
         self.tests = tests
         self.nodes = nodes
         self._findings = findings
-        self._companion = companion  # gives one of COMPANIONS, when it is first asked for
+        self._further = further or dict[str, pd.DataFrame]().get  # gives one of OPTIONAL_TABLES
 
     @cached_property
     def group_edges(self) -> pd.DataFrame | None:
@@ -37,17 +35,17 @@ class Result:
 
         `leader` is the member that carries most of an arrow. It is a description, not a test.
         """
-        return self._companion("group_edges") if self._companion else None
+        return self._further("group_edges")
 
     @cached_property
     def group_members(self) -> pd.DataFrame | None:
         """The group that each source was tested in, and whether clustering made it."""
-        return self._companion("group_members") if self._companion else None
+        return self._further("group_members")
 
     @cached_property
     def same_period(self) -> pd.DataFrame | None:
         """Links within a period, which have no direction; None if a stored run lacks them."""
-        return self._companion("same_period") if self._companion else None
+        return self._further("same_period")
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -95,8 +93,12 @@ def findings_of(network: Result) -> Findings:
     return network._findings
 
 
-def companions_of(network: Result) -> dict[str, pd.DataFrame]:
-    tables = {name: getattr(network, name) for name in COMPANIONS}
+def table_of(network: Result, name: str) -> pd.DataFrame | None:
+    return network._further(name) if name in OPTIONAL_TABLES else getattr(network, name)
+
+
+def optional_tables(network: Result) -> dict[str, pd.DataFrame]:
+    tables = {name: table_of(network, name) for name in OPTIONAL_TABLES}
     return {name: table for name, table in tables.items() if table is not None}
 
 

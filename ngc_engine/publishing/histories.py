@@ -9,8 +9,8 @@ import pandas as pd
 
 from ngc_engine import months
 from ngc_engine.errors import InputError
+from ngc_engine.links import ARROWS, KINDS, found
 from ngc_engine.network.export import csv_bytes
-from ngc_engine.network.links import Links, links_of
 from ngc_engine.publishing.analysing import compute, publish
 from ngc_engine.report.figures.persistence import persistence_png
 from ngc_engine.runs.run import Run
@@ -22,10 +22,6 @@ from ngc_engine.store.files import write_folder
 
 FORMAT_VERSION = 1
 PICTURE = "persistence.png"
-_ENDS = {
-    "group_edges": {"source": "source_group"},
-    "same_period": {"source": "first", "target": "second"},
-}
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Found:
-    tables: dict[str, Links]
+    tables: dict[str, found.Found]
     run: Run | None
     cached: bool
 
@@ -51,10 +47,10 @@ def links_found(job: Job, workspace: Workspace) -> Found:
     steps, inputs, settings = CachedSteps(workspace.cache), job.inputs, job.settings
     run = workspace.site.finished(inputs, settings) if job.is_published else None
     if run and run.is_whole():
-        return Found(links_of(run.network()), run, cached=True)
+        return Found(run.links(), run, cached=True)
     analysis = compute(steps, workspace, inputs, settings)
     run = publish(analysis, workspace, with_diff=job.is_first) if job.is_published else None
-    return Found(links_of(analysis.network), run, not steps.computed)
+    return Found(analysis.links(), run, not steps.computed)
 
 
 def rolling_windows(
@@ -93,8 +89,8 @@ def write_history(
     description = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2)
     files = {PICTURE: persistence_png(tables["edges"], title), "history.json": description.encode()}
     for kind, table in tables.items():
-        name = "persistence" if kind == "edges" else f"{kind}_persistence"
-        table = table.rename(columns=_ENDS.get(kind, {}))
+        name = "persistence" if kind == ARROWS.name else f"{kind}_persistence"
+        table = table.rename(columns=dict(zip(ARROWS.ends, KINDS[kind].ends, strict=True)))
         files[f"{name}.csv"], files[f"{name}.parquet"] = (
             csv_bytes(table),
             table.to_parquet(index=False),

@@ -4,11 +4,9 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-import pandas as pd
-
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError
-from ngc_engine.network.persistence import edge_persistence
+from ngc_engine.network.persistence import persistence_tables
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.series import Series
@@ -33,7 +31,7 @@ def refresh_index(site: Site, source: str) -> None:
             source,
             [run.manifest for run in own],
             latest_id,
-            _persistence(alike) if alike else None,
+            persistence_tables({run.manifest.vintage: run.links() for run in alike}),
             alike[-1].manifest if alike else None,
             ledger,
             held,
@@ -52,18 +50,11 @@ def _ledger(workspace: Workspace, source: str) -> Ledger:
 
 def _comparable(runs: list[Run], latest_id: str | None, of_updates: Collection[str]) -> list[Run]:
     """The vintages analysed like the latest run, or else like the newest that has company."""
-    readable = [run for run in runs if run.holds("edges.parquet") and run.holds("nodes.parquet")]
+    readable = [run for run in runs if run.holds_links()]
     readable.sort(key=lambda r: (r.manifest.vintage, r.manifest.run_id in of_updates), reverse=True)
     models = sorted(readable, key=lambda run: run.manifest.run_id != latest_id)
     families = (vintages_like(model.manifest, readable) for model in models)
     return next((family for family in families if len(family) > 1), [])
-
-
-def _persistence(runs: list[Run]) -> pd.DataFrame:
-    return edge_persistence(
-        {run.manifest.vintage: run.table("edges") for run in runs},
-        {run.manifest.vintage: set(run.table("nodes")["name"]) for run in runs},
-    )
 
 
 def _write_home(site: Site, page: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
+from ngc_engine.links import KINDS
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
 from ngc_engine.report.templating import render
 from ngc_engine.runs import summary
@@ -20,7 +21,7 @@ def render_index(
     source: str,
     manifests: Sequence[Manifest],
     latest_id: str | None,
-    persistence: pd.DataFrame | None,
+    persistence: Mapping[str, pd.DataFrame],
     like: Manifest | None = None,
     ledger: Ledger | None = None,
     held_back: Collection[str] = (),
@@ -40,7 +41,7 @@ def render_index(
         gaps=ledger.gaps,
         reissues=[m for m in ledger.problems if m in ledger.published],
         held_back=held_back,
-        persistence=None if persistence is None else _persistence(persistence),
+        persistence={KINDS[kind]: _persistence(table) for kind, table in persistence.items()},
     )
 
 

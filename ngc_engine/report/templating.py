@@ -7,7 +7,8 @@ from urllib.parse import urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ngc_engine.phrases import COMPANION_NAMES, counted
+from ngc_engine.links import PLURALS
+from ngc_engine.phrases import counted
 from ngc_engine.report import wording
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
 from ngc_engine.runs import summary
@@ -34,7 +35,7 @@ def _environment() -> Environment:
     environment.globals.update(
         asset=lambda name: loader.get_source(environment, name)[0],
         published_links=summary.published_links,
-        names=wording.PROCEDURE_NAMES | COMPANION_NAMES,
+        names=wording.PROCEDURE_NAMES | PLURALS,
         positive=POSITIVE,
         negative=NEGATIVE,
     )

@@ -1,14 +1,17 @@
 """Work out what differs between two runs."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from ngc_engine.network.change import Change, EdgeChange, Revision
-from ngc_engine.network.links import link_changes, links_of
-from ngc_engine.network.result import Result
+from ngc_engine.links import ARROWS
+from ngc_engine.links.found import Found, found_links
+from ngc_engine.network.change import Change, EdgeChange, LinkChanges, Revision
+from ngc_engine.network.result import Result, table_of
 from ngc_engine.panel.scaling import undo_scaling
 from ngc_engine.runs.identity import differing_choices
 from ngc_engine.runs.manifest import Manifest
@@ -31,6 +34,9 @@ class Analysis:
     @classmethod
     def of(cls, run: Run) -> "Analysis":
         return cls(run.manifest, run.network(), run.table("panel"))
+
+    def links(self) -> dict[str, Found]:
+        return found_links(partial(table_of, self.network), self.manifest.settings)
 
 
 def compare(before: Analysis, after: Analysis) -> Change:
@@ -55,12 +61,10 @@ def compare(before: Analysis, after: Analysis) -> Change:
     flipped = [link for link in both if old[link] * new[link] < 0]
     old_values, new_values = _observed(before), _observed(after)
     shared_old, shared_new = old_values.align(new_values, join="inner")
-    old_links, new_links = links_of(before.network), links_of(after.network)
-    shared = (old_links.keys() & new_links.keys()) - {"edges"}
-    others = {name: link_changes(old_links[name], new_links[name]) for name in shared}
+    old_links, new_links = before.links(), after.links()
+    shared = (old_links.keys() & new_links.keys()) - {ARROWS.name}
     return Change(
-        group_edges=others.get("group_edges"),
-        same_period=others.get("same_period"),
+        **{name: _link_changes(old_links[name], new_links[name]) for name in shared},
         before=before.manifest.run_id,
         after=after.manifest.run_id,
         vintage_before=before.manifest.vintage,
@@ -80,6 +84,14 @@ def compare(before: Analysis, after: Analysis) -> Change:
         revisions=_revisions(
             (shared_new - shared_old).abs() / old_values[shared_old.columns].std()
         ),
+    )
+
+
+def _link_changes(before: Found, after: Found) -> LinkChanges:
+    return LinkChanges(
+        kept=len(before.signs.keys() & after.signs.keys()),
+        gained=tuple(compress(after.signs, before.marks(after.signs) == 0)),
+        lost=tuple(compress(before.signs, after.marks(before.signs) == 0)),
     )
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ngc_engine.links import OPTIONAL_TABLES
 from ngc_engine.network.change import Change
-from ngc_engine.network.result import COMPANIONS
 from ngc_engine.phrases import listing
 from ngc_engine.runs.comparison import Analysis, compare
 from ngc_engine.runs.fingerprints import fingerprints
@@ -31,7 +31,7 @@ def judge(original: Run, again: Analysis) -> Verdict:
     old, new = original.manifest, again.manifest
     fresh = fingerprints(old.settings, again.panel, again.network, old.test_columns)
     differing = {name for name, hashed in fresh.items() if old.fingerprints.get(name) != hashed}
-    has_tables = {"tests", "nodes", "panel", *COMPANIONS}.isdisjoint(
+    has_tables = {"tests", "nodes", "panel", *OPTIONAL_TABLES}.isdisjoint(
         name.removesuffix(".parquet") for name in original.faulty_files()
     )
     before = Analysis.of(original) if differing and has_tables else None
@@ -46,8 +46,8 @@ def judge(original: Run, again: Analysis) -> Verdict:
         differences["statistics"] = _statistics(before, again, "edges" not in differing)
     if "edges" in differing:
         differences["edges"] = change.summary()[0] if change else _edge_counts(old, new)
-    if others := sorted(differing & set(COMPANIONS)):
-        lines = change.companion_summary() if change else []
+    if others := sorted(differing & set(OPTIONAL_TABLES)):
+        lines = change.other_kinds_summary() if change else []
         differences["other tables"] = " ".join([f"{listing(others)} differ.", *lines])
     versions = {
         name: (old.versions.get(name, "(absent)"), new.versions.get(name, "absent"))

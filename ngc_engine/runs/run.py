@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.errors import StoreError
+from ngc_engine.links import ARROWS, OPTIONAL_TABLES, Kind
 from ngc_engine.network.change import Change
 from ngc_engine.runs.manifest import MANIFEST, Manifest, read_manifest
 from ngc_engine.simulation.performance import Calibration
@@ -19,6 +20,7 @@ from ngc_engine.store.files import file_hash
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ngc_engine.links.found import Found
     from ngc_engine.network.result import Result
     from ngc_engine.panel.model import Panel
 
@@ -70,11 +72,23 @@ class Run:
 
         return pd.read_parquet(io.BytesIO(self.read(f"{name}.parquet")))
 
-    def network(self) -> Result:
-        from ngc_engine.network.result import COMPANIONS, Result
+    def optional_table(self, name: str) -> pd.DataFrame | None:
+        return self.table(name) if f"{name}.parquet" in self.manifest.outputs else None
 
-        tables = {n: self.table(n) for n in COMPANIONS if f"{n}.parquet" in self.manifest.outputs}
+    def network(self) -> Result:
+        from ngc_engine.network.result import Result
+
+        tables = {name: self.optional_table(name) for name in OPTIONAL_TABLES}
         return Result(self.table("tests"), self.table("nodes"), self.manifest.findings, tables.get)
+
+    def holds_links(self) -> bool:
+        names = (f"{name}.parquet" for name in ("nodes", ARROWS.name, *OPTIONAL_TABLES))
+        return all(self.holds(name) for name in names if name in self.manifest.outputs)
+
+    def links(self) -> dict[str, Found]:
+        from ngc_engine.links.found import found_links
+
+        return found_links(self.optional_table, self.manifest.settings)
 
     def first_rows(
         self, name: str, most: int, wanted: Callable[[dict[str, Any]], bool] = bool
@@ -87,8 +101,12 @@ class Run:
         batches = pq.ParquetFile(io.BytesIO(self.read(f"{name}.parquet"))).iter_batches(most)
         return list(islice(filter(wanted, (row for b in batches for row in b.to_pylist())), most))
 
-    def strongest_links(self, most: int) -> list[dict[str, Any]]:
-        return self.first_rows("edges", most, lambda edge: edge["source"] != edge["target"])
+    def strongest_links(self, most: int, kind: Kind = ARROWS) -> list[dict[str, Any]]:
+        """Their ends and the columns that the kind shows, without a series' own lags."""
+        rows = self.first_rows(
+            kind.name, most, lambda row: row.get("source", 0) != row.get("target")
+        )
+        return [{n: row[n] for n in (*kind.ends, *kind.shown) if n in row} for row in rows]
 
     def change(self) -> Change | None:
         return Change.model_validate_json(self.read(CHANGE)) if self.holds(CHANGE) else None

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from ngc_engine.links import ARROWS
 from ngc_engine.panel.record import Preparation
-from ngc_engine.phrases import counted, listing
+from ngc_engine.phrases import counted, in_turn, listing
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.tables.omission import Omission
 
@@ -19,9 +20,14 @@ _SOURCE_TITLES = {
 
 
 def published_links(manifest: Manifest) -> str:
-    """A manifest counts own lags among the edges, where they are tested."""
+    """Every kind of link that was found. Own lags count among the arrows, where they are tested."""
     with_own = manifest.settings.follows_paper and manifest.findings.procedure != "robust"
-    return counted(manifest.findings.headline.edges, "link") + " with own lags" * with_own
+    found = [
+        counted(tally.found, kind.noun) + " with own lags" * (with_own and kind is ARROWS)
+        for kind, tally in manifest.findings.tallies.items()
+        if tally.found
+    ]
+    return in_turn(found) or "no links"
 
 
 def source_title(manifest: Manifest) -> str:
@@ -63,22 +69,13 @@ def procedure_rows(manifest: Manifest) -> list[dict[str, str]]:
     return rows
 
 
-def companion_lines(manifest: Manifest) -> list[str]:
-    groups, same, lines = manifest.findings.group_edges, manifest.findings.same_period, []
-    if groups:
-        lines.append(
-            f"{counted(groups.found, 'group arrow')} from {counted(groups.hypotheses, 'test')}: "
-            "the past of a group, taken together, predicts a series."
-        )
-    if same:
-        lines.append(
-            f"{counted(same.found, 'same-period link')} from {counted(same.hypotheses, 'pair')}. "
-            "These have no direction."
-        )
-    caveat = (
-        f"Each table has its own q of {manifest.findings.q:g}; no guarantee covers their union."
-    )
-    return [*lines, caveat] if lines else []
+def kind_lines(manifest: Manifest) -> list[str]:
+    lines = [
+        f"{counted(each.found, kind.noun)} from {counted(each.hypotheses, 'test')}. {kind.meaning}"
+        for kind, each in manifest.findings.tallies.items()
+    ]
+    caveat = f"Each kind has its own q of {manifest.findings.q:g}; no guarantee covers their union."
+    return lines + [caveat] * (len(lines) > 1)
 
 
 def data_notes(preparation: Preparation) -> list[str]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.hypotheses import tested_pairs
+from ngc_engine.links import OPTIONAL_KINDS
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import PROCEDURES, Method, Settings
@@ -19,7 +20,6 @@ from ngc_engine.steps import Ref, Steps
 
 # A turned panel is small, and says only whether it has any arrow, so more of them are needed.
 _PANELS_A_REPLICATION = {"turned": 6, "halves": 1}
-_TABLES = {"group_edges": " of groups", "same_period": " of same-period links"}
 _PLACEBOS_A_TASK = {"turned": 50, "halves": 10}
 
 
@@ -51,13 +51,17 @@ def calibration_of(
 
     tests = [name for name in PROCEDURES if name in {rule.procedure for rule in rules}]
     rolled: list[tuple[Sequence[str], Sequence[int]]] = [(tests, range(len(names)))]
-    if settings.same_period:
-        rolled.append((["same_period"], range(len(names))))
-    if groups:
-        rolled.append((["group_edges"], membership))
+    rolled += [
+        ([kind.name], membership if kind.members else range(len(names)))
+        for kind in OPTIONAL_KINDS
+        if getattr(settings, kind.name)
+    ]
     frequency, reach = panel.load().preparation.frequency, _reach(sample.load(), method, lags)
+    periods = len(sample.load().values)
     plans = [
-        Plan.of(kind, *each, frequency, reach) for kind in get_args(PlaceboKind) for each in rolled
+        Plan.of(kind, tests, units, frequency, reach, periods)
+        for kind in get_args(PlaceboKind)
+        for tests, units in rolled
     ]
     placebos, omitted = _placebos(steps, sample, method, plans, trial.replications)
     return Calibration(
@@ -84,7 +88,7 @@ def _placebos(
     started, omitted = {}, {}
     for plan in plans:
         if obstacle := plan.obstacle(len(sample.load().values)):
-            omitted[f"{plan.kind} placebo{_TABLES.get(plan.tests[0], '')}"] = obstacle
+            omitted[f"{plan.kind} placebo of {plan.links.plural}"] = obstacle
         else:
             numbers = batches(
                 replications * _PANELS_A_REPLICATION[plan.kind], _PLACEBOS_A_TASK[plan.kind]

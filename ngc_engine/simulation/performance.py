@@ -40,7 +40,7 @@ class Placebo(Frozen):
     """One procedure or table on one kind of placebo, counted over all its panels."""
 
     kind: PlaceboKind
-    test: str  # a procedure, group_edges or same_period
+    test: str  # a procedure, or the name of another kind of link
     panels: int
     panels_with_false: int
     arrows: int

@@ -22,6 +22,7 @@ from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import Sample, control_basis, without
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.q_values import q_values_of
+from ngc_engine.links import ARROWS, KINDS, Kind
 from ngc_engine.settings import PROCEDURES, Frozen, Method
 from ngc_engine.simulation.performance import Placebo, PlaceboKind
 from ngc_engine.steps import Held, Steps
@@ -34,7 +35,7 @@ _STREAMS = {"turned": 2, "halves": 3}  # apart from the replications' own
 
 class Plan(Frozen):
     kind: PlaceboKind
-    tests: tuple[str, ...]  # procedures, or same_period alone, or group_edges alone
+    tests: tuple[str, ...]  # procedures, or the name of one other kind of link
     units: tuple[int, ...]  # for each series, what it is rolled with
     year: int  # in periods
     step: int  # past the reach of any lag
@@ -47,18 +48,24 @@ class Plan(Frozen):
         units: Sequence[int],
         frequency: str,
         reach: int,
+        periods: int,
     ) -> "Plan":
         year = _PERIODS_A_YEAR.get(frequency, 12)
         step = year * max(2, math.ceil((reach + 1) / year))
-        step += "same_period" in tests  # calendar effects that line up do move together
+        if tests[0] in KINDS:
+            step = KINDS[tests[0]].estimator.placebo_step(step, year, periods)
         return cls(kind=kind, tests=tuple(tests), units=tuple(units), year=year, step=step)
+
+    @property
+    def links(self) -> Kind:
+        return KINDS.get(self.tests[0], ARROWS)
 
     def obstacle(self, periods: int) -> str | None:
         """Why a panel cannot give this placebo."""
         if periods < _FEWEST_TURNS * self.step:
             return f"it needs {_FEWEST_TURNS * self.step} periods, and the panel has {periods}"
         if (count := len(set(self.units))) < _FEWEST_UNITS[self.kind]:
-            noun = "groups" if "group_edges" in self.tests else "series"
+            noun = "groups" if self.links.members else "series"
             return f"it needs {_FEWEST_UNITS[self.kind]} {noun}, and the panel has {count}"
         return None
 
@@ -148,10 +155,11 @@ def _arrows(
         assert evidence is not None
         found = evidence.discoveries(procedure, method.q, method.e_transform)
         yield found.reshape(len(shifts), -1, len(shifts)).any(axis=1) & others, apart, others
-    if "same_period" in plan.tests:
-        yield q_values_of(graph.same_period_tests().p_values) <= method.q, apart, others
-    if "group_edges" in plan.tests:
-        p_values = graph.group_tests(groups.tolist()).p_values
+    if not procedures:
+        p_values = plan.links.estimator.p_values(graph, groups)
+        if not plan.links.members:
+            yield q_values_of(p_values) <= method.q, apart, others
+            return
         false = apart[:, np.unique(groups, return_index=True)[1]]
         if plan.kind == "turned":  # a group still predicts its own members
             p_values[~false] = np.nan

@@ -1,6 +1,7 @@
 """A calibration, in words."""
 
-from ngc_engine.phrases import COMPANION_NAMES, listing
+from ngc_engine.links import PLURALS
+from ngc_engine.phrases import listing
 from ngc_engine.simulation.performance import Calibration, Rates
 
 
@@ -16,7 +17,7 @@ def calibration_verdict(calibration: Calibration, q: float) -> tuple[str, ...]:
     }
     notes = [
         f"Too many false links {where}, beyond chance: "
-        f"{listing(COMPANION_NAMES.get(test, test) for test in dict.fromkeys(tests))}."
+        f"{listing(PLURALS.get(test, test) for test in dict.fromkeys(tests))}."
         for where, tests in failed.items()
         if tests
     ]

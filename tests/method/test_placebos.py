@@ -13,7 +13,9 @@ from ngc_engine.simulation.verdict import placebo_verdict
 
 
 def measured(sample, kind, tests, panels, units=None):
-    plan = Plan.of(kind, tests, units or range(sample.values.shape[1]), "monthly", 13)
+    plan = Plan.of(
+        kind, tests, units or range(sample.values.shape[1]), "monthly", 13, len(sample.values)
+    )
     counts = run_placebos(sample, Method(q=0.1, draws=30), plan, range(panels))
     return {placebo.test: placebo for placebo in summarise_placebos(plan, [counts])}
 
@@ -79,7 +81,7 @@ def test_the_verdict_follows_the_rates():
             ),
         }
         counts["turned"].false_tests[:] = 1
-        plans = [Plan.of(kind, ["robust"], range(9), "monthly", 13) for kind in counts]
+        plans = [Plan.of(kind, ["robust"], range(9), "monthly", 13, 240) for kind in counts]
         placebos = [next(summarise_placebos(plan, [counts[plan.kind]])) for plan in plans]
         record = Calibration(
             replications=1, draws=1, seed=0, true_links=0, results=(), placebos=placebos
@@ -100,7 +102,10 @@ def test_the_verdict_follows_the_rates():
     ],
 )
 def test_a_panel_too_short_or_narrow_is_told_so(kind, series, frequency, periods, obstacle):
-    assert Plan.of(kind, ["robust"], range(series), frequency, 5).obstacle(periods) == obstacle
+    assert (
+        Plan.of(kind, ["robust"], range(series), frequency, 5, periods).obstacle(periods)
+        == obstacle
+    )
 
 
 def test_halves_estimate_the_rate_of_exact_tests_where_pooled_counts_would_not():
@@ -109,7 +114,7 @@ def test_halves_estimate_the_rate_of_exact_tests_where_pooled_counts_would_not()
     p_values[:, 0] = 0
     found = false_discovery_control(p_values, axis=1) <= 0.1
     arrows, crossing = (part.sum(axis=1, keepdims=True) for part in (found, found[:, 200:]))
-    plan = Plan.of("halves", ["robust"], range(9), "monthly", 13)
+    plan = Plan.of("halves", ["robust"], range(9), "monthly", 13, 240)
     (placebo,) = summarise_placebos(plan, [Counts(arrows, crossing, np.full(arrows.shape, 0.5))])
     assert abs(placebo.fdr - 0.1) < 3 * placebo.fdr_error < 0.01
     assert 2 * placebo.false_arrows / placebo.arrows > 0.17

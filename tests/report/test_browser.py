@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
 
+from ngc_engine.links import ARROWS
+from ngc_engine.links.found import Found
 from ngc_engine.network.change import Change
 from ngc_engine.report.page import explorer
 from ngc_engine.report.page.record import Earlier
@@ -100,14 +102,12 @@ def test_an_arrow_that_only_the_paper_finds_is_faint_and_explained(show, macro, 
     doubted = ("M2REAL", "CPIAUCSL")
     test = macro.network.tests.set_index(["source", "target"]).loc[doubted]
     earlier = [
-        Earlier(
-            vintage, frozenset(series), frozenset({"arrow"}), {("arrow", *doubted): m for m in mark}
-        )
-        for vintage, series, mark in (
-            ("2019-09", (), ""),
-            ("2019-10", doubted, "+"),
-            ("2019-11", doubted, ""),
-            ("2019-12", doubted, "p"),
+        Earlier(vintage, {"edges": Found(ARROWS, signs, series, series)}, paper)
+        for vintage, series, signs, paper in (
+            ("2019-09", (), {}, ()),
+            ("2019-10", doubted, {doubted: 1}, ()),
+            ("2019-11", doubted, {}, ()),
+            ("2019-12", doubted, {}, [doubted]),
         )
     ]
     page = show(macro.page(earlier=earlier), size)

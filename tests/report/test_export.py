@@ -77,3 +77,10 @@ def test_no_text_becomes_a_formula_and_numbers_stay_numbers(text):
     assert not cell.lstrip().startswith(("=", "+", "-", "@"))
     assert number == "-1.5"
     assert content.startswith(b"\xef\xbb\xbf") != text.isascii()
+
+
+def test_graphml_spells_booleans_as_its_schema_does(varied):
+    text = table_files(varied.network)["network.graphml"].decode()
+    assert '<data key="robust">true</data>' in text
+    assert ">True<" not in text
+    assert ">False<" not in text

@@ -8,34 +8,33 @@ import pandas as pd
 import pytest
 from PIL import Image, ImageColor
 
-from ngc_engine.network.persistence import SUMMARY_COLUMNS, edge_persistence
+from ngc_engine.links import ARROWS
+from ngc_engine.links.found import Found
+from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence
 from ngc_engine.report.figures.persistence import persistence_png
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
 from ngc_engine.runs.summary import source_title
 
 
-def edges(*rows):
-    return pd.DataFrame(rows, columns=["source", "target", "t"]).astype({"t": float})
+def arrows(series, *rows):
+    return Found.of(ARROWS, pd.DataFrame(rows, columns=["source", "target", "t"]), series, series)
 
 
 @pytest.fixture
 def table():
+    two, three = {"a", "$<b>$"}, {"a", "$<b>$", "c"}
     found = {
-        "2019-11": edges(("a", "$<b>$", 5), ("a", "$<b>$", -6), ("a", "a", 9)),
-        "2019-12": edges(),
-        "2020-01": edges(("a", "$<b>$", 4), ("c", "a", 4)),
+        "2019-11": arrows(two, ("a", "a", 9), ("a", "$<b>$", -6), ("a", "$<b>$", 5)),
+        "2019-12": arrows(three),
+        "2020-01": arrows(three, ("a", "$<b>$", 4), ("c", "a", 4)),
     }
-    present = [{"a", "$<b>$"}, {"a", "$<b>$", "c"}, {"a", "$<b>$", "c"}]
-    return edge_persistence(found, dict(zip(found, present, strict=True)))
+    return persistence(found)
 
 
 @pytest.fixture
-def nothing(empty):
-    labels = ["2019-12", "2020-01"]
-    return edge_persistence(
-        dict.fromkeys(labels, empty.network.edges), {label: {"a", "b", "c"} for label in labels}
-    )
+def nothing():
+    return persistence(dict.fromkeys(["2019-12", "2020-01"], arrows({"a", "b", "c"})))
 
 
 def test_persistence_counts_only_vintages_with_both_series(table, nothing):
@@ -62,7 +61,7 @@ def test_the_figure_puts_each_sign_in_its_column(table, nothing):
 def test_the_index_links_every_run_and_shows_persistence(planted, table):
     old = planted.manifest
     new = old.model_copy(update={"run_id": "données-2", "vintage": "2020-02"})
-    page = render_index("data", [new, old], old.run_id, table)
+    page = render_index("data", [new, old], old.run_id, {"edges": table})
     assert 'href="donn%C3%A9es-2/report.html"' in page
     assert f'class="button" href="{old.run_id}/report.html"' in page
     assert page.count(">latest<") == 1
@@ -73,8 +72,10 @@ def test_the_index_links_every_run_and_shows_persistence(planted, table):
 
 
 def test_an_index_without_persistence_says_why(planted, nothing):
-    assert "two or more vintages" in render_index("data", [planted.manifest], None, None)
-    assert "None of the 2 vintages" in render_index("data", [planted.manifest], None, nothing)
+    assert "two or more vintages" in render_index("data", [planted.manifest], None, {})
+    assert "None of the 2 vintages" in render_index(
+        "data", [planted.manifest], None, {"edges": nothing}
+    )
 
 
 def test_the_home_page_links_each_source(planted):
@@ -88,7 +89,7 @@ def test_the_home_page_links_each_source(planted):
 )
 def test_both_pages_lead_with_the_first_finding_or_else_the_title(planted, story, lead):
     run = planted.manifest.model_copy(update={"story": story})
-    for page in (render_index("data", [run], None, None), render_home({"data": run})):
+    for page in (render_index("data", [run], None, {}), render_home({"data": run})):
         heading = re.search(r"<h[12]><bdi>(.*?)</bdi>", page)[1]
         assert heading == (lead or source_title(run))
         assert f"<bdi>{source_title(run)}</bdi>" in page

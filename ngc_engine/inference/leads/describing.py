@@ -44,7 +44,7 @@ def described_leads(
     for target, sources, best in led:
         every = with_delays(shapes.load()[np.searchsorted(shaped, sources)], timescale)
         steady.append(are_steady(equations, target, every[np.arange(len(best)), best].T))
-        # Series that tell one story may differ from month to month, but not from quarter to quarter.
+        # Series that tell one story may differ by the month, but hardly by the quarter.
         span = timescale.spans[:2][-1]
         smoothed = trailing_sums(levels(equations.sample.values[:, sources], kept), span)
         heads.append(np.take(sources, _heads(smoothed[kept], np.take(groups, sources))))

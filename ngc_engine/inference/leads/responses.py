@@ -1,4 +1,4 @@
-"""How much higher the target is, some periods after the source was: local projections (Jorda, 2005).
+"""How much higher a target is some periods after a source was: Jorda's (2005) local projections.
 
 The source enters clipped, as an instrument for itself, and periods have the test's weights. Both
 are known beforehand, so the slope is the least-squares one, but a single crash cannot set it.
@@ -32,11 +32,8 @@ class Responses:
 def longest_horizon(equations: Equations) -> int:
     """Half of each stretch of periods must be left to estimate from."""
     kept, needed = equations.sample.kept, len(equations.rows) - equations.freedom + _FEWEST_PERIODS
-    places = np.arange(len(kept) + 1)
-    next_gap = np.minimum.accumulate(np.where(np.append(kept, False), len(kept), places)[::-1])[
-        ::-1
-    ]
-    room = np.sort(next_gap[equations.rows] - equations.rows)[::-1]
+    gaps = np.flatnonzero(~np.append(kept, False))
+    room = np.sort(gaps[np.searchsorted(gaps, equations.rows)] - equations.rows)[::-1]
     return int(room[min(max(needed, len(room) // 2), len(room)) - 1])
 
 

@@ -54,7 +54,7 @@ def lead_tests(
     parts = steps.map(lead_rows, chunks, sample, shapes, turns)
 
     p_values, t = np.full(pairs.shape, np.nan), np.zeros(pairs.shape)
-    best, turned = np.zeros(pairs.shape, np.int8), []
+    best, turned = np.zeros(pairs.shape, np.int64), []
     for rows, stored in zip(chunks, parts, strict=True):
         part, cells = stored.load(), np.ix_(rows, sources)
         p_values[cells], t[cells], best[cells] = part.p_values, part.t, part.shapes
@@ -62,9 +62,7 @@ def lead_tests(
     p_values[~pairs] = np.nan
     placebos = np.hstack(turned)
     counts = [int(np.sum(q_values_of(turn) <= q)) for turn in placebos]
-    return Guarded(
-        raised(p_values, placebos), t, best.astype(np.int64), turns, counts, sources, shapes
-    )
+    return Guarded(raised(p_values, placebos), t, best, turns, counts, sources, shapes)
 
 
 def raised(p_values: Floats, placebos: Floats) -> Floats:
@@ -86,7 +84,7 @@ def lead_rows(
     equations, shapes = Equations(sample.load()), stored.load()
     stacked = Targets.of([equations.history(target) for target in targets])
     p_values = np.empty((len(targets), 1 + len(turns), len(shapes)))
-    t, best = np.empty(p_values[:, 0].shape), np.empty(p_values[:, 0].shape, np.int8)
+    t, best = np.empty(p_values[:, 0].shape), np.empty(p_values[:, 0].shape, np.int64)
     for first in range(0, len(shapes), _SOURCES_AT_ONCE):
         some = slice(first, first + _SOURCES_AT_ONCE)
         every = with_delays(shapes[some], equations.timescale)

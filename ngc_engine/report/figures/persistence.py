@@ -84,4 +84,4 @@ def _draw_legend(canvas: Canvas, at: complex) -> None:
         canvas.axes.hlines(at.imag, at.real, at.real + 12, colors=colour, linewidths=height)
         canvas.write(at + 16, text, _TEXT)
         at += 68
-    canvas.write(at, "Blank: a series was absent", _TEXT)
+    canvas.write(at, "Blank: not tested", _TEXT)

@@ -50,7 +50,7 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         labels=wording.labels(network),
         trust=trust.in_brief(network, calibration),
         error_rate=wording.error_rate(network),
-        tables=summary.companion_lines(manifest),
+        tables=summary.kind_lines(manifest),
         meanings=wording.PROCEDURE_MEANINGS,
         warnings=warnings,
         diagnostics=summary.diagnostics(manifest),

@@ -91,7 +91,7 @@ def explorer_data(
             "target": targets[kept].tolist(),
             "lag": tests["lag"].to_numpy()[kept].tolist(),
             "q_value": _rounded(tests["q_value"].to_numpy()[kept]) if "q_value" in tests else None,
-            "record": records(earlier, "arrow", ends.tolist()),
+            "record": records(earlier, "edges", ends.tolist()),
         },
         "statistics": {
             statistic: {
@@ -148,7 +148,9 @@ def _group_arrows(
         "source": _places(labels, table["source_group"]).tolist(),
         **{end: _places(names, table[end]).tolist() for end in ("target", "leader")},
         "q_value": _rounded(table["q_value"].to_numpy()),
-        "record": records(earlier, "group", table[["source_group", "target"]].values.tolist()),
+        "record": records(
+            earlier, "group_edges", table[["source_group", "target"]].values.tolist()
+        ),
     }
 
 
@@ -162,7 +164,7 @@ def _same_period(
         "found": len(network.same_period),
         **{end: _places(names, table[end]).tolist() for end in ("first", "second")},
         **{name: _rounded(table[name].to_numpy()) for name in ("partial_correlation", "q_value")},
-        "record": records(earlier, "same", table[["first", "second"]].values.tolist()),
+        "record": records(earlier, "same_period", table[["first", "second"]].values.tolist()),
     }
 
 

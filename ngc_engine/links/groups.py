@@ -1,7 +1,4 @@
-"""The tables beside the pairwise arrows: group arrows and same-period links.
-
-Each holds its own false discovery rate at q. No guarantee covers their union.
-"""
+"""Group arrows: the past of a group, taken together, predicts a series."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ngc_engine.arrays import Floats
+from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.groups import clusters
 from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.inference.q_values import q_values_of
-from ngc_engine.network.findings import Tally
+from ngc_engine.links.estimator import Estimated, strongest_first, tests_among
+from ngc_engine.panel.model import Panel
 from ngc_engine.steps import Ref
 
 
@@ -46,7 +44,8 @@ def cluster_names(stored: Ref[Sample], names: Sequence[str], sources: list[str])
     return [centre_of[name] for name in sources]
 
 
-def group_edges(graph: Graph, members: pd.DataFrame) -> tuple[pd.DataFrame, Tally]:
+def estimate(graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated:
+    members = group_members(graph, panel.groups)
     names, method = pd.Index(graph.names), graph.method
     numbers, labels = members["group"].factorize(sort=True)
     membership = np.full(len(names), -1)
@@ -65,24 +64,13 @@ def group_edges(graph: Graph, members: pd.DataFrame) -> tuple[pd.DataFrame, Tall
         "leader_t": tests.t[found],
         "members": np.bincount(numbers)[groups],
     }
-    return _strongest_first(table, q_values)
+    tables = {"group_edges": strongest_first(table), "group_members": members}
+    return Estimated(tables, tests_among(q_values))
 
 
-def same_period(graph: Graph) -> tuple[pd.DataFrame, Tally]:
-    names, tests = pd.Index(graph.names), graph.same_period_tests()
-    q_values = q_values_of(tests.p_values)
-    found = np.nonzero(q_values <= graph.method.q)
-    table = {
-        "first": names[found[0]],
-        "second": names[found[1]],
-        "partial_correlation": tests.partial_correlations[found],
-        "t": tests.t[found],
-        "p_value": tests.p_values[found],
-        "q_value": q_values[found],
-    }
-    return _strongest_first(table, q_values)
+def p_values(graph: Graph, groups: Integers) -> Floats:
+    return graph.group_tests(groups.tolist()).p_values
 
 
-def _strongest_first(columns: Mapping[str, object], q_values: Floats) -> tuple[pd.DataFrame, Tally]:
-    table = pd.DataFrame(dict(columns)).sort_values("p_value", kind="stable", ignore_index=True)
-    return table, Tally(hypotheses=int(np.sum(~np.isnan(q_values))), found=len(table))
+def placebo_step(step: int, year: int, periods: int) -> int:
+    return step

@@ -1,0 +1,73 @@
+"""The kinds of link. Files, diffs, histories, calibrations and pages loop over `KINDS`.
+
+Each kind holds its own false discovery rate at q. No guarantee covers their union.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, cast
+
+if TYPE_CHECKING:
+    from ngc_engine.links.estimator import Estimator
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str  # of its table, its setting, and its field in findings and diffs
+    noun: str
+    meaning: str
+    shown: tuple[str, ...]  # the columns worth a terminal's width, after the ends
+    ends: tuple[str, str] = ("source", "target")
+    sign: str = "t"
+    is_directed: bool = True
+    members: str | None = None  # the table of groups, if groups are the sources
+    further_tables: tuple[str, ...] = ()
+    module: str = ""  # in this package; arrows have none, as the procedures make them
+
+    @property
+    def plural(self) -> str:
+        return f"{self.noun}s"
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        return (self.name, *filter(None, [self.members]), *self.further_tables)
+
+    @property
+    def estimator(self) -> Estimator:
+        """Imported late, so that reading a run needs neither pandas nor numba."""
+        return cast("Estimator", import_module(f"{__name__}.{self.module}"))
+
+
+ARROWS = Kind(
+    "edges",
+    "arrow",
+    "The source's past predicts the target, given every other series.",
+    shown=("lag", "effect", "t", "q_value"),
+)
+GROUP_ARROWS = Kind(
+    "group_edges",
+    "group arrow",
+    "The past of a group, taken together, predicts a series. Its leader is a description, not a "
+    "tested claim.",
+    shown=("q_value", "leader"),
+    ends=("source_group", "target"),
+    sign="leader_t",
+    members="group_members",
+    module="groups",
+)
+SAME_PERIOD = Kind(
+    "same_period",
+    "same-period link",
+    "Two series move together within a period. This has no direction.",
+    shown=("partial_correlation", "q_value"),
+    ends=("first", "second"),
+    is_directed=False,
+    module="same_period",
+)
+
+KINDS = {kind.name: kind for kind in (ARROWS, GROUP_ARROWS, SAME_PERIOD)}
+OPTIONAL_KINDS = tuple(kind for kind in KINDS.values() if kind.module)
+PLURALS = {kind.name: kind.plural for kind in KINDS.values()}
+OPTIONAL_TABLES = {table: kind for kind in OPTIONAL_KINDS for table in kind.tables}

@@ -1,0 +1,36 @@
+"""What the module of a kind of link offers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.arrays import Floats, Integers
+from ngc_engine.inference.graph import Graph
+from ngc_engine.panel.model import Panel
+
+
+@dataclass(frozen=True)
+class Estimated:
+    tables: dict[str, pd.DataFrame]
+    hypotheses: int
+
+
+class Estimator(Protocol):
+    def estimate(self, graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated: ...
+
+    def p_values(self, graph: Graph, groups: Integers) -> Floats:
+        """At [target, source], or at [target, group]; NaN where there is no test."""
+
+    def placebo_step(self, step: int, year: int, periods: int) -> int:
+        """How far apart series are turned, given the `step` that is enough for arrows."""
+
+
+def strongest_first(columns: Mapping[str, object]) -> pd.DataFrame:
+    return pd.DataFrame(dict(columns)).sort_values("p_value", kind="stable", ignore_index=True)
+
+
+def tests_among(q_values: Floats) -> int:
+    return int(np.sum(~np.isnan(q_values)))
