@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, cast, get_args
 import typer
 
 from ngc_engine.errors import InputError
+from ngc_engine.phrases import listing
 from ngc_engine.simulation.experiment import (
     CalibrationTrial,
     Reproduction,
@@ -77,7 +78,10 @@ def calibrate(
     assert calibration is not None
     findings = calibrated.manifest.findings
     placebos = placebo_notes(calibration, findings.procedure, findings.q)
-    _print(reported, as_json, (*placebos, *calibration_verdict(calibration, findings.q)))
+    notes = (*placebos, *calibration_verdict(calibration, findings.q))
+    if kept := [each.rule.procedure for each in calibration.results if each.replications]:
+        notes += (f"The report and these notes keep an earlier calibration of {listing(kept)}.",)
+    _print(reported, as_json, notes)
 
 
 def _print(reported: Reported, as_json: bool, notes: tuple[str, ...] = ()) -> None:

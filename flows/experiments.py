@@ -30,7 +30,7 @@ from ngc_engine.simulation.scoring import Scores, summarise
 from ngc_engine.steps import Steps
 from ngc_engine.store.files import content_key, write_folder
 from ngc_engine.tables.checks import check_size
-from ngcflow.tasks.artifacts import show_picture, show_table
+from ngcflow.tasks.artifacts import show_picture, show_report_link, show_table
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.steps import parallel_steps
 
@@ -87,6 +87,7 @@ def calibrate_flow(
             table.title,
         )
     calibrated = attach(published, calibration=calibration)
+    show_report_link(calibrated)
     return calibrated, Reported(tables, calibrated.folder, steps.computed)
 
 

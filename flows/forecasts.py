@@ -11,7 +11,8 @@ from prefect import Flow, flow
 from ngc_engine.analyses import ANALYSES, Analysis
 from ngc_engine.analyses.subject import Subject
 from ngc_engine.panel.scaling import unscaled
-from ngc_engine.publishing.folders import attach, section_files
+from ngc_engine.publishing.folders import attach
+from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.section import Section
 from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import PublishedPanel, Run
@@ -48,7 +49,14 @@ def attach_analysis(
         panel = steps.run(unscaled, PublishedPanel(published))
         subject = Subject(published, panel, words, workspace.vintages)
         section, files = resolve_name(analysis.section)(steps, subject, options)
-    attach(published, files=section_files(analysis.name, section, files))
+    after = attach(published, files=section_files(analysis.name, section, files))
+    kept = after.manifest.outputs.keys() - published.manifest.outputs.keys()
+    notes = [
+        f"This replaces an earlier result, which is kept in {name}."
+        for name in kept
+        if name.startswith(f"earlier-{analysis.name}-")
+    ]
+    section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs)})
     show_section(f"{published.manifest.source}-{analysis.name}", section, files)
     return Attached(section, files, published.folder, steps.computed)
 

@@ -27,9 +27,14 @@ from ngcflow.flows.estimation import analyse
 from ngcflow.flows.forecasts import attach_analysis
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.fetching import fetch_release, restore
+from ngcflow.tasks.fetching import restore
 from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.releases import announce_published, announce_rejected, validate_release
+from ngcflow.tasks.releases import (
+    announce_published,
+    announce_rejected,
+    fetch_release,
+    validate_release,
+)
 from ngcflow.tasks.steps import parallel_steps
 
 

@@ -22,11 +22,6 @@ def fetch(settings: Settings, vintages: Vintages) -> Fetched:
 
 
 @plain_task
-def fetch_release(settings: Settings, vintages: Vintages, stored: bool) -> Fetched:
-    return registry.candidate(settings, vintages, stored=stored, progress=report_download)
-
-
-@plain_task
 def restore(inputs: tuple[RawFile, ...], vintages: Vintages) -> list[str]:
     """Make sure that the store holds these very files, and say which had to be fetched again."""
     notices = []

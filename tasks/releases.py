@@ -1,15 +1,38 @@
 """Tasks that decide on a new release, and announce what became of it."""
 
+from typing import Any
 from uuid import NAMESPACE_URL, UUID, uuid5
 
 from prefect.events import emit_event
+from prefect.states import Completed
 
+from ngc_engine.errors import NotPublishedError
 from ngc_engine.runs.release_checks import Finding, check_files
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Settings
+from ngc_engine.sources import registry
 from ngc_engine.sources.protocol import Inputs
+from ngc_engine.store.provenance import Fetched
 from ngc_engine.store.vintages import Vintages
 from ngcflow.tasks.plain import plain_task
+from ngcflow.tasks.progress import report_download
+
+
+def fetch_release(settings: Settings, vintages: Vintages, stored: bool) -> Fetched:
+    task = _fetch_release.with_options(name="fetch_release")
+    answer: Fetched | str = task(settings, vintages, stored, return_state=True).result()
+    if isinstance(answer, str):
+        raise NotPublishedError(answer)
+    return answer
+
+
+@plain_task
+def _fetch_release(settings: Settings, vintages: Vintages, stored: bool) -> Any:
+    """A month that the publisher lacks is a gap for the update to list, not a failed task."""
+    try:
+        return registry.candidate(settings, vintages, stored=stored, progress=report_download)
+    except NotPublishedError as absent:
+        return Completed(name="Not published", data=str(absent))
 
 
 @plain_task

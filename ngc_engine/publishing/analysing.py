@@ -28,12 +28,11 @@ def publish(analysis: Analysis, workspace: Workspace, with_diff: bool = True) ->
     """The diff is against the nearest earlier vintage that was analysed alike."""
     manifest, site = analysis.manifest, workspace.site
     workspace.remember_site()
-    change = calibration = None
-    if existing := site.published(manifest.source, manifest.run_id):
-        if existing.is_whole():  # another process has just finished the same run
-            return existing
-        change, calibration = existing.change(), existing.calibration()
-    if with_diff and change is None and (previous := site.previous(manifest, workspace.vintages)):
+    existing, change = site.published(manifest.source, manifest.run_id), None
+    if existing and existing.is_whole():  # another process has just finished the same run
+        return existing
+    with_diff = with_diff and not (existing and existing.change())
+    if with_diff and (previous := site.previous(manifest, workspace.vintages)):
         change = compare(Analysis.of(previous), analysis)
     folder = site.root / manifest.source / manifest.run_id
-    return write_run(folder, manifest, analysis.network, analysis.panel, change, calibration)
+    return write_run(folder, manifest, analysis.network, analysis.panel, change)

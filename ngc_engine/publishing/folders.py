@@ -1,7 +1,7 @@
 """Writing a run's folder, and adding to it later."""
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,16 +11,18 @@ from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.network.change import Change
 from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Result
+from ngc_engine.publishing.sections import archived, shown_files
 from ngc_engine.report.figures.network import figure_files
 from ngc_engine.report.page import Surroundings, render_report
 from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
-from ngc_engine.report.section import SUFFIX, Section
 from ngc_engine.report.story import story
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
 from ngc_engine.runs.summary import data_title
+from ngc_engine.settings import Frozen
 from ngc_engine.simulation.performance import Calibration
 from ngc_engine.store.files import write_folder
+from ngc_engine.store.locking import sole_writer
 
 
 def write_run(
@@ -29,19 +31,25 @@ def write_run(
     network: Result,
     panel: pd.DataFrame,
     change: Change | None = None,
-    calibration: Calibration | None = None,
 ) -> Run:
+    """A run that is written again keeps what was attached to it."""
     manifest = manifest.model_copy(update={"story": tuple(s.text for s in story(network))})
-    attached = _attached(folder)  # a run that is written again keeps them
-    beside = Surroundings(panel, change, calibration, _earlier(folder, change), attached)
     files = {
         **table_files(network),
         "panel.parquet": panel.to_parquet(),
         **figure_files(network, data_title(manifest)),
-        **attached,
-        **_report_files(network, manifest, beside),
     }
-    return _write(folder, manifest, files)
+    with sole_writer(folder):
+        calibration, attached = None, {}
+        with suppress(StoreError):
+            old = Run.open(folder)
+            change, calibration = change or old.change(), old.calibration()
+            held = {name: sha for name, sha in old.manifest.outputs.items() if old.holds(name)}
+            manifest, attached = manifest.model_copy(update={"outputs": held}), shown_files(old)
+        beside = Surroundings(panel, change, calibration, _earlier(folder, change), attached)
+        files |= _records({CHANGE: change})
+        files[REPORT] = render_report(network, manifest, beside).encode()
+        return _write(folder, manifest, files)
 
 
 def attach(
@@ -52,30 +60,18 @@ def attach(
     files: Mapping[str, bytes] | None = None,
 ) -> Run:
     """Save a comparison, a calibration or a section's `files` beside a run, and show them."""
-    run = Run.open(run.folder)  # another command may have attached something meanwhile
-    change, calibration = change or run.change(), calibration or run.calibration()
-    attached = _attached(run.folder) | dict(files or {})
-    panel = run.table("panel") if run.holds("panel.parquet") else None
-    beside = Surroundings(panel, change, calibration, _earlier(run.folder, change), attached)
-    report = _report_files(run.network(), run.manifest, beside)
-    return _write(run.folder, run.manifest, {**(files or {}), **report})
-
-
-def section_files(name: str, section: Section, files: Mapping[str, bytes]) -> dict[str, bytes]:
-    listed = section.model_copy(update={"files": tuple(files)})
-    return {**files, name + SUFFIX: listed.model_dump_json(indent=2).encode()}
-
-
-def _attached(folder: Path) -> dict[str, bytes]:
-    """The files of each section that is still whole."""
-    files: dict[str, bytes] = {}
-    with suppress(StoreError):
-        run = Run.open(folder)
-        for name in (name for name in run.manifest.outputs if name.endswith(SUFFIX)):
-            with suppress(StoreError):
-                names = (name, *Section.model_validate_json(run.read(name)).files)
-                files |= {each: run.read(each) for each in names}
-    return files
+    with sole_writer(run.folder):
+        run = Run.open(run.folder)  # another command may have attached something meanwhile
+        if calibration and (earlier := run.calibration()):
+            calibration = calibration.added_to(earlier)
+        files = {**(files or {}), **_records({CHANGE: change, CALIBRATION: calibration})}
+        files |= archived(run, files)
+        change, calibration = change or run.change(), calibration or run.calibration()
+        panel = run.table("panel") if run.holds("panel.parquet") else None
+        attached = shown_files(run, replaced=files) | files
+        beside = Surroundings(panel, change, calibration, _earlier(run.folder, change), attached)
+        files[REPORT] = render_report(run.network(), run.manifest, beside).encode()
+        return _write(run.folder, run.manifest, files)
 
 
 def _earlier(folder: Path, change: Change | None) -> list[Earlier]:
@@ -91,10 +87,8 @@ def _earlier(folder: Path, change: Change | None) -> list[Earlier]:
     return found
 
 
-def _report_files(network: Result, manifest: Manifest, beside: Surroundings) -> dict[str, bytes]:
-    records = {CHANGE: beside.change, CALIBRATION: beside.calibration}
-    files = {name: rec.model_dump_json(indent=2).encode() for name, rec in records.items() if rec}
-    return files | {REPORT: render_report(network, manifest, beside).encode()}
+def _records(records: Mapping[str, Frozen | None]) -> dict[str, bytes]:
+    return {name: each.model_dump_json(indent=2).encode() for name, each in records.items() if each}
 
 
 def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:
@@ -108,14 +102,16 @@ def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:
     return Run(folder, manifest)
 
 
-def _edited_copies(folder: Path, replaced: Collection[str]) -> dict[str, bytes]:
-    """A file that no longer matches its manifest may hold someone's notes, so it is kept."""
+def _edited_copies(folder: Path, new: Mapping[str, bytes]) -> dict[str, bytes]:
+    """A file that its manifest does not vouch for may hold someone's notes, so it is kept."""
     try:
-        names = Run.open(folder).edited_files()
+        run = Run.open(folder)
     except StoreError:
         return {}
-    edited = {name: (folder / name).read_bytes() for name in names if name in replaced}
+    strange = (name for name in new if (folder / name).is_file() and not run.holds(name))
+    edited = {name: (folder / name).read_bytes() for name in strange}
     return {
         f"edited-{hashlib.sha256(content).hexdigest()[:6]}-{name}": content
         for name, content in edited.items()
+        if content != new[name]
     }

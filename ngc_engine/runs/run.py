@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,7 +16,7 @@ from ngc_engine.links import ARROWS, OPTIONAL_TABLES, Kind
 from ngc_engine.network.change import Change
 from ngc_engine.runs.manifest import MANIFEST, Manifest, read_manifest
 from ngc_engine.simulation.performance import Calibration
-from ngc_engine.store.files import file_hash
+from ngc_engine.store.files import file_hash, finish_writes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,6 +39,8 @@ class Run:
 
     @classmethod
     def open(cls, folder: Path) -> Run:
+        with suppress(StoreError):  # a reader may not be allowed to write
+            finish_writes(folder)
         return cls(folder, read_manifest(folder / MANIFEST))
 
     def holds(self, name: str) -> bool:

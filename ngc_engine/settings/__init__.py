@@ -2,12 +2,7 @@
 
 from ngc_engine.settings.analysis import BASELINE, Scope, Settings
 from ngc_engine.settings.base import Frozen, blank_means_unset, validated
-from ngc_engine.settings.forecasts import (
-    Estimator,
-    ForecastOptions,
-    Identification,
-    SpilloverOptions,
-)
+from ngc_engine.settings.forecasts import ForecastOptions
 from ngc_engine.settings.method import (
     PROCEDURES,
     ETransform,
@@ -18,6 +13,7 @@ from ngc_engine.settings.method import (
     StandardError,
 )
 from ngc_engine.settings.selection import MONTH_PATTERN, SOURCES, Selection
+from ngc_engine.settings.spillovers import Estimator, Identification, SpilloverOptions
 
 __all__ = [
     "BASELINE",

@@ -1,4 +1,4 @@
-"""The options of forecasts and spillovers. They change no network, so no manifest holds them."""
+"""The options of forecasts. They change no network, so no manifest holds them."""
 
 from typing import Annotated, Literal
 
@@ -6,9 +6,6 @@ from pydantic import Field
 
 from ngc_engine.limits import MAX_HORIZON
 from ngc_engine.settings.base import Frozen, blank_means_unset
-
-Identification = Literal["generalized", "cholesky"]
-Estimator = Literal["auto", "ols", "lasso"]
 
 _Lags = Annotated[
     Annotated[int, Field(ge=1)] | Literal["auto"] | None,
@@ -33,27 +30,3 @@ class ForecastOptions(Frozen):
     )
 
     _blanks = blank_means_unset("lags", "backtest")
-
-
-class SpilloverOptions(Frozen):
-    """The VAR behind a table of spillovers, and what to draw from it."""
-
-    horizon: int = Field(10, ge=1, le=MAX_HORIZON, description="Periods that a shock is followed.")
-    lags: _Lags = None
-    identification: Identification = Field(
-        "generalized", description="cholesky depends on the order of the series."
-    )
-    estimator: Estimator = Field(
-        "auto", description="auto is ols with ten periods a regressor, and otherwise lasso."
-    )
-    window: int | None = Field(
-        None, ge=1, description="Periods in a rolling window. If unset, half, and 200 at most."
-    )
-    step: int | None = Field(
-        None, ge=1, description="Periods between windows. If unset, as suits the panel's size."
-    )
-    shock: str | None = Field(
-        None, description="Draw the responses to this series; the largest net sender if unset."
-    )
-
-    _blanks = blank_means_unset("lags", "window", "step", "shock")

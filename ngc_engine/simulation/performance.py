@@ -1,7 +1,7 @@
 """Records of how procedures perform in simulation."""
 
 import math
-from typing import Literal
+from typing import Literal, TypeVar
 
 from pydantic import Field
 
@@ -26,6 +26,7 @@ class Rates(Frozen):
     power: float | None  # None where there is nothing to find
     power_error: float | None
     arrows: float
+    replications: int | None = None  # only if kept from an earlier calibration
 
     def keeps_to(self, q: float) -> bool:
         """Within two standard errors."""
@@ -34,6 +35,9 @@ class Rates(Frozen):
 
 class Performance(Rates):
     rule: Rule
+
+
+Measured = TypeVar("Measured", bound=Rates)
 
 
 class Placebo(Frozen):
@@ -65,3 +69,27 @@ class Calibration(Frozen):
     group_edges: Rates | None = None
     placebos: tuple[Placebo, ...] = ()
     placebos_omitted: dict[str, str] = Field(default_factory=dict)  # which: why
+
+    def added_to(self, earlier: "Calibration") -> "Calibration":
+        """Keep what `earlier` measured and this did not, or did with fewer panels."""
+
+        def kept(rates: Measured) -> Measured:
+            count = rates.replications or earlier.replications
+            return rates.model_copy(update={"replications": count})
+
+        def most_exact(new: Measured | None, old: Measured | None) -> Measured | None:
+            if old and not (new and self.replications >= (kept(old).replications or 0)):
+                return kept(old)
+            return new
+
+        old, new = ({r.rule: r for r in each.results} for each in (earlier, self))
+        placebos = {(each.kind, each.test): each for each in earlier.placebos}
+        for each in self.placebos:
+            if each.panels >= placebos.get((each.kind, each.test), each).panels:
+                placebos[each.kind, each.test] = each
+        merged = {
+            "results": tuple(most_exact(new.get(rule), old.get(rule)) for rule in old | new),
+            "group_edges": most_exact(self.group_edges, earlier.group_edges),
+            "placebos": tuple(placebos.values()),
+        }
+        return self.model_copy(update=merged)

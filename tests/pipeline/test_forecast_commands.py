@@ -20,13 +20,15 @@ def section(run, name):
     return Section.model_validate_json(Run.open(Path(run["path"])).read(f"{name}.section.json"))
 
 
-def test_both_commands_attach_what_the_library_gives(cli, table, home):
+def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog):
     frame = pd.read_csv(table, index_col=0, parse_dates=True).rename(columns={"c": "=1+1"}) + 100
     frame.to_csv(table)
     run = cli.json("run", table, *QUICK, "--controls", "e", "--skip", "2003-01:2003-04")
     folder, same = Path(run["path"]), {"lags": 1, "controls": "e", "skip": "2003-01:2003-04"}
 
+    caplog.clear()
     said = cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)
+    assert f"Report: {folder / 'report.html'}" in caplog.messages
     assert (said["computed"]["backtest_forecasts"], said["settings"]["weight"]) == (4, 0.5)
     made, saved = forecast(frame, 2, backtest=48, **same), pd.read_csv(folder / "forecast.csv")
     np.testing.assert_allclose(saved[["forecast", "lower"]], made.table[["forecast", "lower"]])

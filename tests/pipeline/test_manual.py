@@ -34,8 +34,8 @@ def test_the_other_pages_python(cli):
     cli("run", "sample")
     assert len(run_code_of("README.md")["network"].edges) > 0
     assert run_code_of("docs/getting-started.md")["graph"].number_of_edges() > 0
-    names = run_code_of("docs/forecasts.md")
-    assert (len(names["made"].values), len(names["found"].table)) == (4, 10)
+    assert len(run_code_of("docs/forecasts.md")["made"].values) == 4
+    assert len(run_code_of("docs/spillovers.md")["found"].table) == 10
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -43,7 +43,9 @@ def test_the_deployments_accept_the_values_that_their_forms_sent(released, cli, 
     values = released["form values"]["network/run"]
     settings = values["settings"] | {"source": str(table)}
     manifest = flows["network/run"](settings, values["execution"]).run.manifest
-    assert settings.items() <= manifest.settings.model_dump(mode="json").items()
+    recorded = manifest.settings.model_dump(mode="json")
+    chosen = {"procedure": "robust"} if settings["procedure"] == "auto" else {}
+    assert {name: recorded[name] for name in settings} == settings | chosen
 
 
 def assert_calls_still_work(then, now, name):

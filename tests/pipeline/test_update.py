@@ -1,4 +1,5 @@
 import json
+import logging
 from pathlib import Path
 
 import httpx
@@ -65,7 +66,9 @@ def test_updates_follow_the_publisher_and_can_be_rerun_without_it(
     assert latest(home) == "2026-04"
 
 
-def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(cli, publisher, home):
+def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(
+    cli, publisher, home, caplog
+):
     publisher.publish_fred_md("2026-03")
     published(cli, "fred-md")
     for vintage in ("2026-04", "2026-06"):
@@ -81,7 +84,9 @@ def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(cli, publ
     corrected = fred_md_levels("2026-06")
     corrected.iloc[-1, 2] += 0.1
     publisher.publish_fred_md("2026-06", fred_file(corrected, FRED_MD_CODES), reissue=True)
+    caplog.clear()
     (reissue,) = published(cli, "fred-md")
+    assert [each.message for each in caplog.records if each.levelno >= logging.ERROR] == []
     assert (home / "runs/fred-md/latest").resolve().name == reissue["run_id"]
     assert (
         json.loads(Path(reissue["path"], "change.json").read_text())["vintage_before"] == "2026-04"

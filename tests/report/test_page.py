@@ -11,7 +11,7 @@ from report.analyses import analyse, graded, simulate
 
 from ngc_engine.network.change import Change, EdgeChange
 from ngc_engine.network.result import Result
-from ngc_engine.publishing.folders import section_files
+from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.page import Surroundings, explorer, render_report
 from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.report.story import story
