@@ -1,5 +1,6 @@
 """Group arrows, gathered by the group that they reach."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from ngc_engine.network.result import Result
@@ -36,6 +37,19 @@ def group_labels(network: Result) -> dict[str, str]:
         if group not in given:
             label = labels.get(str(group), str(group))
             named[str(group)] = label if size == 1 else f"{label} and {size - 1} like it"
+    return named
+
+
+def source_labels(network: Result) -> dict[str, str]:
+    """As a source, a group is only those of its members that were tested."""
+    named, members = group_labels(network), network.group_members
+    if members is None:
+        return named
+    labels, sizes = wording.labels(network), Counter(network.nodes["group"])
+    for group, tested in members.groupby("group")["name"].agg(list).items():
+        if len(tested) < sizes[group]:
+            some = labels[tested[0]] if len(tested) == 1 else f"{len(tested)} of {sizes[group]}"
+            named[str(group)] = f"{group} ({some})"
     return named
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _STRONGEST = 10
 _INFLUENTIAL = 5
+_TOPICS = ("empty", "paper", "size")
 
 
 class _Text(str):
@@ -29,7 +30,7 @@ def text_summary(network: Result) -> str:
         table = links.to_string(index=False, float_format="{:.3g}".format)
         parts += [f"Strongest links (the source's past predicts the target):\n{table}"]
         parts += [f"Predict the most series: {_influential(network)}."]
-    parts += [note.text for note in findings_of(network).notes if note.topic in ("empty", "paper")]
+    parts += [note.text for note in findings_of(network).notes if note.topic in _TOPICS]
     parts += [f"Warning: {text}" for text in _warnings(network)]
     return _Text("\n\n".join(parts))
 
@@ -41,6 +42,7 @@ def html_summary(network: Result) -> str:
         rule=wording.rule(network),
         error_rate=wording.error_rate(network),
         links=_strongest(network).to_dict("records"),
+        by_changes=wording.tested_by_changes(network) if network.procedure == "robust" else (),
         influential=_influential(network),
         warnings=_warnings(network),
     )
@@ -61,8 +63,9 @@ def plot(network: Result, title: str, part: Part, groups: bool) -> "Figure":
 
 
 def _strongest(network: Result) -> pd.DataFrame:
-    columns = ["source", "target", "lag", "estimate", "t", "p_value"]
-    return wording.cross_links(network).head(_STRONGEST)[columns]
+    links = wording.cross_links(network).head(_STRONGEST)
+    sizes = [column for column in wording.EFFECT if column in links]
+    return links[["source", "target", "lag", *sizes, "t", "p_value"]]
 
 
 def _influential(network: Result) -> str:

@@ -61,7 +61,7 @@ def of_series(network: Result) -> list[Sentence]:
 def of_groups(network: Result) -> list[Sentence]:
     if network.group_edges is None or network.group_members is None:
         return []
-    labels, named = wording.labels(network), bands.group_labels(network)
+    labels, named = wording.labels(network), bands.source_labels(network)
     given = dict(zip(network.nodes["name"], network.nodes["group"], strict=True))
     sizes = Counter(network.group_members["group"])
     sentences = []

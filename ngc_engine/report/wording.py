@@ -10,6 +10,7 @@ from ngc_engine.network.result import Result, findings_of, paper_edges
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Procedure
 
+EFFECT = ("effect", "effect_lower", "effect_upper")  # runs before format 3 have none
 PROCEDURE_NAMES: dict[Procedure, str] = {
     "asymptotic": "asymptotic",
     "bootstrap": "bootstrap",
@@ -42,6 +43,12 @@ def node_labels(nodes: pd.DataFrame) -> dict[str, str]:
     return {
         n: text if uses[text] == 1 or text == n else f"{text} ({n})" for n, text in words.items()
     }
+
+
+def tested_by_changes(network: Result) -> set[str]:
+    """The sources so persistent that the robust procedure in effect tests their changes."""
+    nodes = network.nodes
+    return set(nodes["name"][nodes["tested_by_changes"]]) if "tested_by_changes" in nodes else set()
 
 
 def arrows(network: Result) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """Small analyses with known links, made without the pipeline."""
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.api.network import public
 from ngc_engine.inference.design import Sample
-from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.graph import Graph
 from ngc_engine.network.estimation import estimate
 from ngc_engine.network.result import Result, findings_of
@@ -37,8 +37,16 @@ AWKWARD_NAMES = [
 class Analysis:
     network: Result
     manifest: Manifest
-    evidence: Evidence
     panel: pd.DataFrame
+
+    @cached_property
+    def evidence(self):
+        sample, names = Held(Sample.of(self.panel.to_numpy())), tuple(self.panel)
+        return Graph(Steps(), sample, names, self.manifest.settings).evidence(PROCEDURES)
+
+    @cached_property
+    def html(self):
+        return self.page()
 
     def page(self, manifest=None, **beside):
         return render_report(
@@ -67,7 +75,6 @@ def simulate(series, links, periods=200, own=0.0):
 
 def analyse(values, names, groups=None, descriptions=None, address="data.csv", codes=(), **options):
     settings = Settings(**{"source": address, "draws": 50, "procedure": "bootstrap", **options})
-    evidence = Graph(Steps(), Held(Sample.of(values)), tuple(names), settings).evidence(PROCEDURES)
     dates = pd.date_range(end="2019-12-01", periods=len(values), freq="MS")
     preparation = Preparation(
         frequency="monthly", start="2003-05", end="2019-12", codes=dict(codes)
@@ -97,9 +104,10 @@ def analyse(values, names, groups=None, descriptions=None, address="data.csv", c
         test_columns=(),
         fingerprints={},
     )
-    return Analysis(network, manifest, evidence, panel.frame)
+    return Analysis(network, manifest, panel.frame)
 
 
+@cache
 def graded(**options):
     """Two lags, and links from faint to strong, so that every procedure and q differs."""
     names = [f"s{place:02}" for place in range(24)]
@@ -140,11 +148,11 @@ def economy():
     )
 
 
-def regions():
+def regions(**options):
     """Near copies of one series hide each other, so only their group can be seen to predict."""
     values = simulate(12, {}, periods=160)
     values[:, :8] = values[:, :1] + 0.03 * simulate(9, {}, periods=160)[:, 1:]
     values[1:, 8:11] += 0.6 * values[:-1, :1]
     names = [f"district {number}" for number in range(12)]
     groups = dict(zip(names, ["Capital"] * 8 + ["North"] * 3 + ["West"], strict=True))
-    return analyse(values, names, groups, procedure="robust", q=0.01)
+    return analyse(values, names, groups, procedure="robust", q=0.01, **options)

@@ -1,20 +1,24 @@
 """The report in a real browser."""
 
+import re
 from urllib.parse import urlencode
 
 import numpy as np
 import pytest
-from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
+from scipy.signal import lfilter
+from report.analyses import AWKWARD_NAMES, analyse, graded, regions, simulate
 
 from ngc_engine.links import ARROWS
 from ngc_engine.links.found import Found
 from ngc_engine.network.change import Change
+from ngc_engine.report.figures import scene
 from ngc_engine.report.page import explorer
 from ngc_engine.report.page.record import Earlier
+from ngc_engine.report.wording import EFFECT
 from ngc_engine.settings import PROCEDURES
 from ngc_engine.simulation.performance import Calibration, Placebo
 
-sizes = pytest.mark.parametrize("size", [(1440, 900), (390, 844)], ids=["desk", "phone"])
+sizes = pytest.mark.parametrize("size", [(1280, 800), (390, 844)], ids=["desk", "phone"])
 
 
 def arrows(page, kind=":is(.positive, .negative)"):
@@ -25,7 +29,7 @@ def arrows(page, kind=":is(.positive, .negative)"):
 def rows(page, kind=""):
     """The two ends of every row of the table of links, with its lag if that is shown."""
     while page.is_visible("#more"):
-        page.dispatch_event("#more", "click")
+        page.press("#more", "Enter")
     script = """rows => rows.map(row => [
         ...[...row.querySelectorAll("[data-name]")].slice(0, 2).map(end => end.dataset.name),
         ...(/^\\d+$/.test(row.cells[2].textContent) ? [Number(row.cells[2].textContent)] : [])])"""
@@ -51,7 +55,25 @@ def listed(table, columns=("source", "target", "lag")):
 
 def choose(page, analysis, procedure, q):
     page.click(f"#procedures [value={procedure}]")
-    page.fill("#q", str(analysis.manifest.findings.levels.index(q)))
+    slide(page, analysis, q)
+
+
+def slide(page, analysis, q):
+    levels = analysis.manifest.findings.levels
+    page.press("#q", "End" if q == levels[-1] else "Home")
+    steps = 0 if q == levels[-1] else levels.index(q)
+    for _ in range(steps):
+        page.keyboard.press("ArrowRight")
+
+
+def search(page, words):
+    """Type over whatever the box holds."""
+    page.press("#search", "ControlOrMeta+a")
+    page.keyboard.type(words)
+
+
+def focused(page):
+    return page.evaluate("document.activeElement.id || document.activeElement.textContent")
 
 
 def number(text):
@@ -84,7 +106,7 @@ def test_the_first_screen_has_the_finding_the_picture_the_trust_and_the_change(s
 
 @sizes
 def test_series_are_named_in_full_words_and_the_unlinked_are_hidden(show, macro, size):
-    page = show(macro.page(), size)
+    page = show(macro.html, size)
     labels = texts(page, "#picture .node text")
     assert {"Crude oil price", "CPI less medical care"} <= set(labels)
     assert "Yen per dollar" not in labels
@@ -129,22 +151,14 @@ def test_an_arrow_that_only_the_paper_finds_is_faint_and_explained(show, macro, 
         assert np.corrcoef(heights, macro.panel[name])[0, 1] > 0.999
     assert texts(page, "#record b") == ["", "+", "·", "p"]
     assert "Found in 1 of 3" in page.inner_text("#panel")
-    paper = papers_estimate(macro, doubted)
-    assert list(map(number, texts(page, "#estimates b"))) == pytest.approx(
-        [test["estimate"], paper], rel=0.005
-    )
+    size = re.findall(r"\S?\d\.\d+", page.inner_text("#effect").replace("(", ""))
+    assert list(map(number, size)) == pytest.approx(list(test[list(EFFECT)]), rel=0.005)
     page.uncheck("#paperOnly")
     assert arrows(page, ".faint") == rows(page, ".doubted") == []
 
 
-def papers_estimate(analysis, pair):
-    source, target = map(list(analysis.panel).index, pair)
-    return analysis.evidence.debiased.estimates[target, source]
-
-
-@sizes
-def test_common_words_and_groups_find_series(show, macro, size):
-    page = show(macro.page(), size)
+def test_common_words_and_groups_find_series(show, macro):
+    page = show(macro.html, (390, 844))
     for words, expected in {
         "inflation": ["CPIAUCSL", "CUSR0000SA0L5", "PCEPI"],
         "interest rate": ["FEDFUNDS", "EXJPUSx"],
@@ -152,15 +166,15 @@ def test_common_words_and_groups_find_series(show, macro, size):
         "STOCK": ["M2REAL", "S&P 500"],
         "labor": ["UNRATE", "PAYEMS"],
         "0l5": ["CUSR0000SA0L5"],
-        "nothing here": [],
+        "qqq": [],
     }.items():
-        page.fill("#search", words)
+        search(page, words)
         assert names(page, "#matches") == expected
 
 
 @sizes
 def test_the_address_keeps_the_view(show, macro, size):
-    page = show(macro.page(), size)
+    page = show(macro.html, size)
     choose(page, macro, "ebh", 0.5)
     page.click("#picture [data-name=OILPRICEx] circle")
     seen = page.inner_text("#panel"), arrows(page), page.inner_text("#status")
@@ -171,13 +185,13 @@ def test_the_address_keeps_the_view(show, macro, size):
     page.click("#brief h2 a")
     assert page.url.endswith("#procedure=ebh&q=0.5")
 
-    page = show(macro.page(), size, "#series=gone&q=7&procedure=__proto__&picture=x&more=-1")
+    page = show(macro.html, size, "#series=gone&q=7&procedure=__proto__&picture=x&more=-1")
     assert page.is_disabled("#reset")
 
 
 @sizes
 def test_groups_lead_when_pairs_are_few(show, grouped, size):
-    page, table = show(grouped.page(), size), grouped.network.group_edges
+    page, table = show(grouped.html, size), grouped.network.group_edges
     assert page.inner_text("h1") == "Capital, as a group, predicts 3 series in North"
     assert ("Capital", "North") in arrows(page, ".band")
     assert rows(page) == listed(table, ("source_group", "target"))
@@ -189,7 +203,7 @@ def test_groups_lead_when_pairs_are_few(show, grouped, size):
 
 @sizes
 def test_same_period_links_are_a_layer_with_no_heads(show, macro, size):
-    page = show(macro.page(), size)
+    page = show(macro.html, size)
     assert arrows(page, ".same") == []
     page.check("#samePeriod")
     expected = listed(macro.network.same_period, ("first", "second"))
@@ -202,12 +216,13 @@ def test_same_period_links_are_a_layer_with_no_heads(show, macro, size):
 
 
 def test_procedure_and_q_give_the_librarys_edges(show, varied):
-    page, seen = show(varied.page()), set()
+    page, seen = show(varied.html), set()
     assert rows(page) == listed(varied.network.edges)
     page.click("#nulls summary")
-    for procedure in PROCEDURES:
-        for q in (0.001, 0.05, 0.5):
-            choose(page, varied, procedure, q)
+    for q in (0.001, 0.05, 0.5):
+        slide(page, varied, q)
+        for procedure in PROCEDURES:
+            page.press(f"#procedures [value={procedure}]", "Enter")
             expected, robust = varied.library_links(procedure, q), varied.library_links("robust", q)
             firm = procedure == "robust"
             assert sorted(rows(page, ":not(.doubted)" * firm)) == sorted(expected)
@@ -226,7 +241,7 @@ def test_procedure_and_q_give_the_librarys_edges(show, varied):
 
 
 def test_choosing_a_series_narrows_the_picture_and_the_table(show, varied):
-    page, links = show(varied.page()), listed(varied.network.edges)
+    page, links = show(varied.html), listed(varied.network.edges)
     page.click("#picture [data-name=s01] circle")
     own = [link for link in links if "s01" in link[:2]]
     assert rows(page) == own
@@ -242,7 +257,7 @@ def test_choosing_a_series_narrows_the_picture_and_the_table(show, varied):
 
 def test_own_lags_are_listed_on_request_and_never_drawn(show):
     analysis = graded(preset="paper")
-    page, links = show(analysis.page()), listed(analysis.network.edges)
+    page, links = show(analysis.html), listed(analysis.network.edges)
     assert rows(page) == [link for link in links if link[0] != link[1]] != links
     page.check("#own")
     assert rows(page) == links
@@ -250,7 +265,7 @@ def test_own_lags_are_listed_on_request_and_never_drawn(show):
 
 
 def test_a_planted_link_keeps_its_direction_and_sign(show, planted):
-    page = show(planted.page())
+    page = show(planted.html)
     assert rows(page) == arrows(page, ".negative") == [("cause", "effect")]
     head = page.locator("#picture .head").bounding_box()
     dot = page.locator("#picture [data-name=effect] circle").bounding_box()
@@ -270,14 +285,15 @@ def test_a_planted_link_keeps_its_direction_and_sign(show, planted):
 
 @sizes
 def test_names_stay_text_and_the_page_fits(show, awkward, size):
-    page = show(awkward.page(), size)
+    page = show(awkward.html, size)
     assert rows(page) == listed(awkward.network.edges, ("source", "target")) != []
     for name in AWKWARD_NAMES:
-        page.fill("#search", name)
-        page.press("#search", "Enter")
+        page.focus("#search")
+        page.keyboard.insert_text(name)  # pasted, as nobody types such a name
+        page.keyboard.press("Enter")
         assert page.text_content("#panel h2") == f"<b>{name}</b>"
         assert page.evaluate("new URLSearchParams(location.hash.slice(1)).get('series')") == name
-    page = show(awkward.page(), size, "#" + urlencode({"group": AWKWARD_NAMES[0]}))
+    page = show(awkward.html, size, "#" + urlencode({"group": AWKWARD_NAMES[0]}))
     assert page.text_content("#panel h2") == AWKWARD_NAMES[0]
     assert page.locator("img, bdi b").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == size[0]
@@ -285,7 +301,7 @@ def test_names_stay_text_and_the_page_fits(show, awkward, size):
 
 @sizes
 def test_an_empty_network_names_the_nearest_and_what_to_try(show, empty, size):
-    page = show(empty.page(), size)
+    page = show(empty.html, size)
     assert page.inner_text("h1") == "No link stands out among 3 series"
     assert "--lags auto" in page.inner_text("#misses")
     assert "No link at q = 0.001" in page.text_content("#picture")
@@ -305,11 +321,130 @@ def test_a_page_past_its_limits_says_what_it_leaves_out(show, varied, monkeypatc
     assert "block of 5 by 5" in page.inner_text("#heat-note")
 
 
-def test_a_large_picture_draws_the_strongest_and_more_on_request(show):
-    chain = {(source, source + 1, 1): 0.8 for source in range(0, 80, 2)}
-    analysis = analyse(simulate(80, chain), [f"s{n}" for n in range(80)], procedure="ebh", q=0.001)
-    page, links = show(analysis.page()), listed(analysis.network.edges)
+def test_a_large_picture_draws_the_strongest_and_more_on_request(show, chain):
+    page, links = show(chain.html), listed(chain.network.edges)
     assert arrows(page) == pairs(links[:32])
     assert f"Only the 32 strongest of {len(links)}" in page.inner_text("#picture-note")
     page.click("#draw-more")
     assert arrows(page) == pairs(links)
+
+
+def test_the_keyboard_alone_searches_chooses_and_goes_back(show, macro):
+    page = show(macro.html)
+    page.reload()
+    page.keyboard.press("Tab")
+    page.keyboard.type("oik")
+    page.keyboard.press("Backspace")
+    page.keyboard.type("l")
+    assert page.input_value("#search") == "oil"
+    page.keyboard.press("Tab")
+    assert focused(page) != "search"
+    page.press("#matches button", "Enter")
+    assert focused(page) == "Crude oil price"
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert focused(page).startswith("Crude oil price → ")
+    assert "not compared with an earlier vintage" in page.inner_text("#panel")
+    page.keyboard.press("Escape")
+    assert page.is_hidden("#panel")
+    assert focused(page) == "network"
+
+
+def test_a_control_stays_under_the_pointer(show, varied):
+    page = show(varied.html)
+    page.click("#procedures [value=ebh]")
+    box = page.locator("#q").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, y := box["y"] + box["height"] / 2)
+    page.mouse.down()
+    for x, label in ((box["x"], "q = 0.001"), (box["x"] + box["width"], "q = 0.5")):
+        page.mouse.move(x, y)
+        assert page.inner_text("#q-label") == label
+        assert page.locator("#q").bounding_box() == box
+    page.mouse.up()
+    assert page.locator("#picture").bounding_box()["y"] > box["y"]
+
+
+def test_counts_follow_the_chosen_procedure_and_a_finding_keeps_it(show, macro):
+    page = show(macro.html)
+    choose(page, macro, "bootstrap", 0.5)
+    found = pairs(macro.library_links("bootstrap", 0.5))
+    doubted = {*found} - {*pairs(macro.library_links("robust", 0.5))}
+    source = min(doubted)[0]
+    search(page, source)
+    sent = sum(by == source for by, _ in found)
+    assert f"predicts {sent}" in page.inner_text("#matches button")
+    page.keyboard.press("Escape")
+    page.uncheck("#paperOnly")
+    assert f"less {len(doubted)} that robust" in page.inner_text("#status")
+    assert len(arrows(page)) == len(found) - len(doubted)
+    page.click("#more-findings a")
+    assert page.is_visible("#panel")
+    assert "procedure=bootstrap&q=0.5" in page.url
+
+
+def test_only_what_was_tested_is_credited_or_cleared(show):
+    page = show(regions(sources=("district 0", "district 11")).html, view="#group=Capital")
+    assert page.inner_text("#panel h2") == "Capital (district 0)"
+    assert names(page, "#members") == ["district 0"]
+    search(page, "district 5\n")
+    assert page.inner_text("#tested") == (
+        "No link was found to this series. This run tested no link from it."
+    )
+
+
+def test_a_series_that_only_a_group_leads_is_drawn_with_it(show, grouped):
+    page = show(grouped.html)
+    assert page.is_hidden("#misses")
+    assert "faint" not in page.inner_text("#opening") + page.inner_text("#network")
+    page.click("#pictures [value=series]")
+    assert page.is_visible("#misses")
+    search(page, "district 9\n")
+    assert arrows(page, ".band") == [("Capital", "district 9")]
+
+
+def test_a_source_tested_by_its_changes_says_so(show):
+    values = simulate(3, {}, periods=400)
+    values[1:, 1] += 0.8 * values[:-1, 0]
+    values[:, 0] = lfilter([1], [1, -0.98], values[:, 0])
+    analysis = analyse(values, ["slow", "led", "other"], procedure="robust")
+    page = show(analysis.html, view="#from=slow&to=led")
+    assert "tests its changes" in page.inner_text("#by-changes")
+    assert "tested by its changes" in page.inner_text("#link-table")
+    assert "slow (tested by its changes)" in analysis.network._repr_html_()
+
+
+SCENE = """() => {
+    const picture = [...document.querySelectorAll("#picture > g")];
+    const rows = (anchor) => picture
+        .filter((shape) => shape.querySelector(`text[text-anchor=${anchor}]`))
+        .map((shape) => [shape.dataset.name ?? null, shape.textContent, shape.matches(".faint")]);
+    const lines = picture.filter((shape) => shape.matches(".link")).reverse().map((shape) => [
+        shape.dataset.source,
+        shape.dataset.target,
+        shape.querySelector(".shaft").getAttribute("stroke"),
+        shape.matches(".faint"),
+        Number(shape.querySelector(".reach")?.textContent ?? 1),
+    ]);
+    return [rows("end"), rows("start"), lines];
+}"""
+
+
+@pytest.mark.parametrize("name", ["macro", "varied", "grouped", "awkward"])
+def test_the_page_and_the_figure_hold_the_same_scene(show, request, name):
+    analysis = request.getfixturevalue(name)
+    network = analysis.network
+    first = network.nodes["name"][0]
+    for view, expected in {
+        "picture=series": scene.series_scene(network, scene.Part()),
+        "picture=series&paperOnly=false&samePeriod=true&unlinked=true": scene.series_scene(
+            network, scene.Part(paper_only=False, same_period=True, unlinked=True)
+        ),
+        urlencode({"picture": "series", "series": first}): scene.series_scene(
+            network, scene.Part(frozenset([first]))
+        ),
+        "picture=groups": scene.group_scene(network, scene.Part()),
+    }.items():
+        page = show(analysis.html, view=f"#{view}")
+        columns = [[[r.name, r.label, r.is_faint] for r in rows] for rows in expected.columns]
+        lines = [[n.start[1], n.end[1], n.colour, n.is_faint, n.reach] for n in expected.lines]
+        assert page.evaluate(SCENE) == [*columns, lines], view

@@ -1,6 +1,7 @@
 import io
 import re
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 from xml.etree import ElementTree
 
 import matplotlib
@@ -19,7 +20,9 @@ from ngc_engine.report.layout import NEGATIVE, by_group, group_colours
 
 
 def drawing(network, title="Title"):
-    return ElementTree.fromstring(figure_files(network, title)["network.svg"])
+    """Rasterising is most of a figure's time, and one test is enough for it."""
+    with mock.patch("ngc_engine.report.figures.network.png_bytes"):
+        return ElementTree.fromstring(figure_files(network, title)["network.svg"])
 
 
 def texts(svg):

@@ -39,7 +39,7 @@ def prose(page):
 )
 def test_every_procedure_at_every_level_has_the_librarys_links(options):
     analysis = graded(**options)
-    data = embedded(analysis.page())
+    data = embedded(analysis.html)
     names, links = data["series"]["name"], data["links"]
     assert data["levels"][data["level"]] == analysis.network.q
     assert len(data["procedures"]) == 4
@@ -72,14 +72,15 @@ def test_a_heat_cell_is_the_strongest_t_from_its_row_to_its_column(varied, monke
 
 
 def test_the_observed_tail_counts_the_tests(varied):
-    data, sizes = embedded(varied.page()), varied.network.tests["t"].abs()
+    data, sizes = embedded(varied.html), varied.network.tests["t"].abs()
     expected = [(sizes >= t).sum() for t in data["tails"]["grid"]]
     assert data["statistics"]["debiased"]["beyond"] == expected
     assert len(data["tails"]["bootstrap"]) == len(expected)
 
 
 def test_the_opening_says_what_was_found(planted):
-    doubtful = planted.manifest.preparation.model_copy(update={"warnings": ("Prices trend.",)})
+    notes = {"warnings": ("Prices trend.",), "episodes": ("Many series were extreme in 2008.",)}
+    doubtful = planted.manifest.preparation.model_copy(update=notes)
     manifest = planted.manifest.model_copy(update={"preparation": doubtful})
     text = prose(planted.page(manifest))
     opening = text[: text.index("Every link")]
@@ -89,6 +90,8 @@ def test_the_opening_says_what_was_found(planted):
         "2003-05 to 2019-12",
         "at most 1% of the links",
         "1 warning",
+        "Run id data-2020-01-0123456789",
+        "Many series were extreme in 2008.",
     ):
         assert fact in opening
     assert "Warning. Prices trend." in text
@@ -103,8 +106,8 @@ def test_a_local_file_is_shown_by_name_only(path):
     notes = {"notices": (f"Read {path}.",), "warnings": (f"{path} trends.",)}
     preparation = analysis.manifest.preparation.model_copy(update=notes)
     analysis.manifest = analysis.manifest.model_copy(update={"preparation": preparation})
-    assert "private" not in analysis.page()
-    assert "Read data.csv." in analysis.page()
+    assert "private" not in analysis.html
+    assert "Read data.csv." in analysis.html
 
 
 def test_a_downloaded_file_keeps_its_address(planted):
@@ -186,9 +189,8 @@ def test_nodes_give_each_transformation_in_words(macro):
     ]
 
 
-def test_no_series_is_made_the_headline_when_none_stands_out():
-    links = {(place, place + 1, 1): 0.8 for place in range(0, 80, 2)}
-    network = analyse(simulate(80, links), [f"s{place}" for place in range(80)]).network
+def test_no_series_is_made_the_headline_when_none_stands_out(chain):
+    network = chain.network
     senders = network.edges["source"].nunique()
     assert story(network)[0].text == f"{senders} series predict others, and none dominates"
     assert senders >= 40

@@ -105,8 +105,8 @@ def group_scene(network: Result, part: Part) -> Scene:
         ends |= {start, end}
         lines.append(Line(start, end, "band", colours[band.source], reach=len(band.series)))
     left, right = (
-        [Row(name, labels[name], colour) for name, colour in colours.items() if (at, name) in ends]
-        for at in (0, 1)
+        [Row(name, words[name], colour) for name, colour in colours.items() if (at, name) in ends]
+        for at, words in enumerate([bands.source_labels(network), labels])
     )
     return Scene((left, right), lines, len(wanted))
 

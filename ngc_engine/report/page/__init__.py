@@ -49,6 +49,7 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         else nearest_misses(network, MISSES).to_dict("records"),
         labels=wording.labels(network),
         trust=trust.in_brief(network, calibration),
+        doubted=trust.doubted(network),
         error_rate=wording.error_rate(network),
         tables=summary.kind_lines(manifest),
         meanings=wording.PROCEDURE_MEANINGS,

@@ -24,7 +24,7 @@ from ngc_engine.report.layout import NEGATIVE, POSITIVE, by_group
 from ngc_engine.report.page.record import Earlier, records
 from ngc_engine.report.page.series import series_data, sketches, tested_groups
 from ngc_engine.report.story import leads_with_groups
-from ngc_engine.report.wording import PROCEDURE_NAMES
+from ngc_engine.report.wording import EFFECT, PROCEDURE_NAMES
 from ngc_engine.settings import Procedure
 
 Rows = NDArray[np.intp]
@@ -90,13 +90,12 @@ def explorer_data(
             "source": sources[kept].tolist(),
             "target": targets[kept].tolist(),
             "lag": tests["lag"].to_numpy()[kept].tolist(),
-            "q_value": _rounded(tests["q_value"].to_numpy()[kept]) if "q_value" in tests else None,
             "record": records(earlier, "edges", ends.tolist()),
+            **{c: _rounded(tests[c].to_numpy()[kept]) for c in ("q_value", *EFFECT) if c in tests},
         },
         "statistics": {
             statistic: {
                 "t": _rounded(ranking.t[kept]),
-                "errors": _errors(network, statistic, kept),
                 "order": np.searchsorted(kept, ranking.rows[:MOST_LINKS]).tolist(),
                 "heat": _heat(ranking.t, sources // block, targets // block, cross, side),
                 **_observed_tail(ranking.t),
@@ -126,13 +125,6 @@ def _fallback_threshold(network: Result) -> float:
     findings = findings_of(network)
     fallen = [each.threshold for each in findings.thresholds.values() if each.rule == "fallback"]
     return fallen[0] if fallen else math.sqrt(2 * math.log(findings.hypotheses))
-
-
-def _errors(network: Result, statistic: str, rows: Rows) -> list[float | None] | None:
-    """Runs of format 1 kept standard errors for their own procedure alone."""
-    is_headline = (statistic == "robust") == (network.procedure == "robust")
-    column = "std_error" if is_headline else f"{statistic}_std_error"
-    return _rounded(network.tests[column].to_numpy()[rows]) if column in network.tests else None
 
 
 def _group_arrows(

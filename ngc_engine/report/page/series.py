@@ -33,6 +33,9 @@ def series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) 
             "transformation": [words[name] for name in names],
             "words": [common_words(f"{name} {text}") for name, text in descriptions.items()],
             "ownLags": list(nodes["own_history"]) if "own_history" in nodes else [],
+            "byChanges": nodes["name"].isin(wording.tested_by_changes(network)).tolist(),
+            "isSource": nodes["name"].isin(network.tests["source"].unique()).tolist(),
+            "isTarget": nodes["name"].isin(network.tests["target"].unique()).tolist(),
         },
         "groups": [
             {"name": group or NO_GROUP * any(colours), "colour": colour}
@@ -46,8 +49,12 @@ def tested_groups(network: Result, nodes: pd.DataFrame) -> dict[str, Any]:
     homes, labels = bands.homes(network), bands.group_labels(network)
     colours = group_colours(labels) | group_colours(nodes["group"])
     place = {group: at for at, group in enumerate(g for g in colours if g in labels)}
+    sources = bands.source_labels(network)
     return {
-        "list": [{"name": g, "label": labels[g], "colour": colours[g]} for g in place],
+        "list": [
+            {"name": g, "label": labels[g], "sourceLabel": sources[g], "colour": colours[g]}
+            for g in place
+        ],
         "of": [place[homes[name]] for name in nodes["name"]],
     }
 

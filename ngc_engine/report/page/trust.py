@@ -13,7 +13,6 @@ def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
     return [
         _promise(network),
         placebo or untried or "Placebos can test that on these data: run ngcflow calibrate.",
-        *filter(None, [_doubted(network)]),
     ]
 
 
@@ -28,7 +27,7 @@ def _promise(network: Result) -> str:
     return f"The aim is for {aim}, on average."
 
 
-def _doubted(network: Result) -> str:
+def doubted(network: Result) -> str:
     faint = int(wording.arrows(network)["paper_only"].sum())
     if not faint:
         return ""

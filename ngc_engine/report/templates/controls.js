@@ -15,8 +15,8 @@ function drawControls() {
   byId("pictures").hidden = byId("tables").hidden = !data.groupArrows && !data.samePeriod;
   byId("paperOnly").parentNode.hidden = !data.paper || !data.procedures.robust;
   byId("samePeriod").parentNode.hidden = !samePeriod.length;
-  byId("series-key").hidden = byId("evidence").hidden = state.picture === "groups";
-  byId("groups-key").hidden = state.picture !== "groups";
+  for (const part of document.querySelectorAll("[data-picture]")) part.hidden = part.dataset.picture !== state.picture;
+  byId("opening").hidden = state.search.trim() !== ""; // what is found belongs right under the box
   if (byId("search").value !== state.search) byId("search").value = state.search;
   byId("q").value = currentLevel();
   byId("q").setAttribute("aria-valuetext", state.q);
@@ -28,11 +28,13 @@ function drawControls() {
 function drawStatus() {
   const [{ crossCounts, counts, thresholds }, level] = [currentProcedure(), currentLevel()];
   const isPublished = state.procedure === initial.procedure && state.q === initial.q;
+  const unticked = state.paperOnly ? 0 : view.found.filter((link) => link.paperOnly).length;
   byId("status").replaceChildren(
     html("strong", {}, counted(crossCounts[level], "link")),
     `, |t| ≥ ${thresholds[level].toFixed(2)}`,
     // A fallback threshold ignores q, which would otherwise look like a broken slider.
     isFallback(state.procedure) ? " (fallback, whatever q is)" : "",
+    unticked ? `, less ${thousands(unticked)} that robust does not confirm` : "",
     counts[level] > data.mostLinks ? `. This page holds only the strongest ${thousands(data.mostLinks)}` : "",
     isPublished ? "" : html("span", { class: "muted" }, " · not the run’s setting"),
   );
@@ -57,58 +59,81 @@ function draw() {
 function update(changes, isNewPage = false) {
   Object.assign(state, changes);
   keepAddress(isNewPage);
-  draw();
+  keepingFocus(draw);
+}
+
+/** Drawing may remove or hide the control in use. The keyboard then goes on from its section. */
+function keepingFocus(redraw) {
+  const control = document.activeElement;
+  const section = control.closest("section[tabindex]");
+  redraw();
+  if (!control.getClientRects().length || control.disabled) (section ?? byId("network")).focus({ preventScroll: true });
 }
 
 function showPanel() {
+  if (byId("panel").hidden) return;
   const { top } = byId("panel").getBoundingClientRect();
-  if (!byId("panel").hidden && (top < 0 || top > innerHeight / 2)) byId("tools").scrollIntoView();
+  if (top < 0 || top > innerHeight / 2) byId("network").scrollIntoView();
+  byId("panel").querySelector("h2").focus({ preventScroll: true });
 }
 
-/** Choosing a link also turns to a picture that has it. */
+/** Choosing also turns to a picture that has the choice. The procedure and q stay as they are. */
 function choose(choice) {
-  const picture = choice.group ? "groups" : choice.series || choice.from ? "series" : state.picture;
-  const table = choice.with ? "same" : picture;
-  update({ ...NOTHING_CHOSEN, ...choice, picture, table, samePeriod: state.samePeriod || Boolean(choice.with) }, true);
+  keepAddress(false);
+  Object.assign(state, NOTHING_CHOSEN, choice, { search: "", samePeriod: state.samePeriod || Boolean(choice.with) });
+  const picture = choice.picture ?? pictureOfChoice();
+  update({ picture, table: choice.with ? "same" : picture }, true);
   showPanel();
 }
 
 function clearChoice() {
-  update(isChosen({}) ? { search: "" } : NOTHING_CHOSEN, true);
+  update({ ...NOTHING_CHOSEN, search: "" }, true);
 }
 
 function followAddress() {
   Object.assign(state, stateIn(location.hash));
-  draw();
+  keepingFocus(draw);
   showPanel();
 }
 
-/** A link to a part of the page scrolls there, and leaves the view in the address. */
-function followAnchor(event) {
-  const section = byId(event.target.closest("a")?.hash.slice(1) ?? "");
-  if (!section) return;
+/** A link scrolls to a part of the page, or makes a choice. Either way the reader's settings stay. */
+function followLink(event) {
+  const address = event.target.closest("a[href^='#']")?.getAttribute("href").slice(1);
+  if (address === undefined || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
+  const section = byId(address);
+  if (!section) return choose(Object.fromEntries(new URLSearchParams(address)));
+  section.tabIndex = -1;
+  section.focus({ preventScroll: true });
   section.scrollIntoView();
 }
 
 function wire() {
   for (const [id, key] of Object.entries(SEGMENTS)) {
-    byId(id).onclick = ({ target: { value } }) => value && update({ [key]: value, ...(key === "picture" && { table: value }) });
+    on(id, "click", ({ target: { value } }) => value && update({ [key]: value, ...(key === "picture" && { table: value }) }));
   }
-  for (const key of SWITCHES) byId(key).onchange = ({ target }) => update({ [key]: target.checked });
-  byId("q").oninput = ({ target }) => update({ q: data.levels[target.value] });
-  byId("search").oninput = ({ target }) => update({ ...NOTHING_CHOSEN, search: target.value });
-  byId("search").onkeydown = ({ key }) => key === "Enter" && view.matches.length && choose({ series: view.matches[0].name });
-  byId("scope").onclick = () => update({ ...NOTHING_CHOSEN, search: "" }, true);
-  byId("draw-more").onclick = () => update({ more: state.more + 1 });
-  byId("reset").onclick = () => update(initial, true);
-  byId("more").onclick = () => {
+  for (const key of SWITCHES) on(key, "change", ({ target }) => update({ [key]: target.checked }));
+  on("q", "input", ({ target }) => update({ q: data.levels[target.value] }));
+  on("search", "input", ({ target }) => {
+    Object.assign(state, NOTHING_CHOSEN, { search: target.value });
+    draw(); // the address waits for the last letter, as browsers ration changes to it
+  });
+  on("search", "change", () => keepAddress(false));
+  on("search", "keydown", ({ key, isComposing }) => {
+    if (key === "Enter" && !isComposing && view.matches.length) choose({ series: view.matches[0].name });
+  });
+  on("scope", "click", clearChoice);
+  on("draw-more", "click", () => update({ more: state.more + 1 }));
+  on("reset", "click", () => update(initial, true));
+  on("more", "click", () => {
     listing.rows += MORE_ROWS;
-    drawLinkTable(view);
-  };
-  byId("heat").ontoggle = byId("nulls").ontoggle = drawEvidence;
+    keepingFocus(() => drawLinkTable(view));
+  });
+  for (const id of ["heat", "nulls"]) on(id, "toggle", drawEvidence);
+  on("heat-axes", "pointermove", heatTip);
+  on("heat-axes", "pointerleave", hideTip);
   addEventListener("keydown", ({ key }) => key === "Escape" && clearChoice());
-  addEventListener("click", followAnchor);
+  addEventListener("click", followLink);
   addEventListener("hashchange", followAddress);
   let pageWidth = innerWidth;
   addEventListener("resize", () => {

@@ -1,6 +1,5 @@
 // The parts that describe a series or a link: its course over time, its estimate and its record.
 
-const NORMAL_95 = 1.96;
 const sketches = data.sketches && new Int8Array(decoded(data.sketches.values));
 
 function course(one) {
@@ -22,38 +21,26 @@ function course(one) {
   return html("figure", { class: "course" }, caption, chart);
 }
 
-/** Null where the run kept no standard errors for this statistic. */
-function estimateAt(row, statistic) {
-  const { t, errors } = data.statistics[statistic] ?? {};
-  if (!errors || t[row] === null) return null;
-  const [value, margin] = [t[row] * errors[row], NORMAL_95 * errors[row]];
-  return { value, low: value - margin, high: value + margin, t: t[row] };
+/** By least squares, whichever procedure found the link. Null for a run made before sizes were kept. */
+function effectAt(row) {
+  const [value, low, high] = ["effect", "effect_lower", "effect_upper"].map((column) => data.links[column]?.[row] ?? null);
+  return value === null ? null : { value, low, high };
 }
 
 const intervalText = ({ low, high }) => `${threeDigits(low)} to ${threeDigits(high)}`;
 
-function estimates(link) {
-  const titles = { robust: "Robust", debiased: "The paper’s" };
-  const found = Object.keys(titles).map((name) => [titles[name], estimateAt(link.row, name)]).filter(([, each]) => each);
-  const ends = found.flatMap(([, { low, high }]) => [low, high]);
-  const [least, most] = [Math.min(0, ...ends), Math.max(0, ...ends)];
-  const x = (value) => 4 + (92 * (value - least)) / (most - least);
-  const row = ([title, each]) => {
-    const colour = data.colours[signClass(each.t)];
-    const bar = svg(
-      "svg",
-      { viewBox: "0 0 100 26", "aria-hidden": "true" },
-      svg("path", { d: `M${x(0)},0v26`, stroke: "#8a94a3" }),
-      svg("path", { d: `M${x(each.low)},13H${x(each.high)}`, stroke: colour, "stroke-width": 2 }),
-      svg("circle", { cx: x(each.value), cy: 13, r: 3.5, fill: colour }),
-    );
-    const text = html("span", {}, html("b", {}, threeDigits(each.value)), ` (${intervalText(each)})`);
-    return html("div", { class: "estimate" }, html("span", {}, title), bar, text);
-  };
-  const meaning = `The target’s move, in ${data.units}s, for one ${data.units} of the source ${counted(link.lag, "period")} before.`;
-  const caveat = "The 95% interval does not allow for the link having been picked from many.";
-  return [html("div", { id: "estimates" }, found.map(row)), html("p", { class: "note" }, `${meaning} ${caveat}`)];
+function sizeOf(link) {
+  const effect = effectAt(link.row);
+  if (!effect) return [];
+  const meaning = `The target’s move, in ${data.units}s, for one ${data.units} of the source ${counted(link.lag, "period")} before, by least squares.`;
+  return [
+    html("p", { id: "effect" }, "Effect ", html("b", {}, threeDigits(effect.value)), ` (90% interval ${intervalText(effect)})`),
+    html("p", { class: "note" }, `${meaning} Links are picked for being strong, so their sizes lean high.`),
+  ];
 }
+
+const byChanges = (link) => link.source.byChanges && state.procedure === "robust";
+const BY_CHANGES = "moves slowly, so robust in effect tests its changes. The sign of t is that of its changes; the effect is that of its level.";
 
 /** One sentence on which procedures find a pair and, if they disagree, why. */
 function agreement(link) {
@@ -84,7 +71,7 @@ const MARKS = {
 };
 
 function recordOf({ record }) {
-  if (!record) return [html("p", { class: "note" }, "No earlier vintage was published with these settings.")];
+  if (!record) return [html("p", { class: "note" }, "This report was not compared with an earlier vintage.")];
   const marks = [...record];
   const [found, tested] = [/[+-]/, /\S/].map((pattern) => marks.filter((mark) => pattern.test(mark)).length);
   const cell = (mark, at) => html("b", { class: MARKS[mark][0], title: `${data.vintages[at]}: ${MARKS[mark][2]}` }, MARKS[mark][1]);

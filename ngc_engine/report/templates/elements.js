@@ -1,10 +1,12 @@
 // Building the page. Text only ever enters as text nodes, so a name cannot become markup.
 
 const byId = (id) => document.getElementById(id);
+// Never `node.onkeydown = ...`: such a handler cancels its event whenever it happens to return false.
+const on = (id, type, listener) => byId(id).addEventListener(type, listener);
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) node[name] = value;
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (value !== null) node.setAttribute(name, value);
   }
   node.append(...children.flat().filter((child) => child !== null));

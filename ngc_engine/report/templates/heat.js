@@ -82,7 +82,7 @@ function heatMarks(arrows, size) {
   return svg("path", { d, ...pen });
 }
 
-function heatTip(event, cells) {
+function heatTip(event) {
   const box = byId("heat-cells").getBoundingClientRect();
   const row = Math.floor(((event.clientY - box.top) / box.height) * heatSide);
   const column = Math.floor(((event.clientX - box.left) / box.width) * heatSide);
@@ -92,7 +92,7 @@ function heatTip(event, cells) {
     const label = members.length > 1 ? `${members[0].name} … ${members.at(-1).name}` : labelOf(members[0]);
     return html("div", {}, `${word} `, label);
   };
-  const hundredths = cells[row * heatSide + column];
+  const hundredths = paintedCells[row * heatSide + column];
   const value = hundredths === data.untested ? "Own lag, or not tested" : `t = ${signed(hundredths / 100)}`;
   showTip(event, covered("from", row), covered("to", column), html("strong", {}, value));
 }
@@ -112,8 +112,6 @@ function drawHeat(view) {
     `left:${percent(margin)};top:${percent(margin)};width:${percent(size)};height:${percent(size)}`;
   frame.setAttribute("viewBox", `${-margin} ${-margin} ${width} ${width}`);
   frame.replaceChildren(...heatAxes(ticks, room, size), heatMarks(arrows.slice(0, MOST_MARKS), size));
-  frame.onpointermove = (event) => heatTip(event, cells);
-  frame.onpointerleave = hideTip;
   byId("heat-low").textContent = `t ≤ −${HEAT_LIMIT}`;
   byId("heat-high").textContent = `≥ +${HEAT_LIMIT}`;
   byId("heat-note").textContent = [

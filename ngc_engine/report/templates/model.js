@@ -18,6 +18,9 @@ const series = data.series.name.map((name, index) => {
     transformation: field("transformation"),
     ownLags: field("ownLags"),
     home: testedGroups[data.groupArrows?.groups.of[index]],
+    byChanges: field("byChanges"),
+    isSource: field("isSource"),
+    isTarget: field("isTarget"),
     colour: group.colour,
     ownWords,
     words: `${ownWords} ${folded(`${group.name} ${field("transformation")}`)}`,
@@ -25,6 +28,11 @@ const series = data.series.name.map((name, index) => {
 });
 const seriesNamed = new Map(series.map((one) => [one.name, one]));
 const groupNamed = new Map(testedGroups.map((group) => [group.name, group]));
+
+const membersOf = (group) => series.filter((one) => one.home === group && one.isSource);
+// As a source, a group is only those of its members that were tested.
+const asSource = (group) => ({ ...group, label: group.sourceLabel });
+const sourceOf = (link) => (link.kind === "group" ? asSource(link.source) : link.source);
 
 const groupArrows = (data.groupArrows?.source ?? []).map((source, row) => ({
   kind: "group",
@@ -57,6 +65,8 @@ const initial = {
   samePeriod: false,
   unlinked: false,
   own: false,
+  sort: "",
+  reversed: false,
   more: 0,
 };
 const state = { ...initial };
@@ -100,8 +110,7 @@ function discoveries() {
       .map((link) => ({ ...link, paperOnly: Boolean(robust) && link.source !== link.target && !robust.has(pairOf(link.row)) }))
       .sort((one, other) => Math.abs(other.t) - Math.abs(one.t));
   const beside = state.procedure === "robust" && data.paper ? found(data.paper) : [];
-  const links = [...found(state.procedure), ...beside.filter((link) => link.paperOnly)];
-  return links.filter((link) => state.paperOnly || !link.paperOnly);
+  return { found: found(state.procedure), beside: beside.filter((link) => link.paperOnly) };
 }
 
 /** Each word must start a word. A series' own words come before those of its group. */
@@ -120,7 +129,8 @@ function search(text) {
 
 /** Everything the views draw from. An arrow is a pair of different series at its strongest lag. */
 function currentView() {
-  const links = discoveries();
+  const { found, beside } = discoveries();
+  const links = [...found, ...beside].filter((link) => state.paperOnly || !link.paperOnly);
   const seen = new Set();
   const isNew = (link) => !seen.has(pairOf(link.row)) && seen.add(pairOf(link.row));
   const arrows = links.filter((link) => link.source !== link.target && isNew(link));
@@ -128,7 +138,7 @@ function currentView() {
   const chosen = [state.series, state.from, state.to, state.with].map((name) => seriesNamed.get(name));
   const matches = search(state.search);
   const group = groupNamed.get(state.group);
-  const members = group ? series.filter((one) => one.home === group) : [];
+  const members = group ? membersOf(group) : [];
   const focus = new Set([chosen.filter(Boolean), members, matches].find((list) => list.length));
   const isNarrowed = focus.size > 0 || state.search.trim() !== "";
   const touches = (link) => {
@@ -136,7 +146,16 @@ function currentView() {
     if (link.kind !== "group") return focus.has(link.source) || focus.has(link.target);
     return link.source === group || focus.has(link.target) || focus.has(link.leader);
   };
-  return { links, arrows, matches, focus, group, isNarrowed, touches };
+  return { found, links, arrows, matches, focus, group, isNarrowed, touches };
+}
+
+/** The present picture, unless only another has something to show for what is chosen. */
+function pictureOfChoice() {
+  if (state.group) return "groups";
+  if (state.from) return "series";
+  const { arrows, touches } = currentView();
+  const shown = { series: arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly), groups: groupArrows };
+  return [state.picture, ...Object.keys(shown)].find((picture) => shown[picture].some(touches)) ?? state.picture;
 }
 
 function choiceOf({ kind, source, target }) {

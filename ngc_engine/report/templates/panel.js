@@ -20,17 +20,26 @@ function entryList(id, heading, items, toEntry) {
 function linkFigure(link) {
   if (link.kind === "group") return `q-value ${threeDigits(link.qValue)}`;
   if (link.kind === "same") return `r = ${signed(link.correlation)}`;
-  const notes = [data.lags > 1 && `lag ${link.lag}`, link.paperOnly && "paper only"].filter(Boolean);
+  const notes = [data.lags > 1 && `lag ${link.lag}`, link.paperOnly && "paper only", byChanges(link) && "by its changes"].filter(Boolean);
   return [html("span", { class: link.paperOnly ? "muted" : signClass(link.t) }, `t = ${signed(link.t, 1)}`), html("small", {}, notes.join(", "))];
 }
 
 /** The links that have `one` at an end, each listed by its other end. */
 function linksOf(id, heading, links, one) {
-  const other = (link) => (link.source === one ? link.target : link.source);
+  const other = (link) => (link.source === one ? link.target : sourceOf(link));
   return entryList(id, heading, links, (link) => entry(other(link), linkFigure(link), choiceOf(link)));
 }
 
-const title = (...parts) => html("h2", {}, parts.map((part) => (part.label ? html("bdi", {}, part.label) : part)));
+const title = (...parts) => html("h2", { tabindex: -1 }, parts.map((part) => (part.label ? html("bdi", {}, part.label) : part)));
+
+/** Finding nothing says something only about what was tested. */
+function testedText({ isSource, isTarget }, hasLinks) {
+  const sides = (is) => [isTarget === is && "to", isSource === is && "from"].filter(Boolean).join(" or ");
+  return [
+    !hasLinks && sides(true) && `No link was found ${sides(true)} this series.`,
+    sides(false) && `This run tested no link ${sides(false)} ${hasLinks || !sides(true) ? "this series" : "it"}.`,
+  ].filter(Boolean).join(" ");
+}
 
 function seriesDetails(one, view) {
   const lists = [
@@ -44,14 +53,16 @@ function seriesDetails(one, view) {
     title(one),
     html("p", { class: "note" }, html("bdi", {}, facts.join(" · "))),
     course(one),
-    ...(lists.length ? lists : [html("p", {}, "No link was found to or from this series.")]),
+    ...lists,
+    html("p", { id: "tested", class: lists.length ? "note" : null }, testedText(one, lists.length > 0)),
   ];
 }
 
 function arrowDetails(source, target, view) {
   const held = data.links.source.findIndex((from, row) => from === source.index && data.links.target[row] === target.index);
   const link = view.links.find((each) => each.source === source && each.target === target) ?? (held < 0 ? null : arrowAt(held));
-  const evidence = link ? [html("p", { id: "agreement" }, agreement(link)), ...estimates(link)] : [html("p", {}, "This is not among the links that this page holds.")];
+  const changes = link && byChanges(link) ? [html("p", { id: "by-changes", class: "note" }, `The source ${BY_CHANGES}`)] : [];
+  const evidence = link ? [html("p", { id: "agreement" }, agreement(link)), ...sizeOf(link), ...changes] : [html("p", {}, "This is not among the links that this page holds.")];
   return [title(source, " → ", target), ...evidence, course(source), course(target), ...(link ? recordOf(link) : [])];
 }
 
@@ -69,22 +80,23 @@ function groupArrowDetails(link) {
     html("bdi", {}, link.leader.label),
     " carries most of it, which is a description and not a tested claim.",
   ];
-  return [title(link.source, " → ", link.target), html("p", {}, text), course(link.leader), course(link.target), ...recordOf(link)];
+  return [title(sourceOf(link), " → ", link.target), html("p", {}, text), course(link.leader), course(link.target), ...recordOf(link)];
 }
 
 function groupDetails(group, into) {
   const reached = groupArrows.filter((link) => link.source === group && (!into || link.target.home === into));
-  const members = into ? [] : series.filter((one) => one.home === group);
+  const members = into ? [] : membersOf(group);
   return [
-    into ? title(group, " → ", into) : title(group),
-    reached.length ? "" : html("p", {}, "As a group, it predicts no series."),
+    into ? title(asSource(group), " → ", into) : title(asSource(group)),
+    reached.length ? "" : html("p", {}, membersOf(group).length ? "As a group, it predicts no series." : "This run tested no link from its series."),
     ...linksOf("reaches", `As a group, predicts ${thousands(reached.length)} series`, reached, group),
-    ...entryList("members", "Members", members, (one) => entry(one, "", { series: one.name })),
+    ...entryList("members", "Members tested", members, (one) => entry(one, "", { series: one.name })),
   ];
 }
 
 function searchResults(view) {
-  const degrees = (one) => ["source", "target"].map((end) => view.arrows.filter((link) => link[end] === one && !link.paperOnly).length);
+  const found = view.found.filter((link) => link.source !== link.target && (state.paperOnly || !link.paperOnly));
+  const degrees = (one) => ["source", "target"].map((end) => new Set(found.filter((link) => link[end] === one).map((link) => pairOf(link.row))).size);
   const figure = (one) => {
     const [out, into] = degrees(one);
     return html("small", {}, [out && `predicts ${out}`, into && `predicted by ${into}`].filter(Boolean).join(", "));

@@ -123,7 +123,7 @@ function drawPicture(view) {
     line.start.ends.push({ line, end: "tail", other: line.end });
     line.end.ends.push({ line, end: "tip", other: line.start });
   }
-  const preferred = isNarrow ? 360 : clamp(innerHeight - 220, 420, 760);
+  const preferred = isNarrow ? 280 : clamp(innerHeight - 390, 380, 700);
   const height = placeRows(scene, width, preferred, isNarrow);
   rows.forEach(placePorts);
   const gap = (scene.columns[1][0]?.x ?? 0.7 * width) - (scene.columns[0][0]?.x ?? 0.3 * width);

@@ -64,12 +64,14 @@ function seriesScene(view, isNarrow) {
   return { columns: [column(0), column(1)], lines, wanted: wanted.length, hidden: series.length - members.length };
 }
 
-/** Group arrows, gathered by the group that they reach. The one with the strongest comes first. */
+/** Group arrows, gathered by what they reach: a group, or the chosen series. The strongest first. */
 function bandsOf(arrows) {
   const bands = new Map();
   for (const arrow of arrows) {
-    const key = JSON.stringify([arrow.source.name, arrow.target.home.name]);
-    if (!bands.has(key)) bands.set(key, { source: arrow.source, target: arrow.target.home, reach: 0 });
+    const target = arrow.target.name === state.series ? arrow.target : arrow.target.home;
+    const key = JSON.stringify([arrow.source.name, target.name, target === arrow.target]);
+    const choice = target === arrow.target ? choiceOf(arrow) : { group: arrow.source.name, into: target.name };
+    if (!bands.has(key)) bands.set(key, { source: arrow.source, target, choice, reach: 0 });
     bands.get(key).reach++;
   }
   return [...bands.values()];
@@ -77,21 +79,23 @@ function bandsOf(arrows) {
 
 function groupScene(view, isNarrow) {
   const wanted = bandsOf(groupArrows.filter(view.touches));
-  const bands = fitting(wanted, isNarrow ? 30 : 50, (band) => [`0${band.source.name}`, `1${band.target.name}`]);
+  const bands = fitting(wanted, isNarrow ? 30 : 60, (band) => [`0${band.source.name}`, `1${band.target.name}`]);
+  const chosen = seriesNamed.get(state.series);
   const [left, right] = ["source", "target"].map((end, side) => {
     const present = new Set(bands.map((band) => band[end]));
-    const row = (one) => ({ one, side, isMarked: one === view.group, choice: { group: one.name } });
-    return new Map(testedGroups.filter((one) => present.has(one)).map((one) => [one, row(one)]));
+    const choice = (one) => (one === chosen ? { series: one.name } : { group: one.name });
+    const row = (one) => ({ one: side ? one : asSource(one), side, isMarked: [chosen, view.group].includes(one), choice: choice(one) });
+    return new Map([chosen, ...testedGroups].filter((one) => present.has(one)).map((one) => [one, row(one)]));
   });
   const aSeries = Math.min((isNarrow ? 18 : 40) / Math.max(...bands.map((band) => band.reach)), isNarrow ? 2.2 : 3.4);
-  const lines = bands.map(({ source, target, reach }) => ({
+  const lines = bands.map(({ source, target, reach, choice }) => ({
     start: left.get(source),
     end: right.get(target),
     kind: "band",
     colour: source.colour,
     width: Math.max(aSeries * reach, 1),
     reach,
-    choice: { group: source.name, into: target.name },
+    choice,
   }));
   return { columns: [[...left.values()], [...right.values()]], lines, wanted: wanted.length };
 }

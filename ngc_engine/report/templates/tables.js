@@ -2,7 +2,7 @@
 
 const FIRST_ROWS = 12;
 const MORE_ROWS = 200;
-const listing = { column: null, ascending: false, rows: FIRST_ROWS };
+const listing = { rows: FIRST_ROWS };
 const collator = new Intl.Collator("en", { numeric: true });
 
 const endColumn = (title, end, isOptional = false) => ({
@@ -11,7 +11,7 @@ const endColumn = (title, end, isOptional = false) => ({
   isOptional,
   ascending: true,
   key: (link) => link[end].label,
-  cell: (link) => html("button", { type: "button", onclick: () => choose(choiceOf(link)) }, labelOf(link[end])),
+  cell: (link) => html("button", { type: "button", onclick: () => choose(choiceOf(link)) }, labelOf(end === "source" ? sourceOf(link) : link[end])),
 });
 const qValueColumn = (title, isOptional = false) => ({
   title,
@@ -22,18 +22,19 @@ const qValueColumn = (title, isOptional = false) => ({
 });
 
 function arrowColumns() {
-  const estimate = (link) => estimateAt(link.row, currentProcedure().statistic);
+  const estimate = (link) => effectAt(link.row);
   const t = (title, statistic) => {
     const value = (link) => data.statistics[statistic].t[link.row];
     const cell = (link) => (value(link) === null ? "" : html("span", { class: signClass(value(link)) }, signed(value(link))));
     return statistic in data.statistics && { title, key: (link) => Math.abs(value(link)), cell };
   };
+  const from = endColumn("From", "source");
   return [
-    endColumn("From", "source"),
+    { ...from, cell: (link) => [from.cell(link), byChanges(link) ? html("small", {}, "tested by its changes") : null] },
     endColumn("To", "target"),
     data.lags > 1 && { title: "Lag", ascending: true, key: (link) => link.lag, cell: (link) => link.lag },
-    currentStatistic().errors && {
-      title: "Estimate",
+    data.links.effect && {
+      title: "Effect, 90% interval",
       isOptional: true,
       key: (link) => estimate(link)?.value ?? 0,
       cell: (link) => (estimate(link) ? [threeDigits(estimate(link).value), html("small", {}, intervalText(estimate(link)))] : ""),
@@ -50,6 +51,7 @@ const TABLES = {
     columns: arrowColumns,
     note: (links) =>
       (links.some((link) => link.paperOnly) ? "Only the paper’s procedure finds the shaded rows. " : "") +
+      (data.links.effect ? `An effect is in ${data.units}s, and leans high. ` : "") +
       (data.series.ownLags.length && data.paper ? "The paper’s t is before, and the robust t after, allowing for the target’s own history." : ""),
   },
   groups: {
@@ -71,15 +73,15 @@ const TABLES = {
 
 const cellClass = (column) => [!column.isText && "number", column.isOptional && "optional"].filter(Boolean).join(" ");
 
-function headerCell(column, view) {
-  const isSorted = column.title === listing.column;
+const isAscending = (column) => Boolean(column.ascending) !== state.reversed;
+
+function headerCell(column) {
+  const isSorted = column.title === state.sort;
   const onclick = () => {
-    listing.ascending = isSorted ? !listing.ascending : Boolean(column.ascending);
-    listing.column = column.title;
-    drawLinkTable(view);
+    update({ sort: column.title, reversed: isSorted && !state.reversed });
     byId("link-table").querySelector("[aria-sort] button").focus({ preventScroll: true });
   };
-  const direction = listing.ascending ? "ascending" : "descending";
+  const direction = isAscending(column) ? "ascending" : "descending";
   const attributes = { class: cellClass(column), "aria-sort": isSorted ? direction : null };
   return html("th", attributes, html("button", { type: "button", onclick }, column.title));
 }
@@ -87,13 +89,13 @@ function headerCell(column, view) {
 function drawLinkTable(view) {
   const kind = TABLES[state.table];
   const [columns, links] = [kind.columns(), kind.links(view).filter(view.touches)];
-  const sortedBy = columns.find((column) => column.title === listing.column);
+  const sortedBy = columns.find((column) => column.title === state.sort);
   const compare = sortedBy?.isText ? collator.compare : (a, b) => (a > b) - (a < b);
-  if (sortedBy) links.sort((a, b) => (listing.ascending ? 1 : -1) * compare(sortedBy.key(a), sortedBy.key(b)));
+  if (sortedBy) links.sort((a, b) => (isAscending(sortedBy) ? 1 : -1) * compare(sortedBy.key(a), sortedBy.key(b)));
   const row = (link) =>
     html("tr", { class: link.paperOnly ? "doubted" : null }, columns.map((column) => html("td", { class: cellClass(column) }, column.cell(link))));
   const table = byId("link-table");
-  table.tHead.replaceChildren(html("tr", {}, columns.map((column) => headerCell(column, view))));
+  table.tHead.replaceChildren(html("tr", {}, columns.map(headerCell)));
   table.tBodies[0].replaceChildren(...links.slice(0, listing.rows).map(row));
   table.hidden = !links.length;
   byId("own-label").hidden = state.table !== "series" || !view.links.some((link) => link.source === link.target);
