@@ -75,7 +75,7 @@ def of_groups(network: Result) -> list[Sentence]:
         text = f"{subject} predicts {reach}"
         # A group of one that has a pairwise arrow would only say the same again.
         if sizes[group] > 1 or group not in set(network.edges["source"]):
-            sentences.append(Sentence(text, {"picture": "groups", "group": group}))
+            sentences.append(Sentence(text, {"picture": "group_edges", "group": group}))
     return sentences
 
 

@@ -5,8 +5,8 @@ from urllib.parse import urlencode
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 from report.analyses import AWKWARD_NAMES, analyse, graded, regions, simulate
+from scipy.signal import lfilter
 
 from ngc_engine.links import ARROWS
 from ngc_engine.links.found import Found
@@ -209,7 +209,7 @@ def test_same_period_links_are_a_layer_with_no_heads(show, macro, size):
     expected = listed(macro.network.same_period, ("first", "second"))
     assert ("UNRATE", "PAYEMS") in arrows(page, ".same") == sorted(expected)
     assert page.locator("#picture .same .head").count() == 0
-    page.click("#tables [value=same]")
+    page.click("#tables [value=same_period]")
     assert rows(page) == expected
     page.click("#link-table [data-name=UNRATE]")
     assert "no direction" in page.inner_text("#panel")
@@ -396,7 +396,7 @@ def test_a_series_that_only_a_group_leads_is_drawn_with_it(show, grouped):
     page = show(grouped.html)
     assert page.is_hidden("#misses")
     assert "faint" not in page.inner_text("#opening") + page.inner_text("#network")
-    page.click("#pictures [value=series]")
+    page.click("#pictures [value=edges]")
     assert page.is_visible("#misses")
     search(page, "district 9\n")
     assert arrows(page, ".band") == [("Capital", "district 9")]
@@ -435,14 +435,14 @@ def test_the_page_and_the_figure_hold_the_same_scene(show, request, name):
     network = analysis.network
     first = network.nodes["name"][0]
     for view, expected in {
-        "picture=series": scene.series_scene(network, scene.Part()),
-        "picture=series&paperOnly=false&samePeriod=true&unlinked=true": scene.series_scene(
+        "picture=edges": scene.series_scene(network, scene.Part()),
+        "picture=edges&paperOnly=false&samePeriod=true&unlinked=true": scene.series_scene(
             network, scene.Part(paper_only=False, same_period=True, unlinked=True)
         ),
-        urlencode({"picture": "series", "series": first}): scene.series_scene(
+        urlencode({"picture": "edges", "series": first}): scene.series_scene(
             network, scene.Part(frozenset([first]))
         ),
-        "picture=groups": scene.group_scene(network, scene.Part()),
+        "picture=group_edges": scene.group_scene(network, scene.Part()),
     }.items():
         page = show(analysis.html, view=f"#{view}")
         columns = [[[r.name, r.label, r.is_faint] for r in rows] for rows in expected.columns]

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ngc_engine.arrays import Floats
+from ngc_engine.links import ARROWS, Kind
 from ngc_engine.network.advice import nearest_misses
 from ngc_engine.network.findings import TAIL_GRID
-from ngc_engine.network.result import Result, findings_of
+from ngc_engine.network.result import Result, findings_of, table_of
 from ngc_engine.panel.record import Preparation
 from ngc_engine.report.layout import NEGATIVE, POSITIVE, by_group
 from ngc_engine.report.page.record import Earlier, records
@@ -61,13 +62,15 @@ def explorer_data(
     kept, cross = np.unique(np.concatenate([*held, misses])), sources != targets
     block = math.ceil(len(names) / MOST_HEAT_CELLS)
     side, ends = math.ceil(len(names) / block), tests[["source", "target"]].iloc[kept].values
+    groups = tested_groups(network, nodes)
+    group_names = pd.Index([each["name"] for each in groups["list"]])
     return {
         **series_data(network, nodes, preparation),
         "sketches": None if panel is None else sketches(panel, list(names), preparation),
         "units": "standard deviation" if preparation.scaling == "standardised" else "unit",
         "vintages": [each.vintage for each in earlier],
         "colours": {"positive": POSITIVE, "negative": NEGATIVE},
-        "picture": "groups" if leads_with_groups(network) else "series",
+        "picture": "group_edges" if leads_with_groups(network) else "edges",
         "headline": findings.procedure,
         "paper": findings.paper_procedure,
         "levels": findings.levels,
@@ -102,8 +105,11 @@ def explorer_data(
             }
             for statistic, ranking in rankings.items()
         },
-        "groupArrows": _group_arrows(network, nodes, earlier),
-        "samePeriod": _same_period(network, names, earlier),
+        "testedGroups": groups,
+        "kinds": {
+            kind.name: _kind(kind, network, names, group_names if kind.members else names, earlier)
+            for kind in findings.tallies
+        },
         "heatBlock": block,
         "untested": _UNTESTED,
         "tails": {
@@ -127,36 +133,26 @@ def _fallback_threshold(network: Result) -> float:
     return fallen[0] if fallen else math.sqrt(2 * math.log(findings.hypotheses))
 
 
-def _group_arrows(
-    network: Result, nodes: pd.DataFrame, earlier: Sequence[Earlier]
-) -> dict[str, Any] | None:
-    if network.group_edges is None:
-        return None
-    table, groups = network.group_edges.head(MOST_LINKS), tested_groups(network, nodes)
-    names, labels = pd.Index(nodes["name"]), pd.Index([each["name"] for each in groups["list"]])
-    return {
-        "groups": groups,
-        "found": len(network.group_edges),
-        "source": _places(labels, table["source_group"]).tolist(),
-        **{end: _places(names, table[end]).tolist() for end in ("target", "leader")},
-        "q_value": _rounded(table["q_value"].to_numpy()),
-        "record": records(
-            earlier, "group_edges", table[["source_group", "target"]].values.tolist()
-        ),
+def _kind(
+    kind: Kind, network: Result, names: pd.Index, sources: pd.Index, earlier: Sequence[Earlier]
+) -> dict[str, Any]:
+    """Arrows have no rows here, as theirs depend on the procedure and q that the reader chooses."""
+    facts = {name: getattr(kind, name) for name in ("noun", "meaning", "shown", "is_directed")}
+    if kind is ARROWS or (table := table_of(network, kind.name)) is None:
+        return facts
+    found, table = len(table), table.head(MOST_LINKS)
+    columns = {
+        name: _rounded(values.to_numpy()) if values.dtype.kind == "f" else values.tolist()
+        for name, values in table[list(kind.shown)].items()
     }
-
-
-def _same_period(
-    network: Result, names: pd.Index, earlier: Sequence[Earlier]
-) -> dict[str, Any] | None:
-    if network.same_period is None:
-        return None
-    table = network.same_period.head(MOST_LINKS)
-    return {
-        "found": len(network.same_period),
-        **{end: _places(names, table[end]).tolist() for end in ("first", "second")},
-        **{name: _rounded(table[name].to_numpy()) for name in ("partial_correlation", "q_value")},
-        "record": records(earlier, "same_period", table[["first", "second"]].values.tolist()),
+    return facts | {
+        "found": found,
+        "columns": {
+            "source": _places(sources, table[kind.ends[0]]).tolist(),
+            "target": _places(names, table[kind.ends[1]]).tolist(),
+            "record": records(earlier, kind.name, table[list(kind.ends)].to_numpy().tolist()),
+            **columns,
+        },
     }
 
 

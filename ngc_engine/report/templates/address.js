@@ -1,8 +1,8 @@
 // The view, kept in the address so that it can be sent.
 
 const ALLOWED = {
-  picture: (value) => value === "series" || (value === "groups" && data.groupArrows),
-  table: (value) => ALLOWED.picture(value) || (value === "same" && data.samePeriod),
+  picture: (value) => ALLOWED.table(value) && data.kinds[value].is_directed,
+  table: (value) => Object.hasOwn(data.kinds, value),
   procedure: (value) => Object.hasOwn(data.procedures, value),
   q: (value) => data.levels.includes(value),
   more: (value) => Number.isInteger(value) && value >= 0 && value < 10,

@@ -8,11 +8,10 @@ function drawControls() {
   for (const [id, key] of Object.entries(SEGMENTS)) {
     for (const button of byId(id).children) {
       button.setAttribute("aria-pressed", button.value === state[key]);
-      button.hidden = !ALLOWED[key](button.value);
     }
+    byId(id).hidden = byId(id).children.length < 2;
   }
   for (const key of SWITCHES) byId(key).checked = state[key];
-  byId("pictures").hidden = byId("tables").hidden = !data.groupArrows && !data.samePeriod;
   byId("paperOnly").parentNode.hidden = !data.paper || !data.procedures.robust;
   byId("samePeriod").parentNode.hidden = !samePeriod.length;
   for (const part of document.querySelectorAll("[data-picture]")) part.hidden = part.dataset.picture !== state.picture;
@@ -82,7 +81,7 @@ function choose(choice) {
   keepAddress(false);
   Object.assign(state, NOTHING_CHOSEN, choice, { search: "", samePeriod: state.samePeriod || Boolean(choice.with) });
   const picture = choice.picture ?? pictureOfChoice();
-  update({ picture, table: choice.with ? "same" : picture }, true);
+  update({ picture, table: choice.with ? "same_period" : picture }, true);
   showPanel();
 }
 

@@ -51,10 +51,10 @@ function agreement(link) {
   const t = (statistic) => signed(data.statistics[statistic].t[link.row], 1);
   if (!yes.length) return `No procedure finds this link at q = ${state.q} (t\u00a0=\u00a0${signed(link.t, 1)}).`;
   if (!no.length) return `Found by ${listed(yes)} at q = ${state.q} (t\u00a0=\u00a0${signed(link.t, 1)}).`;
-  if (no.includes("robust") && link.qValue !== null) {
+  if (no.includes("robust") && link.q_value !== null) {
     const { ownLags } = link.target;
     const given = ownLags ? `given the target’s own last ${counted(ownLags, "period")} and changing volatility` : "allowing for changing volatility";
-    return `Found by ${listed(yes)} (t\u00a0=\u00a0${t("debiased")}), but not by robust: ${given}, t is ${t("robust")} and the q-value ${threeDigits(link.qValue)}, so treat it with doubt.`;
+    return `Found by ${listed(yes)} (t\u00a0=\u00a0${t("debiased")}), but not by robust: ${given}, t is ${t("robust")} and the q-value ${threeDigits(link.q_value)}, so treat it with doubt.`;
   }
   const missing = no.filter((name) => name !== "robust");
   const needed = Math.min(...missing.map((name) => data.procedures[name].thresholds[currentLevel()]));

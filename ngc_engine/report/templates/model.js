@@ -4,7 +4,7 @@ const data = JSON.parse(byId("data").textContent);
 const groups = data.groups.map((group, index) => ({ ...group, index, label: group.name }));
 const hasGroups = groups[0].name !== "";
 // Group arrows are tested on these, which are clusters when the series were given no groups.
-const testedGroups = data.groupArrows?.groups.list ?? [];
+const testedGroups = data.testedGroups.list;
 const series = data.series.name.map((name, index) => {
   const field = (key) => data.series[key][index];
   const group = groups[field("group")];
@@ -17,7 +17,7 @@ const series = data.series.name.map((name, index) => {
     description: field("description"),
     transformation: field("transformation"),
     ownLags: field("ownLags"),
-    home: testedGroups[data.groupArrows?.groups.of[index]],
+    home: testedGroups[data.testedGroups.of[index]],
     byChanges: field("byChanges"),
     isSource: field("isSource"),
     isTarget: field("isTarget"),
@@ -32,24 +32,22 @@ const groupNamed = new Map(testedGroups.map((group) => [group.name, group]));
 const membersOf = (group) => series.filter((one) => one.home === group && one.isSource);
 // As a source, a group is only those of its members that were tested.
 const asSource = (group) => ({ ...group, label: group.sourceLabel });
-const sourceOf = (link) => (link.kind === "group" ? asSource(link.source) : link.source);
+const sourceOf = (link) => (link.kind === "group_edges" ? asSource(link.source) : link.source);
 
-const groupArrows = (data.groupArrows?.source ?? []).map((source, row) => ({
-  kind: "group",
-  source: testedGroups[source],
-  target: series[data.groupArrows.target[row]],
-  leader: series[data.groupArrows.leader[row]],
-  qValue: data.groupArrows.q_value[row],
-  record: data.groupArrows.record[row],
-}));
-const samePeriod = (data.samePeriod?.first ?? []).map((first, row) => ({
-  kind: "same",
-  source: series[first],
-  target: series[data.samePeriod.second[row]],
-  correlation: data.samePeriod.partial_correlation[row],
-  qValue: data.samePeriod.q_value[row],
-  record: data.samePeriod.record[row],
-}));
+/** The links of each kind, by its name. */
+const linksOfKind = Object.fromEntries(
+  Object.entries(data.kinds).map(([kind, { columns = { source: [] } }]) => [
+    kind,
+    columns.source.map((source, row) => ({
+      ...Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[row]])),
+      kind,
+      source: (kind === "group_edges" ? testedGroups : series)[source],
+      target: series[columns.target[row]],
+      leader: seriesNamed.get(columns.leader?.[row]),
+    })),
+  ]),
+);
+const { group_edges: groupArrows = [], same_period: samePeriod = [] } = linksOfKind;
 
 // A choice is a series; an arrow (from, to); a same-period link (from, with); a group; or a
 // group's arrows into one series (group, to) or into another group (group, into).
@@ -88,15 +86,15 @@ function rowsFound(name) {
 }
 
 function arrowAt(row, procedure = state.procedure) {
-  const { source, target, lag, q_value: qValues, record } = data.links;
+  const { source, target, lag, q_value: q_values, record } = data.links;
   return {
-    kind: "arrow",
+    kind: "edges",
     row,
     source: series[source[row]],
     target: series[target[row]],
     lag: lag[row],
     t: data.statistics[data.procedures[procedure].statistic].t[row],
-    qValue: qValues?.[row] ?? null,
+    q_value: q_values?.[row] ?? null,
     record: record[row],
   };
 }
@@ -143,7 +141,7 @@ function currentView() {
   const isNarrowed = focus.size > 0 || state.search.trim() !== "";
   const touches = (link) => {
     if (!isNarrowed) return true;
-    if (link.kind !== "group") return focus.has(link.source) || focus.has(link.target);
+    if (link.kind !== "group_edges") return focus.has(link.source) || focus.has(link.target);
     return link.source === group || focus.has(link.target) || focus.has(link.leader);
   };
   return { found, links, arrows, matches, focus, group, isNarrowed, touches };
@@ -151,16 +149,16 @@ function currentView() {
 
 /** The present picture, unless only another has something to show for what is chosen. */
 function pictureOfChoice() {
-  if (state.group) return "groups";
-  if (state.from) return "series";
+  if (state.group) return "group_edges";
+  if (state.from) return "edges";
   const { arrows, touches } = currentView();
-  const shown = { series: arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly), groups: groupArrows };
+  const shown = { edges: arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly), group_edges: groupArrows };
   return [state.picture, ...Object.keys(shown)].find((picture) => shown[picture].some(touches)) ?? state.picture;
 }
 
 function choiceOf({ kind, source, target }) {
-  if (kind === "group") return { group: source.name, to: target.name };
-  return { from: source.name, [kind === "same" ? "with" : "to"]: target.name };
+  if (kind === "group_edges") return { group: source.name, to: target.name };
+  return { from: source.name, [kind === "same_period" ? "with" : "to"]: target.name };
 }
 
 const isChosen = (choice) => Object.keys(NOTHING_CHOSEN).every((key) => state[key] === (choice[key] ?? ""));

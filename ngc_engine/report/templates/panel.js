@@ -18,8 +18,8 @@ function entryList(id, heading, items, toEntry) {
 }
 
 function linkFigure(link) {
-  if (link.kind === "group") return `q-value ${threeDigits(link.qValue)}`;
-  if (link.kind === "same") return `r = ${signed(link.correlation)}`;
+  if (link.kind === "group_edges") return `q-value ${threeDigits(link.q_value)}`;
+  if (link.kind === "same_period") return `r = ${signed(link.partial_correlation)}`;
   const notes = [data.lags > 1 && `lag ${link.lag}`, link.paperOnly && "paper only", byChanges(link) && "by its changes"].filter(Boolean);
   return [html("span", { class: link.paperOnly ? "muted" : signClass(link.t) }, `t = ${signed(link.t, 1)}`), html("small", {}, notes.join(", "))];
 }
@@ -69,14 +69,14 @@ function arrowDetails(source, target, view) {
 function samePeriodDetails(first, second) {
   const link = samePeriod.find((each) => [each.source, each.target].every((end) => [first, second].includes(end)));
   const text = link
-    ? `What the past leaves unexplained in these two moves together: a partial correlation of ${signed(link.correlation)}, with a q-value of ${threeDigits(link.qValue)}. The link has no direction.`
+    ? `What the past leaves unexplained in these two moves together: a partial correlation of ${signed(link.partial_correlation)}, with a q-value of ${threeDigits(link.q_value)}. The link has no direction.`
     : "These two have no same-period link.";
   return [title(first, " and ", second), html("p", {}, text), course(first), course(second), ...(link ? recordOf(link) : [])];
 }
 
 function groupArrowDetails(link) {
   const text = [
-    `The group’s past, taken together, predicts this series (q-value ${threeDigits(link.qValue)}). `,
+    `The group’s past, taken together, predicts this series (q-value ${threeDigits(link.q_value)}). `,
     html("bdi", {}, link.leader.label),
     " carries most of it, which is a description and not a tested claim.",
   ];

@@ -116,7 +116,7 @@ function drawPicture(view) {
   const frame = byId("picture");
   const width = widthOf(frame);
   const isNarrow = width < 520;
-  const scene = (state.picture === "groups" ? groupScene : seriesScene)(view, isNarrow);
+  const scene = (state.picture === "group_edges" ? groupScene : seriesScene)(view, isNarrow);
   const rows = scene.columns.flat();
   for (const row of rows) row.ends = [];
   for (const line of scene.lines) {
@@ -128,7 +128,7 @@ function drawPicture(view) {
   rows.forEach(placePorts);
   const gap = (scene.columns[1][0]?.x ?? 0.7 * width) - (scene.columns[0][0]?.x ?? 0.3 * width);
   for (const line of scene.lines) line.shape = lineShape(line, gap);
-  const q = state.picture === "groups" ? initial.q : state.q;
+  const q = state.picture === "group_edges" ? initial.q : state.q;
   const nothing = view.isNarrowed ? "No link in this selection" : `No link at q = ${q}`;
   frame.setAttribute("viewBox", `0 0 ${width} ${height}`);
   frame.classList.remove("probing");
@@ -145,8 +145,8 @@ function pictureNote({ lines, wanted, hidden }) {
   const paper = paperProcedure();
   const showsPaper = paper && (state.procedure === paper || lines.some((line) => line.kind.endsWith("faint")));
   const parts =
-    state.picture === "groups"
-      ? [`${counted(data.groupArrows.found, "group arrow")} at q = ${initial.q}. Each group is tested as a whole; a band’s width is how many series it reaches.`]
+    state.picture === "group_edges"
+      ? [`${counted(data.kinds.group_edges.found, "group arrow")} at q = ${initial.q}. Each group is tested as a whole; a band’s width is how many series it reaches.`]
       : [
           showsPaper && isFallback(paper) && `The paper’s ${paper} search found no threshold that meets q, so its fallback of |t| ≥ ${data.fallback.toFixed(2)} applies.`,
           state.samePeriod && `Same-period links have their own q of ${initial.q}.`,

@@ -17,7 +17,7 @@ function fitting(lines, most, endsOf) {
 function sidesOf(members, links) {
   const balance = new Map(members.map((one) => [one, 0]));
   for (const { kind, source, target, paperOnly } of links) {
-    const weight = kind === "same" ? 0 : paperOnly ? 1 : MOST_LINES;
+    const weight = kind === "same_period" ? 0 : paperOnly ? 1 : MOST_LINES;
     balance.set(source, balance.get(source) + weight).set(target, balance.get(target) - weight);
   }
   const sides = new Map([...balance].filter(([, net]) => net).map(([one, net]) => [one, Number(net < 0)]));
@@ -56,9 +56,9 @@ function seriesScene(view, isNarrow) {
   const lines = links.map((link) => ({
     start: rows.get(link.source),
     end: rows.get(link.target),
-    kind: link.kind === "same" ? "same" : `${signClass(link.t)}${link.paperOnly ? " faint" : ""}`,
-    colour: link.kind === "same" ? "#5b6675" : data.colours[signClass(link.t)],
-    width: link.kind === "same" || link.paperOnly ? 1 : weight,
+    kind: link.kind === "same_period" ? "same" : `${signClass(link.t)}${link.paperOnly ? " faint" : ""}`,
+    colour: link.kind === "same_period" ? "#5b6675" : data.colours[signClass(link.t)],
+    width: link.kind === "same_period" || link.paperOnly ? 1 : weight,
     choice: choiceOf(link),
   }));
   return { columns: [column(0), column(1)], lines, wanted: wanted.length, hidden: series.length - members.length };

@@ -1,4 +1,4 @@
-// The tables of links: between series, from groups, and within a period.
+// The table of each kind of link.
 
 const FIRST_ROWS = 12;
 const MORE_ROWS = 200;
@@ -13,13 +13,19 @@ const endColumn = (title, end, isOptional = false) => ({
   key: (link) => link[end].label,
   cell: (link) => html("button", { type: "button", onclick: () => choose(choiceOf(link)) }, labelOf(end === "source" ? sourceOf(link) : link[end])),
 });
-const qValueColumn = (title, isOptional = false) => ({
+const numberColumn = (title, name, format, options = {}) => ({
   title,
-  isOptional,
-  ascending: true,
-  key: (link) => link.qValue ?? Infinity,
-  cell: (link) => threeDigits(link.qValue),
+  key: (link) => Math.abs(link[name] ?? Infinity),
+  cell: (link) => format(link[name]),
+  ...options,
 });
+const wordColumn = (title, cell, isOptional = true) => ({ title, isText: true, isOptional, ascending: true, key: cell, cell });
+// Any other column that a kind shows is given as it is.
+const COLUMNS = {
+  q_value: numberColumn("q-value", "q_value", threeDigits, { ascending: true, isOptional: true }),
+  partial_correlation: numberColumn("Partial correlation", "partial_correlation", signed),
+  leader: endColumn("Mostly through", "leader", true),
+};
 
 function arrowColumns() {
   const estimate = (link) => effectAt(link.row);
@@ -41,35 +47,25 @@ function arrowColumns() {
     },
     t("Paper’s t", "debiased"),
     t("Robust t", "robust"),
-    data.links.q_value && qValueColumn("Robust q-value", true),
+    data.links.q_value && { ...COLUMNS.q_value, title: "Robust q-value" },
   ].filter(Boolean);
 }
 
-const TABLES = {
-  series: {
-    links: (view) => view.links.filter((link) => state.own || link.source !== link.target),
-    columns: arrowColumns,
-    note: (links) =>
-      (links.some((link) => link.paperOnly) ? "Only the paper’s procedure finds the shaded rows. " : "") +
-      (data.links.effect ? `An effect is in ${data.units}s, and leans high. ` : "") +
-      (data.series.ownLags.length && data.paper ? "The paper’s t is before, and the robust t after, allowing for the target’s own history." : ""),
-  },
-  groups: {
-    links: () => groupArrows,
-    columns: () => [endColumn("Group", "source"), endColumn("Predicts", "target"), endColumn("Mostly through", "leader", true), qValueColumn("q-value")],
-    note: () => "The member named is a description, not a tested claim. Each table has its own q; no guarantee covers their union.",
-  },
-  same: {
-    links: () => samePeriod,
-    columns: () => [
-      endColumn("Series", "source"),
-      endColumn("Moves with", "target"),
-      { title: "Partial correlation", key: (link) => Math.abs(link.correlation), cell: (link) => signed(link.correlation) },
-      qValueColumn("q-value", true),
-    ],
-    note: () => "These have no direction. Each table has its own q; no guarantee covers their union.",
-  },
-};
+function tableOf(name, view) {
+  if (name === "edges") {
+    const notes = [
+      view.links.some((link) => link.paperOnly) && "Only the paper’s procedure finds the shaded rows.",
+      data.links.effect && `An effect is in ${data.units}s, and leans high.`,
+      data.series.ownLags.length && data.paper && "The paper’s t is before, and the robust t after, allowing for the target’s own history.",
+    ];
+    return { columns: arrowColumns(), links: view.links.filter((link) => state.own || link.source !== link.target), notes };
+  }
+  const { is_directed: isDirected, shown, found } = data.kinds[name];
+  const ends = [endColumn(isDirected ? "From" : "Series", "source"), endColumn(isDirected ? "To" : "Moves with", "target")];
+  const columns = shown.map((column) => COLUMNS[column] ?? wordColumn(column, (link) => String(link[column])));
+  const notes = [found > data.mostLinks && `This page holds only the strongest of ${thousands(found)}.`];
+  return { columns: [...ends, ...columns], links: linksOfKind[name], notes };
+}
 
 const cellClass = (column) => [!column.isText && "number", column.isOptional && "optional"].filter(Boolean).join(" ");
 
@@ -87,8 +83,8 @@ function headerCell(column) {
 }
 
 function drawLinkTable(view) {
-  const kind = TABLES[state.table];
-  const [columns, links] = [kind.columns(), kind.links(view).filter(view.touches)];
+  const { columns, links: all, notes } = tableOf(state.table, view);
+  const links = all.filter(view.touches);
   const sortedBy = columns.find((column) => column.title === state.sort);
   const compare = sortedBy?.isText ? collator.compare : (a, b) => (a > b) - (a < b);
   if (sortedBy) links.sort((a, b) => (isAscending(sortedBy) ? 1 : -1) * compare(sortedBy.key(a), sortedBy.key(b)));
@@ -98,10 +94,10 @@ function drawLinkTable(view) {
   table.tHead.replaceChildren(html("tr", {}, columns.map(headerCell)));
   table.tBodies[0].replaceChildren(...links.slice(0, listing.rows).map(row));
   table.hidden = !links.length;
-  byId("own-label").hidden = state.table !== "series" || !view.links.some((link) => link.source === link.target);
+  byId("own-label").hidden = state.table !== "edges" || !view.links.some((link) => link.source === link.target);
   byId("scope").hidden = !view.isNarrowed;
   byId("scope").textContent = "Only those of your selection ×";
   byId("more").hidden = links.length <= listing.rows;
   const showing = `Showing ${thousands(Math.min(links.length, listing.rows))} of ${thousands(links.length)}.`;
-  byId("link-note").textContent = links.length ? `${showing} ${kind.note(links)}` : "There is no such link.";
+  byId("link-note").textContent = links.length ? [showing, data.kinds[state.table].meaning, ...notes].filter(Boolean).join(" ") : "There is no such link.";
 }
