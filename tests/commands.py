@@ -100,8 +100,11 @@ class InProcess:
 
 
 @contextmanager
-def commands_in(folder, server, store=None):
-    """The `cli` fixture, also for a fixture of wider scope, which gets `folder`/store."""
+def commands_in(folder, server, store=None, recorded=False):
+    """The `cli` fixture, also for a fixture of wider scope, which gets `folder`/store.
+
+    The server gets flow runs, artifacts and our events; if `recorded`, also task runs and logs.
+    """
     with pytest.MonkeyPatch.context() as changed:
         changed.chdir(folder)
         changed.setenv("NGCFLOW_HOME", str(store or folder / "store"))
@@ -110,4 +113,12 @@ def commands_in(folder, server, store=None):
         from ngcflow.deployments.server import using_server
 
         with using_server(server):
+            if not recorded:
+                _record_less(changed)
             yield InProcess()
+
+
+def _record_less(changed):
+    """Storing each task's states and each line of the log is half of a small run's time."""
+    changed.setattr("prefect.task_engine.emit_task_run_state_change_event", lambda **_: None)
+    changed.setattr("prefect.logging.handlers.APILogHandler.emit", lambda *_: None)
