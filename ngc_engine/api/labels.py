@@ -7,7 +7,7 @@ import pandas as pd
 from ngc_engine.analyses.forecast.periods import frequency_of
 from ngc_engine.panel.model import Panel
 from ngc_engine.tables.frequency import period_starts
-from ngc_engine.tables.timeline import SORTED
+from ngc_engine.tables.periods import SORTED
 
 
 @dataclass(frozen=True)

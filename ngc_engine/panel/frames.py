@@ -17,9 +17,9 @@ from ngc_engine.phrases import listing
 from ngc_engine.tables.checks import as_floats
 from ngc_engine.tables.converting import as_frame
 from ngc_engine.tables.frequency import period_labels
-from ngc_engine.tables.gaps import holes, with_skipped_periods
 from ngc_engine.tables.ordering import in_order
 from ngc_engine.tables.periods import series_only
+from ngc_engine.tables.skipping import holes, with_skipped_periods
 
 __all__ = ["described_frame", "frame_panel"]
 

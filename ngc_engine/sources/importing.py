@@ -122,7 +122,7 @@ def _recognised(file: Received) -> Dataset:
         if has_area_codes(grid):
             return uk_hpi.DATASET
         if names_series_of("fred-md", grid) or names_series_of("fred-qd", grid):
-            is_quarterly = find_timeline(find_layout(grid), "auto").frequency == "quarterly"
+            is_quarterly = find_timeline(find_layout(grid), Selection()).frequency == "quarterly"
             return (FRED_QD if is_quarterly else FRED_MD).dataset
         raise InputError(
             "it is not a file of FRED-MD, FRED-QD, the UK HPI or the ONS's CPI. Say what it is "

@@ -63,6 +63,16 @@ def controls_of(settings: Selection) -> Collection[str]:
     return getattr(settings, "controls", ())
 
 
+def named_series(options: Selection) -> set[str | None]:
+    """A column that an option names stays, so that the option finds it."""
+    return {*options.series, *options.exclude, options.deflator, *controls_of(options)}
+
+
+def is_wanted(name: str, options: Selection) -> bool:
+    chosen = not options.series or name in options.series
+    return name == options.deflator or (chosen and name not in options.exclude)
+
+
 def parse_code(text: str, owner: str) -> int:
     with suppress(ValueError):
         if (code := float(text.replace(",", "."))) in range(1, 8):

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.limits import MAX_PERIODS
-from ngc_engine.tables.frequency import Frequency, is_regular, period_starts, regular_frequency
+from ngc_engine.tables.frequency import is_regular
 
 # Year, month and day for each order in which a text can be read. Two-digit years stay so.
 Readings = dict[str, tuple[int, int, int]]
@@ -43,14 +42,6 @@ _QUARTERS = (
     re.compile(r"(?P<q>[1-4])q[-\s]?(?P<y>\d{4}|\d\d)"),
 )
 _WITH_MONTH_NAME = re.compile(r"(\d{1,4})?[-\s/.]*([^\W\d_]+)[-\s/.,']*(\d+)?(?:[-\s/,]+(\d+))?")
-_EXCEL_EPOCH = date(1899, 12, 30)
-
-
-@dataclass(frozen=True)
-class Calendar:
-    dates: pd.DatetimeIndex  # one for each text, at the start of its period
-    frequency: Frequency
-    notices: tuple[str, ...] = ()
 
 
 def date_parts(text: str) -> Readings:
@@ -74,10 +65,12 @@ def date_parts(text: str) -> Readings:
     return {order: parts for order, parts in readings.items() if _exists(*parts)}
 
 
-def time_of_day(text: str) -> str:
-    """What `date_parts` passes over at the end of `text`."""
-    match = _CLOCK.search(text.lower())
-    return match[0].lstrip("t, ") if match else ""
+def times_of_day(texts: Sequence[str]) -> pd.TimedeltaIndex:
+    """What `date_parts` passes over at the end of each text, as the time since midnight in UTC."""
+    ends = ((_CLOCK.search(text.lower()) or [""])[0].lstrip("t, ") for text in texts)
+    stamps = [f"2000-01-01 {end.upper()}" for end in ends]
+    read = pd.to_datetime(stamps, format="mixed", utc=True, errors="coerce")
+    return pd.TimedeltaIndex((read - pd.Timestamp("2000", tz="UTC")).fillna(pd.Timedelta(0)))
 
 
 def _named_month_parts(text: str) -> Readings:
@@ -99,54 +92,6 @@ def _exists(year: int, month: int, day: int) -> bool:
     except (ValueError, OverflowError):
         return False
     return year < 100 or 1000 <= year <= 2200
-
-
-def numbers_as_dates(texts: Sequence[str]) -> tuple[list[str], str] | None:
-    """Rewrite a column of numbers as dates and name their form; None if they cannot be dates."""
-    texts = [text.replace(",", ".") for text in texts]
-    if all(re.fullmatch(r"(0?[1-9]|1[0-2])\.(1[6-9]|2[01])\d\d", text) for text in texts):
-        return [text.replace(".", "/") for text in texts], "month.year"
-    try:
-        values = np.array(texts, dtype=float)
-    except ValueError:
-        return None
-    low, high, whole = values.min(), values.max(), bool(np.all(np.floor(values) == values))
-    if 1600 <= low <= high <= 2200:
-        return _years_as_dates(values)
-    if whole and 160001 <= low <= high <= 220012:
-        return [f"{value // 100:.0f}-{value % 100:02.0f}" for value in values], "YYYYMM"
-    if whole and 16000101 <= low <= high <= 22001231:
-        digits = [f"{value:.0f}" for value in values]
-        return [f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in digits], "YYYYMMDD"
-    if 3654 <= low <= high <= 73050:  # 1910 to 2099; smaller numbers are likelier a count
-        return [str(_EXCEL_EPOCH + timedelta(int(value))) for value in values], "Excel day numbers"
-    return None
-
-
-def _years_as_dates(values: np.ndarray) -> tuple[list[str], str] | None:
-    years, fractions = np.divmod(values, 1)
-    forms = {
-        "year.month": 100 * fractions,
-        "year.quarter": 30 * fractions - 2,
-        "years": 12 * fractions + 1,  # also 2005.25, as R writes April
-    }
-    for form, months in forms.items():
-        rounded = np.round(months)
-        if np.all((abs(months - rounded) < 0.07) & (rounded >= 1) & (rounded <= 12)):
-            return [f"{y:.0f}-{m:02.0f}" for y, m in zip(years, rounded, strict=True)], form
-    return None
-
-
-def read_calendar(texts: Sequence[str], order: str, place: Callable[[int], str]) -> Calendar:
-    """Read distinct date texts, which must leave no gap."""
-    if len(texts) == 1:  # often the day of an export, beside periods that were not understood
-        raise InputError(
-            f"its only date is {texts[0][:40]!r}, first in {place(0)}. A network needs a history "
-            "of each series, with periods written as 2005, 2005-02 or 2005Q1."
-        )
-    dates, notices = read_dates(texts, order, place)
-    frequency = regular_frequency(dates)
-    return Calendar(period_starts(dates, frequency), frequency, notices)
 
 
 def read_dates(

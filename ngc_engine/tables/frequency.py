@@ -38,28 +38,46 @@ def period_starts(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeI
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 
-def regular_frequency(dates: pd.DatetimeIndex) -> Frequency:
-    """Name the calendar that the distinct `dates` follow, or say where they leave it."""
-    dates = dates.unique().sort_values()
-    if len(dates) < 2:
+def on_calendar(times: pd.Index) -> tuple[pd.Index, Frequency]:
+    """Each time's period. Times that follow no calendar, as hours do, only give an order."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return times.rename("period"), "undated"
+    local = times.tz_localize(None)
+    frequency = typical_frequency(local.normalize())
+    starts, steps = period_starts(local, frequency), np.diff(local.unique().sort_values())
+    # Every 30 days is not monthly, nor are a few hours a day daily.
+    is_even = frequency != "daily" and len(set(steps)) == 1 and not is_regular(local)
+    is_finer = frequency == "daily" and starts.nunique() < 0.9 * local.nunique()
+    if frequency == "undated" or is_even or is_finer:
+        return times.rename("date"), "undated"
+    return starts, frequency
+
+
+def check_unbroken(periods: pd.Index, frequency: Frequency) -> None:
+    if len(periods) < 2:
         raise InputError("there is only one date. A network needs a history of each series.")
-    frequency = typical_frequency(dates)
-    if frequency == "undated":
-        raise InputError(
-            f"the dates are typically {_typical_days(dates)} days apart, which is not daily, "
-            "weekly, monthly, quarterly or annual. Correct them, or remove the date column."
-        )
-    broken = broken_steps(dates, frequency)
-    if broken.any():
-        at = int(broken.argmax())
-        before, after = period_labels(dates[at : at + 2], frequency)
+    for at in before_holes(periods, frequency)[:1]:
+        before, after = period_labels(periods[at : at + 2], frequency)
         if before == after:
             raise InputError(f"the period {before} appears twice. Keep one row for it.")
         raise InputError(
-            f"the {frequency} dates skip from {before} to {after}. Add the missing period(s), "
-            "correct the date, or cut the table at the gap."
+            f"the {'periods' if frequency == 'undated' else f'{frequency} dates'} skip from "
+            f"{before} to {after}. Add what is missing, correct the date, or cut the table there."
         )
-    return frequency
+
+
+def before_holes(index: pd.Index, frequency: Frequency) -> Integers:
+    """The rows after which a period is missing."""
+    if frequency != "undated":
+        return np.flatnonzero(broken_steps(pd.DatetimeIndex(index), frequency))
+    if not index.is_monotonic_increasing or not index.is_unique:
+        return np.arange(0)
+    if isinstance(index, pd.DatetimeIndex):
+        days = np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+        usual = np.median(days)  # Within a day, nights and weekends are no holes.
+        return np.flatnonzero((days > 1.7 * usual) & (usual >= 1))
+    steps = np.diff(index.to_numpy()) if index.dtype.kind in "iu" else np.ones(1)
+    return np.flatnonzero((steps > 1) & (np.mean(steps == 1) > 0.5))
 
 
 def is_regular(dates: pd.DatetimeIndex) -> bool:
@@ -70,7 +88,8 @@ def is_regular(dates: pd.DatetimeIndex) -> bool:
 
 def typical_frequency(dates: pd.DatetimeIndex) -> Frequency:
     """The calendar that most steps between distinct `dates` follow, or "undated"."""
-    days = _typical_days(dates.unique().sort_values())
+    steps = _days_between(dates.unique().sort_values())
+    days = int(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0
     return next((frequency for frequency, span in _DAYS_IN.items() if days in span), "undated")
 
 
@@ -90,7 +109,3 @@ def has_weekends(dates: pd.DatetimeIndex) -> bool:
 
 def _days_between(dates: pd.DatetimeIndex) -> Integers:
     return np.diff(dates.to_numpy()).astype("timedelta64[D]").astype(np.int64)
-
-
-def _typical_days(dates: pd.DatetimeIndex) -> int:
-    return int(np.quantile(_days_between(dates), 0.5, method="lower")) if len(dates) > 1 else 0

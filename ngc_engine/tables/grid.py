@@ -78,7 +78,9 @@ class Grid:
         encoded = self.cells.take(self.positions(rows, [column])).dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
-    def transposed(self, rows: Integers) -> "Grid":
+    def transposed(self, row: int) -> "Grid":
+        """The table whose dates run along `row`."""
+        rows = row + np.flatnonzero(self.filled[row:] > 1)
         width = int(self.lengths[rows].max())
         check_cell_count(width * len(rows))
         positions = self.positions(rows, range(width))

@@ -16,6 +16,13 @@ TIME_LABELS = frozenset(
     | {"time", "period", "timeperiod", "t", "obs", "yearmonth", "ym", "yyyymm", "yyyymmdd"}
     | {"year", "quarter", "month", "week", "day"}
 )
+DATE_PARTS = {
+    **dict.fromkeys(("year", "yr", "jahr", "année"), "year"),
+    **dict.fromkeys(("month", "mon", "monat", "mois", "period"), "month"),
+    **dict.fromkeys(("quarter", "qtr", "quartal", "trimestre"), "quarter"),
+    **dict.fromkeys(("day", "tag", "jour"), "day"),
+}
+_STAMP = re.compile("update|release|publi|revis|vintage|realtime|modified|retriev|download")
 _DECIMAL = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _NUMBER = re.compile(
     r"[-+\u2212\u2013($£€¥ ]*(inf(inity)?|[.,]?\d([\d.,'\u2019\s]*\d)?[.,]?(e[-+]?\d+)?)"
@@ -46,3 +53,20 @@ def kind_of(text: str) -> Kind:
 def label_of(text: str) -> str:
     """A heading without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def heads_dates(name: str) -> bool:
+    """Date, and what a second such column is called: Date2, Date.1, oil date."""
+    return label_of(name).rstrip("0123456789") in TIME_LABELS - {"t", "obs", "day", "week"} or bool(
+        re.search(r"(?i)(?<![a-z])dates?(?![a-z])", name)
+    )
+
+
+def heads_stamps(name: str) -> bool:
+    """Whether dates under this heading say when figures were issued, not what they cover."""
+    return bool(_STAMP.search(label_of(name)))
+
+
+def is_row_number(name: str) -> bool:
+    """What pandas or R calls the row labels once they have become a column."""
+    return not name or bool(re.fullmatch(r"unnamed\d+|level0|rownames", label_of(name)))

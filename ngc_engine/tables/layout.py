@@ -8,7 +8,6 @@ import numpy as np
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
-from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.phrases import listing
 from ngc_engine.tables.grid import Grid
 from ngc_engine.tables.kinds import TIME_LABELS, Kind, kind_of, label_of
@@ -51,14 +50,8 @@ class Outline:
 
 
 def find_layout(grid: Grid) -> Layout:
-    check_width(grid)
     row = row_of_dates(grid)
-    return laid_out(find_outline(grid if row is None else turned(grid, row)))
-
-
-def check_width(grid: Grid) -> None:
-    if grid.lengths.max() > MAX_PERIODS + _LONGEST_PREAMBLE:
-        raise InputError(f"it is past the limit of {MAX_PERIODS:,} columns. Save a smaller table.")
+    return laid_out(find_outline(grid if row is None else grid.transposed(row)))
 
 
 def find_outline(grid: Grid, key: int | None = None) -> Outline:
@@ -236,12 +229,6 @@ def row_of_dates(grid: Grid) -> int | None:
         if are_years or are_dates:
             return row
     return None
-
-
-def turned(grid: Grid, row: int) -> Grid:
-    """Transpose the table whose dates run along `row`."""
-    below = np.arange(row, len(grid))
-    return grid.transposed(below[grid.filled[below] > 1])
 
 
 def _counts_columns(cells: list[str]) -> bool:

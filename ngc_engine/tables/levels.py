@@ -1,6 +1,6 @@
 """Series as published, before any transformation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -21,3 +21,6 @@ class Levels:
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     layout: str = ""  # the file's format and shape, in words
+
+    def noting(self, *notices: str) -> "Levels":
+        return replace(self, notices=(*self.notices, *notices))

@@ -1,42 +1,26 @@
 """A table with one row a value, whose other columns say which series it belongs to."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ngc_engine.arrays import Floats, Integers
+from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
-from ngc_engine.tables.columns import Columns, check_names, check_repeats, is_wanted
-from ngc_engine.tables.grid import Grid, check_cell_count
+from ngc_engine.tables.checks import is_wanted
+from ngc_engine.tables.columns import as_levels, check_names, content_columns, pivot
 from ngc_engine.tables.kinds import Kind, label_of
 from ngc_engine.tables.layout import ATTRIBUTES, Layout
-from ngc_engine.tables.numbers import read_numbers
+from ngc_engine.tables.levels import Levels
+from ngc_engine.tables.numbers import Numbers, read_numbers
 from ngc_engine.tables.timeline import Timeline
 
 NAME_LABELS = ("series", "seriesid", "variable", "name", "seriesname", "id", "ticker", "symbol")
 _VALUE_LABELS = ("value", "obsvalue", "values", "val")
 _FLAG_LABELS = re.compile("flag|status|conf|note|comment|remark|decimals")
-
-
-def pivot(
-    grid: Grid,
-    rows: Integers,
-    timeline: Timeline,
-    owners: Integers,
-    names: Sequence[str],
-    values: Floats,
-) -> Floats:
-    """Spread one value a row over periods x series. `owners` gives each row's series."""
-    check_cell_count(len(timeline.index) * len(names))
-    check_repeats(grid, rows, timeline, owners, names)
-    spread = np.full((len(timeline.index), len(names)), np.nan)
-    spread[timeline.slots, owners] = values
-    return spread
 
 
 def _attribute_columns(layout: Layout, columns: list[int]) -> dict[str, int]:
@@ -94,16 +78,12 @@ def _keeps_histories(which: Integers, timeline: Timeline) -> bool:
 
 
 def read_long(
-    layout: Layout,
-    timeline: Timeline,
-    columns: list[int],
-    identifiers: list[int],
-    options: Selection,
-) -> Columns:
+    layout: Layout, timeline: Timeline, identifiers: list[int], options: Selection
+) -> Levels:
     grid, rows = layout.grid, layout.rows
     owners, entities = _owners(layout, identifiers)
     _check_spellings(entities, owners, timeline)
-    others = [column for column in columns if column not in identifiers]
+    others = [column for column in content_columns(layout, timeline) if column not in identifiers]
     attributes = _attribute_columns(layout, others)
     others = [column for column in others if column not in attributes.values()]
     measures = [c for c in others if label_of(layout.names[c]) in _VALUE_LABELS][:1] or [
@@ -115,18 +95,12 @@ def read_long(
     names = [entity + suffix for suffix in suffixes for entity in entities]
     check_names(names, options)
     wanted = np.reshape([is_wanted(name, options) for name in names], (len(measures), -1))
-    numbers = read_numbers(
-        grid,
-        rows,
-        measures,
-        options,
-        lambda row, at: entities[owners[row]] + suffixes[at],
-        ~wanted.T[owners],
-    )
-    values, percent = (
-        np.hstack([pivot(grid, rows, timeline, owners, entities, column) for column in block.T])
-        for block in (numbers.values, numbers.percent.astype(float))
-    )
+
+    def series_at(row: int, at: int) -> str:
+        return entities[int(owners[row])] + suffixes[at]
+
+    numbers = read_numbers(grid, rows, measures, options, series_at, ~wanted.T[owners])
+    values = [pivot(grid, rows, timeline, owners, entities, column) for column in numbers.values.T]
     notice = (
         f"Read as a long table: {listing(layout.names[c] for c in identifiers)} names the series "
         f"and {listing(layout.names[c] for c in measures)} holds the values."
@@ -137,7 +111,8 @@ def read_long(
         attribute: _attribute_texts(layout, column, owners, entities) * len(measures)
         for attribute, column in attributes.items()
     }
-    return Columns("one row a value", names, values, percent, described, (notice, *numbers.notices))
+    numbers = Numbers(np.hstack(values), (notice, *numbers.notices))
+    return as_levels(layout, timeline, names, numbers, described, "one row a value")
 
 
 def _owners(layout: Layout, identifiers: list[int]) -> tuple[Integers, list[str]]:

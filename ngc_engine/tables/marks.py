@@ -12,7 +12,7 @@ from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.advice import option
-from ngc_engine.tables.columns import is_wanted
+from ngc_engine.tables.checks import is_wanted
 from ngc_engine.tables.grid import Grid
 from ngc_engine.tables.kinds import Kind, kind_of
 from ngc_engine.tables.levels import Levels
@@ -97,8 +97,8 @@ def without_marks(levels: Levels, declared: dict[float, bool], options: Selectio
             f"{listing(held)} may mark a gap rather than be a value. For a gap use "
             f"{option('--missing', *marks)}; for a value, {option('--not-missing', *marks)}."
         )
-    # The only warnings so far are of marks, and those are now settled.
-    return replace(levels, frame=frame, notices=tuple(notices), warnings=())
+    unsettled = tuple(text for text in levels.warnings if "--missing" not in text)
+    return replace(levels, frame=frame, notices=tuple(notices), warnings=unsettled)
 
 
 def _stray_marks(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:

@@ -35,7 +35,6 @@ _ORNAMENTS = (  # pattern and replacement, in order
 @dataclass(frozen=True)
 class Numbers:
     values: Floats  # rows x columns
-    percent: Flags  # the cells that carried a percent sign
     notices: tuple[str, ...]
 
 
@@ -98,6 +97,14 @@ def read_numbers(
         if mask(pc.match_substring_regex(texts([mark]), _PLAIN))[0]:
             values[values == float(mark)] = np.nan  # -999 also means -999.00
 
+    if percent.any():
+        owners = np.array([series_at(r, c) for c in range(len(columns)) for r in range(len(rows))])
+        for name in np.intersect1d(owners[percent], owners[~percent & (abs(values) > 0)])[:1]:
+            raise InputError(
+                f"series {name} has values with and without a percent sign, so 0.05 may or may "
+                "not be 5%. Write them all one way."
+            )
+
     notices = []
     if decimal == "comma":
         notices.append("Numbers were read with a decimal comma.")
@@ -105,8 +112,7 @@ def read_numbers(
         notices.append(f"Read as missing: {listing(map(repr, sorted(marks_seen - {''})))}.")
     if percent.any():
         notices.append("Percent signs were dropped: 5% was read as 5.")
-    shape = (len(columns), len(rows))
-    return Numbers(values.reshape(shape).T, percent.reshape(shape).T, tuple(notices))
+    return Numbers(values.reshape(len(columns), len(rows)).T, tuple(notices))
 
 
 def _bare(offset: int, cells: pa.Array, missing: pa.Array, typed: Flags) -> _Chunk:

@@ -12,14 +12,18 @@ import pandas as pd
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
-from ngc_engine.tables.dates import date_parts, numbers_as_dates, read_dates
+from ngc_engine.tables.dates import date_parts, read_dates
 from ngc_engine.tables.frequency import Frequency, typical_frequency
-from ngc_engine.tables.kinds import TIME_LABELS, label_of
-from ngc_engine.tables.timeline import NOT_SERIES, UNSURE_OF_ORDER
 
 # What one text says of its period. A day or a number may stand for a period of any length.
 Form = Literal["annual", "quarterly", "monthly", "day", "number", ""]
 
+NOT_SERIES = "Not used as series, since they number rows or repeat the date: {}."
+UNSURE_OF_ORDER = (
+    "There are no dates, and the numbers in {} do not rise. The first row was taken as the oldest; "
+    "if it is not, every arrow may be wrong, so put the rows in order first."
+)
+SORTED = "Rows were sorted so that the oldest comes first."
 _NUMBER = re.compile(r"(-?)([0-9]+)(?:[.,]([0-9]*))?")
 _REMARK = re.compile(r"(?i)(?<=\w)\s*(\*+|\[(yr)?[\w ]{1,9}\]|\([a-z]{1,11}\.?\))$")
 _SPELLINGS = (  # trimestre and kwartaal; the months of Statistics Netherlands; 1st quarter 2005
@@ -29,7 +33,6 @@ _SPELLINGS = (  # trimestre and kwartaal; the months of Statistics Netherlands; 
     (re.compile(r"(?i)([1-4])(?:st|nd|rd|th|\.) ?(?:quarter|quartal),? (\d{4})"), r"\2-Q\1"),
 )
 _ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
-_STAMP = re.compile("update|release|publi|revis|vintage|realtime|modified|retriev|download")
 _YEARS = (1800, 2060)  # that a number with no heading is taken for
 _EXCEL_DAY_OF_1970 = 25_569
 
@@ -77,6 +80,31 @@ def _number_form(text: str) -> Form:
     return "number" if 3654 <= whole <= 73050 else ""
 
 
+def numbers_as_dates(texts: Sequence[str]) -> tuple[list[str], str] | None:
+    """Rewrite a column of numbers as dates and name their form; None if they cannot be dates."""
+    texts = [text.replace(",", ".") for text in texts]
+    if all(re.fullmatch(r"(0?[1-9]|1[0-2])\.(1[6-9]|2[01])\d\d", text) for text in texts):
+        return [text.replace(".", "/") for text in texts], "month.year"
+    try:
+        values = np.array(texts, dtype=float)
+    except ValueError:
+        return None
+    (wholes, parts), low, high = np.divmod(values, 1), values.min(), values.max()
+    if 1600 <= low <= high <= 2200:  # R writes April as 2005.25
+        forms = {"year.month": 100 * parts, "year.quarter": 30 * parts - 2, "years": 12 * parts + 1}
+        for form, near in forms.items():
+            if np.all((abs(near - (months := near.round())) < 0.07) & (abs(months - 6.5) < 6)):
+                return [f"{y:.0f}-{m:02.0f}" for y, m in zip(wholes, months, strict=True)], form
+    if not parts.any() and 160001 <= low <= high <= 220012:
+        return [f"{value // 100:.0f}-{value % 100:02.0f}" for value in values], "YYYYMM"
+    if not parts.any() and 16000101 <= low <= high <= 22001231:
+        return [re.sub("(....)(..)(..)", r"\1-\2-\3", f"{v:.0f}") for v in values], "YYYYMMDD"
+    if 3654 <= low <= high <= 73050:  # 1910 to 2099; smaller numbers are likelier a count
+        days = (wholes.astype(np.int64) - _EXCEL_DAY_OF_1970).astype("datetime64[D]")
+        return list(map(str, days)), "Excel day numbers"
+    return None
+
+
 def standard(texts: Sequence[str]) -> tuple[list[str], str]:
     """A column of periods as `dates` can read it, and the name of its form if that was rare."""
     if not all(map(is_number, texts)):
@@ -105,18 +133,6 @@ def frequency_of(texts: Sequence[str], order: str) -> Frequency:
         return typical_frequency(read_dates(date_texts(texts)[0], order, str)[0])
     except InputError:
         return "undated"
-
-
-def heads_dates(name: str) -> bool:
-    """Date, and what a second such column is called: Date2, Date.1, oil date."""
-    return label_of(name).rstrip("0123456789") in TIME_LABELS - {"t", "obs", "day", "week"} or bool(
-        re.search(r"(?i)(?<![a-z])dates?(?![a-z])", name)
-    )
-
-
-def heads_stamps(name: str) -> bool:
-    """Whether dates under this heading say when figures were issued, not what they cover."""
-    return bool(_STAMP.search(label_of(name)))
 
 
 def are_years(values: Floats) -> Flags:
@@ -166,11 +182,7 @@ def _tell_time(values: Floats, index: pd.Index) -> Flags:
             telling |= (values // scale == years).all(axis=0)
         telling |= (abs(values - days - _EXCEL_DAY_OF_1970) < 366).all(axis=0)
         months = 12 * years + index.month.to_numpy()[:, None]
-        telling |= _keep_step(values, months) | _keep_step(values, days)
+        for count in (months, days):  # which skips where the dates do
+            telling |= (np.diff(values, axis=0) == np.diff(count, axis=0)).all(axis=0)
     found[steady] = telling
     return found
-
-
-def _keep_step(values: Floats, clock: np.ndarray) -> Flags:
-    """A count of months or days, which skips where the dates do."""
-    return np.asarray((np.diff(values, axis=0) == np.diff(clock, axis=0)).all(axis=0))

@@ -1,44 +1,43 @@
-"""Find what says when in a frame, among its row labels and its columns, as is done for files."""
+"""Find what says when among the row labels and the columns of a table, be it a file or a frame."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.errors import InputError, OptionNeededError
-from ngc_engine.tables.dates import read_dates, time_of_day
+from ngc_engine.errors import InputError
+from ngc_engine.limits import MIN_PERIODS
+from ngc_engine.tables.dates import MONTHS, read_dates, times_of_day
 from ngc_engine.tables.frequency import broken_steps, has_weekends, typical_frequency
-from ngc_engine.tables.kinds import TIME_LABELS, label_of
-from ngc_engine.tables.periods import (
-    are_counters,
-    are_years,
-    date_texts,
-    form_of,
+from ngc_engine.tables.kinds import (
+    DATE_PARTS,
+    TIME_LABELS,
+    Kind,
     heads_dates,
     heads_stamps,
-    is_number,
+    is_row_number,
+    kind_of,
+    label_of,
 )
-from ngc_engine.tables.timeline import (
-    DATE_PARTS,
-    ROW_NUMBER_LABELS,
-    joined_parts,
-    part_columns,
-    parts_to_join,
-)
+from ngc_engine.tables.periods import are_counters, are_years, date_texts, form_of, is_number
 
-_DATE_OBJECTS = ("date", "datetime", "datetime64", "period")
 _ALSO_SERIES = ("t", "time", "period", "obs", "day", "week", "month", "quarter")
+_DATE_PART = re.compile(r"(0?[1-9]|[12]\d|3[01]|(1\d|2[01])\d\d)([.,]0*)?")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
-    """A column, or a level of the row labels."""
+    """A column, or a level of the row labels. A file's are all text."""
 
     name: str
     values: pd.Index
-    is_column: bool
+    is_column: bool = True
+    order: str = "auto"  # of day, month and year
+    place: Callable[[int], str] = "row {}".format
 
     @property
     def label(self) -> str:
@@ -49,10 +48,47 @@ class Field:
         return f"the column {self.name}" if self.is_column else "the index"
 
     @property
+    def is_named(self) -> bool:
+        """Whether its name alone says that it is no series."""
+        is_time = heads_dates(self.name) or DATE_PARTS.get(self.label) == "year"
+        if self.is_column:
+            return is_time and self.label not in _ALSO_SERIES
+        return is_time or self.label in TIME_LABELS
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], Integers]:
+        """Its distinct texts, and each row's place among them."""
+        which, values = pd.factorize(self.values, use_na_sentinel=False)
+        return ["" if pd.isna(v) else str(v).strip().removesuffix(".0") for v in values], which
+
+    @cached_property
     def numbers(self) -> Floats | None:
-        if self.values.dtype.kind not in "iuf":
+        """None unless every row has one."""
+        if self.values.dtype.kind in "iuf":
+            numbers = self.values.to_numpy(dtype=float, na_value=np.nan)
+            return numbers if np.isfinite(numbers).all() else None
+        if self.holds_dates or not all(map(is_number, self.distinct[0])):
             return None
-        return self.values.to_numpy(dtype=float, na_value=np.nan)
+        texts, which = self.distinct
+        return np.array([text.replace(",", ".") for text in texts], dtype=float)[which]
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        """Dates as such or as text, rather than as numbers. One faulty row does not hide them."""
+        if self.values.dtype.kind in "biufcm":
+            return False
+        if isinstance(self.values, pd.DatetimeIndex | pd.PeriodIndex):
+            return True
+        texts = [str(value).strip() for value in self.values[:: len(self.values) // 15 + 1]]
+        periods = [text for text in texts if form_of(text)]
+        return 2 * len(periods) > len(texts) and not all(map(is_number, periods))
+
+    @property
+    def is_date_part(self) -> bool:
+        """A column named Day or Period may be a series all the same."""
+        return self.label in DATE_PARTS and all(
+            _DATE_PART.fullmatch(text) for text in self.distinct[0] if kind_of(text) is Kind.NUMBER
+        )
 
 
 @dataclass(frozen=True)
@@ -63,235 +99,200 @@ class Clock:
     is_year: bool = False  # which may go with shorter periods
 
 
-def fields_of(frame: pd.DataFrame, controls: Collection[str]) -> list[Field]:
-    """The row labels, and the columns that their name, type or steadiness makes suspects."""
-    index = frame.index
-    fields = [
-        Field("" if name is None else str(name), _plain(index.get_level_values(level)), False)
-        for level, name in enumerate(index.names)
-    ]
-    is_suspect = np.array([dtype.kind not in "iuf" for dtype in frame.dtypes], dtype=bool)
-    numbers = (frame.loc[:, ~is_suspect] if is_suspect.any() else frame).to_numpy(
-        dtype=float, na_value=np.nan
-    )
-    is_suspect[~is_suspect] = _could_be_dates(numbers)
-    for at, name in enumerate(frame.columns.tolist()):
-        label = label_of(name)
-        is_named = label in TIME_LABELS or label in DATE_PARTS or heads_dates(name)
-        if name not in controls and (is_suspect[at] or is_named or is_row_number(name) or not at):
-            fields.append(Field(name, _plain(pd.Index(frame.iloc[:, at])), True))
-    return fields
-
-
-def _could_be_dates(numbers: Floats) -> Flags:
-    """For each column: large numbers that move one way, or end in a month."""
+def suspects(names: Sequence[str], numbers: Floats, is_text: Flags) -> list[int]:
+    """The columns whose name, type or steadiness calls for a look. A few rows of `numbers` do."""
     found = np.asarray((numbers >= 1600).all(axis=0) & np.isfinite(numbers).all(axis=0))
     large = numbers[:, found]
     steps, months = np.diff(large, axis=0), np.where(large > 1e7, large // 100, large) % 100
     one_way = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     found[found] = one_way | np.isin(months, range(1, 13)).all(axis=0)
-    return found
+    return [
+        at
+        for at, (name, label) in enumerate(zip(names, map(label_of, names), strict=True))
+        if label in TIME_LABELS or label in DATE_PARTS or heads_dates(name) or is_row_number(name)
+        or found[at] or is_text[at] or not at
+    ]  # fmt: skip
 
 
-def is_row_number(name: str) -> bool:
-    """What pandas or R calls the row labels once they have become a column."""
-    return bool(ROW_NUMBER_LABELS.fullmatch(label_of(name))) and bool(label_of(name) or not name)
-
-
-def _plain(values: pd.Index) -> pd.Index:
-    if isinstance(values, pd.CategoricalIndex):
-        values = pd.Index(np.asarray(values))
-    if values.dtype == object and values.inferred_type in ("integer", "floating", "decimal"):
-        values = pd.Index(values.to_numpy(dtype=float, na_value=np.nan))
-    return values
-
-
-def find_clock(fields: list[Field]) -> Clock | None:
-    written = [field for field in fields if holds_dates(field)]
-    varying = [field for field in written if field.values.nunique() > 1]
-    varying.sort(key=lambda f: (heads_stamps(f.name), f.is_column, not heads_dates(f.name)))
-    if varying and not heads_stamps(varying[0].name):
-        return Clock((varying[0],), *dates_of(varying[0]))
-    clock = _from_parts(fields) or next(_from_numbers(fields), None)
-    if not clock and varying:
-        return Clock((varying[0],), *dates_of(varying[0]))
-    if clock := clock or next(_from_counters(fields), None):
-        return clock
-    # One date for every row is no stamp if it is all that the index holds.
-    labels = [field for field in fields if not field.is_column]
+def promise(field: Field) -> tuple[bool, ...]:
+    """Of the fields that hold periods, the one with the most is the likeliest to date the rows."""
+    count, is_stamp = field.values.nunique(), heads_stamps(field.name)
+    is_headed = not is_stamp and (heads_dates(field.name) or not field.is_column)
+    is_sure = field.holds_dates or is_headed
     return (
-        Clock((labels[0],), *dates_of(labels[0]))
-        if len(labels) == 1 and holds_dates(labels[0])
-        else None
+        count > 1 and (is_sure or _is_ordered(field)),
+        count > MIN_PERIODS and is_sure and not is_stamp,
+        field.holds_dates,
+        is_headed or field.label in TIME_LABELS,
     )
 
 
-def holds_dates(field: Field) -> bool:
-    """Dates as such or as text. One faulty row does not hide them."""
-    values = field.values
-    if values.dtype.kind in "biufcm" or not len(values):
-        return False
-    if values.dtype.kind == "M" or values.inferred_type in _DATE_OBJECTS:
-        return True
-    texts = [str(value).strip() for value in values[:: len(values) // 15 + 1]]
-    periods = [text for text in texts if form_of(text)]
-    # Numbers held as text are judged as numbers are, unless a word stands among them.
-    are_plain = all(map(is_number, texts)) or all(form_of(text) == "number" for text in periods)
-    return 2 * len(periods) > len(texts) and not are_plain
+def _is_ordered(field: Field) -> bool:
+    steps = np.diff(field.numbers) if field.numbers is not None else np.array([1, -1])
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def dates_of(field: Field) -> tuple[pd.DatetimeIndex, tuple[str, ...]]:
+def find_clock(fields: list[Field]) -> Clock | None:
+    """Dates of the values come first, then the days on which they were issued, then a count."""
+    written = sorted((field for field in fields if field.holds_dates), key=promise, reverse=True)
+    varying = [field for field in written if field.values.nunique() > 1]
+    if not varying or heads_stamps(varying[0].name):
+        if clock := from_parts(fields) or next(_from_numbers(fields), None):
+            return clock
+        if not varying and (clock := next(_from_counters(fields), None)):
+            return clock
+    # One date for every row is no stamp if it is all that the index holds.
+    labels = [field for field in fields if not field.is_column]
+    best = varying or [field for field in written if [field] == labels]
+    return from_dates(best[0]) if best else None
+
+
+def from_dates(field: Field, texts: list[str] | None = None, form: str = "") -> Clock:
+    """`texts` are the days that its distinct values stand for, as numbers of some `form` do."""
     values = field.values
     if values.hasnans:
-        raise InputError(
-            f"Row {np.argmax(values.isna())} has no date in {field.title}. Add it, or drop the row."
-        )
+        place = field.place(int(np.argmax(values.isna())))
+        raise InputError(f"{place} has no date in {field.title}. Add it, or drop the row.")
     if isinstance(values, pd.PeriodIndex):  # A fiscal year goes by the year in which it ends.
-        return values.to_timestamp(how="end" if values.freqstr[0] == "Y" else "start"), ()
+        values = values.to_timestamp(how="end" if values.freqstr[0] == "Y" else "start")
     if isinstance(values, pd.DatetimeIndex):
-        return values, ()
-    texts, which = _distinct(values)
-    dates, notices = _read(date_texts(texts)[0], which, "auto", field.title)
-    if dates.has_duplicates:  # Several rows a day are told apart by the time.
-        which_time, times = pd.factorize(np.array([time_of_day(t) for t in texts], dtype=object))
-        midnight = pd.Timestamp("2000-01-01")
-        read = pd.to_datetime(
-            ["2000-01-01 " + t for t in times], format="mixed", utc=True, errors="coerce"
-        )
-        offsets = (read.tz_localize(None) - midnight).fillna(pd.Timedelta(0))
-        dates = pd.DatetimeIndex(dates + offsets[which_time[which]])
-    return dates, notices
-
-
-def _distinct(values: pd.Index) -> tuple[list[str], Integers]:
-    which, distinct = pd.factorize(values, use_na_sentinel=False)
-    return ["" if pd.isna(v) else str(v).strip().removesuffix(".0") for v in distinct], which
-
-
-def _read(
-    texts: list[str], which: Integers, order: str, title: str
-) -> tuple[pd.DatetimeIndex, tuple[str, ...]]:
+        return Clock((field,), values)
+    given, which = field.distinct
     try:
-        dates, notices = read_dates(texts, order, lambda at: f"row {np.argmax(which == at)}")
+        dates, notices = read_dates(
+            texts or date_texts(given)[0],
+            field.order,
+            lambda at: field.place(int(np.argmax(which == at))),
+        )
     except InputError as problem:
-        text = str(problem)
-        if isinstance(problem, OptionNeededError):
-            text = text.partition("Choose with")[0] + "Convert it with pd.to_datetime(format=...)."
-        raise InputError(f"Cannot read {title}: {text}") from None
-    return dates[which], notices
+        raise type(problem)(f"in {field.title}, {problem}") from None
+    if dates.has_duplicates and not texts:  # Several rows a day are told apart by the time.
+        dates = pd.DatetimeIndex(dates + times_of_day(given))
+    said = (f"Dates were read as {form}.",) if form and field.is_column else ()
+    return Clock((field,), dates[which], (*said, *notices))
 
 
-def _from_parts(fields: list[Field]) -> Clock | None:
-    labels = {at: field.label for at, field in enumerate(fields)}
-    levels = [field.numbers for field in fields if not field.is_column]
+def from_parts(fields: list[Field]) -> Clock | None:
+    """A year with a month, and perhaps a day, or with a quarter."""
+    parts = {DATE_PARTS[field.label]: field for field in reversed(fields) if field.is_date_part}
+    levels = [field for field in fields if not field.is_column]
     # Grouping by a date's year and month leaves two levels with no name, or the same one.
-    if (
-        len(levels) == 2
-        and labels[0] == labels[1]
-        and levels[0] is not None
-        and levels[1] is not None
-    ):
-        years, within = np.unique(levels[0]), set(levels[1])
-        if are_years(years[:, None])[0] and within in ({1, 2, 3, 4}, set(range(1, 13))):
-            labels |= {0: "year", 1: "quarter" if len(within) == 4 else "month"}
-    columns = part_columns(labels)
-    parts = {part: fields[columns[part]] for part in columns if is_date_part(fields[columns[part]])}
-    used = {part: parts[part] for part in parts_to_join(parts)}
-    if not used:
+    if len(levels) == 2 and levels[0].name == levels[1].name:
+        years, within = levels[0].numbers, set(levels[1].values)
+        is_cycle = within in ({1, 2, 3, 4}, set(range(1, 13)))
+        if is_cycle and years is not None and are_years(np.unique(years)):
+            parts |= {"year": levels[0], "quarter" if len(within) == 4 else "month": levels[1]}
+    names = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
+    if not set(names[:2]) <= set(parts):
         return None
-    texts, which = joined_parts({part: _distinct(field.values) for part, field in used.items()})
-    title = " and ".join(field.name or "the index" for field in used.values())
-    return Clock(tuple(used.values()), *_read(texts, which, "ymd", title))
+    used = {name: parts[name] for name in names if name in parts}
+    year, *others = (
+        pd.Series([_part_text(text, name) for text in field.distinct[0]]).array[field.distinct[1]]
+        for name, field in used.items()
+    )
+    # A year is often written only beside its first period.
+    joined = pd.Series(year).replace("", None).ffill().fillna("")
+    for cells in others:
+        joined = joined + "-" + cells
+    title = " and ".join(field.name for field in used.values())
+    whole = replace(used["year"], name=title, values=pd.Index(joined), order="ymd")
+    return replace(from_dates(whole), fields=tuple(used.values()))
 
 
-def is_date_part(field: Field) -> bool:
-    """A column named Day or Period may be a series all the same."""
-    numbers = field.numbers
-    if numbers is None:
-        return True
-    numbers = numbers[~np.isnan(numbers)]
-    is_small = ((numbers >= 1) & (numbers <= 31)).all()
-    is_year = ((numbers >= 1000) & (numbers <= 2200)).all()
-    return bool((is_small or is_year) and (numbers == np.floor(numbers)).all())
+def _part_text(text: str, part: str) -> str:
+    text = re.sub(r"([.,]0*)$", "", text.lower())
+    if part == "quarter":
+        return "q" + str({"i": 1, "ii": 2, "iii": 3, "iv": 4}.get(text, text.strip("q0")))
+    if part == "month":
+        return str(MONTHS.get(text, re.sub(r"^(m|(q))0?(?=\d)", r"\2", text)))
+    return text
 
 
 def _from_numbers(fields: list[Field]) -> Iterator[Clock]:
     """Dates such as 1995, 199501 or 1995.25, those with a telling name first."""
     clocks = []
-    for field in sorted(fields, key=lambda field: not _is_named(field)):
-        numbers = as_numbers(field)
-        if numbers is None or len(numbers) < 2 or not numbers.min() >= 1600:
+    for field in sorted(fields, key=lambda field: not field.is_named):
+        if (numbers := field.numbers) is None or numbers.min() < 1:
             continue
-        is_named, is_year = _is_named(field), bool(are_years(np.unique(numbers)[:, None])[0])
-        if not is_named and not is_year and np.all(abs(np.diff(numbers)) == 1):
+        is_year = bool(are_years(np.unique(numbers)))
+        is_named = field.is_named and (field.is_column or heads_dates(field.name))
+        if not is_named and not is_year and are_counters(numbers):
             continue  # rows cut from a longer frame
-        texts, which = _distinct(field.values)
-        written, form = date_texts(texts)
-        if not form:
-            continue
+        texts, form = date_texts(field.distinct[0])
         try:
-            dates, _ = _read(written, which, "auto", field.title)
+            clock = from_dates(field, texts, form) if form else None
         except InputError:
             if is_named:
                 raise
             continue
-        is_certain = form.startswith("YYYY") and len(texts) > 20
-        if is_named or is_certain or are_years(numbers[:, None])[0] or _is_calendar(dates, form):
-            said = (f"Dates were read as {form}.",) * field.is_column
-            clocks.append(Clock((field,), dates, said, is_year=form == "years" and is_year))
+        is_certain = is_named or are_years(numbers) or (form[:4] == "YYYY" and len(texts) > 20)
+        if clock and (is_certain or _is_calendar(field, pd.DatetimeIndex(clock.times), form)):
+            clocks.append(replace(clock, is_year=form == "years" and is_year))
     # A year beside the dates, or beside a count of the periods, does not date the rows.
     yield from sorted(clocks, key=lambda clock: clock.is_year and clock.times.has_duplicates)
 
 
-def as_numbers(field: Field) -> Floats | None:
-    """Also if they are held as text."""
-    if field.values.inferred_type == "string" and all(map(is_number, field.values.dropna())):
-        return pd.to_numeric(field.values.to_series(), errors="coerce").to_numpy(dtype=float)
-    return field.numbers
-
-
-def _is_named(field: Field) -> bool:
-    is_time = heads_dates(field.name) or DATE_PARTS.get(field.label) == "year"
-    return is_time and (field.label not in _ALSO_SERIES or not field.is_column)
-
-
-def _is_calendar(dates: pd.DatetimeIndex, form: str) -> bool:
+def _is_calendar(field: Field, dates: pd.DatetimeIndex, form: str) -> bool:
     """Whether numbers with no telling name are too regular to be anything but dates."""
-    frequency = typical_frequency(dates)
-    if dates.has_duplicates or frequency == "undated":
+    frequency, is_likely = typical_frequency(dates), field.label in ("", *TIME_LABELS)
+    if frequency == "undated" or (dates.has_duplicates and field.label not in TIME_LABELS):
         return False
-    broken = broken_steps(dates.sort_values(), frequency)
-    if form.startswith("Excel"):
-        return not broken.any() and (frequency != "daily" or not has_weekends(dates))
-    return bool(broken.mean() < 0.1 and 1700 <= dates.year.min() <= dates.year.max() <= 2100)
+    broken = broken_steps(dates.unique().sort_values(), frequency).mean()
+    if form.startswith("Excel") and (frequency == "daily" or not is_likely):
+        return not broken and (frequency != "daily" or not has_weekends(dates))
+    is_steady = not dates.has_duplicates or _is_steady(dates.factorize(sort=True)[0])
+    return bool(broken < 0.1 and is_steady and 1700 <= dates.year.min() <= dates.year.max() <= 2100)
+
+
+def _is_steady(counts: Floats | Integers) -> bool:
+    """Whether they mostly stay or move by one, as the periods of a sorted panel do."""
+    return bool(max(np.isin(np.diff(counts), (0, step)).mean() for step in (1, -1)) > 0.9)
 
 
 def _from_counters(fields: list[Field]) -> Iterator[Clock]:
     """Numbers that put the rows in order without dating them."""
     first = next((field for field in fields if field.is_column), None)
     for field in sorted(fields, key=lambda field: field.label not in TIME_LABELS):
-        numbers = field.numbers
         if field.values.dtype.kind == "m":
             yield Clock((field,), field.values)
-        if numbers is None or len(numbers) < 2 or not np.isfinite(numbers).all():
+        if (numbers := field.numbers) is None or len(numbers) < 2:
             continue
-        steps, is_whole = np.diff(numbers), bool((numbers == np.floor(numbers)).all())
-        if _is_named(field) or (field.label in TIME_LABELS and not field.is_column):
+        is_whole, distinct = not (numbers % 1).any(), np.unique(numbers)
+        times = pd.Index(numbers.astype(np.int64) if is_whole else numbers)
+        if field.is_named:
             # Seconds since 1970 sort by time, but a form such as 011995 would not.
-            is_ordered = (steps >= 0).all() or (steps <= 0).all() or numbers.min() > 1e8
-            counts = is_ordered or (is_whole and np.ptp(numbers) < 2 * len(numbers))
+            counts = _is_ordered(field) or numbers.min() > 1e8
+            counts = counts or (is_whole and np.ptp(numbers) < 2 * len(numbers))
             if not counts and field.is_column and is_whole:
                 raise InputError(
-                    f"Cannot read the numbers in {field.title} as dates. Convert them with "
-                    "pd.to_datetime(format=...), or drop the column."
+                    f"the numbers in {field.title} cannot be read as dates. Write them as "
+                    "2005-02-01, 2005-02 or 2005Q1, or drop the column."
                 )
         elif field.label in TIME_LABELS:
-            is_steady = max(np.isin(steps, pair).mean() for pair in ((0, 1), (0, -1))) > 0.9
-            distinct = np.unique(numbers)
-            is_range = len(distinct) == len(numbers) and are_counters(distinct[:, None])[0]
-            counts = is_whole and len(distinct) > 31 and (is_steady or is_range)
+            is_range = are_counters(distinct) and (times.is_unique or owner_of(times, fields))
+            is_long = len(distinct) > (31 if field.label == "day" else MIN_PERIODS)
+            counts = is_whole and is_long and bool(is_range or _is_steady(numbers))
         else:
-            is_own = field is first and not is_row_number(field.name)
-            counts = is_own and are_counters(numbers[:, None])[0]
+            counts = field is first and not is_row_number(field.name) and are_counters(numbers)
         if counts:
-            yield Clock((field,), pd.Index(numbers.astype(np.int64) if is_whole else numbers))
+            yield Clock((field,), times)
+
+
+def owner_of(times: pd.Index, fields: Iterable[Field]) -> Field | None:
+    """The level or column that says whose each row is, where periods repeat."""
+    periods = pd.factorize(times)[0]
+    for field in fields:
+        owners, distinct = pd.factorize(field.values.astype(str))
+        is_few = 1 < len(distinct) <= 2 * np.bincount(periods).max() and len(distinct) < len(times)
+        if is_few and pd.Index(periods * len(distinct) + owners).is_unique:
+            return field
+    return None
+
+
+def is_spare(field: Field) -> bool:
+    """Whether a column that is not the clock only repeats the date, or numbers the rows."""
+    if field.holds_dates or field.label in DATE_PARTS:
+        return field.holds_dates or field.is_date_part
+    if (numbers := field.numbers) is None or (numbers % 1).any():
+        return False
+    return bool(numbers.min() >= 1600) if heads_dates(field.name) else is_row_number(field.name)

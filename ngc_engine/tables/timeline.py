@@ -1,7 +1,6 @@
-"""Find the column or columns that say when, and put each row on a regular calendar."""
+"""Put each row of a file on its time axis, which may have no holes."""
 
 import re
-from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,26 +9,17 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
+from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.phrases import listing
-from ngc_engine.tables.dates import MONTHS, numbers_as_dates, read_calendar
-from ngc_engine.tables.frequency import Frequency
+from ngc_engine.settings import Selection
+from ngc_engine.tables import periods, time_axis
+from ngc_engine.tables.checks import controls_of, named_series
+from ngc_engine.tables.frequency import Frequency, check_unbroken, is_regular, on_calendar
 from ngc_engine.tables.grid import Grid
-from ngc_engine.tables.kinds import TIME_LABELS, Kind, label_of
+from ngc_engine.tables.kinds import DATE_PARTS, TIME_LABELS, Kind, is_row_number, kind_of
 from ngc_engine.tables.layout import Layout
-
-DATE_PARTS = {
-    **dict.fromkeys(("year", "yr", "jahr", "année"), "year"),
-    **dict.fromkeys(("month", "mon", "monat", "mois", "period"), "month"),
-    **dict.fromkeys(("quarter", "qtr", "quartal", "trimestre"), "quarter"),
-    **dict.fromkeys(("day", "tag", "jour"), "day"),
-}
-ROW_NUMBER_LABELS = re.compile(r"(unnamed\d+|level0|rownames)?")
-NOT_SERIES = "Not used as series, since they number rows or repeat the date: {}."
-UNSURE_OF_ORDER = (
-    "There are no dates, and the numbers in {} do not rise. The first row was taken as the oldest; "
-    "if it is not, every arrow may be wrong, so put the rows in order first."
-)
-SORTED = "Rows were sorted so that the oldest comes first."
+from ngc_engine.tables.periods import NOT_SERIES, UNSURE_OF_ORDER
+from ngc_engine.tables.time_axis import Clock, Field
 
 
 @dataclass(frozen=True)
@@ -39,158 +29,140 @@ class Timeline:
     frequency: Frequency
     columns: tuple[int, ...] = ()  # those that tell the time or count rows, and are not series
     notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    has_clock: bool = True
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.slots) >= 1.5 * len(self.index)
 
 
-def dated_timeline(
-    grid: Grid, rows: Integers, texts: list[str], which: Integers, order: str
-) -> Timeline:
-    """The timeline of rows whose dates are `texts[which]`."""
-    calendar = read_calendar(texts, order, lambda at: grid.place(rows[np.argmax(which == at)]))
-    slots, index = calendar.dates.factorize(sort=True)
-    return Timeline(
-        pd.Index(index, name="date"), slots[which], calendar.frequency, (), calendar.notices
-    )
+def column_field(grid: Grid, rows: Integers, column: int, name: str, order: str = "auto") -> Field:
+    cells = pd.Index(grid.cells.take(grid.positions(rows, [column])).to_pandas())
+    return Field(name or str(column + 1), cells, True, order, lambda row: grid.place(rows[row]))
 
 
-def find_timeline(layout: Layout, order: str, kept: Collection[str] = ()) -> Timeline:
-    """Columns named in `kept` stay series, even if they count the rows or hold the year."""
-    labels = {c: label_of(name) for c, name in enumerate(layout.names) if name not in kept}
-    parts = part_columns(labels)
-    timeline = (
-        _from_date_column(layout, labels, order)
-        or _from_parts(layout, parts)
-        or _from_number_column(layout, labels, order)
-        or _undated(len(layout.rows))
-    )
-    spare = [c for c in labels if c < 3 and numbers_rows(layout, c, labels[c])]
-    if timeline.frequency != "undated":
-        spare += [column for column in parts.values() if _holds_date_parts(layout, column)]
-    spare = sorted(set(spare) - set(timeline.columns) - layout.aside)
-    notices = timeline.notices
-    if spare:
-        names = listing(layout.names[column] or f"column {column + 1}" for column in spare)
-        notices += (NOT_SERIES.format(names),)
-    return replace(timeline, columns=(*timeline.columns, *spare), notices=notices)
+def timeline_of(clock: Clock) -> Timeline:
+    times, frequency = on_calendar(clock.times)
+    slots, index = times.factorize(sort=True)
+    if len(index) > MAX_PERIODS:
+        raise InputError(f"its {len(index):,} periods are past the limit of {MAX_PERIODS:,}.")
+    check_unbroken(index, frequency)
+    notices = clock.notices
+    if frequency == "undated":
+        notices += (f"The rows were put in the order of {clock.fields[0].title}, one a period.",)
+    return Timeline(index.rename(times.name), slots, frequency, notices=notices)
 
 
-def part_columns(labels: dict[int, str]) -> dict[str, int]:
-    """The first column headed year, month, quarter and day."""
-    return {DATE_PARTS[label]: c for c, label in reversed(labels.items()) if label in DATE_PARTS}
+def find_timeline(layout: Layout, options: Selection) -> Timeline:
+    """Controls stay series, even if they count the rows or hold the year."""
+    fields = _fields(layout, options)
+    if options.reading_rules < 3:
+        clock, spare = _by_earlier_rules(layout, fields)
+    else:
+        clock = _clock(list(fields.values()))
+        named = {*named_series(options), ""}
+        spare = [c for c, f in fields.items() if f.name not in named and time_axis.is_spare(f)]
+    used = [c for c, field in fields.items() if clock and field in clock.fields]
+    counts = [c for c in fields if c < 3 and c not in used and numbers_rows(layout, c)]
+    spare = sorted({*spare, *counts} - {*used})
+    names = listing(layout.names[column] or f"column {column + 1}" for column in spare)
+    notices = (NOT_SERIES.format(names),) if spare else ()
+    if clock:
+        timeline = timeline_of(clock)
+        return replace(timeline, columns=(*used, *spare), notices=(*timeline.notices, *notices))
+    notices += ("There are no dates, so rows were taken as consecutive periods, oldest first.",)
+    unsure = [c for c in counts if (np.diff(fields[c].values.astype(int)) < 0).any()]
+    warnings = tuple(UNSURE_OF_ORDER.format(fields[column].title) for column in unsure)
+    rows = pd.RangeIndex(len(layout.rows), name="period")
+    return Timeline(rows, rows.to_numpy(), "undated", tuple(spare), notices, warnings, False)
 
 
-def parts_to_join(parts: Collection[str]) -> list[str]:
-    """A year with a month (and day) or a quarter; nothing if they do not make a date."""
-    used = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
-    return [part for part in used if part in parts] if set(used[:2]) <= set(parts) else []
+def _fields(layout: Layout, options: Selection) -> dict[int, Field]:
+    grid, rows, names = layout.grid, layout.rows, layout.names
+    sample = np.array([grid.row(row, len(names)) for row in rows[:: len(rows) // 15 + 1]])
+    numbers = pd.to_numeric(pd.Series(sample.ravel()), errors="coerce").to_numpy(dtype=float)
+    is_text = np.array([kind in (Kind.TEXT, Kind.DATE) for kind in layout.kinds])
+    filled = [c for c, kind in enumerate(layout.kinds) if kind is not Kind.MISSING]
+    columns = {*filled[:3], *time_axis.suspects(names, numbers.reshape(sample.shape), is_text)}
+    fields = {
+        column: column_field(grid, rows, column, names[column], options.date_order)
+        for column in filled
+        if column in columns - layout.aside and names[column] not in controls_of(options)
+    }
+    if layout.has_header and filled[0] in fields and not names[filled[0]]:
+        fields[filled[0]] = replace(fields[filled[0]], name="", is_column=False)
+    return fields
 
 
-def joined_parts(parts: Mapping[str, tuple[list[str], Integers]]) -> tuple[list[str], Integers]:
-    """Dates, year first. They and their parts are distinct texts with each row's place there."""
-    year, *others = (
-        pd.Series([_part_text(text, part) for text in texts]).take(which).to_numpy()
-        for part, (texts, which) in parts.items()
-    )
-    # A year is often written only beside its first period.
-    joined = pd.Series(year).replace("", None).ffill().fillna("")
-    for cells in others:
-        joined = joined + "-" + cells
-    which, distinct = joined.factorize()
-    return list(distinct), which
-
-
-def _taking(timeline: Timeline, columns: list[int], *notices: str) -> Timeline:
-    return replace(timeline, columns=tuple(columns), notices=(*notices, *timeline.notices))
-
-
-def _from_date_column(layout: Layout, labels: dict[int, str], order: str) -> Timeline | None:
-    columns = [column for column, kind in enumerate(layout.kinds) if kind is Kind.DATE]
-    if not columns:
-        return None
-    column = next((c for c in columns if labels.get(c) in TIME_LABELS), columns[0])
-    texts, which = layout.grid.distinct(layout.rows, column)
-    return _taking(dated_timeline(layout.grid, layout.rows, texts, which, order), [column])
-
-
-def _from_parts(layout: Layout, parts: dict[str, int]) -> Timeline | None:
-    if not (used := parts_to_join(parts)):
-        return None
-    cells = {part: layout.grid.distinct(layout.rows, parts[part]) for part in used}
-    timeline = dated_timeline(layout.grid, layout.rows, *joined_parts(cells), "ymd")
-    names = listing(layout.names[parts[part]] for part in used)
-    return _taking(timeline, [parts[part] for part in used], f"Dates were built from {names}.")
-
-
-def _part_text(text: str, part: str) -> str:
-    text = re.sub(r"([.,]0*)$", "", text.lower())
-    if part == "quarter":
-        return "q" + str({"i": 1, "ii": 2, "iii": 3, "iv": 4}.get(text, text.strip("q0")))
-    if part == "month":
-        return str(MONTHS.get(text, re.sub(r"^(m|(q))0?(?=\d)", r"\2", text)))
-    return text
-
-
-def _from_number_column(layout: Layout, labels: dict[int, str], order: str) -> Timeline | None:
-    named = [c for c, label in labels.items() if label in TIME_LABELS and (c < 3 or label != "t")]
-    first = [c for c, kind in enumerate(layout.kinds) if kind is not Kind.MISSING][:1]
-    for column in [*named, *labels.keys() & first]:
-        # T or Day may be a series; a column headed Date must be dates.
-        is_required = column in named and labels[column] not in ("t", "day", "week")
-        texts, which = layout.grid.distinct(layout.rows, column)
-        rewritten = numbers_as_dates(texts)
-        if rewritten and (column in named or len(texts) == len(which)):
-            with suppress(*([] if is_required or not labels[column] else [InputError])):
-                timeline = dated_timeline(layout.grid, layout.rows, rewritten[0], which, order)
-                return _taking(timeline, [column], f"Dates were read as {rewritten[1]}.")
-        if counted := _from_counter(texts, which, column in named, is_required):
-            return _taking(counted, [column], f"Column {column + 1} numbers the periods.")
-        if is_required:
-            odd = [text for text in texts if not numbers_as_dates([text])] or texts
-            place = layout.grid.place(layout.rows[np.argmax(which == texts.index(odd[0]))])
+def _clock(fields: list[Field]) -> Clock | None:
+    """A file's column that should tell the time and does not is refused, not passed over."""
+    clock = time_axis.find_clock(fields)
+    if clock and clock.is_year and clock.times.has_duplicates and not clock.fields[0].is_named:
+        return clock if time_axis.owner_of(clock.times, fields) else None
+    if clock and isinstance(clock.times, pd.DatetimeIndex):
+        # The series of a long table may each be taken at a time of day of their own.
+        if not clock.times.is_normalized:
+            days = time_axis.from_dates(clock.fields[0], clock.fields[0].distinct[0])
+            return days if time_axis.owner_of(days.times, fields) else clock
+        return clock
+    if clock and clock.times.dtype.kind == "i":
+        return clock
+    for field in sorted(fields, key=lambda field: not field.holds_dates):
+        texts, which = field.distinct
+        if field.holds_dates:  # often the day of an export, beside periods that were not understood
             raise InputError(
-                f"the column {layout.names[column]} has {odd[0][:40]!r} in {place}, which is not "
-                "a date like the others. Write dates as 2005-02-01, 2005-02 or 2005Q1."
+                f"its only date is {texts[0][:40]!r}, first in {field.place(0)}. A network needs a "
+                "history of each series, with periods written as 2005, 2005-02 or 2005Q1."
+            )
+        odd = [at for at, text in enumerate(texts) if periods.form_of(text) in ("", "number")]
+        is_series = kind_of(texts[-1]) is not Kind.TEXT and 2 * len(odd) > len(texts)
+        if field.label in TIME_LABELS and (field.is_named or (odd and not is_series)):
+            place = field.place(int(np.argmax(which == (at := min(odd, default=0)))))
+            raise InputError(
+                f"{field.title} has {texts[at][:40]!r} in {place}, which is not a date like the "
+                "others. Write dates as 2005-02-01, 2005-02 or 2005Q1."
             )
     return None
 
 
-def _from_counter(
-    texts: list[str], which: Integers, is_named: bool, is_required: bool
-) -> Timeline | None:
-    matches = [re.fullmatch(r"(-?\d{1,9})([.,]0*)?", text) for text in texts]
-    if not all(matches) or len(texts) < 2:
-        return None
-    counts = np.array([int(match[1]) for match in matches if match])
-    if not is_named and set(np.diff(counts[which])) not in ({1}, {-1}):
-        return None
-    ordered = np.unique(counts)
-    if len(skips := np.flatnonzero(np.diff(ordered) > 1)):
-        if not is_required:
-            return None
-        raise InputError(
-            f"the periods skip from {ordered[skips[0]]} to {ordered[skips[0] + 1]}. Add the "
-            "missing rows, or give dates such as 2005-02."
-        )
-    return Timeline(pd.Index(ordered, name="period"), (counts - ordered[0])[which], "undated")
-
-
-def _undated(periods: int) -> Timeline:
-    notice = "There are no dates, so rows were taken as consecutive periods, oldest first."
-    index = pd.RangeIndex(periods, name="period")
-    return Timeline(index, np.arange(periods), "undated", notices=(notice,))
-
-
-def _holds_date_parts(layout: Layout, column: int) -> bool:
-    """A column headed Day or Period may be a series all the same."""
-    texts, _ = layout.grid.distinct(layout.rows, column)
-    is_numeric = layout.kinds[column] is Kind.NUMBER
-    return not is_numeric or all(re.fullmatch(r"(\d{1,4}([.,]0*)?)?", text) for text in texts)
-
-
-def numbers_rows(layout: Layout, column: int, label: str) -> bool:
+def numbers_rows(layout: Layout, column: int) -> bool:
     """Whether a column is the index that pandas or R wrote, or a count of the rows."""
     texts, which = layout.grid.distinct(layout.rows, column)
     if not all(text.isdecimal() and len(text) < 10 for text in texts):
         return False
-    if layout.has_header and ROW_NUMBER_LABELS.fullmatch(label):
+    if layout.has_header and is_row_number(layout.names[column]):
         return len(texts) == len(which)
-    return set(np.diff(np.array([int(text) for text in texts])[which])) in ({1}, {-1})
+    return bool(periods.are_counters(np.array(texts, dtype=float)[which]))
+
+
+def _by_earlier_rules(layout: Layout, fields: dict[int, Field]) -> tuple[Clock | None, list[int]]:
+    """The clock and the spare columns that reading rules 1 and 2 chose, for their runs' sake."""
+    named = [f for c, f in fields.items() if f.label in TIME_LABELS and (c < 3 or f.label != "t")]
+    dated = [f for c, f in fields.items() if layout.kinds[c] is Kind.DATE]
+    first = [f for c, f in fields.items() if set(layout.kinds[:c]) <= {Kind.MISSING}]
+    parts = {DATE_PARTS[f.label]: c for c, f in reversed(fields.items()) if f.label in DATE_PARTS}
+    spare = [
+        column
+        for column in parts.values()
+        if layout.kinds[column] is not Kind.NUMBER
+        or all(re.fullmatch(r"(\d{1,4}([.,]0*)?)?", text) for text in fields[column].distinct[0])
+    ]
+    if dated:
+        field = min(dated, key=lambda field: field not in named)
+        return time_axis.from_dates(field, field.distinct[0]), spare
+    if joined := time_axis.from_parts(list(fields.values())):
+        return joined, spare
+    for field in (*named, *first):
+        written = periods.numbers_as_dates(field.distinct[0])
+        if written and (field in named or field.values.is_unique):
+            with suppress(InputError):
+                clock = time_axis.from_dates(field, *written)
+                if is_regular(pd.DatetimeIndex(clock.times)):
+                    return clock, spare
+        counts = field.numbers
+        if counts is not None and periods.are_counters(
+            np.unique(counts) if field in named else counts
+        ):
+            return Clock((field,), pd.Index(counts.astype(np.int64))), []
+    return _clock([field for field in named if field.label not in ("t", "day", "week")]), []

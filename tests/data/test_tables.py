@@ -102,7 +102,7 @@ SAME_TABLE = {
 }
 
 
-@pytest.mark.parametrize("rules", [1, 2])
+@pytest.mark.parametrize("rules", [1, 2, 3])
 @pytest.mark.parametrize("form", SAME_TABLE)
 def test_a_table_reads_the_same_however_it_was_saved(form, rules):
     levels = read(SAME_TABLE[form], reading_rules=rules)
@@ -273,3 +273,38 @@ def test_a_mangled_table_is_read_or_refused_but_never_crashes(form, edits):
         return
     assert frame.index.is_monotonic_increasing
     assert frame.columns.is_unique
+
+
+@pytest.mark.parametrize("step", ["h", "6MS", "30D"])
+def test_dates_on_none_of_the_calendars_order_a_file_as_they_do_a_frame(data, step):
+    frame = TABLE.dropna().set_axis(pd.date_range("2005", periods=39, freq=step, name="date"))
+    for rows in (
+        frame[::-1],
+        frame.reset_index().melt("date", var_name="series").set_index("date"),
+    ):
+        panel = data.panel(data.saved(rows.to_csv()))
+        assert panel.preparation.frequency == "undated"
+        assert list(panel.frame.index) == list(frame.index)
+        np.testing.assert_allclose(panel.frame, frame - frame.mean())
+
+
+def test_a_long_table_may_take_each_series_at_its_own_time_of_day():
+    days = pd.bdate_range("2005", periods=40).repeat(3) + pd.to_timedelta([9, 16, 17] * 40, "h")
+    levels = read(LONG.sort_values("date", kind="stable").assign(date=days).to_csv(index=False))
+    assert levels.frequency == "daily"
+    np.testing.assert_array_equal(levels.frame, TABLE)
+
+
+@pytest.mark.parametrize("name", ["time", "period"])
+def test_a_series_of_an_undated_file_may_be_named_like_a_time(name):
+    frame = TABLE.rename(columns={"Rate": name})
+    np.testing.assert_array_equal(read(frame.to_csv(index=False)).frame, TABLE)
+
+
+def test_row_numbers_are_read_as_they_were_by_the_rules_of_a_stored_run():
+    cut, falling = TABLE.set_axis(range(4000, 4040)), TABLE.reset_index(drop=True)[::-1]
+    assert read(cut.to_csv()).frequency == "undated"
+    assert read(cut.to_csv(), reading_rules=2).frequency == "daily"
+    assert "do not rise" in read(falling.to_csv()).warnings[0]
+    np.testing.assert_array_equal(read(falling.to_csv()).frame, falling)
+    np.testing.assert_array_equal(read(falling.to_csv(), reading_rules=2).frame, TABLE)

@@ -10,7 +10,7 @@ from ngc_engine.settings import Settings
 from ngc_engine.sources.fred.series_file import parsed_series, requested_codes
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.vintages import Vintages
-from ngc_engine.tables.frequency import period_starts, regular_frequency
+from ngc_engine.tables.frequency import check_unbroken, period_starts, typical_frequency
 from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.series import reading
 
@@ -31,7 +31,9 @@ def read_series_file(content: bytes, name: str) -> Levels:
     series = parsed_series(content, name)
     dates = pd.DatetimeIndex(list(series.observations))
     with reading(f"the series {series.id}"):
-        frequency = regular_frequency(dates)
+        check_unbroken(dates.sort_values(), frequency := typical_frequency(dates))
+        if frequency == "undated":
+            raise InputError("it is not daily, weekly, monthly, quarterly or annual. Leave it out.")
     values = {series.id: list(series.observations.values())}
     frame = pd.DataFrame(values, index=period_starts(dates, frequency), dtype=float).sort_index()
     return Levels(frame, frequency, descriptions={series.id: series.title})
@@ -47,6 +49,6 @@ def _joined(parts: list[Levels]) -> Levels:
     if frequency == "weekly" and len({part.frame.index[-1].weekday() for part in parts}) > 1:
         raise InputError("The weekly series end their weeks on different days. Choose others.")
     with reading("these series together"):
-        regular_frequency(pd.DatetimeIndex(frame.index))
+        check_unbroken(frame.index, frequency)
     titles = {name: title for part in parts for name, title in part.descriptions.items()}
     return Levels(frame, frequency, descriptions=titles)

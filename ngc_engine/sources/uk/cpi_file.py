@@ -8,13 +8,15 @@ import pandas as pd
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Selection
+from ngc_engine.tables.columns import pivot
 from ngc_engine.tables.formats import open_grid
 from ngc_engine.tables.grid import Grid
 from ngc_engine.tables.kinds import Kind, kind_of, label_of
 from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.numbers import read_numbers
-from ngc_engine.tables.series import pivot, reading
-from ngc_engine.tables.timeline import dated_timeline
+from ngc_engine.tables.series import reading
+from ngc_engine.tables.time_axis import from_dates
+from ngc_engine.tables.timeline import column_field, timeline_of
 
 SERIES = "D7BT"
 _LARGEST_MOVE = 0.2  # in logs, in a month; the record is 0.04
@@ -46,7 +48,7 @@ def read_cpi_file(content: bytes, name: str, options: Selection) -> Levels:
             notices.append(f"Only the column under {SERIES} was read.")
         elif stated is None:
             notices.append(f"The file does not name its series, and was taken to be {SERIES}.")
-        timeline = dated_timeline(grid, rows, *grid.distinct(rows, column), options.date_order)
+        timeline = timeline_of(from_dates(column_field(grid, rows, column, "", options.date_order)))
         if timeline.frequency != "monthly":
             raise InputError(f"it is {timeline.frequency}. Download the monthly index.")
         numbers = read_numbers(

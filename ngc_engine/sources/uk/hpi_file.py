@@ -11,12 +11,13 @@ from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Selection
 from ngc_engine.sources.catalogues import catalogue
+from ngc_engine.tables.columns import pivot
 from ngc_engine.tables.formats import open_grid
 from ngc_engine.tables.grid import Grid
 from ngc_engine.tables.kinds import label_of
 from ngc_engine.tables.layout import find_layout
 from ngc_engine.tables.numbers import read_numbers
-from ngc_engine.tables.series import pivot, reading
+from ngc_engine.tables.series import reading
 from ngc_engine.tables.timeline import find_timeline
 
 _HEADINGS = ("Region_Name", "Area_Code", "Average_Price")
@@ -40,7 +41,7 @@ def read_hpi_file(content: bytes, name: str, options: Selection) -> Prices:
         name_column, code_column, price_column = _columns(layout.names)
         owners, codes = _areas(grid, rows, code_column)
         names = _names(grid, rows, name_column, owners, codes)
-        timeline = find_timeline(layout, options.date_order)
+        timeline = find_timeline(layout, options)
         if timeline.frequency != "monthly":
             raise InputError("it has no column of monthly dates. Give the file as published.")
         numbers = read_numbers(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ngc_engine.errors import InputError, OptionNeededError
+from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.settings import Selection
 from ngc_engine.tables.advice import choices, option
 from ngc_engine.tables.formats import archives, columnar, matlab, workbooks
@@ -39,6 +40,8 @@ def open_grid(
         grid = columnar.read_columns(content) or read_delimited(content, options.encoding)
     if len(grid) < 2:
         raise InputError("it has no rows of data. Check that it was saved in full.")
+    if grid.lengths.max() > MAX_PERIODS + 500:  # which leaves room for labels
+        raise InputError(f"it is past the limit of {MAX_PERIODS:,} columns. Save a smaller table.")
     return grid.noting(*notices)
 
 

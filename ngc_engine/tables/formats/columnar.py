@@ -14,20 +14,16 @@ from ngc_engine.errors import InputError
 from ngc_engine.tables.formats.archives import check_unpacked_size
 from ngc_engine.tables.grid import Grid, assemble, check_cell_count, texts
 
-# Before release 117: the release, the byte order, and the file's type.
-_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
+# Before release 117, Stata's files open with the release, the byte order, and their type.
+_OPENINGS = {"Parquet": b"PAR1", "Feather": b"ARROW1\0", "Stata": b"<stata_dta>|[f-s][\1\2]\1\0"}
 
 
 def read_columns(content: bytes) -> Grid | None:
     """None if the file is in none of these formats."""
-    if content.startswith(b"PAR1"):
-        form, read = "Parquet", _parquet
-    elif content.startswith(b"ARROW1\0"):
-        form, read = "Feather", _feather
-    elif _STATA.match(content):
-        form, read = "Stata", _stata
-    else:
+    form = next((name for name, opening in _OPENINGS.items() if re.match(opening, content)), None)
+    if form is None:
         return None
+    read = {"Parquet": _parquet, "Feather": _feather, "Stata": _stata}[form]
     try:
         return replace(read(content), form=form)
     except InputError:

@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from ngc_engine.arrays import Integers
 from ngc_engine.limits import MIN_PERIODS
+from ngc_engine.tables.frequency import Frequency
 from ngc_engine.tables.grid import Grid, texts
-from ngc_engine.tables.kinds import TIME_LABELS, label_of
-from ngc_engine.tables.layout import check_width, probes, row_of_dates, turned
-from ngc_engine.tables.periods import form_of, heads_dates, heads_stamps, is_number, standard
+from ngc_engine.tables.kinds import TIME_LABELS, heads_dates, heads_stamps, label_of
+from ngc_engine.tables.layout import probes, row_of_dates
+from ngc_engine.tables.periods import form_of, frequency_of, is_number, standard
+from ngc_engine.tables.time_axis import promise
+from ngc_engine.tables.timeline import column_field
 
 TOP_ROWS = 60  # in which headings are looked for
 _DAYS_APART = (7, *range(28, 32), *range(89, 93), 365, 366)  # as Excel day numbers are
@@ -32,6 +35,9 @@ class Dated:
     def take(self, rows: Integers, notice: str) -> "Dated":
         return replace(self, grid=self.grid.take(rows).noting(notice), forms=self.forms[rows])
 
+    def frequency(self, rows: Integers, order: str) -> Frequency:
+        return frequency_of(self.grid.distinct(rows, self.column)[0], order)
+
     def standardised(self) -> "Dated":
         """With rarer ways of writing a period put into the usual ones."""
         rows = self.periods
@@ -45,17 +51,16 @@ class Dated:
 
 def upright(grid: Grid) -> Grid:
     """Transpose a table whose dates run along a row."""
-    check_width(grid)
-    row = row_of_dates(grid)
-    if row is None:
+    if (row := row_of_dates(grid)) is None:
         row = next((r for r in range(min(len(grid), TOP_ROWS)) if _holds_periods(grid, r)), None)
     if row is None:
         return grid
     # Above series that run down the page, a row may date the start or the release of each.
-    dated = find_dates(grid)
-    if dated and _runs_down(dated, row):
-        return grid
-    return turned(grid, row)
+    if (dated := find_dates(grid)) and not any(grid.row(row)[: dated.column]):
+        labels = grid.distinct(dated.periods[dated.periods > row], dated.column)[0]
+        if len(labels) > MIN_PERIODS and not is_number(labels[-1]):
+            return grid
+    return grid.transposed(row)
 
 
 def _holds_periods(grid: Grid, row: int) -> bool:
@@ -73,48 +78,22 @@ def _holds_periods(grid: Grid, row: int) -> bool:
     return bool(is_calendar and ((steps > 0).all() or (steps < 0).all()))
 
 
-def _runs_down(dated: Dated, row: int) -> bool:
-    """Whether the dates below `row` lead their rows, under a label that is not theirs."""
-    below = dated.periods[dated.periods > row]
-    labels = dated.grid.distinct(below, dated.column)[0]
-    is_first = not any(dated.grid.row(row)[: dated.column])
-    return is_first and len(labels) > MIN_PERIODS and not any(map(is_number, labels[-1:]))
-
-
 def find_dates(grid: Grid) -> Dated | None:
     """Of the columns that could be dates, the likeliest to date the values."""
-    columns = probes(grid)
+    columns, found = probes(grid), {}
     first = next(column for column, cells in enumerate(columns) if any(cells))
-    top, ranked = np.arange(min(len(grid), TOP_ROWS)), []
     for column, cells in enumerate(columns):
-        filled = [cell for cell in cells if cell]
-        periods = [cell for cell in filled if form_of(cell)]
-        if 2 * len(periods) <= len(filled):
+        periods = [cell for cell in cells if form_of(cell)]
+        if 2 * len(periods) <= sum(map(bool, cells)):
             continue
-        headings = [text for text in grid.distinct(top, column)[0] if not is_number(text)]
-        labels = [text for text in headings if label_of(text) in TIME_LABELS]
-        is_written, is_labelled = not all(map(is_number, periods)), any(map(heads_dates, labels))
-        if not (is_written or is_labelled or column == first):
-            continue
-        dated, count = _dated(grid, column)
-        is_usable = count > MIN_PERIODS and (is_written or is_labelled)
-        is_stamp = not labels and any(heads_stamps(text) for text in headings if len(text) < 25)
-        varies = count > 1 and (is_written or is_labelled or _is_ordered(periods))
-        rank = (varies, is_usable and not is_stamp, is_written, bool(labels), -column)
-        ranked.append((rank, dated))
-    return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
-
-
-def _dated(grid: Grid, column: int) -> tuple[Dated, int]:
-    """And the number of distinct periods."""
-    labels, which = grid.distinct(np.arange(len(grid)), column)
-    forms = np.array([form_of(label) for label in labels], dtype=object)
-
-    by_row = forms[which]
-    by_row[: int(grid.is_headed)] = ""
-    return Dated(grid, column, by_row), int((forms != "").sum())
-
-
-def _is_ordered(numbers: list[str]) -> bool:
-    steps = np.diff([float(text.replace(",", ".")) for text in numbers])
-    return bool((steps > 0).all() or (steps < 0).all())
+        top = grid.distinct(np.arange(min(len(grid), TOP_ROWS)), column)[0]
+        names = [text for text in top if label_of(text) in TIME_LABELS]
+        names = names or [text for text in top if len(text) < 25 and heads_stamps(text)]
+        name = max(names, key=heads_dates, default="")
+        if column == first or heads_dates(name) or not all(map(is_number, periods)):
+            labels, which = grid.distinct(np.arange(len(grid)), column)
+            forms = np.array([form_of(label) for label in labels], dtype=object)[which]
+            forms[: int(grid.is_headed)] = ""
+            dated = Dated(grid, column, forms)
+            found[column_field(grid, dated.periods, column, name)] = dated
+    return found[max(found, key=promise)] if found else None

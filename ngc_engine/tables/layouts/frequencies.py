@@ -8,10 +8,10 @@ from ngc_engine.arrays import Integers
 from ngc_engine.errors import OptionNeededError
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Selection
-from ngc_engine.tables.frequency import FINEST_FIRST
+from ngc_engine.tables.frequency import FINEST_FIRST, MONTHS_IN
 from ngc_engine.tables.kinds import label_of
 from ngc_engine.tables.layouts.dating import TOP_ROWS, Dated
-from ngc_engine.tables.periods import frequency_of, is_number
+from ngc_engine.tables.periods import is_number
 
 _HEADINGS = ("freq", "frequency", "periodicity", "frequenz", "fréquence", "frecuencia")
 
@@ -60,24 +60,18 @@ def _by_form(dated: Dated, options: Selection) -> dict[str, Integers]:
     distinct = dict.fromkeys(forms)
     if len(distinct) < 2 or "number" in distinct:  # 2005 and 2005.25 are both quarters
         return {}
-    if not distinct.keys() & {"annual", "quarterly"} and _is_one_calendar(dated, options):
+    # A spreadsheet may have turned some of the months into days.
+    is_fine = not distinct.keys() & {"annual", "quarterly"}
+    if is_fine and dated.frequency(rows, options.date_order) in MONTHS_IN:
         return {}
     groups = _named(dated, [rows[forms == form] for form in distinct], options)
     # A few odd dates are slips of the pen, to be reported with their rows.
     return {name: part for name, part in groups.items() if name != "other"}
 
 
-def _is_one_calendar(dated: Dated, options: Selection) -> bool:
-    """A spreadsheet may have turned some of the months into days."""
-    labels = dated.grid.distinct(dated.periods, dated.column)[0]
-    return frequency_of(labels, options.date_order) in ("monthly", "quarterly", "annual")
-
-
 def _named(dated: Dated, parts: list[Integers], options: Selection) -> dict[str, Integers]:
     groups: dict[str, Integers] = {}
     for rows in parts:
-        labels = dated.grid.distinct(rows, dated.column)[0]
-        frequency = frequency_of(labels, options.date_order)
-        name = "other" if frequency == "undated" else frequency
+        name = dated.frequency(rows, options.date_order).replace("undated", "other")
         groups[name] = np.append(groups.get(name, rows[:0]), rows)
     return groups if groups.keys() - {"other"} else {}

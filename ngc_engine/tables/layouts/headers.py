@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from ngc_engine.phrases import listing
-from ngc_engine.tables.kinds import TIME_LABELS, Kind, kind_of, label_of
+from ngc_engine.tables.kinds import TIME_LABELS, Kind, heads_dates, kind_of, label_of
 from ngc_engine.tables.layout import ATTRIBUTES, Outline
-from ngc_engine.tables.periods import heads_dates
 
 _MOST_ROWS = 30
 _LONGEST_FRAGMENT = 24  # Alone in its row, a longer text is a title.

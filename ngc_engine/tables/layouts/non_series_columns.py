@@ -8,11 +8,9 @@ import numpy as np
 
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
-from ngc_engine.tables.checks import controls_of
+from ngc_engine.tables.checks import named_series
 from ngc_engine.tables.kinds import MISSING_MARKS, Kind
 from ngc_engine.tables.layout import Layout
-from ngc_engine.tables.levels import Levels
-from ngc_engine.tables.periods import series_only
 from ngc_engine.tables.timeline import Timeline
 
 # A number, perhaps with a flag or a unit: 5.2 p, 3 bn
@@ -31,7 +29,7 @@ def without_other_dates(
 
 def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> Layout:
     skipped = {*timeline.columns, *layout.aside}
-    is_dated = timeline.frequency != "undated" or bool(timeline.columns)
+    is_dated = timeline.has_clock or (options.reading_rules < 3 and bool(timeline.columns))
     remarks = [
         column
         for column, kind in enumerate(layout.kinds)
@@ -41,23 +39,8 @@ def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> L
     return _without(layout, remarks, "they hold text", options)
 
 
-def without_clocks(levels: Levels, options: Selection) -> Levels:
-    frame, notices, warnings = series_only(levels.frame, _named(options))
-    return replace(
-        levels,
-        frame=frame,
-        notices=(*levels.notices, *notices),
-        warnings=(*levels.warnings, *warnings),
-    )
-
-
-def _named(options: Selection) -> set[str | None]:
-    """A column that an option names stays, so that the option finds it."""
-    return {*options.series, *options.exclude, options.deflator, *controls_of(options)}
-
-
 def _without(layout: Layout, columns: Iterable[int], reason: str, options: Selection) -> Layout:
-    named = _named(options)
+    named = named_series(options)
     aside = {column for column in columns if layout.names[column] not in named}
     if not aside:
         return layout

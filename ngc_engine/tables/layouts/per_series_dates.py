@@ -1,7 +1,6 @@
 """Join by date the series that each have a column of dates to their left."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -13,38 +12,24 @@ from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.checks import controls_of
-from ngc_engine.tables.columns import Columns, check_names, check_repeats, content_columns
-from ngc_engine.tables.dates import read_dates
-from ngc_engine.tables.frequency import (
-    Frequency,
-    period_starts,
-    regular_frequency,
-    typical_frequency,
-)
+from ngc_engine.tables.columns import as_levels, check_repeats, column_series, content_columns
+from ngc_engine.tables.frequency import Frequency, on_calendar, typical_frequency
 from ngc_engine.tables.grid import check_cell_count
-from ngc_engine.tables.kinds import MISSING_MARKS, Kind, kind_of, label_of
+from ngc_engine.tables.kinds import (
+    MISSING_MARKS,
+    Kind,
+    heads_dates,
+    heads_stamps,
+    kind_of,
+    label_of,
+)
 from ngc_engine.tables.layout import Layout
 from ngc_engine.tables.layouts.frequencies import chosen_frequency
 from ngc_engine.tables.layouts.non_series_columns import without_other_dates, without_remarks
 from ngc_engine.tables.levels import Levels
-from ngc_engine.tables.periods import (
-    date_texts,
-    form_of,
-    frequency_of,
-    heads_dates,
-    heads_stamps,
-    is_number,
-)
-from ngc_engine.tables.series import as_levels
-from ngc_engine.tables.timeline import Timeline, numbers_rows
-from ngc_engine.tables.wide import wanted_numbers
-
-
-@dataclass(frozen=True)
-class DateColumn:
-    at: Integers  # the places, among the rows of data, where it has a date
-    texts: list[str]
-    which: Integers  # for each of those places, its text
+from ngc_engine.tables.periods import date_texts, form_of, frequency_of, is_number
+from ngc_engine.tables.time_axis import Clock, Field, from_dates
+from ngc_engine.tables.timeline import numbers_rows, timeline_of
 
 
 @dataclass(frozen=True)
@@ -52,67 +37,72 @@ class _Block:
     """A column of dates, read, and the values to its right."""
 
     columns: range
-    at: Integers
-    periods: pd.DatetimeIndex
+    at: Integers  # the places, among the rows of data, where it has a date
+    periods: pd.Index
     frequency: Frequency
 
 
-def date_columns(layout: Layout, key: int, options: Selection) -> dict[int, DateColumn]:
+def date_columns(layout: Layout, key: int, options: Selection) -> list[int]:
     """The key, and every other column that could date the values beside it."""
-    grid, rows = layout.grid, layout.rows
+    grid, rows, found = layout.grid, layout.rows, []
     sample = np.unique([*range(min(3, len(rows))), *np.linspace(0, len(rows) - 1, 9).astype(int)])
     probes = zip(*(grid.row(row, len(layout.names)) for row in rows[sample]), strict=True)
-    main, found = _date_column(layout, key), {}
     for column, (name, cells) in enumerate(zip(layout.names, probes, strict=False)):
         filled = [cell for cell in cells if cell.lower() not in MISSING_MARKS]
         periods = [cell for cell in filled if form_of(cell)]
-        if column == key:
-            found[column] = main
-        elif heads_stamps(name) or name in options.exclude or 3 * len(periods) <= 2 * len(filled):
+        if heads_stamps(name) or name in options.exclude or 3 * len(periods) <= 2 * len(filled):
             continue
-        elif 2 * sum(map(is_number, periods)) < len(periods) or _is_like(
-            layout, column, key, list(filter(is_number, periods)), main, options
+        numbers = [float(cell.replace(",", ".")) for cell in periods if is_number(cell)]
+        is_ordered = set(np.sign(np.diff(numbers))) in ({1}, {-1})
+        if 2 * len(numbers) < len(periods) or (
+            is_ordered and _is_like(layout, column, key, options)
         ):
-            found[column] = _date_column(layout, column)
-    return found
+            found.append(column)
+    return sorted({key, *found})
 
 
-def _date_column(layout: Layout, column: int) -> DateColumn:
+def _dates_in(layout: Layout, column: int) -> pd.Series:
+    """Written out, and labelled by their places among the rows of data."""
     cells, which = layout.grid.distinct(layout.rows, column)
     at = np.flatnonzero(np.array([cell.lower() not in MISSING_MARKS for cell in cells])[which])
     cells, which = layout.grid.distinct(layout.rows[at], column)
-    return DateColumn(at, date_texts(cells)[0] if cells else [], which)
+    return pd.Series(date_texts(cells)[0] if cells else []).take(which).set_axis(at)
 
 
-def _is_like(
-    layout: Layout, column: int, key: int, probes: list[str], main: DateColumn, options: Selection
-) -> bool:
+def _is_like(layout: Layout, column: int, key: int, options: Selection) -> bool:
     """Numbers are dates if they are headed as such, or are largely those of the key."""
-    steps = np.diff([float(cell.replace(",", ".")) for cell in probes])
-    if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
-        return False
-    name, own = layout.names[column], _date_column(layout, column).texts
+    name, own = layout.names[column], list(_dates_in(layout, column).unique())
     if name in controls_of(options) or frequency_of(own, options.date_order) == "undated":
         return False
     if label_of(name) == "year" != label_of(layout.names[key]):  # perhaps a fiscal one
         return False
-    return heads_dates(name) or 2 * len(set(own) & set(main.texts)) > len(own)
+    return heads_dates(name) or 2 * len(set(own) & set(_dates_in(layout, key))) > len(own)
 
 
-def read_beside(
-    layout: Layout, found: Mapping[int, DateColumn], options: Selection
-) -> Levels | None:
+def read_beside(layout: Layout, found: list[int], options: Selection) -> Levels | None:
     """None unless two or more columns of dates have values of their own."""
-    spans = [range(a, b) for a, b in pairwise([*sorted(found), len(layout.names)])]
-    _check_sides(layout, spans, found, options)
-    spans = [span for span in spans if _has_values(layout, span)]
-    # In a long table the dates repeat.
-    if len(spans) < 2 or any(len(found[s[0]].at) >= 1.5 * len(found[s[0]].texts) for s in spans):
+    every = [range(a, b) for a, b in pairwise([*found, len(layout.names)])]
+    spans = [span for span in every if _has_values(layout, span)]
+    counters = [column for column in range(found[0]) if numbers_rows(layout, column)]
+    is_led = any(layout.kinds[c] is Kind.NUMBER and c not in counters for c in range(found[0]))
+    # With values before the first dates and none after the last, each may follow its series.
+    may_follow = is_led and len(every) > 1 and spans == every[:-1]
+    if len(spans) < 2 and not may_follow:
         return None
-    blocks, notices = _blocks(layout, spans, found, options)
-    if all(layout.names[block.columns[1]] and _agree(block, blocks[0]) for block in blocks):
+    dates = {span: _dates_in(layout, span[0]) for span in (every if may_follow else spans)}
+    if any(len(own) >= 1.5 * own.nunique() for span, own in dates.items() if span in spans):
+        return None  # In a long table the dates repeat.
+    blocks, notices = _blocks(layout, dates, options)
+    first = blocks[0]
+    agree = all(np.array_equal(b.at, first.at) and b.periods.equals(first.periods) for b in blocks)
+    if may_follow and not agree:
+        raise InputError(
+            f"its columns of dates differ, and the last, in cell {found[-1] + 1}, has no values to "
+            "its right. Put each series' dates to its left, or delete the dates not needed."
+        )
+    if len(spans) < 2 or (agree and all(layout.names[span[1]] for span in spans)):
         return None
-    layout = _with_names(layout, blocks)
+    layout = _with_names(layout, blocks := blocks[: len(spans)])
     if len(kinds := Counter(block.frequency for block in blocks)) > 1:
         chosen = chosen_frequency({str(k): n for k, n in kinds.items()}, "column", options)
         unread = [c for block in blocks if block.frequency != chosen for c in block.columns]
@@ -120,70 +110,40 @@ def read_beside(
         notices.append(f"Read the {chosen} series. Not read: {names}.")
         layout = replace(layout, aside=layout.aside.union(unread))
         blocks = [block for block in blocks if block.frequency == chosen]
-    return _joined(layout, blocks, found, notices, options)
-
-
-def _check_sides(
-    layout: Layout, spans: list[range], found: Mapping[int, DateColumn], options: Selection
-) -> None:
-    """With values before the first dates and none after the last, each may follow its series."""
-    first, last = spans[0][0], spans[-1][0]
-    has_values_before = any(
-        layout.kinds[c] is Kind.NUMBER and not numbers_rows(layout, c, label_of(layout.names[c]))
-        for c in range(first)
-    )
-    is_long = len(found[first].at) >= 1.5 * len(found[first].texts)
-    if is_long or not has_values_before or _has_values(layout, spans[-1]):
-        return
-    if len(spans) > 1 and all(_has_values(layout, span) for span in spans[:-1]):
-        blocks = _blocks(layout, spans, found, options)[0]
-        if not all(_agree(block, blocks[0]) for block in blocks):
-            raise InputError(
-                f"its columns of dates differ, and the last, in cell {last + 1}, has no values to "
-                "its right. Put each series' dates to its left, or delete the dates not needed."
-            )
+    layout = without_other_dates(layout, [block.columns[0] for block in blocks], found, options)
+    return _joined(layout, blocks, notices, options)
 
 
 def _has_values(layout: Layout, span: range) -> bool:
     """A short series may have ended before the rows from which the kinds were told."""
-    top = layout.rows[:12]
     return any(
         layout.kinds[column] is Kind.NUMBER
-        or Kind.NUMBER in map(kind_of, layout.grid.distinct(top, column)[0])
+        or Kind.NUMBER in map(kind_of, layout.grid.distinct(layout.rows[:12], column)[0])
         for column in span[1:]
     )
 
 
 def _blocks(
-    layout: Layout, spans: list[range], found: Mapping[int, DateColumn], options: Selection
+    layout: Layout, dates: dict[range, pd.Series], options: Selection
 ) -> tuple[list[_Block], list[str]]:
     """All the dates are read together, so that they share one order of day and month."""
-    columns = [found[span[0]] for span in spans]
-    numbers, distinct = pd.factorize(np.array([t for c in columns for t in c.texts], dtype=object))
+    cells = pd.concat({span[0]: own for span, own in dates.items()})
 
-    def place(number: int) -> str:
-        text = distinct[number]
-        span, column = next((s, c) for s, c in zip(spans, columns, strict=True) if text in c.texts)
-        at = column.at[np.argmax(column.which == column.texts.index(text))]
-        return f"{layout.grid.place(layout.rows[at])}, cell {span[0] + 1}"
+    def place(at: int) -> str:
+        column, row = cells.index[at]
+        return f"{layout.grid.place(layout.rows[row])}, cell {column + 1}"
 
-    dates, notices = read_dates(list(distinct), options.date_order, place)
-    offsets = np.cumsum([0, *(len(column.texts) for column in columns)])
-    blocks = []
-    for span, column, offset in zip(spans, columns, offsets, strict=False):
-        own = dates[numbers[offset + column.which]]
-        frequency = typical_frequency(own)
+    field = Field("of dates", pd.Index(cells), True, options.date_order, place)
+    clock, blocks = from_dates(field, field.distinct[0]), []
+    for span, own in dates.items():
+        periods, frequency = on_calendar(clock.times[cells.index.get_level_values(0) == span[0]])
         if frequency == "undated":
             raise InputError(
                 f"the dates in cell {span[0] + 1} of each row follow no calendar, so the values "
                 "beside them cannot be joined to the others. Correct or delete them."
             )
-        blocks.append(_Block(span, column.at, period_starts(own, frequency), frequency))
-    return blocks, list(notices)
-
-
-def _agree(block: _Block, other: _Block) -> bool:
-    return np.array_equal(block.at, other.at) and block.periods.equals(other.periods)
+        blocks.append(_Block(span, own.index.to_numpy(), periods, frequency))
+    return blocks, list(clock.notices)
 
 
 def _with_names(layout: Layout, blocks: list[_Block]) -> Layout:
@@ -191,63 +151,44 @@ def _with_names(layout: Layout, blocks: list[_Block]) -> Layout:
     grid, names, aside = layout.grid, list(layout.names), set(layout.aside)
     first = int(layout.rows[0])
     top = [grid.row(row, len(names)) for row in range(first, max(first - 3, -1), -1)]
-    for block in blocks:
-        dates, values = block.columns[:2]
-        if names[values]:
-            continue
-        left = dates - 1
-        is_label = left >= 0 and kind_of(top[0][left]) is Kind.TEXT
-        if is_label and not any(grid.distinct(layout.rows[1:], left)[0]):
-            names[values] = top[0][left]
-            aside.add(left)
-            continue
-        above = (row[column] for row in top[1:] for column in (values, dates))
-        names[values] = next((text for text in above if text and not heads_dates(text)), "")
+    for dates, values in (block.columns[:2] for block in blocks if not names[block.columns[1]]):
+        is_label = dates > 0 and kind_of(top[0][dates - 1]) is Kind.TEXT
+        if is_label and not any(grid.distinct(layout.rows[1:], dates - 1)[0]):
+            names[values] = top[0][dates - 1]
+            aside.add(dates - 1)
+        else:
+            above = (row[column] for row in top[1:] for column in (values, dates))
+            names[values] = next((text for text in above if text and not heads_dates(text)), "")
     return replace(layout, names=names, aside=frozenset(aside))
 
 
-def _joined(
-    layout: Layout,
-    blocks: list[_Block],
-    found: Mapping[int, DateColumn],
-    notices: list[str],
-    options: Selection,
-) -> Levels:
-    everywhere = np.concatenate([block.periods.to_numpy() for block in blocks])
-    index, frequency = pd.DatetimeIndex(np.unique(everywhere), name="date"), blocks[0].frequency
-    if frequency == "weekly" and typical_frequency(index) != frequency:
+def _joined(layout: Layout, blocks: list[_Block], notices: list[str], options: Selection) -> Levels:
+    everywhere = pd.DatetimeIndex(np.concatenate([block.periods for block in blocks]))
+    if blocks[0].frequency == "weekly" != typical_frequency(everywhere):
         raise InputError("its weekly series end their weeks on different days. Date them alike.")
-    frequency = regular_frequency(index)
     starts = [block.columns[0] for block in blocks]
-    counters = [c for c in range(starts[0]) if numbers_rows(layout, c, label_of(layout.names[c]))]
+    counters = [column for column in range(starts[0]) if numbers_rows(layout, column)]
     notices.append("Each series has its own dates, and they were joined by date, not by row.")
-    timeline = Timeline(index, np.arange(0), frequency, (*starts, *counters), tuple(notices))
-    layout = without_other_dates(layout, starts, found, options)
+    timeline = timeline_of(Clock((), everywhere, tuple(notices)))
+    timeline = replace(timeline, columns=(*starts, *counters))
     layout = without_remarks(layout, timeline, options)
 
     columns = content_columns(layout, timeline)
-    names = [layout.names[column] or f"y{number}" for number, column in enumerate(columns)]
-    check_names(names, options)
-    check_cell_count(len(index) * len(names))
-    given, signs, said = wanted_numbers(layout, layout.rows, columns, names, options)
-    values, percent = np.full((2, len(index), len(names)), np.nan)
+    check_cell_count(len(timeline.index) * len(columns))
+    names, given, attributes = column_series(layout, columns, options)
+    values = np.full((len(timeline.index), len(names)), np.nan)
     owners = np.maximum(np.searchsorted(starts, columns) - 1, 0)
     for number, block in enumerate(blocks):
-        own, rows = np.flatnonzero(owners == number), layout.rows[block.at]
-        slots = index.get_indexer(block.periods)
+        own, slots = np.flatnonzero(owners == number), timeline.index.get_indexer(block.periods)
         whose = [names[at] for at in own[:1]]
-        check_repeats(layout.grid, rows, replace(timeline, slots=slots), 0 * slots, whose)
-        undated = ~np.isnan(given[:, own])
+        check_repeats(layout.grid, layout.rows[block.at], replace(timeline, slots=slots), 0, whose)
+        undated = ~np.isnan(given.values[:, own])
         undated[block.at] = False
         for row, at in np.argwhere(undated)[:1]:
             raise InputError(
                 f"{layout.grid.place(layout.rows[row])} has a value of {names[own[at]]} but no "
                 "date beside it. Add the date, or delete the value."
             )
-        values[np.ix_(slots, own)] = given[np.ix_(block.at, own)]
-        percent[np.ix_(slots, own)] = signs[np.ix_(block.at, own)]
-    attributes = {key: [cells[c] for c in columns] for key, cells in layout.attributes.items()}
-    shape = "dates beside each series"
-    return as_levels(
-        layout, timeline, Columns(shape, names, values, percent, attributes, tuple(said))
-    )
+        values[np.ix_(slots, own)] = given.values[np.ix_(block.at, own)]
+    numbers = replace(given, values=values)
+    return as_levels(layout, timeline, names, numbers, attributes, "dates beside each series")

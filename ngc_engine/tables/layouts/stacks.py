@@ -17,7 +17,6 @@ from ngc_engine.tables.kinds import MISSING_MARKS, Kind, label_of
 from ngc_engine.tables.layout import column_kinds
 from ngc_engine.tables.layouts.dating import TOP_ROWS, Dated
 from ngc_engine.tables.long import NAME_LABELS
-from ngc_engine.tables.periods import frequency_of
 
 _MOST_LISTED = 20
 
@@ -43,8 +42,7 @@ def one_table(dated: Dated, options: Selection) -> Dated:
     described = []
     for number, table in enumerate(tables, 1):
         rows = np.concatenate(table.rows)
-        labels = dated.grid.distinct(rows, dated.column)[0]
-        table.frequency = frequency_of(labels, options.date_order)
+        table.frequency = dated.frequency(rows, options.date_order)
         first, last = dated.grid.lines[rows[[0, -1]]]
         facts = [table.title[:60], table.frequency, f"rows {first} to {last}"]
         known = "; ".join(fact for fact in facts if fact not in ("", "undated"))

@@ -7,11 +7,9 @@ import numpy as np
 
 from ngc_engine.arrays import Flags
 from ngc_engine.tables.dates import MONTHS
-from ngc_engine.tables.kinds import Kind, label_of
+from ngc_engine.tables.kinds import DATE_PARTS, Kind, heads_dates, label_of
 from ngc_engine.tables.layout import Outline
 from ngc_engine.tables.layouts.dating import Dated
-from ngc_engine.tables.periods import heads_dates
-from ngc_engine.tables.timeline import part_columns
 
 _SUMMARY = re.compile(
     r"(?i)\b((sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|sd|std|st\.? ?dev"
@@ -28,8 +26,8 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
         return outline
     labels, which = grid.distinct(body, dated.column)
     is_summary = _matching(labels)[which] & ~has_period
-    for part, column in part_columns(dict(enumerate(map(label_of, outline.names)))).items():
-        if part in ("month", "quarter") and column != dated.column:
+    for column, name in enumerate(outline.names):
+        if DATE_PARTS.get(label_of(name)) in ("month", "quarter") and column != dated.column:
             cells, at = grid.distinct(body, column)
             is_summary |= _matching(cells)[at]
 
