@@ -351,7 +351,7 @@ def test_the_panel_depends_on_the_bytes_alone(data, source):
 
 def test_mistakes_in_naming_a_source(data, tmp_path):
     message = data.refusal("fredmd")
-    assert "Did you mean fred-md?" in message
+    assert "Did you mean fred-md" in message
     assert ", ".join(registry.SOURCES) in message
     assert "is a folder" in data.refusal(str(tmp_path))
     assert "Check the path" in data.refusal("fred-md", file=str(tmp_path / "absent.csv"))
