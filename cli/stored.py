@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ngc_engine.errors import NgcflowError
+from ngc_engine.links import KINDS
 from ngc_engine.phrases import counted
 from ngcflow.cli.options import AsJson, Out
 from ngcflow.cli.printing import print_json, print_table, say, warn
@@ -68,6 +69,7 @@ def _row(record: dict[str, object]) -> dict[str, object]:
     return {
         "run": f"{record['run_id']}{' (latest)' if record['latest'] else ''}",
         "created, UTC": str(record["created"])[:16].replace("T", " "),
-        **{name: record[name] for name in ("series", "procedure", "q", "edges")},
+        **{name: record[name] for name in ("series", "procedure", "q")},
+        **{KINDS[name].plural: record[name] or 0 for name in ("leads", "edges")},
         "in": Path(str(record["path"])).parents[1],
     }

@@ -40,6 +40,15 @@ class Kind:
         return cast("Estimator", import_module(f"{__name__}.{self.module}"))
 
 
+LEADS = Kind(
+    "leads",
+    "lead",
+    "The source's past predicts the target, given the target's own history. It may do so through "
+    "other series, or through a common cause.",
+    shown=("timing", "t", "q_value", "direct", "steady"),
+    further_tables=("responses", "near_leads", "turned_leads"),
+    module="leads",
+)
 ARROWS = Kind(
     "edges",
     "arrow",
@@ -67,7 +76,7 @@ SAME_PERIOD = Kind(
     module="same_period",
 )
 
-KINDS = {kind.name: kind for kind in (ARROWS, GROUP_ARROWS, SAME_PERIOD)}
+KINDS = {kind.name: kind for kind in (LEADS, ARROWS, GROUP_ARROWS, SAME_PERIOD)}
 OPTIONAL_KINDS = tuple(kind for kind in KINDS.values() if kind.module)
 PLURALS = {kind.name: kind.plural for kind in KINDS.values()}
 OPTIONAL_TABLES = {table: kind for kind in OPTIONAL_KINDS for table in kind.tables}

@@ -16,6 +16,8 @@ from ngc_engine.panel.model import Panel
 class Estimated:
     tables: dict[str, pd.DataFrame]
     hypotheses: int
+    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Estimator(Protocol):

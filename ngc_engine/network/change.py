@@ -50,6 +50,7 @@ class Change(Frozen):
     revisions: tuple[Revision, ...]  # largest first
     group_edges: LinkChanges | None = None  # None unless both runs have the table
     same_period: LinkChanges | None = None
+    leads: LinkChanges | None = None
 
     def summary(self) -> list[str]:
         """The change in a few sentences."""

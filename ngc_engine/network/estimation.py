@@ -1,5 +1,6 @@
 """From a panel to its network."""
 
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -24,17 +25,18 @@ def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
     graph, panel = Graph(steps, *sampled(steps, stored, settings), settings), stored.load()
     pairs = _pairwise(graph, panel, settings.computed_procedures)
     tables: dict[str, pd.DataFrame] = {}
-    tallies = {}
+    tallies, notes = {}, [*findings_of(pairs).notes]
     for kind in OPTIONAL_KINDS:
         if getattr(settings, kind.name):
             made = kind.estimator.estimate(graph, panel, pairs.edges)
             tables |= made.tables
             tallies[kind.name] = Tally(hypotheses=made.hypotheses, found=len(tables[kind.name]))
-    findings = findings_of(pairs).model_copy(update=tallies)
+            notes += [Note(topic="links", warning=False, text=text) for text in made.remarks]
+            notes += [Note(topic="links", warning=True, text=text) for text in made.warnings]
     if idle := idle_skips(panel, settings):
-        note = Note(topic="skip", warning=True, text=idle)
-        findings = findings.model_copy(update={"notes": (*findings.notes, note)})
-    return Result(pairs.tests, pairs.nodes, findings, tables.get)
+        notes.append(Note(topic="skip", warning=True, text=idle))
+    findings = findings_of(pairs).model_copy(update=tallies | {"notes": tuple(notes)})
+    return Result(pairs.tests, pairs.nodes, findings, tables.get, (Held(panel), settings))
 
 
 @one_blas_thread()
@@ -46,9 +48,8 @@ def estimate_lazily(panel: Panel, method: Method, procedures: Collection[Procedu
     later = Graph(
         Steps(), graph.sample, graph.names, method.model_copy(update={"lags": graph.lags})
     )
-    return Result(
-        pairs.tests, pairs.nodes, findings_of(pairs), _OnDemand(later, panel, pairs.edges)
-    )
+    further = _OnDemand(later, panel, pairs.edges)
+    return Result(pairs.tests, pairs.nodes, findings_of(pairs), further, (Held(panel), method))
 
 
 def _pairwise(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
@@ -69,6 +70,8 @@ class _OnDemand:
     @one_blas_thread()
     def __call__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
-            estimator = OPTIONAL_TABLES[name].estimator
-            self.tables |= estimator.estimate(self.graph, self.panel, self.arrows).tables
+            made = OPTIONAL_TABLES[name].estimator.estimate(self.graph, self.panel, self.arrows)
+            self.tables |= made.tables
+            for text in made.warnings:
+                warnings.warn(text, stacklevel=2)
         return self.tables[name]

@@ -47,6 +47,7 @@ class Note(Frozen):
         "paper",
         "empty",
         "skip",
+        "links",
         "size",
         "rare",
     ]
@@ -81,6 +82,7 @@ class Findings(Frozen):
     own_history: dict[str, int] = Field(default_factory=dict)  # each target's own lags, if any
     group_edges: Tally | None = None
     same_period: Tally | None = None
+    leads: Tally | None = None
 
     @property
     def paper_procedure(self) -> Procedure | None:

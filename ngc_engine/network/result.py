@@ -8,7 +8,9 @@ import pandas as pd
 
 from ngc_engine.links import OPTIONAL_TABLES
 from ngc_engine.network.findings import Findings
-from ngc_engine.settings import Procedure
+from ngc_engine.panel.model import Panel
+from ngc_engine.settings import Method, Procedure
+from ngc_engine.steps import Ref
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -23,11 +25,23 @@ class Result:
         nodes: pd.DataFrame,
         findings: Findings,
         further: Callable[[str], pd.DataFrame | None] | None = None,
+        data: tuple[Ref[Panel], Method] | None = None,
     ) -> None:
         self.tests = tests
         self.nodes = nodes
         self._findings = findings
         self._further = further or dict[str, pd.DataFrame]().get  # gives one of OPTIONAL_TABLES
+        self._data = data  # what it was estimated from
+
+    @cached_property
+    def leads(self) -> pd.DataFrame | None:
+        """Which series predict which, given only the target's own history, strongest first.
+
+        `direct` says that the pair is also an arrow, and `steady` that the lead survives the loss
+        of any two years. `near_copy_of` names a stronger source, if one tells the same story. None
+        if a stored run lacks leads.
+        """
+        return self._further("leads")
 
     @cached_property
     def group_edges(self) -> pd.DataFrame | None:
@@ -91,6 +105,15 @@ class Result:
 def findings_of(network: Result) -> Findings:
     """The full record, for the package's own use; it is not part of the public interface."""
     return network._findings
+
+
+def data_of(network: Result) -> tuple[Panel, Method]:
+    assert network._data is not None
+    return network._data[0].load(), network._data[1]
+
+
+def descriptions_of(network: Result) -> dict[str, str]:
+    return dict(zip(network.nodes["name"], network.nodes["description"], strict=True))
 
 
 def table_of(network: Result, name: str) -> pd.DataFrame | None:

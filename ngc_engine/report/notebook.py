@@ -17,7 +17,7 @@ _INFLUENTIAL = 5
 _TOPICS = ("empty", "paper", "size")
 
 
-class _Text(str):
+class Text(str):
     """Shows as it prints, with or without print()."""
 
     def __repr__(self) -> str:
@@ -32,7 +32,7 @@ def text_summary(network: Result) -> str:
         parts += [f"Predict the most series: {_influential(network)}."]
     parts += [note.text for note in findings_of(network).notes if note.topic in _TOPICS]
     parts += [f"Warning: {text}" for text in _warnings(network)]
-    return _Text("\n\n".join(parts))
+    return Text("\n\n".join(parts))
 
 
 def html_summary(network: Result) -> str:

@@ -11,6 +11,8 @@ from ngc_engine.runs.identity import analysis_choices
 from ngc_engine.settings import BASELINE, Settings
 from ngc_engine.store.files import content_key
 
+_WORDING = ["timing", "unit", "move_unit"]  # which a later release may improve
+
 
 def fingerprints(
     settings: Settings, panel: pd.DataFrame, network: Result, columns: Sequence[str]
@@ -29,7 +31,7 @@ def fingerprints(
 
 def _table_fingerprint(table: pd.DataFrame) -> str:
     digest = hashlib.sha256()
-    for name, column in table.items():
+    for name, column in table.drop(columns=_WORDING, errors="ignore").items():
         labels: list[str] = []
         if not pd.api.types.is_numeric_dtype(column):
             codes, distinct = column.factorize()

@@ -82,7 +82,8 @@ class Run:
         from ngc_engine.network.result import Result
 
         tables = {name: self.optional_table(name) for name in OPTIONAL_TABLES}
-        return Result(self.table("tests"), self.table("nodes"), self.manifest.findings, tables.get)
+        findings, data = self.manifest.findings, (PublishedPanel(self), self.manifest.settings)
+        return Result(self.table("tests"), self.table("nodes"), findings, tables.get, data)
 
     def holds_links(self) -> bool:
         names = (f"{name}.parquet" for name in ("nodes", ARROWS.name, *OPTIONAL_TABLES))

@@ -13,7 +13,7 @@ from ngc_engine.settings.selection import SELECTION_BASELINE, SOURCES, Selection
 BASELINE = (
     SELECTION_BASELINE
     | METHOD_BASELINE
-    | {"procedures": [], "group_edges": False, "same_period": False}
+    | {"procedures": [], "group_edges": False, "same_period": False, "leads": False}
 )
 
 
@@ -23,6 +23,7 @@ class Scope(Frozen):
     procedures: tuple[Procedure, ...] = Field(
         (), description="Compute only these procedures and the headline; all four if unset."
     )
+    leads: bool = Field(True, description="Find what leads each series, given its own history.")
     group_edges: bool = Field(True, description="Find which groups predict which series.")
     same_period: bool = Field(True, description="Find links within a period.")
 

@@ -26,7 +26,7 @@ Led = tuple[int, list[int], list[int]]
 class Described:
     steady: Flags  # for each lead, in the order given
     heads: Integers  # the strongest source that each is a near copy of, or else its own
-    sizes: Floats  # rows of target, source, horizon, effect, margin and move
+    sizes: Floats  # see `responses`
 
 
 def described_leads(
@@ -49,13 +49,8 @@ def described_leads(
         smoothed = trailing_sums(levels(equations.sample.values[:, sources], kept), span)
         heads.append(np.take(sources, _heads(smoothed[kept], np.take(groups, sources))))
         sized = list(dict.fromkeys(heads[-1].tolist()))[:FINDINGS_SIZED]
-        found = responses(equations, target, sized, differences, horizons)
-        sizes += [
-            (target, source, horizon, found.effects[h, s], found.margins[h, s], found.moves[s])
-            for s, source in enumerate(sized)
-            for h, horizon in enumerate(horizons)
-        ]
-    return Described(np.concatenate(steady), np.concatenate(heads), np.array(sizes))
+        sizes.append(responses(equations, target, sized, differences[target], horizons))
+    return Described(np.concatenate(steady), np.concatenate(heads), np.concatenate(sizes))
 
 
 def are_steady(equations: Equations, target: int, shapes: Floats) -> Flags:

@@ -117,7 +117,8 @@ def _combined(t: Floats, undelayed: int, tails: Floats) -> tuple[Floats, Integer
             each[shape] = tails[int(at)] + (at - int(at)) * (tails[int(at) + 1] - tails[int(at)])
             # A delay pays for being the best of many.
             price = each[shape] * (1 if shape < undelayed or size > _LARGEST_T else delays)
-            if price < smallest or (price == smallest and size > largest_t):
+            # The level of a series that needed no filter repeats its first shape, but for rounding.
+            if price <= smallest and (shape == 0 or size > largest_t + 1e-6):
                 smallest, largest_t, best[pair] = price, size, shape
         for first, last in ((undelayed, len(each)), (0, min(undelayed + 1, len(each)))):
             simes = 1.0

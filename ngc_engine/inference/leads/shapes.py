@@ -9,6 +9,9 @@ from ngc_engine.inference.solvers.compiling import kernel
 
 _CLIP = 4  # robust standard deviations
 _LARGEST_ROOT = 0.7  # of a filtered sum; above it, t is far from normal if shocks are correlated
+_CANCELLING_SPAN = 12
+_CANCELLING_RATIO = 0.25  # the variance of a sum over that of as many independent moves
+_RESTORED_ROOT = 0.9
 
 
 def clipped(values: Floats, kept: Flags) -> Floats:
@@ -39,7 +42,7 @@ def trailing_sums(values: Floats, span: int) -> Floats:
 
 def undelayed_shapes(values: Floats, kept: Flags, timescale: Timescale) -> Floats:
     """(series, shapes, periods): the filtered sums and the level, as known in each period."""
-    level = levels(values, kept)
+    level = levels(_not_overdifferenced(standard_scores(values, kept)), kept)
     sums = [_less_persistent(trailing_sums(level, span)) for span in timescale.spans]
     return np.ascontiguousarray(np.stack([*sums, level]).transpose(2, 0, 1))
 
@@ -52,6 +55,16 @@ def with_delays(shapes: Floats, timescale: Timescale) -> Floats:
     for place, delay in enumerate(timescale.delays, count):
         every[:, place, delay - 1 :] = shapes[:, 0, : 1 - delay]
     return every
+
+
+def _not_overdifferenced(columns: Floats) -> Floats:
+    """Undo most of a difference that a series did not need, as in the change in oil's growth.
+
+    Its moves cancel within a few periods, which hides the rise that carries the news.
+    """
+    span = min(_CANCELLING_SPAN, len(columns) // 4)
+    cancels = trailing_sums(columns, span).var(axis=0) < _CANCELLING_RATIO * span
+    return np.where(cancels, decaying_sums(columns, _RESTORED_ROOT), columns)
 
 
 def _less_persistent(columns: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.network.result import Result
+from ngc_engine.network.search import common_words
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.wording import transformations
 from ngc_engine.report import bands, wording
 from ngc_engine.report.layout import NO_GROUP, group_colours
-from ngc_engine.report.page.vocabulary import common_words
 from ngc_engine.tables.frequency import Frequency, period_labels
 
 MOST_VALUES = 2_000_000

@@ -1,0 +1,36 @@
+"""ngcflow leads."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from ngcflow.cli.options import AsJson, Out, RunName
+from ngcflow.cli.printing import print_json, say
+
+
+def leads(
+    run: RunName,
+    target: Annotated[
+        list[str], typer.Argument(help="A series, by its name or in plain words: inflation.")
+    ],
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say what leads a series, how early and by how much."""
+    from ngc_engine.network.briefing import briefing_of, lead_findings
+    from ngc_engine.network.result import descriptions_of
+    from ngc_engine.network.search import series_named
+    from ngc_engine.report.wording import labels
+    from ngc_engine.runs.workspace import Workspace
+
+    published = Workspace.current(out).find_run(run)
+    network = published.network()
+    name = series_named(" ".join(target), descriptions_of(network))
+    text = briefing_of(network, name, labels(network))
+    if as_json:
+        findings = [asdict(finding) for finding in lead_findings(network, name)]
+        record = {"target": name, "findings": findings, "briefing": text}
+        print_json({"run_id": published.manifest.run_id, **record})
+    else:
+        say(text)
