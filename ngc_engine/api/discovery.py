@@ -47,6 +47,7 @@ def discover(
     e_transform: ETransform = _DEFAULT.e_transform,
     clime_penalty: float = _DEFAULT.clime_penalty,
     clime_cap: int | Literal["auto"] = _DEFAULT.clime_cap,
+    rare_event_guard: bool = _DEFAULT.rare_event_guard,
 ) -> Network:
     """Find which series predict which, keeping the expected share of false links at `q`.
 
@@ -68,13 +69,16 @@ def discover(
         skip: periods whose values are not used, such as "2020-03:2020-12".
         clime_cap: the most entries in a CLIME column. "auto" caps them only with over 1.5
             regressors a period. 0 puts no bound on the work, which can take many minutes.
+        rare_event_guard: keeps "robust", group arrows and same-period links to `q` on rare events
+            and step dummies. Turn it off only to repeat a result from before it existed.
 
     Raises:
         InputError: naming the series or setting that cannot be used.
 
     Warns:
         UserWarning: if rows were sorted, a column was not taken as a series, the calendar has
-            holes, a series trends, or the paper's fallback threshold lets more than `q` through.
+            holes, a series trends, or more than `q` of the links may be false, because of the
+            paper's fallback threshold or of series that seldom move.
     """
     method = validated(
         Method,
@@ -97,12 +101,13 @@ def discover(
             "e_transform": e_transform,
             "clime_penalty": clime_penalty,
             "clime_cap": clime_cap,
+            "rare_event_guard": rare_event_guard,
         },
     )
     panel = to_panel(frame, method, groups)
     is_named = procedure in PROCEDURES
     network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
     for note in findings_of(network).notes:
-        if note.topic == "threshold" and note.warning:  # a script never sees the summary
+        if note.topic in ("threshold", "rare") and note.warning:  # a script never sees the summary
             warnings.warn(note.text, stacklevel=2)
     return network

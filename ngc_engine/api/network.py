@@ -31,7 +31,8 @@ class Network(Result):
 
     Attributes:
         tests: every hypothesis, as source, target, lag, estimate, std_error, t and p_value, with
-            a true/false column for each procedure that was computed.
+            a true/false column for each procedure that was computed. The size to quote is effect,
+            by least squares, with its 90% interval in effect_lower and effect_upper.
         nodes: every series, with its group, the number of others it predicts or follows, the
             own lags that the robust procedure gave it, and its transformation in words.
 

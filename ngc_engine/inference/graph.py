@@ -9,6 +9,7 @@ import numpy as np
 
 from ngc_engine.inference import steps as step
 from ngc_engine.inference.design import Design, Sample, candidate_orders
+from ngc_engine.inference.effects import Effects
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.groups import GroupTests
 from ngc_engine.inference.hypotheses import tested_pairs
@@ -44,6 +45,16 @@ class Graph:
             evidence = self._with_paper(evidence, "bootstrap" in procedures)
         return self._with_robust(evidence) if "robust" in procedures else evidence
 
+    def effects(self) -> Effects:
+        """Each link's size, in the equation that the headline procedure tests it in."""
+        spread, design = self.steps.map, self._design
+        if self.method.procedure == "robust" and self.method.own_history != 0:
+            fitted = self.sample, design, self._equations
+            parts = spread(step.effects_given_history, self._rows, *fitted)
+        else:
+            parts = spread(step.effects_in_var, self._rows, design, self._lasso)
+        return self.steps.run(step.join_effects, list(parts)).load()
+
     def group_tests(self, membership: Sequence[int]) -> GroupTests:
         """Which groups predict which series. -1 marks a series that is in no group under test."""
         run, spread = self.steps.run, self.steps.map
@@ -52,14 +63,16 @@ class Graph:
         solved = spread(step.group_instruments, columns, basis, only(self.method, "clime_cap"))
         instruments = run(step.join_columns, list(solved))
         fitted = self.sample, self._design, self._equations
-        parts = spread(step.group_tests, self._rows, *fitted, basis, instruments)
+        parts = spread(step.group_tests, self._rows, *fitted, basis, instruments, self._guard)
         return run(step.join_groups, list(parts)).load()
 
     def same_period_tests(self) -> SamePeriodTests:
         """Which series move together, once the past is accounted for."""
-        shocks = self.steps.run(step.volatility_scaled_residuals, self._design, self._equations)
+        fitted = self._design, self._equations, self._guard
+        shocks = self.steps.run(step.volatility_scaled_residuals, *fitted)
         parts = self.steps.map(step.nodewise_lasso, self._rows, shocks)
-        subset, q = only(self.method, "sources", "targets"), max(self.method.q, _USUAL_LARGEST_Q)
+        subset = only(self.method, "sources", "targets", "rare_event_guard")
+        q = max(self.method.q, _USUAL_LARGEST_Q)
         tests = self.steps.run(step.nodewise_tests, shocks, list(parts), self.names, subset, q)
         first = tests.load()  # while it is held, threads share it and none reads it again
         parts = self.steps.map(step.refitted_pairs, self._rows, shocks, tests)
@@ -97,7 +110,7 @@ class Graph:
         fitted = self.sample, self._design, self._equations
         tests = run(
             step.join_robust,
-            list(spread(step.robust_tests, self._rows, *fitted, basis, instruments)),
+            list(spread(step.robust_tests, self._rows, *fitted, basis, instruments, self._guard)),
         )
         return replace(
             evidence, equations=fitted[2].load(), robust_clime=clime.load(), robust=tests.load()
@@ -114,6 +127,10 @@ class Graph:
     @property
     def lags(self) -> int:
         return best_order(self.lag_scores) if self.method.lags == "auto" else self.method.lags
+
+    @property
+    def _guard(self) -> Method:
+        return only(self.method, "rare_event_guard")
 
     @property
     def _rows(self) -> list[range]:
@@ -139,8 +156,9 @@ class Graph:
     @cached_property
     def _equations(self) -> Ref[Equations]:
         if self.method.own_history == 0:
-            return self.steps.run(step.var_equations, self._design, self._lasso, self._basis)
-        depth = only(self.method, "own_history")
+            fitted = self._design, self._lasso, self._basis
+            return self.steps.run(step.var_equations, *fitted, self._guard)
+        depth = only(self.method, "own_history", "rare_event_guard")
         parts = self.steps.map(step.own_history_rows, self._rows, self.sample, self._design, depth)
         return self.steps.run(step.join_equations, list(parts))
 

@@ -111,8 +111,10 @@ def group_tests(
     basis: GroupBasis,
     instruments: Floats,
     rows: range,
+    guarded: bool,
 ) -> GroupTests:
-    t = np.array([_statistics(sample, design, equations, basis, instruments, row) for row in rows])
+    fitted = sample, design, equations, basis, instruments
+    t = np.array([_statistics(*fitted, row, guarded) for row in rows])
     widths = np.diff(basis.starts)
     shape = len(rows), len(widths)
     tests = GroupTests(np.empty(shape), np.empty(shape, np.int64), np.empty(shape))
@@ -142,6 +144,7 @@ def _statistics(
     basis: GroupBasis,
     instruments: Floats,
     target: int,
+    guarded: bool,
 ) -> Floats:
     sums = target_scores(
         sample, design, equations, target, basis.weights, instruments, basis.columns
@@ -153,6 +156,6 @@ def _statistics(
         span = slice(*basis.starts[group : group + 2])
         own = regressors[span][selected[span]]
         sums.scores[span] += sums.against(design.regressors[:, own] @ coefficients[own], span)
-    t = sums.scores / np.sqrt(sums.variances)
+    t = sums.scores / sums.errors(sums.scores, guarded)
     t[basis.series == target] = np.nan
     return t * tail_correction(t, sums.concentration)

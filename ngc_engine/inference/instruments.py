@@ -13,6 +13,8 @@ from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.design import Design
 
 _LARGEST_ROOT = 0.4
+# Past this root, an AR(1)'s instrument correlates more with its change than with its level.
+_CHANGES_ROOT = 1 - (1 - _LARGEST_ROOT) ** 2 / 2
 # Turbulence is averaged as if over this many more, calm, series: a few say little about it.
 CALM_SERIES = 10
 
@@ -46,6 +48,11 @@ def instrument_basis(design: Design) -> InstrumentBasis:
 
 def instrument_penalty(design: Design) -> float:
     return math.sqrt(math.log(len(design.gram)) / design.periods)
+
+
+def tested_by_changes(design: Design) -> Flags:
+    """(N,) sources so persistent that the filter leaves little but their recent changes."""
+    return np.diagonal(design.covariances) > _CHANGES_ROOT
 
 
 def _calmness(shocks: Floats) -> Floats:

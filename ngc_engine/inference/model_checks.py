@@ -10,10 +10,10 @@ from scipy.sparse.linalg import ArpackError, eigs
 from scipy.special import chdtrc
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.inference.design import Design
+from ngc_engine.inference.design import Design, Sample
 from ngc_engine.inference.q_values import q_values_of
 
-_LONGEST_LAG = 12
+_LAGS_PAST_THE_FITTED = 12
 _FALSE_ALARM_RATE = 0.05
 _EXACT_FIT = 1e-12  # below this sum of squares, standardised residuals are rounding error
 _WALK_LIKE = 0.97
@@ -61,14 +61,25 @@ def near_random_walks(design: Design) -> Flags:
     return np.diagonal(design.covariances) > _WALK_LIKE
 
 
-def serial_correlation(fitted: Floats, rows: Integers) -> SerialCorrelation:
-    """A Ljung-Box test for each series, with Benjamini-Hochberg across them."""
+def seldom_moving(sample: Sample) -> Flags:
+    """(N,) series that mostly repeat their last value, as rare events and step dummies do."""
+    values = sample.values[sample.kept]
+    return np.asarray(np.mean(values[1:] == values[:-1], axis=0) > 0.5)
+
+
+def serial_correlation(fitted: Floats, rows: Integers, own_lags: Integers) -> SerialCorrelation:
+    """A Ljung-Box test for each series, with Benjamini-Hochberg across them.
+
+    Fitting a series' `own_lags` removes that many autocorrelations. So its test reaches further
+    by as many lags, and they add no degrees of freedom.
+    """
     periods, residuals = len(fitted), np.zeros((rows[-1] + 1, fitted.shape[1]))
     residuals[rows] = fitted  # back on the calendar, with nothing in skipped periods
-    lags = np.arange(1, min(_LONGEST_LAG, periods // 5) + 1)
-    products = np.array([np.sum(residuals[lag:] * residuals[:-lag], axis=0) for lag in lags])
+    degrees = min(_LAGS_PAST_THE_FITTED, periods // 5)
+    lags = np.arange(1, min(own_lags.max() + degrees, periods - 1) + 1)
+    products = np.array([np.einsum("tj,tj->j", residuals[k:], residuals[:-k]) for k in lags])
     correlations = products / np.maximum(np.sum(residuals**2, axis=0), _EXACT_FIT)
-    statistics = periods * (periods + 2) * (1 / (periods - lags)) @ correlations**2
-    p_values = chdtrc(len(lags), statistics)
-    flagged = q_values_of(p_values) <= _FALSE_ALARM_RATE
+    counted = correlations**2 * (lags[:, None] <= own_lags + degrees)
+    statistics = periods * (periods + 2) * (1 / (periods - lags)) @ counted
+    flagged = q_values_of(chdtrc(degrees, statistics)) <= _FALSE_ALARM_RATE
     return SerialCorrelation(flagged, correlations.mean(axis=1))

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import orth
 
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, without
 from ngc_engine.inference.lasso import LassoFit, PartialLasso
 
 _PERIODS_A_LAG = 10
-_LARGEST_LEVERAGE = 0.9  # a dummy for one period fits it exactly
+LARGEST_LEVERAGE = 0.9  # a dummy for one period fits it exactly
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ def own_lags(sample: Sample, design: Design, target: int, order: int) -> Floats:
 
 
 def fit_equations(
-    sample: Sample, design: Design, own_history: int | Literal["auto"], rows: range
+    sample: Sample,
+    design: Design,
+    own_history: int | Literal["auto"],
+    rows: range,
+    guarded: bool = False,
 ) -> Equations:
     """Choose each target's own lags by AIC, partial them out, and run the lasso on the rest."""
     periods, series, lags = design.periods, design.series, design.lags
@@ -62,23 +67,31 @@ def fit_equations(
         # A regressor chosen for one wild period hides that period's shock, and with it the
         # variance. Leave-one-out residuals bring it back; `inflation` undoes their average excess.
         spanned = np.hstack([design.controls, basis, np.linalg.qr(selected)[0]])
-        leverage = np.minimum(np.einsum("tk,tk->t", spanned, spanned), _LARGEST_LEVERAGE)
+        leverage = np.minimum(_leverage(spanned), LARGEST_LEVERAGE)
         inflation = 1 - leverage.sum() / periods
         jackknifed = residual / (1 - leverage)
+        if guarded:
+            jackknifed = _with_lone_shocks(jackknifed, leverage, without(basis, response))
         fitted.append((coefficients, basis.shape[1], residual, jackknifed, inflation, gap))
     return Equations(*map(np.array, zip(*fitted, strict=True)))
 
 
-def var_equations(design: Design, lasso: LassoFit, weights: Floats) -> Equations:
+def var_equations(design: Design, lasso: LassoFit, weights: Floats, guarded: bool) -> Equations:
     """With no own history: the VAR's lasso, with the target's lags taken out of its residuals."""
-    residuals = np.empty((design.series, design.periods))
+    residuals, jackknifed = np.empty((2, design.series, design.periods))
     for target, residual in enumerate(lasso.residuals(design).T):
         own = _var_history(design, target)
-        residuals[target] = residual - own @ (residual @ weighted_projector(own, weights))
+        residual = residual - own @ (residual @ weighted_projector(own, weights))
+        residuals[target] = jackknifed[target] = residual
+        if guarded:
+            selected = design.regressors[:, lasso.coefficients[target] != 0]
+            leverage = _leverage(orth(np.hstack([own, selected])))
+            shocks = without(orth(own), design.responses[:, target])
+            jackknifed[target] = _with_lone_shocks(residual, leverage, shocks)
     free = np.maximum(design.free_periods - lasso.support_sizes - design.lags, 1)
     orders = np.zeros(design.series, dtype=np.int64)
     return Equations(
-        lasso.coefficients, orders, residuals, residuals, design.periods / free, lasso.gaps
+        lasso.coefficients, orders, residuals, jackknifed, design.periods / free, lasso.gaps
     )
 
 
@@ -93,6 +106,20 @@ def weighted_projector(columns: Floats, weights: Floats) -> Floats:
     """DH (H'DH)^-1. With it as P, w - P H'w is orthogonal to H."""
     weighted = weights[:, None] * columns
     return np.asarray(weighted @ np.linalg.pinv(columns.T @ weighted, hermitian=True))
+
+
+def _leverage(basis: Floats) -> Floats:
+    return np.asarray(np.einsum("tk,tk->t", basis, basis))
+
+
+def _with_lone_shocks(residual: Floats, leverage: Floats, shocks: Floats) -> Floats:
+    """A period that the regressors fit by itself keeps at least its whole shock.
+
+    A step dummy that happens to come one period before another fits it exactly, and leaves no
+    residual to scale up. That is one coincidence, not overwhelming evidence.
+    """
+    is_lost = (leverage >= LARGEST_LEVERAGE) & (np.abs(residual) < np.abs(shocks))
+    return np.where(is_lost, shocks, residual)
 
 
 def _var_history(design: Design, target: int) -> Floats:

@@ -14,8 +14,7 @@ from ngc_engine.inference.design import Design, Sample
 from ngc_engine.inference.own_history import Equations, history, weighted_projector
 from ngc_engine.inference.paper.thresholds import Threshold
 from ngc_engine.inference.q_values import q_values_of
-from ngc_engine.inference.solvers.compiling import kernel
-from ngc_engine.inference.solvers.lasso import combine_rows
+from ngc_engine.inference.solvers.scores import sum_scores
 
 # The tail correction is a first-order expansion, trusted only up to these.
 _LARGEST_CONCENTRATION = 0.3
@@ -23,6 +22,10 @@ _LARGEST_T = 3
 _ROUNDING = 1e-16
 # Student's t, as the normal is too thin in the far tail, where many tests put the threshold.
 _PERIODS_A_DEGREE = 3
+# With this share, a count's t-statistic matches its likelihood ratio to second order.
+_SHARE_RESTORED = 2 / 3
+# Of the classical variance. Between its steps, a dummy's residuals can be exactly zero.
+_LEAST_SHARE = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,14 @@ class Scores:
     variances: Floats
     concentration: Floats  # how much of each variance comes from a few periods
     against: Callable[[Floats, slice], Floats]  # w'v for a series v and some of the instruments
+    classical: Floats  # the variances if w and u were independent
+    skew: Floats  # then, the third moment of wu over its second
+
+    def errors(self, scores: Floats, guarded: bool) -> Floats:
+        """The standard errors of `scores`, which include the lasso's part under test."""
+        if not guarded:
+            return np.sqrt(self.variances)
+        return np.sqrt(skew_guarded(scores, self.variances, self.classical, self.skew))
 
 
 def target_scores(
@@ -65,14 +76,18 @@ def target_scores(
         return series @ instruments[:, columns] - series @ projector @ loadings[:, columns]
 
     jackknifed = equations.jackknifed[target]
-    sums = _sum_scores(instruments, projector, loadings, regressors, jackknifed)
-    relevance, scores, squares, fourth_powers = sums
+    sums = sum_scores(instruments, projector, loadings, regressors, jackknifed)
+    relevance, scores, squares, fourth_powers, spreads, cubes = sums
     scores += against(equations.residuals[target] - jackknifed, slice(None))
     # A target that its own lags fit exactly, or a source that they duplicate, gives no evidence.
     squares = np.maximum(squares, _ROUNDING * design.periods)
     relevance[relevance == 0] = _ROUNDING
     variances = squares * equations.inflation[target]
-    return Scores(relevance, scores, variances, fourth_powers / squares**2, against)
+    second, third = weights @ jackknifed**2, (weights * jackknifed) @ jackknifed**2
+    classical = spreads * second / design.periods * equations.inflation[target]
+    skew = cubes * third / np.maximum(spreads * second, _ROUNDING)
+    concentration = fourth_powers / squares**2
+    return Scores(relevance, scores, variances, concentration, against, classical, skew)
 
 
 def robust_tests(
@@ -82,6 +97,7 @@ def robust_tests(
     weights: Floats,
     instruments: Floats,
     rows: range,
+    guarded: bool,
 ) -> RobustTests:
     """Correct each lasso coefficient by instrumental variables: phi_ij + w_j'u_i / w_j'x_j."""
     estimates, std_errors = np.empty((2, len(rows), len(design.gram)))
@@ -91,7 +107,7 @@ def robust_tests(
         )
         estimate = equations.coefficients[target] + sums.scores / sums.relevance
         estimate[target :: design.series] = np.nan
-        error = np.sqrt(sums.variances) / np.abs(sums.relevance)
+        error = sums.errors(estimate * sums.relevance, guarded) / np.abs(sums.relevance)
         estimates[place] = estimate
         std_errors[place] = error / tail_correction(estimate / error, sums.concentration)
     return RobustTests(
@@ -114,25 +130,15 @@ def simes(p_values: Floats) -> Floats:
     return np.asarray(np.fmin.reduce(ranked * counts / np.arange(1, ranked.shape[-1] + 1), axis=-1))
 
 
-@kernel
-def _sum_scores(
-    instruments: Floats, projector: Floats, loadings: Floats, regressors: Floats, residual: Floats
-) -> Floats:
-    """Sum wx, wu, (wu)^2 and (wu)^4 over time, for w = instruments - projector @ loadings."""
-    sums = np.zeros((4, instruments.shape[1]))
-    relevance, scores, squares, fourth_powers = sums[0], sums[1], sums[2], sums[3]
-    partialled, own_lags = np.empty(len(scores)), np.arange(len(loadings))
-    for t in range(len(residual)):
-        combine_rows(instruments[t], loadings, own_lags, projector[t], len(own_lags), partialled)
-        regressor, error = regressors[t], residual[t]
-        for j in range(len(scores)):
-            relevance[j] += partialled[j] * regressor[j]
-        for j in range(len(scores)):
-            score = partialled[j] * error
-            scores[j] += score
-            squares[j] += score * score
-            fourth_powers[j] += (score * score) * (score * score)
-    return sums
+def skew_guarded(scores: Floats, robust: Floats, classical: Floats, skew: Floats) -> Floats:
+    """Raise each `robust` variance by what it lost together with its score, up to the `classical`.
+
+    A sum of skewed terms and the sum of their squares fall together: when two rare events seldom
+    meet, both are small, and their ratio looks significant. `skew` is the slope of the second on
+    the first, which is the terms' third moment over their second.
+    """
+    restored = np.minimum(robust - _SHARE_RESTORED * skew * scores, classical)
+    return np.asarray(np.maximum(np.maximum(robust, restored), _LEAST_SHARE * classical))
 
 
 def tail_correction(t: Floats, concentration: Floats) -> Floats:

@@ -18,7 +18,7 @@ from ngc_engine.inference.instruments import CALM_SERIES
 from ngc_engine.inference.lasso import PartialLasso
 from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.q_values import q_values_of
-from ngc_engine.inference.robust import p_values_of
+from ngc_engine.inference.robust import p_values_of, skew_guarded
 
 _SERIAL_LAGS = 13
 
@@ -45,10 +45,14 @@ class SamePeriodTests:
     candidates: Flags  # the pairs that could be links, and so need the second test
 
 
-def volatility_scaled_residuals(design: Design, equations: Equations) -> Shocks:
+def volatility_scaled_residuals(design: Design, equations: Equations, guarded: bool) -> Shocks:
     values = _standardised(equations.residuals.T)
     turbulence = np.sqrt(np.sum(values**2, axis=1, keepdims=True) + CALM_SERIES)
     turbulence /= turbulence.mean()
+    if guarded:
+        # Shrinking a skewed series' events moves its mean. Left in, that would rise and fall with
+        # the turbulence in every such series at once, and link them all.
+        values -= np.average(values, axis=0, weights=turbulence[:, 0] ** -2)
     values, past = _standardised(values / turbulence), _standardised(design.regressors / turbulence)
     uses = (equations.coefficients != 0) | np.tile(np.eye(design.series, dtype=bool), design.lags)
     return Shocks(values, values.T @ values / len(values), past, uses, design.free_periods)
@@ -60,7 +64,9 @@ def nodewise_lasso(shocks: Shocks, rows: range) -> Floats:
     return np.array([lasso.fit(shocks.values[:, i], shocks.values[:, :0], i)[0] for i in rows])
 
 
-def nodewise_tests(shocks: Shocks, coefficients: Floats, pairs: Flags, q: float) -> SamePeriodTests:
+def nodewise_tests(
+    shocks: Shocks, coefficients: Floats, pairs: Flags, q: float, guarded: bool
+) -> SamePeriodTests:
     """Test `pairs`, studentising by the mean squared product. The results serve any level to q."""
     errors = shocks.values - shocks.values @ coefficients.T
     squares, tested = errors**2, np.triu(pairs | pairs.T, 1)
@@ -68,6 +74,10 @@ def nodewise_tests(shocks: Shocks, coefficients: Floats, pairs: Flags, q: float)
     bias = variances[:, None] * coefficients.T
     covariances = np.where(tested, errors.T @ errors / len(errors) + bias + bias.T, np.nan)
     spreads = np.maximum(squares.T @ squares / len(errors), NOTHING_LEFT**2)
+    if guarded:
+        skews = np.mean(squares * errors, axis=0) / variances
+        skew = np.outer(skews, skews)
+        spreads = skew_guarded(covariances, spreads, np.outer(variances, variances), skew)
     t = covariances * np.sqrt(shocks.free_periods / spreads / _serial_inflation(errors, variances))
     p_values, candidates = p_values_of(t, shocks.free_periods), tested.copy()
     candidates[tested] = q_values_of(p_values[tested]) <= q

@@ -6,9 +6,10 @@ from typing import TypeVar
 import numpy as np
 
 from ngc_engine.arrays import Floats
-from ngc_engine.inference import groups, instruments, own_history, robust, same_period
+from ngc_engine.inference import effects, groups, instruments, own_history, robust, same_period
 from ngc_engine.inference.clime import ClimeFit, fit_clime
 from ngc_engine.inference.design import Design, Sample, lagged_design
+from ngc_engine.inference.effects import Effects
 from ngc_engine.inference.groups import GroupBasis, GroupTests
 from ngc_engine.inference.hypotheses import tested_pairs
 from ngc_engine.inference.instruments import InstrumentBasis
@@ -23,7 +24,7 @@ from ngc_engine.inference.same_period import SamePeriodTests, Shocks
 from ngc_engine.settings import Method
 from ngc_engine.steps import Ref
 
-Fit = TypeVar("Fit", LassoFit, ClimeFit, Equations, RobustTests, GroupTests)
+Fit = TypeVar("Fit", LassoFit, ClimeFit, Equations, RobustTests, GroupTests, Effects)
 
 
 def lag_orders(lags: int, sample: Ref[Sample], longest: int) -> float:
@@ -100,7 +101,8 @@ def instrument_columns(stored: Ref[InstrumentBasis], clime: Ref[ClimeFit]) -> Fl
 def own_history_rows(
     rows: range, sample: Ref[Sample], design: Ref[Design], method: Method
 ) -> Equations:
-    return own_history.fit_equations(sample.load(), design.load(), method.own_history, rows)
+    depth, guarded = method.own_history, method.rare_event_guard
+    return own_history.fit_equations(sample.load(), design.load(), depth, rows, guarded)
 
 
 def join_equations(parts: list[Ref[Equations]]) -> Equations:
@@ -108,9 +110,10 @@ def join_equations(parts: list[Ref[Equations]]) -> Equations:
 
 
 def var_equations(
-    design: Ref[Design], lasso: Ref[LassoFit], basis: Ref[InstrumentBasis]
+    design: Ref[Design], lasso: Ref[LassoFit], basis: Ref[InstrumentBasis], method: Method
 ) -> Equations:
-    return own_history.var_equations(design.load(), lasso.load(), basis.load().weights)
+    fitted = design.load(), lasso.load(), basis.load().weights
+    return own_history.var_equations(*fitted, method.rare_event_guard)
 
 
 def robust_tests(
@@ -120,12 +123,27 @@ def robust_tests(
     equations: Ref[Equations],
     basis: Ref[InstrumentBasis],
     columns: Ref[Floats],
+    method: Method,
 ) -> RobustTests:
-    fitted = sample.load(), design.load(), equations.load()
-    return robust.robust_tests(*fitted, basis.load().weights, columns.load(), rows)
+    fitted = sample.load(), design.load(), equations.load(), basis.load().weights
+    return robust.robust_tests(*fitted, columns.load(), rows, method.rare_event_guard)
 
 
 def join_robust(parts: list[Ref[RobustTests]]) -> RobustTests:
+    return _joined(parts)
+
+
+def effects_given_history(
+    rows: range, sample: Ref[Sample], design: Ref[Design], equations: Ref[Equations]
+) -> Effects:
+    return effects.effects_given_history(sample.load(), design.load(), equations.load(), rows)
+
+
+def effects_in_var(rows: range, design: Ref[Design], lasso: Ref[LassoFit]) -> Effects:
+    return effects.effects_in_var(design.load(), lasso.load(), rows)
+
+
+def join_effects(parts: list[Ref[Effects]]) -> Effects:
     return _joined(parts)
 
 
@@ -148,17 +166,21 @@ def group_tests(
     equations: Ref[Equations],
     basis: Ref[GroupBasis],
     columns: Ref[Floats],
+    method: Method,
 ) -> GroupTests:
     fitted = sample.load(), design.load(), equations.load()
-    return groups.group_tests(*fitted, basis.load(), columns.load(), rows)
+    return groups.group_tests(*fitted, basis.load(), columns.load(), rows, method.rare_event_guard)
 
 
 def join_groups(parts: list[Ref[GroupTests]]) -> GroupTests:
     return _joined(parts)
 
 
-def volatility_scaled_residuals(design: Ref[Design], equations: Ref[Equations]) -> Shocks:
-    return same_period.volatility_scaled_residuals(design.load(), equations.load())
+def volatility_scaled_residuals(
+    design: Ref[Design], equations: Ref[Equations], method: Method
+) -> Shocks:
+    fitted = design.load(), equations.load()
+    return same_period.volatility_scaled_residuals(*fitted, method.rare_event_guard)
 
 
 def nodewise_lasso(rows: range, shocks: Ref[Shocks]) -> Floats:
@@ -169,7 +191,8 @@ def nodewise_tests(
     shocks: Ref[Shocks], parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
 ) -> SamePeriodTests:
     coefficients = np.vstack([part.load() for part in parts])
-    return same_period.nodewise_tests(shocks.load(), coefficients, tested_pairs(names, method), q)
+    pairs, guarded = tested_pairs(names, method), method.rare_event_guard
+    return same_period.nodewise_tests(shocks.load(), coefficients, pairs, q, guarded)
 
 
 def refitted_pairs(rows: range, shocks: Ref[Shocks], tests: Ref[SamePeriodTests]) -> Floats:

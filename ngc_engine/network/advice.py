@@ -1,8 +1,9 @@
 """Diagnostics in words that say what to do."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
@@ -130,6 +131,27 @@ def procedure_note(procedure: Procedure) -> Note:
     return Note(topic="procedure", warning=False, text=text)
 
 
+def rare_note(series: Sequence[str], method: Method) -> Note:
+    text = f"Some series seldom move, like rare events or step dummies ({listing(series, 3)}). "
+    if method.procedure != "robust":
+        text += (
+            f"The {method.procedure} procedure can take one coincidence between such series for a "
+            "link, so more than q of their arrows may be false. Use the robust procedure."
+        )
+    elif not method.rare_event_guard:
+        text += (
+            "Without rare_event_guard, such series are linked merely for never meeting, so more "
+            "than q of their links may be false. Turn it on."
+        )
+    else:
+        text += (
+            "A link needs several of their moves to show, so a missing one says little. A dummy "
+            "for a single event is better named as a control."
+        )
+    is_guarded = method.procedure == "robust" and method.rare_event_guard
+    return Note(topic="rare", warning=not is_guarded, text=text)
+
+
 def reading_notes(network: Result) -> list[Note]:
     """What a reader should know of the arrows, or of their absence."""
     findings, paper = findings_of(network), paper_edges(network)
@@ -151,7 +173,27 @@ def reading_notes(network: Result) -> list[Note]:
             f"{first['robust_t']:.1f}."
         )
         notes.append(Note(topic="paper", warning=False, text=text))
-    return notes
+    return notes + _size_notes(network)
+
+
+def _size_notes(network: Result) -> list[Note]:
+    edges, nodes, texts = network.edges, network.nodes, []
+    if network.procedure == "robust":
+        sources = nodes.loc[nodes["tested_by_changes"] & (nodes["out_degree"] > 0), "name"]
+        if len(sources):
+            texts.append(
+                f"Very persistent sources ({listing(list(sources), 3)}) were in effect tested by "
+                "their recent changes. For their size read effect, not estimate."
+            )
+    opposed = edges[edges["effect"] * np.sign(edges["t"]) < 0]
+    if len(opposed):
+        pairs = list(opposed["source"] + " → " + opposed["target"])
+        texts.append(
+            f"In {counted(len(opposed), 'arrow')} ({listing(pairs, 3)}) the least-squares effect "
+            "and the test have opposite signs, so the data do not settle whether the target rises "
+            "or falls."
+        )
+    return [Note(topic="size", warning=False, text=" ".join(texts))] if texts else []
 
 
 def nearest_misses(network: Result, most: int) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """From evidence on arrays to a network with names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from itertools import compress
 
@@ -10,49 +10,63 @@ from scipy.special import ndtr
 
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.clime import ClimeFit, binding_cap
+from ngc_engine.inference.effects import Effects
 from ngc_engine.inference.evidence import Evidence
-from ngc_engine.inference.instruments import instrument_penalty
+from ngc_engine.inference.graph import Graph
+from ngc_engine.inference.instruments import instrument_penalty, tested_by_changes
 from ngc_engine.inference.lasso import refit_support
-from ngc_engine.inference.model_checks import near_random_walks, serial_correlation, spectral_radius
+from ngc_engine.inference.model_checks import (
+    near_random_walks,
+    seldom_moving,
+    serial_correlation,
+    spectral_radius,
+)
 from ngc_engine.inference.paper.null_tails import LEVELS
 from ngc_engine.network import advice
 from ngc_engine.network.findings import TAIL_GRID, ClimeReport, Diagnostics, Findings, Note, Outcome
 from ngc_engine.network.result import Result
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.wording import transformations
 from ngc_engine.settings import Method, Procedure
 
 
-def assemble(
-    evidence: Evidence,
-    method: Method,
-    names: Sequence[str],
-    groups: Mapping[str, str],
-    descriptions: Mapping[str, str],
-) -> Result:
+def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
+    evidence, method, names = graph.evidence(procedures), graph.method, graph.names
     found = {
         procedure: evidence.discoveries(procedure, method.q, method.e_transform)
         for procedure in evidence.procedures
     }
     by_lag = found[method.procedure].reshape(len(names), -1, len(names))
     linked = by_lag.any(axis=1) & ~np.eye(len(names), dtype=bool)
+    descriptions = {name: panel.descriptions.get(name, "") for name in names}
     nodes = pd.DataFrame(
         {
             "name": names,
-            "description": [descriptions.get(name, "") for name in names],
-            "group": [groups.get(name, "") for name in names],
+            "description": list(descriptions.values()),
+            "group": [panel.groups.get(name, "") for name in names],
             "in_degree": linked.sum(axis=1),
             "out_degree": linked.sum(axis=0),
         }
     )
-    tests = _tests_table(evidence, method.procedure, names, found)
+    tests = _tests_table(evidence, graph.effects(), method.procedure, names, found)
     findings = _findings(evidence, method, names, found, len(tests))
     if findings.own_history:
         nodes["own_history"] = list(findings.own_history.values())
+    nodes["transformation"] = list(transformations(panel.preparation, descriptions).values())
+    if evidence.robust is not None:
+        nodes["tested_by_changes"] = tested_by_changes(evidence.design)
     notes = (*advice.reading_notes(Result(tests, nodes, findings)), *findings.notes)
+    if rare := list(compress(names, seldom_moving(graph.sample.load()))):
+        notes = (*notes, advice.rare_note(rare, method))
     return Result(tests, nodes, findings.model_copy(update={"notes": notes}))
 
 
 def _tests_table(
-    evidence: Evidence, headline: Procedure, names: Sequence[str], found: Mapping[Procedure, Flags]
+    evidence: Evidence,
+    effects: Effects,
+    headline: Procedure,
+    names: Sequence[str],
+    found: Mapping[Procedure, Flags],
 ) -> pd.DataFrame:
     debiased, robust, series = evidence.debiased, evidence.robust, len(names)
     pairs = evidence.pairs & ~np.eye(series, dtype=bool) if headline == "robust" else evidence.pairs
@@ -84,7 +98,9 @@ def _tests_table(
     if debiased is not None and robust is not None:
         both = {"debiased": debiased.std_errors, "robust": robust.std_errors}
         errors = {f"{name}_std_error": values.take(cells) for name, values in both.items()}
-    return pd.DataFrame({**columns, **flags, **errors}, copy=False)
+    size, margin = effects.sizes.take(cells), effects.margins.take(cells)
+    sizes = {"effect": size, "effect_lower": size - margin, "effect_upper": size + margin}
+    return pd.DataFrame({**columns, **flags, **errors, **sizes}, copy=False)
 
 
 def _findings(
@@ -131,9 +147,11 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
     # Shrinkage would leave autocorrelation in the residuals of a true model, and hide a unit root.
     refitted = refit_support(design, lasso)
     residuals, gaps = design.responses - design.regressors @ refitted.T, lasso.gaps
+    own_lags = np.count_nonzero(refitted.reshape(len(names), -1, len(names)).diagonal(0, 0, 2), 0)
     if evidence.equations is not None and _is_given_history(evidence, method):
         residuals, gaps = evidence.equations.residuals.T, np.append(gaps, evidence.equations.gaps)
-    serial = serial_correlation(residuals, design.rows)
+        own_lags = evidence.equations.orders
+    serial = serial_correlation(residuals, design.rows, own_lags)
     clime = robust_clime = None
     if evidence.clime is not None and evidence.debiased is not None:
         violation = evidence.debiased.worst_violation

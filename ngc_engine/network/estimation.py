@@ -14,7 +14,6 @@ from ngc_engine.network.findings import Note, Tally
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.network.sampling import idle_skips, sampled
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.wording import transformations
 from ngc_engine.settings import Method, Procedure, Settings
 from ngc_engine.steps import Held, Ref, Steps
 
@@ -23,7 +22,7 @@ from ngc_engine.steps import Held, Ref, Steps
 def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
     """Compute now all that `settings` ask for."""
     graph, panel = Graph(steps, *sampled(steps, stored, settings), settings), stored.load()
-    pairs = _pairwise(graph, panel, settings.computed_procedures)
+    pairs = assemble(graph, panel, settings.computed_procedures)
     tables: dict[str, pd.DataFrame] = {}
     tallies, notes = {}, [*findings_of(pairs).notes]
     for kind in OPTIONAL_KINDS:
@@ -43,21 +42,13 @@ def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
 def estimate_lazily(panel: Panel, method: Method, procedures: Collection[Procedure]) -> Result:
     """Compute the pairwise arrows in memory, and leave the other tables until they are used."""
     graph = Graph(Steps(), *sampled(Steps(), Held(panel), method), method)
-    pairs = _pairwise(graph, panel, procedures)
+    pairs = assemble(graph, panel, procedures)
     # A fresh graph, so that a network does not keep the large arrays alive.
     later = Graph(
         Steps(), graph.sample, graph.names, method.model_copy(update={"lags": graph.lags})
     )
     further = _OnDemand(later, panel, pairs.edges)
     return Result(pairs.tests, pairs.nodes, findings_of(pairs), further, (Held(panel), method))
-
-
-def _pairwise(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
-    evidence = graph.evidence(procedures)
-    network = assemble(evidence, graph.method, graph.names, panel.groups, panel.descriptions)
-    descriptions = {name: panel.descriptions.get(name, "") for name in graph.names}
-    network.nodes["transformation"] = [*transformations(panel.preparation, descriptions).values()]
-    return network
 
 
 @dataclass

@@ -60,6 +60,9 @@ class Method(Frozen):
         description="Most entries in a CLIME column. auto caps only with many regressors; "
         "0 puts no bound on the work.",
     )
+    rare_event_guard: bool = Field(
+        True, description="robust: keep to q on rare events, step dummies and other skewed series."
+    )
 
     _blank_preset = blank_means_unset("preset")
 
@@ -95,4 +98,5 @@ METHOD_BASELINE: dict[str, object] = {
     "controls": [],
     "skip": [],
     "clime_cap": 0,
+    "rare_event_guard": False,
 }

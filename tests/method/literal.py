@@ -1,5 +1,6 @@
 """The method as it is written down, slowly, with scikit-learn and HiGHS as its solvers."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -110,10 +111,14 @@ def own_history_equation(values, target, lags, controls=None, kept=None, order=N
     u = response - x @ phi
     spanned = np.c_[own, x[:, phi != 0]]
     leverage = np.minimum(np.diag(spanned @ np.linalg.pinv(spanned)) - 1 / len(rows), 0.9)
-    wide = u / (1 - leverage) * np.sqrt(1 - leverage.mean())
+    deflation = np.sqrt(1 - leverage.mean())
+    shocks = np.where(leverage == 0.9, response, 0)
+    wide = deflation * np.array(list(map(partial(max, key=abs), u / (1 - leverage), shocks)))
     # Without the constant, as the instruments have a weighted mean of zero already.
     own = own[:, 1:] - own[:, 1:].mean(axis=0)
-    return SimpleNamespace(order=order, own=own, x=x, phi=phi, u=u, wide=wide, free=free)
+    return SimpleNamespace(
+        order=order, own=own, x=x, phi=phi, u=u, wide=wide, deflation=deflation, free=free
+    )
 
 
 def bic_lasso(x, y, periods):
@@ -128,11 +133,18 @@ def bic_lasso(x, y, periods):
     return path[np.argmin(bic)] * y.std() / scales
 
 
+def guarded(score, robust, classical, skew):
+    return max(robust, min(robust - 2 / 3 * skew * score, classical), classical / 4)
+
+
 def score_t(equation, weights, instrument, explained):
     own, weighted = equation.own, weights[:, None] * equation.own
     w = instrument - weighted @ np.linalg.lstsq(own.T @ weighted, own.T @ instrument)[0]
     squares = (w * equation.wide) ** 2
-    t = w @ (equation.u + explained) / np.sqrt(squares.sum())
+    score = w @ (equation.u + explained)
+    second, third = (np.mean(weights * equation.wide**power) for power in (2, 3))
+    skew = np.sum(w**3) * third / (w @ w * second) / equation.deflation
+    t = score / np.sqrt(guarded(score, squares.sum(), w @ w * second, skew))
     return t * (1 + min((squares**2).sum() / squares.sum() ** 2, 0.3) * (min(t**2, 9) - 3) / 12)
 
 

@@ -88,13 +88,17 @@ def test_same_period_tests_match_a_literal_version(lags):
     equations = [literal.own_history_equation(values, i, lags) for i in range(7)]
     u = stats.zscore(np.transpose([equation.u for equation in equations]))
     turbulence = np.sqrt(np.sum(u**2, axis=1, keepdims=True) + 10)
+    u -= OLS(u / turbulence, 1 / turbulence).fit().params
     u, x = stats.zscore(u / turbulence), lagged_design(values, lags).regressors / turbulence
     beta = np.array([literal.bic_lasso(u * (np.arange(7) != i), u[:, i], len(u)) for i in range(7)])
     e, rows = (u - u @ beta.T).T, {}
     for i, j in zip(*np.triu_indices(7, 1), strict=True):
         moment = np.mean(e[i] * e[j] + e[i] ** 2 * beta[j, i] + e[j] ** 2 * beta[i, j])
         serial = 1 + 2 * acf(e[i], nlags=13)[1:] @ acf(e[j], nlags=13)[1:]
-        t = moment * np.sqrt(len(u) / np.mean(e[i] ** 2 * e[j] ** 2) / max(serial, 1))
+        classical = e[i].var() * e[j].var()
+        skew = np.mean(e[i] ** 3) * np.mean(e[j] ** 3) / classical
+        spread = literal.guarded(moment, np.mean(e[i] ** 2 * e[j] ** 2), classical, skew)
+        t = moment * np.sqrt(len(u) / spread / max(serial, 1))
         neighbours = [k for k in range(7) if k not in (i, j) and beta[[i, j], k].any()]
         used = [
             c

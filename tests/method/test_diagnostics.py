@@ -51,14 +51,25 @@ def test_spectral_radius_is_the_largest_root_of_the_lag_polynomial():
     assert spectral_radius(coefficients) == pytest.approx(np.roots([1, -0.5, -0.3]).max())
 
 
-def test_autocorrelation_flags_match_statsmodels():
+@pytest.mark.parametrize("most", [0, 13])
+def test_autocorrelation_flags_match_statsmodels(most):
     residuals = np.random.default_rng(0).normal(size=(200, 40))
     residuals[1:] += np.linspace(0, 0.5, 40) * residuals[:-1]
     residuals -= residuals.mean(axis=0)
-    p_values = [acorr_ljungbox(column, [12])["lb_pvalue"].item() for column in residuals.T]
-    flagged = serial_correlation(residuals, np.arange(len(residuals))).flagged
+    fitted = np.arange(40) % (most + 1)
+    p_values = [
+        acorr_ljungbox(column, [12 + own], model_df=own)["lb_pvalue"].item()
+        for column, own in zip(residuals.T, fitted, strict=True)
+    ]
+    flagged = serial_correlation(residuals, np.arange(len(residuals)), fitted).flagged
     np.testing.assert_array_equal(flagged, fdrcorrection(p_values)[0])
     assert 0 < flagged.sum() < 40
+
+
+def test_the_residual_check_sees_past_the_fitted_own_lags():
+    shocks = np.random.default_rng(0).normal(size=(492, 100))
+    network = discover(shocks[12:] - 0.8 * shocks[:-12], procedure="robust")
+    assert len(findings_of(network).diagnostics.autocorrelated_series) >= 90
 
 
 @pytest.mark.parametrize(

@@ -54,8 +54,8 @@ def test_the_check_fails_without_debiasing(procedure, monkeypatch):
 
     monkeypatch.setattr(steps, "debias", undone(steps.debias))
     # Scores of zero leave each robust estimate at the lasso's.
-    sum_scores = robust._sum_scores
-    monkeypatch.setattr(robust, "_sum_scores", lambda *a: sum_scores(*a) * np.c_[[1, 0, 1, 1]])
+    sum_scores, kept = robust.sum_scores, np.c_[[1, 0, 1, 1, 1, 1]]
+    monkeypatch.setattr(robust, "sum_scores", lambda *a: sum_scores(*a) * kept)
     assert not performs_as_expected(procedure)
 
 

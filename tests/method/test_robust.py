@@ -34,8 +34,12 @@ def test_statistics_match_the_formula(lags):
         w = weights * partialled(basis.columns @ literal.clime(gram, j, basis.penalty))
         u = partialled(evidence.lasso.residuals(design)[:, i])
         x, phi = design.regressors[:, j], evidence.lasso.coefficients[i]
-        variance = np.sum((w * u) ** 2) * periods / (periods - np.count_nonzero(phi) - lags)
-        t = np.sign(w @ x) * w @ (u + phi[j] * x) / np.sqrt(variance)
+        inflation = periods / (periods - np.count_nonzero(phi) - lags)
+        score, second = w @ (u + phi[j] * x), w @ w * np.mean(weights * u**2)
+        skew = np.sum(w**3) * np.mean(weights * u**3) / second
+        variance = inflation * np.sum((w * u) ** 2)
+        t = np.sign(w @ x) * score
+        t /= np.sqrt(literal.guarded(score, variance, inflation * second, skew))
         kappa = min(np.sum((w * u) ** 4) / np.sum((w * u) ** 2) ** 2, 0.3)
         t *= 1 + kappa * (min(t**2, 9) - 3) / 12
         assert evidence.robust.t[i, j] == pytest.approx(t, abs=1e-6)
