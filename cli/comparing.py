@@ -88,7 +88,7 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
         print_section(result.real_time)
     print_list("Notes", result.notices)
     print_list("Skipped", (f"{label}: {why}" for label, why in result.skipped.items()), "yellow")
-    say(f"\nFiles  {result.folder}")
+    say(f"\nFiles  {result.folder}\nPage   {result.folder / 'index.html'}")
 
 
 def _print_change(change: Change) -> None:

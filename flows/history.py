@@ -139,8 +139,6 @@ def _publish(
 ) -> None:
     source = registry.source_name(next(iter(jobs.values())).settings)
     runs = [links.run for links in found.values() if links.run]
-    if runs:
-        refresh_index(workspace.site, source)
 
     history.labels = labels = list(found)
     history.reused = [label for label in labels if found[label].cached]
@@ -159,7 +157,9 @@ def _publish(
     history.folder = workspace.site.root / source / f"history-{labels[0]}-{labels[-1]}-{key}"
     record = {"networks": parts, "skipped": history.skipped}
     versions = {"versions": software_versions()}
-    write_history(history.folder, history.tables, history.title, record | versions)
+    write_history(history.folder, history.tables, found, history.title, record | versions)
+    if workspace.site.runs(source):
+        refresh_index(workspace.site, source)
 
     skips = [f"Skipped {label}: {reason}" for label, reason in history.skipped.items()]
     show_text(f"{source}-history", history.title, bullets([*skips, str(history.folder)]))

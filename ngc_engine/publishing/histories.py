@@ -13,6 +13,8 @@ from ngc_engine.links import ARROWS, KINDS, found
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.publishing.analysing import compute, publish
 from ngc_engine.report.figures.persistence import persistence_png
+from ngc_engine.report.index_page import render_history
+from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
@@ -21,7 +23,7 @@ from ngc_engine.store.cache import CachedSteps
 from ngc_engine.store.files import write_folder
 
 FORMAT_VERSION = 1
-PICTURE = "persistence.png"
+PICTURE, PAGE = "persistence.png", "index.html"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Job:
 @dataclass(frozen=True)
 class Found:
     tables: dict[str, found.Found]
+    words: dict[str, str]  # each series in words
     run: Run | None
     cached: bool
 
@@ -47,10 +50,10 @@ def links_found(job: Job, workspace: Workspace) -> Found:
     steps, inputs, settings = CachedSteps(workspace.cache), job.inputs, job.settings
     run = workspace.site.finished(inputs, settings) if job.is_published else None
     if run and run.is_whole():
-        return Found(run.links(), run, cached=True)
+        return Found(run.links(), node_labels(run.table("nodes")), run, cached=True)
     analysis = compute(steps, workspace, inputs, settings)
     run = publish(analysis, workspace, with_diff=job.is_first) if job.is_published else None
-    return Found(analysis.links(), run, not steps.computed)
+    return Found(analysis.links(), node_labels(analysis.network.nodes), run, not steps.computed)
 
 
 def rolling_windows(
@@ -84,10 +87,16 @@ def rolling_windows(
 
 
 def write_history(
-    folder: Path, tables: Mapping[str, pd.DataFrame], title: str, record: Mapping[str, object]
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame],
+    parts: Mapping[str, Found],
+    title: str,
+    record: Mapping[str, object],
 ) -> None:
     description = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2)
-    files = {PICTURE: persistence_png(tables["edges"], title), "history.json": description.encode()}
+    words = {name: text for part in parts.values() for name, text in part.words.items()}
+    drawn = next((kind for kind, table in tables.items() if len(table)), ARROWS.name)
+    files = {PICTURE: persistence_png(tables[drawn], title, KINDS[drawn], words)}
     for kind, table in tables.items():
         name = "persistence" if kind == ARROWS.name else f"{kind}_persistence"
         table = table.rename(columns=dict(zip(ARROWS.ends, KINDS[kind].ends, strict=True)))
@@ -95,4 +104,9 @@ def write_history(
             csv_bytes(table),
             table.to_parquet(index=False),
         )
+    files["history.json"] = description.encode()
+    reports = {label: part.run.manifest.run_id for label, part in parts.items() if part.run}
+    has_index = bool(reports) or folder.with_name(PAGE).exists()
+    linked = [name for name in files if not name.endswith(".parquet")]
+    files[PAGE] = render_history(title, tables, words, reports, linked, has_index).encode()
     write_folder(folder, files)

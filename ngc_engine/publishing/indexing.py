@@ -8,6 +8,7 @@ from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError
 from ngc_engine.network.persistence import persistence_tables
 from ngc_engine.report.index_page import render_home, render_index
+from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.series import Series
 from ngc_engine.runs.site import Site, is_held_back, vintages_like
@@ -35,11 +36,22 @@ def refresh_index(site: Site, source: str) -> None:
             alike[-1].manifest if alike else None,
             ledger,
             held,
+            {n: w for run in alike for n, w in node_labels(run.table("nodes")).items()},
+            _histories(site.root / source),
         )
         _write(site.root / source / "index.html", page.encode())
         ranked = sorted(runs, key=lambda run: run.manifest.run_id in held)
         newest = {run.manifest.source: run.manifest for run in reversed(ranked)}
         _write_home(site, render_home(newest, ledgers))
+
+
+def _histories(folder: Path) -> dict[str, str]:
+    """Each history's address and its name. Those of earlier releases have only a picture."""
+    found = {}
+    for path in sorted(folder.glob("history-*/persistence.png")):
+        page = "index.html" if path.with_name("index.html").exists() else path.name
+        found[f"{path.parent.name}/{page}"] = path.parent.name
+    return found
 
 
 def _ledger(workspace: Workspace, source: str) -> Ledger:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
-from ngc_engine.links import KINDS
+from ngc_engine.links import KINDS, Kind
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
 from ngc_engine.report.templating import render
 from ngc_engine.runs import summary
@@ -25,8 +25,13 @@ def render_index(
     like: Manifest | None = None,
     ledger: Ledger | None = None,
     held_back: Collection[str] = (),
+    words: Mapping[str, str] | None = None,
+    histories: Mapping[str, str] | None = None,
 ) -> str:
-    """One source's runs, newest first, and the links that recur in those analysed `like` one."""
+    """One source's runs, newest first, and the links that recur in those analysed `like` one.
+
+    `words` gives each series in words, and `histories` the title at each history's address.
+    """
     ledger = ledger or Ledger()
     featured = next((run for run in manifests if run.run_id == latest_id), manifests[0])
     return render(
@@ -41,7 +46,31 @@ def render_index(
         gaps=ledger.gaps,
         reissues=[m for m in ledger.problems if m in ledger.published],
         held_back=held_back,
-        persistence={KINDS[kind]: _persistence(table) for kind, table in persistence.items()},
+        persistence=_persistence(persistence),
+        unit="vintage",
+        words=words or {},
+        histories=histories,
+    )
+
+
+def render_history(
+    title: str,
+    persistence: Mapping[str, pd.DataFrame],
+    words: Mapping[str, str],
+    reports: Mapping[str, str],
+    files: Sequence[str],
+    has_index: bool,
+) -> str:
+    """`reports` gives each vintage's run id. Windows have none."""
+    return render(
+        "history.html",
+        title=title,
+        persistence=_persistence(persistence),
+        unit="vintage" if reports else "window",
+        words=words,
+        reports=reports,
+        files=files,
+        has_index=has_index,
     )
 
 
@@ -61,14 +90,17 @@ def _own_choices(manifest: Manifest) -> list[str]:
     ]
 
 
-def _persistence(table: pd.DataFrame) -> dict[str, object]:
-    vintages = list(table.columns[len(SUMMARY_COLUMNS) :])
-    shown = table.head(_MOST_LINKS)
+def _persistence(tables: Mapping[str, pd.DataFrame]) -> dict[Kind, dict[str, object]]:
+    return {KINDS[kind]: _shown(table) for kind, table in tables.items()}
+
+
+def _shown(table: pd.DataFrame) -> dict[str, object]:
+    labels, shown = list(table.columns[len(SUMMARY_COLUMNS) :]), table.head(_MOST_LINKS)
     signs = signs_of(shown)[:, -_MOST_VINTAGES:]
     return {
-        "vintages": vintages,
-        "columns": vintages[-_MOST_VINTAGES:],
+        "labels": labels,
+        "columns": labels[-_MOST_VINTAGES:],
         "links": len(table),
-        "always": int((table["found"] == len(vintages)).sum()),
+        "always": int((table["found"] == len(labels)).sum()),
         "rows": list(zip(shown[SUMMARY_COLUMNS].to_dict("records"), signs.tolist(), strict=True)),
     }

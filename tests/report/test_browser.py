@@ -448,3 +448,15 @@ def test_the_page_and_the_figure_hold_the_same_scene(show, request, name):
         columns = [[[r.name, r.label, r.is_faint] for r in rows] for rows in expected.columns]
         lines = [[n.start[1], n.end[1], n.colour, n.is_faint, n.reach] for n in expected.lines]
         assert page.evaluate(SCENE) == [*columns, lines], view
+
+
+def test_a_report_leads_back_to_its_index_unless_it_was_sent_alone(show, empty, tmp_path):
+    page = show(empty.html)
+    assert page.is_hidden("#all-runs")
+    folder = tmp_path / "data" / empty.manifest.run_id
+    folder.mkdir(parents=True)
+    (folder / "report.html").write_text(empty.html, encoding="utf-8")
+    (folder.parent / "index.html").write_text("<h1>Index</h1>")
+    page.goto((folder / "report.html").as_uri())
+    page.click("#all-runs")
+    assert page.inner_text("h1") == "Index"

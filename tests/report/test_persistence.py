@@ -6,14 +6,19 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from pictures import pictures
 from PIL import Image, ImageColor
 
 from ngc_engine.links import ARROWS
 from ngc_engine.links.found import Found
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence
+from ngc_engine.publishing import histories
+from ngc_engine.publishing.folders import write_run
+from ngc_engine.publishing.indexing import refresh_index
 from ngc_engine.report.figures.persistence import persistence_png
 from ngc_engine.report.index_page import render_home, render_index
 from ngc_engine.report.layout import NEGATIVE, POSITIVE
+from ngc_engine.runs.site import Site
 from ngc_engine.runs.summary import source_title
 
 
@@ -52,21 +57,21 @@ def test_the_figure_puts_each_sign_in_its_column(table, nothing):
         above_legend = pixels[:-90]
         return np.nonzero(np.abs(above_legend - ImageColor.getrgb(colour)).max(axis=2) < 8)[1]
 
-    png = persistence_png(table, "$\\title$")
-    assert png == persistence_png(table, "$\\title$")
+    png = persistence_png(table, "$\\title$", ARROWS, {})
+    assert png == persistence_png(table, "$\\title$", ARROWS, {})
     assert columns_of(NEGATIVE, png).max() < columns_of(POSITIVE, png).min()
-    assert columns_of(POSITIVE, persistence_png(nothing, "Title")).size == 0
+    assert columns_of(POSITIVE, persistence_png(nothing, "Title", ARROWS, {})).size == 0
 
 
 def test_the_index_links_every_run_and_shows_persistence(planted, table):
     old = planted.manifest
     new = old.model_copy(update={"run_id": "données-2", "vintage": "2020-02"})
-    page = render_index("data", [new, old], old.run_id, {"edges": table})
+    page = render_index("data", [new, old], old.run_id, {"edges": table}, words={"a": "Apples"})
     assert 'href="donn%C3%A9es-2/report.html"' in page
     assert f'class="button" href="{old.run_id}/report.html"' in page
     assert page.count(">latest<") == 1
     assert "draws 50" in page
-    row = re.search(r"<bdi>a</bdi> → <bdi>\$&lt;b&gt;\$</bdi>.*?</tr>", page, re.DOTALL)[0]
+    row = re.search(r"<bdi>Apples</bdi> → <bdi>\$&lt;b&gt;\$</bdi>.*?</tr>", page, re.DOTALL)[0]
     assert "2 of 3" in row
     assert re.findall(r'class="(sign[^"]*)"', row) == ["sign down", "sign", "sign up"]
 
@@ -93,3 +98,21 @@ def test_both_pages_lead_with_the_first_finding_or_else_the_title(planted, story
         heading = re.search(r"<h[12]><bdi>(.*?)</bdi>", page)[1]
         assert heading == (lead or source_title(run))
         assert f"<bdi>{source_title(run)}</bdi>" in page
+
+
+def test_a_history_of_windows_has_a_page_that_the_index_lists(planted, table, nothing, tmp_path):
+    site, manifest = Site(tmp_path), planted.manifest
+    folder, part = tmp_path / "data" / "history-1-2", histories.Found({}, {"a": "Apples"}, None, 0)
+    with pictures(drawn=False):
+        write_run(folder.with_name(manifest.run_id), manifest, planted.network, planted.panel)
+        histories.write_history(
+            folder, {"edges": nothing, "same_period": table}, {"1": part}, "T", {}
+        )
+    refresh_index(site, "data")
+    page = (folder / "index.html").read_text()
+    assert "<bdi>Apples</bdi> and" in page
+    assert "Across 3 windows" in page
+    linked = re.findall(r'href="([\w.]+)"', page)
+    assert {"persistence.png", "same_period_persistence.csv"} <= set(linked)
+    assert all((folder / name).is_file() for name in linked)
+    assert 'href="history-1-2/index.html"' in (tmp_path / "data" / "index.html").read_text()

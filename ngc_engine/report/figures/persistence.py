@@ -1,11 +1,13 @@
 """Which links recur across vintages or windows, as a figure."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ngc_engine.links import Kind
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, signs_of
 from ngc_engine.phrases import counted
 from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes
@@ -26,20 +28,22 @@ _MARKS = {
 }
 
 
-def persistence_png(table: pd.DataFrame, title: str) -> bytes:
+def persistence_png(table: pd.DataFrame, title: str, kind: Kind, words: Mapping[str, str]) -> bytes:
     """A row for each of the most persistent links, and a column for each label of `table`."""
     shown = table.head(_MOST_LINKS)
     labels = [one_line(str(label), 24) for label in table.columns[len(SUMMARY_COLUMNS) :]]
-    sources, targets = ([one_line(name, 28) for name in shown[end]] for end in ("source", "target"))
+    sources, targets = (
+        [one_line(words.get(name, name), 40) for name in shown[end]] for end in ("source", "target")
+    )
     with house_style():
         figure = Figure()
         canvas = Canvas.on(figure, [title, *labels, *sources, *targets])
         left = right = bottom = top = 0.0
-        subtitle = "No link between two different series was found."
+        subtitle = f"No {kind.noun} was found."
         if sources:
-            subtitle = f"{counted(len(table), 'link')} found at least once"
+            subtitle = f"{counted(len(table), kind.noun)} found at least once"
             subtitle += f"; the {len(shown)} most persistent" * (len(shown) < len(table))
-            left = _draw_links(canvas, sources, targets)
+            left = _draw_links(canvas, sources, targets, "→" if kind.is_directed else "&")
             right = _draw_grid(canvas, shown, labels)
             top = max(canvas.width(label, _TEXT) for label in labels) + 10
             bottom = -_ROW * len(shown) - 14
@@ -52,13 +56,13 @@ def persistence_png(table: pd.DataFrame, title: str) -> bytes:
         return png_bytes(figure)
 
 
-def _draw_links(canvas: Canvas, sources: list[str], targets: list[str]) -> float:
+def _draw_links(canvas: Canvas, sources: list[str], targets: list[str], mark: str) -> float:
     """Returns the left edge. In one string, right-to-left names would swap about the arrow."""
     arrow = -max(canvas.width(target, _TEXT) for target in targets) - 14
     for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
         at = complex(arrow, -_ROW * (row + 0.5))
         canvas.write(at - 7, source, _TEXT, ha="right")
-        canvas.write(at, "→", _TEXT, ha="center", color=MUTED)
+        canvas.write(at, mark, _TEXT, ha="center", color=MUTED)
         canvas.write(at + 7, target, _TEXT)
     return arrow - 7 - max(canvas.width(source, _TEXT) for source in sources)
 

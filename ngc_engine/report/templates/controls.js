@@ -141,5 +141,7 @@ function wire() {
   });
 }
 
+// A report that was sent by itself has no index beside it.
+byId("all-runs").hidden = !location.pathname.match(`/${encodeURIComponent(byId("all-runs").dataset.source)}/(latest|${encodeURIComponent(byId("run-id").textContent)})/[^/]*$`);
 wire();
 followAddress();
