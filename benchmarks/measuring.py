@@ -42,6 +42,13 @@ def fred_md_settings() -> Settings:
     return Settings.model_validate({"vintage": "2019-06", **window})
 
 
+def published_file(source: str, vintage: str) -> dict[str, str]:
+    """The options of `load` for a vintage, from the same places."""
+    if folder := os.environ.get("NGCFLOW_TEST_DATA"):
+        return {"file": str(next(Path(folder, source).absolute().rglob(f"{vintage}.csv")))}
+    return {"vintage": vintage}
+
+
 def uk_settings() -> Settings:
     """The paper's districts and window, from the same places."""
     chosen = {"source": "uk-hpi", "end": "2021-06", "vintage": "2023-01"}

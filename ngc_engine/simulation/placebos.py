@@ -80,8 +80,24 @@ class Counts:
 
 
 def run_placebos(sample: Sample, method: Method, plan: Plan, numbers: range) -> Counts:
-    """Panel r depends only on `method.seed` and r. Every pair is tested, whatever the subset."""
-    values, counts = _own_parts(sample, int(method.lags)), []
+    counts = [
+        [
+            (found.sum(), found[false].sum(), false.sum() / tested.sum())
+            for found, false, tested in _arrows(graph, plan, shifts, groups)
+        ]
+        for graph, shifts, groups in placebo_graphs(sample, method, plan, numbers)
+    ]
+    return Counts(*np.array(counts, dtype=float).transpose(2, 0, 1))
+
+
+def placebo_graphs(
+    sample: Sample, method: Method, plan: Plan, numbers: range
+) -> Iterator[tuple[Graph, Integers, Integers]]:
+    """Each panel, with its series' shifts and groups. Every pair is tested, whatever the subset.
+
+    Panel r depends only on `method.seed` and r.
+    """
+    values = _own_parts(sample, int(method.lags))
     for number in numbers:
         random = np.random.default_rng([method.seed, number, _STREAMS[plan.kind]])
         columns, shifts = _draw(plan, len(values), random)
@@ -89,14 +105,7 @@ def run_placebos(sample: Sample, method: Method, plan: Plan, numbers: range) -> 
         chosen = {"sources": (), "targets": (), "seed": int(random.integers(2**63))}
         names, placebo = tuple(map(str, columns)), Held(replace(sample, values=rolled))
         graph = Graph(Steps(), placebo, names, method.model_copy(update=chosen))
-        groups = np.unique(np.take(plan.units, columns), return_inverse=True)[1]
-        counts.append(
-            [
-                (found.sum(), found[false].sum(), false.sum() / tested.sum())
-                for found, false, tested in _arrows(graph, plan, shifts, groups)
-            ]
-        )
-    return Counts(*np.array(counts, dtype=float).transpose(2, 0, 1))
+        yield graph, shifts, np.unique(np.take(plan.units, columns), return_inverse=True)[1]
 
 
 def summarise_placebos(plan: Plan, parts: Sequence[Counts]) -> Iterator[Placebo]:

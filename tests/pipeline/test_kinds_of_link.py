@@ -65,6 +65,12 @@ def made(tmp_path_factory, prefect_server):
             after=after,
             printed=cli("run", *options, *grouped),
             library=discover(load(table), groups=GROUPS, **METHOD),
+            briefing=cli("leads", after["run_id"], "G"),
+            briefed=cli.json("leads", after["run_id"], "g"),
+            refusals=[
+                cli.refusal("leads", after["run_id"], "efect"),
+                cli.refusal("leads", fewer["run_id"], "g"),
+            ],
             rerun=cli.json("rerun", after["run_id"]),
             diff=cli.json("diff", before["run_id"], after["run_id"]),
             # The first window lacks skipped months, which is no mistake in a moving window.
@@ -107,7 +113,8 @@ def test_a_diff_counts_only_links_that_both_runs_tested(made, kind):
         tuple(link) if kind in OPTIONAL_KINDS else (link["source"], link["target"])
         for link in change["gained"]
     ]
-    assert (change["kept"], change["lost"], gained) == (1, [], [planted(kind)[1]])
+    indirect = [("d", "g")] * (kind.name == "leads")  # both carry x
+    assert (change["kept"], change["lost"], gained) == (1, [], [planted(kind)[1], *indirect])
 
 
 @every_kind
@@ -147,6 +154,19 @@ def test_it_can_be_left_out_without_changing_the_rest(made, kind):
     assert getattr(open_run(made.fewer["path"]), kind.name) is None
     change = made.diff_from_fewer
     assert (change["settings"], change[kind.name], change["gained"]) == ({}, None, [])
+
+
+def test_the_command_briefs_as_the_library_does(made):
+    opened = open_run(made.after["path"])
+    assert made.briefing.strip() == made.briefed["briefing"] == made.library.briefing("g")
+    assert [(f["source"], f["direct"]) for f in made.briefed["findings"]] == [
+        ("x", True),
+        ("d", False),
+    ]
+    pd.testing.assert_frame_equal(opened.response("x", "g"), made.library.response("x", "g"))
+    assert "Did you mean effect?" in made.refusals[0]
+    assert "without --no-leads" in made.refusals[1]
+    assert "The real series gave 4 leads. Turned in time" in made.printed
 
 
 def test_only_what_is_asked_for_is_computed(cli, table):
