@@ -8,6 +8,7 @@ from ngc_engine.network.sampling import idle_skips
 from ngc_engine.panel.frames import frame_panel
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Method
+from ngc_engine.tables.checks import text_name
 
 
 def to_panel(frame: object, method: Method, groups: Mapping[str, str] | None = None) -> Panel:
@@ -27,4 +28,4 @@ def texts(argument: str, given: object) -> tuple[str, ...]:
         raise InputError(
             f"{argument} cannot be {given!r}. Give a list, as in {argument}=[{given!r}]."
         )
-    return tuple(str(item) for item in given)
+    return tuple(text_name(item) for item in given)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ngc_engine.analyses.forecast.periods import frequency_of
 from ngc_engine.panel.model import Panel
+from ngc_engine.tables.checks import text_name
 from ngc_engine.tables.frequency import period_starts
 from ngc_engine.tables.periods import SORTED
 
@@ -21,7 +22,7 @@ class Labels:
         if not isinstance(self.given, pd.DataFrame):
             return names
         columns = self.given.columns
-        places = pd.Index([str(name) for name in columns.tolist()]).get_indexer(names)
+        places = pd.Index([text_name(name) for name in columns.tolist()]).get_indexer(names)
         return columns[places] if (places >= 0).all() else names
 
     def past(self, table: pd.DataFrame) -> pd.DataFrame:

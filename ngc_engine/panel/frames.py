@@ -14,7 +14,7 @@ from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.trends import nonstationary, trend_warning
 from ngc_engine.panel.validate import estimable
 from ngc_engine.phrases import listing
-from ngc_engine.tables.checks import as_floats
+from ngc_engine.tables.checks import as_floats, text_name
 from ngc_engine.tables.converting import as_frame
 from ngc_engine.tables.frequency import period_labels
 from ngc_engine.tables.ordering import in_order
@@ -92,4 +92,4 @@ def _checked(groups: Any) -> dict[str, str]:
             f"groups cannot be {repr(groups)[:60]}. Give each series its group, as in "
             "{'oil': 'Prices', 'cpi': 'Prices'}."
         )
-    return {str(name): str(group) for name, group in pairs.items()}
+    return {text_name(name): str(group) for name, group in pairs.items()}

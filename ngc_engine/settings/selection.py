@@ -85,7 +85,7 @@ class Selection(Frozen):
         3,
         ge=1,
         le=3,
-        description="1 or 2 reads a table as runs of that format did, to repeat them.",
+        description="1 or 2 reads a table by the rules of an earlier release, to repeat its runs.",
     )
     simulated_series: int = Field(
         100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."

@@ -31,8 +31,14 @@ def check_size(periods: int, series: int, lags: int) -> None:
         )
 
 
+def text_name(name: object) -> str:
+    """A name of several levels is joined, as the rows of a file's header are."""
+    parts = name if isinstance(name, tuple) else (name,)
+    return " ".join(str(part) for part in parts if part != "")
+
+
 def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.set_axis([str(name) for name in frame.columns.tolist()], axis="columns")
+    frame = frame.set_axis([text_name(name) for name in frame.columns.tolist()], axis="columns")
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise InputError(

@@ -38,6 +38,12 @@ def period_starts(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeI
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 
+def period_days(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
+    """A day in each period. A fiscal year goes by the year in which it ends."""
+    is_annual = periods.freqstr[0] == "Y"
+    return periods.to_timestamp(how="end").normalize() if is_annual else periods.to_timestamp()
+
+
 def on_calendar(times: pd.Index) -> tuple[pd.Index, Frequency]:
     """Each time's period. Times that follow no calendar, as hours do, only give an order."""
     if not isinstance(times, pd.DatetimeIndex):

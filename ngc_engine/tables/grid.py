@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ngc_engine.arrays import Flags, Integers
 from ngc_engine.errors import InputError
 
+EXCEL_EPOCH = "1899-12-30"
 MAX_CELLS = 100_000_000
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
 
@@ -32,6 +33,7 @@ class Grid:
     notices: tuple[str, ...] = ()
     form: str = "text"  # the file's format, in words
     descriptions: dict[str, str] = field(default_factory=dict)  # by heading, as Stata stores them
+    epoch: str = EXCEL_EPOCH  # day 0, where a date is a bare number
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -54,10 +56,10 @@ class Grid:
             ends_abruptly=self.ends_abruptly and len(self) - 1 in rows[-1:],
         )
 
-    def rewritten(self, rows: Integers, column: int, cells: pa.Array) -> "Grid":
-        """With other texts in cells that are not empty."""
+    def rewritten(self, positions: Integers, cells: pa.Array) -> "Grid":
+        """With other texts in cells that are not empty, at rising `positions`."""
         changed = np.zeros(len(self.cells), dtype=bool)
-        changed[self.starts[rows] + column] = True
+        changed[positions] = True
         return replace(self, cells=pc.replace_with_mask(self.cells, pa.array(changed), cells))
 
     def place(self, row: int) -> str:
@@ -88,9 +90,8 @@ class Grid:
             [self.cells.take(positions)], np.full(width, len(rows)), typed=self.typed[positions]
         )
         notices = (*self.notices, "Time runs across the table, so its rows were read as series.")
-        return replace(
-            grid, delimiter=self.delimiter, line_word="column", notices=notices, form=self.form
-        )
+        grid = replace(grid, delimiter=self.delimiter, form=self.form, epoch=self.epoch)
+        return replace(grid, line_word="column", notices=notices)
 
 
 def check_cell_count(count: int) -> None:

@@ -1,6 +1,7 @@
 """A table with one row a value, whose other columns say which series it belongs to."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -89,6 +90,10 @@ def read_long(
     measures = [c for c in others if label_of(layout.names[c]) in _VALUE_LABELS][:1] or [
         column for column in others if layout.kinds[column] is Kind.NUMBER
     ]
+    if options.reading_rules >= 3:  # A number that never changes within a series is its code.
+        firsts = np.unique(owners, return_index=True)[1]
+        cells = {column: grid.distinct(rows, column)[1] for column in measures}
+        measures = [c for c in measures if (cells[c] != cells[c][firsts][owners]).any()] or measures
     if not measures:
         raise InputError("its dates repeat as in a long table, but no column is headed value.")
     suffixes = [f" {layout.names[c]}" if len(measures) > 1 else "" for c in measures]
@@ -99,6 +104,9 @@ def read_long(
     def series_at(row: int, at: int) -> str:
         return entities[int(owners[row])] + suffixes[at]
 
+    # A program that writes tabs and a column headed value does not group its thousands.
+    if grid.delimiter == "\t" and label_of(layout.names[measures[0]]) in _VALUE_LABELS:
+        grid = replace(grid, delimiter=",")
     numbers = read_numbers(grid, rows, measures, options, series_at, ~wanted.T[owners])
     values = [pivot(grid, rows, timeline, owners, entities, column) for column in numbers.values.T]
     notice = (

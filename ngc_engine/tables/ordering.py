@@ -26,7 +26,7 @@ def in_order(
     if len(frame) < 3 or not frame.shape[1]:
         check_size(*frame.shape, lags=1)
     fields, clock = frame_clock(frame, controls)
-    if clock and clock.is_year and clock.times.has_duplicates and not _owner(frame, clock):
+    if clock and clock.is_year and clock.times.has_duplicates and not frame_owner(frame, clock):
         if not clock.times.is_monotonic_increasing:
             raise InputError(
                 f"The years in {clock.fields[0].title} repeat and do not run from oldest to "
@@ -76,7 +76,7 @@ def _fields(frame: pd.DataFrame, columns: Iterable[int]) -> Iterator[Field]:
         yield Field(name, pd.Index(np.asarray(values)) if is_coded else values, at >= len(levels))
 
 
-def _owner(frame: pd.DataFrame, clock: Clock) -> Field | None:
+def frame_owner(frame: pd.DataFrame, clock: Clock) -> Field | None:
     return owner_of(clock.times, _fields(frame, range(frame.shape[1])))
 
 
@@ -89,7 +89,7 @@ def _repeats(frame: pd.DataFrame, clock: Clock, index: pd.Index, frequency: Freq
     )
     if 3 * len(repeated) < len(index):
         return f"{problem}. Keep one row for it."
-    if not (owner := _owner(frame, clock)):
+    if not (owner := frame_owner(frame, clock)):
         return f"{problem}, as in a stacked panel. Give each unit its own columns."
     if clock.is_year and owner.values.isin(range(1, 13)).all():
         problem = (

@@ -14,6 +14,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 from ngc_engine.tables.dates import date_parts, read_dates
 from ngc_engine.tables.frequency import Frequency, typical_frequency
+from ngc_engine.tables.grid import EXCEL_EPOCH
 
 # What one text says of its period. A day or a number may stand for a period of any length.
 Form = Literal["annual", "quarterly", "monthly", "day", "number", ""]
@@ -29,6 +30,7 @@ _REMARK = re.compile(r"(?i)(?<=\w)\s*(\*+|\[(yr)?[\w ]{1,9}\]|\([a-z]{1,11}\.?\)
 _SPELLINGS = (  # trimestre and kwartaal; the months of Statistics Netherlands; 1st quarter 2005
     (re.compile(r"(?i)(\d{4})[-\s]?(?:t|k|kw0?)([1-4])"), r"\1-Q\2"),
     (re.compile(r"(?i)(?:t|k|quarter )([1-4])[-\s/]+(\d{4})"), r"\2-Q\1"),
+    (re.compile(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d"), r"\1"),  # a week, as pandas writes it
     (re.compile(r"(?i)(\d{4})mm(\d\d)"), r"\1-\2"),
     (re.compile(r"(?i)([1-4])(?:st|nd|rd|th|\.) ?(?:quarter|quartal),? (\d{4})"), r"\2-Q\1"),
 )
@@ -80,7 +82,9 @@ def _number_form(text: str) -> Form:
     return "number" if 3654 <= whole <= 73050 else ""
 
 
-def numbers_as_dates(texts: Sequence[str]) -> tuple[list[str], str] | None:
+def numbers_as_dates(
+    texts: Sequence[str], epoch: str = EXCEL_EPOCH
+) -> tuple[list[str], str] | None:
     """Rewrite a column of numbers as dates and name their form; None if they cannot be dates."""
     texts = [text.replace(",", ".") for text in texts]
     if all(re.fullmatch(r"(0?[1-9]|1[0-2])\.(1[6-9]|2[01])\d\d", text) for text in texts):
@@ -100,8 +104,7 @@ def numbers_as_dates(texts: Sequence[str]) -> tuple[list[str], str] | None:
     if not parts.any() and 16000101 <= low <= high <= 22001231:
         return [re.sub("(....)(..)(..)", r"\1-\2-\3", f"{v:.0f}") for v in values], "YYYYMMDD"
     if 3654 <= low <= high <= 73050:  # 1910 to 2099; smaller numbers are likelier a count
-        days = (wholes.astype(np.int64) - _EXCEL_DAY_OF_1970).astype("datetime64[D]")
-        return list(map(str, days)), "Excel day numbers"
+        return list(map(str, np.datetime64(epoch) + wholes.astype(int))), f"days since {epoch}"
     return None
 
 
@@ -121,10 +124,10 @@ def standard(texts: Sequence[str]) -> tuple[list[str], str]:
     return list(texts), ""
 
 
-def date_texts(texts: Sequence[str]) -> tuple[list[str], str]:
+def date_texts(texts: Sequence[str], epoch: str = EXCEL_EPOCH) -> tuple[list[str], str]:
     """As `standard`, with any numbers that are dates written out."""
     written, form = standard(texts)
-    return (numbers_as_dates(written) if all(map(is_number, written)) else None) or (written, form)
+    return (all(map(is_number, written)) and numbers_as_dates(written, epoch)) or (written, form)
 
 
 def frequency_of(texts: Sequence[str], order: str) -> Frequency:

@@ -30,11 +30,20 @@ def skipped_rows(index: pd.Index, frequency: Frequency, ranges: Iterable[str]) -
         first, last = _range(text, frequency)
         if first > last:
             raise InputError(f"skip has the range {text}, which ends before it starts. Swap them.")
+        if frequency == "weekly" and len(index) and _falls_between_weeks(index, first, last):
+            first, last = first.to_period("W").start_time, last.to_period("W").end_time
         ends = index
         if frequency in MONTHS_IN:
             ends = pd.DatetimeIndex(index) + pd.DateOffset(months=MONTHS_IN[frequency], days=-1)
         skipped |= (ends >= first) & (index <= last)
     return skipped
+
+
+def _falls_between_weeks(index: pd.Index, first: pd.Timestamp, last: pd.Timestamp) -> bool:
+    """Whether no week is dated in a range, which then means its weeks from Monday to Sunday."""
+    usual = np.bincount(pd.DatetimeIndex(index).day_of_week).argmax()
+    is_dated = ((index >= first) & (index <= last)).any()
+    return not is_dated and (usual - first.day_of_week) % 7 > (last - first).days
 
 
 def _range(text: str, frequency: Frequency) -> tuple[Any, Any]:

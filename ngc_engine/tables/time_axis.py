@@ -12,7 +12,8 @@ from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.errors import InputError
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.tables.dates import MONTHS, read_dates, times_of_day
-from ngc_engine.tables.frequency import broken_steps, has_weekends, typical_frequency
+from ngc_engine.tables.frequency import broken_steps, has_weekends, period_days, typical_frequency
+from ngc_engine.tables.grid import EXCEL_EPOCH
 from ngc_engine.tables.kinds import (
     DATE_PARTS,
     TIME_LABELS,
@@ -38,6 +39,7 @@ class Field:
     is_column: bool = True
     order: str = "auto"  # of day, month and year
     place: Callable[[int], str] = "row {}".format
+    epoch: str = EXCEL_EPOCH
 
     @property
     def label(self) -> str:
@@ -153,8 +155,8 @@ def from_dates(field: Field, texts: list[str] | None = None, form: str = "") -> 
     if values.hasnans:
         place = field.place(int(np.argmax(values.isna())))
         raise InputError(f"{place} has no date in {field.title}. Add it, or drop the row.")
-    if isinstance(values, pd.PeriodIndex):  # A fiscal year goes by the year in which it ends.
-        values = values.to_timestamp(how="end" if values.freqstr[0] == "Y" else "start")
+    if isinstance(values, pd.PeriodIndex):
+        values = period_days(values)
     if isinstance(values, pd.DatetimeIndex):
         return Clock((field,), values)
     given, which = field.distinct
@@ -178,8 +180,8 @@ def from_parts(fields: list[Field]) -> Clock | None:
     levels = [field for field in fields if not field.is_column]
     # Grouping by a date's year and month leaves two levels with no name, or the same one.
     if len(levels) == 2 and levels[0].name == levels[1].name:
-        years, within = levels[0].numbers, set(levels[1].values)
-        is_cycle = within in ({1, 2, 3, 4}, set(range(1, 13)))
+        years, within = levels[0].numbers, sorted(levels[1].distinct[0])
+        is_cycle = any(within == sorted(map(str, range(1, count + 1))) for count in (4, 12))
         if is_cycle and years is not None and are_years(np.unique(years)):
             parts |= {"year": levels[0], "quarter" if len(within) == 4 else "month": levels[1]}
     names = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
@@ -216,9 +218,9 @@ def _from_numbers(fields: list[Field]) -> Iterator[Clock]:
             continue
         is_year = bool(are_years(np.unique(numbers)))
         is_named = field.is_named and (field.is_column or heads_dates(field.name))
-        if not is_named and not is_year and are_counters(numbers):
+        if (not is_named or field.label in _ALSO_SERIES) and not is_year and are_counters(numbers):
             continue  # rows cut from a longer frame
-        texts, form = date_texts(field.distinct[0])
+        texts, form = date_texts(field.distinct[0], field.epoch)
         try:
             clock = from_dates(field, texts, form) if form else None
         except InputError:
@@ -238,7 +240,7 @@ def _is_calendar(field: Field, dates: pd.DatetimeIndex, form: str) -> bool:
     if frequency == "undated" or (dates.has_duplicates and field.label not in TIME_LABELS):
         return False
     broken = broken_steps(dates.unique().sort_values(), frequency).mean()
-    if form.startswith("Excel") and (frequency == "daily" or not is_likely):
+    if form.startswith("days") and (frequency == "daily" or not is_likely):
         return not broken and (frequency != "daily" or not has_weekends(dates))
     is_steady = not dates.has_duplicates or _is_steady(dates.factorize(sort=True)[0])
     return bool(broken < 0.1 and is_steady and 1700 <= dates.year.min() <= dates.year.max() <= 2100)
@@ -273,7 +275,8 @@ def _from_counters(fields: list[Field]) -> Iterator[Clock]:
             is_long = len(distinct) > (31 if field.label == "day" else MIN_PERIODS)
             counts = is_whole and is_long and bool(is_range or _is_steady(numbers))
         else:
-            counts = field is first and not is_row_number(field.name) and are_counters(numbers)
+            is_first = field is first or not field.is_column
+            counts = is_first and not is_row_number(field.name) and are_counters(numbers)
         if counts:
             yield Clock((field,), times)
 

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,8 @@ class Timeline:
 
 def column_field(grid: Grid, rows: Integers, column: int, name: str, order: str = "auto") -> Field:
     cells = pd.Index(grid.cells.take(grid.positions(rows, [column])).to_pandas())
-    return Field(name or str(column + 1), cells, True, order, lambda row: grid.place(rows[row]))
+    name = name or str(column + 1)
+    return Field(name, cells, True, order, lambda row: grid.place(rows[row]), grid.epoch)
 
 
 def timeline_of(clock: Clock) -> Timeline:
@@ -90,8 +92,8 @@ def _fields(layout: Layout, options: Selection) -> dict[int, Field]:
         for column in filled
         if column in columns - layout.aside and names[column] not in controls_of(options)
     }
-    if layout.has_header and filled[0] in fields and not names[filled[0]]:
-        fields[filled[0]] = replace(fields[filled[0]], name="", is_column=False)
+    for column in takewhile(lambda c: layout.has_header and not names[c] and c in fields, filled):
+        fields[column] = replace(fields[column], name="", is_column=False)  # the row labels
     return fields
 
 

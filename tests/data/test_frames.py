@@ -13,6 +13,7 @@ from publishers import shocks
 
 from ngc_engine import InputError, discover, load
 from ngc_engine.panel.frames import frame_panel
+from ngc_engine.tables.skipping import skipped_rows
 
 MONTHS = pd.date_range("1995-01-01", periods=120, freq="MS", name="date").as_unit("us")
 CLEAN = pd.DataFrame(shocks(120, 3).round(4), MONTHS, ["oil", "cpi", "jobs"])
@@ -255,6 +256,18 @@ def test_skipped_periods_may_be_absent_or_missing(index, skip):
         np.testing.assert_array_equal(panel.frame[~skipped], whole[~skipped])
     with pytest.raises(InputError, match="missing value"):
         frame_panel(whole.mask(np.roll(skipped, 1)[:, None] & [True, False, True]), skip=[skip])
+
+
+@pytest.mark.parametrize("first", ["2019-01-04", "2018-12-31", "2019-01-06"])
+def test_a_day_that_is_skipped_in_weekly_data_means_its_week(first):
+    weeks = pd.date_range(first, periods=120, freq="7D")
+    (week,) = weeks[skipped_rows(weeks, "weekly", ["2020-01-08"])]
+    assert week.to_period("W") == pd.Period("2020-01-08", "W")
+    assert list(weeks[skipped_rows(weeks, "weekly", ["2020-01"])]) == list(
+        weeks[weeks.strftime("%Y%m") == "202001"]
+    )
+    panel = frame_panel(BARE.set_axis(weeks).drop(week), skip=["2020-01-08"])
+    assert (list(panel.frame.index), panel.preparation.warnings) == (list(weeks), ())
 
 
 @given(st.lists(st.integers(0, 7), min_size=2, max_size=20), st.integers(0, 99))

@@ -1,5 +1,6 @@
 """Tables as publishers lay them out, longer and messier than one would like."""
 
+import io
 import shlex
 
 import numpy as np
@@ -97,7 +98,54 @@ FREQUENCIES = {"A": YEARS, "Q": QUARTERS, "M": TABLE}
 FLAGGED = across(QUARTERS, lambda day: quarter(day, "{0}-T{1}"), {"Libellé": list(TABLE)}, {})
 FLAGS = pd.DataFrame("A", FLAGGED.index, FLAGGED.columns).assign(Libellé="Codes")
 
+BULK = across(TABLE[::-1], lambda day: f"{day:%YM%m}", {"unit,geo\\time": list(TABLE)}, {}).astype(
+    str
+)
+BULK.iloc[1, 1:9] += " ep"
+BULK.iloc[0, 40] += "(P)"
+WEEKS = pd.date_range("2015-01-05", periods=360, freq="7D")
+CODED = pd.concat(
+    TABLE.iloc[:, [at, at + 2]]
+    .set_axis(["Out", "In"], axis="columns")
+    .assign(Place=place, Code=f"0{at + 4}0", Year=MONTHS.year, Month=MONTHS.month)
+    for at, place in enumerate(["Ely", "Rye"])
+).rename(columns={"Code": "Area no."})[["Area no.", "Place", "Year", "Month", "Out", "In"]]
+PLACES = TABLE.set_axis(["Ely Out", "Rye Out", "Ely In", "Rye In"], axis="columns")
+THOUSANDTHS = (TABLE + 100.001).round(3)
+
 SAME = {
+    "status letters after values": (BULK.to_csv(sep="\t", index=False), TABLE),
+    "status letters beside each period": (
+        "TIME,"
+        + "".join(f"{day:%Y-%m},," for day in MONTHS)
+        + "".join(f"\n{name}," + ",e,".join(map(str, TABLE[name])) + ",p" for name in TABLE)
+        + "\n\nLetters:\ne,estimated\n",
+        TABLE,
+    ),
+    "an unknown week": (
+        TABLE.set_axis(WEEKS.strftime("%GW%V")).T.assign(**{"2016W99": 3}).to_csv(),
+        TABLE.set_axis(WEEKS),
+    ),
+    "half-years among months, all in thousandths": (
+        "series_id\tyear\tperiod\tvalue\n"
+        + "".join(
+            f"{name}\t{day:%Y\tM%m}\t{value:.3f}\n"
+            + f"Half\t{day.year}\tS0{day.month}\t1.500\n" * (day.month < 4)
+            for name in TABLE
+            for day, value in THOUSANDTHS[name].items()
+        ),
+        THOUSANDTHS,
+    ),
+    "a code beside each place": (CODED.to_csv(index=False), PLACES),
+    "a tree of headings": (
+        "Areas\n\nNo.,Place,Period,,Trade,\n,,,,Out,In\n,,Year,Month,,\n"
+        + CODED.to_csv(index=False, header=False),
+        PLACES,
+    ),
+    "side calculations": (
+        csv(TABLE.assign(**{"": [np.nan] * 300 + [1.5, 2.5] + [np.nan] * 58})),
+        TABLE,
+    ),
     "thirty years under the months": (
         library(("By month", TABLE, "%Y%m"), ("By year, January-December", YEARS, "%Y")),
         TABLE,
@@ -250,7 +298,7 @@ SAME = {
     "provisional months": (HEADER + BODY.replace("1999-12", "1999-12 [p]"), TABLE),
     "some months turned into days": (HEADER + BODY.replace("-03,", "-03-01,"), TABLE),
     "iso weeks": (
-        csv(TABLE.set_axis(WEEKS := pd.date_range("2015-01-05", periods=360, freq="7D")), "%G-W%V"),
+        csv(TABLE.set_axis(WEEKS), "%G-W%V"),
         TABLE.set_axis(WEEKS),
     ),
 }
@@ -270,6 +318,12 @@ def test_a_layout_gives_its_clean_table(name):
         ("dates beside, as text", "joined by date"),
         ("summaries", "362 (Std. dev.)"),
         ("remarks", "hold text: Note"),
+        ("status letters after values", "after 9 values: P, ep"),
+        ("status letters beside each period", "in 360 columns without a date"),
+        ("an unknown week", "another kind: 2016W99"),
+        ("half-years among months, all in thousandths", "another kind: S01, S02, S03"),
+        ("a code beside each place", "Not used: Area no."),
+        ("side calculations", "taken for notes"),
         ("other dates and counters", "other dates: released"),
         ("other dates and counters", "repeat the date: frac, n, fy"),
     ],
@@ -340,6 +394,12 @@ REFUSED = {
     "-99.99 in Oil": (csv(GAPPY * 3, na_rep="-99.99"), {}),
     r"-1e\+34 in Oil": (csv(GAPPY, na_rep="-1E+34"), {}),
     "0 in .*Oil": ("Missing values are shown as 0\n" + csv(GAPPY, na_rep="0"), {}),
+    "row 122 has .* no name": (
+        csv(TABLE.assign(**{"": ""})).replace(
+            csv(TABLE[120:121], header=False)[:-1] + ",", "1980-01,,1.5,2.5,3.5,4.5"
+        ),
+        {},
+    ),
     "takes numbers": (csv(TABLE), {"not_missing": ("x",)}),
     "row 362 has values but no date": (HEADER + BODY + ",1.5,2.5,3.5,4.5\n", {}),
     "'2000-13' in row 363": (HEADER + BODY + "\n2000-13,1.5,2.5,3.5,4.5\n", {}),
@@ -420,10 +480,28 @@ ANSWERS = {
 }
 
 
-def test_every_published_layout_gives_what_its_index_asks(data, real_data):
-    folder = real_data / "layouts"
+def test_a_sheet_that_only_describes_the_series_is_passed_over_but_a_second_table_is_not():
+    wide = pd.concat([TABLE[:30].add_suffix(f" {n}") for n in range(8)], axis="columns", sort=True)
+    contents = pd.DataFrame(
+        {"Unit": "Index", "Id": wide.columns, "From": MONTHS[0], "Count": 30, "Month": 1}
+    )
+
+    def book(other):
+        with pd.ExcelWriter(buffer := io.BytesIO()) as writer:
+            other.to_excel(writer, sheet_name="First", index=False)
+            wide.to_excel(writer, sheet_name="Data")
+        return buffer.getvalue()
+
+    assert_same(read(book(contents)), wide)
+    with pytest.raises(OptionNeededError, match="sheets First, Data"):
+        read(book(long(TABLE[:30], str)))
+
+
+@pytest.mark.parametrize("folder", ["layouts", "more-layouts"])
+def test_every_published_layout_gives_what_its_index_asks(data, real_data, folder):
+    folder = real_data / folder
     index = pd.read_csv(folder / "INDEX.csv")
-    assert set(index.query("must_give == 'ask'")["file"]) == set(ANSWERS)
+    assert set(index.query("must_give == 'ask'")["file"]) == set(ANSWERS) & set(index["file"])
     for name in index["file"]:
         advice, options = ANSWERS.get(name, ("", {}))
         if advice:

@@ -131,13 +131,15 @@ REFUSED = {
     r"'about 5' \(series Jobs, row 6\) is not a number": with_cell(5, 2, "about 5"),
     r"\(series Rate, row 3\) is infinite": with_cell(2, 3, "-inf"),
     "series Last year, row 2.*--exclude 'Last year'": TABLE.assign(
-        **{"Last year": "5.2 p"}
+        **{"Last year": "5.2 bn"}
     ).to_csv(),
     "row 6 has .* no name": with_cell(5, 2, "12,000.5"),
     "Use one mark throughout": with_cell(5, 1, '"0,5"'),
     "percent sign": with_cell(5, 3, "5%"),
     "named Jobs": with_cell(0, 3, "Jobs"),
-    "named Café x": LONG.assign(b=2).to_csv(index=False, header=["date", "series", "x", "x"]),
+    "named Café x": LONG.assign(b=np.arange(len(LONG)) / 2).to_csv(
+        index=False, header=["date", "series", "x", "x"]
+    ),
     "cut short": CSV[:-12],
     "row 41 has a cell that never ends": TABLE.to_csv(quoting=csv.QUOTE_ALL).rstrip()[:-2],
     "twice for Café": pd.concat([LONG, LONG[:1]]).to_csv(index=False),

@@ -1,9 +1,11 @@
 """Open a file of any known format, telling them apart by content rather than by name."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.limits import MAX_PERIODS
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.advice import choices, option
 from ngc_engine.tables.formats import archives, columnar, matlab, workbooks
@@ -21,23 +23,23 @@ _FOREIGN = {
 }
 
 
-def open_grid(
-    content: bytes, options: Selection, wanted: Callable[[Grid], bool] | None = None
-) -> Grid:
-    """Read the cells. Among a workbook's sheets, `wanted` recognises the one with the data."""
+def open_grid(content: bytes, options: Selection, *wanted: Callable[[Grid], bool]) -> Grid:
+    """Read the cells. Among a workbook's sheets, each of `wanted` in turn narrows the choice."""
     content, notices = archives.unpacked(content, options.member)
     for openings, what in _FOREIGN.items():
         if content.startswith(openings):
             raise InputError(f"it is {what}.")
     if workbooks.is_workbook(content):
         sheets = workbooks.read_sheets(content, options.sheet)
-        grid = _chosen(sheets, "sheet", options.sheet, wanted or _holds_numbers)
+        grid = _chosen(sheets, "sheet", options.sheet, *wanted or [holds_numbers])
+        if options.reading_rules >= 3 and workbooks.counts_from_1904(content):
+            grid = replace(grid, epoch="1904-01-01")
     elif matlab.is_matlab(content):
-        grid = _chosen(matlab.read_matrices(content), "array", options.sheet, _holds_numbers)
+        grid = _chosen(matlab.read_matrices(content), "array", options.sheet, holds_numbers)
     elif options.sheet:
         raise OptionNeededError("it is not a workbook, so --sheet does not apply. Leave it out.")
     else:
-        grid = columnar.read_columns(content) or read_delimited(content, options.encoding)
+        grid = columnar.read_columns(content, options) or read_delimited(content, options.encoding)
     if len(grid) < 2:
         raise InputError("it has no rows of data. Check that it was saved in full.")
     if grid.lengths.max() > MAX_PERIODS + 500:  # which leaves room for labels
@@ -46,7 +48,7 @@ def open_grid(
 
 
 def _chosen(
-    grids: dict[str, Grid | None], noun: str, name: str | None, wanted: Callable[[Grid], bool]
+    grids: dict[str, Grid | None], noun: str, name: str | None, *wanted: Callable[[Grid], bool]
 ) -> Grid:
     """`grids` names every part of the file, with None for those that were not read."""
     if name and name not in grids:
@@ -57,15 +59,19 @@ def _chosen(
     if not read:
         raise InputError(f"it has no {noun} of numbers. Check that it was saved in full.")
     used = [key for key, grid in read.items() if len(grid)] or list(read)[:1]
-    candidates = [key for key in used if wanted(read[key])] or used
+    candidates = used
+    for test in wanted:
+        if len(candidates) > 1:
+            candidates = [key for key in candidates if test(read[key])] or candidates
     if len(candidates) != 1:
         raise OptionNeededError(
             f"it has data in the {noun}s {choices(candidates)}. Choose with --sheet, as in "
             f"{option('--sheet', candidates[0])}."
         )
     grid = read[candidates[0]]
-    return grid.noting(f"Read the {noun} {candidates[0]}.") if len(used) > 1 else grid
+    others = listing(key for key in used if key != candidates[0])
+    return grid.noting(f"Read the {noun} {candidates[0]}. Not read: {others}.") if others else grid
 
 
-def _holds_numbers(grid: Grid) -> bool:
+def holds_numbers(grid: Grid) -> bool:
     return int(grid.typed.sum()) >= _FEWEST_NUMBERS

@@ -15,7 +15,7 @@ import pandas as pd
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 from ngc_engine.tables.formats.archives import check_unpacked_size
-from ngc_engine.tables.formats.columnar import frame_grid
+from ngc_engine.tables.formats.frames import frame_grid
 from ngc_engine.tables.grid import Grid, check_cell_count
 from ngc_engine.tables.kinds import TIME_LABELS, label_of
 

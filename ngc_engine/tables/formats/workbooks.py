@@ -1,6 +1,8 @@
 """The sheets of an Excel or OpenDocument workbook, or of Excel 2003 XML."""
 
 import io
+import re
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -13,6 +15,8 @@ from ngc_engine.tables.formats.archives import ZIP
 from ngc_engine.tables.grid import Grid, assemble, check_cell_count, texts
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_BOOK = "xl/workbook.xml"
+_FROM_1904 = re.compile(rb'date1904="(1|true)"|<Date1904')
 _SCHEMA = "urn:schemas-microsoft-com:office:spreadsheet"
 _SS = f"{{{_SCHEMA}}}"
 
@@ -36,6 +40,14 @@ def read_sheets(content: bytes, only: str | None) -> dict[str, Grid | None]:
         raise InputError(
             "it is a damaged or password-protected workbook. Save it again, or as CSV."
         ) from None
+
+
+def counts_from_1904(content: bytes) -> bool:
+    """The reader allows for this in cells that are formatted as dates, but not in bare numbers."""
+    if content.startswith(ZIP):
+        with zipfile.ZipFile(io.BytesIO(content)) as book:
+            content = book.read(_BOOK) if _BOOK in book.namelist() else b""
+    return bool(_FROM_1904.search(content))
 
 
 def _read_sheet(book: CalamineWorkbook, name: str) -> Grid:

@@ -5,16 +5,25 @@ Each module takes out one kind of tangle, and says so in a notice or asks which 
 
 from dataclasses import replace
 
-from ngc_engine.errors import OptionNeededError
+import numpy as np
+import pyarrow.compute as pc
+
+from ngc_engine.errors import InputError, OptionNeededError
+from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.settings import Selection
 from ngc_engine.tables.checks import named_series
-from ngc_engine.tables.formats import open_grid
-from ngc_engine.tables.grid import Grid
+from ngc_engine.tables.formats import holds_numbers, open_grid
+from ngc_engine.tables.grid import Grid, mask, texts
 from ngc_engine.tables.layout import find_layout, find_outline, laid_out
 from ngc_engine.tables.layouts.dating import find_dates, upright
-from ngc_engine.tables.layouts.frequencies import one_frequency
-from ngc_engine.tables.layouts.headers import with_full_names
-from ngc_engine.tables.layouts.non_series_columns import without_other_dates, without_remarks
+from ngc_engine.tables.layouts.flags import without_flags
+from ngc_engine.tables.layouts.frequencies import one_frequency, without_odd_periods
+from ngc_engine.tables.layouts.headers import as_tree, with_full_names
+from ngc_engine.tables.layouts.non_series_columns import (
+    without_other_dates,
+    without_remarks,
+    without_side_notes,
+)
 from ngc_engine.tables.layouts.per_series_dates import date_columns, read_beside
 from ngc_engine.tables.layouts.stacks import one_table
 from ngc_engine.tables.layouts.summaries import without_summaries
@@ -26,12 +35,16 @@ from ngc_engine.tables.timeline import find_timeline
 
 
 def read_levels(content: bytes, options: Selection) -> Levels:
-    grid = open_grid(content, options)
+    grid = open_grid(content, options, holds_numbers, _holds_data)
     # Every step of untangling changes some table that the first rules accepted.
     if options.reading_rules == 1:
         if options.table or options.frequency != "auto":
             raise OptionNeededError("--table and --frequency need --reading-rules 2.")
         return read_series(find_layout(grid), options)
+    if options.reading_rules >= 3:  # as a frame's own columns of True and False are
+        truths = pc.index_in(grid.cells, texts(["False", "True", "FALSE", "TRUE"]))
+        found = np.flatnonzero(mask(truths.is_valid()))
+        grid = grid.rewritten(found, texts(["0", "1"] * 2).take(truths.drop_null()))
     levels = _untangled(upright(grid), options)
     if options.frequency not in ("auto", levels.frequency):
         raise OptionNeededError(
@@ -43,20 +56,33 @@ def read_levels(content: bytes, options: Selection) -> Levels:
     return replace(levels.noting(*notices), frame=frame, warnings=(*levels.warnings, *warnings))
 
 
+def _holds_data(grid: Grid) -> bool:
+    """A sheet that only describes the series is mostly words, and has no calendar."""
+    if 2 * grid.typed.sum() > grid.filled.sum():
+        return True
+    try:
+        return len(_untangled(upright(grid), Selection()).frame) > MIN_PERIODS
+    except InputError as problem:
+        return isinstance(problem, OptionNeededError)
+
+
 def _untangled(grid: Grid, options: Selection) -> Levels:
+    is_current = options.reading_rules >= 3
     if dated := find_dates(grid):
+        dated = without_odd_periods(without_flags(dated), options) if is_current else dated
         dated = one_frequency(one_table(dated, options), options).standardised()
         outline = without_summaries(find_outline(dated.grid, dated.column), dated)
     elif options.table:
         raise OptionNeededError("it has no dated tables for --table to choose from. Leave it out.")
     else:
         outline = find_outline(grid)
-    layout = laid_out(with_full_names(outline))
+    layout = laid_out((is_current and as_tree(outline)) or with_full_names(outline))
     if dated:
         columns = date_columns(layout, dated.column, options)
         if joined := read_beside(layout, columns, options):
             return joined
         layout = without_other_dates(layout, [dated.column], columns, options)
+    layout = without_side_notes(layout, options) if is_current else layout
     timeline = find_timeline(layout, options)
     if not timeline.is_long:
         layout = without_remarks(layout, timeline, options)

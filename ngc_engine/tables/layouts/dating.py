@@ -45,7 +45,7 @@ class Dated:
         written, form = standard(given)
         if written == given:
             return self
-        grid = self.grid.rewritten(rows, self.column, texts(written).take(which))
+        grid = self.grid.rewritten(self.grid.starts[rows] + self.column, texts(written).take(which))
         return replace(self, grid=grid.noting(f"Dates were read as {form}.") if form else grid)
 
 

@@ -1,19 +1,45 @@
 """Choose one frequency where years, quarters and months share a column."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import OptionNeededError
-from ngc_engine.phrases import counted
+from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.frequency import FINEST_FIRST, MONTHS_IN
-from ngc_engine.tables.kinds import label_of
+from ngc_engine.tables.kinds import DATE_PARTS, label_of
 from ngc_engine.tables.layouts.dating import TOP_ROWS, Dated
-from ngc_engine.tables.periods import is_number
+from ngc_engine.tables.periods import form_of, is_number
 
+_CODE = re.compile(r"(\d{4}[- ]?)?([AHMQSW])(\d\d?)")
+_PER_YEAR = {"M": 12, "Q": 4}
 _HEADINGS = ("freq", "frequency", "periodicity", "frequenz", "fréquence", "frecuencia")
+
+
+def without_odd_periods(dated: Dated, options: Selection) -> Dated:
+    """Leave out codes of periods that the calendar lacks: M13, W99, or S01 among months."""
+    grid, everywhere = dated.grid, np.arange(len(dated.grid))
+    top = (grid.row(row) for row in range(min(*dated.periods[:1], TOP_ROWS, len(grid))))
+    columns = {c for cells in top for c, cell in enumerate(cells) if label_of(cell) in DATE_PARTS}
+    for column in sorted({dated.column, *columns}):
+        labels, which = grid.distinct(everywhere, column)
+        codes = {at: code for at, text in enumerate(labels) if (code := _CODE.fullmatch(text))}
+        if column == dated.column:
+            odd = [at for at, code in codes.items() if code[1] and not form_of(code[0])]
+        else:
+            valid = {at: c[2] for at, c in codes.items() if int(c[3]) <= _PER_YEAR.get(c[2], 0)}
+            asked = "Q" if options.frequency == "quarterly" else "M"
+            letter = asked if asked in valid.values() else min(valid.values(), default="")
+            odd = [at for at in codes if valid.get(at) != letter] if valid else []
+        if odd and (kept := ~np.isin(which, odd))[dated.periods].any():
+            said = f"{listing(labels[at] for at in odd)} ({counted((~kept).sum(), grid.line_word)})"
+            return dated.take(
+                np.flatnonzero(kept), f"Not read, as periods of another kind: {said}."
+            )
+    return dated
 
 
 def one_frequency(dated: Dated, options: Selection) -> Dated:

@@ -2,12 +2,53 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ngc_engine.phrases import listing
-from ngc_engine.tables.kinds import TIME_LABELS, Kind, heads_dates, kind_of, label_of
-from ngc_engine.tables.layout import ATTRIBUTES, Outline
+from ngc_engine.tables.kinds import DATE_PARTS, TIME_LABELS, Kind, heads_dates, kind_of, label_of
+from ngc_engine.tables.layout import ATTRIBUTES, NOT_HEADERS, Outline
 
 _MOST_ROWS = 30
 _LONGEST_FRAGMENT = 24  # Alone in its row, a longer text is a title.
+
+
+def as_tree(outline: Outline) -> Outline | None:
+    """Names from headings that branch downwards, so that no one row names every series.
+
+    Rows are read from the top until they tell the series apart, and each name is the end of its
+    branch, as short as will do.
+    """
+    grid, width, rows = outline.grid, len(outline.kinds), list[int]()
+    if grid.is_headed or grid.is_transposed:
+        return None
+    for row in range(int(outline.body[0]) - 1, -1, -1)[:_MOST_ROWS]:
+        if grid.filled[row] < 2 or (rows and grid.lines[rows[0]] - grid.lines[row] > 1):
+            break
+        if label_of(grid.row(row, width)[outline.key]) not in NOT_HEADERS:
+            rows.insert(0, row)
+    series = [c for c, kind in enumerate(outline.kinds) if kind is Kind.NUMBER and c != outline.key]
+    cells = np.array([grid.row(row, width) for row in rows], dtype=object).reshape(-1, width)
+    is_named = cells[:, series] != ""
+    if is_named.all(axis=1).any() or not is_named.any(axis=0).all():
+        return None
+    branches: list[tuple[str, ...]] = [()] * width
+    for depth, texts in enumerate(cells, 1):
+        above, heading = list(branches), ""
+        for column, text in enumerate(texts):  # A heading spreads over the columns of its parent.
+            heading = text or (heading if above[column] == above[column - 1] else "")
+            branches[column] += (heading,) if heading else ()
+        for length in range(1, depth + 1) if is_named[:depth].any(axis=0).all() else ():
+            names = [_leaf(branch, length) for branch in branches]
+            if len({names[column] for column in series}) == len(series):
+                notice = f"Names were joined from rows {listing(grid.lines[rows[:depth]])}."
+                heading_rows = tuple(rows[:depth])
+                return replace(outline, grid=grid.noting(notice), heading=heading_rows, names=names)
+    return None
+
+
+def _leaf(branch: tuple[str, ...], length: int) -> str:
+    is_time = branch and label_of(branch[-1]) in {*TIME_LABELS, *DATE_PARTS}
+    return " ".join(" ".join(branch[-1 if is_time else -length :]).split())
 
 
 def with_full_names(outline: Outline) -> Outline:

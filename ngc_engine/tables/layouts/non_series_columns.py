@@ -39,6 +39,21 @@ def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> L
     return _without(layout, remarks, "they hold text", options)
 
 
+def without_side_notes(layout: Layout, options: Selection) -> Layout:
+    """A few cells under no heading, which neither a stray delimiter nor a shift has put there."""
+    grid, rows, found = layout.grid, layout.rows, []
+    for column in (c for c, name in enumerate(layout.names) if not name and layout.has_header):
+        cells, which = grid.distinct(rows, column)
+        is_filled = np.array([bool(cell) for cell in cells])[which]
+        if column and 0 < is_filled.mean() < 0.25 and layout.kinds[column - 1] is not Kind.DATE:
+            own, rest = rows[is_filled], rows[~is_filled]
+            is_apart = not layout.names[column - 1]
+            is_added = (grid.filled[own] > np.interp(own, rest, grid.filled[rest])).all()
+            if is_apart or (is_added and grid.lengths[own].max() <= grid.lengths[rest].max()):
+                found.append(column)
+    return _without(layout, found, "a few cells under no heading are taken for notes", options)
+
+
 def _without(layout: Layout, columns: Iterable[int], reason: str, options: Selection) -> Layout:
     named = named_series(options)
     aside = {column for column in columns if layout.names[column] not in named}

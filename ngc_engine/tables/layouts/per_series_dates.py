@@ -66,7 +66,9 @@ def _dates_in(layout: Layout, column: int) -> pd.Series:
     cells, which = layout.grid.distinct(layout.rows, column)
     at = np.flatnonzero(np.array([cell.lower() not in MISSING_MARKS for cell in cells])[which])
     cells, which = layout.grid.distinct(layout.rows[at], column)
-    return pd.Series(date_texts(cells)[0] if cells else []).take(which).set_axis(at)
+    return (
+        pd.Series(date_texts(cells, layout.grid.epoch)[0] if cells else []).take(which).set_axis(at)
+    )
 
 
 def _is_like(layout: Layout, column: int, key: int, options: Selection) -> bool:

@@ -1,0 +1,47 @@
+"""Leave out the status letters that publishers put after values, or in cells of their own."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ngc_engine.phrases import counted, listing
+from ngc_engine.tables.dates import MONTHS
+from ngc_engine.tables.grid import mask, texts
+from ngc_engine.tables.layouts.dating import Dated
+
+# Such as break, estimated and provisional. They leave out k and m, which may be units.
+_LETTERS = "[bcdefnprsuz]{1,3}"
+_FLAGGED = (
+    rf"(?i)^(?P<value>:|[-+]?\d[\d.,]*|[-+]?\d[\d., ]*\d)(?: +| *[(\[])(?P<flag>{_LETTERS})[)\]]?$"
+)
+
+
+def without_flags(dated: Dated) -> Dated:
+    grid = dated.grid
+    found = np.flatnonzero(mask(pc.match_substring_regex(grid.cells, r"[\d:] *[ (\[]\pL{1,3}.?$")))
+    rows = np.searchsorted(grid.starts, found, side="right") - 1
+    found = found[dated.forms[rows] != ""]  # A series may be named 30 d.
+    parts = pc.extract_regex(grid.cells.take(found), _FLAGGED)
+    are_words = pc.is_in(pc.utf8_lower(parts.field(1)), texts(["bn", *MONTHS]))  # 2022 DEC
+    is_flagged = mask(parts.is_valid()) & ~mask(are_words)
+    if is_flagged.any():
+        values, flags = (parts.field(at).filter(pa.array(is_flagged)) for at in (0, 1))
+        notice = (
+            f"Status letters were left out after {counted(len(values), 'value')}: "
+            f"{listing(sorted(flags.unique().to_pylist()))}."
+        )
+        dated = Dated(
+            grid.rewritten(found[is_flagged], values).noting(notice), dated.column, dated.forms
+        )
+    # Where time ran across the file, a column of letters may follow each period.
+    undated = np.flatnonzero(dated.forms == "")
+    between = undated[undated > min(dated.periods, default=len(grid))] if grid.is_transposed else []
+    lettered = [row for row in between if _holds_letters(grid.row(row, dated.column + 1))]
+    if not lettered:
+        return dated
+    notice = f"Status letters were left out in {counted(len(lettered), 'column')} without a date."
+    return dated.take(np.setdiff1d(np.arange(len(grid)), lettered), notice)
+
+
+def _holds_letters(cells: list[str]) -> bool:
+    return not cells[0] and not any(character.isdigit() for cell in cells for character in cell)
