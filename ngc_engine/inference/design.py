@@ -31,6 +31,12 @@ class Sample:
         usable = np.convolve(self.kept, np.ones(lags + 1))[: len(self.kept)] == lags + 1
         return np.flatnonzero(usable)
 
+    def rare_moves(self, series: int | slice = slice(None)) -> Floats:
+        """How often a series changes, if it mostly repeats its last value; otherwise infinity."""
+        values = self.values[self.kept, series]
+        moves = np.count_nonzero(values[1:] != values[:-1], axis=0)
+        return np.where(2 * moves < len(values), moves, np.inf)
+
 
 @dataclass(frozen=True)
 class Design:

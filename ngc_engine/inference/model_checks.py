@@ -10,7 +10,7 @@ from scipy.sparse.linalg import ArpackError, eigs
 from scipy.special import chdtrc
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.inference.design import Design, Sample
+from ngc_engine.inference.design import Design
 from ngc_engine.inference.q_values import q_values_of
 
 _LAGS_PAST_THE_FITTED = 12
@@ -59,12 +59,6 @@ def _dense_radius(matrix: Floats) -> float:
 def near_random_walks(design: Design) -> Flags:
     """(N,) series that correlate almost perfectly with their own last value."""
     return np.diagonal(design.covariances) > _WALK_LIKE
-
-
-def seldom_moving(sample: Sample) -> Flags:
-    """(N,) series that mostly repeat their last value, as rare events and step dummies do."""
-    values = sample.values[sample.kept]
-    return np.asarray(np.mean(values[1:] == values[:-1], axis=0) > 0.5)
 
 
 def serial_correlation(fitted: Floats, rows: Integers, own_lags: Integers) -> SerialCorrelation:

@@ -52,12 +52,16 @@ class Scores:
     against: Callable[[Floats, slice], Floats]  # w'v for a series v and some of the instruments
     classical: Floats  # the variances if w and u were independent
     skew: Floats  # then, the third moment of wu over its second
+    moves: float  # how often the target changes, if that is seldom; else infinite
 
     def errors(self, scores: Floats, guarded: bool) -> Floats:
         """The standard errors of `scores`, which include the lasso's part under test."""
         if not guarded:
             return np.sqrt(self.variances)
-        return np.sqrt(skew_guarded(scores, self.variances, self.classical, self.skew))
+        variances = skew_guarded(scores, self.variances, self.classical, self.skew)
+        # A sum of m terms is at most √m times its standard error. More than that from a target
+        # with m moves means that the lasso has fitted the flat stretches between them.
+        return np.sqrt(np.maximum(variances, scores**2 / self.moves))
 
 
 def target_scores(
@@ -86,8 +90,8 @@ def target_scores(
     second, third = weights @ jackknifed**2, (weights * jackknifed) @ jackknifed**2
     classical = spreads * second / design.periods * equations.inflation[target]
     skew = cubes * third / np.maximum(spreads * second, _ROUNDING)
-    concentration = fourth_powers / squares**2
-    return Scores(relevance, scores, variances, concentration, against, classical, skew)
+    concentration, moves = fourth_powers / squares**2, float(sample.rare_moves(target))
+    return Scores(relevance, scores, variances, concentration, against, classical, skew, moves)
 
 
 def robust_tests(

@@ -17,7 +17,6 @@ from ngc_engine.inference.instruments import instrument_penalty, tested_by_chang
 from ngc_engine.inference.lasso import refit_support
 from ngc_engine.inference.model_checks import (
     near_random_walks,
-    seldom_moving,
     serial_correlation,
     spectral_radius,
 )
@@ -56,7 +55,7 @@ def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> R
     if evidence.robust is not None:
         nodes["tested_by_changes"] = tested_by_changes(evidence.design)
     notes = (*advice.reading_notes(Result(tests, nodes, findings)), *findings.notes)
-    if rare := list(compress(names, seldom_moving(graph.sample.load()))):
+    if rare := list(compress(names, np.isfinite(graph.sample.load().rare_moves()))):
         notes = (*notes, advice.rare_note(rare, method))
     return Result(tests, nodes, findings.model_copy(update={"notes": notes}))
 

@@ -26,8 +26,10 @@ class Scenario(Frozen):
         description="band: each link acts at one lag up to this. Also the default --lags.",
     )
     root: float = Field(0.5, gt=-1, lt=1, description="diagonal: the autoregressive root.")
-    errors: Literal["normal", "mixture", "student"] = Field(
-        "normal", description="mixture is skewed and heavy-tailed; student is t with 3 degrees."
+    errors: Literal["normal", "mixture", "student", "counts", "steps"] = Field(
+        "normal",
+        description="mixture is skewed and heavy-tailed; student is t with 3 degrees; counts are "
+        "Poisson with a mean of 0.1; steps go from 0 to 1 once.",
     )
     volatility: Literal["constant", "garch", "common"] = Field(
         "constant", description="garch: each series' own clusters. common: one shared by all."

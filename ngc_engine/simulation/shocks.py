@@ -8,6 +8,7 @@ from numpy.random import Generator
 from ngc_engine.arrays import Floats
 from ngc_engine.simulation.scenario import Scenario
 
+_EVENTS_A_PERIOD = 0.1
 # The moving-average and autoregressive polynomials of traces that real series carry.
 _FILTERS = {
     "overdifferenced": ([1, -0.7], [1]),
@@ -21,6 +22,8 @@ def draw_errors(scenario: Scenario, random: Generator, shape: tuple[int, int]) -
         errors = random.standard_t(3, shape) / math.sqrt(3)
     elif scenario.errors == "mixture":
         errors = mixture(random, shape)
+    elif scenario.errors in ("counts", "steps"):
+        errors = _rare_events(scenario, random, shape)
     else:
         errors = random.standard_normal(shape)
     if scenario.covariance != "identity":
@@ -44,6 +47,16 @@ def mixture(random: Generator, shape: tuple[int, ...]) -> Floats:
     normal = random.standard_normal(shape)
     mixed = np.where(random.random(shape) < 0.9, 2 * normal, 4 + 10 * normal)
     return (mixed - 0.4) / math.sqrt(0.9 * 4 + 0.1 * 116 - 0.4**2)
+
+
+def _rare_events(scenario: Scenario, random: Generator, shape: tuple[int, int]) -> Floats:
+    """Every series gets an event inside the usable periods, so that none is constant."""
+    dates = shape[0] - random.integers(2, scenario.periods - 1, shape[1])
+    since = np.arange(shape[0])[:, None] - dates
+    if scenario.errors == "steps":
+        return np.asarray(since >= 0, dtype=float)
+    counts = random.poisson(_EVENTS_A_PERIOD, shape)
+    return np.asarray(np.maximum(counts, since == 0), dtype=float)
 
 
 def error_covariance(scenario: Scenario, random: Generator) -> Floats:

@@ -12,6 +12,15 @@ from ngc_engine.simulation.scoring import Scores, rates_of
 # With nothing to find, a panel's false share is 0 or 1, so its mean needs more panels.
 _NO_ARROW_MULTIPLE = 8
 
+_RARE_EVENTS = {
+    "counts, N=20": Scenario(errors="counts", series=20),
+    **{
+        f"no arrows, {errors}, N=10, T={periods}": Scenario(
+            coefficients="diagonal", root=0, errors=errors, series=10, periods=periods
+        )
+        for errors, periods in (("counts", 240), ("counts", 1000), ("steps", 240))
+    },
+}
 _DESIGNS = {
     "m=2": Scenario(),
     "m=7": Scenario(bandwidth=7),
@@ -41,6 +50,7 @@ _DESIGNS = {
         )
         for shocks in ("overdifferenced", "averaged", "seasonal")
     },
+    **_RARE_EVENTS,
 }
 # For group arrows and same-period links, whose truth is known with these two covariances.
 _COMPANION_DESIGNS = {
@@ -56,6 +66,7 @@ _COMPANION_DESIGNS = {
     "no arrows, averaged shocks, N=50": Scenario(
         coefficients="diagonal", shocks="averaged", series=50
     ),
+    **_RARE_EVENTS,
 }
 
 
