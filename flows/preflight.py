@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from importlib import import_module
 
+from ngc_engine.publishing.watching import watching
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
@@ -31,7 +32,7 @@ def already_published(
     if run is None or not run.is_whole():
         return None
     workspace.remember_site()  # the folder may have moved
-    return Analysed(run, {}, fetched.notices)
+    return Analysed(watching(run, settings, one_off=True), {}, fetched.notices)
 
 
 def checked_data(fetched: Fetched, settings: Settings, workspace: Workspace) -> dict[str, int]:
@@ -42,8 +43,10 @@ def checked_data(fetched: Fetched, settings: Settings, workspace: Workspace) -> 
     steps = CachedSteps(workspace.cache)
     if panel := prepare_up_to_chunks(steps, fetched.inputs, settings, workspace.vintages):
         from ngc_engine.network.sampling import refuse_idle_skips, sampled
+        from ngc_engine.network.watching import refuse_unknown_watch
 
         refuse_idle_skips(panel.load(), settings)
+        refuse_unknown_watch(panel.load(), settings)
         sampled(steps, panel, settings)
     return steps.computed
 

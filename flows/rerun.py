@@ -58,7 +58,9 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
 
     root = workspace.site.root if execution.out else workspace.home / "reruns"
     folder = root / f"{original.manifest.run_id}-rerun-{datetime.now(UTC):%Y%m%dT%H%M%S}"
-    copy = write_run(folder, again.manifest, again.network, again.panel, verdict.change)
+    copy = write_run(
+        folder, again.manifest, again.network, again.panel, verdict.change, again.levels
+    )
     rerun = Rerun(original, copy, verdict, notices)
     show_text("rerun-verdict", rerun.headline, bullets([*verdict.summary(), *notices]))
     show_run(copy, key="rerun")

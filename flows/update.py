@@ -12,6 +12,7 @@ from ngc_engine import months
 from ngc_engine.analyses import Analysis
 from ngc_engine.errors import InputError, NgcflowError
 from ngc_engine.phrases import counted
+from ngc_engine.publishing.watching import watching
 from ngc_engine.runs.release_checks import Finding
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.series import Series
@@ -118,7 +119,7 @@ class _Tasks:
             with parallel_steps(self.workspace.cache, self.execution) as steps:
                 run = analyse(steps, self.workspace, inputs, settings)
         report_progress(label, 1, 1)
-        return run
+        return watching(run, settings)
 
     def analyses(self) -> list[Callable[[Run], object]]:
         return [partial(self._attach, analysis) for analysis in self.wanted]

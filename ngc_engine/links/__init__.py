@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class Kind:
     name: str  # of its table, its setting, and its field in findings and diffs
     noun: str
+    verb: str  # its rung on the ladder of evidence
     meaning: str
     shown: tuple[str, ...]  # the columns worth a terminal's width, after the ends
     ends: tuple[str, str] = ("source", "target")
@@ -43,8 +44,9 @@ class Kind:
 LEADS = Kind(
     "leads",
     "lead",
-    "The source's past predicts the target, given the target's own history. It may do so through "
-    "other series, or through a common cause.",
+    "leads",
+    "A leads B if A's past predicts B, given B's own history. It may do so through other series, "
+    "or through a common cause.",
     shown=("timing", "t", "q_value", "direct", "steady"),
     further_tables=("responses", "near_leads", "turned_leads"),
     module="leads",
@@ -52,14 +54,16 @@ LEADS = Kind(
 ARROWS = Kind(
     "edges",
     "arrow",
-    "The source's past predicts the target, given every other series.",
+    "leads directly",
+    "A leads B directly if A's past predicts B, given every other series too.",
     shown=("lag", "effect", "t", "q_value"),
 )
 GROUP_ARROWS = Kind(
     "group_edges",
     "group arrow",
-    "The past of a group, taken together, predicts a series. Its leader is a description, not a "
-    "tested claim.",
+    "leads as a group",
+    "A group leads B if its past, taken together, predicts B, given every series outside it. Its "
+    "leader is a description, not a tested claim.",
     shown=("q_value", "leader"),
     ends=("source_group", "target"),
     sign="leader_t",
@@ -69,7 +73,8 @@ GROUP_ARROWS = Kind(
 SAME_PERIOD = Kind(
     "same_period",
     "same-period link",
-    "Two series move together within a period. This has no direction.",
+    "moves with",
+    "A moves with B if their surprises go together within a period. This has no direction.",
     shown=("partial_correlation", "q_value"),
     ends=("first", "second"),
     is_directed=False,

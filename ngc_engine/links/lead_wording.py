@@ -13,6 +13,7 @@ SIZES_CAVEAT = (
     "history implied. Sizes lean high, because leads are chosen for being strong."
 )
 LEAD_CAVEAT = "A lead may run through other series, or come from a common cause."
+UNGUARDED = "The data are too short for the placebo, so more than q of the leads may be false."
 
 
 def timing_in_words(timescale: Timescale) -> list[str]:
@@ -36,6 +37,13 @@ def unguarded_in_words(timescale: Timescale, periods: int) -> str:
         f"Leads were not checked against a placebo, which needs "
         f"{counted(timescale.guarded_periods, timescale.period)}; the data have {periods}. More "
         "than q of them may be false. Use a longer window."
+    )
+
+
+def no_lead_in_words(target: str, q: float) -> str:
+    return (
+        f"No series was found to lead {target} at q = {q:g}. That is no proof that none does. A "
+        "longer window may find weaker leads."
     )
 
 

@@ -8,7 +8,15 @@ import pandas as pd
 
 from ngc_engine.errors import InputError
 from ngc_engine.inference.leads.timescale import timescale_for
-from ngc_engine.links.lead_wording import LEAD_CAVEAT, SIZES_CAVEAT, clearest, size_in_words
+from ngc_engine.links import ARROWS
+from ngc_engine.links.lead_wording import (
+    LEAD_CAVEAT,
+    SIZES_CAVEAT,
+    UNGUARDED,
+    clearest,
+    no_lead_in_words,
+    size_in_words,
+)
 from ngc_engine.network.result import Result, data_of, table_of
 from ngc_engine.phrases import counted, in_turn, listing
 
@@ -24,6 +32,11 @@ class Finding:
     steady: bool
     copies: list[str]
     responses: list[dict[str, Any]]  # empty past a target's strongest findings
+
+    @property
+    def remarks(self) -> str:
+        doubts = ["rests on a few years"] * (not self.steady)
+        return "; ".join([self.timing, *[f"also {ARROWS.verb}"] * self.direct, *doubts])
 
     def size(self, source: str, target: str, period: str) -> str:
         if not self.responses:
@@ -47,6 +60,11 @@ def findings_by_target(leads: pd.DataFrame, responses: pd.DataFrame) -> dict[str
     return {target: list(own.values()) for target, own in found.items()}
 
 
+def all_findings(network: Result) -> dict[str, list[Finding]]:
+    leads, responses = network.leads, table_of(network, "responses")
+    return {} if leads is None or responses is None else findings_by_target(leads, responses)
+
+
 def lead_findings(network: Result, target: str) -> list[Finding]:
     leads, responses, method = network.leads, table_of(network, "responses"), data_of(network)[1]
     if leads is None or responses is None:
@@ -64,38 +82,37 @@ def briefing_of(network: Result, target: str, labels: dict[str, str]) -> str:
     findings, q = lead_findings(network, target), network.q
     period = timescale_for(data_of(network)[0].preparation.frequency).period
     title = labels[target] + f" ({target})" * (labels[target] != target)
-    nearest = _nearest(network, target, labels)
+    nearest = nearest_by_target(network, labels).get(target, "")
     if not findings:
-        caution = "That is no proof that none does. A longer window may find weaker leads."
-        return "\n\n".join(
-            [f"No series was found to lead {title} at q = {q:g}. {caution}", *nearest]
-        )
+        return f"{no_lead_in_words(title, q)}\n\n{nearest}".strip()
     count = sum(1 + len(each.copies) for each in findings)
     lines = [f"{title} has {counted(count, 'lead')} at q = {q:g}."]
     if len(findings) < count:
         lines[0] += f" With near copies folded, they are {counted(len(findings), 'finding')}."
     told = [each for each in findings if each.responses]
     for number, each in enumerate(told, 1):
-        remarks = [each.timing, *["also an arrow"] * each.direct]
-        remarks += ["rests on a few years"] * (not each.steady)
-        lines += ["", f"{number}. {labels[each.source]}: {'; '.join(remarks)}."]
+        lines += ["", f"{number}. {labels[each.source]}: {each.remarks}."]
         lines.append(f"   {each.size('', labels[target], period)}")
         if each.copies:
             lines.append(f"   Like it: {listing((labels[name] for name in each.copies), 3)}.")
     if weaker := [labels[each.source] for each in findings[len(told) :]]:
         lines += ["", f"Weaker: {listing(weaker, 5)}."]
     elif nearest:
-        lines += ["", *nearest]
+        lines += ["", nearest]
     lines += ["", f"{SIZES_CAVEAT} {LEAD_CAVEAT}"]
     if (turned := table_of(network, "turned_leads")) is None or turned.empty:
-        lines.append("The data are too short for the placebo, so more than q may be false.")
+        lines.append(UNGUARDED)
     return "\n".join(lines)
 
 
-def _nearest(network: Result, target: str, labels: dict[str, str]) -> list[str]:
+def nearest_by_target(network: Result, labels: dict[str, str]) -> dict[str, str]:
+    """For each target that has any, a sentence on the series that nearly lead it."""
     near = table_of(network, "near_leads")
-    rows = [] if near is None else near[near["target"] == target].to_dict("records")
-    named = [
-        f"{labels[row['source']]} (q = {ceil(100 * row['q_value']) / 100:.2f})" for row in rows
-    ]
-    return [f"Not established, but leads at a larger q: {in_turn(named)}."] if named else []
+    named: dict[str, list[str]] = {}
+    for row in [] if near is None else near.to_dict("records"):
+        words = f"{labels[row['source']]} (q = {ceil(100 * row['q_value']) / 100:.2f})"
+        named.setdefault(row["target"], []).append(words)
+    return {
+        target: f"Not established, but leads at a larger q: {in_turn(sources)}."
+        for target, sources in named.items()
+    }

@@ -1,7 +1,9 @@
 """Find a series by its name, or by the words that people use for it."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import did_you_mean, listing
@@ -30,6 +32,7 @@ _EVERYDAY_NAMES = {
     r"hourly earnings in goods production": "wages",
     r"dollar index against .*": "dollar, exchange rate",
     r"consumer sentiment": "confidence, consumer confidence",
+    r"initial jobless claims": "claims, jobless claims, layoffs",
 }
 # Words that fit any series whose name or description matches.
 _COMMON_WORDS = {
@@ -53,39 +56,55 @@ _COMMON_WORDS = {
     r"sentiment": "confidence",
     r"purchasing managers": "PMI",
 }
-NO_MATCH = 4
+NO_MATCH = 7
 
 
-def everyday_names(description: str) -> list[str]:
-    found = (v for k, v in _EVERYDAY_NAMES.items() if re.fullmatch(k, description, re.IGNORECASE))
-    return [name for names in found for name in names.split(", ")]
+@dataclass(frozen=True)
+class Entry:
+    """What a series is found by. The report's search.js ranks the same entries in the same way."""
+
+    name: str
+    phrases: list[str]  # its name, its description, and then its everyday names
+    tiers: list[str]  # its own words; common ones; those of its group
+
+    @classmethod
+    def of(cls, name: str, description: str, group: str = "") -> "Entry":
+        own, everyday = f"{name} {description}", _everyday_names(description)
+        tiers = own, " ".join([_common_words(own), *everyday]), group
+        return cls(
+            name, *([*map(_plain, each)] for each in ((name, description, *everyday), tiers))
+        )
+
+    def rank(self, query: str) -> int:
+        """The place of the first test that the query passes."""
+        typed, wanted = query.strip().lower(), _plain(query)
+        if not wanted:
+            return 0 if typed == self.name.lower() else NO_MATCH
+        known = (f" {' '.join(self.tiers[:count])}" for count in (1, 2, 3))
+        tests = [
+            typed == self.name.lower(),
+            wanted in self.phrases,
+            any(phrase.startswith(wanted) for phrase in self.phrases[2:]),
+            *(all(f" {start}" in words for start in wanted.split()) for words in known),
+            typed in self.name.lower(),
+        ]
+        return [*tests, True].index(True)
 
 
-def common_words(text: str) -> str:
-    return ", ".join(v for k, v in _COMMON_WORDS.items() if re.search(k, text, re.IGNORECASE))
+def entries(
+    descriptions: Mapping[str, str], groups: Mapping[str, str] | None = None
+) -> list[Entry]:
+    """In the order that breaks ties: the shorter a description, the broader the series."""
+    names = sorted(descriptions, key=lambda name: (len(descriptions[name]), len(name)))
+    return [Entry.of(name, descriptions[name], (groups or {}).get(name, "")) for name in names]
 
 
-def rank(query: str, name: str, description: str) -> int:
-    """0 its name, 1 its description or an everyday name, 2 its own words, 3 common ones."""
-    wanted, own = _words(query), f"{name} {description}"
-    if query.strip().casefold() == name.casefold():
-        return 0
-    if not wanted:
-        return NO_MATCH
-    phrases = everyday_names(description)
-    if wanted in map(_words, (name, description, *phrases)):
-        return 1
-    for place, text in enumerate((own, " ".join([own, common_words(own), *phrases])), 2):
-        if all(any(word.startswith(start) for word in _words(text)) for start in wanted):
-            return place
-    return NO_MATCH
-
-
-def matches(query: str, descriptions: Mapping[str, str]) -> list[tuple[int, str]]:
-    """Ranks and names, the best first, and of equals the one with the shorter description."""
-    ranked = [(rank(query, name, text), name) for name, text in descriptions.items()]
-    found = [each for each in ranked if each[0] < NO_MATCH]
-    return sorted(found, key=lambda each: (each[0], len(descriptions[each[1]])))
+def matches(
+    query: str, descriptions: Mapping[str, str], groups: Mapping[str, str] | None = None
+) -> list[tuple[int, str]]:
+    """Ranks and names, the best first."""
+    ranked = ((entry.rank(query), entry.name) for entry in entries(descriptions, groups))
+    return sorted((each for each in ranked if each[0] < NO_MATCH), key=lambda each: each[0])
 
 
 def series_named(query: str, descriptions: Mapping[str, str]) -> str:
@@ -99,10 +118,23 @@ def series_named(query: str, descriptions: Mapping[str, str]) -> str:
     if best:
         named = (f"{name} ({descriptions[name]})" if descriptions[name] else name for name in best)
         raise InputError(f"{query!r} fits {len(best)} series: {listing(named)}. Name one of them.")
-    spellings = {w: n for n, text in descriptions.items() for w in (*everyday_names(text), text, n)}
+    spellings = {
+        w: n for n, text in descriptions.items() for w in (*_everyday_names(text), text, n)
+    }
     remedy = did_you_mean(query, spellings) or f"Choose from {listing(descriptions)}."
     raise InputError(f"There is no series like {query!r}. {remedy}")
 
 
-def _words(text: str) -> list[str]:
-    return [word.removesuffix("s") or word for word in re.findall(r"\w+", text.casefold())]
+def _everyday_names(description: str) -> list[str]:
+    found = (v for k, v in _EVERYDAY_NAMES.items() if re.fullmatch(k, description, re.IGNORECASE))
+    return [name for names in found for name in names.split(", ")]
+
+
+def _common_words(text: str) -> str:
+    return ", ".join(v for k, v in _COMMON_WORDS.items() if re.search(k, text, re.IGNORECASE))
+
+
+def _plain(text: str) -> str:
+    """Its words, without capitals, accents or plurals."""
+    folded = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
+    return " ".join(word.removesuffix("s") or word for word in re.findall(r"\w+", folded))

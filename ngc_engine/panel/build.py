@@ -113,6 +113,7 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
             notices=levels.notices,
             warnings=(*levels.warnings, *warnings),
         ),
+        levels=levels.frame.reindex_like(frame),
     )
 
 

@@ -1,6 +1,6 @@
 """The prepared panel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -15,3 +15,5 @@ class Panel:
     groups: dict[str, str]
     descriptions: dict[str, str]
     preparation: Preparation
+    # The same series and periods as published, gaps included; empty if they are not known.
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)

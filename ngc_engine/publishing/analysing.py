@@ -2,6 +2,7 @@
 
 from ngc_engine.network.estimation import estimate
 from ngc_engine.network.sampling import refuse_idle_skips
+from ngc_engine.network.watching import refuse_unknown_watch
 from ngc_engine.publishing.folders import write_run
 from ngc_engine.runs.comparison import Analysis, compare
 from ngc_engine.runs.describing import described
@@ -16,10 +17,11 @@ from ngc_engine.steps import Steps
 def compute(
     steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings, one_off: bool = False
 ) -> Analysis:
-    """A `one_off` is refused if it skips periods that it lacks; a moving window is only warned."""
+    """A `one_off` is refused if it names periods or series that it lacks; others are warned."""
     panel = prepare(steps, inputs, settings, workspace.vintages)
     if one_off:
         refuse_idle_skips(panel.load(), settings)
+        refuse_unknown_watch(panel.load(), settings)
     network = estimate(steps, panel, settings)
     return described(network, panel.load(), inputs, settings, workspace.vintages)
 
@@ -35,4 +37,4 @@ def publish(analysis: Analysis, workspace: Workspace, with_diff: bool = True) ->
     if with_diff and (previous := site.previous(manifest, workspace.vintages)):
         change = compare(Analysis.of(previous), analysis)
     folder = site.root / manifest.source / manifest.run_id
-    return write_run(folder, manifest, analysis.network, analysis.panel, change)
+    return write_run(folder, manifest, analysis.network, analysis.panel, change, analysis.levels)

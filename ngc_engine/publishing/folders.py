@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,12 +11,14 @@ import pandas as pd
 from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.network.change import Change
 from ngc_engine.network.export import table_files
-from ngc_engine.network.result import Result
+from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.publishing.sections import archived, shown_files
 from ngc_engine.report.figures.network import figure_files
 from ngc_engine.report.page import Surroundings, render_report
 from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
+from ngc_engine.report.paths import recent_paths
 from ngc_engine.report.story import story
+from ngc_engine.report.watched import watched_in_words
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
 from ngc_engine.runs.summary import data_title
@@ -31,12 +34,14 @@ def write_run(
     network: Result,
     panel: pd.DataFrame,
     change: Change | None = None,
+    levels: pd.DataFrame | None = None,
 ) -> Run:
     """A run that is written again keeps what was attached to it."""
     manifest = manifest.model_copy(update={"story": tuple(s.text for s in story(network))})
     files = {
         **table_files(network),
         "panel.parquet": panel.to_parquet(),
+        **({} if levels is None else {"levels.parquet": levels.to_parquet()}),
         **figure_files(network, data_title(manifest)),
     }
     with sole_writer(folder):
@@ -46,10 +51,9 @@ def write_run(
             change, calibration = change or old.change(), old.calibration()
             held = {name: sha for name, sha in old.manifest.outputs.items() if old.holds(name)}
             manifest, attached = manifest.model_copy(update={"outputs": held}), shown_files(old)
-        beside = Surroundings(panel, change, calibration, _earlier(folder, change), attached)
+        beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
         files |= _records({CHANGE: change})
-        files[REPORT] = render_report(network, manifest, beside).encode()
-        return _write(folder, manifest, files)
+        return _write_with_report(folder, manifest, network, beside, files)
 
 
 def attach(
@@ -58,6 +62,7 @@ def attach(
     change: Change | None = None,
     calibration: Calibration | None = None,
     files: Mapping[str, bytes] | None = None,
+    watch: tuple[str, ...] = (),
 ) -> Run:
     """Save a comparison, a calibration or a section's `files` beside a run, and show them."""
     with sole_writer(run.folder):
@@ -67,11 +72,36 @@ def attach(
         files = {**(files or {}), **_records({CHANGE: change, CALIBRATION: calibration})}
         files |= archived(run, files)
         change, calibration = change or run.change(), calibration or run.calibration()
-        panel = run.table("panel") if run.holds("panel.parquet") else None
+        panel, levels = _held(run, "panel"), _held(run, "levels")
         attached = shown_files(run, replaced=files) | files
-        beside = Surroundings(panel, change, calibration, _earlier(run.folder, change), attached)
-        files[REPORT] = render_report(run.network(), run.manifest, beside).encode()
-        return _write(run.folder, run.manifest, files)
+        beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
+        settings = run.manifest.settings.model_copy(update={"watch": watch} if watch else {})
+        manifest = run.manifest.model_copy(update={"settings": settings})
+        return _write_with_report(run.folder, manifest, run.network(), beside, files)
+
+
+def _held(run: Run, table: str) -> pd.DataFrame | None:
+    return run.table(table) if run.holds(f"{table}.parquet") else None
+
+
+def _write_with_report(
+    folder: Path,
+    manifest: Manifest,
+    network: Result,
+    beside: Surroundings,
+    files: Mapping[str, bytes],
+) -> Run:
+    paths = recent_paths(
+        beside.levels, beside.panel, manifest.preparation, descriptions_of(network)
+    )
+    manifest = manifest.model_copy(update={"watched": watched_in_words(network, manifest, paths)})
+    beside = replace(beside, earlier=_earlier(folder, beside.change))
+    if beside.change:
+        with suppress(NgcflowError):
+            before = Run.open(folder.parent / beside.change.before)
+            beside = replace(beside, levels_before=_held(before, "levels"))
+    report = render_report(network, manifest, beside).encode()
+    return _write(folder, manifest, {**files, REPORT: report})
 
 
 def _earlier(folder: Path, change: Change | None) -> list[Earlier]:

@@ -1,5 +1,7 @@
 """A part of the report that a later command attaches, as plain data beside the run."""
 
+from pydantic import Field
+
 from ngc_engine.settings import Frozen
 
 SUFFIX = ".section.json"
@@ -21,4 +23,5 @@ class Section(Frozen):
     paragraphs: tuple[str, ...] = ()
     pictures: tuple[Picture, ...] = ()
     tables: tuple[Rows, ...] = ()
+    remarks: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # for a series' own page
     files: tuple[str, ...] = ()  # all that was attached with it, pictures included

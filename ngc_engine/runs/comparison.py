@@ -30,6 +30,7 @@ class Analysis:
     manifest: Manifest
     network: Result
     panel: pd.DataFrame
+    levels: pd.DataFrame | None = None  # as published
 
     @classmethod
     def of(cls, run: Run) -> "Analysis":

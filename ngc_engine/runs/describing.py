@@ -44,7 +44,7 @@ def described(
         test_columns=tuple(network.tests.columns),
         fingerprints=fingerprints(settings, panel.frame, network, list(network.tests.columns)),
     )
-    return Analysis(manifest, network, panel.frame)
+    return Analysis(manifest, network, panel.frame, None if panel.levels.empty else panel.levels)
 
 
 def _score_against_truth(network: Result, truth: Floats) -> dict[str, TruthScore]:

@@ -12,15 +12,16 @@ from ngc_engine.store.versions import code_version
 
 # These only say where to get the bytes, which are identified by their hashes.
 _WHEREABOUTS = {"source", "vintage", "file", "cpi_file"}
+_NOT_CHOICES = _WHEREABOUTS | {"watch"}
 
 
 def all_choices(settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", exclude=_WHEREABOUTS)
+    return settings.model_dump(mode="json", exclude=_NOT_CHOICES)
 
 
 def analysis_choices(settings: Settings) -> dict[str, Any]:
     """The settings that must agree for one vintage to be compared with the next."""
-    return settings.model_dump(mode="json", exclude=_WHEREABOUTS | Scope.model_fields.keys())
+    return settings.model_dump(mode="json", exclude=_NOT_CHOICES | Scope.model_fields.keys())
 
 
 def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str, str]]:

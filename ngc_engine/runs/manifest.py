@@ -36,6 +36,7 @@ class Manifest(Frozen):
     preparation: Preparation
     findings: Findings
     story: tuple[str, ...] = ()  # the main findings, in words
+    watched: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # each in a few sentences
     against_truth: dict[str, TruthScore]  # by procedure; empty for real data
     outputs: dict[str, str]  # file name: SHA-256
     test_columns: tuple[str, ...]

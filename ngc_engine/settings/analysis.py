@@ -14,6 +14,7 @@ BASELINE = (
     SELECTION_BASELINE
     | METHOD_BASELINE
     | {"procedures": [], "group_edges": False, "same_period": False, "leads": False}
+    | {"watch": []}
 )
 
 
@@ -28,10 +29,31 @@ class Scope(Frozen):
     same_period: bool = Field(True, description="Find links within a period.")
 
 
+class Watching(Frozen):
+    """What is shown first. It is no part of an analysis, so it changes no result and no run id."""
+
+    watch: tuple[str, ...] = Field(
+        (),
+        description="Put these series first in the report, by name or in plain words. FRED-MD "
+        "watches consumer prices, payrolls, unemployment and production.",
+    )
+
+
 def _as_form(schema: dict[str, Any]) -> None:
     """Lead Prefect's form with the usual choices, and offer the sources in a drop-down."""
     fields = schema["properties"]
-    usual = ["source", "vintage", "procedure", "q", "lags", "start", "end", "draws", "seed"]
+    usual = [
+        "source",
+        "vintage",
+        "watch",
+        "procedure",
+        "q",
+        "lags",
+        "start",
+        "end",
+        "draws",
+        "seed",
+    ]
     for position, name in enumerate(dict.fromkeys([*usual, "preset", *fields])):
         fields[name]["position"] = position
     text = {"type": fields["source"].pop("type")}
@@ -41,7 +63,7 @@ def _as_form(schema: dict[str, Any]) -> None:
     ]
 
 
-class Settings(Scope, Method, Selection):
+class Settings(Watching, Scope, Method, Selection):
     """One analysis: the data and the method."""
 
     model_config = ConfigDict(json_schema_extra=_as_form)

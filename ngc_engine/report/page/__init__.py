@@ -32,6 +32,8 @@ class Surroundings:
     calibration: Calibration | None = None
     earlier: Sequence[Earlier] = ()  # oldest first
     attached: Mapping[str, bytes] = field(default_factory=dict)  # sections, and their files
+    levels: pd.DataFrame | None = None  # as published
+    levels_before: pd.DataFrame | None = None  # in the run that `change` compares with
 
 
 def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.network.result import Result
-from ngc_engine.network.search import common_words
+from ngc_engine.network.search import _common_words as common_words
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.wording import transformations
 from ngc_engine.report import bands, wording

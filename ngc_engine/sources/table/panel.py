@@ -1,5 +1,7 @@
 """From a user's table to its panel."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from ngc_engine.panel.adjusting.deflate import deflated
@@ -19,8 +21,10 @@ def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFra
 
 
 def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    table = deflated(read_table(vintages.read(inputs[0]), inputs[0].name, settings), settings)
-    return build_panel(table, settings, Recipe(checks_trends=True, deflator=settings.deflator))
+    table = read_table(vintages.read(inputs[0]), inputs[0].name, settings)
+    recipe = Recipe(checks_trends=True, deflator=settings.deflator)
+    panel = build_panel(deflated(table, settings), settings, recipe)
+    return replace(panel, levels=table.frame.reindex_like(panel.frame))
 
 
 def read_table(content: bytes, name: str, options: Selection) -> Levels:

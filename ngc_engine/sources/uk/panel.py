@@ -97,7 +97,8 @@ def real_panel(stored: Ref[Nominal], settings: Settings, results: dict[str, Ref[
     recipe = Recipe(seasonal_adjustment=label, deflator="CPI (ONS D7BT)")
     panel = build_panel(real, settings.model_copy(update=rest), recipe)
     preparation = panel.preparation.model_copy(update={"trimmed_periods": nominal.trimmed})
-    return replace(panel, preparation=preparation)
+    published = nominal.prices.frame.reindex_like(panel.frame)
+    return replace(panel, preparation=preparation, levels=published)
 
 
 def _chosen_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:

@@ -1,0 +1,86 @@
+"""Each series' recent path, in the units that people quote."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.arrays import Floats
+from ngc_engine.panel.headline import LEVEL, YEARLY, headline_of
+from ngc_engine.panel.record import Preparation
+from ngc_engine.panel.scaling import undo_scaling
+from ngc_engine.panel.units import PERCENT
+from ngc_engine.panel.wording import transformations
+from ngc_engine.tables.frequency import Frequency, period_labels
+
+_RECENT = {"daily": 130, "weekly": 104, "quarterly": 20, "annual": 20}  # periods
+_USUALLY_RECENT = 48
+
+
+@dataclass(frozen=True)
+class Path:
+    periods: list[str]
+    values: Floats  # NaN where nothing was published
+    unit: str
+
+    @property
+    def last(self) -> int | None:
+        """The place of the newest value."""
+        known = np.flatnonzero(np.isfinite(self.values))
+        return int(known[-1]) if len(known) else None
+
+    def standing(self, at: int | None = None) -> str:
+        """Such as "up 3.3% on a year earlier in 2026-03". By default, of the newest value."""
+        if (at := self.last if at is None else at) is None:
+            return "not published lately"
+        return f"{quoted(self.values[at], self.unit)} in {self.periods[at]}"
+
+
+def quoted(value: float, unit: str) -> str:
+    if unit == YEARLY:
+        size = f"{abs(value):,.1f}"
+        move = "unchanged" if size == "0.0" else f"{'up' if value > 0 else 'down'} {size}%"
+        return f"{move} on a year earlier"
+    if unit == PERCENT:
+        return f"{round(value, 2) + 0.0:g}%"
+    number = f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
+    return number if unit == LEVEL else f"{number} ({unit})"
+
+
+def recent_paths(
+    levels: pd.DataFrame | None,
+    panel: pd.DataFrame | None,
+    preparation: Preparation,
+    descriptions: Mapping[str, str],
+) -> dict[str, Path]:
+    """From the published `levels`. A run that did not keep them has only its transformed series."""
+    frequency = cast(Frequency, preparation.frequency)
+    if levels is None:
+        if panel is None:
+            return {}
+        frame = undo_scaling(panel, preparation)
+    else:
+        frame = levels
+    count, words = (
+        _RECENT.get(frequency, _USUALLY_RECENT),
+        transformations(preparation, descriptions),
+    )
+    prefix, paths = "period " * (frequency == "undated"), {}
+    periods = [f"{prefix}{label}" for label in period_labels(frame.index[-count:], frequency)]
+    for name, column in zip(frame.columns, frame.to_numpy(float).T, strict=True):
+        if name not in descriptions:
+            continue
+        values, unit = column, words[name].replace("as given", LEVEL)
+        if levels is not None:
+            code = preparation.codes.get(name, 1)
+            values, unit = headline_of(column, code, frequency, descriptions[name])
+        paths[name] = Path(periods, values[-count:], unit)
+    return paths
+
+
+def rounded(values: Floats, digits: int = 6) -> list[float | None]:
+    """As JSON can hold them."""
+    return [float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in values.tolist()]

@@ -1,0 +1,35 @@
+"""The watched series in a few sentences each, for the terminal and the Prefect UI."""
+
+from collections.abc import Mapping
+
+from ngc_engine.inference.leads.timescale import timescale_for
+from ngc_engine.links.lead_wording import no_lead_in_words
+from ngc_engine.network.briefing import all_findings, nearest_by_target
+from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.network.watching import watched_series
+from ngc_engine.report import wording
+from ngc_engine.report.paths import Path
+from ngc_engine.runs.manifest import Manifest
+
+_MOST_FINDINGS = 3
+
+
+def watched_in_words(
+    network: Result, manifest: Manifest, paths: Mapping[str, Path]
+) -> dict[str, tuple[str, ...]]:
+    """Where each stands, and then what leads it."""
+    if not (names := watched_series(manifest.settings, descriptions_of(network))[0]):
+        return {}
+    labels, period = wording.labels(network), timescale_for(manifest.preparation.frequency).period
+    findings, nearest, told = all_findings(network), nearest_by_target(network, labels), {}
+    for name in names:
+        lines = [
+            f"{labels[each.source]} leads it {each.remarks}. {each.size('', 'it', period)}".strip()
+            for each in findings.get(name, [])[:_MOST_FINDINGS]
+        ]
+        if network.leads is None or name not in (manifest.settings.targets or [name]):
+            lines = ["This run did not test what leads it."]
+        lines = lines or [f"{no_lead_in_words('it', network.q)} {nearest.get(name, '')}".strip()]
+        standing = f": {paths[name].standing()}" if name in paths else ""
+        told[name] = (f"{labels[name]}{standing}.", *lines)
+    return told
