@@ -23,9 +23,12 @@ _RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
 def rerun(run: RunName, execution: Execution, as_json: AsJson = False) -> None:
     """Compute a run again without the cache, and say whether the result is identical."""
     with running_flows_on(run, execution, "ngcflow.flows.rerun"):
-        from ngcflow.flows.rerun import rerun_flow
+        from ngcflow.flows.rerun import RerunDiffersError, rerun_flow
 
-        result = rerun_flow(run, execution)
+        try:
+            result = rerun_flow(run, execution)
+        except RerunDiffersError as failure:
+            result = failure.rerun
     verdict = result.verdict
     if as_json:
         record = {

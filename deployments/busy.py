@@ -29,10 +29,10 @@ class RetryWhenBusy:
             request.append(await receive())
         deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.01
         while time.monotonic() < deadline:
-            if await self._answered(dict(scope), _replaying(request, receive), send):
+            if await self._answered(dict(scope), replaying(request, receive), send):
                 return None
             await asyncio.sleep(pause := min(2 * pause, _LONGEST_PAUSE))
-        return await self.app(scope, _replaying(request, receive), send)
+        return await self.app(scope, replaying(request, receive), send)
 
     async def _answered(self, scope: Message, receive: Receive, send: Send) -> bool:
         is_busy = False
@@ -51,7 +51,7 @@ class RetryWhenBusy:
         return not is_busy
 
 
-def _replaying(request: list[Message], then: Receive) -> Receive:
+def replaying(request: list[Message], then: Receive) -> Receive:
     parts = iter(request)
 
     async def receive() -> Message:

@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from urllib.parse import quote
 
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, StoreError
@@ -63,7 +64,7 @@ def temporary() -> Iterator[Temporary]:
         database = folder / "prefect.db"
         migrated = _copy_if_sound(template, database)
         variables = {
-            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": database_url(database),
             "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not migrated),
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
             "PREFECT_SERVER_UI_ENABLED": "false",
@@ -73,13 +74,15 @@ def temporary() -> Iterator[Temporary]:
 
 
 @contextmanager
-def launched(port: int, kind: str, variables: Mapping[str, str], log: Path) -> Iterator[Launched]:
+def launched(
+    port: int, kind: str, variables: Mapping[str, str], log: Path, *public: str
+) -> Iterator[Launched]:
     # -P keeps the user's folder off the import path; a session of its own keeps Ctrl-C from
     # reaching the server before runs have reported their last state.
     command = [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", str(port), kind]
     with writing_to(log), log.open("wb") as errors:
         process = subprocess.Popen(
-            command,
+            [*command, *public],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -103,6 +106,10 @@ def launched(port: int, kind: str, variables: Mapping[str, str], log: Path) -> I
             process.wait(0 if kind == "temporary" else STOP_SECONDS)
         process.kill()
         process.wait()
+
+
+def database_url(path: Path) -> str:
+    return f"sqlite+aiosqlite:///{quote(str(path))}"
 
 
 def _copy_if_sound(template: Path, database: Path) -> bool:

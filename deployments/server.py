@@ -18,10 +18,11 @@ from prefect.settings import (
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, UnreachableError
 from ngc_engine.store.files import writing_to
-from ngcflow.deployments.launching import STOP_SECONDS, Launched, Temporary, launched
+from ngcflow.deployments.launching import STOP_SECONDS, Launched, Temporary, database_url, launched
 from ngcflow.tasks.prefect_internals import finish_sending
 
 _START_SECONDS = 180
+_PUBLIC = ("PREFECT_UI_URL", "PREFECT_SERVER_UI_API_URL", "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS")
 
 
 def configured_address() -> str | None:
@@ -49,20 +50,21 @@ def lasting_server(port: int) -> Iterator[str]:
     folder = store_home() / "prefect"
     with writing_to(folder):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    database = os.environ.get("PREFECT_SERVER_DATABASE_CONNECTION_URL")
-    variables = {
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": database
-        or f"sqlite+aiosqlite:///{folder / 'prefect.db'}",
+    # Under their first names, whichever alias, file or profile the user set them in.
+    given = get_current_settings().to_environment_variables(exclude_unset=True)
+    defaults = {
         "PREFECT_SERVER_MEMO_STORE_PATH": str(folder / "memo_store.toml"),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),  # the install may be read-only
         "PREFECT_SERVER_UI_API_URL": "/api",
         # It crashes a starved run that renews its lease late. The service sees its runs die anyway.
         "PREFECT_SERVER_SERVICES_REPOSSESSOR_ENABLED": "false",
-        # Without this, any page open in the operator's browser could start runs.
-        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
     }
+    if "PREFECT_SERVER_DATABASE_DRIVER" not in given:
+        defaults["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = database_url(folder / "prefect.db")
+    variables = {name: given.get(name, value) for name, value in defaults.items()}
+    public = [shown(each) for name in _PUBLIC if name in given for each in given[name].split(",")]
     log = folder / "server.log"
-    with launched(port, "lasting", variables, log) as server, _when_started(server):
+    with launched(port, "lasting", variables, log, *public) as server, _when_started(server):
         yield server.address
 
 

@@ -10,10 +10,11 @@ import sys
 import threading
 
 
-def main(port: int, kind: str) -> None:
+def main(port: int, kind: str, *public: str) -> None:
     """`kind` is lasting (UI and schedules), recording (neither), or temporary (no events either).
 
     Recording tasks and events takes seconds of CPU a run, for nothing if no one can look at them.
+    `public` are the addresses at which a proxy shows the server.
     """
     listener = socket.create_server(("127.0.0.1", port))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
@@ -23,17 +24,17 @@ def main(port: int, kind: str) -> None:
 
     gc.disable()  # the imports make many objects, and no garbage
     import uvicorn
-    from prefect.server.api.server import create_app
 
     from ngcflow.deployments.busy import RetryWhenBusy
-    from ngcflow.tasks.prefect_internals import put_used_routes_first
+    from ngcflow.deployments.cancelling import CancelOnlyUnfinished
+    from ngcflow.deployments.guard import OwnPagesOnly
+    from ngcflow.tasks.prefect_internals import server_app
 
-    if kind == "temporary":
-        put_used_routes_first()
-    app = create_app(ephemeral=kind != "lasting", webserver_only=kind == "temporary")
+    app = server_app(with_ui=kind == "lasting", with_services=kind != "temporary")
     gc.freeze()
     gc.enable()
-    config = uvicorn.Config(RetryWhenBusy(app), log_level="error", timeout_graceful_shutdown=3)
+    guarded = OwnPagesOnly(RetryWhenBusy(CancelOnlyUnfinished(app)), public, "PREFECT_UI_URL")
+    config = uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
 
     def stop_with_parent() -> None:
@@ -46,4 +47,4 @@ def main(port: int, kind: str) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2])
+    main(int(sys.argv[1]), *sys.argv[2:])

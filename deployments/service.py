@@ -2,8 +2,10 @@
 
 import asyncio
 import os
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 from uuid import UUID
 
 from prefect.client.orchestration import get_client
@@ -13,8 +15,10 @@ from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
 from prefect.states import Crashed
 
+from ngc_engine.errors import InputError
 from ngc_engine.runs.hosting import configured_site
 from ngc_engine.runs.workspace import Workspace
+from ngc_engine.store.files import writing_to
 from ngcflow.deployments.catalogue import deployments
 from ngcflow.deployments.server import configured_address, lasting_server, require_answer, shown
 from ngcflow.deployments.site_server import site_server
@@ -33,11 +37,12 @@ def serve(
     # A line for each finished task would bury the findings in a run's log.
     os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
     served, joined, elsewhere = deployments(config), configured_address(), configured_site()
-    root = Workspace.current(read_configuration(config).execution.out).site.root
+    workspace = Workspace.current(read_configuration(config).execution.out)
     with suppress(KeyboardInterrupt, TerminationSignal), ExitStack() as stack:
+        stack.enter_context(_alone_on(workspace.home))
+        site = stack.enter_context(site_server(workspace, site_port or port + 1))
         address = joined or stack.enter_context(lasting_server(port))
         require_answer()
-        site = stack.enter_context(site_server(root, site_port, port + 1))
         runner = Runner(name="ngcflow", pause_on_shutdown=False)
         for deployment in served:
             identifier = runner.add_deployment(deployment)
@@ -48,6 +53,25 @@ def serve(
             shown(address), elsewhere or site, [deployment.full_name for deployment in served]
         )
         asyncio.run(runner.start())
+
+
+@contextmanager
+def _alone_on(store: Path) -> Iterator[None]:
+    """A second service would crash the first one's runs as cut off, and take over its links."""
+    path = store / "prefect" / "serving.db"
+    with writing_to(path):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.touch()
+    # SQLite's lock works on every platform, and ends with the process that holds it.
+    with closing(sqlite3.connect(path, timeout=0)) as lock:
+        try:
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError:
+            raise InputError(
+                f"ngcflow serve is already running on the store {store}. Stop it first, or give "
+                "this one another NGCFLOW_HOME."
+            ) from None
+        yield
 
 
 def _clear_cut_off_runs(deployment: UUID) -> None:

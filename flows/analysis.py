@@ -1,14 +1,16 @@
 """One analysis, from a source's name to a published run."""
 
 from prefect import flow
+from prefect.runtime import deployment
 
-from ngc_engine.runs.summary import repair_notice
+from ngc_engine.runs.summary import data_title, repair_notice
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.store.provenance import Fetched
 from ngcflow.flows.preflight import Analysed, already_published
-from ngcflow.tasks.artifacts import show_run, show_stored_bootstrap
+from ngcflow.tasks.artifacts import Wording, about, show_run, show_stored_bootstrap
 from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.failures import for_forms, refusals
 from ngcflow.tasks.fetching import fetch
 
 
@@ -20,13 +22,19 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
         settings: The data and the method.
         execution: Where to compute and where to publish.
     """
+    return shown_network(settings, execution, for_forms if deployment.id else str)
+
+
+def shown_network(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
     workspace = Workspace.current(execution.out)
-    fetched = fetch(settings, workspace.vintages)
-    if analysed := already_published(fetched, settings, workspace):
-        show_stored_bootstrap(settings.draws)
-    else:
-        analysed = fetched_network_flow.fn(fetched, settings, execution)
-    show_run(analysed.run, analysed.notices)
+    with refusals(worded):
+        fetched = fetch(settings, workspace.vintages)
+        if analysed := already_published(fetched, settings, workspace):
+            with about(data_title(analysed.run.manifest)):
+                show_stored_bootstrap(settings.draws)
+        else:
+            analysed = fetched_network_flow.fn(fetched, settings, execution)
+    show_run(analysed.run, analysed.notices, worded=worded)
     return analysed
 
 

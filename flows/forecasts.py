@@ -16,9 +16,17 @@ from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.section import Section
 from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.summary import data_title
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
-from ngcflow.tasks.artifacts import bullets, show_picture, show_report_link, show_table, show_text
+from ngcflow.tasks.artifacts import (
+    about,
+    bullets,
+    show_picture,
+    show_report_link,
+    show_table,
+    show_text,
+)
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.steps import parallel_steps
 
@@ -57,7 +65,8 @@ def attach_analysis(
         if name.startswith(f"earlier-{analysis.name}-")
     ]
     section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs)})
-    show_section(f"{published.manifest.source}-{analysis.name}", section, files)
+    with about(data_title(published.manifest)):
+        show_section(f"{published.manifest.source}-{analysis.name}", section, files)
     return Attached(section, files, published.folder, steps.computed)
 
 

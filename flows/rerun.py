@@ -7,14 +7,18 @@ from pathlib import Path
 
 from prefect import flow
 
+from ngc_engine.errors import NgcflowError
+from ngc_engine.network.change import Change
 from ngc_engine.phrases import listing
 from ngc_engine.publishing.analysing import compute
 from ngc_engine.publishing.folders import write_run
+from ngc_engine.runs.comparison import Analysis, compare
+from ngc_engine.runs.hosting import report_address
 from ngc_engine.runs.reproduction import Verdict, judge
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import writing_to
-from ngcflow.tasks.artifacts import bullets, show_run, show_text
+from ngcflow.tasks.artifacts import bullets, show_report_link, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import restore
 from ngcflow.tasks.steps import parallel_steps
@@ -31,6 +35,17 @@ class Rerun:
     def headline(self) -> str:
         outcome = "is identical to" if self.verdict.identical else "differs from"
         return f"The rerun {outcome} {self.original.manifest.run_id}."
+
+
+class RerunDiffersError(NgcflowError):
+    """It fails the flow run, and still holds the fresh copy."""
+
+    def __init__(self, rerun: Rerun) -> None:
+        super().__init__(rerun)
+        self.rerun = rerun
+
+    def __str__(self) -> str:
+        return " ".join([self.rerun.headline, *self.rerun.verdict.summary()])
 
 
 @flow(name="rerun", flow_run_name="rerun {run}", persist_result=False)
@@ -56,12 +71,21 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
     if edited := original.edited_files():
         notices.append(f"In the original's folder, {listing(edited)} changed after the run.")
 
-    root = workspace.site.root if execution.out else workspace.home / "reruns"
+    root = workspace.site.root if execution.out else workspace.reruns
     folder = root / f"{original.manifest.run_id}-rerun-{datetime.now(UTC):%Y%m%dT%H%M%S}"
-    copy = write_run(
-        folder, again.manifest, again.network, again.panel, verdict.change, again.levels
-    )
+    change = verdict.change or original.change() or _since_previous(again, workspace)
+    copy = write_run(folder, again.manifest, again.network, again.panel, change, again.levels)
     rerun = Rerun(original, copy, verdict, notices)
     show_text("rerun-verdict", rerun.headline, bullets([*verdict.summary(), *notices]))
     show_run(copy, key="rerun")
+    if not report_address(copy):
+        show_report_link(original, "rerun-original")
+    if not verdict.identical:
+        raise RerunDiffersError(rerun)
     return rerun
+
+
+def _since_previous(again: Analysis, workspace: Workspace) -> Change | None:
+    earlier = (site.previous(again.manifest, workspace.vintages) for site in workspace.sites())
+    previous = next(filter(None, earlier), None)
+    return previous and compare(Analysis.of(previous), again)

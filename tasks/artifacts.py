@@ -4,7 +4,9 @@ import base64
 import re
 import string
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from prefect import artifacts, get_run_logger
@@ -15,17 +17,38 @@ from ngc_engine.runs.hosting import report_address
 from ngc_engine.runs.run import REPORT, Run
 
 Item = TypeVar("Item")
+Wording = Callable[[str], str]
 
+_subject = ContextVar("subject", default="")
 _MOST_ROWS = 200
 _SECONDS_BETWEEN_UPDATES = 1
 # Character references show as the character, whatever it would mean in Markdown or HTML.
 _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
 
 
-def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> None:
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Name the data in each artifact made meanwhile, as keys repeat from vintage to vintage."""
+    token = _subject.set(subject)
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
+def show_run(
+    run: Run, notices: Sequence[str] = (), key: str | None = None, worded: Wording = str
+) -> None:
+    with about(summary.data_title(run.manifest)):
+        _show_run(run, notices, key, worded)
+
+
+def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording) -> None:
     manifest, key = run.manifest, key or run.manifest.source
     story = [f"{sentence}." for sentence in manifest.story]
-    _log_findings(run, story)
+    warnings = [*map(worded, summary.warnings(manifest))]
+    data = [*map(worded, [*notices, *summary.data_notes(manifest.preparation)])]
+    _log_findings(warnings, story)
     address = show_report_link(run, key)
     show_text(
         f"{key}-summary",
@@ -34,10 +57,10 @@ def show_run(run: Run, notices: Sequence[str] = (), key: str | None = None) -> N
         bullets(story),
         _table(summary.procedure_rows(manifest)),
         bullets(summary.kind_lines(manifest)),
-        *_section("Warnings", summary.warnings(manifest)),
-        *_section("Data", [*notices, *summary.data_notes(manifest.preparation)]),
+        *_section("Warnings", warnings),
+        *_section("Data", data),
         *_section("Diagnostics", summary.diagnostics(manifest)),
-        *_section("Files", [str(run.folder)]),
+        *_section("Run", [f"Id, for other forms: {manifest.run_id}", f"Files: {run.folder}"]),
     )
     for kind in manifest.findings.tallies:
         show_table(
@@ -55,23 +78,25 @@ def show_report_link(run: Run, key: str | None = None) -> str | None:
     get_run_logger().info("Report: %s", address or run.folder / REPORT)
     if address:
         key = f"{key or run.manifest.source}-report"
-        artifacts.create_link_artifact(address, "Open the report", key=key)
+        title = _text(f"{summary.data_title(run.manifest)}: the report")
+        artifacts.create_link_artifact(address, "Open the report", key=key, description=title)
     return address
 
 
 def show_text(key: str, lead: str, *markdown: str) -> None:
     get_run_logger().info("%s", lead)
-    artifacts.create_markdown_artifact("\n\n".join([_text(lead), *markdown]), key=key)
+    text = "\n\n".join([_text(lead), *markdown])
+    artifacts.create_markdown_artifact(text, key=key, description=_described(""))
 
 
 def show_table(key: str, rows: Sequence[Mapping[str, Any]], description: str) -> None:
     table = [{name: _cell(value) for name, value in row.items()} for row in rows[:_MOST_ROWS]]
-    artifacts.create_table_artifact(table, key=key, description=description)
+    artifacts.create_table_artifact(table, key=key, description=_described(description))
 
 
 def show_picture(key: str, png: bytes, description: str) -> None:
     address = f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    artifacts.create_image_artifact(address, key=key, description=description)
+    artifacts.create_image_artifact(address, key=key, description=_described(description))
 
 
 def bullets(lines: Iterable[str]) -> str:
@@ -79,7 +104,7 @@ def bullets(lines: Iterable[str]) -> str:
 
 
 def with_progress_artifact(items: Iterable[Item], count: int, description: str) -> Iterator[Item]:
-    artifact: Any = artifacts.create_progress_artifact(0, description=description)
+    artifact: Any = artifacts.create_progress_artifact(0, description=_described(description))
     updated = time.monotonic()
     for done, item in enumerate(items, 1):
         if done == count or time.monotonic() - updated > _SECONDS_BETWEEN_UPDATES:
@@ -89,12 +114,18 @@ def with_progress_artifact(items: Iterable[Item], count: int, description: str) 
 
 
 def show_stored_bootstrap(draws: int) -> None:
-    artifacts.create_progress_artifact(100, description=f"Bootstrap: {draws:,} stored draws")
+    artifacts.create_progress_artifact(
+        100, description=_described(f"Bootstrap: {draws:,} stored draws")
+    )
 
 
-def _log_findings(run: Run, story: Sequence[str]) -> None:
+def _described(description: str) -> str | None:
+    return ". ".join(filter(None, [_text(_subject.get()), description])) or None
+
+
+def _log_findings(warnings: Sequence[str], story: Sequence[str]) -> None:
     log = get_run_logger()
-    for text in summary.warnings(run.manifest):
+    for text in warnings:
         log.warning("%s", text)
     for text in story:
         log.info("%s", text)

@@ -7,4 +7,7 @@ reader, which is unsafe in a store that workers share.
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from ngcflow.tasks.failures import log_refusals_once
+
+log_refusals_once()
 plain_task = task(cache_policy=NO_CACHE, persist_result=False)

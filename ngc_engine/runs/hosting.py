@@ -1,7 +1,7 @@
 """The address at which a published run can be read."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote, urlsplit
@@ -13,10 +13,11 @@ from ngc_engine.store.files import write_atomically
 
 
 @contextmanager
-def hosted(root: Path, address: str) -> Iterator[None]:
-    """Tell every process that shares the store where the output folder `root` is served."""
+def hosted(addresses: Mapping[Path, str]) -> Iterator[None]:
+    """Tell every process that shares the store where each of these folders is served."""
     note = store_home() / "prefect" / "site.json"
-    write_atomically(note, json.dumps({str(root.resolve()): address}).encode())
+    served = {str(folder.resolve()): address for folder, address in addresses.items()}
+    write_atomically(note, json.dumps(served).encode())
     try:
         yield
     finally:
@@ -36,12 +37,11 @@ def configured_site() -> str | None:
 
 
 def report_address(run: Run) -> str | None:
-    """None if nothing hosts the run, as with the copy that a rerun makes."""
+    """None if nothing hosts the run."""
     folder, manifest = run.folder.resolve(), run.manifest
-    if folder.parts[-2:] != (manifest.source, manifest.run_id):
-        return None
-    site = configured_site()
+    is_in_site = folder.parts[-2:] == (manifest.source, manifest.run_id)  # or a rerun's copy
+    root, site = (folder.parents[1], configured_site()) if is_in_site else (folder.parent, None)
     with suppress(OSError, ValueError):
         served = json.loads((store_home() / "prefect" / "site.json").read_bytes())
-        site = site or served.get(str(folder.parents[1]))
-    return site and f"{site}/{quote(manifest.source)}/{quote(manifest.run_id)}/{REPORT}"
+        site = site or served.get(str(root))
+    return site and f"{site}/{quote(folder.relative_to(root).as_posix())}/{REPORT}"

@@ -1,5 +1,6 @@
 """Where everything lives: the store, and the output folders it has published to."""
 
+import glob
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +33,10 @@ class Workspace:
     @property
     def cache(self) -> Path:
         return self.home / "cache"
+
+    @property
+    def reruns(self) -> Path:
+        return self.home / "reruns"
 
     @property
     def ledgers(self) -> Path:
@@ -76,11 +81,23 @@ class Workspace:
         return Run.open(*matches.values())
 
     def _latest(self, source: str) -> Run | None:
-        """The newest of all output folders, unless the one given with --out has its own."""
-        if self.site != _own_site(self.home) and (given := self.site.latest(source)):
-            return given
-        found = filter(None, (site.latest(source) for site in self.sites()))
-        return max(found, key=lambda r: (r.manifest.vintage, r.manifest.created), default=None)
+        """The newest of all output folders, unless the one given with --out has its own.
+
+        Only updates keep a `latest`. A source that they never published has its newest run.
+        """
+        sites = self.sites()
+        if any(site.latest_id(source) for site in sites):
+            found = [run for site in sites if (run := site.latest(source))]
+        else:
+            found = [run for site in sites for run in site.runs(glob.escape(source)) if source]
+        is_given = self.site != _own_site(self.home)
+        given = [run for run in found if is_given and run.folder.parents[1] == self.site.root]
+        return max(given or found, key=_recency, default=None)
+
+
+def _recency(run: Run) -> tuple[str, object]:
+    vintage = run.manifest.vintage
+    return vintage if vintage[:4].isdigit() else "", run.manifest.created  # a seed has no order
 
 
 def _own_site(home: Path) -> Site:

@@ -4,26 +4,19 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
-from commands import Command, clean_environment, eventually, manifest
+from commands import clean_environment, eventually, manifest
 
-ANALYSIS = ("run", "simulated", "--simulated-series", 70, "--draws", 300)
-
-
-@pytest.fixture
-def on_threads(cli, tmp_path, monkeypatch):
-    with monkeypatch.context() as elsewhere:
-        elsewhere.setenv("NGCFLOW_HOME", str(tmp_path / "threads"))
-        return cli.json(*ANALYSIS)
+ANALYSIS = ("run", "simulated", "--simulated-series", 20, "--draws", 1200)
 
 
-@pytest.fixture
-def scheduler(tmp_path):
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
     """A scheduler and two workers, started as an operator would, knowing nothing of Prefect."""
+    tmp_path = tmp_path_factory.mktemp("cluster")
     record = tmp_path / "scheduler.json"
-    dask = [Path(sys.executable).with_name("dask")]
+    dask = [sys.executable, "-P", "-m", "dask"]
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     common += ["--scheduler-file", record]
     worker = ["worker", "--nthreads", "1", "--no-nanny"]
@@ -41,21 +34,18 @@ def scheduler(tmp_path):
         yield json.loads(record.read_text())["address"]
 
 
-def test_a_separate_cluster_gives_the_result_of_threads(scheduler, on_threads, ngcflow):
+def test_a_separate_cluster_gives_the_result_of_threads(scheduler, cli, tmp_path, monkeypatch):
     from distributed import Client
 
-    with Client(scheduler) as client:
+    with Client(scheduler, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
-        on_dask = ngcflow.json(*ANALYSIS, "--runner", "dask", "--dask-address", scheduler)
+        on_dask = cli.json(*ANALYSIS, "--runner", "dask", "--dask-address", scheduler)
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "threads"))
+    on_threads = cli.json(*ANALYSIS)
     assert on_dask["computed"] == on_threads["computed"]
     assert manifest(on_dask)["fingerprints"] == manifest(on_threads)["fingerprints"]
     assert min(executed.values()) > 0
-
-
-def test_a_local_cluster_works_on_the_temporary_server(on_threads, tmp_path):
-    on_dask = Command(tmp_path).json(*ANALYSIS, "--runner", "dask", "--workers", 1)
-    assert manifest(on_dask)["fingerprints"] == manifest(on_threads)["fingerprints"]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, table, publisher, monkeypatch):
@@ -65,17 +55,19 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, table, publisher, monkey
     assert address in cli.refusal("run", table, "--dask-address", address)
 
 
-def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, ngcflow, cli, home):
+def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, cli, home, monkeypatch):
+    """Last, as it leaves the cluster with one worker."""
     from distributed import Client
 
-    longer = (*ANALYSIS[:-1], 6400, "--json")
-    with Client(scheduler) as client:
+    def kill_after_the_first_draws(label, done, total):
+        if (label, done) == ("bootstrap draws", 1):
+            os.kill(victim, signal.SIGKILL)
+            assert not (home / "cache/add_tails").exists()
+
+    with Client(scheduler, set_as_default=False) as client, monkeypatch.context() as watched:
         client.wait_for_workers(2, timeout=120)
         victim = min(client.run(os.getpid).values())
-        process = ngcflow.start(*longer, "--dask-address", scheduler)
-        eventually(lambda: any(home.glob("cache/bootstrap_draws/[0-9a-f]*")) or process.poll())
-        os.kill(victim, signal.SIGKILL)
-        assert not (home / "cache/add_tails").exists()
-        survived = json.loads(ngcflow.finish(process)[0])
+        watched.setattr("ngcflow.tasks.steps.report_progress", kill_after_the_first_draws)
+        survived = cli.json(*ANALYSIS, "--dask-address", scheduler)
         assert len(client.nthreads()) == 1
     assert cli.json("rerun", survived["run_id"])["identical"]

@@ -1,9 +1,11 @@
 import errno
 import os
+import signal
+import sys
 from pathlib import Path
 
 import pytest
-from commands import eventually, manifest
+from commands import manifest
 
 from ngc_engine import months
 from ngc_engine.store import files
@@ -13,15 +15,28 @@ def snapshot(*folders):
     return {p: p.read_bytes() for folder in folders for p in folder.rglob("*") if p.is_file()}
 
 
-def test_a_run_killed_in_the_bootstrap_resumes_from_its_finished_chunks(ngcflow, cli, home):
-    arguments = ("run", "simulated", "--simulated-series", 60, "--draws", 4000, "--workers", 1)
+KILLED = """
+import os, signal
+from ngc_engine.store import cache
+from ngcflow.cli.main import main
+def save(path, *rest, save=cache.save):
+    if path.parent.name == "bootstrap_draws" and len(list(path.parent.glob("*"))) == 3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return save(path, *rest)
+save.__module__ = cache.save.__module__
+cache.save = save
+main()
+"""
+
+
+def test_a_run_killed_in_the_bootstrap_resumes_from_its_finished_chunks(ngcflow, cli, table, home):
+    arguments = ("run", table, "--draws", 800, "--workers", 1)
 
     def finished_chunks():
         return len(list(home.glob("cache/bootstrap_draws/[0-9a-f]*")))
 
-    with ngcflow.start(*arguments) as process:
-        eventually(lambda: finished_chunks() >= 3 or process.poll() is not None)
-        process.kill()
+    ngcflow.script = sys.executable
+    ngcflow("-P", "-c", KILLED, *arguments, status=-signal.SIGKILL)
     kept = finished_chunks()
     assert not list(home.glob("runs/*/*"))
 

@@ -1,5 +1,6 @@
 """The wheel, installed outside the checkout, and the service run from it."""
 
+import json
 import os
 import re
 import shutil
@@ -18,9 +19,12 @@ import psutil
 import pytest
 import yaml
 from commands import Command, eventually
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
-from ngc_engine import months
+from ngc_engine import NgcflowError, months
 
+PROXY = "https://nets.example.org"
 CHECKOUT = Path(__file__).parents[2]
 PACKAGES = {
     "ngc_engine": "ngc_engine",
@@ -48,9 +52,17 @@ def installation(wheel, tmp_path_factory):
     folder = tmp_path_factory.mktemp("environment")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
     pip = [sys.executable, "-m", "pip", "--python", folder / "bin/python", "install"]
-    subprocess.run([*pip, "--no-deps", "--no-index", wheel], check=True, capture_output=True)
+    subprocess.run(
+        [*pip, "--no-deps", "--no-index", "--no-compile", wheel], check=True, capture_output=True
+    )
     site = next(folder.glob("lib/*/site-packages"))
     (site / "borrowed.pth").write_text(str(Path(httpx.__file__).parents[1]))
+    # Compiling again is most of a minute. numba takes kernels whose source has the same date.
+    for source in CHECKOUT.glob("ngc_engine/**/*.py"):
+        copy = Path(shutil.copy2(source, site / source.relative_to(CHECKOUT)))
+        for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
+            (copy.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(kernel, copy.parent / "__pycache__")
     return folder
 
 
@@ -73,12 +85,12 @@ def test_the_wheel_holds_every_source_file_under_its_installed_name(wheel):
 
 
 @contextmanager
-def serving(installed, port):
+def serving(installed, port, site_port):
     """Yields a client of the API, then presses Ctrl-C and checks that nothing is left."""
     log = installed.folder / "serve.log"
     with log.open("w") as output:
         service = installed.start(
-            *("serve", "--port", port),
+            *("serve", "--port", port, "--site-port", site_port),
             stdout=output,
             stderr=output,
             start_new_session=True,
@@ -99,28 +111,44 @@ def serving(installed, port):
 
 
 def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during_one(
-    installed, publisher, home
+    installed, cli, publisher, tmp_path, monkeypatch
 ):
+    from ngcflow.deployments.server import lasting_server
+
+    home = tmp_path / "our store?%20"
+    monkeypatch.setenv("NGCFLOW_HOME", str(home))
     vintage = months.shifted(months.current(), -1)
     publisher.publish_fred_md(vintage)
     home.mkdir()
     (home / "ngcflow.toml").write_text('[schedules]\nfred-md = "0 0 29 2 *"\nuk-hpi = ""')
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-        assert "--port" in installed.refusal("serve", "--port", port)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as one,
+        socket.create_server(("127.0.0.1", 0)) as two,
+    ):
+        port, site_port = one.getsockname()[1], two.getsockname()[1]
+        with pytest.raises(NgcflowError, match="--port"), lasting_server(port):
+            pass
+        assert f"port {site_port} for the reports" in cli.refusal("serve", "--port", site_port - 1)
+    installed.variables["PREFECT_UI_URL"] = PROXY
     installed.variables["PREFECT_RUNNER_POLL_FREQUENCY"] = "1"
 
-    with serving(installed, port) as api:
+    with serving(installed, port, site_port) as api:
         check_deployments(api)
+        check_other_pages_are_refused(api, site_port)
+        assert (home / "prefect/prefect.db").stat().st_size
         assert "<html" in api.get("/", follow_redirects=True).text
         publisher.fail(f"/fred-md/monthly/{vintage}-md.csv", "stall")
         with another_writer(home / "prefect/prefect.db"):
             cut_off = triggered(api, "update/fred-md", {})
         eventually(lambda: f"/fred-md/monthly/{vintage}-md.csv" in publisher.requests)
 
-    with serving(installed, port) as api:
+    with serving(installed, port, site_port) as api:
         assert state_of(api, cut_off)["type"] in ("CRASHED", "CANCELLED")
+        assert "already running" in cli.refusal("serve", "--port", port, "--site-port", site_port)
         artifacts = artifacts_when_done(api, update := triggered(api, "update/fred-md", {}))
+        cancel = {"state": {"type": "CANCELLING", "name": "Cancelling"}, "force": True}
+        api.post(f"/api/flow_runs/{update}/set_state", json=cancel).raise_for_status()
+        assert state_of(api, update)["type"] == "COMPLETED"
         query = {"logs": {"flow_run_id": {"any_": [update]}}}
         eventually(lambda: "Report: http" in api.post("/api/logs/filter", json=query).text)
         assert not any(
@@ -131,16 +159,53 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
             f"fred-md-{part}" for part in ("summary", "edges", "network", "change")
         }
         assert (home / "runs/fred-md/latest").resolve().name.startswith(f"fred-md-{vintage}")
-        (address,) = re.findall(
-            r"\((http://127\.0\.0\.1:.+)\)", artifacts["markdown", "fred-md-report"]
-        )
-        report = httpx.get(address, trust_env=False, timeout=60)
-        assert report.content == (home / "runs/fred-md/latest/report.html").read_bytes()
+        report = followed(artifacts["markdown", "fred-md-report"])
+        assert report == (home / "runs/fred-md/latest/report.html").read_bytes()
 
         installed.variables["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
         assert installed.json("run", "sample")["series"] > 5
-        rerun = triggered(api, "rerun/rerun", {"run": "sample"})
-        assert ("markdown", "rerun-verdict") in artifacts_when_done(api, rerun)
+        rerun = triggered(api, "rerun/rerun", {"run": "sample/latest"})
+        artifacts = artifacts_when_done(api, rerun)
+        assert ("markdown", "rerun-verdict") in artifacts
+        (copy,) = home.glob("reruns/*/report.html")
+        assert followed(artifacts["markdown", "rerun-report"]) == copy.read_bytes()
+
+
+def followed(link):
+    (address,) = re.findall(r"\((http://127\.0\.0\.1:.+)\)", link)
+    return httpx.get(address, trust_env=False, timeout=60).content
+
+
+def check_other_pages_are_refused(api, site_port):
+    own, tunnel = str(api.base_url).rstrip("/"), "localhost:8000"
+    asked = [
+        (403, {"Origin": "https://example.org"}),
+        (403, {"Origin": "null"}),
+        (403, {"Origin": f"http://127.0.0.1:{site_port}"}),
+        (400, {"Host": "example.org", "Origin": "http://example.org"}),
+        (400, {"Host": "127.0.0.1.example.org"}),
+        (201, {"Origin": own}),
+        (201, {"Host": tunnel, "Origin": f"http://{tunnel}"}),
+        (201, {"Origin": PROXY}),
+        (201, {"Host": PROXY.removeprefix("https://"), "Origin": PROXY}),
+    ]
+    for number, (status, headers) in enumerate(asked):
+        # With no Content-Type, as a page can send it without asking first.
+        body = json.dumps({"name": f"page-{number}"})
+        assert api.post("/api/flows/", content=body, headers=headers).status_code == status, headers
+        assert api.get(f"/api/flows/name/page-{number}").is_success == (status == 201)
+
+    events = f"{own.replace('http', 'ws')}/api/events/in"
+    with connect(events, origin=own, subprotocols=["prefect"], proxy=None, open_timeout=60):
+        pass
+    with pytest.raises(InvalidStatus):
+        connect(
+            events,
+            origin="https://example.org",
+            subprotocols=["prefect"],
+            proxy=None,
+            open_timeout=60,
+        )
 
 
 @contextmanager
@@ -163,6 +228,8 @@ def check_deployments(api):
     form = served["run"]["parameter_openapi_schema"]["definitions"]["Settings"]["properties"]
     assert form["procedure"]["enum"] == ["auto", "asymptotic", "bootstrap", "ebh", "robust"]
     assert all(field["description"] for field in form.values())
+    start = f"/api/deployments/{served['quick']['id']}/create_flow_run"
+    assert "'q'" in api.post(start, json={"parameters": {"q": 5}}).json()["detail"]
 
 
 def triggered(api, name, parameters):

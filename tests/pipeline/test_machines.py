@@ -15,7 +15,7 @@ from types import SimpleNamespace
 
 import httpx
 import pytest
-from commands import eventually
+from commands import Command, eventually
 
 from ngc_engine import blas
 from ngc_engine.environment import command_line
@@ -65,7 +65,7 @@ def variables_of_the_service(server, monkeypatch):
 
 
 def test_the_services_leases_outlast_an_hour_without_renewal(variables_of_the_service, monkeypatch):
-    from prefect.server.concurrency.lease_storage import get_concurrency_lease_storage
+    from prefect.server.concurrency import lease_storage  # noqa: TID251
     from prefect.settings import Settings
 
     async def renewed_late(storage):
@@ -75,7 +75,17 @@ def test_the_services_leases_outlast_an_hour_without_renewal(variables_of_the_se
     for name, value in variables_of_the_service().items():
         monkeypatch.setenv(name, value)
     assert not Settings().server.services.repossessor.enabled
-    assert asyncio.run(renewed_late(get_concurrency_lease_storage()))
+    assert asyncio.run(renewed_late(lease_storage.get_concurrency_lease_storage()))
+
+
+@pytest.mark.parametrize("word", ["API", "SERVER"])
+def test_the_users_database_is_honoured_by_either_name(variables_of_the_service, monkeypatch, word):
+    from prefect.context import root_settings_context
+
+    monkeypatch.setenv(f"PREFECT_{word}_DATABASE_CONNECTION_URL", "sqlite+aiosqlite:///own.db")
+    with root_settings_context():
+        variables = variables_of_the_service()
+    assert variables["PREFECT_SERVER_DATABASE_CONNECTION_URL"] == "sqlite+aiosqlite:///own.db"
 
 
 def test_a_prefect_without_the_internals_that_we_use_is_no_failure(server, monkeypatch):
@@ -88,13 +98,13 @@ def test_a_prefect_without_the_internals_that_we_use_is_no_failure(server, monke
     assert len(asked) == 3
 
 
-def test_a_log_shows_progress_while_the_command_runs(ngcflow, publisher, tmp_path):
+def test_a_log_shows_progress_while_the_command_runs(publisher, tmp_path):
     path = publisher.publish_fred_md("2026-03")
     publisher.fail(path, "stall")
     log = tmp_path / "log"
     with log.open("w") as output:
         arguments = ("run", "fred-md", "--vintage", "2026-03")
-        process = ngcflow.start(*arguments, stdout=output, stderr=output)
+        process = Command(tmp_path).start(*arguments, stdout=output, stderr=output)
     with process:
         eventually(log.read_text)
         process.kill()

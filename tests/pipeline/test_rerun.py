@@ -7,6 +7,7 @@ import pytest
 from publishers import fred_md_file
 
 from ngc_engine.inference import design
+from ngc_engine.runs.run import Run
 
 
 @pytest.fixture
@@ -22,7 +23,9 @@ def edit_manifest(run, change):
     path.write_text(json.dumps(content))
 
 
-def test_a_rerun_is_identical_needs_no_network_and_leaves_the_original(cli, original, publisher):
+def test_a_rerun_is_identical_needs_no_network_and_leaves_the_original(
+    cli, drawing, original, publisher
+):
     folder, requests = Path(original["path"]), len(publisher.requests)
     edit_manifest(original, lambda manifest: manifest["versions"].update(numpy="1.0"))
     before = {path: path.read_bytes() for path in folder.iterdir()}
@@ -45,6 +48,25 @@ def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, origina
     assert rerun["differences"].keys() == {"statistics", "edges", "other tables"}
     for kind, link in {"lost": ("M2REAL", "INDPRO"), "gained": ("INDPRO", "M2REAL")}.items():
         assert link in [(edge["source"], edge["target"]) for edge in rerun["change"][kind]]
+
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.sorting import FlowRunSort
+
+    with get_client(sync_client=True) as client:
+        (last,) = client.read_flow_runs(sort=FlowRunSort.START_TIME_DESC, limit=1)
+    assert last.state.is_failed()
+    assert f"differs from {original['run_id']}" in last.state.message
+
+
+@pytest.mark.parametrize("order", [("2026-02", "2026-03"), ("2026-03", "2026-02")])
+def test_a_rerun_shows_its_change_since_the_earlier_vintage(cli, publisher, caplog, order):
+    for vintage in order:
+        publisher.publish_fred_md(vintage)
+        cli("run", "fred-md", "--vintage", vintage, "--procedures", "robust")
+    caplog.clear()
+    copy = Run.open(Path(cli.json("rerun", "fred-md/latest")["path"]))
+    assert (copy.change().vintage_before, copy.change().vintage_after) == ("2026-02", "2026-03")
+    assert "Change from vintage 2026-02 to 2026-03." in caplog.messages
 
 
 def test_edits_to_the_settings_and_the_files_are_named(cli, original):

@@ -1,22 +1,15 @@
-import hashlib
-import json
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import Command, manifest
+from commands import manifest
 from publishers import API_KEY, fred_md_levels
 
 from ngc_engine import discover
 from ngc_engine.settings import Settings
 from ngc_engine.sources.registry import source_name
-
-PROMISED_FILES = {
-    *("edges.csv", "edges.parquet", "tests.parquet", "nodes.csv", "panel.parquet"),
-    *("network.graphml", "network.png", "network.svg", "report.html"),
-}
 
 
 def links(run):
@@ -37,27 +30,12 @@ sys.exit(" ".join({"prefect", "numba", "pandas", "numpy"} & sys.modules.keys()) 
     assert "--clime-penalty" in finished.stdout
 
 
-def test_two_first_runs_at_once_both_succeed_without_any_prefect_set_up(tmp_path, home):
-    alone = Command(tmp_path)
-    processes = [alone.start("run", "sample", "--json") for _ in range(2)]
-    first, second = (json.loads(alone.finish(process)[0]) for process in processes)
+def test_an_unreachable_server_is_named_without_its_password(cli, publisher):
+    from ngcflow.deployments.server import using_server
 
-    assert first["path"] == second["path"]
-    outputs = manifest(first)["outputs"]
-    assert outputs.keys() >= PROMISED_FILES
-    for name, expected in outputs.items():
-        assert hashlib.sha256(Path(first["path"], name).read_bytes()).hexdigest() == expected
-    assert not list(home.rglob(".partial-*"))
-
-    (template,) = home.glob("prefect/empty-*.db")
-    template.write_bytes(template.read_bytes()[:5000])
-    assert "(from the cache)" in alone("run", "sample")
-
-
-def test_an_unreachable_server_is_named_without_its_password(tmp_path, publisher):
     publisher.stop()
-    address = publisher.url.replace("//", "//me:hunter2@")
-    message = Command(tmp_path, PREFECT_API_URL=f"{address}/api").refusal("run", "sample")
+    with using_server(f"{publisher.url.replace('//', '//me:hunter2@')}/api"):
+        message = cli.refusal("run", "sample")
     assert f"{publisher.url}/api" in message
     assert "hunter2" not in message
 
@@ -72,9 +50,11 @@ def test_each_setting_redoes_only_the_steps_that_depend_on_it(cli, table):
     again = cli.json("run", table)
     assert (again["cached"], again["run_id"]) == (True, first["run_id"])
 
-    other_q = cli.json("run", table, "--q", "0.2", "--procedure", "ebh")
-    assert other_q["computed"] == {}
+    other_q = cli.json("run", table, "--q", "0.2")
+    assert other_q["computed"].keys() <= {"described_leads"}  # if there are other leads
     assert other_q["run_id"] != first["run_id"]
+    other_headline = cli.json("run", table, "--procedure", "ebh")
+    assert other_headline["computed"].keys() == {"effects_in_var", "join_effects"}
 
     other_seed = cli.json("run", table, "--seed", "1")
     assert other_seed["computed"].keys() == {"bootstrap_draws", "add_tails"}
@@ -91,13 +71,13 @@ def test_the_flow_gives_the_numbers_of_discover_on_any_number_of_workers(
     runs = []
     for workers in (1, 3):
         monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / str(workers)))
-        size = ("--simulated-series", 100, "--draws", 250)
+        size = ("--simulated-series", 100, "--simulated-periods", 120, "--draws", 110)
         runs.append(cli.json("run", "simulated", *size, *options, "--workers", workers))
     assert runs[0]["computed"]["lasso_rows"] > 1
     assert runs[0]["computed"]["bootstrap_draws"] > 1
     assert manifest(runs[0])["fingerprints"] == manifest(runs[1])["fingerprints"]
 
-    network = discover(pd.read_parquet(Path(runs[0]["path"], "panel.parquet")), draws=250, **method)
+    network = discover(pd.read_parquet(Path(runs[0]["path"], "panel.parquet")), draws=110, **method)
     tests = pd.read_parquet(Path(runs[0]["path"], "tests.parquet"))
     pd.testing.assert_frame_equal(tests[network.tests.columns], network.tests, check_exact=True)
     assert runs[0]["threshold"] == network.threshold

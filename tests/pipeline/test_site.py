@@ -1,14 +1,19 @@
 """The short form, and the way from the Prefect UI to a report."""
 
+import html
 import http.client
+import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import httpx
+import pandas as pd
 import pytest
 
 from ngc_engine import InputError
 from ngc_engine.runs.hosting import report_address
 from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
 
 
 @pytest.fixture
@@ -28,12 +33,13 @@ def test_the_site_is_served_read_only_and_nothing_else_is(run, table, tmp_path):
     from ngcflow.deployments.site_server import site_server
 
     root = tmp_path / "site"
+    workspace = Workspace.current(str(root))
     (root / "private").mkdir()
     for name in ("notes.txt", "private/notes.txt", "table-mine/.hidden"):
         (root / name).write_text("not published")
     (root / "table-mine/leak.csv").symlink_to(table)
     assert report_address(run) is None
-    with site_server(root, None, 0) as address:
+    with site_server(workspace, 0) as address:
         report = urlsplit(report_address(run)).path
         assert report_address(run).startswith(f"{address}/")
         assert ask(address, report) == (200, run.read("report.html"))
@@ -52,10 +58,10 @@ def test_the_site_is_served_read_only_and_nothing_else_is(run, table, tmp_path):
             assert ask(address, path)[0] == 404, path
 
         taken = urlsplit(address).port
-        with pytest.raises(InputError, match="--site-port"), site_server(root, taken, 0):
+        with pytest.raises(InputError, match="--site-port"), site_server(workspace, taken):
             pass
-        with site_server(root, None, taken) as other:
-            assert other != address
+        page = httpx.get(report_address(run), trust_env=False)
+        assert page.headers["Cache-Control"] == "no-cache"
     assert report_address(run) is None
 
 
@@ -69,16 +75,65 @@ def test_a_site_hosted_elsewhere_is_linked_without_its_secrets(run, monkeypatch)
 
 
 def test_the_short_form_has_plain_inputs_and_logs_what_it_finds(cli, table, caplog):
-    from ngcflow.cli.running import running_flows
     from ngcflow.flows.quick import quick_flow
 
     fields = quick_flow.parameters.properties
     assert len(fields) < 10
     assert all(field["description"] and "anyOf" not in field for field in fields.values())
-    with running_flows("prefect"):
-        analysed = quick_flow("my table", str(table), start="2001-01", q=0.01)
-        with pytest.raises(InputError, match="my table"):
-            quick_flow("sample", str(table))
+    analysed = quick_flow("my table", str(table), start="2001-01", q=0.01)
+    with pytest.raises(InputError, match="my table"):
+        quick_flow("sample", str(table))
     manifest = analysed.run.manifest
     assert (manifest.preparation.start, manifest.findings.q) == ("2001-01", 0.01)
     assert "cause predicts effect." in caplog.messages
+
+
+def test_a_path_alone_is_analysed_and_its_run_and_artifacts_are_named(cli, table):
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+
+    from ngcflow.flows.quick import quick_flow
+
+    state = quick_flow(table=str(table), return_state=True)
+    manifest, identity = state.result().run.manifest, state.state_details.flow_run_id
+    assert manifest.source == "table-mine"
+    with get_client(sync_client=True) as client:
+        assert client.read_flow_run(identity).name == "mine.csv"
+        shown = client.read_artifacts(flow_run_filter=FlowRunFilter(id={"any_": [identity]}))
+    assert len(shown) > 4
+    assert all("mine" in each.description and "2014-12" in each.description for each in shown)
+    assert any(f": {manifest.run_id}" in html.unescape(str(each.data)) for each in shown)
+    assert Workspace.current().find_run("table-mine/latest").manifest == manifest
+
+
+def test_the_short_form_gives_remedies_that_a_form_can_follow_once(cli, table, tmp_path, caplog):
+    from ngcflow.flows.quick import quick_flow
+
+    frame = pd.read_csv(table, index_col="date")
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        frame.to_excel(book, sheet_name="old")
+        frame.to_excel(book, sheet_name="new")
+    for given, words in [("two.xlsx", r"\[Sheet\] old.*network/run"), ("absent.csv", "nor a file")]:
+        caplog.clear()
+        with pytest.raises(InputError, match=words):
+            quick_flow("my table", given)
+        assert len(re.findall(words, caplog.text)) == 1
+        assert "Traceback" not in caplog.text
+
+    (frame + 1).cumsum().to_csv(table)
+    quick_flow("my table", str(table))
+    assert re.search(r"\[Codes\] auto.*network/run", caplog.text)
+    assert not re.search(r"--\w", caplog.text)
+
+
+def test_a_command_keeps_its_options_and_a_bug_its_traceback(cli, table, caplog, monkeypatch):
+    from ngcflow.flows.quick import quick_flow
+    from ngcflow.tasks.failures import for_forms
+
+    command = "Store it: ngcflow vintages add FILE --source fred-md."
+    assert for_forms(command) == command
+    assert for_forms(f"{command} Or --missing=-9.").startswith(f"{command} Or [Missing] -9.")
+    monkeypatch.setattr("ngc_engine.sources.registry.fetch", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        quick_flow("my table", str(table))
+    assert "Traceback" in caplog.text

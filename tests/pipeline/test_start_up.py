@@ -1,64 +1,123 @@
 """What a command does before it needs Prefect."""
 
+import hashlib
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import httpx
 import pytest
-from commands import Command, clean_environment
+from commands import Command, InProcess, clean_environment, manifest
 
+from ngcflow.deployments import launching
 from ngcflow.deployments.launching import may_be_configured
 
+PROMISED_FILES = {
+    *("edges.csv", "edges.parquet", "tests.parquet", "nodes.csv", "panel.parquet"),
+    *("network.graphml", "network.png", "network.svg", "report.html"),
+}
 SCRIPT = """
-import atexit, sys
+import contextlib, io, json, sys
 from ngcflow.cli.main import main
-atexit.register(lambda: print("loaded:", *sorted({"prefect", "pandas"} & sys.modules.keys())))
-main()
+for sys.argv[1:] in json.loads(sys.argv[1]):
+    with contextlib.redirect_stdout(said := io.StringIO()), contextlib.redirect_stderr(said):
+        try:
+            main()
+        except SystemExit as ended:
+            status = ended.code
+    print(json.dumps([status, said.getvalue(), sorted({"prefect", "pandas"} & sys.modules.keys())]))
 """
+REFUSALS = {
+    "run absent.csv": "neither a source nor a file",
+    "run broken.csv": "broken.csv",
+    "run mine.csv --series nobody": "nobody",
+    "run mine.csv --sources nobody": "nobody",
+    "run mine.csv --controls nobody": "nobody",
+    "run mine.csv --skip 1950-01:1950-02": "outside the data",
+    "history fred-md": "Give --from",
+    "update --config absent.toml": "Check --config",
+    **{f"{name} nothing": "no run" for name in ("rerun", "calibrate", "forecast", "spillovers")},
+}
 
 
-def loaded(folder, *arguments):
-    """The status, the output and the heavy packages that the command imported."""
-    finished = subprocess.run(
-        [sys.executable, "-P", "-c", SCRIPT, *map(str, arguments)],
-        capture_output=True,
-        text=True,
+def loaded(folder, *commands):
+    """For each command in turn: its status, its output and the heavy packages imported so far."""
+    printed = subprocess.check_output(
+        [sys.executable, "-P", "-c", SCRIPT, json.dumps([each.split() for each in commands])],
         cwd=folder,
         env=clean_environment(PREFECT_HOME=str(folder / "prefect-home")),
     )
-    output, _, packages = finished.stdout.rpartition("loaded:")
-    return finished.returncode, output + finished.stderr, packages.split()
+    return [json.loads(line) for line in printed.splitlines()]
 
 
-def test_a_finished_run_needs_neither_prefect_nor_pandas(table, tmp_path, cli, monkeypatch):
-    first = Command(tmp_path).json("run", table)
-    status, output, packages = loaded(tmp_path, "run", table, "--json")
+@pytest.fixture(scope="module")
+def first_runs(tmp_path_factory):
+    """The store and the records of two runs that started at once, with nothing set up."""
+    folder = tmp_path_factory.mktemp("first")
+    alone = Command(folder, NGCFLOW_HOME=str(folder / "store"))
+    processes = [alone.start("run", "sample", "--json") for _ in range(2)]
+    return folder / "store", *(json.loads(alone.finish(process)[0]) for process in processes)
+
+
+def test_two_first_runs_at_once_both_succeed_without_any_prefect_set_up(first_runs):
+    store, first, second = first_runs
+    assert first["path"] == second["path"]
+    outputs = manifest(first)["outputs"]
+    assert outputs.keys() >= PROMISED_FILES
+    for name, expected in outputs.items():
+        assert hashlib.sha256(Path(first["path"], name).read_bytes()).hexdigest() == expected
+    assert not list(store.rglob(".partial-*"))
+
+
+def test_a_finished_run_needs_neither_prefect_nor_pandas(first_runs, tmp_path, monkeypatch):
+    store, first, _ = first_runs
+    monkeypatch.setenv("NGCFLOW_HOME", str(store))
+    (status, output, _), (_, text, packages) = loaded(tmp_path, "run sample --json", "run sample")
     assert (status, packages) == (0, [])
     assert json.loads(output) == first | {"cached": True, "computed": {}}
-
-    monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "recorded"))
-    assert cli.json("run", table)["computed"] == first["computed"]
+    assert "(from the cache)" in text
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["run", "absent.csv"], "neither a source nor a file"),
-        (["run", "broken.csv"], "broken.csv"),
-        (["run", "mine.csv", "--series", "nobody"], "nobody"),
-        (["run", "mine.csv", "--sources", "nobody"], "nobody"),
-        (["run", "mine.csv", "--controls", "nobody"], "nobody"),
-        (["run", "mine.csv", "--skip", "1950-01:1950-02"], "outside the data"),
-        (["history", "fred-md"], "Give --from"),
-        (["update", "--config", "absent.toml"], "Check --config"),
-        *[([c, "nothing"], "no run") for c in ("rerun", "calibrate", "forecast", "spillovers")],
-    ],
-)
-def test_a_refusal_comes_before_prefect(table, tmp_path, arguments, message):
+@pytest.mark.parametrize("kept", [0, 5000, None])
+def test_a_damaged_empty_database_is_not_used(first_runs, tmp_path, kept):
+    (template,) = first_runs[0].glob("prefect/empty-*.db")
+    (tmp_path / "template").write_bytes(template.read_bytes()[:kept])
+    assert launching._copy_if_sound(tmp_path / "template", tmp_path / "copy") == (kept is None)
+    assert (tmp_path / "copy").exists() == (kept is None)
+
+
+def test_the_temporary_server_runs_a_local_cluster_and_refuses_other_pages(
+    first_runs, cli, table, tmp_path, monkeypatch
+):
+    from ngcflow.deployments import server
+
+    recorded, started, statuses = cli.json("run", table), server.using_temporary, []
+
+    def probed(temporary):
+        for headers in ({}, {"Origin": "https://example.org"}, {"Host": "example.org"}):
+            address = f"{temporary.server.address}/flows/count"
+            reply = httpx.post(address, headers=headers, timeout=180, trust_env=False)
+            statuses.append(reply.status_code)
+        return started(temporary)
+
+    shutil.copytree(first_runs[0] / "prefect", tmp_path / "other/prefect")
+    monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "other"))
+    monkeypatch.setattr(launching, "may_be_configured", lambda: False)
+    monkeypatch.setattr(server, "using_temporary", probed)
+    on_dask = InProcess().json("run", table, "--runner", "dask", "--workers", 1)
+    assert statuses == [200, 403, 400]
+    assert on_dask["computed"] == recorded["computed"]
+    assert manifest(on_dask)["fingerprints"] == manifest(recorded)["fingerprints"]
+
+
+def test_a_refusal_comes_before_prefect(table, tmp_path):
     (tmp_path / "broken.csv").write_text("date,a,b\n2000-01,1\x00,\n")
-    status, output, packages = loaded(tmp_path, *arguments)
-    assert (status, "prefect" in packages) == (1, False)
-    assert message in output
+    outcomes = zip(REFUSALS.items(), loaded(tmp_path, *REFUSALS), strict=True)
+    for (command, message), (status, output, packages) in outcomes:
+        assert (status, "prefect" in packages) == (1, False), command
+        assert message in output, command
 
 
 @pytest.mark.parametrize(
@@ -70,11 +129,18 @@ def test_a_refusal_comes_before_prefect(table, tmp_path, arguments, message):
         ("prefect-home/profiles.toml", 'active = "a"\n[profiles.a]\nPREFECT_API_URL = "{}"'),
     ],
 )
-def test_a_server_is_found_wherever_prefect_would_find_it(tmp_path, publisher, name, text):
+def test_a_server_is_found_wherever_prefect_would_find_it(
+    cli, tmp_path, publisher, monkeypatch, name, text
+):
+    from prefect.context import root_settings_context
+
     publisher.stop()
     (tmp_path / name).parent.mkdir(exist_ok=True)
     (tmp_path / name).write_text(text.format(f"{publisher.url}/api"))
-    assert "does not answer" in Command(tmp_path).refusal("run", "absent.csv")
+    monkeypatch.delenv("PREFECT_API_URL")
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-home"))
+    with root_settings_context():  # as Prefect reads them when it is imported
+        assert f"{publisher.url}/api does not answer" in cli.refusal("run", "absent.csv")
 
 
 def test_other_settings_name_no_server(tmp_path, monkeypatch):
