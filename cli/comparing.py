@@ -1,5 +1,6 @@
 """ngcflow rerun, diff and history."""
 
+import json
 from typing import Annotated
 
 import typer
@@ -56,16 +57,22 @@ def diff(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare two runs: links gained, lost and changed in sign, and revisions to the data."""
+    """Compare two runs: links gained and lost, and revisions to the data and the forecasts."""
+    from ngc_engine.analyses.forecast.revising import between_runs
     from ngc_engine.runs.comparison import Analysis, compare
     from ngc_engine.runs.workspace import Workspace
 
     workspace = Workspace.current(out)
-    change = compare(*(Analysis.of(workspace.find_run(name)) for name in (before, after)))
+    earlier, later = workspace.find_run(before), workspace.find_run(after)
+    change = compare(Analysis.of(earlier), Analysis.of(later))
+    revision = between_runs(earlier, later, workspace.vintages)
     if as_json:
-        print_json(change.model_dump(mode="json"))
+        rows = json.loads(revision.table.to_json(orient="records", double_precision=15))
+        forecasts = {"summary": revision.sentences, "revisions": rows}
+        print_json(change.model_dump(mode="json") | {"forecasts": forecasts})
     else:
         _print_change(change)
+        print_list("Forecasts", revision.sentences)
 
 
 @model_options()

@@ -96,7 +96,7 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
     _publish(history, {job.label: job for job in jobs if job.label in found}, found, workspace)
     if span.forecast:
         runs = {label: links.run for label, links in found.items() if links.run}
-        history.real_time = forecast_in_real_time(runs, settings, history.folder, execution)
+        history.real_time = forecast_in_real_time(runs, settings, span, history.folder, execution)
     return history
 
 

@@ -3,7 +3,9 @@
 from pydantic import Field
 
 from ngc_engine.errors import InputError
+from ngc_engine.limits import MAX_HORIZON
 from ngc_engine.settings import MONTH_PATTERN, Frozen, Settings, blank_means_unset
+from ngc_engine.settings.forecasts import RULES
 
 
 class Span(Frozen):
@@ -25,6 +27,8 @@ class Span(Frozen):
     window: int = Field(120, ge=1, description="rolling: months in a window.")
     step: int = Field(12, ge=1, description="rolling: months from one window to the next.")
     forecast: bool = Field(False, description="Also forecast from each vintage, in real time.")
+    horizon: int = Field(1, ge=1, le=MAX_HORIZON, description="forecast: periods ahead.")
+    forecast_rules: int = Field(2, ge=1, le=2, description=f"forecast: {RULES}")
 
     _blanks = blank_means_unset("first", "last")
 
@@ -36,6 +40,8 @@ class Span(Frozen):
                 "--forecast needs vintages, and --rolling has only one. Leave one out; ngcflow "
                 "forecast RUN backtests on one vintage."
             )
+        if not self.forecast and (self.horizon != 1 or self.forecast_rules == 1):
+            raise InputError("--horizon and --forecast-rules need --forecast. Add it.")
         if self.forecast and settings.end:
             raise InputError(
                 "With --end no later vintage would hold what is forecast. Leave it out."

@@ -1,5 +1,6 @@
 """Whether the network forecasts better."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -8,9 +9,17 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.analyses.forecast.graph import Origin, forecasts_of
+from ngc_engine.analyses.forecast.graph import forecasts_of
+from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.analyses.forecast.result import ForecastResult
-from ngc_engine.analyses.forecast.verdict import finding, on_average
+from ngc_engine.analyses.forecast.revision import as_text, revision_of
+from ngc_engine.analyses.forecast.verdict import (
+    at_last_horizon,
+    finding,
+    on_average,
+    outlook,
+    shown_series,
+)
 from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.labels import Labels
 from ngc_engine.api.origins import provenance_of
@@ -19,6 +28,7 @@ from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.phrases import counted
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import ForecastOptions, Method, validated
+from ngc_engine.settings.forecasts import Differences, ForecastMethod
 from ngc_engine.steps import Held, Steps
 
 if TYPE_CHECKING:
@@ -28,41 +38,68 @@ _DEFAULT, _METHOD = ForecastOptions(), Method()
 
 
 class Forecast(ForecastResult):
-    """Forecasts and their backtest, as `forecast` returns them, in the frame's own units.
+    """Forecasts and their backtest, as `forecast` returns them.
 
     Attributes:
-        values, lower, upper: the next periods by series, and the ends of their intervals.
+        headline: the next periods by series, as people quote them: percent on a year earlier for
+            a logged series, and otherwise the level. For a frame not from `load`, its own units.
+        observed_headline: the same for the frame's periods, as published.
+        horizon_scores: the backtest of the headlines by series and horizon, against own history
+            and against no change, with the share of outcomes that the intervals held.
+        values, lower, upper: the next periods in the frame's units, with their intervals.
         levels: `values` in the publisher's units, for a frame from `load`; otherwise None.
-        table: all of these in one long table, with the intervals of the levels.
+        table: all forecasts in one long table, with their intervals and the headline's 50, 70 and
+            90% bands. Any centring and scaling by `load` is undone in it.
         backtest, backtest_own_history: one-step forecasts of the last periods, with the network
             and without. They are NaN where a period or one of its lags is skipped.
         observed: the frame, with NaN in the filled and skipped cells, which are never scored.
         scores: by series, rmse, rmse_own_history, ratio, Clark and West's p_value, and its q_value.
         measured_coverage: the share of the backtest's outcomes that its intervals held.
-        options, q, notes: the settings used, and what to know about the result.
+        options, q, notes, warnings: the settings used, and what to know about the result.
     """
 
     def summary(self) -> str:
         """Which series the network helps to forecast, and by how much, as text."""
-        averages = on_average(self.scores, self.measured_coverage, self.options.coverage)
-        return "\n".join([finding(self.scores, self.q), *averages, *self.notes])
+        coverage = self.options.coverage
+        lines = [
+            finding(self.scores, self.q),
+            *on_average(self.scores, self.measured_coverage, coverage),
+            *at_last_horizon(self.horizon_scores, coverage),
+            *(outlook(self, at) for at in shown_series(self) if self.levels is not None),
+        ]
+        return "\n".join([*lines, *self.warnings, *self.notes])
 
     def plot(
         self,
-        kind: Literal["forecasts", "scores"] = "forecasts",
+        kind: Literal["forecasts", "fan", "scores"] = "forecasts",
         series: str | Iterable[str] | None = None,
     ) -> "Figure":
-        """Draw the forecasts of `series`, by default the six helped most, or every RMSE ratio."""
+        """Draw `series` as fan charts or in the frame's units, or draw every RMSE ratio."""
+        from ngc_engine.analyses.forecast.fans import draw_fans
         from ngc_engine.analyses.forecast.figures import draw_forecasts, draw_scores
         from ngc_engine.report.figures.charts import as_figure
 
         if kind == "scores":
             return as_figure(partial(draw_scores, scores=self.scores, q=self.q))
-        if kind != "forecasts":
-            raise InputError(f"There is no picture {kind!r}. Choose forecasts or scores.")
-        columns, wanted = {str(name): name for name in self.values}, texts("series", series)
-        name_mask(list(columns), wanted)
-        return as_figure(partial(draw_forecasts, result=self, series=[columns[n] for n in wanted]))
+        if kind not in ("forecasts", "fan"):
+            raise InputError(f"There is no picture {kind!r}. Choose fan, forecasts or scores.")
+        names, wanted = self._basis.names, texts("series", series)
+        name_mask(names, wanted)
+        places = [names.index(name) for name in wanted]
+        if kind == "fan":
+            return as_figure(partial(draw_fans, result=self, places=places or shown_series(self)))
+        labels = list(self.values.columns[places])
+        return as_figure(partial(draw_forecasts, result=self, series=labels))
+
+    def revision(self, earlier: "Forecast") -> pd.DataFrame:
+        """Why each headline differs from an `earlier` forecast of the same period.
+
+        `new_data`, `revised_data` and `refit` sum to `after` less `before`. `main_news` names the
+        series whose new values mattered most.
+        """
+        if not isinstance(earlier, Forecast):
+            raise InputError("earlier must be a Forecast, as forecast(older_frame) returns.")
+        return as_text(revision_of(self, earlier))
 
     def __repr__(self) -> str:
         ahead = f"{self.values.shape[1]} series, {counted(len(self.values), 'period')} ahead"
@@ -82,6 +119,8 @@ def forecast(
     controls: str | Iterable[str] | None = None,
     skip: str | Iterable[str] | None = None,
     max_lags: int = _METHOD.max_lags,
+    method: ForecastMethod = "average",
+    differences: Differences = "average",
 ) -> Forecast:
     """Forecast every series from its own history and the network, and score the network's part.
 
@@ -89,27 +128,37 @@ def forecast(
         frame: stationary series, in any form that `discover` takes.
         horizon: periods to forecast.
         lags: lags of the other series, or "auto" to choose up to `max_lags` in each fit.
-        backtest: the last periods, to be forecast one step ahead from their past alone. Left out,
+        backtest: the last periods, each a start of forecasts from its past alone. Left out,
             120 or half the periods, if that is less.
         coverage: the share of outcomes that an interval should hold.
         q: the share of false claims allowed among the series said to gain.
         refit: periods from one fit of the backtest to the next.
-        weight: the share of the lasso's term that a forecast takes.
+        weight: the share of the lasso's term that a forecast takes. The leads' term takes twice
+            that, up to all of it. 0 gives own history alone.
         controls: series that both models have, unpenalised. Their next values are forecast too.
         skip: periods that are neither fitted nor scored, such as "2020-03:2020-12".
+        method: what is added to own history: "leads", "lasso", or their "average".
+        differences: how prices and twice-differenced series from `load` are fitted: on "one"
+            difference, on "two", on their "average", or by their "code".
 
     Raises:
         InputError: naming the series or setting that cannot be used.
+
+    Warns:
+        UserWarning: when a path lies far outside what the backtest supports.
     """
     lists = {"controls": texts("controls", controls), "skip": texts("skip", skip)}
-    method = validated(Method, {"lags": lags, "max_lags": max_lags, "q": q, **lists})
-    fitting = {"coverage": coverage, "refit": refit, "weight": weight}
+    network = validated(Method, {"lags": lags, "max_lags": max_lags, "q": q, **lists})
+    fitting: dict[str, object] = {"coverage": coverage, "refit": refit, "weight": weight}
+    fitting |= {"method": method, "differences": differences}
     options = validated(ForecastOptions, {"horizon": horizon, "backtest": backtest, **fitting})
-    panel, origin = to_panel(frame, method), None
+    panel, origin = to_panel(frame, network), None
     if panel.preparation.codes and (source := provenance_of(frame)):
         panel = source.restored(panel)
         origin = Origin(source.inputs, source.settings, Workspace.current().vintages)
-    result = forecasts_of(Steps(), Held(panel), method, options, origin)
+    result = forecasts_of(Steps(), Held(panel), network, options, origin)
+    for text in result.warnings:
+        warnings.warn(text, stacklevel=2)
     return Forecast(**vars(_relabelled(result, Labels(frame, panel))))
 
 
@@ -131,5 +180,7 @@ def _relabelled(result: ForecastResult, labels: Labels) -> ForecastResult:
         backtest=past(result.backtest),
         backtest_own_history=past(result.backtest_own_history),
         observed=past(result.observed),
+        headline=future(result.headline),
+        observed_headline=past(result.observed_headline),
         scores=result.scores.set_axis(names.to_flat_index().rename("series")),
     )

@@ -222,10 +222,8 @@ def test_levels_are_the_forecasts_in_the_publishers_units(tmp_path):
             np.testing.assert_allclose(
                 transformed(path[name].to_numpy(), code)[-3:], expected, atol=1e-7
             )
-    growth = pd.concat([frame[-1:], made.values])["INDPRO"]
-    growth = growth * facts["scales"]["INDPRO"] + facts["means"]["INDPRO"]
-    carried = levels["INDPRO"].iloc[-2] * np.exp(growth.sum())
-    assert made.levels["INDPRO"].iloc[-1] == pytest.approx(carried)
+    from_november = forecast(frame[:-1], 4, backtest=0).levels["INDPRO"]
+    np.testing.assert_allclose(made.levels["INDPRO"], from_november[1:], rtol=1e-3)
     assert "last level of INDPRO is not published" in made.summary()
 
     errors = (frame - made.backtest)["INDPRO"].dropna()

@@ -22,9 +22,10 @@ def vintages(count):
 
 def real_time(published, recoded=(), **method):
     recipe, panels = Recipe(120, removes_outliers=True, standardises=True), {}
+    settings = Settings(outliers="remove")
     for label, levels in published.items():
         codes = FRED_MD_CODES | ({"HOUST": 5} if label in recoded else {})
-        panels[label] = Held(build_panel(Levels(levels, "monthly", codes), Settings(), recipe))
+        panels[label] = Held(build_panel(Levels(levels, "monthly", codes), settings, recipe))
     return real_time_of(Steps(), panels, Method(**method))
 
 

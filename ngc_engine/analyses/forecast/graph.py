@@ -1,41 +1,39 @@
 """The steps of a forecast in order. The library and the flows both run this."""
 
 import math
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Iterable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from ngc_engine.analyses.forecast import first_rules
 from ngc_engine.analyses.forecast import steps as step
-from ngc_engine.analyses.forecast.intervals import stretches_needed
+from ngc_engine.analyses.forecast.forecaster import outcomes
+from ngc_engine.analyses.forecast.history import History, Origin, history_of
+from ngc_engine.analyses.forecast.intervals import FAN, stretches_needed
 from ngc_engine.analyses.forecast.periods import frequency_of, next_periods, observed
-from ngc_engine.analyses.forecast.result import ForecastResult
-from ngc_engine.analyses.forecast.scoring import scores_of, share_within
-from ngc_engine.analyses.forecast.units import Anchors, level_anchors
+from ngc_engine.analyses.forecast.result import Basis, ForecastResult
+from ngc_engine.analyses.forecast.scoring import by_series, scores_at, scores_of, share_within
+from ngc_engine.analyses.forecast.support import unsupported
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.blas import one_blas_thread
-from ngc_engine.errors import InputError, StoreError
+from ngc_engine.errors import InputError
 from ngc_engine.inference.design import Sample, candidate_orders
+from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.adjusting.transform import in_words
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.scaling import with_scaling
 from ngc_engine.phrases import counted, listing
-from ngc_engine.settings import ForecastOptions, Method, Settings
-from ngc_engine.sources.protocol import Inputs
+from ngc_engine.settings import ForecastOptions, Method
+from ngc_engine.settings.forecasts import FORECAST_BASELINE, FORECAST_DEFAULTS
 from ngc_engine.steps import Ref, Steps, chunked, only
-from ngc_engine.store.vintages import Vintages
 from ngc_engine.tables.frequency import period_labels
 
+FITTING = ("horizon", "coverage", "weight", *FORECAST_DEFAULTS)  # what shapes a path
 _USUAL_BACKTEST = 120
 _MOST_TASKS = 32
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The raw files behind a panel, which hold its levels."""
-
-    inputs: Inputs
-    settings: Settings
-    store: Vintages
 
 
 @one_blas_thread()
@@ -46,45 +44,71 @@ def forecasts_of(
     options: ForecastOptions,
     origin: Origin | None = None,
 ) -> ForecastResult:
-    q, method = method.q, forecasting_method(method, options)
+    q, method, options = method.q, forecasting_method(method, options), settled(options)
     sample, names = sampled(steps, stored, method)
     panel, periods = stored.load(), len(sample.load().values)
+    name_mask(names, options.series)
     check_ahead(sample.load(), method, options)
     count = _backtest_length(sample.load(), method, options)
 
     size = options.refit * max(math.ceil(count / options.refit / _MOST_TASKS), 1)
     tested = range(periods - count, periods)
     chunks = [tested[part.start : part.stop] for part in chunked(count, size)]
-    fitting = only(options, "refit", "coverage", "weight")
-    parts = steps.map(step.backtest_forecasts, chunks, sample, method, fitting)
-    anchors, notes = _anchors(steps, stored, names, origin)
-    reach = only(options, "horizon", "coverage", "weight")
-    ahead = steps.run(step.forecasts_ahead, sample, method, reach, anchors).load()
+    published, fitting = history_of(steps, stored, names, origin), only(options, *FITTING)
+    refitting = only(options, "refit", *FITTING)
+    backtest = first_rules.backtest_forecasts if options.rules == 1 else step.backtest_forecasts
+    parts = steps.map(backtest, chunks, published, sample, method, refitting)
+    ahead = steps.run(step_ahead(options), published, sample, method, fitting).load()
+    history, made = published.load(), [part.load() for part in parts]
 
-    columns, index = pd.Index(names), panel.frame.index
-    made = [np.array(astuple(part.load())) for part in parts]
-    network, alone, lower, upper = (
-        pd.DataFrame(each, index[periods - count :], columns)
-        for each in np.concatenate([np.empty((4, 0, len(names))), *made], axis=1)
-    )
-    outcomes = observed(panel)[columns].mask(np.tile(~sample.load().kept[:, None], len(names)))
-    actual = outcomes.iloc[periods - count :]
+    columns, index, facts = pd.Index(names), panel.frame.index, panel.preparation
     future = next_periods(index, frequency_of(panel), options.horizon)
+
+    def scaled(values: Floats, rows: pd.Index) -> pd.DataFrame:
+        return with_scaling(pd.DataFrame(values, rows, columns), facts)
+
+    one_step = np.concatenate([np.empty((4, 0, len(names))), *(m.values for m in made)], axis=1)
+    network, alone, lower, upper = (scaled(each, index[periods - count :]) for each in one_step)
+    kept = sample.load().kept
+    known = observed(panel)[columns].mask(np.tile(~kept[:, None], len(names)))
+    actual, with_levels = known.iloc[periods - count :], bool(history.has_levels.any())
+    titles = tuple(panel.descriptions.get(name) or name for name in names)
+    table = _tidy(ahead, history, panel, future, names)
+    levels = np.where(history.has_levels, ahead.network.levels, np.nan)
     return ForecastResult(
-        values=pd.DataFrame(ahead.predicted.network, future, columns),
-        lower=pd.DataFrame(ahead.predicted.lower, future, columns),
-        upper=pd.DataFrame(ahead.predicted.upper, future, columns),
-        levels=pd.DataFrame(ahead.levels[0], future, columns) if anchors else None,
-        table=_tidy(ahead, panel, future, names, with_levels=anchors is not None),
+        values=scaled(ahead.network.values, future),
+        lower=scaled(ahead.bounds.values[0, 0], future),
+        upper=scaled(ahead.bounds.values[0, 1], future),
+        levels=pd.DataFrame(levels, future, columns) if with_levels else None,
+        table=table,
         backtest=network,
         backtest_own_history=alone,
-        observed=outcomes,
+        observed=known,
         scores=scores_of(actual.reset_index(drop=True), network, alone),
         measured_coverage=share_within(actual, lower, upper),
         options=options.model_copy(update={"lags": method.lags, "backtest": count}),
         q=q,
-        notes=(*_notes(panel, method, ahead.lags, count), *notes),
+        notes=(*_notes(panel, method, ahead.lags, count), *_on_levels(history, names, options)),
+        headline=pd.DataFrame(ahead.network.headline, future, columns),
+        observed_headline=pd.DataFrame(history.headlines(), index, columns),
+        horizon_scores=_horizon_scores(history, kept, made, columns, options.horizon),
+        warnings=unsupported(history, ahead, kept, count, names),
+        _fan=ahead.bounds.headline[1:],
+        _titles=titles,
+        _basis=Basis(names, index, history, sample.load(), method, fitting),
     )
+
+
+def settled(options: ForecastOptions) -> ForecastOptions:
+    """With today's default for each choice of method that was left open."""
+    defaults = FORECAST_BASELINE if options.rules == 1 else FORECAST_DEFAULTS
+    return options.model_copy(update={k: getattr(options, k) or v for k, v in defaults.items()})
+
+
+def step_ahead(
+    options: ForecastOptions,
+) -> Callable[[Ref[History], Ref[Sample], Method, ForecastOptions], step.Ahead]:
+    return first_rules.forecasts_ahead if options.rules == 1 else step.forecasts_ahead
 
 
 def forecasting_method(method: Method, options: ForecastOptions) -> Method:
@@ -128,39 +152,61 @@ def _backtest_length(sample: Sample, method: Method, options: ForecastOptions) -
     return options.backtest
 
 
-def _anchors(
-    steps: Steps, panel: Ref[Panel], names: tuple[str, ...], origin: Origin | None
-) -> tuple[Ref[Anchors] | None, tuple[str, ...]]:
-    if origin is None:
-        return None, ()
-    try:
-        for raw in origin.inputs:
-            origin.store.read(raw)
-    except StoreError as failure:
-        return None, (f"There are no forecasts in the publisher's units. {failure}",)
-    anchors = steps.run(level_anchors, panel, names, origin.inputs, origin.settings, origin.store)
-    return anchors, anchors.load().notes
+def _horizon_scores(
+    history: History, kept: Flags, made: list[step.Tested], names: pd.Index, horizon: int
+) -> pd.DataFrame:
+    """No path is scored from an unpublished period, or once it has met a skipped one."""
+    none = np.empty((4, 0, horizon, len(names)))
+    paths = np.concatenate([none, *(each.headline for each in made)], axis=1)
+    origins, headlines = np.arange(len(kept) - paths.shape[1], len(kept)), history.headlines()
+    skipped = outcomes(np.where(kept, 0, np.nan)[:, None], origins, horizon).cumsum(axis=1)
+    actual, last = outcomes(headlines, origins, horizon) + skipped, headlines[origins - 1]
+    return by_series(
+        [
+            scores_at(at + 1, pd.DataFrame(actual[:, at], columns=names), last, paths[:, :, at])
+            for at in range(horizon)
+        ]
+    )
 
 
 def _tidy(
-    ahead: step.Ahead, panel: Panel, future: pd.Index, names: tuple[str, ...], with_levels: bool
+    ahead: step.Ahead, history: History, panel: Panel, future: pd.Index, names: tuple[str, ...]
 ) -> pd.DataFrame:
-    frequency, codes, made = frequency_of(panel), panel.preparation.codes, ahead.predicted
+    frequency, made, bounds = frequency_of(panel), ahead.network, ahead.bounds
     labels = period_labels(future, frequency)
     table = pd.MultiIndex.from_product([names, labels], names=["series", "period"]).to_frame(False)
     table["horizon"] = np.tile(np.arange(1, len(future) + 1), len(names))
-    for name, values in {
-        "forecast": made.network,
-        "lower": made.lower,
-        "upper": made.upper,
-    }.items():
-        table[name] = values.T.ravel()
-    if with_levels:
-        words = {name: in_words(code, frequency) for name, code in codes.items()}
+
+    def add(headings: Iterable[str], *tables: Floats) -> None:
+        for heading, values in zip(headings, tables, strict=True):
+            table[heading] = values.T.ravel()
+
+    add(("forecast", "lower", "upper"), made.values, *bounds.values[0])
+    if history.has_levels.any():
+        words = {name: in_words(code, frequency) for name, code in panel.preparation.codes.items()}
         table["transformation"] = table["series"].map(words)
-        for name, values in zip(("level", "level_lower", "level_upper"), ahead.levels, strict=True):
-            table[name] = values.T.ravel()
+        levels = np.where(history.has_levels, [made.levels, *bounds.levels[0]], np.nan)
+        add(("level", "level_lower", "level_upper"), *levels)
+    add(("headline", "headline_lower", "headline_upper"), made.headline, *bounds.headline[0])
+    for coverage, ends in zip(FAN, bounds.headline[1:], strict=True):
+        add((f"headline_{side}_{100 * coverage:.0f}" for side in ("lower", "upper")), *ends)
+    table["headline_unit"] = np.repeat(history.units, len(future))
     return table
+
+
+def _on_levels(history: History, names: tuple[str, ...], options: ForecastOptions) -> list[str]:
+    notes = []
+    if options.rules == 1:
+        notes.append(
+            "Rules 1 start from the panel's last values, even where those were filled or replaced. "
+            "That can give wrong levels, and bands that are too narrow."
+        )
+    elif late := list(compress(names, ~history.seen[-1])):
+        notes.append(
+            f"The last level of {listing(late)} is not published. Each is forecast from its last "
+            "published period, with bands as wide as that longer reach needs."
+        )
+    return [*notes, *history.notes]
 
 
 def _notes(panel: Panel, method: Method, lags: int, backtest: int) -> list[str]:
@@ -168,7 +214,8 @@ def _notes(panel: Panel, method: Method, lags: int, backtest: int) -> list[str]:
     if backtest and (facts.filled or facts.seasonal_adjustment):
         notes.append(
             "The panel was filled, cleaned or adjusted over its whole window, which the backtest "
-            "inherits. Filled cells are not scored. For real time, use ngcflow history --forecast."
+            "inherits. Unpublished values are not scored. For real time, use ngcflow history "
+            "--forecast."
         )
     if method.controls:
         notes.append(

@@ -4,7 +4,6 @@ Controls enter as they do in the network, at lags 0 and up. Their next values ar
 forecast is made, so they are forecast first, from their own and each other's past.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +23,7 @@ from ngc_engine.inference.design import (
 )
 from ngc_engine.inference.lag_order import best_order, order_score
 from ngc_engine.inference.own_history import fit_equations
+from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.settings import Method
 
 _PERIODS_A_LAG = 10
@@ -39,11 +39,19 @@ class Equations:
     others: Floats  # (M, MK) column (k - 1) M + j is variable j at lag k
     controls: Floats  # (M, C) on the controls of the same period
 
-    def next(self, pasts: Floats, shocks: Floats | float = 0.0) -> Floats:
-        """(B, M) from the (B, L, M) `pasts`, each of which has its newest period first."""
-        recent = pasts.reshape(len(pasts), -1)[:, : self.others.shape[1]]
-        values = self.constants + np.einsum("blm,ml->bm", pasts, self.own) + recent @ self.others.T
-        return self.with_controls(values + shocks)
+    def paths(self, pasts: Floats, reach: int, shocks: Floats | None = None) -> Floats:
+        """(B, reach, M) from the (B, L, M) `pasts`, each of which has its newest period first."""
+        variables, depth = self.own.shape
+        lags, has_others = self.others.shape[1] // variables, self.others.any()
+        line = np.empty((reach + depth, len(pasts), variables))  # newest first, filled backwards
+        line[reach:] = pasts[:, :depth].swapaxes(0, 1)
+        for row in reversed(range(reach)):
+            earlier = line[row + 1 : row + 1 + depth]
+            values = self.constants + np.einsum("lbm,ml->bm", earlier, self.own)
+            if has_others:
+                values += np.hstack(list(earlier[:lags])) @ self.others.T
+            line[row] = self.with_controls(values if shocks is None else values + shocks[:, ~row])
+        return line[:reach][::-1].swapaxes(0, 1)
 
     def with_controls(self, values: Floats) -> Floats:
         """Add to each series what the controls of the same period pass on to it."""
@@ -58,20 +66,26 @@ class Model:
     means: Floats  # (M,)
     scales: Floats  # (M,)
     rows: Integers  # (T,) the periods fitted
-    residuals: Floats  # (T, M) of `network`, widened to the size of errors out of sample
+    estimates: Floats  # (M,) how many coefficients each equation has, in effect
     lags: int
 
-    def pasts(self, sample: Sample, periods: Integers) -> Floats:
-        """What `Equations.next` needs for each of `periods`: only the rows before it."""
-        scaled = _scaled(sample, self.means, self.scales)
-        return _pasts(scaled, periods, self.network.own.shape[1])
+    @property
+    def depth(self) -> int:
+        return len(self.network.own.T)
 
-    def in_data_units(self, scaled: Floats) -> Floats:
-        return scaled * self.scales + self.means
+    def scaled(self, sample: Sample) -> Floats:
+        return _scaled(sample, self.means, self.scales)
+
+    def pasts(self, sample: Sample, periods: Integers, depth: int) -> Floats:
+        """What `Equations.paths` needs for each of `periods`: only the rows before it."""
+        return _pasts(self.scaled(sample), periods, depth)
 
 
-def fit_model(sample: Sample, method: Method, weight: float) -> Model:
-    """Means, scales, orders and penalties all come from `sample`, so pass only the past."""
+def fit_model(sample: Sample, method: Method, weight: float, ends: Integers) -> Model:
+    """Means, scales, orders and penalties all come from `sample`, so pass only the past.
+
+    A series' equation leaves out the rows from its place in `ends` on, which were only filled.
+    """
     lags = _chosen_lags(sample, method.max_lags) if method.lags == "auto" else method.lags
     rows, series = sample.rows(lags), sample.values.shape[1]
     means, scales = _moments(np.hstack([sample.values, sample.controls])[sample.kept])
@@ -84,33 +98,37 @@ def fit_model(sample: Sample, method: Method, weight: float) -> Model:
     # In each of these the network's equations come first, then those of own history alone.
     others = np.zeros((2, variables, lags, variables))
     constants, controls = np.zeros((2, variables)), np.zeros((2, variables, count))
-    own, residuals = np.zeros((2, variables, depth)), np.empty((len(rows), variables))
+    own, estimates = np.zeros((2, variables, depth)), np.empty(variables)
 
-    others[0, :series, :, :series] = weight * _lasso_terms(sample, lags)
+    if weight:
+        others[0, :series, :, :series] = weight * _lasso_terms(sample, lags)
     terms = pasts[:, :lags].reshape(len(rows), -1) @ others[0].reshape(variables, -1).T
     earlier = np.hstack(
         [np.ones((len(rows), 1)), lagged(sample.controls, rows, range(1, lags + 1))]
     )
-    for targets, fixed in (
+    for targets, shared in (
         (range(series), np.hstack([earlier, sample.controls[rows]])),
         (range(series, variables), earlier),
     ):
-        inverse = np.linalg.pinv(fixed, _SINGULAR)
+        shared_inverse = np.linalg.pinv(shared, _SINGULAR)
         for target in targets:
             first = 0 if target < series else lags  # a control's first lags are among the fixed
-            history = pasts[:, first:, target]
-            both = scaled[rows, target, None] - terms[:, target, None] * [1, 0]
+            stop = np.searchsorted(rows, ends[target]) if target < series else len(rows)
+            stop = max(stop, MIN_PERIODS + len(shared.T))
+            history, fixed = pasts[:stop, first:, target], shared[:stop]
+            inverse = shared_inverse if stop >= len(rows) else np.linalg.pinv(fixed, _SINGULAR)
+            both = (scaled[rows, target, None] - terms[:, target, None] * [1, 0])[:stop]
             on_history, used = _averaged(both, history, fixed, inverse, lags - first)
-            left = both - history @ on_history
-            on_fixed = inverse @ left
+            on_fixed = inverse @ (both - history @ on_history)
             own[:, target, first:], constants[:, target] = on_history.T, on_fixed[0]
             others[:, target, :, series:] = on_fixed[1 : len(earlier.T)].T.reshape(2, lags, count)
             if target < series:
                 controls[:, target] = on_fixed[len(earlier.T) :].T
-            used += len(inverse) + np.count_nonzero(others[0, target, :, :series])
-            residuals[:, target] = (left - fixed @ on_fixed)[:, 0] * _widening(len(rows), used)
+            estimates[target] = (
+                used + len(inverse) + np.count_nonzero(others[0, target, :, :series])
+            )
     network, alone = map(Equations, constants, own, others.reshape(2, variables, -1), controls)
-    return Model(network, alone, means, scales, rows, residuals, lags)
+    return Model(network, alone, means, scales, rows, estimates, lags)
 
 
 def _averaged(
@@ -136,14 +154,9 @@ def _averaged(
     return coefficients, float(shares[:, 0].sum())
 
 
-def _widening(periods: int, estimates: float) -> float:
-    """Akaike's final prediction error: each estimate shrinks a residual and widens an error."""
-    return math.sqrt((periods + estimates) / max(periods - estimates, 1))
-
-
 def _lasso_terms(sample: Sample, lags: int) -> Floats:
     """(N, K, N): the lasso of each series on the others, given its own history and the controls."""
-    series, usable = sample.values.shape[1], np.flatnonzero(_varies(sample, lags))
+    series, usable = sample.values.shape[1], np.flatnonzero(varies(sample, lags))
     terms = np.zeros((series, lags, series))
     if len(usable):
         sample = replace(sample, values=sample.values[:, usable])
@@ -156,23 +169,23 @@ def _lasso_terms(sample: Sample, lags: int) -> Floats:
 
 def _chosen_lags(sample: Sample, most: int) -> int:
     orders = candidate_orders(sample, most)
-    usable = replace(sample, values=sample.values[:, _varies(sample, orders[-1])])
+    usable = replace(sample, values=sample.values[:, varies(sample, orders[-1])])
     if not usable.values.size:
         return 1
     return best_order({order: order_score(usable, order, orders[-1]) for order in orders})
 
 
-def _varies(sample: Sample, lags: int) -> Flags:
+def varies(sample: Sample, lags: int) -> Flags:
     """Early in a backtest a series may not have moved yet. It then stays out of the lasso."""
     rows = sample.rows(lags)
     controls = control_basis(sample.controls, rows, lags)
-    varies = np.ones(sample.values.shape[1], dtype=bool)
+    moving = np.ones(sample.values.shape[1], dtype=bool)
     for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        varies &= ~is_flat(stretch)
-        if controls.size and varies.any():
-            left = without(controls, standardise(stretch[:, varies])[0])
-            varies[varies] = np.mean(left**2, axis=0) >= NOTHING_LEFT
-    return varies
+        moving &= ~is_flat(stretch)
+        if controls.size and moving.any():
+            left = without(controls, standardise(stretch[:, moving])[0])
+            moving[moving] = np.mean(left**2, axis=0) >= NOTHING_LEFT
+    return moving
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats]:

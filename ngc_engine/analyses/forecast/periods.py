@@ -35,12 +35,16 @@ def next_periods(index: pd.Index, frequency: Frequency, count: int) -> pd.Index:
 
 def observed(panel: Panel) -> pd.DataFrame:
     """The panel with NaN in every filled cell, as a fill is a guess and not an outcome."""
-    frame, cells = panel.frame, panel.preparation.filled
-    if not cells:
-        return frame
-    labels = pd.Index(period_labels(frame.index, frequency_of(panel)))
-    rows = labels.get_indexer(pd.Index([cell.period for cell in cells]))
-    columns = frame.columns.get_indexer(pd.Index([cell.series for cell in cells]))
-    filled, held = np.zeros(frame.shape, dtype=bool), (rows >= 0) & (columns >= 0)
-    filled[rows[held], columns[held]] = True
-    return frame.mask(filled)
+    return panel.frame.mask(filled_cells(panel))
+
+
+def filled_cells(panel: Panel, reason: str | None = None) -> pd.DataFrame:
+    """True where the panel does not hold the published value, for any reason or for one."""
+    frame, filled = panel.frame, np.zeros(panel.frame.shape, dtype=bool)
+    if cells := [cell for cell in panel.preparation.filled if reason in (None, cell.reason)]:
+        labels = pd.Index(period_labels(frame.index, frequency_of(panel)))
+        rows = labels.get_indexer(pd.Index([cell.period for cell in cells]))
+        columns = frame.columns.get_indexer(pd.Index([cell.series for cell in cells]))
+        held = (rows >= 0) & (columns >= 0)
+        filled[rows[held], columns[held]] = True
+    return pd.DataFrame(filled, frame.index, frame.columns)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.forecast.graph import check_ahead, forecasting_method
+from ngc_engine.analyses.forecast.graph import check_ahead, forecasting_method, settled, step_ahead
+from ngc_engine.analyses.forecast.history import History, Origin, history_of
 from ngc_engine.analyses.forecast.periods import frequency_of, next_periods, observed
-from ngc_engine.analyses.forecast.scoring import scores_of, share_within
-from ngc_engine.analyses.forecast.steps import forecasts_ahead
+from ngc_engine.analyses.forecast.scoring import by_series, scores_at, scores_of, share_within
+from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.model import Panel
@@ -22,11 +23,13 @@ from ngc_engine.tables.skipping import skipped_rows
 
 # Revisions of this many standard deviations, over the whole window, mean other units.
 _REDEFINED = 0.9
+_MADE = ("forecast", "own_history", "lower", "upper")
 
 
 @dataclass(frozen=True)
 class Issued:
     table: pd.DataFrame  # series, period, forecast, own_history, lower, upper
+    paths: pd.DataFrame  # the same by horizon, in headline units, with no_change
     refusal: str  # why the table is empty, if it is
 
 
@@ -38,95 +41,137 @@ class RealTime:
     options: ForecastOptions
     q: float
     notes: tuple[str, ...]
+    paths: pd.DataFrame  # as `forecasts`, for every horizon and in headline units
+    horizon_scores: pd.DataFrame
 
 
-def real_time_of(steps: Steps, panels: Mapping[str, Ref[Panel]], method: Method) -> RealTime:
-    """`panels` are by vintage, oldest first."""
-    options = ForecastOptions(lags=method.lags, backtest=0)
-    chosen = forecasting_method(method, options)
-    made = steps.map(vintage_forecast, list(panels.values()), chosen, options)
+def real_time_of(
+    steps: Steps,
+    panels: Mapping[str, Ref[Panel]],
+    method: Method,
+    options: ForecastOptions | None = None,
+    origins: Mapping[str, Origin] | None = None,
+) -> RealTime:
+    """`panels` are by vintage, oldest first, and `origins` are the raw files behind them."""
+    options = settled(options or ForecastOptions())
+    options = options.model_copy(update={"lags": method.lags, "backtest": 0})
+    panels = {label: steps.run(unscaled, panel) for label, panel in panels.items()}
+    chosen, histories, names = forecasting_method(method, options), {}, {}
+    for label, panel in panels.items():
+        names[label] = tuple(n for n in panel.load().frame.columns if n not in method.controls)
+        histories[label] = history_of(steps, panel, names[label], (origins or {}).get(label))
+    made = steps.map(vintage_forecast, [(panels[k], histories[k]) for k in panels], chosen, options)
     issued = {label: each.load() for label, each in zip(panels, made, strict=True)}
     notes = [f"No forecast from {label}: {i.refusal}" for label, i in issued.items() if i.refusal]
-    tables = {label: each.table for label, each in issued.items() if not each.refusal}
-    if not tables:
+    issued = {label: each for label, each in issued.items() if not each.refusal}
+    if not issued:
         raise InputError(notes[0])
 
-    vintages = {label: _Vintage.of(panel.load(), chosen) for label, panel in panels.items()}
+    values, headlines = {}, {}
+    for label, stored in panels.items():
+        panel, history = stored.load(), histories[label].load()
+        frame = observed(panel)
+        values[label] = _Vintage.of(frame, panel.preparation.codes, panel, chosen)
+        frame = pd.DataFrame(history.headlines(), frame.index, pd.Index(names[label]))
+        units = dict(zip(names[label], history.units, strict=True))
+        headlines[label] = _Vintage.of(frame, units, panel, chosen)
     redefined: set[str] = set()
-    scored = {}
-    for label, table in tables.items():
-        scored[label], changed = _with_outcomes(table, label, vintages)
-        redefined |= changed
+    forecasts = _with_outcomes({k: i.table for k, i in issued.items()}, values, redefined)
+    paths = _with_outcomes({k: i.paths for k, i in issued.items()}, headlines, redefined)
     if redefined:
         notes.append(
             f"The code or the units of {listing(sorted(redefined))} changed between vintages. "
             "Forecasts are not scored across such a change."
         )
-    forecasts = pd.concat(scored, names=["vintage"]).reset_index(0).reset_index(drop=True)
-    wide = forecasts.pivot(index=["period", "vintage"], columns="series")
-    actual, network, alone, lower, upper = (
-        pd.DataFrame(wide[name])[forecasts["series"].unique()].astype(float)
-        for name in ("outcome", "forecast", "own_history", "lower", "upper")
-    )
+    order = pd.Index(forecasts["series"].unique(), name="series")
+    actual, network, alone, lower, upper = _wide(forecasts, order, "outcome", *_MADE)
     scores, coverage = scores_of(actual, network, alone), share_within(actual, lower, upper)
-    return RealTime(forecasts, scores, coverage, options, method.q, tuple(notes))
+    by_horizon = []
+    for ahead in range(1, options.horizon + 1):
+        part = paths[paths["horizon"] == ahead]
+        actual, *others = _wide(part, order, "outcome", "no_change", *_MADE)
+        by_horizon.append(scores_at(ahead, actual, others[0].to_numpy(), np.array(others[1:])))
+    return RealTime(
+        forecasts, scores, coverage, options, method.q, tuple(notes), paths, by_series(by_horizon)
+    )
 
 
-def vintage_forecast(stored: Ref[Panel], method: Method, options: ForecastOptions) -> Issued:
-    """The period after the panel, in units that are the same in every vintage."""
-    panel = unscaled(stored)
+def vintage_forecast(
+    vintage: tuple[Ref[Panel], Ref[History]], method: Method, options: ForecastOptions
+) -> Issued:
+    """The periods after the panel, in units that are the same in every vintage."""
+    panel, history = vintage[0].load(), vintage[1].load()
     try:
         sample, names = sampled(Steps(), Held(panel), method)
         check_ahead(sample.load(), method, options)
     except InputError as failure:
-        return Issued(pd.DataFrame(), str(failure))
-    made, frequency = forecasts_ahead(sample, method, options, None).predicted, frequency_of(panel)
-    columns = {
-        "series": names,
-        "period": period_labels(next_periods(panel.frame.index, frequency, 1), frequency)[0],
-        "forecast": made.network[0],
-        "own_history": made.own_history[0],
-        "lower": made.lower[0],
-        "upper": made.upper[0],
-    }
-    return Issued(pd.DataFrame(columns), "")
+        return Issued(pd.DataFrame(), pd.DataFrame(), str(failure))
+    made = step_ahead(options)(Held(history), sample, method, options)
+    frequency = frequency_of(panel)
+    periods = period_labels(next_periods(panel.frame.index, frequency, options.horizon), frequency)
+    rows = pd.MultiIndex.from_product([names, periods], names=["series", "period"])
+
+    def table(network: Floats, alone: Floats, bounds: Floats) -> pd.DataFrame:
+        columns = zip(_MADE, (network, alone, *bounds[0]), strict=True)
+        return pd.DataFrame({name: each.T.ravel() for name, each in columns}, rows).reset_index()
+
+    values, _, paths = map(table, made.network, made.own_history, made.bounds)
+    paths.insert(2, "horizon", np.tile(np.arange(1, len(periods) + 1), len(names)))
+    latest = history.headlines()[history.ends - 1, np.arange(len(names))]
+    paths["no_change"] = np.repeat(latest, len(periods))
+    paths["unit"] = np.repeat(history.units, len(periods))
+    return Issued(values[paths["horizon"] == 1].reset_index(drop=True), paths, "")
+
+
+def _wide(table: pd.DataFrame, series: pd.Index, *columns: str) -> list[pd.DataFrame]:
+    wide = table.pivot(index=["period", "vintage"], columns="series")
+    return [pd.DataFrame(wide[name])[series].astype(float) for name in columns]
 
 
 @dataclass(frozen=True)
 class _Vintage:
     values: pd.DataFrame  # by the periods' labels; NaN where filled or skipped
-    codes: Mapping[str, int]
+    meanings: Mapping[str, object]  # each series' code or unit
 
     @classmethod
-    def of(cls, panel: Panel, method: Method) -> "_Vintage":
-        frame, frequency = observed(unscaled(Held(panel))), frequency_of(panel)
+    def of(
+        cls, frame: pd.DataFrame, meanings: Mapping[str, object], panel: Panel, method: Method
+    ) -> "_Vintage":
+        frequency = frequency_of(panel)
         frame = frame[~skipped_rows(frame.index, frequency, method.skip)]
-        return cls(frame.set_axis(period_labels(frame.index, frequency)), panel.preparation.codes)
+        return cls(frame.set_axis(period_labels(frame.index, frequency)), meanings)
 
     def redefines(self, earlier: "_Vintage", names: pd.Index) -> "pd.Series[bool]":
         then = earlier.values[names]
         revisions = ((self.values[names] - then) ** 2).mean() ** 0.5
-        recoded = np.array([self.codes[name] != earlier.codes[name] for name in names])
+        recoded = np.array([self.meanings[name] != earlier.meanings[name] for name in names])
         return (revisions > _REDEFINED * then.std()) | recoded
 
 
 def _with_outcomes(
-    table: pd.DataFrame, label: str, vintages: Mapping[str, _Vintage]
-) -> tuple[pd.DataFrame, set[str]]:
-    """Also returns the series that a later vintage defines otherwise."""
-    period, table = table["period"].iloc[0], table.set_index("series")
-    table = table.assign(outcome=np.nan, outcome_vintage="")
-    waiting, redefined = table.index, set()
-    for later, vintage in vintages.items():
-        if later <= label or waiting.empty or period not in vintage.values.index:
-            continue
-        outcomes = vintage.values.loc[period].reindex(waiting).dropna()
-        if len(outcomes):
-            waiting, changed = (
-                waiting.drop(outcomes.index),
-                vintage.redefines(vintages[label], outcomes.index),
-            )
-            redefined |= set(outcomes.index[changed])
-            table.loc[outcomes.index[~changed], "outcome"] = outcomes[~changed]
-            table.loc[outcomes.index[~changed], "outcome_vintage"] = later
-    return table.reset_index(), redefined
+    tables: Mapping[str, pd.DataFrame], vintages: Mapping[str, _Vintage], redefined: set[str]
+) -> pd.DataFrame:
+    """One table for all vintages. Adds to `redefined` the series that a later one defines anew."""
+    scored = []
+    for label, table in tables.items():
+        cells = pd.MultiIndex.from_frame(table[["period", "series"]])
+        outcome, source = np.full(len(table), np.nan), np.full(len(table), "", dtype=object)
+        waiting = np.ones(len(table), dtype=bool)
+        for later, vintage in vintages.items():
+            if later <= label or not waiting.any():
+                continue
+            rows = vintage.values.index.get_indexer(cells.get_level_values("period"))
+            columns = vintage.values.columns.get_indexer(cells.get_level_values("series"))
+            values = vintage.values.to_numpy()[rows, columns]
+            is_out = waiting & (rows >= 0) & (columns >= 0) & ~np.isnan(values)
+            if is_out.any():
+                changed = vintage.redefines(
+                    vintages[label], pd.Index(table["series"][is_out].unique())
+                )
+                redefined.update(changed.index[changed])
+                is_scored = is_out & ~table["series"].isin(changed.index[changed]).to_numpy()
+                outcome[is_scored], source[is_scored] = values[is_scored], later
+                waiting &= ~is_out
+        scored.append(table.assign(outcome=outcome, outcome_vintage=source.tolist()))
+        scored[-1].insert(0, "vintage", label)
+    return pd.concat(scored, ignore_index=True)

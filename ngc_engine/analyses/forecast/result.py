@@ -6,7 +6,22 @@ from typing import Any
 
 import pandas as pd
 
-from ngc_engine.settings import ForecastOptions
+from ngc_engine.analyses.forecast.history import History
+from ngc_engine.arrays import Floats
+from ngc_engine.inference.design import Sample
+from ngc_engine.settings import ForecastOptions, Method
+
+
+@dataclass(frozen=True)
+class Basis:
+    """All that a forecast was made from, so that it can be made again on other data."""
+
+    names: tuple[str, ...]
+    periods: pd.Index
+    history: History
+    sample: Sample
+    method: Method
+    options: ForecastOptions
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,11 +41,19 @@ class ForecastResult:
     options: ForecastOptions
     q: float
     notes: tuple[str, ...]
+    headline: pd.DataFrame
+    observed_headline: pd.DataFrame
+    horizon_scores: pd.DataFrame
+    warnings: tuple[str, ...]
+    _fan: Floats  # (FAN, 2, horizon, N) the lower and upper ends of the headline's bands
+    _titles: tuple[str, ...]  # of the series, in words
+    _basis: Basis
 
 
 def renamed(result: ForecastResult, names: Mapping[str, str]) -> ForecastResult:
     tables = {name: t for name, t in vars(result).items() if isinstance(t, pd.DataFrame)}
     changes: dict[str, Any] = {name: table.rename(columns=names) for name, table in tables.items()}
     changes["scores"] = result.scores.rename(index=names)
-    changes["table"] = result.table.assign(series=result.table["series"].map(names))
-    return replace(result, **changes)
+    for name in ("table", "horizon_scores"):
+        changes[name] = tables[name].assign(series=tables[name]["series"].map(names))
+    return replace(result, _titles=tuple(changes["values"].columns), **changes)

@@ -3,23 +3,35 @@
 from functools import partial
 from typing import cast
 
+import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.forecast.figures import draw_forecasts, draw_scores
-from ngc_engine.analyses.forecast.graph import Origin, forecasts_of
+from ngc_engine.analyses.forecast import rows
+from ngc_engine.analyses.forecast.fans import draw_fans
+from ngc_engine.analyses.forecast.figures import draw_scores
+from ngc_engine.analyses.forecast.graph import forecasts_of
+from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.analyses.forecast.real_time import RealTime
 from ngc_engine.analyses.forecast.result import ForecastResult, renamed
-from ngc_engine.analyses.forecast.scoring import ranked
-from ngc_engine.analyses.forecast.verdict import finding, on_average
+from ngc_engine.analyses.forecast.revising import since_last_vintage
+from ngc_engine.analyses.forecast.stored import RECORD, continued
+from ngc_engine.analyses.forecast.verdict import (
+    at_last_horizon,
+    finding,
+    on_average,
+    outlook,
+    shown_series,
+)
 from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.report.figures.charts import as_png
-from ngc_engine.report.section import Picture, Rows, Section
+from ngc_engine.report.section import Picture, Section
+from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import ForecastOptions
 from ngc_engine.steps import Steps
 from ngc_engine.tables.frequency import Frequency, period_labels
 
-_ROWS = 15
+_PERIODS_KEPT = 60
 _SCORES = "RMSE with the network over RMSE from own history alone."
 
 
@@ -27,111 +39,112 @@ def section_of(
     steps: Steps, subject: Subject, options: ForecastOptions
 ) -> tuple[Section, dict[str, bytes]]:
     """The names of the files never vary, so that a later forecast replaces all of this one."""
-    manifest = subject.run.manifest
+    manifest, (options, kept) = subject.run.manifest, continued(options, subject.run)
     origin = Origin(manifest.inputs, manifest.settings, subject.vintages)
     result = forecasts_of(steps, subject.panel, manifest.settings, options, origin)
-    frequency, words = manifest.preparation.frequency, subject.words
-    backtest = _backtest(result, period_labels(result.backtest.index, cast(Frequency, frequency)))
-    files = {
-        "forecast.csv": csv_bytes(result.table),
-        "forecast_scores.csv": csv_bytes(result.scores.reset_index()),
-        "forecast_backtest.csv": csv_bytes(backtest),
+    places = shown_series(result, getattr(manifest, "watched", ()))
+    revision = since_last_vintage(steps, result, places, subject.run, subject.vintages)
+    tables = {
+        "forecast.csv": result.table,
+        "forecast_history.csv": _recent_history(result),
+        "forecast_scores.csv": result.scores.reset_index(),
+        "forecast_horizons.csv": result.horizon_scores,
+        "forecast_backtest.csv": _backtest(result),
+        "forecast_revision.csv": revision.table,
     }
-    result = renamed(result, words)
+    result = renamed(result, subject.words)
     options, scores = result.options, result.scores
-    files |= {
-        "forecast.png": as_png(partial(draw_forecasts, result=result)),
+    fans = partial(draw_fans, result=result, places=places, data=_data_in_words(manifest))
+    files = {
+        **{name: csv_bytes(table) for name, table in tables.items()},
+        "forecast.png": as_png(fans),
         "forecast_scores.png": as_png(partial(draw_scores, scores=scores, q=result.q)),
-        "forecast.json": record(options, q=result.q, measured_coverage=result.measured_coverage),
+        RECORD: record(options, q=result.q, measured_coverage=result.measured_coverage),
     }
-    paragraphs = on_average(scores, result.measured_coverage, options.coverage)
-    pictures = [
-        Picture(file="forecast.png", caption="The transformed series, and their forecasts.")
+    paragraphs = [
+        *result.warnings,
+        *(outlook(result, at) for at in places),
+        *revision.sentences,
+        *on_average(scores, result.measured_coverage, options.coverage),
+        *at_last_horizon(result.horizon_scores, options.coverage),
     ]
-    tables = [_next_period(result)]
+    pictures = [Picture(file="forecast.png", caption="Choose the series with --series.")]
+    shown = [
+        rows.next_period(result),
+        *(rows.every_horizon(result, at) for at in places),
+        *revision.rows,
+    ]
     if options.backtest:
         paragraphs.append(
             f"The backtest covers the last {options.backtest} periods, with a new fit on the past "
             f"alone every {options.refit}."
         )
-        pictures.insert(0, Picture(file="forecast_scores.png", caption=_SCORES))
-        tables.insert(0, _best_scores(scores, result.q))
+        pictures.append(Picture(file="forecast_scores.png", caption=_SCORES))
+        shown.insert(0, rows.best_scores(scores, result.q))
     section = Section(
         title="Forecasts",
         lead=finding(scores, result.q),
-        paragraphs=(*paragraphs, *result.notes),
+        paragraphs=(*paragraphs, *kept, *result.notes),
         pictures=tuple(pictures),
-        tables=tuple(tables),
+        tables=tuple(table for table in shown if table.rows),
     )
     return section, files
 
 
 def real_time_section(result: RealTime) -> tuple[Section, dict[str, bytes]]:
-    forecasts, scores = result.forecasts, result.scores
+    forecasts, scores, coverage = result.forecasts, result.scores, result.options.coverage
     files = {
         "real_time_forecasts.csv": csv_bytes(forecasts),
         "real_time_scores.csv": csv_bytes(scores.reset_index()),
+        "real_time_headlines.csv": csv_bytes(result.paths),
+        "real_time_horizons.csv": csv_bytes(result.horizon_scores),
         "real_time_scores.png": as_png(partial(draw_scores, scores=scores, q=result.q)),
         "real_time.json": record(
             result.options, q=result.q, measured_coverage=result.measured_coverage
         ),
     }
     scored = (
-        f"{forecasts['outcome'].count():,} of {len(forecasts):,} forecasts were scored, each "
-        "against the first later vintage that has the value. Filled cells are never scored."
+        f"{forecasts['outcome'].count():,} of {len(forecasts):,} forecasts were scored one step "
+        "ahead, each against the first later vintage that has the value. Filled cells are never "
+        "scored."
     )
-    averages = on_average(scores, result.measured_coverage, result.options.coverage)
+    averages = on_average(scores, result.measured_coverage, coverage)
+    averages += at_last_horizon(result.horizon_scores, coverage)
     section = Section(
         title="Forecasts in real time",
         lead=finding(scores, result.q),
         paragraphs=(scored, *averages, *result.notes),
         pictures=(Picture(file="real_time_scores.png", caption=_SCORES),),
-        tables=(_best_scores(scores, result.q),),
+        tables=(rows.best_scores(scores, result.q), rows.by_horizon(result.horizon_scores)),
     )
     return section, files
 
 
-def _backtest(result: ForecastResult, labels: list[str]) -> pd.DataFrame:
-    parts = {
-        "forecast": result.backtest,
-        "own_history": result.backtest_own_history,
-        "outcome": result.observed.tail(len(labels)),
-    }
-    rows = pd.MultiIndex.from_product([list(result.backtest), labels], names=["series", "period"])
-    columns = {name: part.to_numpy().T.ravel() for name, part in parts.items()}
+def _data_in_words(manifest: Manifest) -> str:
+    is_published = manifest.source in ("fred-md", "fred-qd", "uk-hpi")
+    return f"{manifest.source.upper()}, vintage {manifest.vintage}" if is_published else ""
+
+
+def _labels(result: ForecastResult) -> list[str]:
+    basis = result._basis
+    return period_labels(basis.periods, cast(Frequency, basis.sample.frequency))
+
+
+def _long(labels: list[str], **parts: pd.DataFrame) -> pd.DataFrame:
+    """The last rows of each wide table, one for each of `labels`, as a column."""
+    names = list(next(iter(parts.values())))
+    rows = pd.MultiIndex.from_product([names, labels], names=["series", "period"])
+    columns = {name: part.tail(len(labels)).to_numpy().T.ravel() for name, part in parts.items()}
     return pd.DataFrame(columns, rows).reset_index()
 
 
-def _best_scores(scores: pd.DataFrame, q: float) -> Rows:
-    best = scores.loc[ranked(scores, q)[:_ROWS]].dropna(subset="ratio")
-    rows = (
-        {
-            "series": str(name),
-            "RMSE ratio": f"{row['ratio']:.3f}",
-            "p": _number(row["p_value"], ".4f"),
-            "q": _number(row["q_value"], ".4f"),
-        }
-        for name, row in best.iterrows()
-    )
-    return Rows(caption="Where the network helps most, by Clark and West's test", rows=tuple(rows))
+def _recent_history(result: ForecastResult) -> pd.DataFrame:
+    labels = _labels(result)[-_PERIODS_KEPT:]
+    table = _long(labels, headline=result.observed_headline)
+    return table.assign(headline_unit=np.repeat(result._basis.history.units, len(labels)))
 
 
-def _next_period(result: ForecastResult) -> Rows:
-    table = result.table[result.table["horizon"] == 1].set_index("series")
-    table = table.loc[ranked(result.scores, result.q)[:_ROWS]]
-    units, columns = "as transformed", ["forecast", "lower", "upper"]
-    if result.levels is not None and table["level"].notna().all():
-        units, columns = "in the publisher's units", ["level", "level_lower", "level_upper"]
-    headings = ("forecast", "lower", "upper")
-    rows = (
-        {"series": str(name)} | {h: _number(x, ",.6g") for h, x in zip(headings, row, strict=True)}
-        for name, row in table[columns].iterrows()
-    )
-    caption = (
-        f"{table['period'].iloc[0]}, {units}, with {100 * result.options.coverage:g}% intervals"
-    )
-    return Rows(caption=caption, rows=tuple(rows))
-
-
-def _number(value: float, form: str) -> str:
-    return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1e5 else format(value, form)
+def _backtest(result: ForecastResult) -> pd.DataFrame:
+    labels = _labels(result)[len(result.observed) - len(result.backtest) :]
+    alone = result.backtest_own_history
+    return _long(labels, forecast=result.backtest, own_history=alone, outcome=result.observed)

@@ -1,0 +1,151 @@
+"""One fit on the past, and the paths that it gives from any later period.
+
+A path is the forecast from own history, plus what the lasso, the leads or both add to it. Where
+one difference or two could be taken, the fit is made both ways and the paths are averaged.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ngc_engine.analyses.forecast.history import History
+from ngc_engine.analyses.forecast.lead_terms import LeadTerms, fit_lead_terms, steps_with_leads
+from ngc_engine.analyses.forecast.model import Model, fit_model, varies
+from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.inference.design import Sample
+from ngc_engine.inference.leads.timescale import timescale_of
+from ngc_engine.panel.adjusting.transform import OUTLIER_RANGES
+from ngc_engine.settings import ForecastOptions, Method
+
+
+@dataclass(frozen=True)
+class Start:
+    """What the paths from B origins need to know."""
+
+    pasts: Floats  # (fits, B, L, M) standardised, newest first
+    moves: Floats  # (B, N) the last ones
+
+
+@dataclass(frozen=True)
+class _Fit:
+    twice: Flags  # the series that it takes a second difference of
+    model: Model
+    leads: LeadTerms | None
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    fits: tuple[_Fit, ...]
+    limits: Floats  # (2, N) of the moves
+    depth: int
+    options: ForecastOptions
+
+    @property
+    def lags(self) -> int:
+        return max(fit.model.lags for fit in self.fits)
+
+    @property
+    def estimates(self) -> Floats:
+        """How many coefficients each series' equation has, in effect."""
+        return np.asarray(np.mean([fit.model.estimates[: len(fit.twice)] for fit in self.fits], 0))
+
+    def moves(self, history: History) -> Floats:
+        return np.clip(history.moves, *self.limits)
+
+    def start(self, history: History, sample: Sample, origins: Integers) -> Start:
+        """Each origin is the first row to be forecast. Only the rows before it are read."""
+        moves = self.moves(history)
+        pasts = [
+            fit.model.pasts(_modelled(moves, history, sample, fit.twice), origins, self.depth)
+            for fit in self.fits
+        ]
+        return Start(np.array(pasts), moves[origins - 1])
+
+    def paths(self, start: Start, reach: int) -> Floats:
+        """(2, B, reach, N): the moves ahead with the network, and from own history alone."""
+        series, made = start.moves.shape[1], []
+        for fit, pasts in zip(self.fits, start.pasts, strict=True):
+            alone = fit.model.own_history.paths(pasts, reach)[..., :series]
+            models = []
+            if _lasso_weight(self.options):
+                models.append(fit.model.network.paths(pasts, reach)[..., :series])
+            if fit.leads:
+                share = min(2 * self.options.weight, 1)
+                models.append(alone + share * fit.leads(pasts[..., :series], reach))
+            both = np.array([np.mean(models or [alone], axis=0), alone])
+            both = both * fit.model.scales[:series] + fit.model.means[:series]
+            summed = start.moves[:, None, fit.twice] + both[..., fit.twice].cumsum(axis=2)
+            both[..., fit.twice] = summed
+            made.append(both)
+        return np.asarray(np.mean(made, axis=0))
+
+
+def fit_forecaster(
+    history: History, sample: Sample, known: int, method: Method, options: ForecastOptions
+) -> Forecaster:
+    """Everything is estimated and chosen on the first `known` periods."""
+    flexible, ways = _ways_to_difference(history, options)
+    limits = _limits(history.moves[:known][sample.kept[:known]], flexible)
+    moves, fits = np.clip(history.moves, *limits), []
+    for twice in ways:
+        past = before(_modelled(moves, history, sample, twice), known)
+        model = fit_model(past, method, _lasso_weight(options), history.ends)
+        fits.append((twice, model, past))
+    depth = max(timescale_of(past).reach, *(model.depth for _, model, _ in fits))
+    has_leads = options.method != "lasso" and options.weight > 0
+    return Forecaster(
+        tuple(
+            _Fit(twice, model, _leads(model, past, history, depth) if has_leads else None)
+            for twice, model, past in fits
+        ),
+        limits,
+        depth,
+        options,
+    )
+
+
+def before(sample: Sample, period: int) -> Sample:
+    values, controls, kept = sample.values[:period], sample.controls[:period], sample.kept[:period]
+    return replace(sample, values=values, controls=controls, kept=kept)
+
+
+def outcomes(values: Floats, origins: Integers, reach: int) -> Floats:
+    """(B, reach, N): the rows from each origin on, with NaN past the end."""
+    padded = np.pad(values, [(0, reach), (0, 0)], constant_values=np.nan)
+    return np.asarray(padded[origins[:, None] + np.arange(reach)])
+
+
+def _lasso_weight(options: ForecastOptions) -> float:
+    return 0 if options.method == "leads" else options.weight
+
+
+def _ways_to_difference(history: History, options: ForecastOptions) -> tuple[Flags, list[Flags]]:
+    """The series that could take one difference or two; and for each fit, those that take two."""
+    coded = history.differences == 2
+    if options.differences == "code":
+        return coded, [coded]
+    flexible, none = coded | history.is_price, np.zeros_like(coded)
+    ways = {"one": [none], "two": [flexible], "average": [none, flexible]}[options.differences]
+    return flexible, ways if flexible.any() else [none]
+
+
+def _limits(moves: Floats, flexible: Flags) -> Floats:
+    """Two differences would carry one wild period's growth on for ever, so it is pulled in."""
+    low, median, high = np.quantile(moves, [0.25, 0.5, 0.75], axis=0)
+    reach = np.where(flexible & (high > low), OUTLIER_RANGES * (high - low), np.inf)
+    return np.array([median - reach, median + reach])
+
+
+def _modelled(moves: Floats, history: History, sample: Sample, twice: Flags) -> Sample:
+    changes = np.vstack([history.first_change, np.diff(moves, axis=0)])
+    return replace(sample, values=np.where(twice, changes, moves))
+
+
+def _leads(model: Model, past: Sample, history: History, depth: int) -> LeadTerms:
+    series, steps = past.values.shape[1], steps_with_leads(past)
+    scaled, pasts = model.scaled(past), model.pasts(past, model.rows, depth)
+    is_known = history.seen[: len(scaled)] & past.kept[:, None]
+    actual = outcomes(np.where(is_known, scaled[:, :series], np.nan), model.rows, steps)
+    errors = actual - model.own_history.paths(pasts, steps)[..., :series]
+    standard = replace(past, values=scaled[:, :series], controls=scaled[:, series:])
+    return fit_lead_terms(standard, varies(standard, model.lags), pasts[..., :series], errors)

@@ -1,0 +1,159 @@
+"""What was published of each series, in the form that a forecast starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.analyses.forecast.periods import filled_cells
+from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.errors import StoreError
+from ngc_engine.panel.adjusting.transform import PERIODS_LOST, in_words, transformed
+from ngc_engine.panel.headline import headline_rule, on_earlier
+from ngc_engine.panel.model import Panel
+from ngc_engine.panel.scaling import undo_scaling
+from ngc_engine.panel.units import OWN_UNITS
+from ngc_engine.panel.wording import is_price_level
+from ngc_engine.phrases import listing
+from ngc_engine.settings import Settings
+from ngc_engine.sources import preparing
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.steps import Ref, Steps
+from ngc_engine.store.vintages import Vintages
+
+_AS_GIVEN, _GROWTH, _PERCENT_GROWTH = 1, 5, 7
+_ROUNDING = 1e-6  # in standard deviations
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The raw files behind a panel, which hold its levels."""
+
+    inputs: Inputs
+    settings: Settings
+    store: Vintages
+
+
+@dataclass(frozen=True)
+class History:
+    """Tables are (periods, N), and unscaled. A series with no known levels is its own level."""
+
+    moves: Floats  # the transformed series, but with one difference where the code takes two
+    first_change: Floats  # (N,) of the moves, into the first period
+    levels: Floats  # with a line drawn through any gap
+    seen: Flags  # where the level was published
+    codes: Integers  # (N,) from levels to the transformed series
+    years: Integers  # (N,) how far back the headline compares; 0 if it is the level
+    has_levels: Flags  # (N,)
+    is_price: Flags  # (N,) a price index that is coded as growth
+    units: tuple[str, ...]  # of the headlines
+    notes: tuple[str, ...]
+
+    @property
+    def differences(self) -> Integers:
+        return np.array([PERIODS_LOST[code] for code in self.codes.tolist()])
+
+    @property
+    def ends(self) -> Integers:
+        """For each series, the row after its last published one."""
+        return np.asarray(len(self.seen) - self.seen[::-1].argmax(axis=0))
+
+    def headlines(self) -> Floats:
+        """NaN where the level was not published."""
+        quoted = np.where(self.years > 0, on_earlier(self.levels, self.years.max()), self.levels)
+        return np.where(self.seen, quoted, np.nan)
+
+
+def history_of(
+    steps: Steps, panel: Ref[Panel], names: tuple[str, ...], origin: Origin | None
+) -> Ref[History]:
+    if origin is None:
+        why = "The units of the series are unknown, so the forecasts are in the frame's own."
+        return steps.run(history_without_levels, panel, names, why)
+    try:
+        for raw in origin.inputs:
+            origin.store.read(raw)
+    except StoreError as failure:
+        why = f"There are no forecasts in the publisher's units. {failure}"
+        return steps.run(history_without_levels, panel, names, why)
+    return steps.run(published_history, panel, names, origin.inputs, origin.settings, origin.store)
+
+
+def history_without_levels(stored: Ref[Panel], names: tuple[str, ...], why: str) -> History:
+    return _history(stored.load(), names, pd.DataFrame(), why)
+
+
+def published_history(
+    stored: Ref[Panel], names: tuple[str, ...], inputs: Inputs, settings: Settings, store: Vintages
+) -> History:
+    return _history(stored.load(), names, preparing.levels(inputs, settings, store), "")
+
+
+def _history(panel: Panel, names: tuple[str, ...], levels: pd.DataFrame, why: str) -> History:
+    facts, columns = panel.preparation, pd.Index(names)
+    values = undo_scaling(panel.frame[columns], facts).to_numpy()
+    published = levels.reindex(index=panel.frame.index, columns=columns).to_numpy(dtype=float)
+    seen = ~filled_cells(panel, "missing")[columns].to_numpy()
+    moves, whole, first_change = values.copy(), values.copy(), np.zeros(len(names))
+    codes, years = np.full(len(names), _AS_GIVEN), np.zeros(len(names), dtype=np.int64)
+    has_levels, is_price = np.zeros((2, len(names)), dtype=bool)
+    units, real, lost = [], [], []
+    for at, name in enumerate(names):
+        code, words = facts.codes.get(name, 0), panel.descriptions.get(name) or name
+        is_plain = code != 0 and _agree(transformed(published[:, at], code), values[:, at])
+        if not is_plain and (code != _GROWTH or np.isnan(published[:, at]).all()):
+            lost.append(name)
+            units.append(in_words(code, facts.frequency) if code > _AS_GIVEN else OWN_UNITS)
+            continue
+        codes[at], has_levels[at], seen[:, at] = code, True, ~np.isnan(published[:, at])
+        years[at], unit = headline_rule(code, facts.frequency, words)
+        units.append(unit if is_plain else f"{unit}, {'real' if facts.deflator else 'adjusted'}")
+        if not is_plain:  # Real growth still carries a level, in the prices of the last period.
+            last, logs = np.flatnonzero(seen[:, at])[-1], np.cumsum(values[:, at])
+            whole[:, at] = published[last, at] * np.exp(logs - logs[last])
+            real.append(name)
+            continue
+        whole[:, at] = _bridged(published[:, at], code)
+        is_price[at] = code == _GROWTH and is_price_level(words)
+        if not PERIODS_LOST[code]:  # The level is the forecast's start, so it is never replaced.
+            moves[:, at] = np.where(seen[:, at], transformed(whole[:, at], code), values[:, at])
+        elif PERIODS_LOST[code] == 2 or is_price[at]:
+            moves[:, at], first_change[at] = _growth(whole[:, at], values[:, at], code)
+    notes = [why] if why else []
+    if real:
+        notes.append(
+            f"{listing(real)} was deflated or seasonally adjusted. Its levels carry the last "
+            "published one forward by that growth, so they leave out inflation or seasons."
+        )
+    if lost and not why:
+        notes.append(
+            f"There are no levels for {listing(lost)}, as the values are no longer a plain "
+            "transformation of the published ones. They are forecast in their own units."
+        )
+    facts_by_series = (codes, years, has_levels, is_price, tuple(units))
+    return History(moves, first_change, whole, seen, *facts_by_series, tuple(notes))
+
+
+def _agree(published: Floats, values: Floats) -> bool:
+    """The median passes over values that were replaced or damped."""
+    gaps = np.abs(published - values)[~np.isnan(published)]
+    return len(gaps) > 0 and bool(np.median(gaps) <= _ROUNDING * values.std())
+
+
+def _bridged(published: Floats, code: int) -> Floats:
+    rows, known = np.arange(len(published)), ~np.isnan(published)
+    is_logged = code in (4, 5, 6)
+    points = np.log(published[known]) if is_logged else published[known]
+    line = np.interp(rows, rows[known], points, left=np.nan, right=np.nan)
+    return np.where(known, published, np.exp(line) if is_logged else line)
+
+
+def _growth(levels: Floats, values: Floats, code: int) -> tuple[Floats, float]:
+    """One difference, from the levels: summing replaced or filled values would drift from them."""
+    if code == _PERCENT_GROWTH:
+        growth = np.append(np.nan, levels[1:] / levels[:-1] - 1)
+    else:
+        growth = transformed(levels, code if code == _GROWTH else code - 1)
+    growth[0] = values[0] if code == _GROWTH else growth[1] - values[1]
+    growth[np.isnan(growth)] = np.nanmedian(growth)
+    return growth, 0.0 if code == _GROWTH else float(values[0])

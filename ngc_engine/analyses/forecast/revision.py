@@ -1,0 +1,188 @@
+"""Why a forecast changed between two vintages.
+
+The earlier fit is run on the earlier periods as they now stand, and then on all of today's data.
+What remains of the change is the new fit's. So the three parts sum to the whole.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.analyses.forecast.forecaster import Forecaster, Start, fit_forecaster
+from ngc_engine.analyses.forecast.history import History
+from ngc_engine.analyses.forecast.result import Basis, ForecastResult
+from ngc_engine.analyses.forecast.steps import from_last_published, on_own_path
+from ngc_engine.analyses.forecast.units import in_units
+from ngc_engine.arrays import Floats
+from ngc_engine.blas import one_blas_thread
+from ngc_engine.errors import InputError
+from ngc_engine.inference.design import Sample
+from ngc_engine.phrases import listing
+
+PARTS = ("new_data", "revised_data", "refit")
+COLUMNS = ("series", "period", "before", "after", *PARTS, "main_news")
+_NAMED = 3
+_NEGLIGIBLE = 0.05  # of the largest series' part
+_SOURCES_AT_ONCE = 32
+
+
+@one_blas_thread()
+def revision_of(later: ForecastResult, earlier: ForecastResult) -> pd.DataFrame:
+    """A row for each series and period that both forecast in the same unit."""
+    old, new = earlier._basis, later._basis
+    passed = _periods_passed(old, new)
+    horizon = min(new.options.horizon, old.options.horizon - passed)
+    units = dict(zip(new.names, new.history.units, strict=True))
+    shared = [
+        n for n, unit in zip(old.names, old.history.units, strict=True) if units.get(n) == unit
+    ]
+    if not shared:
+        raise InputError(
+            "The two forecasts share no series in the same units. Forecast both from frames as "
+            "load gives them."
+        )
+    forecaster = fit_forecaster(old.history, old.sample, len(old.periods), old.method, old.options)
+    history, sample = _in_earlier_terms(new, old, passed)
+    revised = _without_news(history, old.history, len(history.seen) - passed)
+    expected = from_last_published(forecaster, revised, sample, horizon)[0]
+    updated = from_last_published(forecaster, history, sample, horizon)[0]
+    on_revised, on_new = (
+        on_own_path(each, in_units(each, each.ends[None], moves[None]).headline, horizon)
+        for each, moves in ((revised, expected), (history, updated))
+    )
+    parts = _news(forecaster, history, _as_expected(revised, history, expected), sample, horizon)
+
+    was, now = ([basis.names.index(name) for name in shared] for basis in (old, new))
+    before = earlier.headline.to_numpy()[passed : passed + horizon, was]
+    after, on_revised, on_new = (
+        later.headline.to_numpy()[:horizon, now],
+        on_revised[:, was],
+        on_new[:, was],
+    )
+    figures = {
+        "before": before,
+        "after": after,
+        "new_data": on_new - on_revised,
+        "revised_data": on_revised - before,
+        "refit": after - on_new,
+    }
+    rows = pd.MultiIndex.from_product([shared, later.table["period"][:horizon]])
+    table = pd.DataFrame({name: each.T.ravel() for name, each in figures.items()}, rows)
+    table = table.rename_axis(["series", "period"]).reset_index()
+    by_row = parts[..., was].T.reshape(len(table), -1)
+    table["main_news"] = [_largest(row, old.names) for row in by_row]
+    return table
+
+
+def news_in_words(news: dict[str, float], words: dict[str, str]) -> str:
+    return listing(f"{words.get(name, name)} ({part:+.2g})" for name, part in news.items())
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(main_news=[news_in_words(news, {}) for news in table["main_news"]])
+
+
+def _periods_passed(old: Basis, new: Basis) -> int:
+    ends = np.flatnonzero(new.periods == old.periods[-1])
+    if not len(ends) or old.sample.frequency != new.sample.frequency:
+        raise InputError(
+            "The later forecast's data do not hold the earlier one's last period. Give the "
+            "earlier forecast as the earlier, and both on the same calendar."
+        )
+    if old.sample.controls.shape[1] != new.sample.controls.shape[1]:
+        raise InputError("The two forecasts have different controls. Give both the same.")
+    passed = len(new.periods) - 1 - int(ends[0])
+    if passed >= old.options.horizon:
+        raise InputError(
+            "The two forecasts have no period in common, so there is no revision. The earlier "
+            f"one needs a horizon of at least {passed + 1}."
+        )
+    return passed
+
+
+def _in_earlier_terms(new: Basis, old: Basis, passed: int) -> tuple[History, Sample]:
+    """Today's data in the earlier columns. A series that is gone or recoded brings no news."""
+    today, then = new.history, old.history
+    places = pd.Index(new.names).get_indexer(pd.Index(old.names))
+    same = (places >= 0) & (today.codes[places] == then.codes)
+    earlier = _on_rows(then, len(new.periods) - passed, passed)
+    tables = {
+        name: np.where(same, getattr(today, name)[..., places], getattr(earlier, name))
+        for name in ("moves", "first_change", "levels", "seen")
+    }
+    return replace(then, **tables), new.sample
+
+
+def _on_rows(history: History, periods: int, more: int) -> History:
+    """Its last `periods` rows, and `more` that are not published. Gaps stand at the mean."""
+
+    def moved(table: Floats, gap: object) -> Floats:
+        padded = np.full((periods + more, table.shape[1]), gap, dtype=table.dtype)
+        padded[max(periods - len(table), 0) : periods] = table[-periods:]
+        return padded
+
+    return replace(
+        history,
+        moves=moved(history.moves, history.moves.mean(axis=0)),
+        levels=moved(history.levels, np.nan),
+        seen=moved(history.seen, False),
+    )
+
+
+def _without_news(history: History, then: History, periods: int) -> History:
+    """Today's values for what had been published then, and the guesses of then for the rest."""
+    earlier = _on_rows(then, periods, len(history.seen) - periods)
+    was_out = np.arange(len(history.seen))[:, None] < earlier.ends
+    return replace(
+        history, moves=np.where(was_out, history.moves, earlier.moves), seen=history.seen & was_out
+    )
+
+
+def _as_expected(revised: History, history: History, expected: Floats) -> History:
+    """Today's data, had each newly published value come out as the earlier fit expected."""
+    steps = np.arange(len(history.seen))[:, None] - revised.ends
+    on_rows = np.take_along_axis(expected, np.maximum(steps, 0), axis=0)
+    levels = in_units(revised, revised.ends[None], expected[None]).levels[0]
+    levels = np.take_along_axis(levels, np.maximum(steps, 0), axis=0)
+    return replace(
+        history,
+        moves=np.where(steps >= 0, on_rows, history.moves),
+        levels=np.where(steps >= 0, levels, history.levels),
+    )
+
+
+def _news(
+    forecaster: Forecaster, history: History, expected: History, sample: Sample, horizon: int
+) -> Floats:
+    """(sources, horizon, N): how far each source's surprise moved each forecast."""
+    series, ends = len(history.ends), history.ends
+    reach, variables = len(history.seen) - ends.min() + horizon, series + sample.controls.shape[1]
+    starts = {
+        end: [forecaster.start(each, sample, np.array([end])) for each in (history, expected)]
+        for end in np.unique(ends).tolist()
+    }
+    whole = from_last_published(forecaster, history, sample, horizon)[0]
+    whole = on_own_path(history, in_units(history, ends[None], whole[None]).headline, horizon)
+    parts = []
+    for first in range(0, series, _SOURCES_AT_ONCE):
+        sources = np.arange(first, min(first + _SOURCES_AT_ONCE, series))
+        withheld = sources[:, None] == np.arange(variables)
+        own, moves = withheld[:, :series], np.empty((len(sources), reach, series))
+        for end, (actual, guessed) in starts.items():
+            start = Start(
+                np.where(withheld[:, None], guessed.pasts, actual.pasts),
+                np.where(own, guessed.moves, actual.moves),
+            )
+            moves[..., ends == end] = forecaster.paths(start, reach)[0][..., ends == end]
+        origins = np.tile(ends, (len(sources), 1))
+        others, itself = (in_units(each, origins, moves).headline for each in (history, expected))
+        paths = np.where(own[:, None], itself, others)
+        parts.append(whole - on_own_path(history, paths[:, None], horizon))
+    return np.concatenate(parts)
+
+
+def _largest(parts: Floats, names: tuple[str, ...]) -> dict[str, float]:
+    sizes = np.nan_to_num(np.abs(parts))
+    order = np.argsort(-sizes, kind="stable")[:_NAMED]
+    return {names[at]: float(parts[at]) for at in order if sizes[at] > _NEGLIGIBLE * sizes.max()}
