@@ -57,7 +57,7 @@ def diff(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare two runs: links gained and lost, and revisions to the data and the forecasts."""
+    """Compare two runs: links found in only one, and revisions to the data and the forecasts."""
     from ngc_engine.analyses.forecast.revising import between_runs
     from ngc_engine.runs.comparison import Analysis, compare
     from ngc_engine.runs.workspace import Workspace

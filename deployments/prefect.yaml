@@ -58,3 +58,6 @@ deployments:
   - <<: *common
     name: spillovers
     entrypoint: ngcflow.flows.forecasts.spillovers_flow
+  - <<: *common
+    name: changes
+    entrypoint: ngcflow.flows.forecasts.changes_flow

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ngc_engine.errors import InputError, NgcflowError
 
 if TYPE_CHECKING:
+    from ngc_engine.api.changes import Changes, changes
     from ngc_engine.api.discovery import discover
     from ngc_engine.api.forecasts import Forecast, forecast
     from ngc_engine.api.network import Network
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from ngc_engine.api.spillovers import Spillovers, spillovers
 
 __all__ = [
+    "Changes",
     "Forecast",
     "InputError",
     "Network",
     "NgcflowError",
     "Spillovers",
+    "changes",
     "discover",
     "forecast",
     "load",
@@ -34,6 +37,8 @@ _HOMES = {
     "discover": "discovery",
     "load": "opening",
     "open_run": "opening",
+    "Changes": "changes",
+    "changes": "changes",
     "Forecast": "forecasts",
     "forecast": "forecasts",
     "Spillovers": "spillovers",

@@ -5,7 +5,7 @@ The commands, the deployments and the monthly update all loop over `ANALYSES`.
 
 from dataclasses import dataclass
 
-from ngc_engine.settings import ForecastOptions, Frozen, SpilloverOptions
+from ngc_engine.settings import ChangeOptions, ForecastOptions, Frozen, SpilloverOptions
 
 
 @dataclass(frozen=True)
@@ -30,5 +30,11 @@ ANALYSES = (
         "Estimate which of a run's series send shocks to which, after Diebold and Yilmaz.",
         SpilloverOptions,
         "ngc_engine.analyses.spillovers.section:section_of",
+    ),
+    Analysis(
+        "changes",
+        "Test whether a run's leads differ between two eras.",
+        ChangeOptions,
+        "ngc_engine.analyses.changes.section:section_of",
     ),
 )

@@ -1,6 +1,7 @@
 """The VAR as a regression on standardised lags."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import orth
@@ -25,6 +26,15 @@ class Sample:
     @classmethod
     def of(cls, values: Floats) -> "Sample":
         return cls(values, np.empty((len(values), 0)), np.ones(len(values), dtype=bool))
+
+    def part(self, start: int, stop: int) -> "Sample":
+        some = slice(start, stop)
+        return replace(
+            self, values=self.values[some], controls=self.controls[some], kept=self.kept[some]
+        )
+
+    def of_series(self, series: Sequence[int]) -> "Sample":
+        return replace(self, values=self.values[:, list(series)])
 
     def rows(self, lags: int) -> Integers:
         """The periods that get an equation: neither they nor their lags are skipped or absent."""

@@ -4,6 +4,10 @@ from ngc_engine.links import OPTIONAL_KINDS
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Frozen
 
+_GAINED, _LOST = "newly found", "no longer found"
+_WINDOW = {"start", "end"}
+_REBASED = 10  # standard deviations
+
 
 class EdgeChange(Frozen):
     source: str
@@ -53,12 +57,19 @@ class Change(Frozen):
     leads: LinkChanges | None = None
 
     def summary(self) -> list[str]:
-        """The change in a few sentences."""
-        lines = [
-            f"{counted(len(self.gained), 'arrow')} gained, {len(self.lost)} lost, "
-            f"{len(self.sign_changed)} changed in sign and {self.kept} kept.",
-            *self.other_kinds_summary(),
-        ]
+        """The change in a few sentences, of which the first is about the leads, if any."""
+        lines = [*self.other_kinds_summary(), self.arrows_summary()]
+        lines.insert(int(self.leads is not None), lines.pop())
+        if self.lost or any(links.lost for _, links in self._other_kinds()):
+            lines.append(
+                "A link that is no longer found has not been shown to have ended: those near the "
+                "threshold come and go by chance."
+            )
+        if self.settings.keys() & _WINDOW:
+            lines.append(
+                "To test whether leads have changed, make one run over both windows, and then use "
+                "ngcflow changes RUN --at DATE."
+            )
         for verb, names, edges in (
             ("Added", self.series_added, self.with_added_series),
             ("Removed", self.series_removed, self.with_removed_series),
@@ -71,16 +82,20 @@ class Change(Frozen):
             lines.append(f"The window gained {added} and lost {self.periods_removed}.")
         lines.append(self.revision_summary())
         lines += [
-            f"Setting {name}: {old} became {new}." for name, (old, new) in self.settings.items()
+            f"The setting {name} was {_in_words(old)}, and is now {_in_words(new)}."
+            for name, (old, new) in self.settings.items()
         ]
         if self.settings:
             lines.insert(1, "The settings differ, so these changes are not news about the data.")
         return lines
 
+    def arrows_summary(self) -> str:
+        turned = f" {len(self.sign_changed):,} changed in sign." * bool(self.sign_changed)
+        return _counts("arrow", len(self.gained), len(self.lost), self.kept) + turned
+
     def other_kinds_summary(self) -> list[str]:
         return [
-            f"{counted(len(links.gained), noun)} gained, {len(links.lost)} lost and "
-            f"{links.kept} kept."
+            _counts(noun, len(links.gained), len(links.lost), links.kept)
             for noun, links in self._other_kinds()
         ]
 
@@ -88,20 +103,25 @@ class Change(Frozen):
         return [(k.noun, links) for k in OPTIONAL_KINDS if (links := getattr(self, k.name))]
 
     def revision_summary(self) -> str:
+        if not self.cells_compared:
+            return "The runs have no value in common, so there are no revisions to show."
         if not self.revisions:
             return f"None of the {self.cells_compared:,} shared values was revised."
         worst, cells = self.revisions[0], sum(revision.cells for revision in self.revisions)
+        size = f"{worst.largest:.2g}" if worst.largest >= 0.01 else "under 0.01"
+        if is_rebased := worst.largest >= _REBASED:
+            size = f"{worst.largest:,.0f}"
         return (
             f"{cells:,} of {self.cells_compared:,} shared values were revised, in "
-            f"{len(self.revisions)} series. The largest revision is {worst.largest:.2g} "
-            f"standard deviations ({worst.series}, {worst.period})."
-        )
+            f"{len(self.revisions)} series. The largest revision is {size} standard deviations "
+            f"({worst.series}, {worst.period})."
+        ) + " That series may have been rebased or redefined." * is_rebased
 
     def rows(self) -> list[dict[str, str]]:
         """Every link that changed, as the cells of a table."""
         kinds = {
-            "gained": self.gained,
-            "lost": self.lost,
+            _GAINED: self.gained,
+            _LOST: self.lost,
             "changed sign": self.sign_changed,
             "came with a series": self.with_added_series,
             "went with a series": self.with_removed_series,
@@ -123,6 +143,16 @@ class Change(Frozen):
         return arrows + [
             {"change": f"{noun} {verb}", "source": source, "target": target, **blank}
             for noun, links in self._other_kinds()
-            for verb, ends in (("gained", links.gained), ("lost", links.lost))
+            for verb, ends in ((_GAINED, links.gained), (_LOST, links.lost))
             for source, target in ends
         ]
+
+
+def _counts(noun: str, gained: int, lost: int, kept: int) -> str:
+    return f"{counted(gained, noun)} {_GAINED}, {lost:,} {_LOST} and {kept:,} found in both runs."
+
+
+def _in_words(setting: str) -> str:
+    """Settings are stored as Python prints them."""
+    words = {"None": "not set", "[]": "not set", "{}": "not set", "True": "on", "False": "off"}
+    return words.get(setting, setting.strip("[]").replace("'", ""))

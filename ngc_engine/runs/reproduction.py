@@ -45,7 +45,7 @@ def judge(original: Run, again: Analysis) -> Verdict:
     if "tests" in differing:
         differences["statistics"] = _statistics(before, again, "edges" not in differing)
     if "edges" in differing:
-        differences["edges"] = change.summary()[0] if change else _edge_counts(old, new)
+        differences["edges"] = change.arrows_summary() if change else _edge_counts(old, new)
     if others := sorted(differing & set(OPTIONAL_TABLES)):
         lines = change.other_kinds_summary() if change else []
         differences["other tables"] = " ".join([f"{listing(others)} differ.", *lines])

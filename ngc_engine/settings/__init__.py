@@ -2,6 +2,7 @@
 
 from ngc_engine.settings.analysis import BASELINE, Scope, Settings
 from ngc_engine.settings.base import Frozen, blank_means_unset, validated
+from ngc_engine.settings.changes import ChangeOptions
 from ngc_engine.settings.forecasts import ForecastOptions
 from ngc_engine.settings.method import (
     PROCEDURES,
@@ -20,6 +21,7 @@ __all__ = [
     "MONTH_PATTERN",
     "PROCEDURES",
     "SOURCES",
+    "ChangeOptions",
     "ETransform",
     "Estimator",
     "ForecastOptions",

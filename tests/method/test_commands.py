@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from method import literal
+from pictures import pictures
 
 from ngc_engine import discover
+from ngc_engine.inference import graph
 from ngc_engine.settings import Method
 from ngc_engine.simulation.experiment import rules_for
 from ngc_engine.simulation.paper_designs import simulate
@@ -17,10 +19,10 @@ from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.scoring import replicate, summarise
 
 
-def test_simulate_resumes_and_gives_the_numbers_of_one_unbroken_loop(ngcflow):
+def test_simulate_resumes_and_gives_the_numbers_of_one_unbroken_loop(cli):
     command = "simulate", "--series", 12, "--order", 2, "--q", 0.1, "--draws", 20, "--replications"
-    assert "fdr_se" in ngcflow(*command, 10, "--workers", 1)
-    record = ngcflow.json(*command, 25, "--workers", 2)
+    assert "fdr_se" in cli(*command, 10, "--workers", 1)
+    record = cli.json(*command, 25, "--workers", 2)
     assert record["computed"] == {"replications": 2}
 
     method, draw = Method(lags=2, q=0.1, draws=20), partial(simulate, Scenario(series=12, order=2))
@@ -33,17 +35,20 @@ def test_simulate_resumes_and_gives_the_numbers_of_one_unbroken_loop(ngcflow):
     )
 
 
-def test_a_run_matches_discover_and_calibrate_adds_to_its_report(ngcflow, tmp_path):
-    # Forty series make more than one chunk of every mapped step.
+@pictures(drawn=False)
+def test_a_run_matches_discover_and_calibrate_adds_to_its_report(cli, tmp_path):
     pd.DataFrame(literal.panel(series=40)).add_prefix("s").to_csv(tmp_path / "a.csv", index=False)
-    run = ngcflow.json("run", "a.csv", "--q", 0.1, "--draws", 120, "--procedure", "robust")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(graph, "_ROWS_A_TASK", 16)
+        run = cli.json("run", "a.csv", "--q", 0.1, "--draws", 120, "--procedure", "robust")
+    assert run["computed"]["robust_tests"] == 4
     folder = Path(run["path"])
     expected = discover(pd.read_parquet(folder / "panel.parquet"), q=0.1, procedure="robust").tests
     tests = pd.read_parquet(folder / "tests.parquet")
     pd.testing.assert_frame_equal(tests[expected.columns], expected, check_exact=True)
     assert 'id="calibration"' not in (folder / "report.html").read_text()
 
-    record = ngcflow.json("calibrate", run["run_id"], "--replications", 12, "--draws", 20)
+    record = cli.json("calibrate", run["run_id"], "--replications", 12, "--draws", 20)
     saved = json.loads((folder / "calibration.json").read_text())
     assert (saved["replications"], saved["draws"]) == (12, 20)
     assert saved["true_links"] > 100
@@ -55,8 +60,8 @@ def test_a_run_matches_discover_and_calibrate_adds_to_its_report(ngcflow, tmp_pa
     assert 'id="calibration"' in (folder / "report.html").read_text()
 
 
-def test_reproduce_tables(ngcflow):
-    record = ngcflow.json("reproduce", "tables", "--max-series", 50, "--replications", 1)
+def test_reproduce_tables(cli):
+    record = cli.json("reproduce", "tables", "--max-series", 50, "--replications", 1)
     with Path(record["path"], "cells.csv").open() as stream:
         assert len(list(csv.DictReader(stream))) == len(record["cells"]) == 12 * 4 + 16
     first = record["averages"][0]
@@ -64,8 +69,8 @@ def test_reproduce_tables(ngcflow):
     assert first["power"] == pytest.approx(first["paper_power"], abs=3)
 
 
-def test_reproduce_stability(ngcflow, tmp_path):
-    record = ngcflow.json("reproduce", "stability", "--replications", 120, "--out", "results")
+def test_reproduce_stability(cli, tmp_path):
+    record = cli.json("reproduce", "stability", "--replications", 120, "--out", "results")
     lasso, adaptive, loose, strict = record["stability"]
     assert lasso["false_most"] > max(adaptive["false_most"], loose["false_most"])
     assert strict["false_mean"] < loose["false_mean"] < lasso["false_mean"]
@@ -74,27 +79,25 @@ def test_reproduce_stability(ngcflow, tmp_path):
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 
-def test_reproduce_robust(ngcflow):
-    rows = ngcflow.json("reproduce", "robust", "--max-series", 50, "--replications", 1)["robust"]
+def test_reproduce_robust(cli):
+    rows = cli.json("reproduce", "robust", "--max-series", 50, "--replications", 1)["robust"]
     power = {row["design"]: row["power"] for row in rows if row["procedure"] == "robust"}
     assert power["VAR(2), N=50"] > 80
     assert power["no arrows, Toeplitz, N=50"] is None
 
 
-def test_reproduce_macro(ngcflow, paper_file):
-    rows = {
-        r["finding"]: r for r in ngcflow.json("reproduce", "macro", "--file", paper_file)["macro"]
-    }
+def test_reproduce_macro(cli, paper_file):
+    rows = {r["finding"]: r for r in cli.json("reproduce", "macro", "--file", paper_file)["macro"]}
     for finding in ("series", "months", "bootstrap threshold", "arrows from OILPRICEx to Prices"):
         assert rows[finding]["clime_0.1"] == rows[finding]["paper"]
 
 
-def test_reproduce_housing(ngcflow, real_data):
+def test_reproduce_housing(cli, real_data):
     files = (
         *("--file", real_data / "uk-hpi" / "Average-prices-2023-01.csv"),
         *("--cpi-file", real_data / "ons" / "d7bt-2024-02-14.csv"),
     )
-    rows = ngcflow.json("reproduce", "housing", *files, "--seasonal", "stl")["housing"]
+    rows = cli.json("reproduce", "housing", *files, "--seasonal", "stl")["housing"]
     assert [row["clime_0.1"] for row in rows[:2]] == [86, 209]
     assert rows[-2]["clime_0.1"] >= rows[-1]["clime_0.1"] > 0
 
@@ -110,5 +113,5 @@ def test_reproduce_housing(ngcflow, real_data):
         ("calibrate nothing", "There is no run 'nothing'"),
     ],
 )
-def test_mistakes_get_a_message(ngcflow, arguments, message):
-    assert message in ngcflow.refusal(*arguments.split())
+def test_mistakes_get_a_message(cli, arguments, message):
+    assert message in cli.refusal(*arguments.split())

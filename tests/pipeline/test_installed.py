@@ -221,7 +221,7 @@ def another_writer(database):
 
 def check_deployments(api):
     served = {each["name"]: each for each in api.post("/api/deployments/filter").json()}
-    by_hand = {"quick", "run", "rerun", "history", "forecast", "spillovers"}
+    by_hand = {"quick", "run", "rerun", "history", "forecast", "spillovers", "changes"}
     assert served.keys() == {"fred-md", "fred-qd", "uk-hpi", *by_hand}
     assert [each["schedule"]["cron"] for each in served["fred-md"]["schedules"]] == ["0 0 29 2 *"]
     assert served["uk-hpi"]["schedules"] == []

@@ -35,6 +35,7 @@ def test_the_other_pages_python(cli):
     assert len(run_code_of("README.md")["network"].edges) > 0
     assert run_code_of("docs/getting-started.md")["graph"].number_of_edges() > 0
     assert len(run_code_of("docs/forecasts.md")["made"].values) == 4
+    assert run_code_of("docs/changes.md")["found"].eras[1].startswith("1984Q1")
     assert len(run_code_of("docs/spillovers.md")["found"].table) == 10
 
 

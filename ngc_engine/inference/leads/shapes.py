@@ -42,7 +42,11 @@ def trailing_sums(values: Floats, span: int) -> Floats:
 
 def undelayed_shapes(values: Floats, kept: Flags, timescale: Timescale) -> Floats:
     """(series, shapes, periods): the filtered sums and the level, as known in each period."""
-    level = levels(_not_overdifferenced(standard_scores(values, kept)), kept)
+    level = levels(not_overdifferenced(standard_scores(values, kept)), kept)
+    return shapes_of_levels(level, timescale)
+
+
+def shapes_of_levels(level: Floats, timescale: Timescale) -> Floats:
     sums = [_less_persistent(trailing_sums(level, span)) for span in timescale.spans]
     return np.ascontiguousarray(np.stack([*sums, level]).transpose(2, 0, 1))
 
@@ -57,14 +61,15 @@ def with_delays(shapes: Floats, timescale: Timescale) -> Floats:
     return every
 
 
-def _not_overdifferenced(columns: Floats) -> Floats:
-    """Undo most of a difference that a series did not need, as in the change in oil's growth.
+def is_overdifferenced(scores: Floats) -> Flags:
+    """Whether a column's moves cancel within a few periods, as the change in oil's growth does."""
+    span = min(_CANCELLING_SPAN, len(scores) // 4)
+    return np.asarray(trailing_sums(scores, span).var(axis=0) < _CANCELLING_RATIO * span)
 
-    Its moves cancel within a few periods, which hides the rise that carries the news.
-    """
-    span = min(_CANCELLING_SPAN, len(columns) // 4)
-    cancels = trailing_sums(columns, span).var(axis=0) < _CANCELLING_RATIO * span
-    return np.where(cancels, decaying_sums(columns, _RESTORED_ROOT), columns)
+
+def not_overdifferenced(scores: Floats) -> Floats:
+    """Undo most of a needless difference, which hides the rise that carries the news."""
+    return np.where(is_overdifferenced(scores), decaying_sums(scores, _RESTORED_ROOT), scores)
 
 
 def _less_persistent(columns: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Whether leads differ between two eras, with false discovery control."""

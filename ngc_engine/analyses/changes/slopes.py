@@ -1,0 +1,121 @@
+"""A source's slope in a stretch of periods, and the test of its difference between two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ngc_engine.arrays import Floats, Integers
+from ngc_engine.inference.design import NOTHING_LEFT, Sample
+from ngc_engine.inference.leads.history import Equations
+from ngc_engine.inference.leads.scores import VARIANCE_FLOOR, score_t
+from ngc_engine.inference.leads.shapes import (
+    clipped,
+    not_overdifferenced,
+    shapes_of_levels,
+    standard_scores,
+)
+from ngc_engine.inference.leads.timescale import Timescale, timescale_of
+
+_RIDGE = 1e-7  # some shapes are sums of others
+
+
+@dataclass(frozen=True)
+class Era:
+    """The periods from `start` up to `stop`, in which each target has a history of its own."""
+
+    equations: Equations
+    known: Integers  # for each equation, the period of the whole sample just before it
+    scales: Floats  # each series' standard deviation here, over that in the whole sample
+
+    @classmethod
+    def of(cls, sample: Sample, start: int, stop: int) -> "Era":
+        first = max(start - 1, 0)
+        part = sample.part(first, stop)
+        scales = standard_scores(sample.values, sample.kept)[first:stop][part.kept].std(axis=0)
+        return cls(Equations(part), part.rows(1) + first - 1, scales)
+
+    def fit(self, target: int) -> "Fit":
+        history = self.equations.history(target)
+        root = np.sqrt(history.weights)
+        residuals = root * history.residuals
+        # A wild era must not set the slope that both share under the null.
+        noise = max(float(residuals.std()), NOTHING_LEFT)
+        weights = root / (noise * self.scales[target])
+        return Fit(root[:, None] * history.basis, weights, residuals / noise)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One target in one era. Every column has been multiplied by `factors`."""
+
+    basis: Floats  # (T, k) orthonormal
+    factors: Floats
+    residuals: Floats
+
+    def unexplained(self, shapes: Floats) -> Floats:
+        """`shapes` are (..., T)."""
+        rows = (shapes * self.factors).reshape(-1, len(self.factors))
+        rows -= (rows @ self.basis) @ self.basis.T
+        return rows.reshape(shapes.shape)
+
+    def slopes(self, shapes: Floats) -> tuple[Floats, Floats]:
+        """Of each shape alone, in the target's standard deviations, with robust standard errors."""
+        w = self.unexplained(shapes)
+        sizes = np.maximum(np.sum(w**2, axis=-1), NOTHING_LEFT)
+        slopes = w @ self.residuals / sizes
+        squares = (self.residuals - slopes[..., None] * w) ** 2
+        classical = sizes * squares.mean(axis=-1)
+        variances = np.maximum(np.sum(w**2 * squares, axis=-1), VARIANCE_FLOOR * classical)
+        periods, fitted = self.basis.shape
+        return slopes, np.sqrt(variances * periods / max(periods - fitted - 1, 1)) / sizes
+
+
+def shared_timescale(eras: Sequence[Era]) -> Timescale:
+    return min((timescale_of(era.equations.sample) for era in eras), key=lambda each: each.reach)
+
+
+def source_shapes(sample: Sample, sources: Sequence[int], at: int, timescale: Timescale) -> Floats:
+    """The leads' undelayed shapes, in each source's standard deviations.
+
+    Each era is clipped at its own spread, or the more volatile one would get a steeper slope.
+    """
+    values = not_overdifferenced(standard_scores(sample.values[:, sources], sample.kept))
+    tamed = np.vstack([clipped(values[era], sample.kept[era]) for era in np.s_[:at, at:]])
+    tamed = np.where(sample.kept[:, None], tamed - tamed[sample.kept].mean(axis=0), 0)
+    return shapes_of_levels(tamed, timescale)
+
+
+def difference_t(fits: Sequence[Fit], shapes: Sequence[Floats]) -> Floats:
+    """(sources, shapes): the robust score test that a shape's slope rose in the second era.
+
+    `shapes` are each era's, of (sources, shapes, periods). Under the null all of a source's shapes
+    are in the equation, each with one slope. With only the tested one, a lead that had not changed
+    would seem to whenever its source became more or less persistent.
+    """
+    w = [fit.unexplained(each) for fit, each in zip(fits, shapes, strict=True)]
+    grams = [each @ each.swapaxes(1, 2) for each in w]
+    gram, count = grams[0] + grams[1], w[0].shape[1]
+    ridge = _RIDGE * np.einsum("skk->sk", gram) + NOTHING_LEFT
+    inverse = np.linalg.inv(gram + ridge[..., None] * np.eye(count))
+    slopes = (w[0] @ fits[0].residuals + w[1] @ fits[1].residuals)[:, None] @ inverse
+    rank = np.einsum("sjk,sjk->s", inverse, gram)[:, None]
+
+    sums = np.zeros((5, *gram.shape[:2]))
+    for sign, fit, own, other in zip((-1, 1), fits, w, grams[::-1], strict=True):
+        # What the shared slopes leave of "this shape, in the second era only".
+        contrast = (sign * other @ inverse) @ own
+        rest = fit.residuals[:, None] - (slopes @ own).swapaxes(1, 2)
+        sums[0] += (contrast @ rest)[..., 0]
+        contrast *= contrast
+        squares, sizes = rest**2, contrast.sum(axis=2)
+        sums[1] += (contrast @ squares)[..., 0]
+        contrast *= contrast
+        sums[2] += (contrast @ squares**2)[..., 0]
+        sums[3] += sizes * squares.mean(axis=1)
+        sums[4] += sizes
+    periods = sum(len(fit.basis) for fit in fits)
+    inflation = max(1 / (1 - fit.basis.shape[1] / len(fit.basis)) for fit in fits)
+    t = score_t(sums[0], sums[1], sums[2], sums[3], inflation * periods / (periods - rank))
+    # A source that repeats the target's history in either era gives no evidence.
+    return np.where(sums[4] > _RIDGE * periods, t, 0)
