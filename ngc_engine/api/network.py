@@ -9,6 +9,7 @@ import pandas as pd
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.errors import InputError
 from ngc_engine.inference.leads.timescale import timescale_for
+from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS
 from ngc_engine.links.lead_sizes import response_table
 from ngc_engine.links.lead_wording import clearest, size_in_words
 from ngc_engine.network.briefing import briefing_of
@@ -22,6 +23,8 @@ from ngc_engine.steps import Held, Steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TITLE = "Granger-causal network"
 
 
 class Network(Result):
@@ -74,7 +77,7 @@ class Network(Result):
 
     def plot(
         self,
-        title: str = "Granger-causal network",
+        title: str = _TITLE,
         *,
         series: str | Iterable[str] | None = None,
         top: int | None = None,
@@ -82,6 +85,7 @@ class Network(Result):
         paper_only: bool = True,
         same_period: bool = False,
         unlinked: bool = False,
+        leads: bool = False,
     ) -> "Figure":
         """Draw the network. A notebook shows the figure; a script can `savefig` or `plt.show`.
 
@@ -92,20 +96,26 @@ class Network(Result):
             paper_only: draw, faintly, the arrows that only the paper's procedure finds.
             same_period: add the same-period links.
             unlinked: name the series that have no link, too.
+            leads: draw the leads instead: counted by group, or those into `series`.
         """
         if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
             raise InputError(f"top cannot be {top!r}. Give a number of links, such as top=30.")
-        for name, is_wanted in (("group_edges", groups), ("same_period", same_period)):
+        if leads and (groups or same_period or unlinked):
+            raise InputError("leads=True goes with series and top only. Draw the others apart.")
+        wanted = {"leads": leads, "group_edges": groups, "same_period": same_period}
+        for name, is_wanted in wanted.items():
             if is_wanted and getattr(self, name) is None:
                 raise InputError(f"This run has no {name}. Run the analysis again to get them.")
-        part = Part(self._known(series), top, paper_only, same_period, unlinked)
-        return notebook.plot(self, title, part, groups)
+        part = Part(self._known(series, in_words=leads), top, paper_only, same_period, unlinked)
+        if leads:  # which are never called causal
+            return notebook.plot(self, "Leads" if title == _TITLE else title, part, LEADS)
+        return notebook.plot(self, title, part, GROUP_ARROWS if groups else ARROWS)
 
-    def _known(self, series: str | Iterable[str] | None) -> frozenset[str]:
+    def _known(self, series: str | Iterable[str] | None, in_words: bool) -> frozenset[str]:
         if series is None:
             return frozenset()
         is_many = isinstance(series, Iterable) and not isinstance(series, str)
-        chosen = frozenset(map(str, series if is_many else [series]))
+        chosen = frozenset(map(self._named if in_words else str, series if is_many else [series]))
         names = list(self.nodes["name"])
         if unknown := sorted(chosen - set(names)):
             remedy = did_you_mean(unknown[0], names) or "See network.nodes for the names."

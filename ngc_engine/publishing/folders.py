@@ -14,8 +14,9 @@ from ngc_engine.network.export import table_files
 from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.publishing.sections import archived, shown_files
 from ngc_engine.report.figures.network import figure_files
-from ngc_engine.report.page import Surroundings, render_report
+from ngc_engine.report.page import render_report
 from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
+from ngc_engine.report.page.surroundings import Surroundings
 from ngc_engine.report.paths import recent_paths
 from ngc_engine.report.story import story
 from ngc_engine.report.watched import watched_in_words

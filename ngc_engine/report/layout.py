@@ -8,6 +8,7 @@ import pandas as pd
 
 POSITIVE, NEGATIVE = "#1f62a8", "#d1500f"
 INK, MUTED, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
+GRID = "#0f4c4c"  # counts have no sign, so this is neither of the colours of signs
 # Paul Tol's muted scheme, for colour-blind readers, with light and dark colours alternating.
 _GROUP_COLOURS = (
     *("#332288", "#ddcc77", "#117733", "#cc6677", "#88ccee", "#882255", "#44aa99", "#999933"),

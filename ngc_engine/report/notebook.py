@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS, Kind
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.report import wording
 from ngc_engine.report.figures.scene import Part
+from ngc_engine.report.story import of_groups
 from ngc_engine.report.templating import render
 
 if TYPE_CHECKING:
@@ -25,20 +27,32 @@ class Text(str):
 
 
 def text_summary(network: Result) -> str:
-    parts = [f"{wording.found(network)}: {wording.rule(network)}.\n{wording.error_rate(network)}"]
-    if not (links := _strongest(network)).empty:
-        table = links.to_string(index=False, float_format="{:.3g}".format)
-        parts += [f"Strongest links (the source's past predicts the target):\n{table}"]
-        parts += [f"Predict the most series: {_influential(network)}."]
-    parts += [note.text for note in findings_of(network).notes if note.topic in _TOPICS]
-    parts += [f"Warning: {text}" for text in _warnings(network)]
-    return Text("\n\n".join(parts))
+    leads, arrows = _strongest_leads(network), _strongest(network)
+    of_arrows = [f"Arrows: {wording.rule(network)}.\n{wording.error_rate(network)}"]
+    if not arrows.empty:
+        of_arrows += [f"Strongest arrows. {ARROWS.meaning}\n{_as_text(arrows)}"]
+        of_arrows += [f"Lead the most series directly: {_influential(network)}."]
+    of_arrows += [note.text for note in findings_of(network).notes if note.topic in _TOPICS]
+    of_leads = [f"Strongest leads. {LEADS.meaning}\n{_as_text(leads)}"] * (not leads.empty)
+    of_leads += [_lead_note(network)] * (not leads.empty)
+    first = wording.first_kind(network)
+    parts = [f"{wording.found(network)}, at q = {network.q:g}."]
+    if first is GROUP_ARROWS:
+        parts += [f"{sentence.text}." for sentence in of_groups(network)]
+    parts += of_leads + of_arrows if first is LEADS else of_arrows + of_leads
+    return Text("\n\n".join([*parts, *(f"Warning: {text}" for text in _warnings(network))]))
 
 
 def html_summary(network: Result) -> str:
+    first = wording.first_kind(network)
     return render(
         "notebook.html",
         found=wording.found(network),
+        q=network.q,
+        leads_first=first is LEADS,
+        groups=of_groups(network) if first is GROUP_ARROWS else [],
+        leads=_strongest_leads(network).to_dict("records"),
+        lead_note=_lead_note(network),
         rule=wording.rule(network),
         error_rate=wording.error_rate(network),
         links=_strongest(network).to_dict("records"),
@@ -48,7 +62,7 @@ def html_summary(network: Result) -> str:
     )
 
 
-def plot(network: Result, title: str, part: Part, groups: bool) -> "Figure":
+def plot(network: Result, title: str, part: Part, kind: Kind) -> "Figure":
     from matplotlib import pyplot
 
     from ngc_engine.report.figures.canvas import house_style
@@ -56,10 +70,26 @@ def plot(network: Result, title: str, part: Part, groups: bool) -> "Figure":
 
     figure = pyplot.figure()
     with house_style():
-        draw_network(figure, network, title, part, ["groups" if groups else "series"])
+        draw_network(figure, network, title, part, [kind])
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)  # or a notebook shows it twice: as the cell's value, and as open
     return figure
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format="{:.3g}".format)
+
+
+def _strongest_leads(network: Result) -> pd.DataFrame:
+    """One for each target, or near copies would fill the list."""
+    if network.leads is None:
+        return pd.DataFrame()
+    return network.leads.drop_duplicates("target").head(_STRONGEST)[[*LEADS.ends, *LEADS.shown]]
+
+
+def _lead_note(network: Result) -> str:
+    advice = "For all that leads a series, and by how much, call .briefing(name)."
+    return f"These are the strongest into each target. {wording.guard(network)} {advice}"
 
 
 def _strongest(network: Result) -> pd.DataFrame:

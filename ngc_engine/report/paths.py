@@ -25,6 +25,7 @@ class Path:
     periods: list[str]
     values: Floats  # NaN where nothing was published
     unit: str
+    is_dated: bool
 
     @property
     def last(self) -> int | None:
@@ -32,22 +33,38 @@ class Path:
         known = np.flatnonzero(np.isfinite(self.values))
         return int(known[-1]) if len(known) else None
 
-    def standing(self, at: int | None = None) -> str:
-        """Such as "up 3.3% on a year earlier in 2026-03". By default, of the newest value."""
-        if (at := self.last if at is None else at) is None:
+    def standing(self) -> str:
+        """Such as "up 3.3% on a year earlier in 2026-03"."""
+        if (at := self.last) is None:
             return "not published lately"
-        return f"{quoted(self.values[at], self.unit)} in {self.periods[at]}"
+        return f"{quoted(self.values[at], self.unit)} in {self.period(at)}"
+
+    def period(self, at: int) -> str:
+        return self.periods[at] if self.is_dated else f"period {self.periods[at]}"
 
 
 def quoted(value: float, unit: str) -> str:
-    if unit == YEARLY:
-        size = f"{abs(value):,.1f}"
-        move = "unchanged" if size == "0.0" else f"{'up' if value > 0 else 'down'} {size}%"
-        return f"{move} on a year earlier"
+    """A value with its unit, as it would be read out."""
+    if not unit.startswith(YEARLY):
+        return figure(value, unit) + unit_after(unit)
+    size = figure(abs(value), unit)
+    move = "unchanged" if size == "0.0%" else f"{'up' if value > 0 else 'down'} {size}"
+    return move + unit_after(unit)
+
+
+def figure(value: float, unit: str) -> str:
+    if unit.startswith(YEARLY):
+        return f"{round(value, 1) + 0.0:,.1f}%"
     if unit == PERCENT:
         return f"{round(value, 2) + 0.0:g}%"
-    number = f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
-    return number if unit == LEVEL else f"{number} ({unit})"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def unit_after(unit: str) -> str:
+    """What follows a `figure`."""
+    if unit.startswith(YEARLY):
+        return unit.removeprefix(PERCENT)
+    return "" if unit in (PERCENT, LEVEL) else f" ({unit})"
 
 
 def recent_paths(
@@ -68,8 +85,7 @@ def recent_paths(
         _RECENT.get(frequency, _USUALLY_RECENT),
         transformations(preparation, descriptions),
     )
-    prefix, paths = "period " * (frequency == "undated"), {}
-    periods = [f"{prefix}{label}" for label in period_labels(frame.index[-count:], frequency)]
+    periods, paths = list(map(str, period_labels(frame.index[-count:], frequency))), {}
     for name, column in zip(frame.columns, frame.to_numpy(float).T, strict=True):
         if name not in descriptions:
             continue
@@ -77,7 +93,7 @@ def recent_paths(
         if levels is not None:
             code = preparation.codes.get(name, 1)
             values, unit = headline_of(column, code, frequency, descriptions[name])
-        paths[name] = Path(periods, values[-count:], unit)
+        paths[name] = Path(periods, values[-count:], unit, frequency != "undated")
     return paths
 
 

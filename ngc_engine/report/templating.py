@@ -7,10 +7,10 @@ from urllib.parse import urlencode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ngc_engine.links import PLURALS
+from ngc_engine.links import KINDS, PLURALS
 from ngc_engine.phrases import counted
 from ngc_engine.report import wording
-from ngc_engine.report.layout import NEGATIVE, POSITIVE
+from ngc_engine.report.layout import GRID, NEGATIVE, POSITIVE
 from ngc_engine.runs import summary
 
 
@@ -36,6 +36,8 @@ def _environment() -> Environment:
         asset=lambda name: loader.get_source(environment, name)[0],
         published_links=summary.published_links,
         names=wording.PROCEDURE_NAMES | PLURALS,
+        kinds=KINDS,
+        grid_colour=GRID,
         positive=POSITIVE,
         negative=NEGATIVE,
     )

@@ -23,13 +23,14 @@ def watched_in_words(
     labels, period = wording.labels(network), timescale_for(manifest.preparation.frequency).period
     findings, nearest, told = all_findings(network), nearest_by_target(network, labels), {}
     for name in names:
+        label = labels[name]
         lines = [
-            f"{labels[each.source]} leads it {each.remarks}. {each.size('', 'it', period)}".strip()
+            f"{labels[each.source]} leads it {each.remarks}. {each.size('', label, period)}".strip()
             for each in findings.get(name, [])[:_MOST_FINDINGS]
         ]
         if network.leads is None or name not in (manifest.settings.targets or [name]):
             lines = ["This run did not test what leads it."]
         lines = lines or [f"{no_lead_in_words('it', network.q)} {nearest.get(name, '')}".strip()]
         standing = f": {paths[name].standing()}" if name in paths else ""
-        told[name] = (f"{labels[name]}{standing}.", *lines)
+        told[name] = (f"{label}{standing}.", *lines)
     return told

@@ -5,11 +5,14 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS, Kind
+from ngc_engine.links.lead_wording import UNGUARDED, guard_in_words
 from ngc_engine.network.findings import TAIL_GRID
-from ngc_engine.network.result import Result, findings_of, paper_edges
-from ngc_engine.phrases import counted
+from ngc_engine.network.result import Result, findings_of, paper_edges, table_of
+from ngc_engine.phrases import counted, in_turn
 from ngc_engine.settings import Procedure
 
+_FEW_PAIRS = 5
 EFFECT = ("effect", "effect_lower", "effect_upper")  # runs before format 3 have none
 PROCEDURE_NAMES: dict[Procedure, str] = {
     "asymptotic": "asymptotic",
@@ -75,10 +78,35 @@ def fallback(network: Result) -> str:
     )
 
 
-def found(network: Result) -> str:
-    links = len(cross_links(network))
-    among = f"among {len(network.nodes):,} series"
-    return f"{counted(links, 'link')} {among}" if links else f"No links {among}"
+def first_kind(network: Result) -> Kind:
+    """What to show first: arrows, the strongest evidence, unless they are few and others more."""
+    pairs = int(network.nodes["out_degree"].sum())
+    if pairs < min(_FEW_PAIRS, len(network.nodes) / 10):
+        for kind in (LEADS, GROUP_ARROWS):
+            if _count(network, kind) > pairs:
+                return kind
+    return ARROWS
+
+
+def found(network: Result, *kinds: Kind) -> str:
+    """By default of leads and arrows, and of group arrows where they are the main finding."""
+    kinds = kinds or tuple(dict.fromkeys([first_kind(network), LEADS, ARROWS]))
+    counts = [counted(count, kind.noun) for kind in kinds if (count := _count(network, kind))]
+    nothing = f"No {kinds[0].plural if len(kinds) == 1 else 'links'}"
+    return f"{in_turn(counts) or nothing} among {len(network.nodes):,} series"
+
+
+def _count(network: Result, kind: Kind) -> int:
+    table = cross_links(network) if kind is ARROWS else table_of(network, kind.name)
+    return 0 if table is None else len(table)
+
+
+def guard(network: Result) -> str:
+    """How many leads the turned sources gave beside the real ones; empty if there was no test."""
+    if (turned := table_of(network, "turned_leads")) is None:
+        return ""
+    counts = turned["leads"].tolist()
+    return guard_in_words(_count(network, LEADS), counts) if counts else UNGUARDED
 
 
 def rule(network: Result) -> str:

@@ -18,6 +18,7 @@ from ngc_engine.report.layout import (
     by_group,
     group_colours,
 )
+from ngc_engine.report.lead_grid import FEW_LEADS
 
 End = tuple[int, str]  # a column, and a name in it
 Kind = Literal["positive", "negative", "same period", "band"]
@@ -44,6 +45,7 @@ class Row:
     label: str
     colour: str
     is_faint: bool = False
+    note: str = ""  # in small print, under the label
 
 
 @dataclass(frozen=True)
@@ -111,9 +113,48 @@ def group_scene(network: Result, part: Part) -> Scene:
     return Scene((left, right), lines, len(wanted))
 
 
+def lead_scene(network: Result, part: Part) -> Scene:
+    """Sources on the left and targets on the right, with near copies folded under their head.
+
+    Of chosen series it shows what leads them or, if nothing does, what they lead.
+    """
+    leads = [] if network.leads is None else network.leads.to_dict("records")
+    if part.series:
+        into, out = ([n for n in leads if n[end] in part.series] for end in ("target", "source"))
+        leads = into or out
+    pairs = {(lead["source"], lead["target"]) for lead in leads}
+    copies = Counter((lead["near_copy_of"], lead["target"]) for lead in leads)
+    wanted = [lead for lead in leads if (lead["near_copy_of"], lead["target"]) not in pairs]
+    drawn = wanted[: min(part.top or FEW_LEADS, MOST_SERIES)]
+    targets = list(dict.fromkeys(lead["target"] for lead in drawn))
+    by_target = sorted(drawn, key=lambda lead: targets.index(lead["target"]))  # fewer crossings
+    sources = list(dict.fromkeys(lead["source"] for lead in by_target))
+    notes: dict[End, str] = {}
+    for lead in drawn if 1 in (len(sources), len(targets)) else []:
+        alike = copies[lead["source"], lead["target"]]
+        words = [lead["timing"], "directly" * lead["direct"], f"with {alike} like it" * bool(alike)]
+        end = (0, lead["source"]) if len(targets) == 1 else (1, lead["target"])
+        notes[end] = ", ".join(filter(None, words))
+    labels, colours = wording.labels(network), group_colours(network.nodes["group"])
+    home = dict(zip(network.nodes["name"], network.nodes["group"], strict=True))
+    left, right = (
+        [Row(n, labels[n], colours[home[n]], note=notes.get((side, n), "")) for n in names]
+        for side, names in enumerate([sources, targets])
+    )
+    lines = [
+        Line((0, lead["source"]), (1, lead["target"]), _sign(lead["t"]), _COLOURS[_sign(lead["t"])])
+        for lead in drawn
+    ]
+    return Scene((left, right), lines, len(wanted))
+
+
+def _sign(t: float) -> Kind:
+    return "positive" if t > 0 else "negative"
+
+
 def _links(network: Result, part: Part) -> list[_Link]:
     links: list[_Link] = [
-        (source, target, "positive" if t > 0 else "negative", paper_only)
+        (source, target, _sign(t), paper_only)
         for source, target, t, paper_only in wording.arrows(network).values.tolist()
         if part.paper_only or not paper_only
     ]
@@ -134,7 +175,7 @@ def _fitting(links: Sequence[_Link], most: int) -> list[_Link]:
 
 
 def _sides(nodes: pd.DataFrame, links: Sequence[_Link]) -> Mapping[str, int]:
-    """Left for a series that mostly predicts, right for one that is mostly predicted.
+    """Left for a series that mostly leads, right for one that is mostly led.
 
     Faint arrows only break ties. The rest go, a group at a time, to the shorter column.
     """

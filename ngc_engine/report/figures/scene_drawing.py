@@ -34,7 +34,10 @@ class _Placed:
 def draw_scene(canvas: Canvas, scene: Scene, left: float, right: float, top: float) -> float:
     """Returns where the picture ends."""
     widths = _line_widths(scene.lines)
-    texts = [[_wrapped(canvas, row.label) for row in column] for column in scene.columns]
+    texts = [
+        [_wrapped(canvas, row.label) + [row.note] * bool(row.note) for row in column]
+        for column in scene.columns
+    ]
     heights = [
         np.array(
             [
@@ -101,12 +104,13 @@ def _draw_row(canvas: Canvas, placed: _Placed, side: int) -> None:
     at, align = placed.at + (_INSET if side else -_INSET), "left" if side else "right"
     row, is_heading = placed.row, placed.row.name is None
     for number, text in enumerate(placed.lines):
+        is_small = is_heading or (bool(row.note) and number == len(placed.lines) - 1)
         canvas.write(
             at + 1j * _LEADING * ((len(placed.lines) - 1) / 2 - number),
             text,
-            7 if is_heading else _LABEL_SIZE,
+            7 if is_small else _LABEL_SIZE,
             ha=align,
-            color="#848d99" if row.is_faint else MUTED if is_heading else INK,
+            color="#848d99" if row.is_faint else MUTED if is_small else INK,
             weight="bold" if is_heading else "normal",
         )
 

@@ -7,7 +7,7 @@ of q are those ranked below a count worked out here, so rounding cannot change w
 import base64
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,11 @@ from ngc_engine.network.findings import TAIL_GRID
 from ngc_engine.network.result import Result, findings_of, table_of
 from ngc_engine.panel.record import Preparation
 from ngc_engine.report.layout import NEGATIVE, POSITIVE, by_group
+from ngc_engine.report.lead_grid import FEW_LEADS, grid_note, lead_grid
 from ngc_engine.report.page.record import Earlier, records
 from ngc_engine.report.page.series import series_data, sketches, tested_groups
-from ngc_engine.report.story import leads_with_groups
-from ngc_engine.report.wording import EFFECT, PROCEDURE_NAMES
+from ngc_engine.report.paths import rounded
+from ngc_engine.report.wording import EFFECT, PROCEDURE_NAMES, first_kind
 from ngc_engine.settings import Procedure
 
 Rows = NDArray[np.intp]
@@ -70,19 +71,21 @@ def explorer_data(
         "units": "standard deviation" if preparation.scaling == "standardised" else "unit",
         "vintages": [each.vintage for each in earlier],
         "colours": {"positive": POSITIVE, "negative": NEGATIVE},
-        "picture": "group_edges" if leads_with_groups(network) else "edges",
+        "picture": first_kind(network).name,
+        "leadGrid": (grid := lead_grid(network)) and {**asdict(grid), "note": grid_note(grid)},
+        "fewLeads": FEW_LEADS,
         "headline": findings.procedure,
         "paper": findings.paper_procedure,
         "levels": findings.levels,
         "level": findings.levels.index(findings.q),
         "lags": findings.lags,
         "mostLinks": MOST_LINKS,
-        "fallback": _rounded(np.array([_fallback_threshold(network)]))[0],
+        "fallback": rounded(np.array([_fallback_threshold(network)]))[0],
         "procedures": {
             procedure: {
                 "name": PROCEDURE_NAMES[procedure],
                 "statistic": statistic,
-                "thresholds": _rounded(np.array(findings.thresholds_by_level[procedure])),
+                "thresholds": rounded(np.array(findings.thresholds_by_level[procedure])),
                 "counts": counts,
                 "crossCounts": [int(cross[ranking.rows[:count]].sum()) for count in counts],
             }
@@ -94,11 +97,11 @@ def explorer_data(
             "target": targets[kept].tolist(),
             "lag": tests["lag"].to_numpy()[kept].tolist(),
             "record": records(earlier, "edges", ends.tolist()),
-            **{c: _rounded(tests[c].to_numpy()[kept]) for c in ("q_value", *EFFECT) if c in tests},
+            **{c: rounded(tests[c].to_numpy()[kept]) for c in ("q_value", *EFFECT) if c in tests},
         },
         "statistics": {
             statistic: {
-                "t": _rounded(ranking.t[kept]),
+                "t": rounded(ranking.t[kept]),
                 "order": np.searchsorted(kept, ranking.rows[:MOST_LINKS]).tolist(),
                 "heat": _heat(ranking.t, sources // block, targets // block, cross, side),
                 **_observed_tail(ranking.t),
@@ -114,8 +117,8 @@ def explorer_data(
         "untested": _UNTESTED,
         "tails": {
             "grid": TAIL_GRID,
-            "normal": _rounded(2 * ndtr(np.negative(TAIL_GRID))),
-            "bootstrap": _rounded(np.array(findings.bootstrap_tail)),
+            "normal": rounded(2 * ndtr(np.negative(TAIL_GRID))),
+            "bootstrap": rounded(np.array(findings.bootstrap_tail)),
         },
     }
 
@@ -137,13 +140,15 @@ def _kind(
     kind: Kind, network: Result, names: pd.Index, sources: pd.Index, earlier: Sequence[Earlier]
 ) -> dict[str, Any]:
     """Arrows have no rows here, as theirs depend on the procedure and q that the reader chooses."""
-    facts = {name: getattr(kind, name) for name in ("noun", "meaning", "shown", "is_directed")}
+    facts = {
+        name: getattr(kind, name) for name in ("noun", "verb", "meaning", "shown", "is_directed")
+    }
     if kind is ARROWS or (table := table_of(network, kind.name)) is None:
         return facts
     found, table = len(table), table.head(MOST_LINKS)
     columns = {
-        name: _rounded(values.to_numpy()) if values.dtype.kind == "f" else values.tolist()
-        for name, values in table[list(kind.shown)].items()
+        name: rounded(values.to_numpy()) if values.dtype.kind == "f" else values.tolist()
+        for name, values in table.filter([*kind.shown, "near_copy_of"]).items()
     }
     return facts | {
         "found": found,
@@ -199,7 +204,3 @@ def _observed_tail(t: Floats) -> dict[str, Any]:
     sizes = np.abs(t[~np.isnan(t)])
     counts, _ = np.histogram(sizes, np.append(TAIL_GRID, np.inf))
     return {"tests": len(sizes), "beyond": np.cumsum(counts[::-1])[::-1].tolist()}
-
-
-def _rounded(values: Floats) -> list[float | None]:
-    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in values.tolist()]

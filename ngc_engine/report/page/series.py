@@ -6,8 +6,8 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ngc_engine.network.result import Result
-from ngc_engine.network.search import _common_words as common_words
+from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.network.search import entries
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.wording import transformations
 from ngc_engine.report import bands, wording
@@ -31,12 +31,15 @@ def series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) 
             "description": [text * (text != labels[n]) for n, text in descriptions.items()],
             "group": [place[group] for group in nodes["group"]],
             "transformation": [words[name] for name in names],
-            "words": [common_words(f"{name} {text}") for name, text in descriptions.items()],
             "ownLags": list(nodes["own_history"]) if "own_history" in nodes else [],
             "byChanges": nodes["name"].isin(wording.tested_by_changes(network)).tolist(),
             "isSource": nodes["name"].isin(network.tests["source"].unique()).tolist(),
             "isTarget": nodes["name"].isin(network.tests["target"].unique()).tolist(),
         },
+        "search": [
+            [entry.name, entry.phrases, entry.tiers]
+            for entry in entries(descriptions_of(network), dict(nodes[["name", "group"]].values))
+        ],
         "groups": [
             {"name": group or NO_GROUP * any(colours), "colour": colour}
             for group, colour in colours.items()

@@ -10,9 +10,12 @@ from ngc_engine.simulation.verdict import placebo_notes, placebo_verdict
 def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
     placebo = calibration and placebo_verdict(calibration, network.procedure, network.q)
     untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
+    guard = wording.guard(network)
+    advice = "can test the other links" if guard else "can test that on these data"
     return [
         _promise(network),
-        placebo or untried or "Placebos can test that on these data: run ngcflow calibrate.",
+        guard,
+        placebo or untried or f"Placebos {advice}: run ngcflow calibrate.",
     ]
 
 

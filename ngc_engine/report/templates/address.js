@@ -6,8 +6,9 @@ const ALLOWED = {
   procedure: (value) => Object.hasOwn(data.procedures, value),
   q: (value) => data.levels.includes(value),
   more: (value) => Number.isInteger(value) && value >= 0 && value < 10,
-  ...Object.fromEntries(["series", "from", "to", "with"].map((key) => [key, (name) => seriesNamed.has(name)])),
+  ...Object.fromEntries(["page", "series", "from", "to", "with"].map((key) => [key, (name) => seriesNamed.has(name)])),
   ...Object.fromEntries(["group", "into"].map((key) => [key, (name) => groupNamed.has(name)])),
+  ...Object.fromEntries(["leading", "led"].map((key) => [key, (name) => groups.some((group) => group.name === name)])),
 };
 
 /** Whatever this report does not have, as when the address was another run's, stays as it opens. */

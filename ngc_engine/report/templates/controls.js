@@ -4,6 +4,8 @@ const SEGMENTS = { pictures: "picture", tables: "table", procedures: "procedure"
 const SWITCHES = ["paperOnly", "samePeriod", "unlinked", "own"];
 let view;
 
+const showsPaper = () => state.picture === "edges" && state.procedure === data.paper;
+
 function drawControls() {
   for (const [id, key] of Object.entries(SEGMENTS)) {
     for (const button of byId(id).children) {
@@ -11,12 +13,12 @@ function drawControls() {
     }
     byId(id).hidden = byId(id).children.length < 2;
   }
+  byId("paper")?.setAttribute("aria-pressed", showsPaper());
   for (const key of SWITCHES) byId(key).checked = state[key];
   byId("paperOnly").parentNode.hidden = !data.paper || !data.procedures.robust;
   byId("samePeriod").parentNode.hidden = !samePeriod.length;
   for (const part of document.querySelectorAll("[data-picture]")) part.hidden = part.dataset.picture !== state.picture;
   byId("opening").hidden = state.search.trim() !== ""; // what is found belongs right under the box
-  if (byId("search").value !== state.search) byId("search").value = state.search;
   byId("q").value = currentLevel();
   byId("q").setAttribute("aria-valuetext", state.q);
   byId("q-label").textContent = `q = ${state.q}`;
@@ -28,8 +30,9 @@ function drawStatus() {
   const [{ crossCounts, counts, thresholds }, level] = [currentProcedure(), currentLevel()];
   const isPublished = state.procedure === initial.procedure && state.q === initial.q;
   const unticked = state.paperOnly ? 0 : view.found.filter((link) => link.paperOnly).length;
+  byId("count-edges").textContent = thousands(crossCounts[level]);
   byId("status").replaceChildren(
-    html("strong", {}, counted(crossCounts[level], "link")),
+    html("strong", {}, counted(crossCounts[level], "arrow")),
     `, |t| ≥ ${thresholds[level].toFixed(2)}`,
     // A fallback threshold ignores q, which would otherwise look like a broken slider.
     isFallback(state.procedure) ? " (fallback, whatever q is)" : "",
@@ -48,6 +51,9 @@ function draw() {
   view = currentView();
   listing.rows = FIRST_ROWS;
   hideTip();
+  if (byId("search").value !== state.search) byId("search").value = state.search;
+  drawSheet();
+  if (state.page) return;
   drawControls();
   drawPanel(view);
   drawPicture(view);
@@ -66,10 +72,15 @@ function keepingFocus(redraw) {
   const control = document.activeElement;
   const section = control.closest("section[tabindex]");
   redraw();
-  if (!control.getClientRects().length || control.disabled) (section ?? byId("network")).focus({ preventScroll: true });
+  if (!control.getClientRects().length || control.disabled) (section ?? byId("overview")).focus({ preventScroll: true });
 }
 
-function showPanel() {
+/** Bring what was chosen into view, and the keyboard with it. */
+function showChoice() {
+  if (state.page) {
+    scrollTo(0, 0);
+    return byId("sheet").querySelector("h1").focus({ preventScroll: true });
+  }
   if (byId("panel").hidden) return;
   const { top } = byId("panel").getBoundingClientRect();
   if (top < 0 || top > innerHeight / 2) byId("network").scrollIntoView();
@@ -82,7 +93,8 @@ function choose(choice) {
   Object.assign(state, NOTHING_CHOSEN, choice, { search: "", samePeriod: state.samePeriod || Boolean(choice.with) });
   const picture = choice.picture ?? pictureOfChoice();
   update({ picture, table: choice.with ? "same_period" : picture }, true);
-  showPanel();
+  showChoice();
+  if (choice.picture && byId("panel").hidden) goTo(byId("network"));
 }
 
 function clearChoice() {
@@ -92,22 +104,37 @@ function clearChoice() {
 function followAddress() {
   Object.assign(state, stateIn(location.hash));
   keepingFocus(draw);
-  showPanel();
+  showChoice();
 }
 
-/** A link scrolls to a part of the page, or makes a choice. Either way the reader's settings stay. */
-function followLink(event) {
-  const address = event.target.closest("a[href^='#']")?.getAttribute("href").slice(1);
-  if (address === undefined || event.ctrlKey || event.metaKey || event.shiftKey) return;
-  event.preventDefault();
-  const section = byId(address);
-  if (!section) return choose(Object.fromEntries(new URLSearchParams(address)));
+function goTo(section) {
   section.tabIndex = -1;
   section.focus({ preventScroll: true });
   section.scrollIntoView();
 }
 
+/** A link scrolls to a part of the page, or makes a choice. Either way the reader's settings stay. */
+function followLink(event) {
+  const link = event.target.closest("a[href^='#']");
+  const address = link?.getAttribute("href").slice(1);
+  if (address === undefined || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  const section = byId(address);
+  if (!section) return choose(Object.fromEntries(new URLSearchParams(address)));
+  if (link.dataset.table) update({ table: link.dataset.table });
+  goTo(section);
+}
+
 function wire() {
+  byId("paper")?.addEventListener("click", () => {
+    const picture = showsPaper() ? initial.picture : "edges";
+    update({ picture, table: picture, procedure: showsPaper() ? initial.procedure : data.paper, paperOnly: true }, true);
+  });
+  addEventListener("beforeprint", () => drawSheet(true));
+  addEventListener("afterprint", () => {
+    drawSheet();
+    if (state.page) byId("print").focus();
+  });
   for (const [id, key] of Object.entries(SEGMENTS)) {
     on(id, "click", ({ target: { value } }) => value && update({ [key]: value, ...(key === "picture" && { table: value }) }));
   }
@@ -119,7 +146,7 @@ function wire() {
   });
   on("search", "change", () => keepAddress(false));
   on("search", "keydown", ({ key, isComposing }) => {
-    if (key === "Enter" && !isComposing && view.matches.length) choose({ series: view.matches[0].name });
+    if (key === "Enter" && !isComposing && view.matches.length) choose({ page: view.matches[0].name });
   });
   on("scope", "click", clearChoice);
   on("draw-more", "click", () => update({ more: state.more + 1 }));
@@ -143,5 +170,6 @@ function wire() {
 
 // A report that was sent by itself has no index beside it.
 byId("all-runs").hidden = !location.pathname.match(`/${encodeURIComponent(byId("all-runs").dataset.source)}/(latest|${encodeURIComponent(byId("run-id").textContent)})/[^/]*$`);
+drawCards();
 wire();
 followAddress();

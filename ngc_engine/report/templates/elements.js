@@ -27,7 +27,8 @@ const signed = (t, digits = 2) => (t > 0 ? "+" : "−") + Math.abs(t).toFixed(di
 const pointText = (point) => point.map((value) => value.toFixed(1)).join(",");
 const decoded = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer;
 const signClass = (t) => (t > 0 ? "positive" : "negative");
-const folded = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const capitalised = (text) => text.replace(/^./, (letter) => letter.toUpperCase());
+const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 function threeDigits(value) {
   if (value === null) return "";

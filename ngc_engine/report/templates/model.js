@@ -5,10 +5,10 @@ const groups = data.groups.map((group, index) => ({ ...group, index, label: grou
 const hasGroups = groups[0].name !== "";
 // Group arrows are tested on these, which are clusters when the series were given no groups.
 const testedGroups = data.testedGroups.list;
+const sheets = new Map(data.sheets);
 const series = data.series.name.map((name, index) => {
   const field = (key) => data.series[key][index];
   const group = groups[field("group")];
-  const ownWords = folded([name, field("label"), field("description"), field("words")].join(" "));
   return {
     index,
     name,
@@ -22,8 +22,7 @@ const series = data.series.name.map((name, index) => {
     isSource: field("isSource"),
     isTarget: field("isTarget"),
     colour: group.colour,
-    ownWords,
-    words: `${ownWords} ${folded(`${group.name} ${field("transformation")}`)}`,
+    sheet: { leads: 0, findings: [], news: [], remarks: [], ...sheets.get(name) },
   };
 });
 const seriesNamed = new Map(series.map((one) => [one.name, one]));
@@ -47,11 +46,12 @@ const linksOfKind = Object.fromEntries(
     })),
   ]),
 );
-const { group_edges: groupArrows = [], same_period: samePeriod = [] } = linksOfKind;
+const { leads = [], group_edges: groupArrows = [], same_period: samePeriod = [] } = linksOfKind;
 
-// A choice is a series; an arrow (from, to); a same-period link (from, with); a group; or a
-// group's arrows into one series (group, to) or into another group (group, into).
-const NOTHING_CHOSEN = { series: "", from: "", to: "", with: "", group: "", into: "" };
+// A choice is a series' own page; a series; a lead or an arrow (from, to); a same-period link (from,
+// with); a cell of the grid of leads (leading, led); a group; or a group's arrows into one series
+// (group, to) or into another group (group, into).
+const NOTHING_CHOSEN = { page: "", series: "", from: "", to: "", with: "", leading: "", led: "", group: "", into: "" };
 const initial = {
   ...NOTHING_CHOSEN,
   picture: data.picture,
@@ -111,20 +111,6 @@ function discoveries() {
   return { found: found(state.procedure), beside: beside.filter((link) => link.paperOnly) };
 }
 
-/** Each word must start a word. A series' own words come before those of its group. */
-function search(text) {
-  const phrase = folded(text.trim());
-  const starts = (words, word) => ` ${words}`.split(word).slice(0, -1).some((before) => !/[a-z]$/.test(before));
-  const rank = (one) => {
-    if (folded(one.name) === phrase) return 0;
-    if (starts(one.ownWords, phrase)) return 1;
-    if (phrase.split(/\s+/).every((word) => starts(one.words, word))) return 2;
-    return folded(one.name).includes(phrase) ? 3 : null;
-  };
-  const ranked = phrase ? series.map((one) => [rank(one), one]).filter(([place]) => place !== null) : [];
-  return ranked.sort(([a], [b]) => a - b).map(([, one]) => one);
-}
-
 /** Everything the views draw from. An arrow is a pair of different series at its strongest lag. */
 function currentView() {
   const { found, beside } = discoveries();
@@ -138,9 +124,10 @@ function currentView() {
   const group = groupNamed.get(state.group);
   const members = group ? membersOf(group) : [];
   const focus = new Set([chosen.filter(Boolean), members, matches].find((list) => list.length));
-  const isNarrowed = focus.size > 0 || state.search.trim() !== "";
+  const isNarrowed = focus.size > 0 || state.leading !== "" || state.search.trim() !== "";
   const touches = (link) => {
     if (!isNarrowed) return true;
+    if (state.leading) return (link.leader ?? link.source).group.name === state.leading && link.target.group.name === state.led;
     if (link.kind !== "group_edges") return focus.has(link.source) || focus.has(link.target);
     return link.source === group || focus.has(link.target) || focus.has(link.leader);
   };
@@ -149,18 +136,23 @@ function currentView() {
 
 /** The present picture, unless only another has something to show for what is chosen. */
 function pictureOfChoice() {
+  if (state.leading) return "leads";
   if (state.group) return "group_edges";
   if (state.from) return "edges";
   const { arrows, touches } = currentView();
-  const shown = { edges: arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly), group_edges: groupArrows };
+  const firm = arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly);
+  const shown = { edges: firm, leads, group_edges: groupArrows };
   return [state.picture, ...Object.keys(shown)].find((picture) => shown[picture].some(touches)) ?? state.picture;
 }
 
 function choiceOf({ kind, source, target }) {
   if (kind === "group_edges") return { group: source.name, to: target.name };
-  return { from: source.name, [kind === "same_period" ? "with" : "to"]: target.name };
+  if (kind === "same_period") return { from: source.name, with: target.name };
+  return { from: source.name, to: target.name, picture: kind };
 }
 
+const addressOf = (choice) => `#${new URLSearchParams(choice)}`;
+const sheetLink = (one) => html("a", { href: addressOf({ page: one.name }), "data-name": one.name }, html("bdi", {}, one.label));
 const isChosen = (choice) => Object.keys(NOTHING_CHOSEN).every((key) => state[key] === (choice[key] ?? ""));
 const groupDot = ({ colour }) => html("i", { class: "dot", style: `background:${colour}` });
 

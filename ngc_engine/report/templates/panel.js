@@ -18,6 +18,7 @@ function entryList(id, heading, items, toEntry) {
 }
 
 function linkFigure(link) {
+  if (link.kind === "leads") return html("small", { class: signClass(link.t) }, link.timing);
   if (link.kind === "group_edges") return `q-value ${threeDigits(link.q_value)}`;
   if (link.kind === "same_period") return `r = ${signed(link.partial_correlation)}`;
   const notes = [data.lags > 1 && `lag ${link.lag}`, link.paperOnly && "paper only", byChanges(link) && "by its changes"].filter(Boolean);
@@ -42,19 +43,57 @@ function testedText({ isSource, isTarget }, hasLinks) {
 }
 
 function seriesDetails(one, view) {
+  // Beside another picture, a crowd of arrows that robust does not confirm would pass for findings.
+  const arrows = view.arrows.filter((link) => state.picture === "edges" || !link.paperOnly);
   const lists = [
-    ...linksOf("predicts", "Predicts", view.arrows.filter((link) => link.source === one), one),
-    ...linksOf("predicted-by", "Is predicted by", view.arrows.filter((link) => link.target === one), one),
-    ...linksOf("by-groups", "Is predicted by the groups", groupArrows.filter((link) => link.target === one), one),
-    ...linksOf("moves-with", "Moves in the same period with", samePeriod.filter((link) => [link.source, link.target].includes(one)), one),
+    ...linksOf("led-by", "Is led by", leads.filter((link) => link.target === one), one),
+    ...linksOf("leads", "Leads", leads.filter((link) => link.source === one), one),
+    ...linksOf("predicts", "Leads directly", arrows.filter((link) => link.source === one), one),
+    ...linksOf("predicted-by", "Is led directly by", arrows.filter((link) => link.target === one), one),
+    ...linksOf("by-groups", "Is led, as a group, by", groupArrows.filter((link) => link.target === one), one),
+    ...linksOf("moves-with", "Moves with", samePeriod.filter((link) => [link.source, link.target].includes(one)), one),
   ];
   const facts = [one.label !== one.name && one.name, one.description, one.group.name].filter(Boolean);
   return [
     title(one),
     html("p", { class: "note" }, html("bdi", {}, facts.join(" · "))),
+    html("a", { class: "button", href: addressOf({ page: one.name }) }, "Open its page"),
     course(one),
     ...lists,
     html("p", { id: "tested", class: lists.length ? "note" : null }, testedText(one, lists.length > 0)),
+  ];
+}
+
+function leadDetails(source, target) {
+  const lead = leads.find((each) => each.source === source && each.target === target);
+  if (!lead) return [title(source, " and ", target), html("p", {}, "The first was not found to lead the second."), course(source), course(target)];
+  const size = target.sheet.findings.find((finding) => finding.source === source.name)?.size;
+  const head = seriesNamed.get(lead.near_copy_of);
+  const evidence = [
+    `It leads ${lead.timing} (t\u00a0=\u00a0${signed(lead.t, 1)}, q-value ${threeDigits(lead.q_value)}).`,
+    lead.direct ? "It also leads directly." : data.words.leads,
+    lead.steady ? "It survives the loss of any two years." : "It rests on a few years.",
+  ];
+  return [
+    title(source, " leads ", target),
+    html("p", { id: "lead-evidence" }, evidence.join(" ")),
+    size ? html("p", {}, size, " ", html("small", {}, data.words.sizes)) : "",
+    head ? html("p", {}, "The source is a near copy of ", sheetLink(head), ".") : "",
+    html("p", {}, "See all that leads ", sheetLink(target), "."),
+    course(source),
+    course(target),
+    ...recordOf(lead),
+  ];
+}
+
+/** One cell of the grid, by target. */
+function cellDetails(view) {
+  const found = leads.filter(view.touches);
+  const counts = new Map();
+  for (const { target } of found) counts.set(target, (counts.get(target) ?? 0) + 1);
+  return [
+    title(`${counted(found.length, "lead")} from `, { label: state.leading }, " to ", { label: state.led }),
+    ...entryList("led", "The series that are led", [...counts], ([one, count]) => entry(one, html("small", {}, `by ${count}`), { series: one.name })),
   ];
 }
 
@@ -76,7 +115,7 @@ function samePeriodDetails(first, second) {
 
 function groupArrowDetails(link) {
   const text = [
-    `The group’s past, taken together, predicts this series (q-value ${threeDigits(link.q_value)}). `,
+    `The group’s past, taken together, leads this series (q-value ${threeDigits(link.q_value)}). `,
     html("bdi", {}, link.leader.label),
     " carries most of it, which is a description and not a tested claim.",
   ];
@@ -88,8 +127,8 @@ function groupDetails(group, into) {
   const members = into ? [] : membersOf(group);
   return [
     into ? title(asSource(group), " → ", into) : title(asSource(group)),
-    reached.length ? "" : html("p", {}, membersOf(group).length ? "As a group, it predicts no series." : "This run tested no link from its series."),
-    ...linksOf("reaches", `As a group, predicts ${thousands(reached.length)} series`, reached, group),
+    reached.length ? "" : html("p", {}, membersOf(group).length ? "As a group, it leads no series." : "This run tested no link from its series."),
+    ...linksOf("reaches", `As a group, leads ${thousands(reached.length)} series`, reached, group),
     ...entryList("members", "Members tested", members, (one) => entry(one, "", { series: one.name })),
   ];
 }
@@ -99,11 +138,12 @@ function searchResults(view) {
   const degrees = (one) => ["source", "target"].map((end) => new Set(found.filter((link) => link[end] === one).map((link) => pairOf(link.row))).size);
   const figure = (one) => {
     const [out, into] = degrees(one);
-    return html("small", {}, [out && `predicts ${out}`, into && `predicted by ${into}`].filter(Boolean).join(", "));
+    const counts = [one.sheet.leads && `led by ${one.sheet.leads}`, into && `led directly by ${into}`, out && `leads ${out} directly`];
+    return counts.filter(Boolean).map((text) => html("small", {}, text));
   };
   return [
     title(`${view.matches.length ? thousands(view.matches.length) : "No"} series found`),
-    ...entryList("matches", "", view.matches, (one) => entry(one, figure(one), { series: one.name })),
+    ...entryList("matches", "", view.matches, (one) => entry(one, figure(one), { page: one.name })),
   ];
 }
 
@@ -111,7 +151,8 @@ function panelContent(view) {
   const [one, from, to, partner] = [state.series, state.from, state.to, state.with].map((name) => seriesNamed.get(name));
   const groupArrow = groupArrows.find((link) => link.source === view.group && link.target === to);
   if (one) return seriesDetails(one, view);
-  if (from && to) return arrowDetails(from, to, view);
+  if (from && to) return state.picture === "leads" ? leadDetails(from, to) : arrowDetails(from, to, view);
+  if (state.leading) return cellDetails(view);
   if (from && partner) return samePeriodDetails(from, partner);
   if (groupArrow) return groupArrowDetails(groupArrow);
   if (view.group) return groupDetails(view.group, groupNamed.get(state.into));

@@ -2,7 +2,7 @@
 
 const INSET = 11; // from a dot to its label
 const BAND_GAP = 5;
-const sum = (values) => values.reduce((total, value) => total + value, 0);
+const NOTE_SIZE = 11.5;
 
 /** Break between words, and inside one only if it is too long by itself. Nothing is cut off. */
 function wrapped(text, widthOf, room) {
@@ -27,12 +27,13 @@ function placeRows(scene, width, preferred, isNarrow) {
     row.size = row.isHeading ? Math.max(size - 2.5, 10) : size;
     row.widthOf = (text) => textWidth(text.trimEnd(), row.size, Boolean(row.isHeading || row.isMarked));
     row.text = wrapped(row.one.label, row.widthOf, most);
-    row.height = Math.max(1.1 * row.size * row.text.length + 3, sum(bands.map(({ line }) => line.width + BAND_GAP)) + 4);
+    row.noteLines = row.note ? wrapped(row.note, (text) => textWidth(text.trimEnd(), NOTE_SIZE), most) : [];
+    row.height = Math.max(1.1 * row.size * (row.text.length + row.noteLines.length) + 3, sum(bands.map(({ line }) => line.width + BAND_GAP)) + 4);
   }
   const needed = scene.columns.map((column) => sum(column.map((row) => row.height)));
-  const height = Math.max(...needed, Math.min(preferred, (isNarrow ? 70 : 160) * longest), 120);
+  const height = Math.max(...needed, Math.min(preferred, (isNarrow ? 70 : 110) * longest), 120);
   scene.columns.forEach((column, side) => {
-    const widths = column.flatMap((row) => row.text.map(row.widthOf));
+    const widths = column.flatMap((row) => [...row.text.map(row.widthOf), ...row.noteLines.map((text) => textWidth(text, NOTE_SIZE))]);
     const room = Math.max(0.17 * width, ...widths) + INSET + 3;
     const spare = (height - needed[side]) / column.length;
     let y = 0;
@@ -83,10 +84,12 @@ function lineShape(line, gap) {
 
 function rowShape(row, width) {
   const x = row.x + (row.side ? INSET : -INSET);
+  const lines = [...row.text, ...row.noteLines];
+  const y = (at) => row.y + 1.1 * row.size * (at - (lines.length - 1) / 2 + 0.32);
   const text = svg(
     "text",
     { "font-size": row.size, "text-anchor": row.side ? "start" : "end" },
-    row.text.map((line, at) => svg("tspan", { x, y: row.y + 1.1 * row.size * (at - (row.text.length - 1) / 2 + 0.32) }, line)),
+    lines.map((line, at) => svg("tspan", { x, y: y(at), ...(at >= row.text.length && { class: "aside", "font-size": NOTE_SIZE }) }, line)),
   );
   if (row.isHeading) return svg("g", { class: "heading" }, text);
   const box = { x: row.side ? row.x - 6 : 0, y: row.y - row.height / 2, height: row.height };
@@ -114,9 +117,14 @@ function probe(row) {
 
 function drawPicture(view) {
   const frame = byId("picture");
+  const isGrid = state.picture === "leads" && data.leadGrid !== null && !leadTarget(view);
+  frame.toggleAttribute("hidden", isGrid);
+  byId("lead-grid").hidden = !isGrid;
+  byId("leads-key").hidden = isGrid || state.picture !== "leads";
+  if (isGrid) return drawLeadGrid();
   const width = widthOf(frame);
   const isNarrow = width < 520;
-  const scene = (state.picture === "group_edges" ? groupScene : seriesScene)(view, isNarrow);
+  const scene = { leads: leadScene, edges: seriesScene, group_edges: groupScene }[state.picture](view, isNarrow);
   const rows = scene.columns.flat();
   for (const row of rows) row.ends = [];
   for (const line of scene.lines) {
@@ -128,7 +136,7 @@ function drawPicture(view) {
   rows.forEach(placePorts);
   const gap = (scene.columns[1][0]?.x ?? 0.7 * width) - (scene.columns[0][0]?.x ?? 0.3 * width);
   for (const line of scene.lines) line.shape = lineShape(line, gap);
-  const q = state.picture === "group_edges" ? initial.q : state.q;
+  const q = state.picture === "edges" ? state.q : initial.q;
   const nothing = view.isNarrowed ? "No link in this selection" : `No link at q = ${q}`;
   frame.setAttribute("viewBox", `0 0 ${width} ${height}`);
   frame.classList.remove("probing");
@@ -143,16 +151,17 @@ function drawPicture(view) {
 
 function pictureNote({ lines, wanted, hidden }) {
   const paper = paperProcedure();
-  const showsPaper = paper && (state.procedure === paper || lines.some((line) => line.kind.endsWith("faint")));
-  const parts =
-    state.picture === "group_edges"
-      ? [`${counted(data.kinds.group_edges.found, "group arrow")} at q = ${initial.q}. Each group is tested as a whole; a band’s width is how many series it reaches.`]
-      : [
-          showsPaper && isFallback(paper) && `The paper’s ${paper} search found no threshold that meets q, so its fallback of |t| ≥ ${data.fallback.toFixed(2)} applies.`,
-          state.samePeriod && `Same-period links have their own q of ${initial.q}.`,
-          data.lags > 1 && "Each pair is drawn once, at its strongest lag.",
-          hidden > 0 && lines.length > 0 && `${thousands(hidden)} other series ${hidden > 1 ? "are" : "is"} not shown.`,
-        ];
+  const hasPaper = paper && (state.procedure === paper || lines.some((line) => line.kind.endsWith("faint")));
+  const parts = {
+    leads: ["Near copies are folded under the strongest of them.", data.words.leads],
+    group_edges: [`${counted(groupArrows.length, "group arrow")} at q = ${initial.q}. Each group is tested as a whole; a band’s width is how many series it reaches.`],
+    edges: [
+      hasPaper && isFallback(paper) && `The paper’s ${paper} search found no threshold that meets q, so its fallback of |t| ≥ ${data.fallback.toFixed(2)} applies.`,
+      state.samePeriod && `Same-period links have their own q of ${initial.q}.`,
+      data.lags > 1 && "Each pair is drawn once, at its strongest lag.",
+      hidden > 0 && lines.length > 0 && `${thousands(hidden)} other series ${hidden > 1 ? "are" : "is"} not shown.`,
+    ],
+  }[state.picture];
   return [
     lines.length > 0 && "Choose a name or a line for more.",
     ...parts,

@@ -13,7 +13,7 @@ function fitting(lines, most, endsOf) {
   return count < 0 ? lines : lines.slice(0, count);
 }
 
-/** Left for a series that mostly predicts. Faint arrows only break ties; the rest go by group. */
+/** Left for a series that mostly leads. Faint arrows only break ties; the rest go by group. */
 function sidesOf(members, links) {
   const balance = new Map(members.map((one) => [one, 0]));
   for (const { kind, source, target, paperOnly } of links) {
@@ -62,6 +62,39 @@ function seriesScene(view, isNarrow) {
     choice: choiceOf(link),
   }));
   return { columns: [column(0), column(1)], lines, wanted: wanted.length, hidden: series.length - members.length };
+}
+
+/** The one series whose leads are drawn, if the reader has named any. */
+const leadTarget = (view) => seriesNamed.get(state.series || state.to) ?? view.matches[0];
+
+/** What leads the chosen series or, if nothing does, what it leads. Near copies are folded. */
+function leadScene(view) {
+  const chosen = leadTarget(view);
+  const [into, out] = ["target", "source"].map((end) => leads.filter((lead) => lead[end] === chosen));
+  const own = !chosen ? leads : into.length ? into : out;
+  const key = (name, target) => `${target.index} ${name}`;
+  const pairs = new Set(own.map((lead) => key(lead.source.name, lead.target)));
+  const wanted = own.filter((lead) => !pairs.has(key(lead.near_copy_of, lead.target)));
+  const drawn = wanted.slice(0, data.fewLeads * 2 ** state.more);
+  const targets = [...new Set(drawn.map((lead) => lead.target))];
+  const byTarget = [...drawn].sort((a, b) => targets.indexOf(a.target) - targets.indexOf(b.target)); // fewer crossings
+  const [left, right] = [[...new Set(byTarget.map((lead) => lead.source))], targets].map(
+    (members, side) => new Map(members.map((one) => [one, { one, side, isMarked: one === chosen, choice: { series: one.name } }])),
+  );
+  for (const lead of left.size === 1 || right.size === 1 ? drawn : []) {
+    const alike = own.filter((other) => other.target === lead.target && other.near_copy_of === lead.source.name).length;
+    const row = right.size === 1 ? left.get(lead.source) : right.get(lead.target);
+    row.note = [lead.timing, lead.direct && "directly", alike && `with ${alike} like it`].filter(Boolean).join(", ");
+  }
+  const lines = drawn.map((lead) => ({
+    start: left.get(lead.source),
+    end: right.get(lead.target),
+    kind: signClass(lead.t),
+    colour: data.colours[signClass(lead.t)],
+    width: drawn.length > 10 ? 1.4 : 2,
+    choice: choiceOf(lead),
+  }));
+  return { columns: [[...left.values()], [...right.values()]], lines, wanted: wanted.length };
 }
 
 /** Group arrows, gathered by what they reach: a group, or the chosen series. The strongest first. */

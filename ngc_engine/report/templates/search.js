@@ -1,0 +1,29 @@
+// Finding series. This ranks as network/search.py does, on the entries that it made.
+
+const NO_MATCH = 7;
+
+/** Its words, without capitals, accents or plurals. */
+function plain(text) {
+  const folded = text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+  return (folded.match(/[\p{L}\p{N}_]+/gu) ?? []).map((word) => word.replace(/s$/, "") || word).join(" ");
+}
+
+/** The place of the first test that the query passes. */
+function rank([name, phrases, tiers], typed, wanted) {
+  if (!wanted) return typed === name.toLowerCase() ? 0 : NO_MATCH;
+  const known = [1, 2, 3].map((count) => ` ${tiers.slice(0, count).join(" ")}`);
+  return [
+    typed === name.toLowerCase(),
+    phrases.includes(wanted),
+    phrases.slice(2).some((phrase) => phrase.startsWith(wanted)),
+    ...known.map((words) => wanted.split(" ").every((start) => words.includes(` ${start}`))),
+    name.toLowerCase().includes(typed),
+    true,
+  ].indexOf(true);
+}
+
+function search(query) {
+  const [typed, wanted] = [query.trim().toLowerCase(), plain(query)];
+  const ranked = typed ? data.search.map((entry) => [rank(entry, typed, wanted), entry[0]]) : [];
+  return ranked.filter(([place]) => place < NO_MATCH).sort(([a], [b]) => a - b).map(([, name]) => seriesNamed.get(name));
+}

@@ -1,0 +1,141 @@
+// A series' own page, which prints on one sheet, and the cards that open the report.
+
+const MOST_NAMED = 5;
+const PRINT_WIDTH = 700;
+const reportTitle = document.title;
+const seriesOf = (names) => names.map((name) => seriesNamed.get(name));
+
+/** Links to the first few, and to `rest` for the others. */
+function someOf(links, rest, most = MOST_NAMED) {
+  const more = links.length - most;
+  const shown = links.slice(0, most).flatMap((link, at) => [at ? ", " : null, link].flat());
+  return more > 0 ? [...shown, " and ", html(rest ? "a" : "span", { href: rest && addressOf(rest) }, `${thousands(more)} more`)] : shown;
+}
+
+function whyNoLead({ isTarget }) {
+  return data.kinds.leads && isTarget ? data.words.noLead : "This run did not test what leads it.";
+}
+
+function card(one) {
+  const { standing, findings, nearest, leads: count } = one.sheet;
+  const shown = findings.slice(0, 2);
+  const line = ({ source, timing }) => html("li", {}, html("bdi", {}, seriesNamed.get(source).label), " ", html("span", { class: "muted" }, timing));
+  return html(
+    "a",
+    { class: "card", href: addressOf({ page: one.name }), "data-name": one.name },
+    html("h3", {}, html("bdi", {}, one.label)),
+    html("p", { class: "standing" }, capitalised(standing ?? "")),
+    sparkline(one, 280, 34),
+    html("small", {}, count ? `Led by ${thousands(count)} series${count > shown.length ? ", above all" : ""}` : whyNoLead(one).split(/(?<=\.) /)[0]),
+    count ? html("ul", {}, shown.map(line)) : html("small", {}, nearest ?? ""),
+  );
+}
+
+function leaderRow(finding, extent, target) {
+  const source = seriesNamed.get(finding.source);
+  const copies = seriesOf(finding.copies).map(sheetLink);
+  return html(
+    "div",
+    { class: "leader" },
+    html(
+      "div",
+      {},
+      html("p", {}, html("b", {}, sheetLink(source)), ` leads it ${finding.remarks}. `, finding.isNew ? html("span", { class: "badge" }, "new") : null),
+      html("p", { class: "size" }, finding.size),
+      copies.length ? html("small", {}, "Like it: ", someOf(copies, inNetwork(target, "leads"), 2), ".") : null,
+    ),
+    responseChart(finding, extent, 200, 74),
+    html("div", { class: "now" }, sparkline(source, 160, 28), html("small", {}, capitalised(source.sheet.standing ?? ""))),
+  );
+}
+
+const inNetwork = (one, picture) => ({ series: one.name, picture });
+
+function leadersOf(one) {
+  const { findings, nearest, leads: count } = one.sheet;
+  const doubtful = nearest ? html("p", { class: "note" }, nearest) : null;
+  if (!count) return [html("p", {}, whyNoLead(one)), doubtful];
+  const told = new Set(findings.flatMap(({ source, copies }) => [source, ...copies]));
+  const weaker = leads.filter((lead) => lead.target === one && !told.has(lead.source.name)).map((lead) => sheetLink(lead.source));
+  const extent = extentOf([0, ...known(findings.flatMap(({ response }) => response.flatMap((point) => point.slice(1))))]);
+  const headings = [`${counted(count, "lead")} at q = ${initial.q}, the strongest first`, `Response in ${findings[0]?.unit}, by ${data.period}s after the rise`, "The leader now"];
+  return [
+    html("div", { class: "leader headings" }, headings.map((text) => html("small", {}, text))),
+    ...findings.map((finding) => leaderRow(finding, extent, one)),
+    weaker.length ? html("p", { class: "note" }, "Weaker: ", someOf(weaker, inNetwork(one, "leads")), ".") : doubtful,
+  ];
+}
+
+/** The other rungs of the ladder, at the run's own setting whatever the reader has tried since. */
+function otherLinks(one) {
+  const { statistic, counts } = data.procedures[data.headline];
+  const rows = data.statistics[statistic].order.slice(0, counts[data.level]);
+  const arrows = rows.map((row) => arrowAt(row, data.headline)).filter((link) => link.source !== link.target);
+  const ends = (links, end) => [...new Set(links.filter((link) => link[end] === one).map((link) => link[end === "source" ? "target" : "source"]))];
+  const partners = samePeriod.filter((link) => [link.source, link.target].includes(one)).map((link) => (link.source === one ? link.target : link.source));
+  const byGroups = ends(groupArrows, "target").map((group) => html("bdi", {}, group.sourceLabel));
+  const lists = [
+    ["Leads", ends(leads, "source").map(sheetLink), "leads"],
+    ["Leads directly", ends(arrows, "source").map(sheetLink), "edges"],
+    ["Is led directly by", ends(arrows, "target").map(sheetLink), "edges"],
+    ["Is led, as a group, by", byGroups, "group_edges"],
+    ["Moves with", partners.map(sheetLink), "edges"],
+  ].filter(([, links]) => links.length);
+  const leadsNone = !one.isSource ? "This run tested no link from it." : !lists[0]?.[0].startsWith("Leads") && "It was not found to lead any series.";
+  return [
+    leadsNone ? html("p", {}, leadsNone) : null,
+    ...lists.map(([verb, links, picture]) => html("p", {}, html("b", {}, verb), " ", someOf(links, inNetwork(one, picture)), ".")),
+  ];
+}
+
+function pathFigure(one, width) {
+  const { path = [], unit, fan } = one.sheet;
+  if (!known(fan?.path ?? path).length) return null;
+  const what = capitalised(fan?.unit ?? `${unit}${data.isDeflated ? ", as published" : ""}`);
+  const caption = html("figcaption", { class: "note" }, what, fan ? ". The dashed line is the forecast, with 50, 70 and 90% bands." : "");
+  return html("figure", { id: "path" }, caption, pathChart(one, width, width > PRINT_WIDTH ? 220 : 165));
+}
+
+function drawSheet(isForPrint = false) {
+  const [one, frame] = [seriesNamed.get(state.page), byId("sheet")];
+  frame.hidden = !one;
+  byId("overview").hidden = Boolean(one);
+  document.title = one ? `${one.label} · ${reportTitle}` : reportTitle;
+  if (!one) return frame.replaceChildren();
+  const { standing, fan, findings, news, remarks } = one.sheet;
+  const facts = [one.label !== one.name && one.name, one.description, one.group.name, `tested as: ${one.transformation}`].filter(Boolean);
+  const part = (id, heading, content) => html("section", { id }, html("h2", {}, heading), content);
+  const parts = [
+    html(
+      "div",
+      { class: "toolbar" },
+      html("a", { href: "#" }, "← The whole report"),
+      html("a", { href: addressOf({ series: one.name }) }, "See it in the network"),
+      html("button", { type: "button", id: "print", onclick: () => print() }, "Print"),
+    ),
+    html("h1", { tabindex: -1 }, html("bdi", {}, one.label)),
+    html("p", { class: "note" }, html("bdi", {}, facts.join(" · "))),
+    standing ? html("p", { class: "standfirst" }, html("b", {}, `${capitalised(standing)}.`), fan ? ` ${fan.text}` : "") : null,
+    pathFigure(one, isForPrint ? PRINT_WIDTH : widthOf(frame)),
+    part("leaders", "What leads it", leadersOf(one)),
+    html(
+      "div",
+      { class: "pair" },
+      part("followers", "What it leads, and other links", otherLinks(one)),
+      news.length ? part("news", `Since vintage ${data.since}`, html("p", {}, news.join(" "))) : null,
+    ),
+    remarks.length ? html("p", { id: "remarks" }, remarks.join(" ")) : null,
+    html("p", { id: "caveats", class: "note" }, findings.length ? `${data.words.sizes} ${data.words.leads} ` : "", "A link shows prediction, not cause."),
+  ];
+  frame.replaceChildren(...parts.filter(Boolean));
+}
+
+function drawCards() {
+  byId("cards").replaceChildren(...seriesOf(data.cards).map(card));
+  byId("every-series").replaceChildren(
+    ...groups.flatMap((group) => [
+      hasGroups ? html("h3", {}, html("bdi", {}, group.name)) : "",
+      html("ul", {}, series.filter((one) => one.group === group).map((one) => html("li", {}, sheetLink(one)))),
+    ]),
+  );
+}
