@@ -1,21 +1,28 @@
-"""The figures of docs/forecasts.md: python -m benchmarks.forecasts FRED_MD_FILE"""
+"""The figures of docs/forecasts.md: python -m benchmarks.forecasts [PART ...]
+
+The parts are methods, inflation, peer and simulations. All run if none is named.
+"""
 
 import sys
 import warnings
 from collections.abc import Callable
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
-from benchmarks.measuring import run_benchmark
+from benchmarks.measuring import print_markdown, published_file, run_benchmark
 from ngc_engine import forecast, load
 from ngc_engine.analyses.forecast.scoring import gainers
 from ngc_engine.arrays import Floats
+from ngc_engine.settings.forecasts import Differences, ForecastMethod
 
-HORIZONS = [1, 3, 12]
+HORIZONS = [1, 3, 6, 12]
 _PANELS, _SERIES, _PERIODS, _BACKTEST = 200, 20, 240, 240
+_INFLATION = {"CPI": "CPIAUCSL", "PCE prices": "PCEPI", "Oil": "OILPRICEx"}
+_PATHS_A_FIT = 24
 Shocks = Callable[[Generator, tuple[int, int]], Floats]
 
 
@@ -35,9 +42,11 @@ SHOCKS: dict[str, Shocks] = {
 }
 
 
-def simulated(shocks: Shocks, seed: int, link: float, periods: int) -> Floats:
+def simulated(
+    shocks: Shocks, seed: int, link: float, periods: int, series: int = _SERIES
+) -> Floats:
     """Each series follows its own past with 0.5, and its neighbour's with `link`."""
-    values = shocks(np.random.default_rng(seed), (periods + 50, _SERIES))
+    values = shocks(np.random.default_rng(seed), (periods + 50, series))
     for row in range(1, len(values)):
         values[row] += 0.5 * values[row - 1] + link * np.roll(values[row - 1], 1)
     return values[50:]
@@ -57,27 +66,6 @@ def false_claims(shocks: Shocks) -> int:
     return sum(len(gainers(forecast(panel).scores, 0.05)) > 0 for panel in panels)
 
 
-def real_coverage(file: str, last: pd.Timestamp) -> pd.DataFrame:
-    """From a panel prepared afresh every fifth month, against the values as published."""
-    published = pd.read_csv(file, index_col=0, skiprows=[1]).dropna(how="all")
-    published.index = pd.to_datetime(published.index).strftime("%Y-%m")
-    whole, tables = load("fred-md", file=file, start="1975-01", outliers="keep"), []
-    outcomes, facts = forecast(whole, backtest=0).observed, whole.attrs["ngcflow"]
-    outcomes = outcomes * pd.Series(facts["scales"]) + pd.Series(facts["means"])
-    outcomes.index = pd.DatetimeIndex(outcomes.index).strftime("%Y-%m")
-    for end in pd.date_range(end=last, periods=_BACKTEST + 1, freq="MS")[:-12:5]:
-        frame = load("fred-md", file=file, end=f"{end:%Y-%m}")
-        table, facts = forecast(frame, 12, backtest=0).table, frame.attrs["ngcflow"]
-        cells = pd.MultiIndex.from_frame(table[["period", "series"]])
-        level, value = (each.stack().reindex(cells).to_numpy() for each in (published, outcomes))
-        value = (value - table["series"].map(facts["means"])) / table["series"].map(facts["scales"])
-        table["transformed"] = value.between(table["lower"], table["upper"]).where(value.notna())
-        within = (table["level_lower"] <= level) & (table["level_upper"] >= level)
-        table["levels"] = within.where(pd.notna(level))
-        tables.append(table[["horizon", "transformed", "levels"]].astype(float))
-    return pd.concat(tables).groupby("horizon").mean().loc[HORIZONS]
-
-
 def autoregression(series: Floats) -> Floats:
     """statsmodels' one-step forecasts, with up to 12 lags by AIC, refitted yearly."""
     made = []
@@ -88,22 +76,77 @@ def autoregression(series: Floats) -> Floats:
     return np.concatenate(made)
 
 
-def main(file: str) -> None:
-    warnings.simplefilter("ignore")
-    frame = load("fred-md", file=file, start="1975-01")
-    made = forecast(frame, backtest=_BACKTEST)
-    print(made.summary())
+def since_1970() -> pd.DataFrame:
+    return load("fred-md", **published_file("fred-md", "2019-06"), start="1970-01")
+
+
+def methods() -> None:
+    rows, frame = [], since_1970()
+    for method in get_args(ForecastMethod):
+        made = forecast(frame, HORIZONS[-1], backtest=_BACKTEST, method=method)
+        scores = made.horizon_scores[made.horizon_scores["horizon"].isin(HORIZONS)]
+        figures = {
+            "RMSE over own history's": (scores["ratio"], ".3f"),
+            "series that gain": (scores["ratio"] < 1, ".0%"),
+            "series that beat no change": (scores["rmse"] < scores["rmse_no_change"], ".0%"),
+            "held by the 90% band": (scores["coverage"], ".1%"),
+        }
+        for name, (values, form) in figures.items():
+            means = values.groupby(scores["horizon"]).mean()
+            cells = {str(horizon): format(mean, form) for horizon, mean in means.items()}
+            rows.append({"Months ahead": f"{method}: {name}", **cells})
+        print(f"{method}: {made.summary()}\n")
+    print_markdown(rows)
+
+
+def yearly_errors(differences: Differences) -> pd.DataFrame:
+    """RMSE twelve months ahead since 1990, fitted every two years on the twenty years before."""
+    file, parts = published_file("fred-md", "2026-04"), []
+    for first in pd.period_range("1990-01", "2025-03", freq="M")[::_PATHS_A_FIT]:
+        end = min(first + _PATHS_A_FIT + 10, pd.Period("2026-03", "M"))
+        frame = load("fred-md", **file, start=str(first - _PERIODS), end=str(end))
+        tested = len(frame) - _PERIODS
+        made = forecast(frame, 12, backtest=tested, refit=tested, differences=differences)
+        codes = made.horizon_scores["series"].map(frame.attrs["ngcflow"]["codes"])
+        groups = made.horizon_scores["series"].map(frame.attrs["ngcflow"]["groups"])
+        is_wanted = (made.horizon_scores["horizon"] == 12) & (codes == 6) & (groups == "Prices")
+        parts.append(made.horizon_scores[is_wanted].set_index("series"))
+    scores = pd.concat(parts)
+    squares = scores[["rmse", "rmse_no_change"]].pow(2).mul(scores["scored"], axis="index")
+    totals = squares.groupby("series").sum()
+    return totals.div(scores["scored"].groupby("series").sum(), axis="index").pow(0.5)
+
+
+def inflation() -> None:
+    ways: tuple[Differences, ...] = ("one", "two", "average")
+    errors = {way: yearly_errors(way) for way in ways}
+    no_change = errors["one"]["rmse_no_change"]
+    rows = []
+    for name, rmse in {"no change": no_change, **{w: errors[w]["rmse"] for w in ways}}.items():
+        cells = {title: f"{rmse[series]:.2f}" for title, series in _INFLATION.items()}
+        cells[f"{len(rmse)} prices, over no change"] = f"{(rmse / no_change).mean():.3f}"
+        rows.append({"RMSE, points": name, **cells})
+    print_markdown(rows)
+
+
+def peer() -> None:
+    made = forecast(frame := since_1970(), backtest=_BACKTEST)
     plain = frame.apply(lambda series: autoregression(series.to_numpy())).to_numpy()
     rmse = ((made.observed.tail(_BACKTEST) - plain) ** 2).mean() ** 0.5
-    ours = made.scores["rmse"]
-    print(
-        f"Against statsmodels: mean ratio {(ours / rmse).mean():.4f}, "
-        f"ratio of means {ours.mean() / rmse.mean():.4f}"
-    )
-    print(real_coverage(file, frame.index[-1]).round(3))
+    print(f"RMSE over statsmodels', one step ahead: {(made.scores['rmse'] / rmse).mean():.3f}\n")
+
+
+def simulations() -> None:
     for name, shocks in SHOCKS.items():
         print(f"{name}: coverage {simulated_coverage(shocks).round(3)} at horizons {HORIZONS}")
         print(f"{name}: {false_claims(shocks)} of {_PANELS} independent panels claim a gain")
+
+
+def main(*parts: str) -> None:
+    warnings.simplefilter("ignore")
+    for part in (methods, inflation, peer, simulations):
+        if part.__name__ in parts or not parts:
+            part()
 
 
 if __name__ == "__main__":

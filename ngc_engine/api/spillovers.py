@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from ngc_engine.analyses.spillovers.graph import SpilloverModel
 from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult
-from ngc_engine.analyses.spillovers.verdict import CAVEAT, finding, leaders, model_of
+from ngc_engine.analyses.spillovers.verdict import CAVEAT, LASSO_BANDS, finding, leaders, model_of
 from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.labels import Labels
 from ngc_engine.errors import InputError
-from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.settings import Estimator, Identification, Method, SpilloverOptions, validated
 from ngc_engine.steps import Held, Steps
 
@@ -33,6 +32,7 @@ class Spillovers(SpilloverResult):
         table: percent of each row's forecast error variance that is due to each column's shocks.
         total: the mean over series of the percent that comes from the others.
         nodes, groups: to_others, from_others and net, for each series and each group.
+        pairwise: what each column sends to each row, less what it gets back.
         responses: to a shock of one standard deviation, in the frame's units. Rows are (horizon,
             receiver), from horizon 0, and columns are senders.
         options, notes: the settings used, and what to know about the result.
@@ -49,34 +49,58 @@ class Spillovers(SpilloverResult):
         """
         return self._labels.past(self._rolling(window, step).table)["total"]
 
+    def rolling_flows(self, window: int | None = None, step: int = 1) -> pd.DataFrame:
+        """to_others, from_others and net in `rolling`'s windows, with a column a series."""
+        return self._labels.past(self._rolling(window, step).flows)
+
+    def cumulated_responses(
+        self, shock: str | None = None, draws: int = _DEFAULT.draws
+    ) -> pd.DataFrame:
+        """How far each series' level has moved after a shock of one standard deviation.
+
+        Rows are (series, horizon). `effect` has a 90% bootstrap band, `lower` to `upper`, and a
+        `unit`. For a frame from `load`, differences are undone and logs read as percent.
+        `shock` is the largest net sender if left out.
+        """
+        draws = validated(SpilloverOptions, {"draws": draws}).draws
+        table = self._model.cumulated(self._shock(shock), draws)
+        if self.options.estimator == "lasso":
+            table.attrs["note"] = LASSO_BANDS
+        return table
+
     def summary(self) -> str:
         """The total and the largest senders and receivers, as text."""
         return "\n".join([finding(self), leaders(self), CAVEAT, f"{model_of(self)}.", *self.notes])
 
     def plot(
         self,
-        kind: Literal["table", "net", "rolling", "responses"] = "table",
+        kind: Literal["table", "net", "rolling", "rolling_flows", "responses"] = "table",
         *,
         shock: str | None = None,
         window: int | None = None,
     ) -> "Figure":
-        """Draw the table, net senders, the total in a rolling `window`, or responses to `shock`."""
+        """Draw the table, net senders, flows in a rolling `window`, or responses to `shock`."""
         from ngc_engine.analyses.spillovers import figures
         from ngc_engine.report.figures.charts import as_figure
 
         if kind == "responses" or (kind == "table" and shock is not None):
-            shock = str(self.nodes["net"].idxmax() if shock is None else shock)
-            name_mask(list(self.table.columns), [shock])
-            return as_figure(partial(figures.draw_responses, result=self, shock=shock))
-        if kind == "rolling" or (kind == "table" and window is not None):
-            rolling = self._rolling(window, None)
-            return as_figure(partial(figures.draw_rolling, result=self, rolling=rolling))
+            shock, moved = self._shock(shock), self.cumulated_responses(shock)
+            return as_figure(
+                partial(figures.draw_responses, result=self, shock=shock, cumulated=moved)
+            )
+        if kind in ("rolling", "rolling_flows") or (kind == "table" and window is not None):
+            lines = figures.draw_rolling_flows if kind == "rolling_flows" else figures.draw_rolling
+            return as_figure(partial(lines, result=self, rolling=self._rolling(window, None)))
         if kind not in ("table", "net"):
             raise InputError(
-                f"There is no picture {kind!r}. Choose table, net, rolling or responses."
+                f"There is no picture {kind!r}. Choose table, net, rolling, rolling_flows or "
+                "responses."
             )
         draw = figures.draw_net if kind == "net" else figures.draw_table
         return as_figure(partial(draw, result=self))
+
+    def _shock(self, asked: str | None) -> str:
+        return str(self.nodes["net"].idxmax() if asked is None else asked)
 
     def _rolling(self, window: int | None, step: int | None) -> Rolling:
         asked = validated(SpilloverOptions, {"window": window, "step": step})

@@ -33,5 +33,6 @@ class SpilloverOptions(Frozen):
     shock: str | None = Field(
         None, description="Draw the responses to this series; the largest net sender if unset."
     )
+    draws: int = Field(400, ge=20, le=10_000, description="Bootstrap draws for their bands.")
 
     _blanks = blank_means_unset("lags", "window", "step", "shock")

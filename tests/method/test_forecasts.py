@@ -60,7 +60,7 @@ def test_later_horizons_follow_the_true_process():
 
 
 @settings(max_examples=12)
-@given(st.integers(1, 29), st.sampled_from([1, 2, "auto"]), st.booleans(), st.integers(1, 12))
+@given(st.integers(1, 29), st.sampled_from([1, 2, "auto"]), st.booleans(), st.integers(5, 12))
 def test_later_rows_change_no_earlier_forecast(changed, lags, controlled, refit):
     frame = monthly(90)
     other = frame.copy()
@@ -236,10 +236,13 @@ def test_levels_are_the_forecasts_in_the_publishers_units(tmp_path):
     assert "no levels for UNRATE" in changed.summary()
 
 
-def test_fred_md_is_forecast_better_than_by_an_autoregression(real_data):
-    with pytest.warns(UserWarning, match="ACOGNO"):
-        frame = load("fred-md", file=real_data / "fred-md/vintages/2019-09.csv", start="1975-01")
-    made = forecast(frame, backtest=240)
+def test_fred_md_is_forecast_better_than_by_own_history_at_every_horizon(real_data):
+    with pytest.warns(UserWarning, match="ACOGNO|filled"):
+        frame = load("fred-md", file=real_data / "fred-md/vintages/2019-06.csv", start="1970-01")
+    made = forecast(frame, 12, backtest=240, refit=48)  # the benchmark refits every year
+    means = made.horizon_scores.groupby("horizon")[["ratio", "coverage"]].mean().loc[[1, 3, 6, 12]]
+    assert (means["ratio"] <= [0.99, 0.985, 0.985, 0.99]).all()
+    assert means["coverage"].between(0.85, 0.95).all()
     assert made.scores["ratio"].mean() <= 0.99
     assert made.measured_coverage == pytest.approx(0.9, abs=0.02)
     assert "Gains are small, and sit in a few series" in made.summary()

@@ -7,7 +7,7 @@ from ngc_engine import InputError
 from ngc_engine.analyses.forecast.real_time import real_time_of
 from ngc_engine.analyses.forecast.scoring import scores_of
 from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.settings import Method, Settings
+from ngc_engine.settings import ForecastOptions, Method, Settings
 from ngc_engine.steps import Held, Steps
 from ngc_engine.tables.levels import Levels
 
@@ -20,13 +20,13 @@ def vintages(count):
     return {str(label): WHOLE[: str(label - 1)].copy() for label in labels}
 
 
-def real_time(published, recoded=(), **method):
+def real_time(published, recoded=(), horizon=1, **method):
     recipe, panels = Recipe(120, removes_outliers=True, standardises=True), {}
     settings = Settings(outliers="remove")
     for label, levels in published.items():
         codes = FRED_MD_CODES | ({"HOUST": 5} if label in recoded else {})
         panels[label] = Held(build_panel(Levels(levels, "monthly", codes), settings, recipe))
-    return real_time_of(Steps(), panels, Method(**method))
+    return real_time_of(Steps(), panels, Method(**method), ForecastOptions(horizon=horizon))
 
 
 def first_forecasts(result):
@@ -54,6 +54,19 @@ def test_a_forecast_is_scored_against_the_first_vintage_that_has_the_value():
     assert len(errors) == 2
     assert result.scores.loc["UNRATE", "rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert result.scores["q_value"].isna().all()
+
+
+def test_each_horizon_is_scored_against_its_first_release_and_no_change():
+    published = vintages(4)
+    published["2010-04"].loc["2010-02-01", "AAAFFM"] += 1  # a revision, which is not the outcome
+    result, truth = real_time(published, horizon=2), WHOLE["AAAFFM"]
+    paths = result.paths.query("series == 'AAAFFM' and horizon == 2").dropna()
+    assert list(paths["outcome_vintage"]) == ["2010-03", "2010-04"]
+    np.testing.assert_allclose(paths["outcome"], truth["2010-02":"2010-03"])
+    score = result.horizon_scores.set_index(["series", "horizon"]).loc["AAAFFM", 2]
+    errors = paths["outcome"] - paths["forecast"], truth.diff(2)["2010-02":"2010-03"]
+    expected = [np.sqrt(np.mean(each**2)) for each in errors]
+    assert list(score[["rmse", "rmse_no_change"]]) == pytest.approx(expected)
 
 
 def test_nothing_is_scored_across_a_change_of_code_or_units():

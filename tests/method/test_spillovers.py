@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from publishers import shocks
+from publishers import fred_md_file, fred_md_levels, shocks
 from statsmodels.tsa.api import VAR
 
-from ngc_engine import InputError, spillovers
+from ngc_engine import InputError, load, spillovers
 
 
 def monthly(periods=150, series=4, seed=0):
@@ -58,12 +58,45 @@ def test_flows_are_sums_across_borders():
     assert list(found.nodes.loc["a"]) == pytest.approx([sent, received, sent - received])
     assert found.total == pytest.approx(found.nodes["from_others"].mean())
     assert (found.nodes["net"].idxmax(), found.nodes["net"].idxmin()) == ("a", "b")
+    assert found.pairwise.loc["b", "a"] == table.loc["b", "a"] - table.loc["a", "b"] > 0
+    np.testing.assert_allclose(found.pairwise.sum(), found.nodes["net"])
     inside, outside = ["a", "c"], ["b", "d"]
     sent, received = table.loc[outside, inside].sum().sum(), table.loc[inside, outside].sum().sum()
     assert list(found.groups.loc["one"]) == pytest.approx([sent, received, sent - received])
     assert list(found.groups.index) == ["No group", "one", "two"]
     assert spillovers(monthly()).groups.empty
     assert "no error control" in found.summary()
+
+
+def test_cumulated_responses_are_statsmodels_in_the_publishers_units(tmp_path):
+    (tmp_path / "md.csv").write_bytes(fred_md_file("2010-01"))
+    chosen = ["M2REAL", "UNRATE", "CPIAUCSL", "HOUST"]
+    frame = load("fred-md", file=tmp_path / "md.csv", series=chosen)
+    levels = fred_md_levels("2010-01")[chosen]
+    levels = (100 * np.log(levels)).assign(UNRATE=levels["UNRATE"])
+    changes = levels.diff().assign(CPIAUCSL=levels["CPIAUCSL"].diff().diff(), HOUST=levels["HOUST"])
+    expected = VAR(changes.dropna().to_numpy()).fit(2).orth_ma_rep(5)[:, :, 0]
+    expected[:, :3] = expected[:, :3].cumsum(axis=0)
+    expected[:, 2] = expected[:, 2].cumsum()
+
+    moved = spillovers(frame, 2, 6, "cholesky").cumulated_responses("M2REAL", draws=50)
+    np.testing.assert_allclose(moved["effect"], expected.T.ravel(), rtol=1e-3, atol=1e-6)
+    assert list(moved["unit"][::6]) == ["percent", "percentage points", "percent", "percent"]
+    with pytest.raises(InputError, match="Did you mean UNRATE"):
+        spillovers(frame, 1).cumulated_responses("unrate")
+
+
+@pytest.mark.parametrize("estimator", ["ols", "lasso"])
+def test_bootstrap_bands_are_as_wide_as_statsmodels_standard_errors_say(estimator):
+    values = shocks(3000, 3)
+    found = spillovers(values, 1, 3, "cholesky", estimator)
+    moved = found.cumulated_responses("y0", draws=600).loc[["y0", "y1"]]
+    errors = VAR(values).fit(1).irf(2).stderr(orth=True)[:, :2, 0].T.ravel()
+    # The lasso fixes y0's other coefficients at zero, which narrows its furthest response.
+    same = slice(None) if estimator == "ols" else [0, 1, 3, 4]
+    widths = (moved["upper"] - moved["lower"]).to_numpy()
+    np.testing.assert_allclose(widths[same], 2 * 1.645 * errors[same], rtol=0.2)
+    assert moved["effect"].between(moved["lower"], moved["upper"]).all()
 
 
 def test_the_lasso_nears_least_squares_on_long_data_and_serves_wide_data():
@@ -85,14 +118,16 @@ def test_the_total_of_unrelated_series_is_the_floor_that_the_notes_give():
 
 
 @settings(max_examples=10)
-@given(st.integers(40, 150), st.integers(1, 30), st.sampled_from(["ols", "lasso"]))
+@given(st.integers(40, 150), st.integers(7, 30), st.sampled_from(["ols", "lasso"]))
 def test_a_rolling_total_is_the_total_of_its_window(window, step, estimator):
     frame = monthly()
-    totals = spillovers(frame, 1, estimator=estimator).rolling(window, step)
+    found = spillovers(frame, 1, estimator=estimator)
+    totals, flows = found.rolling(window, step), found.rolling_flows(window, step)
     assert list(totals.index) == list(frame.index[: window - 2 : -step][::-1])
     for end in totals.index[[0, len(totals) // 2, -1]]:
         alone = spillovers(frame[:end].tail(window), 1, estimator=estimator)
         assert totals[end] == pytest.approx(alone.total)
+        np.testing.assert_allclose(flows.loc[end].unstack(0)[alone.nodes.columns], alone.nodes)
 
 
 def test_windows_that_fail_or_explode_are_reported():

@@ -27,6 +27,9 @@ def test_forecast_pictures_show_the_result_and_its_names_as_text(frame):
     assert NAMES[0] in written(made.plot())
     [axes] = made.plot(series="b").axes
     assert list(axes.lines[-1].get_ydata()) == list(made.values["b"])
+    fan = made.plot("fan", series=["b", NAMES[0]])
+    assert {NAMES[0], "Own units", "70% band", "Forecasts for 2020Q1 to 2020Q3"} <= written(fan)
+    assert list(fan.axes[0].lines[2].get_ydata()) == [frame["b"].iloc[-1], *made.headline["b"]]
     with pytest.raises(InputError, match="Did you mean b"):
         made.plot(series="B")
 
@@ -41,5 +44,7 @@ def test_spillover_pictures_show_the_result_and_its_names_as_text(frame):
     assert "Responses to a shock to b" in written(found.plot(shock="b"))
     line = found.plot("rolling", window=70).axes[0].lines[0]
     assert list(line.get_ydata()) == list(found.rolling(70))
+    first = found.plot("rolling_flows", window=70).axes[0].lines[0]
+    assert list(first.get_ydata()) == list(found.rolling_flows(70)["to_others", NAMES[0]])
     with pytest.raises(InputError, match="Choose table, net"):
         found.plot("ring")

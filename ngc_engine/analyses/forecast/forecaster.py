@@ -24,6 +24,7 @@ class Start:
 
     pasts: Floats  # (fits, B, L, M) standardised, newest first
     moves: Floats  # (B, N) the last ones
+    still: Flags  # (B, N) see `History.still`
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Forecaster:
             fit.model.pasts(_modelled(moves, history, sample, fit.twice), origins, self.depth)
             for fit in self.fits
         ]
-        return Start(np.array(pasts), moves[origins - 1])
+        return Start(np.array(pasts), moves[origins - 1], history.still(origins))
 
     def paths(self, start: Start, reach: int) -> Floats:
         """(2, B, reach, N): the moves ahead with the network, and from own history alone."""
@@ -77,7 +78,7 @@ class Forecaster:
             summed = start.moves[:, None, fit.twice] + both[..., fit.twice].cumsum(axis=2)
             both[..., fit.twice] = summed
             made.append(both)
-        return np.asarray(np.mean(made, axis=0))
+        return np.where(start.still[:, None], 0, np.mean(made, axis=0))
 
 
 def fit_forecaster(

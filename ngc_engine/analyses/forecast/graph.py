@@ -10,7 +10,7 @@ import pandas as pd
 from ngc_engine.analyses.forecast import first_rules
 from ngc_engine.analyses.forecast import steps as step
 from ngc_engine.analyses.forecast.forecaster import outcomes
-from ngc_engine.analyses.forecast.history import History, Origin, history_of
+from ngc_engine.analyses.forecast.history import STILL_PERIODS, History, Origin, history_of
 from ngc_engine.analyses.forecast.intervals import FAN, stretches_needed
 from ngc_engine.analyses.forecast.periods import frequency_of, next_periods, observed
 from ngc_engine.analyses.forecast.result import Basis, ForecastResult
@@ -195,16 +195,23 @@ def _tidy(
 
 
 def _on_levels(history: History, names: tuple[str, ...], options: ForecastOptions) -> list[str]:
-    notes = []
+    origins, own = np.unique(history.ends, return_inverse=True)
+    notes, still = [], history.still(origins)[own, np.arange(len(own))]
     if options.rules == 1:
         notes.append(
             "Rules 1 start from the panel's last values, even where those were filled or replaced. "
             "That can give wrong levels, and bands that are too narrow."
         )
-    elif late := list(compress(names, ~history.seen[-1])):
+        return [*notes, *history.notes]
+    if late := list(compress(names, ~history.seen[-1])):
         notes.append(
             f"The last level of {listing(late)} is not published. Each is forecast from its last "
             "published period, with bands as wide as that longer reach needs."
+        )
+    if still.any():
+        notes.append(
+            f"{listing(compress(names, still))} has not moved for {STILL_PERIODS} periods, and is "
+            "forecast to stay where it is."
         )
     return [*notes, *history.notes]
 

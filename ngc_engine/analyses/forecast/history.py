@@ -21,6 +21,7 @@ from ngc_engine.sources.protocol import Inputs
 from ngc_engine.steps import Ref, Steps
 from ngc_engine.store.vintages import Vintages
 
+STILL_PERIODS = 12
 _AS_GIVEN, _GROWTH, _PERCENT_GROWTH = 1, 5, 7
 _ROUNDING = 1e-6  # in standard deviations
 
@@ -57,6 +58,15 @@ class History:
     def ends(self) -> Integers:
         """For each series, the row after its last published one."""
         return np.asarray(len(self.seen) - self.seen[::-1].argmax(axis=0))
+
+    def still(self, origins: Integers) -> Flags:
+        """(B, N): the differenced series that had stopped moving before each of `origins`.
+
+        Such a one, as a rate at its floor, is forecast to stay: its average drift is long past.
+        """
+        rows = np.maximum(origins[:, None] - np.arange(1, STILL_PERIODS + 2), 0)
+        is_level = (self.levels[rows] == self.levels[rows[:, :1]]).all(axis=1)
+        return np.asarray(is_level & (self.differences > 0) & (origins > STILL_PERIODS)[:, None])
 
     def headlines(self) -> Floats:
         """NaN where the level was not published."""

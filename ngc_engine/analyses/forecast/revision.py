@@ -173,6 +173,7 @@ def _news(
             start = Start(
                 np.where(withheld[:, None], guessed.pasts, actual.pasts),
                 np.where(own, guessed.moves, actual.moves),
+                np.where(own, guessed.still, actual.still),
             )
             moves[..., ends == end] = forecaster.paths(start, reach)[0][..., ends == end]
         origins = np.tile(ends, (len(sources), 1))

@@ -33,6 +33,12 @@ def unsupported(
             f"in the {'backtest' if is_long else 'window'}, so nothing shows how good it is. "
             "Check its latest values and its code."
         )
+    is_positive = (history.differences > 0) & (np.nanmin(history.levels, axis=0) >= 0)
+    if negative := list(compress(names, is_positive & (ahead.network.levels < 0).any(axis=0))):
+        warnings.append(
+            f"The forecast of {listing(negative)} falls below zero, where the series has never "
+            "been in these data. The model knows of no floor."
+        )
     if blind := list(compress(names, np.isnan(ahead.bounds.values[0]).any(axis=(0, 1)))):
         warnings.append(
             f"Some forecasts of {listing(blind)} have no bands, as too few published periods lie "

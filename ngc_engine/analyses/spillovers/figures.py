@@ -14,7 +14,7 @@ from ngc_engine.analyses.spillovers.result import (
     Rolling,
     SpilloverResult,
     membership_of,
-    standardised_responses,
+    most_moved,
 )
 from ngc_engine.analyses.spillovers.verdict import model_of
 from ngc_engine.report.figures.canvas import one_line
@@ -23,7 +23,8 @@ from ngc_engine.report.layout import FAINT, INK, MUTED, NEGATIVE, NO_GROUP, POSI
 
 _MOST_NUMBERED, _MOST_NAMED = 20, 50
 _EXTREMES = 12
-_RESPONSES = 12
+_ROLLING = 3
+_LONGEST_TITLE = 28
 
 
 def draw_table(figure: Figure, result: SpilloverResult) -> None:
@@ -113,18 +114,40 @@ def draw_rolling(figure: Figure, result: SpilloverResult, rolling: Rolling) -> N
     axes.grid(axis="y", color=FAINT)
 
 
-def draw_responses(figure: Figure, result: SpilloverResult, shock: str) -> None:
-    responses = standardised_responses(result, shock)
-    moved = (responses**2).sum().sort_values(ascending=False, kind="stable").index
-    names = list(dict.fromkeys([shock, *moved]))[:_RESPONSES]
-    subtitle = "In each series' standard deviations, by periods after the shock. No error control."
-    subtitle += f" The {len(names)} moved most." * (len(names) < len(moved))
-    title = f"Responses to a shock to {one_line(shock, 40)}"
-    across = 2 if len(names) in (2, 4) else 3
-    chart = Chart.on(figure, 0.1 + 1.3 * math.ceil(len(names) / across), title, subtitle, names)
-    for axes, name in zip(chart.panels(len(names), across, sharey=True), names, strict=True):
-        axes.axhline(0, color=MUTED, linewidth=0.6)
-        axes.plot(responses[name], ".-", color=POSITIVE, linewidth=1.2, markersize=3)
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+def draw_rolling_flows(figure: Figure, result: SpilloverResult, rolling: Rolling) -> None:
+    """`rolling` has the series in the order of `result`, under any names."""
+    places = np.argsort(-result.nodes["net"].to_numpy(), kind="stable")
+    subtitle = "Percentage points sent (blue), received (orange) and net (grey). No error control."
+    if len(places) > 2 * _ROLLING:
+        places = np.append(places[:_ROLLING], places[-_ROLLING:])
+        subtitle += " The largest net senders and receivers."
+    names, height = result.nodes.index[places], 0.1 + 1.5 * math.ceil(len(places) / 2)
+    chart = Chart.on(figure, height, "Spillovers over time, by series", subtitle, names)
+    for axes, at, name in zip(chart.panels(len(places), 2), places, names, strict=True):
+        times = time_axis(axes, rolling.flows.index, 6)
+        sent, received, net = rolling.flows.to_numpy()[:, at :: len(result.nodes)].T
+        axes.fill_between(times, net, color=MUTED, alpha=0.3, linewidth=0)
+        axes.plot(times, sent, color=POSITIVE, linewidth=1)
+        axes.plot(times, received, color=NEGATIVE, linewidth=1)
         axes.grid(axis="y", color=FAINT)
         chart.name_panel(axes, name)
+
+
+def draw_responses(
+    figure: Figure, result: SpilloverResult, shock: str, cumulated: pd.DataFrame
+) -> None:
+    names = most_moved(result, shock)
+    subtitle = "By periods after a shock of one standard deviation, with 90% bootstrap bands."
+    subtitle += f" The {len(names)} moved most." * (len(names) < len(result.table))
+    title = f"Responses to a shock to {one_line(shock, 40)}"
+    across = 2 if len(names) in (2, 4) else 3
+    chart = Chart.on(figure, 0.1 + 1.4 * math.ceil(len(names) / across), title, subtitle, names)
+    for axes, name in zip(chart.panels(len(names), across), names, strict=True):
+        path = cumulated.xs(name)
+        axes.fill_between(path.index, path["lower"], path["upper"], color=POSITIVE, alpha=0.2, lw=0)
+        axes.axhline(0, color=MUTED, linewidth=0.6)
+        axes.plot(path["effect"], ".-", color=POSITIVE, linewidth=1.2, markersize=3)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.grid(axis="y", color=FAINT)
+        axes.set_ylabel(path["unit"].iloc[0].capitalize(), size=TEXT, color=MUTED)
+        chart.name_panel(axes, one_line(name, _LONGEST_TITLE if across == 3 else 40))

@@ -17,6 +17,7 @@ from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.limits import MAX_RESPONSES, MIN_PERIODS
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.units import units_of
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method, SpilloverOptions
 from ngc_engine.steps import Ref, Steps, chunked, only
@@ -25,6 +26,7 @@ _PERIODS_A_REGRESSOR = 10  # from here auto takes least squares
 _OVERFITTED = 3
 _USUAL_WINDOW = 200
 _WINDOWS_A_TASK = 10
+_TAILS = (0.05, 0.95)
 _NOTABLE_FLOOR = 5  # percent
 
 
@@ -104,6 +106,10 @@ class SpilloverModel:
             "explosive": np.concatenate([part.explosive for part in parts]),
         }
         table = pd.DataFrame(columns, self.panel.frame.index[np.array(stops) - 1])
+        sent, received = np.concatenate([part.flows for part in parts]).swapaxes(0, 1)
+        flows = {"to_others": sent, "from_others": received, "net": sent - received}
+        series = pd.Index(self.names, name="series")
+        by_series = {name: pd.DataFrame(each, table.index, series) for name, each in flows.items()}
         notes = []
         if refusals := [text for part in parts for text in part.refusals]:
             notes.append(
@@ -115,7 +121,25 @@ class SpilloverModel:
                 f"The fit is explosive in {explosive} of {counted(len(table), 'window')}, which "
                 "overstates their totals. A longer window may help."
             )
-        return Rolling(table, window, every, tuple(notes))
+        return Rolling(table, pd.concat(by_series, axis="columns"), window, every, tuple(notes))
+
+    @one_blas_thread()
+    def cumulated(self, shock: str, draws: int) -> pd.DataFrame:
+        """Each series' level after `shock`. Every draw is summed before the band is taken."""
+        name_mask(self.names, [shock])
+        options = self._fitting().model_copy(update={"shock": shock, "draws": draws})
+        fitted = self.sample, self.names, self.lags, options
+        units = [units_of(self.panel, name) for name in self.names]
+        paths = self.steps.run(step.bootstrapped_responses, *fitted).load()
+        paths, differences = paths * [u.factor for u in units], [u.differences for u in units]
+        for done in range(max(differences)):
+            paths = np.where(np.greater(differences, done), paths.cumsum(axis=1), paths)
+        lower, upper = np.quantile(paths[1:], _TAILS, axis=0, method="weibull")
+        columns = {"effect": paths[0], "lower": lower, "upper": upper}
+        steps = range(options.horizon)
+        rows = pd.MultiIndex.from_product([self.names, steps], names=["series", "horizon"])
+        table = pd.DataFrame({name: each.T.ravel() for name, each in columns.items()}, rows)
+        return table.assign(unit=np.repeat([u.unit for u in units], len(steps)))
 
     def _fitting(self) -> SpilloverOptions:
         return only(self.options, "horizon", "identification", "estimator")

@@ -10,6 +10,7 @@ from ngc_engine.arrays import Floats
 from ngc_engine.settings import SpilloverOptions
 
 _UNGROUPED = "No group"
+_MOVED = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,10 +27,16 @@ class SpilloverResult:
     _scales: Floats
     _membership: Mapping[str, str]
 
+    @property
+    def pairwise(self) -> pd.DataFrame:
+        """What each column sends to each row, less what it gets back. Columns sum to `net`."""
+        return self.table - self.table.to_numpy().T
+
 
 @dataclass(frozen=True)
 class Rolling:
     table: pd.DataFrame  # total and explosive, by each window's last period
+    flows: pd.DataFrame  # by the same periods; columns are to_others, from_others or net, by series
     window: int
     step: int
     notes: tuple[str, ...]
@@ -49,10 +56,11 @@ def group_flows(table: pd.DataFrame, membership: Mapping[str, str]) -> pd.DataFr
     return flows if (labels != _UNGROUPED).any() else flows.iloc[:0]
 
 
-def standardised_responses(result: SpilloverResult, shock: str) -> pd.DataFrame:
-    """A row a horizon and a column a receiver, in the receiver's standard deviations."""
-    values = result.responses[shock].to_numpy().reshape(-1, len(result.table))
-    return pd.DataFrame(values / result._scales, columns=result.table.index)
+def most_moved(result: SpilloverResult, shock: str) -> list[str]:
+    """`shock`, and then the series that it moves by the most standard deviations."""
+    responses = result.responses[shock].to_numpy().reshape(-1, len(result.table)) / result._scales
+    order = np.argsort(-np.sum(responses**2, axis=0), kind="stable")
+    return list(dict.fromkeys([shock, *result.table.index[order]]))[:_MOVED]
 
 
 def membership_of(result: SpilloverResult) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ngc_engine.analyses.spillovers.bootstrap import drawn_responses
 from ngc_engine.analyses.spillovers.var import (
     Var,
     fit_var,
@@ -32,6 +33,7 @@ class Decomposed:
 @dataclass(frozen=True)
 class Totals:
     totals: Floats  # NaN where a window could not be fitted
+    flows: Floats  # (windows, 2, N) to the others, and from them
     explosive: Flags
     refusals: tuple[str, ...]
 
@@ -51,6 +53,16 @@ def variance_decomposition(
     return Decomposed(responses, var.scales, len(var.shocks))
 
 
+def bootstrapped_responses(
+    stored: Ref[Sample], names: tuple[str, ...], lags: int, options: SpilloverOptions
+) -> Floats:
+    """(1 + draws, H, N) to `options.shock`, in the sample's units. The estimate comes first."""
+    var, shock = fit_var(stored.load(), names, lags, options.estimator), names.index(options.shock)
+    found = impulse_responses(var, names, options.horizon, options.identification, [shock])
+    drawn = drawn_responses(var, stored.load(), names, shock, options)
+    return np.asarray(np.concatenate([found.transpose(2, 0, 1), drawn]) * var.scales)
+
+
 def rolling_totals(
     stops: range,
     step: int,
@@ -61,8 +73,9 @@ def rolling_totals(
 ) -> Totals:
     """The total of the window that ends before each of `stops[::step]`."""
     sample, totals, explosive, refusals = stored.load(), [], [], []
+    flows = np.full((len(stops[::step]), 2, len(names)), np.nan)
     assert options.window is not None
-    for stop in stops[::step]:
+    for at, stop in enumerate(stops[::step]):
         rows = slice(stop - options.window, stop)
         part = replace(
             sample,
@@ -79,9 +92,10 @@ def rolling_totals(
             explosive.append(False)
             refusals.append(str(failure))
         else:
-            totals.append(total_of(variance_shares(responses)))
+            totals.append(total_of(shares := variance_shares(responses)))
+            flows[at] = [shares.sum(axis=side) - shares.diagonal() for side in (0, 1)]
             explosive.append(spectral_radius(var.coefficients) >= 1)
-    return Totals(np.array(totals), np.array(explosive), tuple(refusals))
+    return Totals(np.array(totals), flows, np.array(explosive), tuple(refusals))
 
 
 def _explosive(var: Var, names: Sequence[str]) -> list[str]:

@@ -44,21 +44,26 @@ def fit_var(sample: Sample, names: Sequence[str], lags: int, estimator: Estimato
 
 
 def impulse_responses(
-    var: Var, names: Sequence[str], horizon: int, identification: Identification
+    var: Var,
+    names: Sequence[str],
+    horizon: int,
+    identification: Identification,
+    senders: list[int] | slice = slice(None),
 ) -> Floats:
     """(H, N, N): at [h, i, j], series i's move h periods after a shock of one deviation to j.
 
     generalized (Pesaran and Shin, 1998) moves the other shocks by what they usually do with j's.
     """
     series, regressors = var.coefficients.shape
-    responses = np.empty((horizon, series, series))
     if identification == "cholesky":
-        responses[0] = _cholesky(var.shocks, names)
+        impact = _cholesky(var.shocks, names)[:, senders]
     else:
-        covariance = var.shocks.T @ var.shocks
-        responses[0] = covariance / np.sqrt(covariance.diagonal())
+        covariance = var.shocks.T @ var.shocks[:, senders]
+        impact = covariance / np.sqrt(covariance[senders].diagonal())
+    responses = np.empty((horizon, *impact.shape))
+    responses[0] = impact
     for ahead in range(1, horizon):
-        recent = responses[:ahead][::-1][: regressors // series].reshape(-1, series)
+        recent = responses[:ahead][::-1][: regressors // series].reshape(-1, impact.shape[1])
         responses[ahead] = var.coefficients[:, : len(recent)] @ recent
     return responses
 

@@ -9,6 +9,10 @@ CAVEAT = (
     "These are estimates with no error control, unlike the arrows. They count what moves together "
     "within a period, and do not show what causes what."
 )
+LASSO_BANDS = (
+    "The bands of the responses take the lasso's choice and shrinkage of coefficients as given, so "
+    "they are too narrow."
+)
 _NAMED = 3
 
 
