@@ -1,4 +1,4 @@
-"""The figures of docs/changes.md: python -m benchmarks.changes FRED_MD_FILE [PANELS]"""
+"""The figures of docs/changes.md: python -m benchmarks.changes [PANELS]"""
 
 import sys
 import warnings
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from benchmarks.measuring import print_machine, print_markdown, run_benchmark, timed
+from benchmarks.measuring import print_machine, print_markdown, published_file, run_benchmark, timed
 from ngc_engine import changes, load
 from ngc_engine.arrays import Floats
 
@@ -90,10 +90,10 @@ def rows_of(real: pd.DataFrame, panels: int) -> Iterable[dict[str, str]]:
         yield {"Design": name, "Date given": given, "auto": searched}
 
 
-def main(file: str, panels: str = "200") -> None:
+def main(panels: str = "200") -> None:
     warnings.simplefilter("ignore")
     print_machine()
-    real = load("fred-md", file=file, start="1960-01", end="2019-12")
+    real = load("fred-md", **published_file("fred-md", "2026-04"), start="1960-01", end="2019-12")
     changes(real.iloc[:, :3], "1984-01")  # compiled code is loaded once
     for at in ("1984-01", "2008-01", "auto"):
         found, seconds = timed(partial(changes, real, at, Q))
