@@ -9,6 +9,7 @@ import typer
 
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Selection
+from ngc_engine.sources.protocol import ADDING_OPTIONS
 from ngc_engine.sources.table.fetching import OPTIONS
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
@@ -20,7 +21,7 @@ _MOST_ROWS = 200
 _LOOKS = {True: "stationary", False: "non-stationary", None: "too short to test"}
 
 
-@model_options(without=Selection.model_fields.keys() - OPTIONS)
+@model_options(without=Selection.model_fields.keys() - (OPTIONS - ADDING_OPTIONS))
 def inspect(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The path of a table.")],
     selection: Selection,

@@ -85,7 +85,7 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
         values = _as_fields(tables["all"]) | _as_fields(tables[source])
         asked = {analysis: values.pop(analysis.name, False) for analysis in ANALYSES}
         analyses[source] = {a: _options(a, line) for a, line in asked.items() if line is not False}
-        settings[source] = _settings(source, values)
+        settings[source] = _settings(source, values, folder)
     schedules = _schedules(tables["schedules"])
     return Configuration(execution, retrying.gap_attempts, settings, analyses, schedules)
 
@@ -103,13 +103,15 @@ def _as_fields(table: Mapping[str, Any]) -> dict[str, Any]:
     return {name.replace("-", "_"): value for name, value in table.items()}
 
 
-def _settings(source: str, values: Mapping[str, Any]) -> Settings:
+def _settings(source: str, values: Mapping[str, Any], folder: Path) -> Settings:
     for name in _CHOSEN_BY_UPDATE:
         if name in values:
             raise InputError(
                 f"{name} cannot be set, as an update follows the publisher. Remove it."
             )
-    return validated(Settings, {**values, "source": source})
+    settings = validated(Settings, {**values, "source": source})
+    paths = tuple(str(folder / expanded(entry)) for entry in settings.add)
+    return settings.model_copy(update={"add": paths}) if paths else settings
 
 
 def _schedules(table: Mapping[Any, Any]) -> dict[MonthlySource, str]:

@@ -9,6 +9,7 @@ from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell
 from ngc_engine.settings import SOURCES, Frozen, Settings
 from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.table.added import without_folders
 
 _KEY = "ngcflow_origin"
 
@@ -30,9 +31,10 @@ class Provenance(Frozen):
 def note_provenance(frame: pd.DataFrame, panel: Panel, inputs: Inputs, settings: Settings) -> None:
     """As one text, since pandas keeps copying `attrs`; without paths, since it saves them."""
     source = settings.source if settings.source in SOURCES else "table"
+    places = {"source": source, "file": None, "cpi_file": None, "add": without_folders(settings.add)}
     frame.attrs[_KEY] = Provenance(
         inputs=tuple(raw.model_copy(update={"address": "its source"}) for raw in inputs),
-        settings=settings.model_copy(update={"source": source, "file": None, "cpi_file": None}),
+        settings=settings.model_copy(update=places),
         filled=panel.preparation.filled,
         seasonal_adjustment=panel.preparation.seasonal_adjustment,
     ).model_dump_json()

@@ -6,6 +6,7 @@ from typing import Any
 
 from ngc_engine.settings import Scope, Settings
 from ngc_engine.sources.registry import source_name
+from ngc_engine.sources.table.added import without_folders
 from ngc_engine.store.files import content_key
 from ngc_engine.store.provenance import RawFile
 from ngc_engine.store.versions import code_version
@@ -16,12 +17,13 @@ _NOT_CHOICES = _WHEREABOUTS | {"watch"}
 
 
 def all_choices(settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", exclude=_NOT_CHOICES)
+    choices = settings.model_dump(mode="json", exclude=_NOT_CHOICES)
+    return choices | {"add": list(without_folders(settings.add))}
 
 
 def analysis_choices(settings: Settings) -> dict[str, Any]:
     """The settings that must agree for one vintage to be compared with the next."""
-    return settings.model_dump(mode="json", exclude=_NOT_CHOICES | Scope.model_fields.keys())
+    return {k: v for k, v in all_choices(settings).items() if k not in Scope.model_fields}
 
 
 def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str, str]]:

@@ -9,6 +9,7 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing
 from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.table.added import source_inputs, source_settings
 from ngc_engine.store.vintages import Vintages
 
 # No positive FRED-MD series has moved more than 13-fold in a month; new units mean 100 or more.
@@ -28,7 +29,11 @@ class Finding:
 def check_files(
     inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
 ) -> list[Finding]:
-    before, after = (preparing.levels(files, settings, vintages) for files in (previous, inputs))
+    """The user's added files have no say in whether the publisher's is held back."""
+    settings = source_settings(settings).model_copy(update={"add": (), "aggregate": ()})
+    before, after = (
+        preparing.levels(source_inputs(files), settings, vintages) for files in (previous, inputs)
+    )
     return check_release(before, after, preparing.periods_in_use(before.index, settings))
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ngc_engine.limits import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS
 from ngc_engine.settings.base import Frozen, blank_means_unset
@@ -28,13 +28,21 @@ class Selection(Frozen):
     )
     file: str | None = Field(None, description="Use this file instead of downloading a vintage.")
     cpi_file: str | None = Field(None, description="uk-hpi: use this ONS D7BT file.")
+    add: tuple[str, ...] = Field(
+        (), description="Tables of your own whose series are joined to the source's, by period."
+    )
+    aggregate: tuple[str, ...] = Field(
+        (),
+        description="How a finer added series is brought to the source's frequency: mean, sum or "
+        "last, or one series' as NAME:sum. The mean, if unset.",
+    )
     start: str | None = Field(
         None, pattern=f"^{MONTH_PATTERN}$", description="First month of the window, YYYY-MM."
     )
     end: str | None = Field(
         None, pattern=f"^{MONTH_PATTERN}$", description="Last month of the window, YYYY-MM."
     )
-    areas: tuple[str, ...] = Field((), description="uk-hpi: area codes, names, a nation, or all.")
+    areas: tuple[str, ...] = Field((), description="uk-hpi: area codes, names, a nation, regions, or all.")
     seasonal: Literal["x13", "stl", "none"] = Field(
         "x13", description="uk-hpi: the seasonal adjustment."
     )
@@ -85,7 +93,7 @@ class Selection(Frozen):
         3,
         ge=1,
         le=3,
-        description="1 or 2 reads a table by the rules of an earlier release, to repeat its runs.",
+        description="1 or 2 reads and prepares data as an earlier release did, to repeat its runs.",
     )
     simulated_series: int = Field(
         100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."
@@ -94,6 +102,11 @@ class Selection(Frozen):
         200, gt=MIN_PERIODS, le=MAX_PERIODS, description="simulated: number of periods."
     )
     simulated_seed: int = Field(0, ge=0, description="simulated: seed of the data.")
+
+    @field_validator("add", "aggregate", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] * bool(value) if isinstance(value, str) else value
 
     _blank_names = blank_means_unset("deflator", "member", "sheet", "table", "encoding")
 
@@ -125,4 +138,6 @@ SELECTION_BASELINE: dict[str, object] = {
     "not_missing": [],
     "reading_rules": 1,
     "auto_outliers": "remove",
+    "add": [],
+    "aggregate": [],
 }

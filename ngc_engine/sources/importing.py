@@ -18,6 +18,7 @@ from ngc_engine.sources.obtaining.local import (
     read_file,
 )
 from ngc_engine.sources.obtaining.rejected import rejection_notices
+from ngc_engine.sources.table import added
 from ngc_engine.sources.table import fetching as table
 from ngc_engine.sources.uk import cpi as ons_cpi
 from ngc_engine.sources.uk import hpi as uk_hpi
@@ -47,6 +48,7 @@ def import_file(
     path: Path, vintages: Vintages, name: str | None = None, label: str | None = None
 ) -> Fetched:
     """Store a publisher's file, or every vintage in a ZIP archive, as if downloaded."""
+    name = table.DATASET.name if name == added.DATASET.name else name  # Both are found by hash.
     dataset, file = _DATASETS.get(name or ""), read_file(path)
     if repaired := _repair(file, vintages):
         return Fetched(inputs=repaired, notices=(f"{file.name} replaced a lost or damaged copy.",))
@@ -55,10 +57,10 @@ def import_file(
     if dataset is fred.DATASET:
         return fred.import_file(file, label, vintages)
     label = label and months.checked(label)
-    if is_archive(file):
-        return _import_archive(file, vintages, dataset, label)
     if dataset is table.DATASET:
         return _import_table(file, vintages)
+    if is_archive(file):
+        return _import_archive(file, vintages, dataset, label)
     return _import(file, vintages, dataset, label)
 
 
@@ -73,13 +75,13 @@ def _import(
     file: Received, vintages: Vintages, dataset: Dataset | None, label: str | None
 ) -> Fetched:
     dataset = dataset or _recognised(file)
-    added = dataset.from_publisher(file, label, vintages)
-    added = added.noting(*rejection_notices(added.inputs[0], vintages))
-    found = added.inputs[0].vintage
+    fetched = dataset.from_publisher(file, label, vintages)
+    fetched = fetched.noting(*rejection_notices(fetched.inputs[0], vintages))
+    found = fetched.inputs[0].vintage
     # The ONS names a file for the day of its release, which is never its last month.
     if dataset is ons_cpi.DATASET or label_in(file.name) in (None, found):
-        return added
-    return added.noting(
+        return fetched
+    return fetched.noting(
         f"Despite its name, {file.name} was stored as {found}, which its last row implies."
     )
 

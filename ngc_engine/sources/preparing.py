@@ -13,6 +13,10 @@ from ngc_engine.sources.fred import database_panel, series_panel
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.table import panel as table
 from ngc_engine.sources.uk import panel as uk
+from ngc_engine.sources.table.added import source_inputs, source_settings, without_folders
+from ngc_engine.sources.table.joining import with_added
+from ngc_engine.panel.choices import wanted_series
+from ngc_engine.tables.levels import Levels
 from ngc_engine.steps import Ref, Steps, only
 from ngc_engine.store.vintages import Vintages
 
@@ -22,9 +26,9 @@ _DIFFERENCES = max(PERIODS_LOST.values())
 class _Preparer(Protocol):
     """A module whose results depend only on stored bytes and settings."""
 
-    def levels(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame: ...
+    def published(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels: ...
 
-    def prepare(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel: ...
+    def prepare(self, levels: Levels, settings: Settings) -> Panel: ...
 
 
 _PREPARERS: dict[str, _Preparer] = {
@@ -38,8 +42,16 @@ _PREPARERS: dict[str, _Preparer] = {
 
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
     """The whole history of the series in use, as published, with columns named as in the panel."""
+    joined = _published(inputs, settings, vintages)
+    if settings.source not in database_panel.PERIODS:
+        return joined.frame
+    return joined.frame[[name for name in wanted_series(joined, settings) if name not in settings.exclude]]
+
+
+def _published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
     source = uk if settings.source == "uk-hpi" else _PREPARERS.get(settings.source, table)
-    return source.levels(inputs, settings, vintages)
+    own = source.published(source_inputs(inputs), source_settings(settings), vintages)
+    return with_added(own, inputs, settings, vintages)
 
 
 def periods_in_use(dates: pd.Index, settings: Settings) -> pd.Index:
@@ -79,8 +91,9 @@ def prepare_up_to_chunks(
 def _shaping(settings: Settings) -> Settings:
     """How the files were obtained does not shape the panel."""
     shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
-    return only(settings, *shaping, "preset")
+    return only(settings, *shaping, "preset").model_copy(update={"add": without_folders(settings.add)})
 
 
 def prepare_panel(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    return _PREPARERS.get(settings.source, table).prepare(inputs, settings, vintages)
+    source = _PREPARERS.get(settings.source, table)
+    return source.prepare(_published(inputs, settings, vintages), settings)

@@ -14,7 +14,12 @@ Progress = Callable[[str, int, int | None], None]  # label, bytes done, bytes in
 # Every source takes these, since all older manifests hold them at their former values.
 RULE_OPTIONS = frozenset({"reading_rules", "auto_outliers"})
 # Settings that `panel.build` honours, and those that the table reader does.
-PANEL_OPTIONS = RULE_OPTIONS | {"start", "end", "series", "exclude", "codes", "groups", "outliers"}
+ADDING_OPTIONS = frozenset({"add", "aggregate"})
+PANEL_OPTIONS = (
+    RULE_OPTIONS
+    | ADDING_OPTIONS
+    | {"start", "end", "series", "exclude", "codes", "groups", "outliers"}
+)
 FILE_OPTIONS = frozenset({"member", "sheet", "encoding", "decimal", "date_order", "missing"})
 
 

@@ -20,6 +20,7 @@ from ngc_engine.sources.protocol import (
     Progress,
     Source,
 )
+from ngc_engine.sources.table import added
 from ngc_engine.sources.table import fetching as table
 from ngc_engine.sources.uk import cpi as ons_cpi
 from ngc_engine.sources.uk import hpi
@@ -66,13 +67,14 @@ def fetch(
     A release that is held back is refused, unless the settings give its very path.
     """
     source, access = _chosen(settings), Access(progress, api_key)
+    further, settings = added.fetch(settings, vintages), added.source_settings(settings)
     fetched = source.fetch(settings, vintages, access)
     if isinstance(source, _Released) and not settings.file:
         if settings.vintage != "latest" and vintages.is_held_back(fetched.inputs[0]):
             with suppress(NgcflowError):  # it may have been repaired since
                 fetched = source.download(settings, vintages, access)
         refuse_if_held_back(fetched.inputs[0], vintages)
-    return fetched.noting(*rejection_notices(fetched.inputs[0], vintages))
+    return fetched.adding(further).noting(*rejection_notices(fetched.inputs[0], vintages))
 
 
 def candidate(
@@ -81,7 +83,8 @@ def candidate(
     """The publisher's present file of a vintage, or the stored one, for an update to judge."""
     source = _chosen(settings)
     assert isinstance(source, _Released)
-    return (source.fetch if stored else source.download)(settings, vintages, Access(progress))
+    further, obtain = added.fetch(settings, vintages), source.fetch if stored else source.download
+    return obtain(added.source_settings(settings), vintages, Access(progress)).adding(further)
 
 
 def restore(
@@ -122,13 +125,12 @@ def _monthly(name: str) -> Monthly:
 
 
 def _chosen(settings: Settings) -> Source:
-    source = _FETCHERS.get(settings.source, table)
+    source, settings = _FETCHERS.get(settings.source, table), added.source_settings(settings)
+    honoured = {"source", *source.OPTIONS, *["codes"] * bool(settings.add)}
     stray = [
         f"--{name.replace('_', '-')}"
         for name, field in Selection.model_fields.items()
-        if name != "source"
-        and name not in source.OPTIONS
-        and getattr(settings, name) != field.default
+        if name not in honoured and getattr(settings, name) != field.default
     ]
     if stray and settings.source in SOURCES:
         raise InputError(f"{listing(stray)} does not apply to {settings.source}. Leave it out.")

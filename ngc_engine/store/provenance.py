@@ -8,7 +8,7 @@ from ngc_engine.settings import Frozen
 class RawFile(Frozen):
     """One immutable input file in the vintage store."""
 
-    dataset: str  # fred-md, fred-qd, uk-hpi, ons-cpi, fred, table, sample or simulated
+    dataset: str  # fred-md, fred-qd, uk-hpi, ons-cpi, fred, table, added, sample or simulated
     vintage: str
     sha256: str = Field(pattern="^[0-9a-f]{64}$")
     name: str  # the file's name where it came from
@@ -24,6 +24,9 @@ class Fetched(Frozen):
 
     def noting(self, *notices: str) -> "Fetched":
         return Fetched(inputs=self.inputs, notices=(*self.notices, *notices))
+
+    def adding(self, files: tuple[RawFile, ...]) -> "Fetched":
+        return Fetched(inputs=(*self.inputs, *files), notices=self.notices)
 
 
 def is_web_address(address: str) -> bool:

@@ -21,6 +21,7 @@ class Levels:
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     layout: str = ""  # the file's format and shape, in words
+    added: tuple[str, ...] = ()  # the series that came from the user's further files
 
     def noting(self, *notices: str) -> "Levels":
         return replace(self, notices=(*self.notices, *notices))

@@ -15,6 +15,8 @@ from ngc_engine.runs.run import Run
 from ngc_engine.runs.series import Series
 from ngc_engine.settings import Settings
 from ngc_engine.sources.obtaining.local import is_reissue
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.table.added import added_inputs, source_inputs
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Rejection
 from ngc_engine.updates.plan import Request, Work
@@ -47,7 +49,12 @@ class ReleaseGate:
             return self.of_store()
         # Only the first input counts: the CPI gains a month without changing the prices' window.
         if own and not _supersedes(fetched.inputs[0], own.manifest.inputs[0]):
-            return None
+            # Earlier months keep the user's files as they were then, unless one is asked for.
+            is_due = offer is not None or self.request.vintage
+            if not is_due or _added(fetched.inputs) == _added(own.manifest.inputs):
+                return None
+            fetched = Fetched(inputs=source_inputs(own.manifest.inputs)).adding(added_inputs(fetched.inputs))
+            fetched = fetched.noting(f"The added files have changed since vintage {self.settings.vintage} was published.")
         try:
             return self._admitted(fetched)
         except HeldBackError:
@@ -101,6 +108,10 @@ class ReleaseGate:
         """A bare --accept is for what is new, and must not wave old gaps through with it."""
         is_new = self.settings.vintage >= (self.series.ledger().head or "")
         return self.request.accept and (is_new or self.request.vintage is not None)
+
+
+def _added(inputs: Inputs) -> list[str]:
+    return [raw.sha256 for raw in added_inputs(inputs)]
 
 
 def _supersedes(new: RawFile, old: RawFile) -> bool:

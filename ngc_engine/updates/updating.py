@@ -17,6 +17,7 @@ from ngc_engine.runs.summary import repair_notice
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.table import added
 from ngc_engine.store.ledger import Problem
 from ngc_engine.store.provenance import Fetched
 from ngc_engine.updates.failures import Failures
@@ -37,6 +38,8 @@ class Updater:
         request, record = self._request, self._record
         with self._failures.reported():
             head = self._resume()
+            if not request.dismiss:  # A faulty file of the user's is no month's failure.
+                added.fetch(self._settings, self._series.workspace.vintages)
             if request.vintage is None:
                 self._catch_up(head)
             elif request.dismiss:

@@ -5,6 +5,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.sources.table.added import path_of, without_folders
 from ngc_engine.store.provenance import is_web_address
 
 
@@ -15,7 +16,7 @@ def _file_name(path: str) -> str:
 def _local_paths(manifest: Manifest) -> list[str]:
     """Longest first. A path tells a reader about the sender's machine, and nothing else."""
     settings = manifest.settings
-    places = [settings.source, settings.file, settings.cpi_file]
+    places = [settings.source, settings.file, settings.cpi_file, *map(path_of, settings.add)]
     places += [raw.address for raw in manifest.inputs]
     return sorted({place for place in places if place and not is_web_address(place)}, key=len)[::-1]
 
@@ -34,6 +35,7 @@ def shown_settings(manifest: Manifest) -> dict[str, str]:
     values |= manifest.settings.model_dump(exclude_defaults=True)
     for name in values.keys() & {"source", "file", "cpi_file"}:
         values[name] = _file_name(values[name])
+    values |= {"add": without_folders(values["add"])} if "add" in values else {}
     return {
         name: ", ".join(value) if isinstance(value, tuple) else str(value)
         for name, value in values.items()

@@ -26,18 +26,17 @@ _SERIES = {
 }
 
 
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
+def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
     table = pd.read_csv(BytesIO(vintages.read(inputs[0])))
     days = pd.DataFrame({"year": table["year"], "month": 3 * table["quarter"] - 2, "day": 1})
-    return table[list(_SERIES)].set_axis(pd.DatetimeIndex(pd.to_datetime(days), name="date"))
-
-
-def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    published = Levels(
-        levels(inputs, settings, vintages),
+    return Levels(
+        table[list(_SERIES)].set_axis(pd.DatetimeIndex(pd.to_datetime(days), name="date")),
         "quarterly",
         codes={name: entry[0] for name, entry in _SERIES.items()},
         groups={name: entry[1] for name, entry in _SERIES.items()},
         descriptions={name: entry[2] for name, entry in _SERIES.items()},
     )
-    return build_panel(published, settings, Recipe(standardises=True))
+
+
+def prepare(levels: Levels, settings: Settings) -> Panel:
+    return build_panel(levels, settings, Recipe(standardises=True))

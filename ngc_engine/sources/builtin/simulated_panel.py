@@ -18,15 +18,15 @@ from ngc_engine.store.vintages import Vintages
 from ngc_engine.tables.levels import Levels
 
 
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
+def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
     values, _ = _arrays(vintages.read(inputs[0]))
     periods, series = values.shape
     names = [f"y{number:0{len(str(series))}d}" for number in range(1, series + 1)]
-    return pd.DataFrame(values, index=pd.RangeIndex(periods, name="period"), columns=names)
+    return Levels(pd.DataFrame(values, pd.RangeIndex(periods, name="period"), names), "undated")
 
 
-def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    return build_panel(Levels(levels(inputs, settings, vintages), "undated"), settings, Recipe())
+def prepare(levels: Levels, settings: Settings) -> Panel:
+    return build_panel(levels, settings, Recipe())
 
 
 def true_coefficients(inputs: Inputs, settings: Settings, vintages: Vintages) -> Floats:

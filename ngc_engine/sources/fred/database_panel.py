@@ -13,17 +13,11 @@ from ngc_engine.tables.levels import Levels
 PERIODS = {"fred-md": 240, "fred-qd": 160}  # estimated by default
 
 
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    frame = _published(inputs, settings, vintages).frame
-    used = set(settings.series or frame.columns) - set(settings.exclude)
-    return frame[[name for name in frame.columns if name in used]]
-
-
-def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
+def prepare(levels: Levels, settings: Settings) -> Panel:
     periods = PERIODS[settings.source]
     recipe = Recipe(periods, removes_outliers=True, standardises=True, needs_codes=True)
-    return build_panel(_published(inputs, settings, vintages), settings, recipe)
+    return build_panel(levels, settings, recipe)
 
 
-def _published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
     return read_fred_file(vintages.read(inputs[0]), inputs[0].name, settings.source, settings)

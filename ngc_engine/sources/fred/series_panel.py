@@ -15,16 +15,15 @@ from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.series import reading
 
 
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    return _joined([read_series_file(vintages.read(raw), raw.name) for raw in inputs]).frame
+def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+    return _joined([read_series_file(vintages.read(raw), raw.name) for raw in inputs])
 
 
-def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    joined = _joined([read_series_file(vintages.read(raw), raw.name) for raw in inputs])
+def prepare(levels: Levels, settings: Settings) -> Panel:
     codes = [f"{name}:{code}" for name, code in requested_codes(settings).items() if code]
     # A bare code in --codes still applies to the series that have none of their own.
     choices = settings.model_copy(update={"series": (), "codes": (*codes, *settings.codes)})
-    return build_panel(joined, choices, Recipe(checks_trends=True))
+    return build_panel(levels, choices, Recipe(checks_trends=True))
 
 
 def read_series_file(content: bytes, name: str) -> Levels:

@@ -1,4 +1,4 @@
-"""A table of the user's own: in any format and layout that `panel.reading` knows."""
+"""A table of the user's own: in any format and layout that `tables` knows."""
 
 import os
 
@@ -24,10 +24,15 @@ def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
             f"{name!r} is neither a source nor a file.{hint} Give the path of a table, or one of: "
             f"{', '.join(SOURCES)}."
         )
-    file = read_file(name)
-    is_part = settings.model_dump(include=_PARTS, exclude_defaults=True)
-    label = DATASET.label_of(file, None, None if is_part else vintages, settings)
-    return Fetched(inputs=(DATASET.add(file, label, vintages, official=False),))
+    return Fetched(inputs=(stored(DATASET, settings, vintages),))
+
+
+def stored(dataset: Dataset, options: Selection, vintages: Vintages) -> RawFile:
+    """Keep the file at `options.source`, labelled by its last period."""
+    file = read_file(options.source)
+    is_part = options.model_dump(include=_PARTS, exclude_defaults=True)
+    label = dataset.label_of(file, None, None if is_part else vintages, options)
+    return dataset.add(file, label, vintages, official=False)
 
 
 def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:

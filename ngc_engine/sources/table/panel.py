@@ -16,15 +16,14 @@ from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.series import reading
 
 
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    return read_table(vintages.read(inputs[0]), inputs[0].name, settings).frame
+def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+    return read_table(vintages.read(inputs[0]), inputs[0].name, settings)
 
 
-def prepare(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    table = read_table(vintages.read(inputs[0]), inputs[0].name, settings)
+def prepare(levels: Levels, settings: Settings) -> Panel:
     recipe = Recipe(checks_trends=True, deflator=settings.deflator)
-    panel = build_panel(deflated(table, settings), settings, recipe)
-    return replace(panel, levels=table.frame.reindex_like(panel.frame))
+    panel = build_panel(deflated(levels, settings), settings, recipe)
+    return replace(panel, levels=levels.frame.reindex_like(panel.frame))
 
 
 def read_table(content: bytes, name: str, options: Selection) -> Levels:

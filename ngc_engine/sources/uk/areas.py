@@ -17,6 +17,8 @@ _DISTRICTS = {
     "northern ireland": ("N09",),
 }
 _DISTRICTS["all"] = tuple(kind for kinds in _DISTRICTS.values() for kind in kinds)
+# Northern Ireland is left out, as its prices are quarterly.
+_DISTRICTS["regions"] = ("E12", "W92", "S92")
 _GROUPS = {"E09": "London", "E": "England", "S": "Scotland", "W": "Wales", "N": "Northern Ireland"}
 
 
@@ -43,7 +45,7 @@ def _codes(request: str, names: Mapping[str, str]) -> list[str]:
     if wanted in _DISTRICTS:
         if codes := sorted(code for code in names if code.startswith(_DISTRICTS[wanted])):
             return codes
-        raise InputError(f"--areas names {request!r}, but the file has no such districts.")
+        raise InputError(f"--areas names {request!r}, but the file has no such areas.")
     spellings = {
         _plain(spelling): entry["code"]
         for entry in catalogue("uk/uk-districts")
@@ -56,7 +58,7 @@ def _codes(request: str, names: Mapping[str, str]) -> list[str]:
     hint = f" {close}".rstrip()
     raise InputError(
         f"--areas names {request!r}, which is not in this release.{hint} Give an area's code or "
-        "name, a nation, London, or all."
+        "name, a nation, London, regions, or all."
     )
 
 

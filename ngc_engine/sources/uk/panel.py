@@ -22,6 +22,8 @@ from ngc_engine.panel.window import choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.table.added import source_settings
+from ngc_engine.sources.table.joining import with_added
 from ngc_engine.sources.uk import cpi as ons_cpi
 from ngc_engine.sources.uk.areas import chosen_areas, group_of
 from ngc_engine.sources.uk.hpi_file import Prices, read_hpi_file
@@ -43,10 +45,7 @@ class Nominal:
     prices: Levels
     cpi: Floats
     trimmed: tuple[Omission, ...]
-
-
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    return _chosen_prices(inputs, settings, vintages).frame
+    added: pd.DataFrame  # the user's series up to the window's end, which are taken as they are
 
 
 def seasonal_jobs(nominal: Nominal, settings: Settings) -> list[SeasonalJob]:
@@ -92,8 +91,12 @@ def real_panel(stored: Ref[Nominal], settings: Settings, results: dict[str, Ref[
                 "network will differ from one made with X-13."
             )
     real = replace(nominal.prices, frame=prices.div(cpi, axis="index"), warnings=tuple(warnings))
+    if nominal.added.size:
+        real = replace(real, frame=real.frame.join(nominal.added, how="right"))
+        real = real.noting("The added series were neither seasonally adjusted nor deflated.")
     start, end = (f"{day:%Y-%m}" for day in prices.index[[1, -1]])
-    rest = {"exclude": (), "groups": (), "start": start, "end": end}
+    kept = [entry for entry in settings.codes if entry.rpartition(":")[0] in ("", *real.frame)]
+    rest = {"exclude": (), "groups": (), "codes": tuple(kept), "start": start, "end": end}
     recipe = Recipe(seasonal_adjustment=label, deflator="CPI (ONS D7BT)")
     panel = build_panel(real, settings.model_copy(update=rest), recipe)
     preparation = panel.preparation.model_copy(update={"trimmed_periods": nominal.trimmed})
@@ -101,7 +104,7 @@ def real_panel(stored: Ref[Nominal], settings: Settings, results: dict[str, Ref[
     return replace(panel, preparation=preparation, levels=published)
 
 
-def _chosen_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
     """The whole history of the areas asked for."""
     return _chosen(read_hpi_file(vintages.read(inputs[0]), inputs[0].name, settings), settings)
 
@@ -128,8 +131,11 @@ def _chosen(release: Prices, settings: Settings) -> Levels:
 
 
 def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> Nominal:
-    prices = apply_choices(_chosen_prices(inputs, settings, vintages), settings)
-    history = prices.frame
+    reading = source_settings(settings)
+    joined = with_added(published(inputs, reading, vintages), inputs, settings, vintages)
+    prices = apply_choices(joined, settings)
+    is_added = prices.frame.columns.isin(prices.added)
+    history, added = prices.frame.loc[:, ~is_added], prices.frame.loc[:, is_added]
     first, last = (f"{day:%Y-%m}" for day in history.index[[0, -1]])
     is_paper_start = not settings.start and first < FIRST_GROWTH < (settings.end or last)
     start = FIRST_GROWTH if is_paper_start else settings.start
@@ -150,11 +156,12 @@ def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> No
         ]
         frame = frame.drop(columns=brief)
         prices = replace(prices, dropped=(*prices.dropped, *omissions))
-    cpi = ons_cpi.read(vintages.read(inputs[1]), inputs[1].name, settings)
+    cpi = ons_cpi.read(vintages.read(inputs[1]), inputs[1].name, reading)
     return Nominal(
         replace(prices, frame=frame, notices=(*prices.notices, *cpi.notices)),
         _covering(cpi.frame.iloc[:, 0], inputs[1].name, frame.index),
         window.trimmed,
+        added.iloc[: window.rows.stop],
     )
 
 
