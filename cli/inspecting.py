@@ -53,8 +53,8 @@ def _print_summary(found: Inspection) -> None:
     elif any(series.stationary for series in found.series):
         say("\nNo series shows a trend or a unit root.")
     if found.codes_option:
-        in_full = f", which here is: {found.codes_option}" if suspects <= 20 else "."
-        say(f"To apply the suggestions, run with --codes auto{in_full}")
+        in_full = f" To name the suggestions yourself: {found.codes_option}" * (suspects <= 20)
+        say(f"--codes auto gives each kind of series the code that most of them need.{in_full}")
 
 
 def _row(series: SeriesFacts) -> dict[str, object]:
@@ -65,6 +65,7 @@ def _row(series: SeriesFacts) -> dict[str, object]:
         "last": series.last or "",
         "values": series.values,
         "gaps": series.gaps,
+        "to fill": series.filled,
         "code": series.code,
         "looks": _LOOKS[series.stationary],
         "suggested code": suggestion,

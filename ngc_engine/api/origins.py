@@ -31,7 +31,12 @@ class Provenance(Frozen):
 def note_provenance(frame: pd.DataFrame, panel: Panel, inputs: Inputs, settings: Settings) -> None:
     """As one text, since pandas keeps copying `attrs`; without paths, since it saves them."""
     source = settings.source if settings.source in SOURCES else "table"
-    places = {"source": source, "file": None, "cpi_file": None, "add": without_folders(settings.add)}
+    places = {
+        "source": source,
+        "file": None,
+        "cpi_file": None,
+        "add": without_folders(settings.add),
+    }
     frame.attrs[_KEY] = Provenance(
         inputs=tuple(raw.model_copy(update={"address": "its source"}) for raw in inputs),
         settings=settings.model_copy(update=places),

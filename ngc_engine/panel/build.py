@@ -10,6 +10,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST, transformed, undefined
 from ngc_engine.panel.cleaning import cleaned
 from ngc_engine.panel.coding import coded
+from ngc_engine.panel.coverage import check_overlap, ended, filling_warnings, too_sparse
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell, Preparation
 from ngc_engine.panel.trends import trend_warnings
@@ -23,7 +24,6 @@ from ngc_engine.tables.frequency import Frequency, period_labels
 from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.omission import Omission
 
-_HEAVILY_FILLED = 0.1
 _LARGEST_VALUE = 1e100  # sums of squares must not overflow
 
 
@@ -49,11 +49,13 @@ class Cut:
     window: Window
     observed: pd.DataFrame  # the window, without the sparse series
     sparse: list[Omission]
+    warnings: list[str]
 
 
 def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     check_size(*levels.frame.shape, lags=1)
-    if recipe.needs_codes and (lacking := [n for n in levels.frame if n not in levels.codes]):
+    lacking = [n for n in levels.frame if n not in levels.codes and n not in levels.added]
+    if recipe.needs_codes and lacking:
         raise InputError(
             f"There is no transformation code for {listing(lacking)}. Give one, as in "
             f"{option('--codes', f'{lacking[0]}:5')}, or use --exclude."
@@ -73,9 +75,14 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     )
     _check_defined(levels, codes, window.rows)
     _check_magnitude(history.iloc[window.rows], levels.frequency)
-    observed, sparse = _without_sparse_series(history.iloc[window.rows])
+    observed = history.iloc[window.rows]
+    sparse = too_sparse(observed)
+    if settings.reading_rules >= 3:
+        sparse += ended(observed.drop(columns=[each.name for each in sparse]), levels.frequency)
+    warnings = check_overlap(observed, levels.frequency, levels.added, sparse)
+    observed = observed.drop(columns=[each.name for each in sparse])
     _check_observed(observed, sparse)
-    return Cut(codes, history, window, observed, sparse)
+    return Cut(codes, history, window, observed, sparse, warnings)
 
 
 def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
@@ -84,9 +91,11 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     observed, window = taken.observed, taken.window
     past = taken.history[observed.columns].iloc[: window.rows.stop]
     treated, episodes = cleaned(observed, past, _treatment(settings, recipe), levels.frequency)
-    frame, warnings = _filled(treated)
+    frame, unsettled = _filled(treated)
+    warnings = [*taken.warnings, *filling_warnings(treated), *unsettled]
     filled = _filled_cells(frame, treated, observed, levels.frequency)
-    warnings += trend_warnings({n: code for n, code in suggestions.items() if n in frame})
+    suspects = {name: code for name, code in suggestions.items() if name in frame}
+    warnings += trend_warnings(suspects, "auto" in settings.codes)
 
     means = frame.mean()
     scales = frame.std() if recipe.standardises else pd.Series(1.0, index=frame.columns)
@@ -101,6 +110,7 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
             start=start,
             end=end,
             codes={name: taken.codes[name] for name in frame.columns},
+            added=tuple(name for name in levels.added if name in frame),
             seasonal_adjustment=recipe.seasonal_adjustment,
             deflator=recipe.deflator,
             scaling="standardised" if recipe.standardises else "demeaned",
@@ -147,39 +157,23 @@ def _check_magnitude(frame: pd.DataFrame, frequency: Frequency) -> None:
         )
 
 
-def _without_sparse_series(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Omission]]:
-    """A series that is mostly absent would be little more than the factors that fill it."""
-    counts = frame.count()
-    sparse = counts[2 * counts < len(frame)]
-    return frame.drop(columns=sparse.index), [
-        Omission(name=str(name), reason=f"has values in only {count} of {len(frame)} periods")
-        for name, count in sparse.items()
-    ]
-
-
 def _check_observed(frame: pd.DataFrame, sparse: list[Omission]) -> None:
     """Refuse constants and copies now, since filling and centring could hide them."""
     if frame.shape[1] < 2:
         raise InputError(
-            f"{listing(omission.name for omission in sparse)} lack most of the window, which "
-            "leaves fewer than 2 series. Choose another window with --start and --end."
+            f"{listing(omission.name for omission in sparse)} lack most of the window, or its "
+            "end, which leaves fewer than 2 series. Choose another window with --start and --end."
         )
     estimable(frame.fillna(frame.mean()), by_option=True)
 
 
 def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    gaps = frame.isna()
-    if not gaps.to_numpy().any():
+    if not frame.isna().to_numpy().any():
         return frame, []
     from ngc_engine.panel.adjusting.fill import fill_gaps  # SciPy would slow down `inspect`
 
     result = fill_gaps(frame.to_numpy())
     warnings = []
-    if len(heavy := frame.columns[gaps.mean() > _HEAVILY_FILLED]):
-        warnings.append(
-            f"More than {_HEAVILY_FILLED:.0%} of {listing(heavy)} was filled from the other "
-            "series, which can create false links. Consider --start, --end or --exclude."
-        )
     if not result.converged:
         warnings.append(
             "The filled values had not settled when the EM algorithm reached its limit."

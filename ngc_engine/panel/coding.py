@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from ngc_engine.panel.adjusting.transform import in_words
-from ngc_engine.panel.choices import apply_choices, automatic
-from ngc_engine.panel.trends import suggested_codes
+from ngc_engine.panel.choices import apply_choices, automatic, open_to_all
+from ngc_engine.panel.like_series import codes_by_kind
+from ngc_engine.panel.trends import is_testable, suggested_codes, with_lags
 from ngc_engine.panel.window import requested_rows
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.checks import check_size, controls_of
 from ngc_engine.tables.frequency import Frequency, period_labels
@@ -20,28 +22,46 @@ def coded(
 
     `periods` is the length of the source's default window.
     """
+    rest = open_to_all(levels, settings)
     levels, closed_days = _without_closed_days(apply_choices(levels, settings))
     if not levels.frame.size:
         check_size(*levels.frame.shape, lags=1)
     names = [name for name in levels.frame.columns if name not in controls_of(settings)]
-    tested = automatic(settings.codes, names)
-    if not (tested or checks_trends):
+    tested = automatic(settings.codes, names, rest)
+    checked = names if checks_trends else [n for n in names if n in {*tested, *levels.added}]
+    if not checked:
         return levels, closed_days, {}
     # Only the window is tested, so that later data have no say.
     first, stop = requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
-    if periods and not settings.start:
-        first = max(first, stop - periods)
-    codes = {n: levels.codes.get(n, 1) for n in (names if checks_trends else tested)}
-    suggestions = suggested_codes(levels.frame, codes, slice(first, stop))
-    if tested:
-        chosen = {name: suggestions.get(name) or codes[name] for name in tested}
-        changed = {name: code for name, code in chosen.items() if code != codes[name]}
-        notice = _automatic_notice(changed, len(tested), levels.frequency)
-        levels = replace(levels, codes=levels.codes | chosen, notices=(*levels.notices, notice))
-        suggestions = {n: c for n, c in suggestions.items() if n not in changed} | suggested_codes(
-            levels.frame, changed, slice(first, stop)
+    rows = slice(max(first, stop - periods) if periods and not settings.start else first, stop)
+    codes, is_former = {n: levels.codes.get(n, 1) for n in checked}, settings.reading_rules < 3
+    suggestions = suggested_codes(levels.frame, codes, rows, is_former)
+    if is_former:
+        better = {name: code for name, code in suggestions.items() if code}
+    else:
+        voters = {
+            n: codes[n]
+            for n in tested or codes
+            if is_testable(levels.frame[n].to_numpy(), codes[n], rows)
+        }
+        better = codes_by_kind(
+            levels.frame.iloc[with_lags(rows)], voters, suggestions, levels.groups
         )
-    return levels, closed_days, suggestions
+    if not tested:
+        return levels, closed_days, suggestions | better
+
+    changed = {name: better[name] for name in tested if name in better}
+    chosen = {name: codes[name] for name in tested} | changed
+    suggestions = {name: code for name, code in suggestions.items() if name not in changed}
+    suggestions |= suggested_codes(levels.frame, changed, rows, is_former)
+    notices = [_automatic_notice(changed, len(tested), levels.frequency)]
+    if doubtful := [name for name in changed if suggestions.get(name)]:
+        notices.append(
+            f"{listing(doubtful)} may need a second difference, but most series of that kind do "
+            "not, so none was taken."
+        )
+    suggestions = {name: code for name, code in suggestions.items() if name not in doubtful}
+    return replace(levels.noting(*notices), codes=levels.codes | chosen), closed_days, suggestions
 
 
 def _automatic_notice(changed: dict[str, int], tested: int, frequency: Frequency) -> str:

@@ -1,5 +1,6 @@
 """What a loaded frame carries in its `attrs`, and how much of it is still true."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ngc_engine.tables.frequency import Frequency
 _FACTS = "ngcflow"
 _BY_SERIES = ("codes", "means", "scales")
 _WITNESSES = 12
+_LOADED: deque[dict[str, Any]] = deque(maxlen=20)  # the facts of the latest frames, to spot a loss
 
 
 def described_frame(panel: Panel) -> pd.DataFrame:
@@ -29,6 +31,7 @@ def described_frame(panel: Panel) -> pd.DataFrame:
         "witnessed": _numbered(sample.index).tolist(),
         "witnesses": {name: row.tobytes().hex() for name, row in zip(frame, values, strict=True)},
     }
+    _LOADED.append(frame.attrs[_FACTS])
     return frame
 
 
@@ -59,6 +62,19 @@ def inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) 
         return {}
     fields = {key: {n: facts[key][n] for n in unchanged if n in facts[key]} for key in _BY_SERIES}
     return fields | {"scaling": facts["scaling"]}
+
+
+def once_loaded(frame: pd.DataFrame) -> list[str]:
+    """The columns that hold a series from a recent `load`, under whatever name."""
+    found, periods = set[str](), _numbered(frame.index)
+    for facts in list(_LOADED):
+        _, here, there = np.intersect1d(periods, facts["witnessed"], return_indices=True)
+        if len(here) > 1:
+            rows = (np.frombuffer(bytes.fromhex(row), "<f8") for row in facts["witnesses"].values())
+            then = {row[there].tobytes() for row in rows if np.ptp(row[there])}
+            now = frame.iloc[here].to_numpy(dtype="<f8").T
+            found |= {n for n, row in zip(frame.columns, now, strict=True) if row.tobytes() in then}
+    return [name for name in frame.columns if name in found]
 
 
 def _numbered(index: pd.Index) -> np.ndarray:

@@ -8,7 +8,13 @@ import pandas as pd
 
 from ngc_engine.arrays import Flags
 from ngc_engine.errors import InputError
-from ngc_engine.panel.frame_facts import described_frame, facts_of, holds_all, inherited
+from ngc_engine.panel.frame_facts import (
+    described_frame,
+    facts_of,
+    holds_all,
+    inherited,
+    once_loaded,
+)
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.trends import nonstationary, trend_warning
@@ -24,6 +30,11 @@ from ngc_engine.tables.skipping import holes, with_skipped_periods
 __all__ = ["described_frame", "frame_panel"]
 
 _DIFFERENCE = "Use their changes, as from frame.diff().dropna(), or the changes of their logs."
+_LOST_FACTS = (
+    "{} came from load(), but lost their units, groups and descriptions when the frame was joined "
+    "or renamed. Sizes and forecasts are therefore in the frame's own transformed and centred "
+    "values, not the publisher's units. To keep those, join with load(source, add=path)."
+)
 
 
 def frame_panel(
@@ -46,6 +57,10 @@ def frame_panel(
     if is_whole := holds_all(facts, frame):  # Its closed days are no holes.
         frequency = facts["frequency"]
     known = inherited(facts, frame, frequency)
+
+    unknown = frame.loc[:, ~frame.columns.isin(list(known.get("codes", ())))]
+    if isinstance(data, pd.DataFrame) and (lost := once_loaded(unknown)):
+        warnings.append(_LOST_FACTS.format(listing(lost)))
 
     frame, skipped = with_skipped_periods(frame, frequency, skip)
     used = estimable(frame[~skipped] if skipped.any() else frame, controls=controls)

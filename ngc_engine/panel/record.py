@@ -23,6 +23,7 @@ class Preparation(Frozen):
     start: str  # first and last period of the panel, as text
     end: str
     codes: dict[str, int] = Field(default_factory=dict)
+    added: tuple[str, ...] = ()  # the series that came from --add
     seasonal_adjustment: str | None = None  # the method that really ran
     deflator: str | None = None
     scaling: Literal["none", "demeaned", "standardised"] = "none"

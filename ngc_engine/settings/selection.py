@@ -42,7 +42,9 @@ class Selection(Frozen):
     end: str | None = Field(
         None, pattern=f"^{MONTH_PATTERN}$", description="Last month of the window, YYYY-MM."
     )
-    areas: tuple[str, ...] = Field((), description="uk-hpi: area codes, names, a nation, regions, or all.")
+    areas: tuple[str, ...] = Field(
+        (), description="uk-hpi: area codes, names, a nation, regions, or all."
+    )
     seasonal: Literal["x13", "stl", "none"] = Field(
         "x13", description="uk-hpi: the seasonal adjustment."
     )

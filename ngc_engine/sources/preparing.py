@@ -6,19 +6,19 @@ import pandas as pd
 
 from ngc_engine.panel.adjusting.seasonal import seasonal_adjustment
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST
+from ngc_engine.panel.choices import wanted_series
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.builtin import sample_panel, simulated_panel
 from ngc_engine.sources.fred import database_panel, series_panel
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.table import panel as table
-from ngc_engine.sources.uk import panel as uk
 from ngc_engine.sources.table.added import source_inputs, source_settings, without_folders
 from ngc_engine.sources.table.joining import with_added
-from ngc_engine.panel.choices import wanted_series
-from ngc_engine.tables.levels import Levels
+from ngc_engine.sources.uk import panel as uk
 from ngc_engine.steps import Ref, Steps, only
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.tables.levels import Levels
 
 _DIFFERENCES = max(PERIODS_LOST.values())
 
@@ -45,7 +45,9 @@ def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFra
     joined = _published(inputs, settings, vintages)
     if settings.source not in database_panel.PERIODS:
         return joined.frame
-    return joined.frame[[name for name in wanted_series(joined, settings) if name not in settings.exclude]]
+    return joined.frame[
+        [name for name in wanted_series(joined, settings) if name not in settings.exclude]
+    ]
 
 
 def _published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
@@ -91,7 +93,11 @@ def prepare_up_to_chunks(
 def _shaping(settings: Settings) -> Settings:
     """How the files were obtained does not shape the panel."""
     shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
-    return only(settings, *shaping, "preset").model_copy(update={"add": without_folders(settings.add)})
+    # Earlier releases took a control for a counter, or differenced it, like any other column.
+    shaping |= {"controls"} if settings.reading_rules >= 3 else set()
+    return only(settings, *shaping, "preset").model_copy(
+        update={"add": without_folders(settings.add)}
+    )
 
 
 def prepare_panel(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:

@@ -109,7 +109,7 @@ def as_levels(
     frame = pd.DataFrame(numbers.values, index=timeline.index, columns=names)
     notices = [*layout.notices, *timeline.notices, *numbers.notices]
     if timeline.frequency == "daily":
-        absent = pd.bdate_range(frame.index[0], frame.index[-1]).difference(frame.index)
+        absent = pd.bdate_range(frame.index[0], frame.index[-1]).difference(list(frame.index))
         days = listing(period_labels(absent, "daily"), 3)
         notices += [f"Weekdays with no row were taken as holidays: {days}."] if len(absent) else []
     return Levels(

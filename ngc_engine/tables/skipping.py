@@ -43,7 +43,7 @@ def _falls_between_weeks(index: pd.Index, first: pd.Timestamp, last: pd.Timestam
     """Whether no week is dated in a range, which then means its weeks from Monday to Sunday."""
     usual = np.bincount(pd.DatetimeIndex(index).day_of_week).argmax()
     is_dated = ((index >= first) & (index <= last)).any()
-    return not is_dated and (usual - first.day_of_week) % 7 > (last - first).days
+    return not is_dated and int(usual - first.day_of_week) % 7 > (last - first).days
 
 
 def _range(text: str, frequency: Frequency) -> tuple[Any, Any]:

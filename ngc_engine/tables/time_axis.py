@@ -195,7 +195,7 @@ def from_parts(fields: list[Field]) -> Clock | None:
     # A year is often written only beside its first period.
     joined = pd.Series(year).replace("", None).ffill().fillna("")
     for cells in others:
-        joined = joined + "-" + cells
+        joined = joined + "-" + pd.Series(cells)
     title = " and ".join(field.name for field in used.values())
     whole = replace(used["year"], name=title, values=pd.Index(joined), order="ymd")
     return replace(from_dates(whole), fields=tuple(used.values()))

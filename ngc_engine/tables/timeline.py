@@ -46,7 +46,8 @@ def column_field(grid: Grid, rows: Integers, column: int, name: str, order: str 
 
 def timeline_of(clock: Clock) -> Timeline:
     times, frequency = on_calendar(clock.times)
-    slots, index = times.factorize(sort=True)
+    slots, distinct = times.factorize(sort=True)
+    index = pd.Index(distinct)
     if len(index) > MAX_PERIODS:
         raise InputError(f"its {len(index):,} periods are past the limit of {MAX_PERIODS:,}.")
     check_unbroken(index, frequency)
@@ -69,7 +70,7 @@ def find_timeline(layout: Layout, options: Selection) -> Timeline:
     counts = [c for c in fields if c < 3 and c not in used and numbers_rows(layout, c)]
     spare = sorted({*spare, *counts} - {*used})
     names = listing(layout.names[column] or f"column {column + 1}" for column in spare)
-    notices = (NOT_SERIES.format(names),) if spare else ()
+    notices: tuple[str, ...] = (NOT_SERIES.format(names),) if spare else ()
     if clock:
         timeline = timeline_of(clock)
         return replace(timeline, columns=(*used, *spare), notices=(*timeline.notices, *notices))

@@ -53,8 +53,12 @@ class ReleaseGate:
             is_due = offer is not None or self.request.vintage
             if not is_due or _added(fetched.inputs) == _added(own.manifest.inputs):
                 return None
-            fetched = Fetched(inputs=source_inputs(own.manifest.inputs)).adding(added_inputs(fetched.inputs))
-            fetched = fetched.noting(f"The added files have changed since vintage {self.settings.vintage} was published.")
+            fetched = Fetched(inputs=source_inputs(own.manifest.inputs)).adding(
+                added_inputs(fetched.inputs)
+            )
+            fetched = fetched.noting(
+                f"The added files have changed since vintage {self.settings.vintage} was published."
+            )
         try:
             return self._admitted(fetched)
         except HeldBackError:

@@ -49,7 +49,7 @@ def test_inspect_says_what_was_understood_and_stores_nothing(data, path, tmp_pat
         "late (has values in only 40 of 240 periods)",
     ):
         assert words in printed
-    flag, *entries = shlex.split(printed.rpartition("here is: ")[2])
+    flag, *entries = shlex.split(printed.rpartition("yourself: ")[2])
     assert (flag, entries) == ("--codes", [f"{n}:{code}" for n, code in CODES.items() if code > 1])
     assert data.is_empty()
 

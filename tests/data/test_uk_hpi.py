@@ -15,6 +15,7 @@ from ngc_engine.settings import Selection
 from ngc_engine.sources import registry
 from ngc_engine.sources.uk import cpi as ons_cpi
 from ngc_engine.sources.uk import panel as uk_panel
+from ngc_engine.sources.uk.areas import chosen_areas
 
 VINTAGE = "2010-12"
 PRICES = hpi_prices(VINTAGE)
@@ -305,3 +306,25 @@ def test_published_cpi_files(real_data, name, last, value):
 def test_a_sample_of_the_full_file_is_refused_as_incomplete(data, real_data):
     file = str(real_data / "uk-hpi/UK-HPI-full-file-2025-02.sample.csv")
     assert "dates skip" in data.refusal("uk-hpi", file=file)
+
+
+def test_regions_are_englands_with_scotland_and_wales():
+    codes = ["E12000007", "E12000001", "E92000001", "E09000007", "W92000004", "S92000003"]
+    names = {code: code for code in (*codes, "N92000001", "K02000001")}
+    assert chosen_areas(["Regions"], names)[0] == [
+        "E12000001",
+        "E12000007",
+        "S92000003",
+        "W92000004",
+    ]
+
+
+def test_added_series_are_neither_deflated_nor_adjusted(data, files):
+    rate = pd.Series(np.random.default_rng(0).normal(size=len(PRICES)).cumsum(), PRICES.index)
+    options = {"add": (data.saved(rate.rename("rate").to_csv()),), "codes": ("3",)}
+    alone, panel = (
+        data.panel(**files(seasonal="stl", start="2005-01", **more)) for more in ({}, options)
+    )
+    pd.testing.assert_frame_equal(panel.frame.drop(columns="rate"), alone.frame)
+    expected = rate.diff().diff()[panel.frame.index]
+    np.testing.assert_allclose(panel.frame["rate"], expected - expected.mean())

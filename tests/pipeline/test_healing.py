@@ -179,3 +179,31 @@ def test_lost_history_counts_only_within_the_window_in_use(updates, publisher, s
     update = updates()
     assert (updates.latest() == "2026-03") == is_held
     assert "from 1990-01 to 2004-12" in "".join(update.failures if is_held else update.notices)
+
+
+def test_an_update_notices_when_an_added_file_changes(updates, publisher, tmp_path):
+    def added(vintage):
+        return [raw.sha256 for raw in updates.series.run(vintage).manifest.inputs[1:]]
+
+    survey, mine = fred_md_levels("2026-05").iloc[::-1, 1].to_numpy(), tmp_path / "mine.csv"
+    table = fred_md_levels("2026-05")[[]].assign(survey=survey)
+    table.to_csv(mine)
+    updates.settings = QUICK.model_copy(update={"add": (str(mine),), "codes": ("2",)})
+    assert vintages_of(updates()) == ["2026-03"]
+    assert vintages_of(updates()) == []
+
+    (table * 1000).to_csv(mine)  # which would hold a publisher's file back
+    first, update = added("2026-03"), updates()
+    assert (vintages_of(update), update.failures) == (["2026-03"], [])
+    assert "The added files have changed" in " ".join(update.notices)
+    assert (second := added("2026-03")) != first
+
+    table.to_csv(mine)
+    publisher.publish_fred_md("2026-04")
+    assert vintages_of(updates()) == ["2026-04"]
+    assert (added("2026-03"), added("2026-04")) == (second, first)
+    assert updates.diffs()["2026-04"] == "2026-03"
+
+    mine.unlink()
+    (failure,) = updates().failures
+    assert (failure.startswith(f"Cannot read {mine}"), problems(updates)) == (True, {})

@@ -1,7 +1,5 @@
 """From a vintage of FRED-MD or FRED-QD to its panel."""
 
-import pandas as pd
-
 from ngc_engine.panel.build import Recipe, build_panel
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Settings

@@ -1,5 +1,6 @@
 """What a run would make of a table, found without storing or estimating anything."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ngc_engine.panel.adjusting.deflate import deflated
 from ngc_engine.panel.adjusting.transform import in_words
 from ngc_engine.panel.build import Recipe, cut
 from ngc_engine.panel.coding import coded
+from ngc_engine.panel.coverage import filling_warnings
 from ngc_engine.panel.trends import is_testable
 from ngc_engine.panel.window import requested_rows
 from ngc_engine.settings import Selection
@@ -26,6 +28,7 @@ class SeriesFacts:
     last: str | None
     values: int
     gaps: int  # between the two
+    filled: int  # periods of a run's window that would be filled from the other series
     code: int
     stationary: bool | None  # under that code; None if it has too few values to test
     suggested_code: int | None
@@ -52,16 +55,22 @@ def inspect_table(settings: Selection) -> Inspection:
     file = read_file(settings.source)
     table = deflated(read_table(file.content, file.name, settings), settings)
     levels, _, suggestions = coded(table, settings, checks_trends=True)
-    dropped, problem = list(levels.dropped), None
+    dropped, warnings, problem = list(levels.dropped), list(levels.warnings), None
+    gaps: dict[Hashable, int] = {}
     try:
-        dropped += cut(levels, settings, Recipe()).sparse
+        taken = cut(levels, settings, Recipe())
+        dropped += taken.sparse
+        warnings += (
+            text.replace(" was ", " would be ") for text in filling_warnings(taken.observed)
+        )
+        gaps = taken.observed.isna().sum().to_dict()
     except InputError as refusal:
         problem = str(refusal)
     labels = period_labels(levels.frame.index, levels.frequency)
     window = slice(
         *requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
     )
-    entries = [f"{name}:{code}" for name, code in suggestions.items() if code]
+    entries = [f"{n}:{suggestions[n]}" for n in levels.frame.columns if suggestions.get(n)]
     return Inspection(
         file=file.name,
         layout=levels.layout,
@@ -69,17 +78,25 @@ def inspect_table(settings: Selection) -> Inspection:
         start=labels[0],
         end=labels[-1],
         periods=len(labels),
-        series=[_facts(name, levels, labels, window, suggestions) for name in levels.frame.columns],
+        series=[
+            _facts(name, levels, labels, window, suggestions, gaps.get(name, 0))
+            for name in levels.frame.columns
+        ],
         left_out={omission.name: omission.reason for omission in dropped},
         notices=list(levels.notices),
-        warnings=list(levels.warnings),
+        warnings=warnings,
         codes_option=option("--codes", *entries) if entries else None,
         problem=problem,
     )
 
 
 def _facts(
-    name: str, levels: Levels, labels: list[str], window: slice, suggestions: dict[str, int | None]
+    name: str,
+    levels: Levels,
+    labels: list[str],
+    window: slice,
+    suggestions: dict[str, int | None],
+    filled: int,
 ) -> SeriesFacts:
     rows, better = np.flatnonzero(levels.frame[name].notna()), suggestions.get(name)
     code = levels.codes.get(name, 1)
@@ -90,6 +107,7 @@ def _facts(
         last=labels[rows[-1]] if len(rows) else None,
         values=len(rows),
         gaps=int(rows[-1] - rows[0]) + 1 - len(rows) if len(rows) else 0,
+        filled=filled,
         code=code,
         stationary=name not in suggestions if is_tested else None,
         suggested_code=better,

@@ -36,7 +36,9 @@ def _ways(entries: Collection[str], names: list[str]) -> dict[str, str]:
     for entry in sorted(entries, key=lambda entry: ":" in entry):  # A named series wins.
         name, _, way = entry.rpartition(":")
         if way not in WAYS:
-            raise InputError(f"--aggregate cannot read {entry!r}. Write mean, sum, last or NAME:sum.")
+            raise InputError(
+                f"--aggregate cannot read {entry!r}. Write mean, sum, last or NAME:sum."
+            )
         ways |= dict.fromkeys(known([name], names, "--aggregate") if name else names, way)
     return ways
 
@@ -47,7 +49,9 @@ def _joined(levels: Levels, table: Levels, file: str, ways: dict[str, str]) -> L
         raise InputError(f"Cannot add {file}: {problem}")
     frame = pd.DataFrame(
         {
-            name: aggregated(table.frame[name], table.frequency, periods, levels.frequency, ways[name])
+            name: aggregated(
+                table.frame[name], table.frequency, periods, levels.frequency, ways[name]
+            )
             for name in names
         }
     )
@@ -58,11 +62,14 @@ def _joined(levels: Levels, table: Levels, file: str, ways: dict[str, str]) -> L
         )
     notices = [
         f"Added {len(names):,} series from {file}: {listing(names)}.",
-        *(f"{file}: {text}" for text in (*table.notices, *_conversions(levels, table, frame, ways))),
+        *(
+            f"{file}: {text}"
+            for text in (*table.notices, *_conversions(levels, table, frame, ways))
+        ),
     ]
     return replace(
         levels.noting(*notices),
-        frame=pd.concat([levels.frame, frame], axis="columns"),
+        frame=pd.concat([levels.frame, frame], axis="columns", sort=False),
         codes=levels.codes | table.codes,
         groups=levels.groups | table.groups,
         descriptions=levels.descriptions | table.descriptions,
@@ -99,13 +106,19 @@ def _conversions(
     if table.frequency != levels.frequency:
         for way, words in WAYS.items():
             if names := [name for name in frame.columns if ways[name] == way]:
-                said.append(f"The {table.frequency} values of {listing(names)} were {words} each {noun}.")
+                said.append(
+                    f"The {table.frequency} values of {listing(names)} were {words} each {noun}."
+                )
         said.append(f"A {noun} that a series covers only in part was left as a gap.")
     if levels.frequency == "weekly":
         is_start = weeks_start_on_their_dates(pd.DatetimeIndex(frame.index))
-        said.append(f"Each week of the data was taken to {'start' if is_start else 'end'} on its date.")
+        said.append(
+            f"Each week of the data was taken to {'start' if is_start else 'end'} on its date."
+        )
     held = table.frame.dropna(how="all").index
-    if table.frequency == levels.frequency != "weekly" and (lost := len(held.difference(frame.index))):
+    if table.frequency == levels.frequency != "weekly" and (
+        lost := len(held.difference(frame.index))
+    ):
         said.append(f"Left out {counted(lost, noun)} that the data do not have.")
     return said
 

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import pandas as pd
-
 from ngc_engine.panel.adjusting.deflate import deflated
 from ngc_engine.panel.build import Recipe, build_panel
 from ngc_engine.panel.model import Panel

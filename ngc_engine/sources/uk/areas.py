@@ -45,7 +45,7 @@ def _codes(request: str, names: Mapping[str, str]) -> list[str]:
     if wanted in _DISTRICTS:
         if codes := sorted(code for code in names if code.startswith(_DISTRICTS[wanted])):
             return codes
-        raise InputError(f"--areas names {request!r}, but the file has no such areas.")
+        raise InputError(f"--areas names {request!r}, but the file has no such districts.")
     spellings = {
         _plain(spelling): entry["code"]
         for entry in catalogue("uk/uk-districts")

@@ -99,7 +99,8 @@ def real_panel(stored: Ref[Nominal], settings: Settings, results: dict[str, Ref[
     rest = {"exclude": (), "groups": (), "codes": tuple(kept), "start": start, "end": end}
     recipe = Recipe(seasonal_adjustment=label, deflator="CPI (ONS D7BT)")
     panel = build_panel(real, settings.model_copy(update=rest), recipe)
-    preparation = panel.preparation.model_copy(update={"trimmed_periods": nominal.trimmed})
+    trimmed = (*nominal.trimmed, *panel.preparation.trimmed_periods)
+    preparation = panel.preparation.model_copy(update={"trimmed_periods": trimmed})
     published = nominal.prices.frame.reindex_like(panel.frame)
     return replace(panel, preparation=preparation, levels=published)
 

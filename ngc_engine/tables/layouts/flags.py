@@ -35,7 +35,7 @@ def without_flags(dated: Dated) -> Dated:
         )
     # Where time ran across the file, a column of letters may follow each period.
     undated = np.flatnonzero(dated.forms == "")
-    between = undated[undated > min(dated.periods, default=len(grid))] if grid.is_transposed else []
+    between = undated[(undated > min(dated.periods, default=len(grid))) & grid.is_transposed]
     lettered = [row for row in between if _holds_letters(grid.row(row, dated.column + 1))]
     if not lettered:
         return dated
