@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from ngc_engine import discover, load
+
 CHECKOUT = Path(__file__).parents[2]
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 
@@ -16,23 +18,33 @@ def run_code_of(page):
     return names
 
 
-def test_the_worked_example(publisher, real_data, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    publisher.publish_fred_md("2019-06", (real_data / "fred-md/vintages/2019-06.csv").read_bytes())
-    names = run_code_of("docs/example.md")
+@pytest.fixture
+def april(publisher, real_data):
+    publisher.publish_fred_md("2026-04", (real_data / "fred-md/vintages/2026-04.csv").read_bytes())
 
-    groups = names["network"].nodes.set_index("name")["group"]
-    assert list(groups[names["from_oil"]["target"]]) == ["Prices"] * 8
-    money = names["from_money"]
-    assert (groups[money["target"]] == "Prices").sum() >= 5
-    assert (money["q_value"] > 0.1).all()
-    assert len(names["from_rates"]) > 0
-    assert (tmp_path / "oil-and-money.pdf").read_bytes().startswith(b"%PDF")
+
+@pytest.mark.filterwarnings("ignore:More than 10%")
+def test_the_worked_example(april, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_code_of("docs/example.md")
+    assert "1. Crude oil price" in names["network"].briefing("inflation")
+    response = names["response"]
+    assert response["effect"][3] > response["effect"][12] / 2
+    assert response["lower"][6] > 0 > response["lower"][8]
+    assert set(names["changed"].tests["target"]) == {"CPIAUCSL"}
+    for file in ("inflation.pdf", "fan.pdf"):
+        assert (tmp_path / file).read_bytes().startswith(b"%PDF")
+
+
+def test_the_readme_quotes_the_product(april):
+    (quoted,) = re.findall(r"```text\n(.*?)```", (CHECKOUT / "README.md").read_text(), re.DOTALL)
+    said = discover(load("fred-md", vintage="2026-04"), procedure="robust").briefing("inflation")
+    assert " ".join(quoted.split()) in " ".join(said.split())
 
 
 def test_the_other_pages_python(cli):
     cli("run", "sample")
-    assert len(run_code_of("README.md")["network"].edges) > 0
+    assert len(run_code_of("README.md")["network"].leads) > 0
     assert run_code_of("docs/getting-started.md")["graph"].number_of_edges() > 0
     assert len(run_code_of("docs/forecasts.md")["made"].values) == 4
     assert run_code_of("docs/changes.md")["found"].eras[1].startswith("1984Q1")
