@@ -5,7 +5,10 @@ results of earlier steps, by position.
 """
 
 import math
+import threading
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
@@ -32,6 +35,43 @@ class Held(Generic[Value]):
         return self.value
 
 
+class Stage(Generic[Value]):
+    """Work that is done once, by the first thread to come to it. Any other waits for the result."""
+
+    def __init__(self, job: Callable[[], Value]) -> None:
+        self._waiting, self._outcome = [job], Future[Value]()
+
+    def begin(self) -> None:
+        with suppress(IndexError):
+            job = self._waiting.pop()
+            try:
+                self._outcome.set_result(job())
+            except BaseException as failure:
+                self._outcome.set_exception(failure)
+
+    def load(self) -> Value:
+        self.begin()
+        return self._outcome.result()
+
+
+class SharedResult(Generic[Value]):
+    """A cached property that several stages may ask for at once."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+
+    def __get__(self, owner: object, _: object = None) -> Value:
+        known, name = vars(owner), self._compute.__name__
+        with known.setdefault(f"{name} lock", threading.Lock()):
+            try:
+                if name not in known:
+                    known[name] = self._compute(owner)
+            finally:
+                known.pop(f"{name} lock", None)  # a lock can be neither copied nor pickled
+        value: Value = known[name]
+        return value
+
+
 class Steps:
     """Runs steps in memory, one after another. Subclasses run them elsewhere."""
 
@@ -49,6 +89,10 @@ class Steps:
     ) -> Iterable[Ref[Value]]:
         """Start step(chunk, *shared) for every chunk; iterating waits for each in turn."""
         return self._many(step, chunks, shared)
+
+    def start(self, job: Callable[[], Value]) -> Ref[Value]:
+        """Let `job`, which may run steps, go on beside its caller. Here it waits to be loaded."""
+        return Stage(job)
 
     def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
         return Held(step(*arguments))

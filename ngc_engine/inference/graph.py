@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.paper.bootstrap import row_blocks
 from ngc_engine.inference.same_period import SamePeriodTests
 from ngc_engine.settings import Method, Procedure
-from ngc_engine.steps import Held, Ref, Steps, chunked, halved, only
+from ngc_engine.steps import Held, Ref, SharedResult, Steps, chunked, halved, only
+
+Parts = dict[str, Ref[Any]]  # fields of Evidence
 
 _ROWS_A_TASK = 96
 _DRAWS_A_TASK = 100
@@ -36,24 +38,22 @@ class Graph:
     names: tuple[str, ...]
     method: Method
 
+    def fit(self, procedures: Collection[Procedure]) -> None:
+        """Run the steps behind `evidence` and `effects`, and load none of their large results."""
+        effects = self.steps.start(lambda: self._effects)
+        self._fitted(procedures)
+        effects.load()
+
     def evidence(self, procedures: Collection[Procedure]) -> Evidence:
         """Which series predict which, by each of `procedures`."""
-        pairs = tested_pairs(self.names, self.method)
-        kept = int(self.sample.load().kept.sum())
-        evidence = Evidence(self._design.load(), kept, pairs, self.lag_scores, self._lasso.load())
-        if set(procedures) - {"robust"}:
-            evidence = self._with_paper(evidence, "bootstrap" in procedures)
-        return self._with_robust(evidence) if "robust" in procedures else evidence
+        parts = {name: stored.load() for name, stored in self._fitted(procedures).items()}
+        pairs, kept = tested_pairs(self.names, self.method), int(self.sample.load().kept.sum())
+        shared = self._design.load(), kept, pairs, self.lag_scores, self._lasso.load()
+        return Evidence(*shared, **parts)
 
     def effects(self) -> Effects:
         """Each link's size, in the equation that the headline procedure tests it in."""
-        spread, design = self.steps.map, self._design
-        if self.method.procedure == "robust" and self.method.own_history != 0:
-            fitted = self.sample, design, self._equations
-            parts = spread(step.effects_given_history, self._rows, *fitted)
-        else:
-            parts = spread(step.effects_in_var, self._rows, design, self._lasso)
-        return self.steps.run(step.join_effects, list(parts)).load()
+        return self._effects.load()
 
     def group_tests(self, membership: Sequence[int]) -> GroupTests:
         """Which groups predict which series. -1 marks a series that is in no group under test."""
@@ -61,8 +61,8 @@ class Graph:
         basis = run(step.group_basis, self._basis, list(membership))
         columns = halved(len(basis.load().gram), _ROWS_A_TASK)
         solved = spread(step.group_instruments, columns, basis, only(self.method, "clime_cap"))
-        instruments = run(step.join_columns, list(solved))
         fitted = self.sample, self._design, self._equations
+        instruments = run(step.join_columns, list(solved))
         parts = spread(step.group_tests, self._rows, *fitted, basis, instruments, self._guard)
         return run(step.join_groups, list(parts)).load()
 
@@ -78,45 +78,54 @@ class Graph:
         parts = self.steps.map(step.refitted_pairs, self._rows, shocks, tests)
         return replace(first, p_values=np.vstack([part.load() for part in parts]))
 
-    def _with_paper(self, evidence: Evidence, with_bootstrap: bool) -> Evidence:
-        run, spread, method = self.steps.run, self.steps.map, self.method
-        design, lasso = self._design, self._lasso
+    def _fitted(self, procedures: Collection[Procedure]) -> Parts:
+        robust = self.steps.start(lambda: self._robust if "robust" in procedures else {})
+        paper = self._paper if set(procedures) - {"robust"} else {}
+        return paper | (self._bootstrap if "bootstrap" in procedures else {}) | robust.load()
+
+    @SharedResult
+    def _paper(self) -> Parts:
+        run, method, design = self.steps.run, self.method, self._design
         penalty = only(method, "preset", "clime_penalty", "clime_cap")
-        clime = run(
-            step.join_clime, list(spread(step.clime_columns, self._columns, design, penalty))
-        )
+        solved = self.steps.map(step.clime_columns, self._columns, design, penalty)
+        lasso, clime = self._lasso, run(step.join_clime, list(solved))
         form = only(method, "preset", "standard_error")
-        debiased = run(step.t_statistics, design, lasso, clime, form)
-        evidence = replace(evidence, clime=clime.load(), debiased=debiased.load())
-        if not with_bootstrap:
-            return evidence
+        return {"clime": clime, "debiased": run(step.t_statistics, design, lasso, clime, form)}
 
+    @SharedResult
+    def _bootstrap(self) -> Parts:
+        run, method, fitted = self.steps.run, self.method, (self._lasso, self._paper["debiased"])
         hypotheses = only(method, "preset", "sources", "targets", "null_set")
-        layout = run(step.null_hypotheses, self.names, lasso, debiased, hypotheses)
+        layout = run(step.null_hypotheses, self.names, *fitted, hypotheses)
         draws = list(product(chunked(method.draws, _DRAWS_A_TASK), row_blocks(layout.load())))
-        randomness = only(method, "multiplier", "seed")
-        counts = spread(step.bootstrap_draws, draws, design, lasso, debiased, layout, randomness)
-        return replace(
-            evidence, layout=layout.load(), tails=run(step.add_tails, list(counts)).load()
-        )
+        seeded = only(method, "multiplier", "seed")
+        counts = self.steps.map(step.bootstrap_draws, draws, self._design, *fitted, layout, seeded)
+        return {"layout": layout, "tails": run(step.add_tails, list(counts))}
 
-    def _with_robust(self, evidence: Evidence) -> Evidence:
+    @SharedResult
+    def _robust(self) -> Parts:
         run, spread, basis = self.steps.run, self.steps.map, self._basis
         solved = spread(
             step.robust_instruments, self._columns, basis, only(self.method, "clime_cap")
         )
+        fitted = self.sample, self._design, self._equations
         clime = run(step.join_clime, list(solved))
         instruments = run(step.instrument_columns, basis, clime)
-        fitted = self.sample, self._design, self._equations
-        tests = run(
-            step.join_robust,
-            list(spread(step.robust_tests, self._rows, *fitted, basis, instruments, self._guard)),
-        )
-        return replace(
-            evidence, equations=fitted[2].load(), robust_clime=clime.load(), robust=tests.load()
-        )
+        parts = spread(step.robust_tests, self._rows, *fitted, basis, instruments, self._guard)
+        tests = run(step.join_robust, list(parts))
+        return {"equations": self._equations, "robust_clime": clime, "robust": tests}
 
-    @cached_property
+    @SharedResult
+    def _effects(self) -> Ref[Effects]:
+        spread, design = self.steps.map, self._design
+        if self.method.procedure == "robust" and self.method.own_history != 0:
+            fitted = self.sample, design, self._equations
+            parts = spread(step.effects_given_history, self._rows, *fitted)
+        else:
+            parts = spread(step.effects_in_var, self._rows, design, self._lasso)
+        return self.steps.run(step.join_effects, list(parts))
+
+    @SharedResult
     def lag_scores(self) -> dict[int, float]:
         if self.method.lags != "auto":
             return {}
@@ -140,20 +149,20 @@ class Graph:
     def _columns(self) -> list[range]:
         return halved(len(self.names) * self.lags, _ROWS_A_TASK)
 
-    @cached_property
+    @SharedResult
     def _design(self) -> Ref[Design]:
         return self.steps.run(step.build_design, self.sample, self.lags)
 
-    @cached_property
+    @SharedResult
     def _lasso(self) -> Ref[LassoFit]:
         parts = self.steps.map(step.lasso_rows, self._rows, self._design)
         return self.steps.run(step.join_lasso, list(parts))
 
-    @cached_property
+    @SharedResult
     def _basis(self) -> Ref[InstrumentBasis]:
         return self.steps.run(step.instrument_basis, self._design)
 
-    @cached_property
+    @SharedResult
     def _equations(self) -> Ref[Equations]:
         if self.method.own_history == 0:
             fitted = self._design, self._lasso, self._basis

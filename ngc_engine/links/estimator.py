@@ -19,9 +19,20 @@ class Estimated:
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def tables_beside(self, arrows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """Fill in any column `direct`. That is left till last, so no kind waits for the arrows."""
+
+        def pairs(table: pd.DataFrame) -> pd.MultiIndex:
+            return pd.MultiIndex.from_frame(table[["source", "target"]])
+
+        return {
+            name: each.assign(direct=pairs(each).isin(pairs(arrows))) if "direct" in each else each
+            for name, each in self.tables.items()
+        }
+
 
 class Estimator(Protocol):
-    def estimate(self, graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated: ...
+    def estimate(self, graph: Graph, panel: Panel) -> Estimated: ...
 
     def p_values(self, graph: Graph, groups: Integers) -> Floats:
         """At [target, source], or at [target, group]; NaN where there is no test."""

@@ -44,7 +44,7 @@ def cluster_names(stored: Ref[Sample], names: Sequence[str], sources: list[str])
     return [centre_of[name] for name in sources]
 
 
-def estimate(graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated:
+def estimate(graph: Graph, panel: Panel) -> Estimated:
     members = group_members(graph, panel.groups)
     names, method = pd.Index(graph.names), graph.method
     numbers, labels = members["group"].factorize(sort=True)

@@ -24,7 +24,7 @@ _NEAR_LEADS = 3  # for each target
 _NEAR_Q = 0.25
 
 
-def estimate(graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated:
+def estimate(graph: Graph, panel: Panel) -> Estimated:
     names, q, tests = pd.Index(graph.names), graph.method.q, _tests(graph)
     sample, q_values = graph.sample.load(), q_values_of(tests.p_values)
     timescale = timescale_of(sample)
@@ -49,9 +49,8 @@ def estimate(graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated:
     leads, near = table(q_values <= q), table((q < q_values) & (q_values <= _NEAR_Q))
     targets, sources = leads["target"].to_numpy(), leads["source"].to_numpy()
     described = _described(graph, panel, tests, targets, sources)
-    pairs = pd.MultiIndex.from_arrays([names[sources], names[targets]])
     leads = leads.assign(
-        direct=pairs.isin(pd.MultiIndex.from_frame(arrows[["source", "target"]])),
+        direct=False,  # see Estimated.tables_beside
         steady=described.steady,
         near_copy_of=names[described.heads].where(described.heads != sources, ""),
     )

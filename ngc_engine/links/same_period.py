@@ -10,7 +10,7 @@ from ngc_engine.links.estimator import Estimated, strongest_first, tests_among
 from ngc_engine.panel.model import Panel
 
 
-def estimate(graph: Graph, panel: Panel, arrows: pd.DataFrame) -> Estimated:
+def estimate(graph: Graph, panel: Panel) -> Estimated:
     names, tests = pd.Index(graph.names), graph.same_period_tests()
     q_values = q_values_of(tests.p_values)
     found = np.nonzero(q_values <= graph.method.q)

@@ -1,6 +1,7 @@
 """From evidence on arrays to a network with names."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ngc_engine.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.clime import ClimeFit, binding_cap
 from ngc_engine.inference.effects import Effects
 from ngc_engine.inference.evidence import Evidence
@@ -31,10 +32,13 @@ from ngc_engine.settings import Method, Procedure
 
 def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
     evidence, method, names = graph.evidence(procedures), graph.method, graph.names
-    found = {
-        procedure: evidence.discoveries(procedure, method.q, method.e_transform)
-        for procedure in evidence.procedures
+    checked = graph.steps.start(partial(_diagnostics, evidence, method, names))
+    evidence = replace(evidence, clime=None, robust_clime=None)  # to make room for the table
+    chosen = {
+        each: graph.steps.start(partial(evidence.discoveries, each, method.q, method.e_transform))
+        for each in evidence.procedures
     }
+    found, diagnostics = {each: stage.load() for each, stage in chosen.items()}, checked.load()
     by_lag = found[method.procedure].reshape(len(names), -1, len(names))
     linked = by_lag.any(axis=1) & ~np.eye(len(names), dtype=bool)
     descriptions = {name: panel.descriptions.get(name, "") for name in names}
@@ -47,8 +51,8 @@ def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> R
             "out_degree": linked.sum(axis=0),
         }
     )
-    tests = _tests_table(evidence, graph.effects(), method.procedure, names, found)
-    findings = _findings(evidence, method, names, found, len(tests))
+    tests = _tests_table(evidence, graph.effects, method.procedure, names, found)
+    findings = _findings(evidence, method, names, found, diagnostics, len(tests))
     if findings.own_history:
         nodes["own_history"] = list(findings.own_history.values())
     nodes["transformation"] = list(transformations(panel.preparation, descriptions).values())
@@ -62,7 +66,7 @@ def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> R
 
 def _tests_table(
     evidence: Evidence,
-    effects: Effects,
+    effects: Callable[[], Effects],
     headline: Procedure,
     names: Sequence[str],
     found: Mapping[Procedure, Flags],
@@ -75,31 +79,35 @@ def _tests_table(
     )
     lags = np.tile(np.arange(1, evidence.design.lags + 1), int(pairs.sum()))
     cells = targets * len(evidence.design.gram) + (lags - 1) * series + sources
-    shown = robust if headline == "robust" else debiased
+    sizes = _sizes(effects(), cells)
+    t, errors = {}, {}
+    for name, tests in {"debiased": debiased, "robust": robust}.items():
+        if tests is not None:
+            # As series, which pandas copies only if one of the columns that share them is changed.
+            t[f"{name}_t"] = pd.Series(tests.t.take(cells), copy=False)
+            errors[f"{name}_std_error"] = pd.Series(tests.std_errors.take(cells), copy=False)
+    shown, name = (robust, "robust") if headline == "robust" else (debiased, "debiased")
     assert shown is not None
-    labels = pd.Series(names).array
-    t = shown.t.take(cells)
+    labels, shown_t = pd.Series(names).array, t[f"{name}_t"]
     columns = {
         "source": labels.take(sources),
         "target": labels.take(targets),
         "lag": lags,
         "estimate": shown.estimates.take(cells),
-        "std_error": shown.std_errors.take(cells),
-        "t": t,
-        "p_value": robust.p_values.take(cells) if shown is robust else 2 * ndtr(-np.abs(t)),
+        "std_error": errors[f"{name}_std_error"],
+        "t": shown_t,
+        "p_value": robust.p_values.take(cells) if shown is robust else 2 * ndtr(-np.abs(shown_t)),
     }
-    if debiased is not None and robust is not None:
-        columns |= {"debiased_t": debiased.t.take(cells), "robust_t": robust.t.take(cells)}
-    if robust is not None:
-        columns["q_value"] = evidence.q_values[targets, sources]
+    if len(t) == 1:
+        t, errors = {}, {}
+    q_values = {} if robust is None else {"q_value": evidence.q_values[targets, sources]}
     flags = {str(procedure): arrows.take(cells) for procedure, arrows in found.items()}
-    errors = {}
-    if debiased is not None and robust is not None:
-        both = {"debiased": debiased.std_errors, "robust": robust.std_errors}
-        errors = {f"{name}_std_error": values.take(cells) for name, values in both.items()}
+    return pd.DataFrame({**columns, **t, **q_values, **flags, **errors, **sizes}, copy=False)
+
+
+def _sizes(effects: Effects, cells: Integers) -> dict[str, Floats]:
     size, margin = effects.sizes.take(cells), effects.margins.take(cells)
-    sizes = {"effect": size, "effect_lower": size - margin, "effect_upper": size + margin}
-    return pd.DataFrame({**columns, **flags, **errors, **sizes}, copy=False)
+    return {"effect": size, "effect_lower": size - margin, "effect_upper": size + margin}
 
 
 def _findings(
@@ -107,6 +115,7 @@ def _findings(
     method: Method,
     names: Sequence[str],
     found: Mapping[Procedure, Flags],
+    diagnostics: Diagnostics,
     hypotheses: int,
 ) -> Findings:
     design, levels = evidence.design, sorted({*LEVELS, method.q})
@@ -121,7 +130,6 @@ def _findings(
     tail: tuple[float, ...] = ()
     if "bootstrap" in found:
         tail = tuple(np.interp(TAIL_GRID, *evidence.bootstrap_tail(method.q)).tolist())
-    diagnostics = _diagnostics(evidence, method, names)
     return Findings(
         procedure=method.procedure,
         q=method.q,

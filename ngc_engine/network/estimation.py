@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 
 import pandas as pd
 
@@ -22,16 +23,22 @@ from ngc_engine.steps import Held, Ref, Steps
 def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
     """Compute now all that `settings` ask for."""
     graph, panel = Graph(steps, *sampled(steps, stored, settings), settings), stored.load()
+    stages = {
+        kind.name: steps.start(partial(kind.estimator.estimate, graph, panel))
+        for kind in OPTIONAL_KINDS
+        if getattr(settings, kind.name)
+    }
+    graph.fit(settings.computed_procedures)
+    further = {name: stage.load() for name, stage in stages.items()}
+    # Only now, as the table of every test takes more memory than any stage.
     pairs = assemble(graph, panel, settings.computed_procedures)
     tables: dict[str, pd.DataFrame] = {}
     tallies, notes = {}, [*findings_of(pairs).notes]
-    for kind in OPTIONAL_KINDS:
-        if getattr(settings, kind.name):
-            made = kind.estimator.estimate(graph, panel, pairs.edges)
-            tables |= made.tables
-            tallies[kind.name] = Tally(hypotheses=made.hypotheses, found=len(tables[kind.name]))
-            notes += [Note(topic="links", warning=False, text=text) for text in made.remarks]
-            notes += [Note(topic="links", warning=True, text=text) for text in made.warnings]
+    for name, made in further.items():
+        tables |= made.tables_beside(pairs.edges)
+        tallies[name] = Tally(hypotheses=made.hypotheses, found=len(tables[name]))
+        notes += [Note(topic="links", warning=False, text=text) for text in made.remarks]
+        notes += [Note(topic="links", warning=True, text=text) for text in made.warnings]
     if idle := idle_skips(panel, settings):
         notes.append(Note(topic="skip", warning=True, text=idle))
     findings = findings_of(pairs).model_copy(update=tallies | {"notes": tuple(notes)})
@@ -61,8 +68,8 @@ class _OnDemand:
     @one_blas_thread()
     def __call__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
-            made = OPTIONAL_TABLES[name].estimator.estimate(self.graph, self.panel, self.arrows)
-            self.tables |= made.tables
+            made = OPTIONAL_TABLES[name].estimator.estimate(self.graph, self.panel)
+            self.tables |= made.tables_beside(self.arrows)
             for text in made.warnings:
                 warnings.warn(text, stacklevel=2)
         return self.tables[name]

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 from pydantic import BaseModel
 
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.steps import Ref, Steps, Value
+from ngc_engine.store.encoding import hints_of
 from ngc_engine.store.files import content_key
 from ngc_engine.store.intermediates import Stored, find_intact, save
 from ngc_engine.store.provenance import RawFile
@@ -25,7 +26,7 @@ def through_cache(
     # A step may also call the methods of what it is given.
     modules = frozenset(getattr(each, "__module__", "") for each in (step, save, *arguments))
     key = content_key(step.__module__, step.__name__, _described(arguments), step_version(modules))
-    path, kind = cache / step.__name__ / key, get_type_hints(step)["return"]
+    path, kind = cache / step.__name__ / key, hints_of(step)["return"]
     if stored := find_intact(path, kind):
         return stored, True
     with one_blas_thread():
@@ -57,6 +58,8 @@ class CachedSteps(Steps):
 
 def _described(value: object) -> object:
     """Reduce an argument to JSON: data by their hashes, settings by their values."""
+    if isinstance(value, str | int | float):
+        return value
     if isinstance(value, Stored | RawFile):
         return value.sha256
     if isinstance(value, Vintages):

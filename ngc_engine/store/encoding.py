@@ -6,6 +6,8 @@ Each field in turn is a line of JSON, or a word on a line followed by a .npy arr
 import dataclasses
 import io
 import json
+from collections.abc import Callable
+from functools import cache
 from typing import Any, BinaryIO, TypeVar, cast, get_type_hints
 
 import numpy as np
@@ -13,6 +15,10 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 Value = TypeVar("Value")
+
+# Both take longer than reading a small result.
+hints_of: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def encode(value: object, kind: Any, stream: BinaryIO) -> None:
@@ -24,17 +30,17 @@ def encode(value: object, kind: Any, stream: BinaryIO) -> None:
         np.save(stream, value, allow_pickle=False)
     elif dataclasses.is_dataclass(kind):
         stream.write(b"fields\n")
-        for name, field_kind in get_type_hints(kind).items():
+        for name, field_kind in hints_of(kind).items():
             encode(getattr(value, name), field_kind, stream)
     else:
-        stream.write(json.dumps(TypeAdapter(kind).dump_python(value)).encode() + b"\n")
+        stream.write(json.dumps(_adapter(kind).dump_python(value)).encode() + b"\n")
 
 
 def decode(kind: type[Value], stream: BinaryIO) -> Value:
     line = stream.readline()
     if line == b"fields\n":
-        return kind(**{name: decode(each, stream) for name, each in get_type_hints(kind).items()})
+        return kind(**{name: decode(each, stream) for name, each in hints_of(kind).items()})
     if line not in (b"table\n", b"array\n"):
-        return TypeAdapter(kind).validate_python(json.loads(line))
+        return _adapter(kind).validate_python(json.loads(line))
     array = np.load(stream, allow_pickle=False)
     return cast(Value, pd.read_parquet(io.BytesIO(array)) if line == b"table\n" else array)

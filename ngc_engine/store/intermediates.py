@@ -6,12 +6,17 @@ A file starts with the SHA-256 of the rest, so it is checked without a second re
 import dataclasses
 import hashlib
 import threading
-from contextlib import suppress
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from io import BufferedRandom, BufferedReader
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 from weakref import WeakValueDictionary
+
+import numpy as np
 
 from ngc_engine.errors import StoreError
 from ngc_engine.store.encoding import decode, encode
@@ -22,7 +27,22 @@ Value = TypeVar("Value")
 _HASH_LENGTH = 64
 # Threads that work on chunks of one problem share a single copy of its arrays.
 _in_use: WeakValueDictionary[tuple[type[Any], str], Any] = WeakValueDictionary()
-_loading = threading.Lock()
+_reading: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
+_choosing = threading.Lock()
+_wanted_again: ContextVar[dict[str, object] | None] = ContextVar("wanted_again", default=None)
+_lately_loaded: deque[dict[str, object]] = deque(maxlen=2)
+
+
+@contextmanager
+def keeping_loaded() -> Iterator[None]:
+    """Keep all that is loaded in this block, and through the next two, so that it is read once."""
+    loaded: dict[str, object] = {}
+    token = _wanted_again.set(loaded)
+    try:
+        yield
+    finally:
+        _wanted_again.reset(token)
+        _lately_loaded.append(loaded)
 
 
 @dataclass(frozen=True)
@@ -34,13 +54,17 @@ class Stored(Generic[Value]):
     kind: type[Value]
 
     def load(self) -> Value:
-        with _loading:
+        with _choosing:
+            lock = _reading.setdefault(self.sha256, threading.Lock())
+        with lock:
             value = _in_use.get((self.kind, self.sha256))
             if value is None:
                 value = self._read()
-                if dataclasses.is_dataclass(value):
+                if dataclasses.is_dataclass(value) or isinstance(value, np.ndarray):
                     _in_use[self.kind, self.sha256] = value
-            return cast(Value, value)
+        if (kept := _wanted_again.get()) is not None:
+            kept[self.sha256] = value
+        return cast(Value, value)
 
     def _read(self) -> Value:
         with suppress(OSError), self.path.open("rb") as stream:

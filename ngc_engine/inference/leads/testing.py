@@ -61,16 +61,19 @@ def lead_tests(
         turned.append(part.turned.transpose(1, 0, 2)[:, pairs[cells]])
     p_values[~pairs] = np.nan
     placebos = np.hstack(turned)
-    counts = [int(np.sum(q_values_of(turn) <= q)) for turn in placebos]
-    return Guarded(raised(p_values, placebos), t, best, turns, counts, sources, shapes)
+    del turned
+    counts = steps.start(lambda: [int(np.sum(q_values_of(turn) <= q)) for turn in placebos])
+    return Guarded(raised(p_values, placebos), t, best, turns, counts.load(), sources, shapes)
 
 
 def raised(p_values: Floats, placebos: Floats) -> Floats:
     """No p-value is below the share of placebo pairs that did as well."""
     if not placebos.size:
         return p_values
-    ordered = np.sort(placebos, axis=None)
-    return np.maximum(p_values, np.searchsorted(ordered, p_values, "right") / len(ordered))
+    ordered, shares = np.sort(placebos, axis=None), np.empty(p_values.shape)
+    rising = np.argsort(p_values, axis=None)  # searching in order stays in the processor's cache
+    shares.flat[rising] = np.searchsorted(ordered, p_values.flat[rising], "right") / len(ordered)
+    return np.maximum(p_values, shares)
 
 
 def source_shapes(stored: Ref[Sample], sources: list[int]) -> Floats:
