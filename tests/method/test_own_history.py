@@ -111,9 +111,10 @@ def test_oil_keeps_its_price_arrows_and_real_money_loses_them(real_data):
     prices = network.nodes.loc[network.nodes["group"] == "Prices", "name"]
     found = network.tests[network.tests["target"].isin(prices)].groupby("source")
     counts = found[["bootstrap", "robust"]].sum()
-    assert counts.loc["OILPRICEx", "robust"] >= 7
+    assert counts.loc["OILPRICEx", "robust"] == 8
     assert counts.loc["M2REAL", "bootstrap"] >= 7
     assert counts.loc["M2REAL", "robust"] == 0
+    assert "Interest and exchange rates" in set(network.group_edges["source_group"])
 
 
 @pytest.mark.parametrize("procedure", ["asymptotic", "bootstrap", "ebh", "robust"])
