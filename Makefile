@@ -23,6 +23,7 @@ lint: .venv/installed-test .typing
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.leads speed
 	$(BIN)/python -m benchmarks.waits
 
 bench-scale: .venv/installed-dask
