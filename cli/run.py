@@ -105,6 +105,8 @@ def _print_summary(analysed: Analysed) -> None:
 
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{summary.headline(manifest)}", "bold")
+    for standing, *findings in manifest.watched.values():
+        print_list(standing.removesuffix("."), findings)
     print_list("In words", [f"{sentence}." for sentence in manifest.story])
     print_table(summary.procedure_rows(manifest))
     _print_links(published)

@@ -36,6 +36,7 @@ def quick_flow(
     lags: Lags = 1,
     procedure: Procedure = "robust",
     config: str = "",
+    watch: str = "",
 ) -> Analysed:
     """Find which series predict which. The deployment network/run has every other setting.
 
@@ -49,6 +50,7 @@ def quick_flow(
         lags: How many periods back a series may predict from.
         procedure: robust, or one of the paper's three.
         config: The ngcflow.toml that says where to publish. Leave it as it is.
+        watch: Series to put first, by name or in words, with commas between: inflation, jobs.
     """
     if data == "my table" and not table.strip():
         raise InputError('Data is "my table", but Table is empty. Give the path there.')
@@ -56,5 +58,6 @@ def quick_flow(
         raise InputError(f'Both {data} and a table were given. Choose "my table", or clear Table.')
     typed = {"vintage": vintage.strip() or "latest", "start": start.strip(), "end": end.strip()}
     chosen = {"source": table.strip() or data, "q": q, "lags": lags, "procedure": procedure}
+    chosen["watch"] = [words.strip() for words in watch.split(",") if words.strip()]
     execution = read_configuration(config or None).execution
     return shown_network(validated(Settings, typed | chosen), execution, for_forms)

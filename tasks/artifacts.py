@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 from prefect import artifacts, get_run_logger
 
@@ -54,6 +55,7 @@ def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording
         f"{key}-summary",
         summary.headline(manifest),
         *([f"[Open the report](<{address}>)"] if address else []),
+        *_watched(run, address),
         bullets(story),
         _table(summary.procedure_rows(manifest)),
         bullets(summary.kind_lines(manifest)),
@@ -137,6 +139,12 @@ def _show_change(key: str, change: Change | None) -> None:
         return
     lead = f"Change from vintage {change.vintage_before} to {change.vintage_after}."
     show_text(key, lead, bullets(change.summary()), _table(change.rows()[:_MOST_ROWS]))
+
+
+def _watched(run: Run, address: str | None) -> Iterator[str]:
+    for name, (standing, *findings) in run.manifest.watched.items():
+        page = f" [Its page](<{address}#{urlencode({'page': name})}>)" if address else ""
+        yield from (f"**{_text(standing)}**{page}", bullets(findings))
 
 
 def _section(title: str, lines: Sequence[str]) -> list[str]:

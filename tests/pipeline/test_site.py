@@ -85,7 +85,7 @@ def test_the_short_form_has_plain_inputs_and_logs_what_it_finds(cli, table, capl
         quick_flow("sample", str(table))
     manifest = analysed.run.manifest
     assert (manifest.preparation.start, manifest.findings.q) == ("2001-01", 0.01)
-    assert "cause predicts effect." in caplog.messages
+    assert "cause leads effect directly." in caplog.messages
 
 
 def test_a_path_alone_is_analysed_and_its_run_and_artifacts_are_named(cli, table):

@@ -13,7 +13,8 @@ from ngc_engine.network.estimation import estimate
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import Preparation
-from ngc_engine.report.page import Surroundings, render_report
+from ngc_engine.report.page import render_report
+from ngc_engine.report.page.surroundings import Surroundings
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import PROCEDURES, Settings
 from ngc_engine.steps import Held, Steps
@@ -38,6 +39,7 @@ class Analysis:
     network: Result
     manifest: Manifest
     panel: pd.DataFrame
+    levels: pd.DataFrame | None = None
 
     @cached_property
     def evidence(self):
@@ -50,7 +52,9 @@ class Analysis:
 
     def page(self, manifest=None, **beside):
         return render_report(
-            self.network, manifest or self.manifest, Surroundings(self.panel, **beside)
+            self.network,
+            manifest or self.manifest,
+            Surroundings(self.panel, levels=self.levels, **beside),
         )
 
     def library_links(self, procedure, q):
@@ -156,3 +160,31 @@ def regions(**options):
     names = [f"district {number}" for number in range(12)]
     groups = dict(zip(names, ["Capital"] * 8 + ["North"] * 3 + ["West"], strict=True))
     return analyse(values, names, groups, procedure="robust", q=0.01, **options)
+
+
+BRIEFED = {
+    **{f"RATE{n}": ("Rates", f"{n}-year Treasury yield", 2) for n in (1, 2, 3, 5, 7, 10)},
+    **{f"PART{n}": ("Output", f"Production of part {n}", 5) for n in range(5)},
+    "INDPRO": ("Output", "Industrial production", 5),
+    **{f"D{n}": ("Surveys", f"A long name for the survey of managers {n}", 1) for n in range(6)},
+    "CPIAUCSL": ("Prices", "CPI for all items", 5),
+}
+
+
+def briefed(**options):
+    """Leads and no arrows, as nothing acts at the first lag.
+
+    Six yields that are near copies lead all output, downwards, three months on. Six surveys lead
+    production too. Nothing leads prices.
+    """
+    values = simulate(len(BRIEFED), {}, periods=400)
+    values[:, :6] = values[:, :1] + 0.1 * simulate(7, {}, periods=400)[::-1, 1:]
+    values[3:, 6:12] -= 0.6 * values[:-3, :1]
+    values[4:, 11] += 0.6 * values[:-4, 12:18].sum(axis=1)
+    values *= np.where(np.arange(len(BRIEFED)) < 6, 0.1, 0.01)
+    groups, descriptions, codes = ({n: e[at] for n, e in BRIEFED.items()} for at in range(3))
+    options = {"procedure": "robust", "q": 0.01, **options}
+    analysis = analyse(values, [*BRIEFED], groups, descriptions, codes=codes, **options)
+    undone = {1: np.asarray, 2: lambda v: 5 + v.cumsum(), 5: lambda v: 100 * np.exp(v.cumsum())}
+    analysis.levels = analysis.panel.apply(lambda column: undone[codes[column.name]](column))
+    return analysis

@@ -2,7 +2,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from report.analyses import AWKWARD_NAMES, analyse, economy, graded, regions, simulate
+
+from report.analyses import AWKWARD_NAMES, analyse, briefed, economy, graded, regions, simulate
 
 # The address holds every choice, so a page that is open need not be loaded again.
 OPEN_AGAIN = """address => {
@@ -47,7 +48,12 @@ def macro():
 
 @pytest.fixture(scope="session")
 def grouped():
-    return regions()
+    return regions(leads=False)
+
+
+@pytest.fixture(scope="session")
+def led():
+    return briefed()
 
 
 @pytest.fixture(scope="session")
@@ -58,7 +64,7 @@ def chain():
     return analyse(simulate(80, links), names, procedure="ebh", q=0.001, procedures=("ebh",))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def tab():
     """One tab for all tests, and the list of its console messages, errors and outside requests."""
     api = pytest.importorskip("playwright.sync_api")

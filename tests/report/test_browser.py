@@ -5,7 +5,6 @@ from urllib.parse import urlencode
 
 import numpy as np
 import pytest
-from report.analyses import AWKWARD_NAMES, analyse, graded, regions, simulate
 from scipy.signal import lfilter
 
 from ngc_engine.links import ARROWS
@@ -17,67 +16,21 @@ from ngc_engine.report.page.record import Earlier
 from ngc_engine.report.wording import EFFECT
 from ngc_engine.settings import PROCEDURES
 from ngc_engine.simulation.performance import Calibration, Placebo
-
-sizes = pytest.mark.parametrize("size", [(1280, 800), (390, 844)], ids=["desk", "phone"])
-
-
-def arrows(page, kind=":is(.positive, .negative)"):
-    script = "lines => lines.map(line => [line.dataset.source, line.dataset.target])"
-    return sorted(map(tuple, page.eval_on_selector_all(f"#picture .link{kind}", script)))
-
-
-def rows(page, kind=""):
-    """The two ends of every row of the table of links, with its lag if that is shown."""
-    while page.is_visible("#more"):
-        page.press("#more", "Enter")
-    script = """rows => rows.map(row => [
-        ...[...row.querySelectorAll("[data-name]")].slice(0, 2).map(end => end.dataset.name),
-        ...(/^\\d+$/.test(row.cells[2].textContent) ? [Number(row.cells[2].textContent)] : [])])"""
-    return list(map(tuple, page.eval_on_selector_all(f"#link-table tbody tr{kind}", script)))
-
-
-def texts(page, selector):
-    return page.locator(selector).all_text_contents()
-
-
-def names(page, selector):
-    script = "found => found.map(one => one.dataset.name)"
-    return page.eval_on_selector_all(f"{selector} [data-name]", script)
-
-
-def pairs(links):
-    return sorted({(source, target) for source, target, *_ in links if source != target})
-
-
-def listed(table, columns=("source", "target", "lag")):
-    return list(table[list(columns)].itertuples(index=False, name=None))
-
-
-def choose(page, analysis, procedure, q):
-    page.click(f"#procedures [value={procedure}]")
-    slide(page, analysis, q)
-
-
-def slide(page, analysis, q):
-    levels = analysis.manifest.findings.levels
-    page.press("#q", "End" if q == levels[-1] else "Home")
-    steps = 0 if q == levels[-1] else levels.index(q)
-    for _ in range(steps):
-        page.keyboard.press("ArrowRight")
-
-
-def search(page, words):
-    """Type over whatever the box holds."""
-    page.press("#search", "ControlOrMeta+a")
-    page.keyboard.type(words)
-
-
-def focused(page):
-    return page.evaluate("document.activeElement.id || document.activeElement.textContent")
-
-
-def number(text):
-    return float(text.replace("\N{MINUS SIGN}", "-"))
+from report.analyses import AWKWARD_NAMES, analyse, graded, regions, simulate
+from report.driving import (
+    arrows,
+    choose,
+    focused,
+    listed,
+    names,
+    number,
+    pairs,
+    rows,
+    search,
+    sizes,
+    slide,
+    texts,
+)
 
 
 @sizes
@@ -95,9 +48,9 @@ def test_the_first_screen_has_the_finding_the_picture_the_trust_and_the_change(s
         replications=2, draws=50, seed=0, true_links=1, results=(), placebos=(placebo,)
     )
     page = show(macro.page(change=change, calibration=calibration), size)
-    assert page.inner_text("h1") == "Crude oil price predicts 3 price series"
+    assert page.inner_text("h1") == "Crude oil price leads 3 price series directly"
     assert "2 of 200 panels" in page.inner_text("#brief")
-    assert "3 kept" in page.inner_text("#brief")
+    assert "3 found in both runs" in page.inner_text("#brief")
     for part in ("h1", "#brief", "#series-key", "#picture [data-name=OILPRICEx]"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= size[1], part
@@ -160,11 +113,11 @@ def test_an_arrow_that_only_the_paper_finds_is_faint_and_explained(show, macro, 
 def test_common_words_and_groups_find_series(show, macro):
     page = show(macro.html, (390, 844))
     for words, expected in {
-        "inflation": ["CPIAUCSL", "CUSR0000SA0L5", "PCEPI"],
+        "inflation": ["CPIAUCSL", "PCEPI", "CUSR0000SA0L5"],
         "interest rate": ["FEDFUNDS", "EXJPUSx"],
         "fed funds": ["FEDFUNDS"],
-        "STOCK": ["M2REAL", "S&P 500"],
-        "labor": ["UNRATE", "PAYEMS"],
+        "STOCK": ["S&P 500", "M2REAL"],
+        "labor": ["PAYEMS", "UNRATE"],
         "0l5": ["CUSR0000SA0L5"],
         "qqq": [],
     }.items():
@@ -192,7 +145,7 @@ def test_the_address_keeps_the_view(show, macro, size):
 @sizes
 def test_groups_lead_when_pairs_are_few(show, grouped, size):
     page, table = show(grouped.html, size), grouped.network.group_edges
-    assert page.inner_text("h1") == "Capital, as a group, predicts 3 series in North"
+    assert page.inner_text("h1") == "Capital, as a group, leads 3 series in North"
     assert ("Capital", "North") in arrows(page, ".band")
     assert rows(page) == listed(table, ("source_group", "target"))
     page.locator("#picture .band[data-target=North] .reach").click(force=True)
@@ -229,7 +182,7 @@ def test_procedure_and_q_give_the_librarys_edges(show, varied):
             assert arrows(page, ":not(.faint)" * firm) == pairs(expected)
             paper = varied.library_links("bootstrap" if firm else procedure, q)
             assert arrows(page, ".faint") == sorted({*pairs(paper)} - {*pairs(robust)})
-            assert page.inner_text("#status strong") == f"{len(expected)} links"
+            assert page.inner_text("#status strong") == f"{len(expected)} arrows"
             threshold = varied.evidence.threshold(procedure, q, "power")
             assert f"{threshold.value:.2f}" in page.inner_text("#status")
             assert ("fallback" in page.inner_text("#status")) == (threshold.rule == "fallback")
@@ -291,8 +244,11 @@ def test_names_stay_text_and_the_page_fits(show, awkward, size):
         page.focus("#search")
         page.keyboard.insert_text(name)  # pasted, as nobody types such a name
         page.keyboard.press("Enter")
+        assert page.text_content("#sheet h1") == f"<b>{name}</b>"
+        assert page.evaluate("new URLSearchParams(location.hash.slice(1)).get('page')") == name
+        assert page.locator("img, bdi b").count() == 0
+        page.get_by_text("See it in the network").press("Enter")
         assert page.text_content("#panel h2") == f"<b>{name}</b>"
-        assert page.evaluate("new URLSearchParams(location.hash.slice(1)).get('series')") == name
     page = show(awkward.html, size, "#" + urlencode({"group": AWKWARD_NAMES[0]}))
     assert page.text_content("#panel h2") == AWKWARD_NAMES[0]
     assert page.locator("img, bdi b").count() == 0
@@ -314,7 +270,7 @@ def test_a_page_past_its_limits_says_what_it_leaves_out(show, varied, monkeypatc
     monkeypatch.setattr(explorer, "MOST_HEAT_CELLS", 5)
     page, links = show(varied.page()), listed(varied.network.edges)
     assert rows(page) == links[:5]
-    assert page.inner_text("#status strong") == f"{len(links)} links"
+    assert page.inner_text("#status strong") == f"{len(links)} arrows"
     assert "only the strongest 5" in page.inner_text("#status")
     page.click("#heat summary")
     page.wait_for_selector("#heat-axes text")
@@ -341,8 +297,11 @@ def test_the_keyboard_alone_searches_chooses_and_goes_back(show, macro):
     assert focused(page) != "search"
     page.press("#matches button", "Enter")
     assert focused(page) == "Crude oil price"
-    page.keyboard.press("Tab")
+    page.keyboard.press("Shift+Tab")
+    page.keyboard.press("Shift+Tab")
     page.keyboard.press("Enter")
+    assert focused(page) == page.inner_text("#panel h2") == "Crude oil price"
+    page.press("#predicts button", "Enter")
     assert focused(page).startswith("Crude oil price → ")
     assert "not compared with an earlier vintage" in page.inner_text("#panel")
     page.keyboard.press("Escape")
@@ -372,13 +331,13 @@ def test_counts_follow_the_chosen_procedure_and_a_finding_keeps_it(show, macro):
     source = min(doubted)[0]
     search(page, source)
     sent = sum(by == source for by, _ in found)
-    assert f"predicts {sent}" in page.inner_text("#matches button")
+    assert f"leads {sent} directly" in page.inner_text("#matches button")
     page.keyboard.press("Escape")
     page.uncheck("#paperOnly")
     assert f"less {len(doubted)} that robust" in page.inner_text("#status")
     assert len(arrows(page)) == len(found) - len(doubted)
     page.click("#more-findings a")
-    assert page.is_visible("#panel")
+    assert page.is_visible("#panel") or page.is_visible("#sheet")
     assert "procedure=bootstrap&q=0.5" in page.url
 
 
@@ -387,6 +346,8 @@ def test_only_what_was_tested_is_credited_or_cleared(show):
     assert page.inner_text("#panel h2") == "Capital (district 0)"
     assert names(page, "#members") == ["district 0"]
     search(page, "district 5\n")
+    assert page.inner_text("#followers p") == "This run tested no link from it."
+    page.get_by_text("See it in the network").click()
     assert page.inner_text("#tested") == (
         "No link was found to this series. This run tested no link from it."
     )
@@ -399,6 +360,8 @@ def test_a_series_that_only_a_group_leads_is_drawn_with_it(show, grouped):
     page.click("#pictures [value=edges]")
     assert page.is_visible("#misses")
     search(page, "district 9\n")
+    assert "Is led, as a group, by Capital" in page.inner_text("#followers")
+    page.get_by_text("See it in the network").click()
     assert arrows(page, ".band") == [("Capital", "district 9")]
 
 
@@ -429,12 +392,22 @@ SCENE = """() => {
 }"""
 
 
-@pytest.mark.parametrize("name", ["macro", "varied", "grouped", "awkward"])
+@pytest.mark.parametrize("name", ["macro", "varied", "grouped", "awkward", "led"])
 def test_the_page_and_the_figure_hold_the_same_scene(show, request, name):
     analysis = request.getfixturevalue(name)
     network = analysis.network
     first = network.nodes["name"][0]
+    ends = [] if network.leads is None else network.leads.loc[0, ["source", "target"]]
+    of_leads = {
+        urlencode({"picture": "leads", "series": end}): scene.lead_scene(
+            network, scene.Part(frozenset([end]))
+        )
+        for end in ends
+    }
+    if name == "macro":  # whose leads are few enough to draw
+        of_leads["picture=leads"] = scene.lead_scene(network, scene.Part())
     for view, expected in {
+        **of_leads,
         "picture=edges": scene.series_scene(network, scene.Part()),
         "picture=edges&paperOnly=false&samePeriod=true&unlinked=true": scene.series_scene(
             network, scene.Part(paper_only=False, same_period=True, unlinked=True)
@@ -445,7 +418,7 @@ def test_the_page_and_the_figure_hold_the_same_scene(show, request, name):
         "picture=group_edges": scene.group_scene(network, scene.Part()),
     }.items():
         page = show(analysis.html, view=f"#{view}")
-        columns = [[[r.name, r.label, r.is_faint] for r in rows] for rows in expected.columns]
+        columns = [[[r.name, r.label + r.note, r.is_faint] for r in c] for c in expected.columns]
         lines = [[n.start[1], n.end[1], n.colour, n.is_faint, n.reach] for n in expected.lines]
         assert page.evaluate(SCENE) == [*columns, lines], view
 

@@ -11,12 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
-from report.analyses import AWKWARD_NAMES, graded
 
 from ngc_engine.network.result import findings_of
 from ngc_engine.report.figures import scene
 from ngc_engine.report.figures.network import figure_files
 from ngc_engine.report.layout import NEGATIVE, by_group, group_colours
+from report.analyses import AWKWARD_NAMES, graded
 
 
 def drawing(network, title="Title"):
@@ -88,7 +88,7 @@ def test_letters_without_a_font_are_owned_up_to(planted):
 
 
 def test_an_empty_network_says_so(empty):
-    assert "No link was found at q = 0.001" in texts(drawing(empty.network))
+    assert "No arrow was found at q = 0.001" in texts(drawing(empty.network))
 
 
 def test_linked_series_are_named_in_words_and_the_papers_own_arrows_are_faint(macro):

@@ -4,22 +4,22 @@ import pandas as pd
 import pytest
 from markupsafe import escape
 from matplotlib import pyplot
-from report.analyses import simulate
 
 from ngc_engine import InputError, Network, discover
 from ngc_engine.settings import PROCEDURES
+from report.analyses import simulate
 
 
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_a_result_with_one_procedure_describes_and_draws_itself(procedure):
     frame = pd.DataFrame(simulate(3, {(2, 0, 1): 0.8}), columns=["effect", "other", "cause"])
     network = discover(frame, procedure=procedure, q=0.01, draws=50)
-    assert repr(network).startswith(f"<Network: {len(network.edges)} link")
+    assert repr(network).startswith(f"<Network: {len(network.edges)} arrow")
     assert repr(network).endswith(f"among 3 series, {procedure} procedure, q = 0.01>")
     assert f"|t| ≥ {network.threshold:.2f}" in network.summary()
     assert "cause effect 1" in " ".join(network.summary().split())
     assert repr(network.summary()) == str(network.summary())
-    assert network._repr_html_().index("cause") < network._repr_html_().index("effect")
+    assert network._repr_html_().index(">cause") < network._repr_html_().index(">effect<")
     figure = network.plot("My title")
     assert {"My title", "cause"} <= {text.get_text() for text in figure.axes[0].texts}
     figure.savefig(io.BytesIO(), format="pdf")
@@ -60,7 +60,7 @@ def test_a_fallback_threshold_does_not_promise_q(varied):
         ({"series": "PCEPI"}, {"Crude oil price", "PCE prices"}, {"CPI less medical care"}),
         ({"series": ["EXJPUSx"]}, {"Yen per dollar"}, {"Crude oil price"}),
         ({"unlinked": True}, {"Yen per dollar", "Crude oil price"}, set()),
-        ({"same_period": True}, {"Nonfarm payrolls", "Same period, no direction"}, set()),
+        ({"same_period": True}, {"Nonfarm payrolls", "Moves with"}, set()),
         ({"paper_only": False}, {"Crude oil price"}, {"Only by the paper's procedure"}),
         ({"groups": True}, {"Prices"}, {"Crude oil price"}),
     ],

@@ -7,16 +7,17 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from report.analyses import analyse, graded, simulate
 
 from ngc_engine.network.change import Change, EdgeChange
 from ngc_engine.network.result import Result
 from ngc_engine.publishing.sections import section_files
-from ngc_engine.report.page import Surroundings, explorer, render_report
+from ngc_engine.report.page import explorer, render_report
+from ngc_engine.report.page.surroundings import Surroundings
 from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.report.story import story
 from ngc_engine.runs.manifest import TruthScore
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
+from report.analyses import analyse, graded, simulate
 
 
 def embedded(page):
@@ -86,7 +87,7 @@ def test_the_opening_says_what_was_found(planted):
     opening = text[: text.index("Every link")]
     for fact in (
         "data.csv, vintage 2020-01",
-        "cause predicts effect",
+        "cause leads effect directly",
         "2003-05 to 2019-12",
         "at most 1% of the links",
         "1 warning",
@@ -192,5 +193,5 @@ def test_nodes_give_each_transformation_in_words(macro):
 def test_no_series_is_made_the_headline_when_none_stands_out(chain):
     network = chain.network
     senders = network.edges["source"].nunique()
-    assert story(network)[0].text == f"{senders} series predict others, and none dominates"
+    assert story(network)[0].text == f"{senders} series lead others directly, and none dominates"
     assert senders >= 40

@@ -26,7 +26,8 @@ def figure_files(network: Result, title: str) -> dict[str, bytes]:
     """A picture of each kind of link that was found, the main finding first."""
     found = {
         ARROWS: network.nodes["out_degree"].any(),
-        LEADS: network.leads is not None and len(network.leads),
+        LEADS: network.leads is not None
+        and not network.leads["direct"].all(),  # or it would repeat
         GROUP_ARROWS: bands.bands(network),
     }
     pictures = list(dict.fromkeys([wording.first_kind(network), *filter(found.get, found)]))

@@ -63,6 +63,7 @@ class Scene:
     columns: tuple[list[Row], list[Row]]
     lines: list[Line]  # most important first
     wanted: int  # lines, before the limits
+    name: str  # of its lines, in an SVG
 
 
 _Link = tuple[str, str, Kind, bool]
@@ -90,7 +91,7 @@ def series_scene(network: Result, part: Part) -> Scene:
         Line((side[a], a), (side[b], b), kind, _COLOURS[kind], is_faint)
         for a, b, kind, is_faint in links
     ]
-    return Scene(columns, lines, len(wanted))
+    return Scene(columns, lines, len(wanted), "links")
 
 
 def group_scene(network: Result, part: Part) -> Scene:
@@ -110,7 +111,7 @@ def group_scene(network: Result, part: Part) -> Scene:
         [Row(name, words[name], colour) for name, colour in colours.items() if (at, name) in ends]
         for at, words in enumerate([bands.source_labels(network), labels])
     )
-    return Scene((left, right), lines, len(wanted))
+    return Scene((left, right), lines, len(wanted), "bands")
 
 
 def lead_scene(network: Result, part: Part) -> Scene:
@@ -145,7 +146,7 @@ def lead_scene(network: Result, part: Part) -> Scene:
         Line((0, lead["source"]), (1, lead["target"]), _sign(lead["t"]), _COLOURS[_sign(lead["t"])])
         for lead in drawn
     ]
-    return Scene((left, right), lines, len(wanted))
+    return Scene((left, right), lines, len(wanted), "leads")
 
 
 def _sign(t: float) -> Kind:

@@ -62,7 +62,7 @@ def draw_scene(canvas: Canvas, scene: Scene, left: float, right: float, top: flo
             if row.name is not None:
                 places[side, row.name] = placed
     _draw_dots(canvas, list(places.values()))
-    _draw_lines(canvas, scene.lines, widths, places)
+    _draw_lines(canvas, scene, widths, places)
     return float(top - total)
 
 
@@ -147,8 +147,9 @@ def _ports(
 
 
 def _draw_lines(
-    canvas: Canvas, lines: Sequence[Line], widths: Sequence[float], places: dict[End, _Placed]
+    canvas: Canvas, scene: Scene, widths: Sequence[float], places: dict[End, _Placed]
 ) -> None:
+    lines, name = scene.lines, scene.name
     ports, across = _ports(lines, widths, places), [place.at.real for place in places.values()]
     gap = max(np.ptp(across or [0]), 200)
     shafts, heads, colours = [], [], []
@@ -170,7 +171,6 @@ def _draw_lines(
     if not lines:
         return
     # Drawn in reverse, so that what matters most lies on top.
-    name = "bands" if lines[0].kind == "band" else "links"
     styles = [DASHES if line.kind == "negative" else "solid" for line in lines]
     for collection in (
         PathCollection(

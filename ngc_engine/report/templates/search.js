@@ -9,7 +9,8 @@ function plain(text) {
 }
 
 /** The place of the first test that the query passes. */
-function rank([name, phrases, tiers], typed, wanted) {
+function rank([name, phrases, tiers], query) {
+  const [typed, wanted] = [query.trim().toLowerCase(), plain(query)];
   if (!wanted) return typed === name.toLowerCase() ? 0 : NO_MATCH;
   const known = [1, 2, 3].map((count) => ` ${tiers.slice(0, count).join(" ")}`);
   return [
@@ -23,7 +24,6 @@ function rank([name, phrases, tiers], typed, wanted) {
 }
 
 function search(query) {
-  const [typed, wanted] = [query.trim().toLowerCase(), plain(query)];
-  const ranked = typed ? data.search.map((entry) => [rank(entry, typed, wanted), entry[0]]) : [];
+  const ranked = query.trim() ? data.search.map((entry) => [rank(entry, query), entry[0]]) : [];
   return ranked.filter(([place]) => place < NO_MATCH).sort(([a], [b]) => a - b).map(([, name]) => seriesNamed.get(name));
 }
