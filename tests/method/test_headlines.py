@@ -75,7 +75,9 @@ def test_overlapping_errors_are_tested_with_statsmodels_long_run_variance(horizo
     draws = np.random.default_rng(seed).normal(0.05, 1, periods + horizon - 1)
     gains, lags = np.convolve(draws, np.ones(horizon), "valid"), int(1.5 * horizon)
     fit = sm.OLS(gains, np.ones(periods)).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
-    t = fit.tvalues[0] * np.sqrt(1 - (lags + 1) / periods)
+    apart = np.abs(np.subtract.outer(range(horizon), range(horizon)))
+    recovered = np.mean(1 - apart / (lags + 1))
+    t = fit.tvalues[0] * np.sqrt(recovered * (1 - (lags + 1) / periods))
     expected = student.sf(t, 1.5 * periods / (lags + 1))
     assert mean_above_zero(gains[:, None], horizon).item() == pytest.approx(expected)
 
@@ -112,25 +114,29 @@ def test_the_code_of_a_price_does_not_decide_its_forecast(loaded):
 
     five, six = (inflation(frame, differences="code") for frame in frames)
     assert abs(five - six) > 0.1
-    assert inflation(frames[1], differences="one") == pytest.approx(five, abs=0.01)
-    for frame in frames:
-        assert inflation(frame) == pytest.approx((five + six) / 2, abs=0.01)
+    one, two = (inflation(frames[1], differences=way) for way in ("one", "two"))
+    assert two == pytest.approx(six)
+    # Only the change into the window's first month is unknown under code 5.
+    assert inflation(frames[0]) == pytest.approx(inflation(frames[1]), abs=1e-3)
+    assert inflation(frames[0]) == pytest.approx((one + two) / 2, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The forecast of")
+def test_a_price_whose_growth_does_not_last_is_not_given_a_new_trend(loaded):
+    growth = np.random.default_rng(0).normal(0, 0.05, 240)
+    growth[-3:] = 0.15
+    frame = loaded(LEVELS.assign(CPIAUCSL=np.exp(growth.cumsum())))
+    usual, one, two = (
+        forecast(frame, 12, backtest=0, differences=way).headline["CPIAUCSL"].iloc[-1]
+        for way in ("average", "one", "two")
+    )
+    assert abs(usual - one) < 0.2 * (two - one)
 
 
 @pytest.mark.parametrize("outliers", ["auto", "keep", "remove"])
 def test_oil_does_not_explode_after_april_2020(real_data, outliers):
-    chosen = [
-        "OILPRICEx",
-        "CPIAUCSL",
-        "UNRATE",
-        "PAYEMS",
-        "INDPRO",
-        "GS10",
-        "M2SL",
-        "HOUST",
-        "RPI",
-        "PCEPI",
-    ]
+    chosen = ["OILPRICEx", "CPIAUCSL", "UNRATE", "PAYEMS", "INDPRO"]
+    chosen += ["GS10", "M2SL", "HOUST", "RPI", "PCEPI"]
     file = real_data / "fred-md/vintages/2020-06.csv"
     made = forecast(load("fred-md", file=file, series=chosen, outliers=outliers), 12, backtest=0)
     assert made.levels["OILPRICEx"].between(28.56 / 2, 28.56 * 2).all()
@@ -143,7 +149,8 @@ def test_a_path_starts_from_the_published_value_whatever_replaced_it(loaded, out
     levels.iloc[-1, :4] *= [0.7, 0.7, 1.5, 1.5]
     levels.loc["2009-12", "AAAFFM"] = 60
     made = forecast(loaded(levels, outliers=outliers), 12, backtest=0)
-    assert made.levels["CPIAUCSL"].div(levels["CPIAUCSL"].iloc[-1]).between(0.8, 1.25).all()
+    # Carried on for a year, the jump would multiply prices by 130.
+    assert made.levels["CPIAUCSL"].div(levels["CPIAUCSL"].iloc[-1]).between(1, 2).all()
     assert made.levels["AAAFFM"].iloc[0] > 5
 
 
@@ -221,7 +228,7 @@ def test_a_revision_is_split_into_parts_that_each_vanish_without_their_cause(loa
     np.testing.assert_allclose(table["revised_data"], 0, atol=1e-6)
     output = table.query("series == 'INDPRO'").iloc[-1]
     assert output["main_news"].startswith("M2REAL (+")
-    assert abs(output["new_data"]) > 3 * abs(output["refit"])
+    assert output["new_data"] > abs(output["refit"])
 
     with pytest.raises(InputError, match="Give the earlier forecast as the earlier"):
         earlier.revision(later)

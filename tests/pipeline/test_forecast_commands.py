@@ -1,4 +1,5 @@
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -23,13 +24,13 @@ def section(run, name):
     return Section.model_validate_json(Run.open(Path(run["path"])).read(f"{name}.section.json"))
 
 
-def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog):
+def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog, monkeypatch):
     frame = pd.read_csv(table, index_col=0, parse_dates=True).rename(columns={"c": "=1+1"}) + 100
     frame.to_csv(table)
     run = cli.json("run", table, *QUICK, "--controls", "e", "--skip", "2003-01:2003-04")
     folder, same = Path(run["path"]), {"lags": 1, "controls": "e", "skip": "2003-01:2003-04"}
 
-    caplog.clear()
+    monkeypatch.setattr(logging.getLogger("prefect.flow_runs"), "handlers", [caplog.handler])
     said = cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)
     assert f"Report: {folder / 'report.html'}" in caplog.messages
     assert (said["computed"]["backtest_forecasts"], said["settings"]["weight"]) == (4, 0.5)
@@ -103,6 +104,7 @@ def test_the_library_calls_import_no_prefect():
 import sys
 import tarfile
 import json
+import logging
 from ngc_engine import forecast, load, spillovers
 forecast(load("sample"), backtest=0), spillovers(load("sample"))
 sys.exit("prefect" in sys.modules)

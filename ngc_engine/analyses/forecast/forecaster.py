@@ -7,6 +7,7 @@ one difference or two could be taken, the fit is made both ways and the paths ar
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.lead_terms import LeadTerms, fit_lead_terms, steps_with_leads
@@ -16,6 +17,8 @@ from ngc_engine.inference.design import Sample
 from ngc_engine.inference.leads.timescale import timescale_of
 from ngc_engine.panel.adjusting.transform import OUTLIER_RANGES
 from ngc_engine.settings import ForecastOptions, Method
+
+_LASTING = 12  # periods
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class _Fit:
 @dataclass(frozen=True)
 class Forecaster:
     fits: tuple[_Fit, ...]
+    shares: Floats  # (fits, N) of each in a series' path
     limits: Floats  # (2, N) of the moves
     depth: int
     options: ForecastOptions
@@ -78,7 +82,7 @@ class Forecaster:
             summed = start.moves[:, None, fit.twice] + both[..., fit.twice].cumsum(axis=2)
             both[..., fit.twice] = summed
             made.append(both)
-        return np.where(start.still[:, None], 0, np.mean(made, axis=0))
+        return np.where(start.still[:, None], 0, np.einsum("fn,f...n->...n", self.shares, made))
 
 
 def fit_forecaster(
@@ -99,6 +103,7 @@ def fit_forecaster(
             _Fit(twice, model, _leads(model, past, history, depth) if has_leads else None)
             for twice, model, past in fits
         ),
+        _shares(moves[:known][sample.kept[:known]], flexible, len(ways)),
         limits,
         depth,
         options,
@@ -128,6 +133,21 @@ def _ways_to_difference(history: History, options: ForecastOptions) -> tuple[Fla
     flexible, none = coded | history.is_price, np.zeros_like(coded)
     ways = {"one": [none], "two": [flexible], "average": [none, flexible]}[options.differences]
     return flexible, ways if flexible.any() else [none]
+
+
+def _shares(moves: Floats, flexible: Flags, fits: int) -> Floats:
+    """Two differences take recent growth for a new trend. They get half only if growth lasts.
+
+    They get none if it lasts no longer than independent moves would, as with the price of oil.
+    """
+    if fits == 1:
+        return np.ones((1, len(flexible)))
+    span = min(_LASTING, len(moves) // 4)
+    moves, twice = moves[:, flexible], np.full(len(flexible), 0.5)
+    sums = sliding_window_view(moves, span, axis=0).sum(axis=2)
+    ratios = sums.var(axis=0) / np.maximum(span * moves.var(axis=0), np.finfo(float).tiny)
+    twice[flexible] *= np.clip(ratios - 1, 0, 1)
+    return np.array([1 - twice, twice])
 
 
 def _limits(moves: Floats, flexible: Flags) -> Floats:

@@ -96,6 +96,7 @@ def mean_above_zero(gains: Floats, horizon: int) -> Floats:
     squares = (centred**2).sum(axis=0)
     for lag in range(1, min(reach, len(gains))):
         squares += 2 * (1 - lag / reach) * (centred[lag:] * centred[:-lag]).sum(axis=0)
+    squares /= 1 - (horizon**2 - 1) / (3 * horizon * reach)  # what the weights lose of such sums
     spread = np.sqrt(np.maximum(squares, 0) / counts / np.maximum(counts - reach, 1))
     # A network that never added a term has shown nothing.
     t = np.divide(means, spread, np.full(len(counts), -np.inf), where=spread > 0)
