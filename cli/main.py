@@ -13,6 +13,7 @@ from ngc_engine.analyses import ANALYSES
 from ngc_engine.errors import NgcflowError
 from ngcflow.cli import comparing, experiments, inspecting, operating, stored, vintages
 from ngcflow.cli.analyses import command_of
+from ngcflow.cli.exporting import export
 from ngcflow.cli.leads import leads
 from ngcflow.cli.options import Command, ListsAfterOneFlag
 from ngcflow.cli.printing import warn
@@ -20,7 +21,7 @@ from ngcflow.cli.run import run
 
 _COMMANDS: dict[str, tuple[Command, ...]] = {
     "Analyse": (run, inspecting.inspect),
-    "Ask more of a run": (leads, *map(command_of, ANALYSES)),
+    "Ask more of a run": (leads, *map(command_of, ANALYSES), export),
     "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
     "Check the error rate": (experiments.calibrate, experiments.simulate, experiments.reproduce),
     "Operate": (*operating.COMMANDS, stored.runs, stored.prune),

@@ -36,6 +36,11 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
+def as_written(cell: str) -> str:
+    """A cell of `csv_bytes` without the apostrophe that was put before it."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
 def xml_text(text: str) -> str:
     """Swap the control characters that XML cannot hold for their visible symbols."""
     return _FORBIDDEN_IN_XML.sub(

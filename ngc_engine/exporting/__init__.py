@@ -1,0 +1,1 @@
+"""Hand a run over: its tables for Excel and Stata, and its methods paragraph."""
