@@ -41,7 +41,9 @@ class Finding:
     def size(self, source: str, target: str, period: str) -> str:
         if not self.responses:
             return ""
-        return size_in_words(clearest(self.responses), source, target, period)
+        # A stray horizon of the other sign would contradict the lead that it is to measure.
+        alike = [row for row in self.responses if row["effect"] * self.t > 0]
+        return size_in_words(clearest(alike or self.responses), source, target, period)
 
 
 def findings_by_target(leads: pd.DataFrame, responses: pd.DataFrame) -> dict[str, list[Finding]]:

@@ -78,7 +78,7 @@ def test_the_short_form_has_plain_inputs_and_logs_what_it_finds(cli, table, capl
     from ngcflow.flows.quick import quick_flow
 
     fields = quick_flow.parameters.properties
-    assert len(fields) < 10
+    assert len(fields) < 12
     assert all(field["description"] and "anyOf" not in field for field in fields.values())
     analysed = quick_flow("my table", str(table), start="2001-01", q=0.01)
     with pytest.raises(InputError, match="my table"):

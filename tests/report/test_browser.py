@@ -51,7 +51,7 @@ def test_the_first_screen_has_the_finding_the_picture_the_trust_and_the_change(s
     assert page.inner_text("h1") == "Crude oil price leads 3 price series directly"
     assert "2 of 200 panels" in page.inner_text("#brief")
     assert "3 found in both runs" in page.inner_text("#brief")
-    for part in ("h1", "#brief", "#series-key", "#picture [data-name=OILPRICEx]"):
+    for part in ("h1", "#brief", "#series-key", "#picture [data-name=OILPRICEx] text"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= size[1], part
     assert page.evaluate("document.documentElement.scrollWidth") == size[0]

@@ -109,7 +109,9 @@ def test_a_page_has_the_forecast_and_the_news(show, led, monthly):
     assert bands[0] > bands[1] >= bands[2] > 0
     news, revised = page.inner_text("#news"), yearly(led.levels["INDPRO"])["2019-11-01"]
     assert f"2019-11 was revised from 5.0% to {revised:.1f}% on a year earlier" in news
-    assert "No longer found to be led by: CPI for all items. No longer found to lead: gone" in news
+    assert (
+        "No longer found to be led by: CPI for all items.\n\nNo longer found to lead: gone" in news
+    )
     assert "new" in texts(page, ".leader .badge")
     assert page.inner_text("#remarks") == "<A> remark."
     page.click(".leader b a")

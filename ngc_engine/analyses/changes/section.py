@@ -9,6 +9,7 @@ from ngc_engine.analyses.changes import figures, verdict
 from ngc_engine.analyses.changes.graph import ChangeModel
 from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
+from ngc_engine.phrases import listing
 from ngc_engine.report.figures.charts import as_png
 from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.settings import ChangeOptions
@@ -59,8 +60,21 @@ def section_of(
             Picture(file="changes_rolling.png", caption=caption),
         ),
         tables=(_clearest(result.table, words), _gathered(result.groups)),
+        remarks=_by_target(result.table, result.at, words),
     )
     return section, files
+
+
+def _by_target(
+    table: pd.DataFrame, at: object, words: Mapping[str, str]
+) -> dict[str, tuple[str, ...]]:
+    changed: dict[str, list[str]] = {}
+    for source, target, change in table[["source", "target", "change"]].to_numpy():
+        changed.setdefault(target, []).append(f"{words[source]} ({change})")
+    return {
+        target: (f"Its leads that changed at {at}: {listing(told, 3)}.",)
+        for target, told in changed.items()
+    }
 
 
 def _clearest(table: pd.DataFrame, words: Mapping[str, str]) -> Rows:

@@ -46,7 +46,7 @@ def _figures(before: Path, after: Path) -> list[str]:
     fate = "was withdrawn" if math.isnan(after.values[at]) else fate + unit_after(unit)
     newest = after.last or 0
     news = f"That for {after.period(newest)} is new." if newest > at else "There is no newer one."
-    return [f"The figure for {after.period(at)} {fate}.", news]
+    return [f"The figure for {after.period(at)} {fate}. {news}"]
 
 
 def _changed_links(change: Change, labels: Mapping[str, str]) -> dict[str, dict[str, list[str]]]:

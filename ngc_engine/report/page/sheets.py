@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ngc_engine.inference.leads.timescale import timescale_for
+from ngc_engine.links import LEADS
 from ngc_engine.links.lead_wording import LEAD_CAVEAT, SIZES_CAVEAT, no_lead_in_words
 from ngc_engine.network.briefing import Finding, all_findings, nearest_by_target
 from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.report import wording
+from ngc_engine.report.page import trust
 from ngc_engine.report.page.fans import fans
 from ngc_engine.report.page.news import news_by_series
 from ngc_engine.report.page.surroundings import Surroundings
@@ -49,13 +51,14 @@ def sheets_data(
         }
         return {key: value for key, value in parts.items() if value}
 
-    is_by_group = wording.first_kind(network).name == "leads"
+    opens_with_leads = wording.first_kind(network) is LEADS
     return {
         "sheets": [[name, sheet(name)] for name in descriptions],
         "periods": next((path.periods for path in paths.values()), []),
         "period": period,
+        "window": f"{preparation.start} to {preparation.end}",
         # With no series watched, those with the strongest leads stand in.
-        "cards": list(watched) or list(findings)[: _CARDS * is_by_group],
+        "cards": list(watched) or list(findings)[: _CARDS * opens_with_leads],
         "isWatching": bool(watched),
         "isDeflated": bool(preparation.deflator and beside.levels is not None),
         "since": beside.change and beside.change.vintage_before,
@@ -63,6 +66,7 @@ def sheets_data(
             "noLead": no_lead_in_words("it", network.q),
             "sizes": SIZES_CAVEAT,
             "leads": LEAD_CAVEAT,
+            "trust": f"{trust.promise(network)} {wording.guard(network)}",
         },
     }
 

@@ -11,19 +11,15 @@ def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
     placebo = calibration and placebo_verdict(calibration, network.procedure, network.q)
     untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
     guard = wording.guard(network)
-    advice = "can test the other links" if guard else "can test that on these data"
-    return [
-        _promise(network),
-        guard,
-        placebo or untried or f"Placebos {advice}: run ngcflow calibrate.",
-    ]
+    advice = "Placebos can test that on these data: run ngcflow calibrate." * (not guard)
+    return [promise(network), guard, placebo or untried or advice]
 
 
 def placebo_lines(network: Result, calibration: Calibration | None) -> list[str]:
     return placebo_notes(calibration, network.procedure, network.q) if calibration else []
 
 
-def _promise(network: Result) -> str:
+def promise(network: Result) -> str:
     aim = f"at most {100 * network.q:g}% of the links to be false"
     if findings_of(network).headline.rule == "fallback":
         return f"The aim was for {aim}, but no threshold met it, so a fixed fallback applies."

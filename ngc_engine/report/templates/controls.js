@@ -30,6 +30,7 @@ function drawStatus() {
   const [{ crossCounts, counts, thresholds }, level] = [currentProcedure(), currentLevel()];
   const isPublished = state.procedure === initial.procedure && state.q === initial.q;
   const unticked = state.paperOnly ? 0 : view.found.filter((link) => link.paperOnly).length;
+  byId("misses")?.toggleAttribute("hidden", !isPublished || state.picture !== "edges");
   byId("count-edges").textContent = thousands(crossCounts[level]);
   byId("status").replaceChildren(
     html("strong", {}, counted(crossCounts[level], "arrow")),
@@ -130,8 +131,10 @@ function wire() {
     const picture = showsPaper() ? initial.picture : "edges";
     update({ picture, table: picture, procedure: showsPaper() ? initial.procedure : data.paper, paperOnly: true }, true);
   });
-  addEventListener("beforeprint", () => drawSheet(true));
+  let isPrinting = false;
+  addEventListener("beforeprint", () => drawSheet((isPrinting = true)));
   addEventListener("afterprint", () => {
+    isPrinting = false;
     drawSheet();
     if (state.page) byId("print").focus();
   });
@@ -163,7 +166,7 @@ function wire() {
   addEventListener("hashchange", followAddress);
   let pageWidth = innerWidth;
   addEventListener("resize", () => {
-    if (innerWidth !== pageWidth) draw(); // phones change height as they scroll
+    if (innerWidth !== pageWidth && !isPrinting) draw(); // phones change height as they scroll
     pageWidth = innerWidth;
   });
 }

@@ -1,15 +1,15 @@
 // A series' own page, which prints on one sheet, and the cards that open the report.
 
 const MOST_NAMED = 5;
-const PRINT_WIDTH = 700;
+const [PRINT_WIDTH, PRINT_HEIGHT] = [700, 920]; // what both A4 and Letter hold, under the masthead
 const reportTitle = document.title;
 const seriesOf = (names) => names.map((name) => seriesNamed.get(name));
 
 /** Links to the first few, and to `rest` for the others. */
 function someOf(links, rest, most = MOST_NAMED) {
-  const more = links.length - most;
-  const shown = links.slice(0, most).flatMap((link, at) => [at ? ", " : null, link].flat());
-  return more > 0 ? [...shown, " and ", html(rest ? "a" : "span", { href: rest && addressOf(rest) }, `${thousands(more)} more`)] : shown;
+  const more = links.length > most + 1 ? links.length - most : 0;
+  const shown = links.slice(0, links.length - more).flatMap((link, at) => [at ? ", " : null, link].flat());
+  return more ? [...shown, " and ", html("a", { href: addressOf(rest) }, `${thousands(more)} more`)] : shown;
 }
 
 function whyNoLead({ isTarget }) {
@@ -58,7 +58,11 @@ function leadersOf(one) {
   const told = new Set(findings.flatMap(({ source, copies }) => [source, ...copies]));
   const weaker = leads.filter((lead) => lead.target === one && !told.has(lead.source.name)).map((lead) => sheetLink(lead.source));
   const extent = extentOf([0, ...known(findings.flatMap(({ response }) => response.flatMap((point) => point.slice(1))))]);
-  const headings = [`${counted(count, "lead")} at q = ${initial.q}, the strongest first`, `Response in ${findings[0]?.unit}, by ${data.period}s after the rise`, "The leader now"];
+  const headings = [
+    `${counted(count, "lead")} at q = ${initial.q}${findings.length > 1 ? ", the strongest first" : ""}`,
+    `Response of the level, in ${findings[0]?.unit}, by ${data.period}`,
+    "The leader now",
+  ];
   return [
     html("div", { class: "leader headings" }, headings.map((text) => html("small", {}, text))),
     ...findings.map((finding) => leaderRow(finding, extent, one)),
@@ -92,18 +96,21 @@ function pathFigure(one, width) {
   const { path = [], unit, fan } = one.sheet;
   if (!known(fan?.path ?? path).length) return null;
   const what = capitalised(fan?.unit ?? `${unit}${data.isDeflated ? ", as published" : ""}`);
-  const caption = html("figcaption", { class: "note" }, what, fan ? ". The dashed line is the forecast, with 50, 70 and 90% bands." : "");
+  const advice = html("span", { class: "advice" }, "To add a forecast, run ", html("code", {}, `ngcflow forecast ${byId("run-id").textContent}`));
+  const caption = html("figcaption", { class: "note" }, `${what}. `, fan ? "The dashed line is the forecast, with 50, 70 and 90% bands." : advice);
   return html("figure", { id: "path" }, caption, pathChart(one, width, width > PRINT_WIDTH ? 220 : 165));
 }
 
 function drawSheet(isForPrint = false) {
   const [one, frame] = [seriesNamed.get(state.page), byId("sheet")];
   frame.hidden = !one;
+  frame.classList.toggle("printed", Boolean(one) && isForPrint);
+  frame.style.zoom = "";
   byId("overview").hidden = Boolean(one);
   document.title = one ? `${one.label} · ${reportTitle}` : reportTitle;
   if (!one) return frame.replaceChildren();
   const { standing, fan, findings, news, remarks } = one.sheet;
-  const facts = [one.label !== one.name && one.name, one.description, one.group.name, `tested as: ${one.transformation}`].filter(Boolean);
+  const facts = [one.label !== one.name && one.name, one.description, one.group.name, `tested on ${data.window} as: ${one.transformation}`].filter(Boolean);
   const part = (id, heading, content) => html("section", { id }, html("h2", {}, heading), content);
   const parts = [
     html(
@@ -122,12 +129,13 @@ function drawSheet(isForPrint = false) {
       "div",
       { class: "pair" },
       part("followers", "What it leads, and other links", otherLinks(one)),
-      news.length ? part("news", `Since vintage ${data.since}`, html("p", {}, news.join(" "))) : null,
+      news.length ? part("news", `Since vintage ${data.since}`, news.map((text) => html("p", {}, text))) : null,
     ),
     remarks.length ? html("p", { id: "remarks" }, remarks.join(" ")) : null,
-    html("p", { id: "caveats", class: "note" }, findings.length ? `${data.words.sizes} ${data.words.leads} ` : "", "A link shows prediction, not cause."),
+    html("p", { id: "caveats", class: "note" }, findings.length ? `${data.words.sizes} ${data.words.leads} ` : "", `A link shows prediction, not cause. ${data.words.trust}`),
   ];
   frame.replaceChildren(...parts.filter(Boolean));
+  if (isForPrint) frame.style.zoom = Math.min(PRINT_HEIGHT / frame.offsetHeight, 1);
 }
 
 function drawCards() {
