@@ -20,7 +20,7 @@ TREATMENTS = ("keep", "cap", "skip", "remove", "damp")
 _SKIPPED = {"skip": ("2020-03:2020-12",)}
 _HORIZONS = [1, 3, 12]
 _PANELS, _Q = 400, 0.1
-_ENDS = pd.period_range("2021-01", "2025-03", freq="M")[::2]
+_ENDS = pd.period_range("2021-01", "2025-03", freq="M")[::3]
 
 
 def treated(treatment: str, end: str) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.panel.model import Panel
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Frozen
@@ -18,6 +19,10 @@ class Subject:
     panel: Ref[Panel]  # with the scaling undone
     words: Mapping[str, str]  # what the report calls each series; files keep the names
     vintages: Vintages
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.run.manifest.inputs, self.run.manifest.settings, self.vintages)
 
 
 def record(options: Frozen, **figures: object) -> bytes:

@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ngc_engine.analyses.forecast.graph import forecasts_of
-from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.analyses.forecast.result import ForecastResult
 from ngc_engine.analyses.forecast.revision import as_text, revision_of
 from ngc_engine.analyses.forecast.verdict import (
@@ -22,11 +21,10 @@ from ngc_engine.analyses.forecast.verdict import (
 )
 from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.labels import Labels
-from ngc_engine.api.origins import provenance_of
+from ngc_engine.api.origins import with_origin
 from ngc_engine.errors import InputError
 from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.phrases import counted
-from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import ForecastOptions, Method, validated
 from ngc_engine.settings.forecasts import Differences, ForecastMethod
 from ngc_engine.steps import Held, Steps
@@ -152,10 +150,7 @@ def forecast(
     fitting: dict[str, object] = {"coverage": coverage, "refit": refit, "weight": weight}
     fitting |= {"method": method, "differences": differences}
     options = validated(ForecastOptions, {"horizon": horizon, "backtest": backtest, **fitting})
-    panel, origin = to_panel(frame, network), None
-    if panel.preparation.codes and (source := provenance_of(frame)):
-        panel = source.restored(panel)
-        origin = Origin(source.inputs, source.settings, Workspace.current().vintages)
+    panel, origin = with_origin(to_panel(frame, network), frame)
     result = forecasts_of(Steps(), Held(panel), network, options, origin)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)

@@ -5,8 +5,10 @@ from dataclasses import replace
 import pandas as pd
 from pydantic import ValidationError
 
+from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import SOURCES, Frozen, Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.table.added import without_folders
@@ -51,3 +53,11 @@ def provenance_of(data: object) -> Provenance | None:
         return Provenance.model_validate_json(noted) if noted else None
     except ValidationError:  # saved with the frame by a later release
         return None
+
+
+def with_origin(panel: Panel, data: object) -> tuple[Panel, Origin | None]:
+    """The panel that was made of `data`, with what `load` knew, and the files behind it."""
+    if not (panel.preparation.codes and (source := provenance_of(data))):
+        return panel, None
+    origin = Origin(source.inputs, source.settings, Workspace.current().vintages)
+    return source.restored(panel), origin

@@ -14,6 +14,7 @@ from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult
 from ngc_engine.analyses.spillovers.verdict import CAVEAT, LASSO_BANDS, finding, leaders, model_of
 from ngc_engine.api.inputs import texts, to_panel
 from ngc_engine.api.labels import Labels
+from ngc_engine.api.origins import with_origin
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Estimator, Identification, Method, SpilloverOptions, validated
 from ngc_engine.steps import Held, Steps
@@ -145,5 +146,6 @@ def spillovers(
     method = validated(Method, {"lags": lags, "max_lags": max_lags, **lists})
     asked = {"horizon": horizon, "identification": identification, "estimator": estimator}
     options, panel = validated(SpilloverOptions, asked), to_panel(frame, method, groups)
-    model = SpilloverModel.of(Steps(), Held(panel), method, options)
+    panel, origin = with_origin(panel, frame)
+    model = SpilloverModel.of(Steps(), Held(panel), method, options, origin)
     return Spillovers(**vars(model.whole()), _model=model, _labels=Labels(frame, panel))

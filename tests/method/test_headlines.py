@@ -125,9 +125,11 @@ def test_the_code_of_a_price_does_not_decide_its_forecast(loaded):
 def test_a_price_whose_growth_does_not_last_is_not_given_a_new_trend(loaded):
     growth = np.random.default_rng(0).normal(0, 0.05, 240)
     growth[-3:] = 0.15
-    frame = loaded(LEVELS.assign(CPIAUCSL=np.exp(growth.cumsum())))
+    frame = loaded(
+        LEVELS.assign(OILPRICEx=np.exp(growth.cumsum())), FRED_MD_CODES | {"OILPRICEx": 6}
+    )
     usual, one, two = (
-        forecast(frame, 12, backtest=0, differences=way).headline["CPIAUCSL"].iloc[-1]
+        forecast(frame, 12, backtest=0, differences=way).headline["OILPRICEx"].iloc[-1]
         for way in ("average", "one", "two")
     )
     assert abs(usual - one) < 0.2 * (two - one)

@@ -74,10 +74,9 @@ def test_cumulated_responses_are_statsmodels_in_the_publishers_units(tmp_path):
     frame = load("fred-md", file=tmp_path / "md.csv", series=chosen)
     levels = fred_md_levels("2010-01")[chosen]
     levels = (100 * np.log(levels)).assign(UNRATE=levels["UNRATE"])
-    changes = levels.diff().assign(CPIAUCSL=levels["CPIAUCSL"].diff().diff(), HOUST=levels["HOUST"])
-    expected = VAR(changes.dropna().to_numpy()).fit(2).orth_ma_rep(5)[:, :, 0]
+    changes = levels.diff().assign(HOUST=levels["HOUST"])
+    expected = VAR(changes[2:].to_numpy()).fit(2).orth_ma_rep(5)[:, :, 0]
     expected[:, :3] = expected[:, :3].cumsum(axis=0)
-    expected[:, 2] = expected[:, 2].cumsum()
 
     moved = spillovers(frame, 2, 6, "cholesky").cumulated_responses("M2REAL", draws=50)
     np.testing.assert_allclose(moved["effect"], expected.T.ravel(), rtol=1e-3, atol=1e-6)

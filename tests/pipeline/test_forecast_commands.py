@@ -66,7 +66,7 @@ def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog, m
 
     assert cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)["cached"]
     assert "Did you mean cause" in cli.refusal("spillovers", run["run_id"], "--shock", "Cause")
-    assert "Did you mean cause" in cli.refusal("forecast", run["run_id"], "--series", "Cause")
+    assert "cause" in cli.refusal("forecast", run["run_id"], "--series", "cuase")
     assert "at most" in cli.refusal("forecast", run["run_id"], "--backtest", 500)
 
     # A run that was copied here without its raw file is still forecast, and nothing stale is left.
@@ -118,7 +118,7 @@ def test_a_line_adds_each_to_the_updates_and_a_failure_holds_nothing_up(
     monkeypatch.setattr("ngc_engine.months.current", lambda: "2026-08")
     home.mkdir(exist_ok=True)
     config = home / "ngcflow.toml"
-    line = 'forecast = { horizon = 2, series = ["UNRATE"], refit = 60 }'
+    line = 'forecast = { horizon = 2, series = ["unemployment"], refit = 60 }'
     config.write_text(f"{QUICK_TOML}spillovers = true\n[fred-md]\n{line}\n")
     publisher.publish_fred_md("2026-03")
     (march,) = cli.json("update", "fred-md")["updates"][0]["published"]

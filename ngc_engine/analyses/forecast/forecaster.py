@@ -90,7 +90,7 @@ def fit_forecaster(
 ) -> Forecaster:
     """Everything is estimated and chosen on the first `known` periods."""
     flexible, ways = _ways_to_difference(history, options)
-    limits = _limits(history.moves[:known][sample.kept[:known]], flexible)
+    limits = growth_limits(history.moves[:known][sample.kept[:known]], flexible)
     moves, fits = np.clip(history.moves, *limits), []
     for twice in ways:
         past = before(_modelled(moves, history, sample, twice), known)
@@ -103,7 +103,7 @@ def fit_forecaster(
             _Fit(twice, model, _leads(model, past, history, depth) if has_leads else None)
             for twice, model, past in fits
         ),
-        _shares(moves[:known][sample.kept[:known]], flexible, len(ways)),
+        _shares(moves[:known][sample.kept[:known]], flexible & ~history.is_price, len(ways)),
         limits,
         depth,
         options,
@@ -136,9 +136,10 @@ def _ways_to_difference(history: History, options: ForecastOptions) -> tuple[Fla
 
 
 def _shares(moves: Floats, flexible: Flags, fits: int) -> Floats:
-    """Two differences take recent growth for a new trend. They get half only if growth lasts.
+    """Two differences take recent growth for a new trend, and get half of a price index's path.
 
-    They get none if it lasts no longer than independent moves would, as with the price of oil.
+    For the other `flexible` series they get up to half: none if growth lasts no longer than
+    independent moves would, as with oil.
     """
     if fits == 1:
         return np.ones((1, len(flexible)))
@@ -150,7 +151,7 @@ def _shares(moves: Floats, flexible: Flags, fits: int) -> Floats:
     return np.array([1 - twice, twice])
 
 
-def _limits(moves: Floats, flexible: Flags) -> Floats:
+def growth_limits(moves: Floats, flexible: Flags) -> Floats:
     """Two differences would carry one wild period's growth on for ever, so it is pulled in."""
     low, median, high = np.quantile(moves, [0.25, 0.5, 0.75], axis=0)
     reach = np.where(flexible & (high > low), OUTLIER_RANGES * (high - low), np.inf)

@@ -20,8 +20,8 @@ from ngc_engine.arrays import Flags, Floats
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.errors import InputError
 from ngc_engine.inference.design import Sample, candidate_orders
-from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.network.sampling import sampled
+from ngc_engine.network.search import series_named
 from ngc_engine.panel.adjusting.transform import in_words
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.scaling import with_scaling
@@ -47,7 +47,8 @@ def forecasts_of(
     q, method, options = method.q, forecasting_method(method, options), settled(options)
     sample, names = sampled(steps, stored, method)
     panel, periods = stored.load(), len(sample.load().values)
-    name_mask(names, options.series)
+    described = {name: panel.descriptions.get(name, "") for name in names}
+    shown = tuple(series_named(words, described) for words in options.series)
     check_ahead(sample.load(), method, options)
     count = _backtest_length(sample.load(), method, options)
 
@@ -86,7 +87,9 @@ def forecasts_of(
         observed=known,
         scores=scores_of(actual.reset_index(drop=True), network, alone),
         measured_coverage=share_within(actual, lower, upper),
-        options=options.model_copy(update={"lags": method.lags, "backtest": count}),
+        options=options.model_copy(
+            update={"lags": method.lags, "backtest": count, "series": shown}
+        ),
         q=q,
         notes=(*_notes(panel, method, ahead.lags, count), *_on_levels(history, names, options)),
         headline=pd.DataFrame(ahead.network.headline, future, columns),

@@ -46,7 +46,7 @@ class History:
     codes: Integers  # (N,) from levels to the transformed series
     years: Integers  # (N,) how far back the headline compares; 0 if it is the level
     has_levels: Flags  # (N,)
-    is_price: Flags  # (N,) a price index that is coded as growth
+    is_price: Flags  # (N,) a price index, in logs and differenced
     units: tuple[str, ...]  # of the headlines
     notes: tuple[str, ...]
 
@@ -124,7 +124,7 @@ def _history(panel: Panel, names: tuple[str, ...], levels: pd.DataFrame, why: st
             real.append(name)
             continue
         whole[:, at] = _bridged(published[:, at], code)
-        is_price[at] = code == _GROWTH and is_price_level(words)
+        is_price[at] = code in (_GROWTH, _GROWTH + 1) and is_price_level(words)
         if not PERIODS_LOST[code]:  # The level is the forecast's start, so it is never replaced.
             moves[:, at] = np.where(seen[:, at], transformed(whole[:, at], code), values[:, at])
         elif PERIODS_LOST[code] == 2 or is_price[at]:

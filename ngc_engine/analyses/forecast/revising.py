@@ -47,7 +47,7 @@ def between_runs(before: Run, after: Run, vintages: Vintages) -> Explained:
     if before.folder == after.folder or not (stored_options(before) and stored_options(after)):
         return Explained()
     later = _again(Steps(), after, vintages)
-    places = shown_series(later, getattr(after.manifest, "watched", ()))
+    places = shown_series(later, tuple(after.manifest.watched))
     return _explained(Steps(), later, places, before, vintages)
 
 

@@ -10,7 +10,6 @@ from ngc_engine.analyses.forecast import rows
 from ngc_engine.analyses.forecast.fans import draw_fans
 from ngc_engine.analyses.forecast.figures import draw_scores
 from ngc_engine.analyses.forecast.graph import forecasts_of
-from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.analyses.forecast.real_time import RealTime
 from ngc_engine.analyses.forecast.result import ForecastResult, renamed
 from ngc_engine.analyses.forecast.revising import since_last_vintage
@@ -40,9 +39,8 @@ def section_of(
 ) -> tuple[Section, dict[str, bytes]]:
     """The names of the files never vary, so that a later forecast replaces all of this one."""
     manifest, (options, kept) = subject.run.manifest, continued(options, subject.run)
-    origin = Origin(manifest.inputs, manifest.settings, subject.vintages)
-    result = forecasts_of(steps, subject.panel, manifest.settings, options, origin)
-    places = shown_series(result, getattr(manifest, "watched", ()))
+    result = forecasts_of(steps, subject.panel, manifest.settings, options, subject.origin)
+    places = shown_series(result, tuple(manifest.watched))
     revision = since_last_vintage(steps, result, places, subject.run, subject.vintages)
     tables = {
         "forecast.csv": result.table,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ngc_engine.analyses.forecast.history import Origin, history_of
 from ngc_engine.analyses.spillovers import steps as step
 from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult, flows_of, group_flows
 from ngc_engine.analyses.spillovers.var import SPARE_PERIODS, total_of, variance_shares
@@ -17,6 +18,7 @@ from ngc_engine.inference.hypotheses import name_mask
 from ngc_engine.limits import MAX_RESPONSES, MIN_PERIODS
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.scaling import unscaled
 from ngc_engine.panel.units import units_of
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method, SpilloverOptions
@@ -41,11 +43,18 @@ class SpilloverModel:
     method: Method
     lags: int
     options: SpilloverOptions
+    stored: Ref[Panel]
+    origin: Origin | None
 
     @classmethod
     @one_blas_thread()
     def of(
-        cls, steps: Steps, panel: Ref[Panel], method: Method, options: SpilloverOptions
+        cls,
+        steps: Steps,
+        panel: Ref[Panel],
+        method: Method,
+        options: SpilloverOptions,
+        origin: Origin | None,
     ) -> "SpilloverModel":
         method = only(method, "lags", "max_lags", "controls", "skip")
         method = method.model_copy(update={"lags": options.lags or method.lags})
@@ -61,7 +70,7 @@ class SpilloverModel:
             is_long = len(sample.load().rows(lags)) >= _PERIODS_A_REGRESSOR * lags * len(names)
             estimator = "ols" if is_long else "lasso"
         options = options.model_copy(update={"lags": lags, "estimator": estimator})
-        return cls(steps, panel.load(), sample, names, method, lags, options)
+        return cls(steps, panel.load(), sample, names, method, lags, options, panel, origin)
 
     @one_blas_thread()
     def whole(self) -> SpilloverResult:
@@ -128,12 +137,17 @@ class SpilloverModel:
         """Each series' level after `shock`. Every draw is summed before the band is taken."""
         name_mask(self.names, [shock])
         options = self._fitting().model_copy(update={"shock": shock, "draws": draws})
-        fitted = self.sample, self.names, self.lags, options
-        units = [units_of(self.panel, name) for name in self.names]
-        paths = self.steps.run(step.bootstrapped_responses, *fitted).load()
-        paths, differences = paths * [u.factor for u in units], [u.differences for u in units]
-        for done in range(max(differences)):
-            paths = np.where(np.greater(differences, done), paths.cumsum(axis=1), paths)
+        plain = self.steps.run(unscaled, self.stored)
+        history = history_of(self.steps, plain, self.names, self.origin)
+        sample = sampled(self.steps, plain, self.method)[0]
+        sample = self.steps.run(step.once_differenced, sample, history)
+        drawn = self.steps.run(step.bootstrapped_responses, sample, self.names, self.lags, options)
+        panel, was_twice = plain.load(), history.load().differences == 2
+        units = [units_of(panel, name) for name in self.names]
+        sums = np.array([unit.differences for unit in units]) - was_twice
+        paths = drawn.load() * [unit.factor for unit in units]
+        for done in range(sums.max()):
+            paths = np.where(sums > done, paths.cumsum(axis=1), paths)
         lower, upper = np.quantile(paths[1:], _TAILS, axis=0, method="weibull")
         columns = {"effect": paths[0], "lower": lower, "upper": upper}
         steps = range(options.horizon)

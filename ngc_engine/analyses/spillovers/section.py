@@ -29,7 +29,7 @@ def section_of(
     """The names of the files never vary, so that a later table replaces all of this one."""
     manifest, words = subject.run.manifest, subject.words
     options = options.model_copy(update={"lags": options.lags or manifest.findings.lags})
-    model = SpilloverModel.of(steps, subject.panel, manifest.settings, options)
+    model = SpilloverModel.of(steps, subject.panel, manifest.settings, options, subject.origin)
     result, rolling = model.whole(), model.rolling(options.window, options.step)
     shock = result.options.shock or str(result.nodes["net"].idxmax())
     shown, cumulated = renamed(result, words), model.cumulated(shock, options.draws)
@@ -53,7 +53,8 @@ def section_of(
         ),
         "spillovers_responses.png": (
             partial(figures.draw_responses, result=shown, shock=words[shock], cumulated=in_words),
-            f"How each series' level moves after a shock to {words[shock]}.",
+            f"How each series' level moves after a shock to {words[shock]}. No series is "
+            "differenced more than once for these responses.",
         ),
     }
     responses, notes = result.responses, [*result.notes, *rolling.notes]

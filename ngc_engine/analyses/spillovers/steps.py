@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ngc_engine.analyses.forecast.forecaster import growth_limits
+from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.spillovers.bootstrap import drawn_responses
 from ngc_engine.analyses.spillovers.var import (
     Var,
@@ -51,6 +53,14 @@ def variance_decomposition(
         )
     responses = impulse_responses(var, names, options.horizon, options.identification)
     return Decomposed(responses, var.scales, len(var.shocks))
+
+
+def once_differenced(stored: Ref[Sample], published: Ref[History]) -> Sample:
+    """Two differences would turn every shock into a lasting change of trend."""
+    sample, history = stored.load(), published.load()
+    twice = history.differences == 2
+    growth = np.clip(history.moves, *growth_limits(history.moves[sample.kept], twice))
+    return replace(sample, values=np.where(twice, growth, sample.values))
 
 
 def bootstrapped_responses(
