@@ -28,7 +28,6 @@ def export(run: RunName, to: _Folder = None, out: Out = None, as_json: AsJson = 
         print_json({"run_id": run_id, **asdict(done)})
         return
     say(f"Exported {counted(len(done.tables), 'table')} of {run_id}.", "bold")
-    say(
-        f"Excel: {done.workbook}\nStata: {done.stata}\nMethods: {done.methods}\nBibTeX: {done.bibtex}"
-    )
+    say(f"Excel    {done.workbook}\nStata    {done.stata}")
+    say(f"Methods  {done.methods}\nBibTeX   {done.bibtex}")
     print_list("Notices", done.notices, "yellow")

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -14,7 +14,8 @@ from ngc_engine.exporting.tables import Table
 from ngc_engine.runs.manifest import Manifest
 
 _LONGEST_NAME, _LONGEST_LABEL = 32, 80
-_RESERVED: Collection[str] = getattr(StataWriter, "RESERVED_WORDS", ())
+# pandas would rename a variable called if or in, and lose its label.
+_RESERVED = StataWriter(io.BytesIO(), pd.DataFrame({"any": [0]})).RESERVED_WORDS  # type: ignore[attr-defined]
 _CALENDARS = {"daily": "td", "weekly": "td", "monthly": "tm", "quarterly": "tq", "annual": "ty"}
 
 

@@ -34,6 +34,7 @@ class Table:
 def tables_of(run: Run) -> list[Table]:
     """A table that was edited or removed since it was written is left out."""
     words, meanings = node_labels(run.table("nodes")), described_tables()
+    words |= {name: name for name in run.manifest.settings.controls if name not in words}
     frames = dict(_stored(run, set(words))) | dict(_recorded(run))
     order = [name for name in dict.fromkeys([*meanings, *frames]) if name in frames]
     return [_in_words(name, meanings.get(name, ""), frames[name], words) for name in order]

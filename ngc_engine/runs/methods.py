@@ -67,15 +67,16 @@ def _data(manifest: Manifest, cite: Citations) -> Iterator[str]:
     if made.seasonal_adjustment:
         yield f"{whose} were seasonally adjusted by {made.seasonal_adjustment}."
     if made.deflator:
-        yield f"{listing(settings.nominal) or 'Nominal values'} were deflated by {made.deflator}."
+        yield f"We deflated {listing(settings.nominal) or 'the values'} by {made.deflator}."
     if counts := Counter(made.codes.values()).most_common():
         forms = in_turn([f"{_CODES[code]} ({count:,} series)" for code, count in counts])
-        yield f"The series enter in {forms}{f', and were {made.scaling}' * (made.scaling != 'none')}."
+        scaled = f", and were {made.scaling}" * (made.scaling != "none")
+        yield f"The series enter in {forms}{scaled}."
     changed = Counter(cell.reason for cell in made.filled)
     if changed["episode"]:
         yield (
-            f"In spells when many series were extreme at once, {counted(changed['episode'], 'value')} "
-            "were scaled towards their series' medians, keeping their signs."
+            f"In spells when many series were extreme at once, we scaled "
+            f"{counted(changed['episode'], 'value')} towards their series' medians."
         )
     gaps = [
         counted(changed[reason], noun)
@@ -161,25 +162,26 @@ def _analyses(records: Mapping[str, Any], cite: Citations) -> Iterator[str]:
     if record := records.get("forecast.json"):
         options = FORECAST_BASELINE | record["settings"]
         yield (
-            f"Forecasts up to {counted(options['horizon'], 'period')} ahead add to each series' "
-            f"own history {_FORECAST_TERMS[options['method']]}."
+            f"Each series is forecast {counted(options['horizon'], 'period')} ahead from its own "
+            f"history, plus {_FORECAST_TERMS[options['method']]}."
         )
         if options["backtest"]:
             yield (
-                f"They are compared with own history alone over the last {options['backtest']} "
-                f"periods, by the test of {cite('clark2007')}."
+                f"Over the last {options['backtest']} periods these forecasts are compared with "
+                f"own history alone, by the test of {cite('clark2007')}."
             )
     if record := records.get("spillovers.json"):
         options = record["settings"]
+        kind = "Cholesky" if options["identification"] == "cholesky" else "generalized"
+        estimator = "least squares" if options["estimator"] == "ols" else "the lasso"
         yield (
-            f"Spillovers follow {cite('diebold2012')}: a {options['identification'].replace('cho', 'Cho')} "
-            f"decomposition of forecast errors {counted(options['horizon'], 'period')} ahead, from "
-            f"a VAR({options['lags']}) estimated by "
-            f"{'least squares' if options['estimator'] == 'ols' else 'the lasso'}."
+            f"Spillovers follow {cite('diebold2012')}: a {kind} decomposition of forecast errors "
+            f"{counted(options['horizon'], 'period')} ahead, from a VAR({options['lags']}) "
+            f"estimated by {estimator}."
         )
     if record := records.get("changes.json"):
         how = ", a date chosen from the data" * (record["settings"]["at"] == "auto")
         yield (
-            f"We test whether each pair's slope differs before and from {record['at']}{how}, at a "
-            f"false discovery rate of {100 * record['settings']['q']:g}%."
+            f"We test whether each pair's slope changed in {record['at']}{how}, at a false "
+            f"discovery rate of {100 * record['settings']['q']:g}%."
         )

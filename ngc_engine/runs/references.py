@@ -23,8 +23,7 @@ class Citations:
         return f"{in_turn(surnames)} ({work['year']})"
 
     def references(self) -> tuple[str, ...]:
-        form = "{author} ({year}). {title}. {journal} {volume}({number}), {pages}. doi:{doi}"
-        return tuple(form.format_map(_works()[key]) for key in sorted(self._keys))
+        return tuple(_reference(_works()[key]) for key in sorted(self._keys))
 
     def bibtex(self) -> str:
         return "\n".join(_entry(_works()[key]) for key in sorted(self._keys))
@@ -34,6 +33,13 @@ class Citations:
 def _works() -> dict[str, Work]:
     lines = Path(__file__).with_suffix(".csv").read_text("utf-8").splitlines()
     return {work["key"]: work for work in csv.DictReader(lines)}
+
+
+def _reference(work: Work) -> str:
+    names = (author.split(", ") for author in work["author"].split(" and "))
+    authors = [f"{last}, {' '.join(f'{n[0]}.' for n in given.split())}" for last, given in names]
+    form = " ({year}). {title}. {journal} {volume}({number}), {pages}. doi:{doi}"
+    return in_turn(authors) + form.format_map(work)
 
 
 def _entry(work: Work) -> str:
