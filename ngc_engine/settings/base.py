@@ -37,6 +37,8 @@ def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
         reason = "it has the wrong form" if pattern_failed else problem["msg"]
         reason = reason.removeprefix("Value error, ").rstrip(".")
         hint = f" {field.description}" if field and field.description else ""
+        if problem["type"] == "missing":
+            raise InputError(f"Give a value for {name}.{hint}") from None
         raise InputError(
             f"{name} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}.{hint}"
         ) from None

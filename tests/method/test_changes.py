@@ -179,6 +179,7 @@ def test_the_command_attaches_what_the_library_gives(cli, tmp_path):
     section = Section.model_validate_json(published.read("changes.section.json"))
     assert [each.file for each in section.pictures] == ["changes.png", "changes_rolling.png"]
     assert b"lead of &lt;i&gt;a on b faded" in published.read("report.html")
+    assert "Give a value for at. The second era" in cli.refusal("changes", run["run_id"])
     assert "Choose from 1983-02" in cli.refusal("changes", run["run_id"], "--at", "2019-06")
 
 
