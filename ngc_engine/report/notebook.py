@@ -84,7 +84,12 @@ def _strongest_leads(network: Result) -> pd.DataFrame:
     """One for each target, or near copies would fill the list."""
     if network.leads is None:
         return pd.DataFrame()
-    return network.leads.drop_duplicates("target").head(_STRONGEST)[[*LEADS.ends, *LEADS.shown]]
+    leads, labels = (
+        network.leads.drop_duplicates("target").head(_STRONGEST),
+        wording.labels(network),
+    )
+    in_words = {end: leads[end].map(labels) for end in LEADS.ends}
+    return leads.assign(**in_words)[[*LEADS.ends, "timing", "t", "q_value", "direct"]]
 
 
 def _lead_note(network: Result) -> str:

@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from markupsafe import escape
 
 from ngc_engine.network.change import Change, EdgeChange
 from ngc_engine.network.result import Result
@@ -16,6 +17,7 @@ from ngc_engine.report.page.surroundings import Surroundings
 from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.report.story import story
 from ngc_engine.runs.manifest import TruthScore
+from ngc_engine.runs.methods import methods_of
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
 from report.analyses import analyse, graded, simulate
 
@@ -97,6 +99,9 @@ def test_the_opening_says_what_was_found(planted):
         assert fact in opening
     assert "Warning. Prices trend." in text
     assert "Free to use &amp; share." in text
+    methods = methods_of(manifest, {})
+    assert prose(f'<body>{escape(methods.paragraph)}<script id="data"') in text
+    assert "10.1080/01621459.2025.2450836" in text[text.index("BibTeX") :]
     assert "Calibration" not in text
     assert "Change since" not in text
 

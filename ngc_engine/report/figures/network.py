@@ -77,7 +77,9 @@ def _draw_lead_grid(canvas: Canvas, network: Result, grid: LeadGrid, y: float) -
 
 
 def _draw_leads(canvas: Canvas, network: Result, scene: Scene, y: float) -> float:
-    _write_heading(canvas, wording.found(network, LEADS), f"q = {network.q:g}", y)
+    is_part = network.leads is not None and len(scene.lines) < len(network.leads)
+    found = "From the " * is_part + wording.found(network, LEADS)
+    _write_heading(canvas, found, f"q = {network.q:g}", y)
     y = _draw_signed(canvas, scene, f"No lead was found here at q = {network.q:g}", y)
     note = (
         "The past of a series on the left predicts the one on the right, given that one's own "

@@ -41,7 +41,10 @@ def draw_scene(canvas: Canvas, scene: Scene, left: float, right: float, top: flo
     heights = [
         np.array(
             [
-                max(_LEADING * len(lines) + 1.5, _stack(scene.lines, widths, (side, row.name)))
+                max(
+                    _LEADING * len(lines) + (6 if row.note else 1.5),
+                    _stack(scene.lines, widths, (side, row.name)),
+                )
                 for row, lines in zip(column, texts[side], strict=True)
             ]
         )

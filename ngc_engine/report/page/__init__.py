@@ -13,6 +13,7 @@ from ngc_engine.report.page.surroundings import Surroundings
 from ngc_engine.report.templating import render
 from ngc_engine.runs import summary
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.runs.methods import methods_of
 from ngc_engine.simulation.verdict import calibration_verdict
 
 _MOST_ROWS = 500  # of a table that is written out in full
@@ -44,6 +45,7 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         data_notes=provenance.without_paths(summary.data_notes(manifest.preparation), manifest),
         settings=provenance.shown_settings(manifest),
         inputs=provenance.shown_inputs(manifest),
+        methods=methods_of(manifest, attached),
         change=beside.change,
         calibration=calibration,
         verdict=calibration_verdict(calibration, network.q) if calibration else (),

@@ -26,7 +26,7 @@ def sheets_data(
     network: Result, manifest: Manifest, beside: Surroundings, watched: Sequence[str]
 ) -> dict[str, Any]:
     descriptions, preparation = descriptions_of(network), manifest.preparation
-    labels, period = wording.labels(network), timescale_for(preparation.frequency).period
+    labels, timescale = wording.labels(network), timescale_for(preparation.frequency)
     paths = recent_paths(beside.levels, beside.panel, preparation, descriptions)
     before = recent_paths(beside.levels_before, None, preparation, descriptions)
     findings, nearest = all_findings(network), nearest_by_target(network, labels)
@@ -40,7 +40,8 @@ def sheets_data(
             **(_path(paths[name]) if name in paths else {}),
             "leads": sum(1 + len(each.copies) for each in own),
             "findings": [
-                _finding(each, labels[name], period) | {"isNew": (each.source, name) in new}
+                _finding(each, labels[name], timescale.period)
+                | {"isNew": (each.source, name) in new}
                 for each in own
                 if each.responses
             ],
@@ -55,7 +56,8 @@ def sheets_data(
     return {
         "sheets": [[name, sheet(name)] for name in descriptions],
         "periods": next((path.periods for path in paths.values()), []),
-        "period": period,
+        "period": timescale.period,
+        "horizon": timescale.reach,  # to suggest for a forecast
         "window": f"{preparation.start} to {preparation.end}",
         # With no series watched, those with the strongest leads stand in.
         "cards": list(watched) or list(findings)[: _CARDS * opens_with_leads],

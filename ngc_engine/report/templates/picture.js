@@ -28,7 +28,7 @@ function placeRows(scene, width, preferred, isNarrow) {
     row.widthOf = (text) => textWidth(text.trimEnd(), row.size, Boolean(row.isHeading || row.isMarked));
     row.text = wrapped(row.one.label, row.widthOf, most);
     row.noteLines = row.note ? wrapped(row.note, (text) => textWidth(text.trimEnd(), NOTE_SIZE), most) : [];
-    row.height = Math.max(1.1 * row.size * (row.text.length + row.noteLines.length) + 3, sum(bands.map(({ line }) => line.width + BAND_GAP)) + 4);
+    row.height = Math.max(1.1 * row.size * (row.text.length + row.noteLines.length) + (row.note ? 8 : 3), sum(bands.map(({ line }) => line.width + BAND_GAP)) + 4);
   }
   const needed = scene.columns.map((column) => sum(column.map((row) => row.height)));
   const height = Math.max(...needed, Math.min(preferred, (isNarrow ? 70 : 110) * longest), 120);

@@ -96,7 +96,7 @@ function pathFigure(one, width) {
   const { path = [], unit, fan } = one.sheet;
   if (!known(fan?.path ?? path).length) return null;
   const what = capitalised(fan?.unit ?? `${unit}${data.isDeflated ? ", as published" : ""}`);
-  const advice = html("span", { class: "advice" }, "To add a forecast, run ", html("code", {}, `ngcflow forecast ${byId("run-id").textContent}`));
+  const advice = html("span", { class: "advice" }, "To add a forecast, run ", html("code", {}, `ngcflow forecast ${byId("run-id").textContent} --horizon ${data.horizon}`));
   const caption = html("figcaption", { class: "note" }, `${what}. `, fan ? "The dashed line is the forecast, with 50, 70 and 90% bands." : advice);
   return html("figure", { id: "path" }, caption, pathChart(one, width, width > PRINT_WIDTH ? 220 : 165));
 }
