@@ -1,5 +1,6 @@
 """What surrounds a flow that is started from the command line."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -55,13 +56,25 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
         yield
         return
     with launching.temporary() as temporary:
-        meanwhile()
+        with _no_garbage_collected():
+            meanwhile()
         report_progress("temporary Prefect server", 0, None)
         from ngcflow.deployments.server import using_temporary
 
         with using_temporary(temporary):
             report_progress("temporary Prefect server", 1, 1)
             yield
+
+
+@contextmanager
+def _no_garbage_collected() -> Iterator[None]:
+    """Imports make objects that last, so searching them for garbage only takes time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _Bars:

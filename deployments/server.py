@@ -8,9 +8,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
+from prefect.context import SettingsContext, get_settings_context
 from prefect.settings import (
     PREFECT_API_URL,
-    PREFECT_LOGGING_TO_API_ENABLED,
     get_current_settings,
     temporary_settings,
 )
@@ -18,7 +18,7 @@ from prefect.settings import (
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, UnreachableError
 from ngc_engine.store.files import writing_to
-from ngcflow.deployments.launching import STOP_SECONDS, Launched, Temporary, database_url, launched
+from ngcflow.deployments.launching import STOP_SECONDS, Temporary, database_url, launched
 from ngcflow.tasks.prefect_internals import finish_sending
 
 _START_SECONDS = 180
@@ -38,10 +38,19 @@ def shown(address: str) -> str:
 
 @contextmanager
 def using_temporary(temporary: Temporary) -> Iterator[None]:
-    with _when_started(temporary.server):
+    # Prefect's `temporary_settings` reads every setting anew, which takes a quarter of a second.
+    current, address = get_settings_context(), temporary.server.address
+    api, logging = current.settings.api, current.settings.logging
+    to_api = logging.to_api.model_copy(update={"enabled": False})
+    changes = {
+        "api": api.model_copy(update={"url": address}),
+        "logging": logging.model_copy(update={"to_api": to_api}),
+    }
+    settings = current.settings.model_copy(update=changes)
+    with SettingsContext(profile=current.profile, settings=settings), _children_using(address):
+        _await_health(address, temporary.server.log)
         temporary.keep_template()
-        with temporary_settings({PREFECT_LOGGING_TO_API_ENABLED: False}):
-            yield
+        yield
 
 
 @contextmanager
@@ -64,7 +73,8 @@ def lasting_server(port: int) -> Iterator[str]:
     variables = {name: given.get(name, value) for name, value in defaults.items()}
     public = [shown(each) for name in _PUBLIC if name in given for each in given[name].split(",")]
     log = folder / "server.log"
-    with launched(port, "lasting", variables, log, *public) as server, _when_started(server):
+    with launched(port, "lasting", variables, log, *public) as server, using_server(server.address):
+        _await_health(server.address, log)
         yield server.address
 
 
@@ -81,13 +91,6 @@ def require_answer() -> None:
         ) from None
 
 
-@contextmanager
-def _when_started(server: Launched) -> Iterator[None]:
-    with using_server(server.address):
-        _await_health(server.address, server.log)
-        yield
-
-
 def _await_health(address: str, log: Path) -> None:
     try:
         httpx.get(f"{address}/health", timeout=_START_SECONDS, trust_env=False).raise_for_status()
@@ -102,6 +105,12 @@ def _await_health(address: str, log: Path) -> None:
 @contextmanager
 def using_server(address: str) -> Iterator[None]:
     """Point this process and its children at a loopback server, past any proxy."""
+    with temporary_settings({PREFECT_API_URL: address}), _children_using(address):
+        yield
+
+
+@contextmanager
+def _children_using(address: str) -> Iterator[None]:
     # On macOS and Windows, Python ignores the system's proxies once no_proxy is set.
     proxies = urllib.request.getproxies()
     proxies["no"] = ",".join(filter(None, [proxies.get("no"), "127.0.0.1"]))
@@ -110,8 +119,7 @@ def using_server(address: str) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:
-        with temporary_settings({PREFECT_API_URL: address}):
-            yield
+        yield
     finally:
         finish_sending(STOP_SECONDS)
         for name, value in before.items():

@@ -10,11 +10,13 @@ from ngc_engine.steps import Steps
 from ngcflow.tasks.artifacts import about
 from ngcflow.tasks.progress import report_progress
 from ngcflow.tasks.publishing import publish
+from ngcflow.tasks.warming import load_solvers
 
 
 def analyse(
     steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings, one_off: bool = False
 ) -> Run:
+    load_solvers(settings)
     with about(f"{source_name(settings)} {inputs[0].vintage}"):
         analysis = compute(steps, workspace, inputs, settings, one_off)
     report_progress("tables and report", 0, 1)

@@ -10,7 +10,7 @@ from ngc_engine.settings import Settings
 from ngc_engine.sources import registry
 from ngc_engine.store.provenance import Fetched
 from ngc_engine.updates.screening import screened
-from ngcflow.tasks.progress import report_download, report_progress
+from ngcflow.tasks.progress import report_download
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,9 @@ def checked_data(fetched: Fetched, settings: Settings, workspace: Workspace) -> 
 
 def warm_up(settings: Settings) -> None:
     """Load what a run will need, in the seconds that a server takes to start."""
-    from ngc_engine.inference.graph import load_kernels
+    from ngcflow.tasks.warming import load_solvers
 
-    report_progress("solvers", 0, None)
-    load_kernels(settings.computed_procedures)
-    report_progress("solvers", 1, 1)
-    for module in ("ngcflow.flows.estimation", "ngcflow.tasks.steps", "networkx"):
+    load_solvers(settings)
+    # Prefect imports fastapi to record a flow's parameters.
+    for module in ("ngcflow.flows.analysis", "ngcflow.flows.estimation", "fastapi", "networkx"):
         import_module(module)

@@ -24,11 +24,13 @@ def _imports(package: Path, path: Path) -> list[Path]:
     return [
         file
         for module, names in _IMPORT.findall(path.read_text("utf-8"))
+        if module.startswith(package.name)
         for name in re.findall(r"(\w+)[\w ]*", names)
         if (file := _file(package, f"{module}.{name}") or _file(package, module))
     ]
 
 
+@cache
 def _file(package: Path, module: str) -> Path | None:
     top, *parts = module.split(".")
     if top != package.name:

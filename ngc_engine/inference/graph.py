@@ -20,7 +20,7 @@ from ngc_engine.inference.own_history import Equations
 from ngc_engine.inference.paper.bootstrap import row_blocks
 from ngc_engine.inference.same_period import SamePeriodTests
 from ngc_engine.settings import Method, Procedure
-from ngc_engine.steps import Held, Ref, SharedResult, Steps, chunked, halved, only
+from ngc_engine.steps import Ref, SharedResult, Steps, chunked, halved, only
 
 Parts = dict[str, Ref[Any]]  # fields of Evidence
 
@@ -170,9 +170,3 @@ class Graph:
         depth = only(self.method, "own_history", "rare_event_guard")
         parts = self.steps.map(step.own_history_rows, self._rows, self.sample, self._design, depth)
         return self.steps.run(step.join_equations, list(parts))
-
-
-def load_kernels(procedures: Collection[Procedure]) -> None:
-    """Solve a tiny problem, so that the compiled code is in memory when it is needed."""
-    sample = Sample.of(np.random.default_rng(0).normal(size=(40, 3)))
-    Graph(Steps(), Held(sample), ("a", "b", "c"), Method(draws=1)).evidence(procedures)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -39,11 +40,14 @@ def write_run(
 ) -> Run:
     """A run that is written again keeps what was attached to it."""
     manifest = manifest.model_copy(update={"story": tuple(s.text for s in story(network))})
+    with ThreadPoolExecutor(1) as beside_drawing:
+        tables = beside_drawing.submit(table_files, network)
+        figures = figure_files(network, data_title(manifest))
     files = {
-        **table_files(network),
+        **tables.result(),
         "panel.parquet": panel.to_parquet(),
         **({} if levels is None else {"levels.parquet": levels.to_parquet()}),
-        **figure_files(network, data_title(manifest)),
+        **figures,
     }
     with sole_writer(folder):
         calibration, attached = None, {}
