@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def read_long(
     layout: Layout, timeline: Timeline, identifiers: list[int], options: Selection
 ) -> Levels:
     grid, rows = layout.grid, layout.rows
-    owners, entities = _owners(layout, identifiers)
+    owners, entities = _owners(layout, identifiers, options)
     _check_spellings(entities, owners, timeline)
     others = [column for column in content_columns(layout, timeline) if column not in identifiers]
     attributes = _attribute_columns(layout, others)
@@ -123,7 +124,9 @@ def read_long(
     return as_levels(layout, timeline, names, numbers, described, "one row a value")
 
 
-def _owners(layout: Layout, identifiers: list[int]) -> tuple[Integers, list[str]]:
+def _owners(
+    layout: Layout, identifiers: list[int], options: Selection
+) -> tuple[Integers, list[str]]:
     """Each row's series as a number, and the series' names."""
     parts = [layout.grid.distinct(layout.rows, column) for column in identifiers]
     owners = np.zeros(len(layout.rows), dtype=np.int64)
@@ -131,6 +134,8 @@ def _owners(layout: Layout, identifiers: list[int]) -> tuple[Integers, list[str]
         if "" in texts:
             place = layout.grid.place(layout.rows[np.argmax(which == texts.index(""))])
             raise InputError(f"{place} does not say which series it belongs to. Fill in the name.")
+        if options.reading_rules >= 3:  # One accent, space or letter has several encodings.
+            which = pd.factorize(np.array([normalize("NFKC", text) for text in texts]))[0][which]
         owners = pd.factorize(owners * len(texts) + which)[0]
     firsts = np.unique(owners, return_index=True)[1]
     return owners, [" ".join(texts[which[row]] for texts, which in parts) for row in firsts]

@@ -159,3 +159,11 @@ def test_statas_business_calendar_is_refused_with_the_remedy():
     content = saved(table.to_stata, write_index=False).replace(b"%12.0g\0\0", b"%tbnyse\0")
     with pytest.raises(InputError, match=r'business calendar.*dofb\(day, "nyse"\)'):
         read(content)
+
+
+@pytest.mark.parametrize("other", ["Cafe\u0301 A", "Café\u00a0A", "Café \uff21"])
+def test_a_name_in_another_encoding_is_the_same_series(other):
+    wide = BARE.set_axis(MONTHS).rename(columns={"oil": "Café A"})
+    long = wide.melt(ignore_index=False, var_name="series")
+    long.iloc[5, 0] = other
+    pd.testing.assert_frame_equal(read(long.to_parquet()).frame, wide, check_freq=False)
