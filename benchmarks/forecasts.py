@@ -119,10 +119,10 @@ def yearly_errors(differences: Differences) -> pd.DataFrame:
 
 def inflation() -> None:
     ways: tuple[Differences, ...] = ("one", "two", "average")
-    errors = {way: yearly_errors(way) for way in ways}
+    errors: dict[str, pd.DataFrame] = {way: yearly_errors(way) for way in ways}
     no_change = errors["one"]["rmse_no_change"]
     rows = []
-    for name, rmse in {"no change": no_change, **{w: errors[w]["rmse"] for w in ways}}.items():
+    for name, rmse in {"no change": no_change, **{w: e["rmse"] for w, e in errors.items()}}.items():
         cells = {title: f"{rmse[series]:.2f}" for title, series in _INFLATION.items()}
         cells[f"{len(rmse)} prices, over no change"] = f"{(rmse / no_change).mean():.3f}"
         rows.append({"RMSE, points": name, **cells})

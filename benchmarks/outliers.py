@@ -64,7 +64,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     errors, rows = {treatment: forecast_errors(treatment) for treatment in TREATMENTS}, []
     for treatment in TREATMENTS:
-        ratios = np.log(errors[treatment] / errors["keep"]).mean(axis=1)  # type: ignore[call-overload]
+        ratios = np.log(errors[treatment] / errors["keep"]).mean(axis=1)
         cells = {f"RMSE at {h}": f"{np.exp(ratios[h]):.3f}" for h in _HORIZONS}
         rows.append({"Treatment": treatment, **false_findings(treatment), **cells})
     print_markdown(rows)

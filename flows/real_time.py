@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.analyses.forecast.real_time import real_time_of
 from ngc_engine.analyses.forecast.section import real_time_section
+from ngc_engine.analyses.history import Origin
 from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import ForecastOptions, Settings

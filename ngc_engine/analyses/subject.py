@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ngc_engine.analyses.forecast.history import Origin
+from ngc_engine.analyses.history import Origin
 from ngc_engine.panel.model import Panel
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Frozen

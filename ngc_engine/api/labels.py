@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ngc_engine.analyses.forecast.periods import frequency_of
+from ngc_engine.analyses.periods import frequency_of
 from ngc_engine.panel.model import Panel
 from ngc_engine.tables.checks import text_name
 from ngc_engine.tables.frequency import period_starts

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 from pydantic import ValidationError
 
-from ngc_engine.analyses.forecast.history import Origin
+from ngc_engine.analyses.history import Origin
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.record import FilledCell
 from ngc_engine.runs.workspace import Workspace

@@ -83,7 +83,7 @@ def _draw_fan(axes: Axes, result: ForecastResult, at: int, times: pd.Index, char
     ):
         if np.isfinite(value):
             axes.plot([time], [value], "o", color=colour, markersize=3, clip_on=False)
-            style = chart.text | {"color": colour, "weight": "bold", "ha": side}
+            style: dict[str, Any] = chart.text | {"color": colour, "weight": "bold", "ha": side}
             axes.annotate(
                 written(value), (time, value), offset, textcoords="offset points", **style
             )

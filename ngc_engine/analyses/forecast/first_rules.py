@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from ngc_engine.analyses.forecast.forecaster import before
-from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.intervals import (
     FAN,
     RECENT_SHARE,
@@ -20,6 +19,7 @@ from ngc_engine.analyses.forecast.intervals import (
 from ngc_engine.analyses.forecast.model import Model, fit_model
 from ngc_engine.analyses.forecast.steps import Ahead, Tested, rows_tested
 from ngc_engine.analyses.forecast.units import Paths, from_values, undone
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import ForecastOptions, Method

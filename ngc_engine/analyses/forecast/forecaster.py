@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.lead_terms import LeadTerms, fit_lead_terms, steps_with_leads
 from ngc_engine.analyses.forecast.model import Model, fit_model, varies
+from ngc_engine.analyses.history import History, growth_limits
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.leads.timescale import timescale_of
-from ngc_engine.panel.adjusting.transform import OUTLIER_RANGES
 from ngc_engine.settings import ForecastOptions, Method
 
 _LASTING = 12  # periods
@@ -149,13 +148,6 @@ def _shares(moves: Floats, flexible: Flags, fits: int) -> Floats:
     ratios = sums.var(axis=0) / np.maximum(span * moves.var(axis=0), np.finfo(float).tiny)
     twice[flexible] *= np.clip(ratios - 1, 0, 1)
     return np.array([1 - twice, twice])
-
-
-def growth_limits(moves: Floats, flexible: Flags) -> Floats:
-    """Two differences would carry one wild period's growth on for ever, so it is pulled in."""
-    low, median, high = np.quantile(moves, [0.25, 0.5, 0.75], axis=0)
-    reach = np.where(flexible & (high > low), OUTLIER_RANGES * (high - low), np.inf)
-    return np.array([median - reach, median + reach])
 
 
 def _modelled(moves: Floats, history: History, sample: Sample, twice: Flags) -> Sample:

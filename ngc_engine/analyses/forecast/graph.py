@@ -10,12 +10,12 @@ import pandas as pd
 from ngc_engine.analyses.forecast import first_rules
 from ngc_engine.analyses.forecast import steps as step
 from ngc_engine.analyses.forecast.forecaster import outcomes
-from ngc_engine.analyses.forecast.history import STILL_PERIODS, History, Origin, history_of
 from ngc_engine.analyses.forecast.intervals import FAN, stretches_needed
-from ngc_engine.analyses.forecast.periods import frequency_of, next_periods, observed
 from ngc_engine.analyses.forecast.result import Basis, ForecastResult
 from ngc_engine.analyses.forecast.scoring import by_series, scores_at, scores_of, share_within
 from ngc_engine.analyses.forecast.support import unsupported
+from ngc_engine.analyses.history import STILL_PERIODS, History, Origin, history_of
+from ngc_engine.analyses.periods import frequency_of, next_periods, observed
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.errors import InputError

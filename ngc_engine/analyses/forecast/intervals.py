@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ngc_engine.analyses.forecast.forecaster import Forecaster, outcomes
-from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.units import Paths, errors_in_units
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Sample
 from ngc_engine.limits import MIN_PERIODS

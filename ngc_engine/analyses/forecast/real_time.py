@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.analyses.forecast.graph import check_ahead, forecasting_method, settled, step_ahead
-from ngc_engine.analyses.forecast.history import History, Origin, history_of
-from ngc_engine.analyses.forecast.periods import frequency_of, next_periods, observed
 from ngc_engine.analyses.forecast.scoring import by_series, scores_at, scores_of, share_within
+from ngc_engine.analyses.history import History, Origin, history_of
+from ngc_engine.analyses.periods import frequency_of, next_periods, observed
 from ngc_engine.arrays import Floats
 from ngc_engine.errors import InputError
 from ngc_engine.network.sampling import sampled
@@ -57,9 +57,9 @@ def real_time_of(
     options = options.model_copy(update={"lags": method.lags, "backtest": 0})
     panels = {label: steps.run(unscaled, panel) for label, panel in panels.items()}
     chosen, histories, names = forecasting_method(method, options), {}, {}
-    for label, panel in panels.items():
-        names[label] = tuple(n for n in panel.load().frame.columns if n not in method.controls)
-        histories[label] = history_of(steps, panel, names[label], (origins or {}).get(label))
+    for label, stored in panels.items():
+        names[label] = tuple(n for n in stored.load().frame.columns if n not in method.controls)
+        histories[label] = history_of(steps, stored, names[label], (origins or {}).get(label))
     made = steps.map(vintage_forecast, [(panels[k], histories[k]) for k in panels], chosen, options)
     issued = {label: each.load() for label, each in zip(panels, made, strict=True)}
     notes = [f"No forecast from {label}: {i.refusal}" for label, i in issued.items() if i.refusal]

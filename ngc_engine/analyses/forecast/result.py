@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ngc_engine.analyses.forecast.history import History
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Floats
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import ForecastOptions, Method

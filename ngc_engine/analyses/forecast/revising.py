@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ngc_engine.analyses.forecast.graph import forecasts_of
-from ngc_engine.analyses.forecast.history import Origin
 from ngc_engine.analyses.forecast.result import ForecastResult
 from ngc_engine.analyses.forecast.revision import (
     COLUMNS,
@@ -16,6 +15,7 @@ from ngc_engine.analyses.forecast.revision import (
 )
 from ngc_engine.analyses.forecast.stored import previous_run, stored_options
 from ngc_engine.analyses.forecast.verdict import figures_for, shown_series
+from ngc_engine.analyses.history import Origin
 from ngc_engine.errors import NgcflowError
 from ngc_engine.panel.scaling import unscaled
 from ngc_engine.report.section import Rows

@@ -5,15 +5,17 @@ What remains of the change is the new fit's. So the three parts sum to the whole
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ngc_engine.analyses.forecast.forecaster import Forecaster, Start, fit_forecaster
-from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.result import Basis, ForecastResult
 from ngc_engine.analyses.forecast.steps import from_last_published, on_own_path
 from ngc_engine.analyses.forecast.units import in_units
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Floats
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.errors import InputError
@@ -71,7 +73,7 @@ def revision_of(later: ForecastResult, earlier: ForecastResult) -> pd.DataFrame:
     table = pd.DataFrame({name: each.T.ravel() for name, each in figures.items()}, rows)
     table = table.rename_axis(["series", "period"]).reset_index()
     by_row = parts[..., was].T.reshape(len(table), -1)
-    table["main_news"] = [_largest(row, old.names) for row in by_row]
+    table["main_news"] = pd.Series([_largest(row, old.names) for row in by_row])
     return table
 
 
@@ -117,7 +119,7 @@ def _in_earlier_terms(new: Basis, old: Basis, passed: int) -> tuple[History, Sam
 def _on_rows(history: History, periods: int, more: int) -> History:
     """Its last `periods` rows, and `more` that are not published. Gaps stand at the mean."""
 
-    def moved(table: Floats, gap: object) -> Floats:
+    def moved(table: NDArray[Any], gap: object) -> NDArray[Any]:
         padded = np.full((periods + more, table.shape[1]), gap, dtype=table.dtype)
         padded[max(periods - len(table), 0) : periods] = table[-periods:]
         return padded

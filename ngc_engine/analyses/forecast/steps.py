@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngc_engine.analyses.forecast.forecaster import Forecaster, fit_forecaster
-from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.intervals import FAN, error_bounds
 from ngc_engine.analyses.forecast.units import Paths, in_units, shifted
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import ForecastOptions, Method

@@ -5,8 +5,8 @@ from itertools import compress
 import numpy as np
 
 from ngc_engine.analyses.forecast.forecaster import outcomes
-from ngc_engine.analyses.forecast.history import History
 from ngc_engine.analyses.forecast.steps import Ahead
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Flags
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.phrases import listing

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ngc_engine.analyses.forecast.history import History
+from ngc_engine.analyses.history import History
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.panel.headline import on_earlier
 from ngc_engine.panel.units import PROPORTIONAL_CODES

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.forecast.history import Origin, history_of
+from ngc_engine.analyses.history import Origin, history_of
 from ngc_engine.analyses.spillovers import steps as step
 from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult, flows_of, group_flows
 from ngc_engine.analyses.spillovers.var import SPARE_PERIODS, total_of, variance_shares

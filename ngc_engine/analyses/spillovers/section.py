@@ -70,7 +70,9 @@ def section_of(
         "spillovers_nodes.csv": result.nodes,
         "spillovers_groups.csv": result.groups,
         "spillovers_rolling.csv": rolling.table.set_axis(periods),
-        "spillovers_rolling_series.csv": rolling.flows.set_axis(periods).stack(future_stack=True),
+        "spillovers_rolling_series.csv": pd.DataFrame(
+            rolling.flows.set_axis(periods).stack(future_stack=True)
+        ),
         "spillovers_pairwise.csv": result.pairwise,
         "spillovers_responses.csv": responses,
         "spillovers_cumulated.csv": cumulated.assign(shock=shock),

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ngc_engine.analyses.forecast.forecaster import growth_limits
-from ngc_engine.analyses.forecast.history import History
+from ngc_engine.analyses.history import History, growth_limits
 from ngc_engine.analyses.spillovers.bootstrap import drawn_responses
 from ngc_engine.analyses.spillovers.var import (
     Var,

@@ -1,14 +1,14 @@
-"""What was published of each series, in the form that a forecast starts from."""
+"""What was published of each series, in the form that forecasts and responses start from."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.forecast.periods import filled_cells
+from ngc_engine.analyses.periods import filled_cells
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.errors import StoreError
-from ngc_engine.panel.adjusting.transform import PERIODS_LOST, in_words, transformed
+from ngc_engine.panel.adjusting.transform import OUTLIER_RANGES, PERIODS_LOST, in_words, transformed
 from ngc_engine.panel.headline import headline_rule, on_earlier
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.scaling import undo_scaling
@@ -72,6 +72,13 @@ class History:
         """NaN where the level was not published."""
         quoted = np.where(self.years > 0, on_earlier(self.levels, self.years.max()), self.levels)
         return np.where(self.seen, quoted, np.nan)
+
+
+def growth_limits(moves: Floats, flexible: Flags) -> Floats:
+    """Two differences would carry one wild period's growth on for ever, so it is pulled in."""
+    low, median, high = np.quantile(moves, [0.25, 0.5, 0.75], axis=0)
+    reach = np.where(flexible & (high > low), OUTLIER_RANGES * (high - low), np.inf)
+    return np.array([median - reach, median + reach])
 
 
 def history_of(
