@@ -1,18 +1,15 @@
 """The threads or Dask workers that run mapped tasks."""
 
 import logging
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from prefect import State, Task, unmapped
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ngc_engine.errors import InputError, UnreachableError
 from ngcflow.tasks.execution import Execution
-
-Item = TypeVar("Item")
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
@@ -35,21 +32,6 @@ def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
                 ". Start one, or leave out --dask-address and --runner."
             ) from None
         yield dask
-
-
-def workers_of(runner: TaskRunner[Any], execution: Execution) -> int:
-    """How many tasks can run at once. A cluster may grow or shrink meanwhile."""
-    if not execution.uses_dask:
-        return execution.worker_count
-    return max(sum(cast(Any, runner).client.nthreads().values()), 1)
-
-
-def batches(items: Sequence[Item], workers: int) -> Iterator[Sequence[Item]]:
-    """Each takes half a worker's share of what is left: few tasks, and small ones at the end."""
-    while items:
-        size = math.ceil(len(items) / (2 * workers))
-        yield items[:size]
-        items = items[size:]
 
 
 def mapped(

@@ -3,55 +3,51 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from prefect import State, Task
+from prefect import Task
 from prefect.states import Completed
-from prefect.task_runners import TaskRunner
 
 from ngc_engine.blas import one_blas_thread
 from ngc_engine.steps import Ref, Stage, Steps, Value
 from ngc_engine.store.cache import through_cache
-from ngc_engine.store.intermediates import Stored, keeping_loaded
+from ngc_engine.store.intermediates import Stored
 from ngcflow.tasks.artifacts import with_progress_artifact
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.plain import plain_task
 from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.runners import batches, mapped, task_runner, workers_of
+from ngcflow.tasks.runners import mapped, task_runner
+from ngcflow.tasks.spreading import Around, Cluster, Threads, Workers
 
+Step = Callable[..., object]
 Outcome = tuple[Stored[Any], bool]  # and whether the cache had it
-
-_MOST_STAGES = 16
 
 
 class Batch:
     """Calls of one step, each cached by itself. No dataclass, as Prefect would search one."""
 
     def __init__(
-        self, step: Callable[..., object], calls: Sequence[tuple[Any, ...]], cache: Path, far: bool
+        self, step: Step, calls: Sequence[tuple[Any, ...]], cache: Path, around: Around
     ) -> None:
-        self._step, self._calls, self._cache, self._is_far = step, calls, cache, far
+        self._step, self._calls, self._cache, self._around = step, calls, cache, around
 
     def run(self) -> list[Outcome]:
-        # Threads share what any of them holds. A process would read its inputs for every chunk.
-        with keeping_loaded() if self._is_far else nullcontext():
+        with self._around():
             return [through_cache(self._step, each, self._cache) for each in self._calls]
 
 
 class TaskSteps(Steps):
-    """As many stages go on at once as there are workers, so one worker's memory stays small."""
+    """No more stages go on at once than there are workers, which bounds the memory."""
 
-    def __init__(self, cache: Path, runner: TaskRunner[Any], execution: Execution) -> None:
-        self.cache, self.runner, self._execution = cache, runner, execution
+    def __init__(self, cache: Path, workers: Workers, stages: Executor | None) -> None:
+        self._cache, self._workers, self._stages = cache, workers, stages
         self.computed: Counter[str] = Counter()  # step: chunks that missed the cache
-        self._counting, self._stopped = threading.Lock(), False
-        beside = min(workers_of(runner, execution), _MOST_STAGES) - 1
-        self._stages = ThreadPoolExecutor(beside, "stage") if beside else None
+        self._counting, self._is_stopped = threading.Lock(), False
 
     def start(self, job: Callable[[], Value]) -> Ref[Value]:
         stage = Stage(one_blas_thread()(job))
@@ -59,24 +55,21 @@ class TaskSteps(Steps):
             self._stages.submit(copy_context().run, stage.begin)
         return stage
 
-    def stop(self, *, wait: bool) -> None:
+    def stop(self) -> None:
         """After a failure, the other stages start no further step."""
-        self._stopped = True
-        if self._stages:
-            self._stages.shutdown(wait, cancel_futures=True)
+        self._is_stopped = True
 
     def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
-        batch = Batch(step, [arguments], self.cache, far=False)
+        batch = Batch(step, [arguments], self._cache, nullcontext)
         return self._counted(step, *self._task(step)(batch, return_state=True).result()[0])
 
     def _many(
         self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterable[Ref[Value]]:
-        calls, far = [(chunk, *shared) for chunk in chunks], self._execution.uses_dask
-        # A task on a thread costs next to nothing, and small ones show progress and stop soon.
-        workers = workers_of(self.runner, self._execution) if far else len(calls)
-        sent = [Batch(step, each, self.cache, far) for each in batches(calls, workers)]
-        states: Iterator[State[Any]] = mapped(self.runner, self._task(step), {"batch": sent})
+        calls = self._workers.batches([(chunk, *shared) for chunk in chunks])
+        runner, around = self._workers.for_this_stage()
+        batches = [Batch(step, each, self._cache, around) for each in calls]
+        states = mapped(runner, self._task(step), {"batch": batches})
         outcomes: Iterator[Outcome] = (each for state in states for each in state.result())
         if step.__name__ == "bootstrap_draws":
             description = f"Bootstrap: {chunks[-1][0].stop:,} draws"
@@ -98,25 +91,26 @@ class TaskSteps(Steps):
             self.computed.update([] if hit else [step.__name__])
         return stored
 
-    def _task(self, step: Callable[..., object]) -> Task[..., Any]:
-        if self._stopped:
+    def _task(self, step: Step) -> Task[..., Any]:
+        if self._is_stopped:
             raise CancelledError
         return _named(step.__name__.replace("_", "-"))
 
 
 @contextmanager
 def parallel_steps(cache: Path, execution: Execution) -> Iterator[TaskSteps]:
-    steps = None
-    try:
-        with task_runner(execution) as runner:
-            steps = TaskSteps(cache, runner, execution)
-            try:
-                yield steps
-            finally:
-                steps.stop(wait=False)
-    finally:
-        if steps:  # only now, as closing the runner ends their waits
-            steps.stop(wait=True)
+    with ExitStack() as last, ExitStack() as first:
+        workers: Workers
+        if execution.uses_dask:
+            workers = Cluster(first.enter_context(task_runner(execution)))
+        else:
+            workers = first.enter_context(closing(Threads(execution.worker_count)))
+        # The stages are waited for last, as closing the workers is what ends their own waits.
+        beside = workers.count() - 1
+        stages = last.enter_context(ThreadPoolExecutor(beside, "stage")) if beside else None
+        steps = TaskSteps(cache, workers, stages)
+        first.callback(steps.stop)
+        yield steps
 
 
 @plain_task

@@ -13,6 +13,7 @@ from ngc_engine.inference.leads.timescale import Timescale, timescale_of
 
 _PERIODS_A_LAG = 10
 _PERIODS_A_CONTROL = 4
+_MOST_PERIODS_KEPT = 200_000  # over all histories: about 25 MB
 _MEMORY = 0.7  # of the volatility that sets the weights
 
 
@@ -100,8 +101,17 @@ class Equations:
         return response, basis[:, : 1 + int(aic.argmin()) if len(aic) else 0]
 
     def history(self, target: int) -> History:
-        response, own = self.own_lags(target)
-        return History.of(response, np.hstack([self.common, own]), own.shape[1])
+        """The last few are kept, as a series that leads one target tends to lead others."""
+        if target not in self._kept:
+            response, own = self.own_lags(target)
+            if len(self._kept) * len(response) > _MOST_PERIODS_KEPT:
+                self._kept.clear()
+            self._kept[target] = History.of(response, np.hstack([self.common, own]), own.shape[1])
+        return self._kept[target]
+
+    @cached_property
+    def _kept(self) -> dict[int, History]:
+        return {}
 
     def _lagged(self, centred: Floats, lags: Integers) -> Floats:
         """Values before the sample are put at the mean, like skipped ones."""

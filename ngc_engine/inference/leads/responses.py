@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.lapack import dposv
 from scipy.special import stdtrit
 
 from ngc_engine.arrays import Floats
@@ -17,6 +18,7 @@ from ngc_engine.inference.leads.history import Equations
 from ngc_engine.inference.leads.shapes import clipped
 
 COVERAGE = 0.9
+_CLEARLY_REGULAR = 1e-4  # the smallest pivot over the largest variance
 _FEWEST_PERIODS = 10  # beyond those that the two histories take
 
 
@@ -53,10 +55,10 @@ def responses(
         surprises, instrument, earlier = _surprises(equations, source)
         move = instrument.std()
         known = root * np.hstack([history.basis, earlier])
+        size = move * _deviation(equations, source)
         for horizon in horizons:
             columns = root * np.column_stack([paths[:, horizon - 1], surprises / move, instrument])
             effect, margin = scale * _projection(known, columns, horizon)
-            size = move * _deviation(equations, source)
             rows.append((target, source, horizon, effect, margin, size))
     return np.array(rows)
 
@@ -79,7 +81,10 @@ def _projection(known: Floats, columns: Floats, horizon: int) -> Floats:
     """The effect and its margin, from columns of the outcome, the surprise and its instrument."""
     is_seen = ~np.isnan(columns[:, 0])
     known, columns = known[is_seen], columns[is_seen]
-    fit = np.linalg.pinv(known.T @ known, NOTHING_LEFT, hermitian=True) @ (known.T @ columns)
+    gram, moments = known.T @ known, known.T @ columns
+    factor, fit, failed = dposv(gram, moments)
+    if failed or factor.diagonal().min() ** 2 < _CLEARLY_REGULAR * gram.diagonal().max():
+        fit = np.linalg.pinv(gram, NOTHING_LEFT, hermitian=True) @ moments  # far slower
     y, x, w = (columns - known @ fit).T
     effect = w @ y / (w @ x)
     # Errors overlap, so the variance is Newey and West's, with Student's t for its own noise.

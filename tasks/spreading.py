@@ -1,0 +1,103 @@
+"""Send a step's chunks to threads or to Dask, while other stages send theirs."""
+
+import math
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from typing import Any, Protocol, TypeVar
+
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from ngc_engine.store.intermediates import keeping_loaded
+
+Item = TypeVar("Item")
+Around = Callable[[], AbstractContextManager[object]]  # what a batch runs within
+
+
+class Workers(Protocol):
+    def count(self) -> int: ...
+
+    def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]: ...
+
+    def for_this_stage(self) -> tuple[TaskRunner[Any], Around]: ...
+
+
+class Cluster:
+    """A task on Dask is dear, and each worker must read its inputs for itself."""
+
+    def __init__(self, runner: Any) -> None:
+        self._runner = runner
+
+    def count(self) -> int:
+        """Asked each time, as a cluster may grow or shrink."""
+        return max(int(sum(self._runner.client.nthreads().values())), 1)
+
+    def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]:
+        """Each takes half a worker's share of what is left: few tasks, and small ones last."""
+        workers = self.count()
+        while calls:
+            size = math.ceil(len(calls) / (2 * workers))
+            yield calls[:size]
+            calls = calls[size:]
+
+    def for_this_stage(self) -> tuple[TaskRunner[Any], Around]:
+        return self._runner, keeping_loaded
+
+
+class Threads:
+    """Stages share the workers evenly, where one queue would serve them one after another.
+
+    So a chunk that needs Python's lock tends to run beside one that is compiled.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._workers, self._changed, self._is_closed = workers, threading.Condition(), False
+        self._runners: dict[int, ThreadPoolTaskRunner[Any]] = {}
+        self._open = ExitStack()
+        self._running: Counter[int] = Counter()
+        self._waiting: Counter[int] = Counter()
+
+    def count(self) -> int:
+        return self._workers
+
+    def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]:
+        """A task on a thread costs little, and small ones show progress and stop soon."""
+        return ([each] for each in calls)
+
+    def for_this_stage(self) -> tuple[TaskRunner[Any], Around]:
+        stage = threading.get_ident()
+        with self._changed:
+            if self._is_closed:
+                raise CancelledError
+            if stage not in self._runners:
+                self._runners[stage] = self._open.enter_context(ThreadPoolTaskRunner(self._workers))
+        return self._runners[stage], partial(self._turn, stage)
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+        self._open.close()
+
+    @contextmanager
+    def _turn(self, stage: int) -> Iterator[None]:
+        def is_next() -> bool:
+            fewest = min(self._running[each] for each in +self._waiting)
+            return self._running.total() < self._workers and self._running[stage] == fewest
+
+        with self._changed:
+            self._waiting[stage] += 1
+            self._changed.wait_for(is_next)
+            self._waiting[stage] -= 1
+            self._running[stage] += 1
+            self._changed.notify_all()
+        try:
+            if self._is_closed:
+                raise CancelledError
+            yield
+        finally:
+            with self._changed:
+                self._running[stage] -= 1
+                self._changed.notify_all()

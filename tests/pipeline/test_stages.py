@@ -1,0 +1,158 @@
+"""Stages that run at the same time, and chunks that are sent in batches."""
+
+import subprocess
+import sys
+import threading
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from commands import eventually
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ngc_engine.arrays import Floats
+from ngc_engine.store.cache import CachedSteps
+from ngc_engine.store.intermediates import Stored, keeping_loaded
+from ngcflow.tasks.execution import Execution
+
+meeting = None
+
+
+def meets(number: int) -> int:
+    """Ends only if a chunk of the other stage runs at the same time."""
+    if number in (1, 100):
+        meeting.wait(60)
+    return number
+
+
+def ones() -> Floats:
+    return np.ones(3)
+
+
+def scaled(number: int, values: Stored[Floats]) -> float:
+    return float(values.load().sum()) / number
+
+
+def in_flow(work, cache, workers):
+    from prefect import flow
+
+    from ngcflow.tasks.steps import parallel_steps
+
+    results = []
+
+    @flow
+    def run():
+        with parallel_steps(cache, Execution(workers=workers)) as steps:
+            results.append(work(steps))
+
+    run()
+    return results[0]
+
+
+def test_chunks_of_two_stages_run_at_the_same_time(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(globals(), "meeting", threading.Barrier(2))
+
+    def work(steps):
+        parts = steps.map(meets, range(1, 40))
+        other = steps.start(lambda: [part.load() for part in steps.map(meets, [100])])
+        return [part.load() for part in parts] + other.load()
+
+    assert in_flow(work, tmp_path, 2) == [*range(1, 40), 100]
+
+
+def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them(cli):
+    from ngcflow.tasks.spreading import Threads
+
+    workers, entered, leave = Threads(2), [], threading.Semaphore(0)
+
+    def chunk(stage):
+        with workers._turn(stage):
+            entered.append(stage)
+            leave.acquire()
+
+    for count, stage in enumerate("aaab", 1):
+        threading.Thread(target=chunk, args=stage, daemon=True).start()
+        eventually(lambda count=count: len(entered) + workers._waiting.total() == count)
+    assert entered == ["a", "a"]
+    leave.release()
+    eventually(lambda: len(entered) == 3)
+    assert entered[2] == "b"
+    leave.release(3)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_stages_failure_reaches_its_caller_and_leaves_no_thread(cli, tmp_path, workers):
+    def work(steps):
+        return steps.start(lambda: list(steps.map(scaled, [1, 0], steps.run(ones)))).load()
+
+    with pytest.raises(ZeroDivisionError):
+        in_flow(work, tmp_path, workers)
+    assert not [each for each in threading.enumerate() if each.name.startswith("stage")]
+
+
+def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
+    from ngcflow.tasks.spreading import Cluster
+
+    @given(st.integers(0, 700), st.integers(1, 80))
+    def check(count, workers):
+        client = SimpleNamespace(nthreads=lambda: dict.fromkeys(range(workers), 1))
+        batches = list(Cluster(SimpleNamespace(client=client)).batches(range(count)))
+        assert [each for batch in batches for each in batch] == [*range(count)]
+        assert min(count, workers) <= len(batches) <= 2 * workers * (1 + np.log(1 + count))
+
+    check()
+
+
+def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
+    cli, tmp_path, monkeypatch
+):
+    from ngcflow.tasks.steps import Batch
+
+    values, reads = CachedSteps(tmp_path).run(ones), []
+    monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))
+
+    def batch(*numbers, around=keeping_loaded):
+        outcomes = Batch(scaled, [(each, values) for each in numbers], tmp_path, around).run()
+        return [was_cached for _, was_cached in outcomes]
+
+    assert (batch(7, 8, around=nullcontext), len(reads)) == ([False, False], 2)
+    with pytest.raises(ZeroDivisionError):
+        batch(1, 2, 0, 3)
+    assert (batch(1, 2, 3), len(reads)) == ([True, True, False], 3)
+
+
+WARMING = """
+import gc, subprocess, sys, numba, numpy
+from numba.core import event
+from ngc_engine import discover
+from ngc_engine.inference import warming
+
+def loaded():
+    kernels = (each for each in gc.get_objects() if type(each).__name__ == "CPUDispatcher")
+    return sum(len(each.signatures) for each in kernels)
+
+def as_if_compiling(*arguments, solve=warming._all_but_clime):
+    for _ in range(2):
+        with event.trigger_event("numba:compile"):
+            pass
+    solve(*arguments)
+
+def watched(*arguments, start=subprocess.Popen, **options):
+    helpers.append(start(*arguments, **options))
+    return helpers[-1]
+
+said, helpers = [], []
+warming._all_but_clime, warming.usable_cores, subprocess.Popen = as_if_compiling, lambda: 2, watched
+warming.load_kernels(["bootstrap", "robust"], True, lambda: said.append(1))
+assert (said, [each.returncode for each in helpers]) == ([1], [0])
+before, values = loaded(), numpy.random.default_rng(0).normal(size=(90, 40))
+network = discover(values + 2 * values[:, :1], draws=2, clime_penalty=0.01)
+network.leads, network.same_period
+assert loaded() == before > 0
+"""
+
+
+def test_a_second_process_helps_to_compile_and_no_kernel_is_left_for_later():
+    subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", WARMING], check=True)
