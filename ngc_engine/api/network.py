@@ -123,7 +123,8 @@ class Network(Result):
         return chosen
 
     def __repr__(self) -> str:
-        return f"<Network: {wording.found(self)}, {self.procedure} procedure, q = {self.q:g}>"
+        found = wording.found(self, wording.first_kind(self))  # plenty of arrows need no leads
+        return f"<Network: {found}, {self.procedure} procedure, q = {self.q:g}>"
 
     def _repr_html_(self) -> str:
         return notebook.html_summary(self)

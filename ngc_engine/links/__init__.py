@@ -56,7 +56,7 @@ ARROWS = Kind(
     "arrow",
     "leads directly",
     "A leads B directly if A's past predicts B, given every other series too.",
-    shown=("lag", "effect", "t", "q_value"),
+    shown=("lag", "effect", "effect_lower", "effect_upper", "t", "q_value"),
 )
 GROUP_ARROWS = Kind(
     "group_edges",

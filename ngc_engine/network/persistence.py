@@ -13,12 +13,13 @@ SUMMARY_COLUMNS = ["source", "target", "found", "possible", "persistence"]
 
 
 def persistence(found: Mapping[str, Found]) -> pd.DataFrame:
-    """One row for each link that was ever found, most persistent first.
+    """A row for each link ever found, most persistent first, and of equals the strongest.
 
     `found` goes by label, oldest first. After SUMMARY_COLUMNS comes a column for each label: +1 or
     -1 for the link's sign, 0 where it was not found, and missing where it was not tested.
     """
-    links = sorted({link for each in found.values() for link in each.signs})
+    newest_first = list(found.values())[::-1]
+    links = list(dict.fromkeys(link for each in newest_first for link in each.signs))
     marks = pd.DataFrame({label: each.marks(links) for label, each in found.items()}, dtype="Int8")
     table = pd.DataFrame(links, columns=SUMMARY_COLUMNS[:2], dtype="str").assign(
         found=marks.abs().sum(axis="columns").astype(int), possible=marks.count(axis="columns")

@@ -13,6 +13,7 @@ _EVERYDAY_NAMES = {
     r"CPI for all items|consumer price index.*|consumer prices": (
         "inflation, inflation rate, headline inflation, consumer prices, CPI, prices"
     ),
+    r"CPI less food and energy|core CPI": "core inflation, core CPI",
     r"PCE prices": "PCE, PCE inflation",
     r"PPI for finished goods": "producer prices, PPI",
     r"industrial production": "production, output, IP",
@@ -52,7 +53,7 @@ _COMMON_WORDS = {
     r"consumer spending|retail": "consumption",
     r"money stock|monetary base|reserves": "money supply",
     r"loans": "credit, lending",
-    r"housing|house price": "homes, property",
+    r"housing|house price": "homes, houses, property",
     r"sentiment": "confidence",
     r"purchasing managers": "PMI",
 }

@@ -104,7 +104,8 @@ def _write_with_report(
     if beside.change:
         with suppress(NgcflowError):
             before = Run.open(folder.parent / beside.change.before)
-            beside = replace(beside, levels_before=_held(before, "levels"))
+            if before.manifest.preparation.frequency == manifest.preparation.frequency:
+                beside = replace(beside, levels_before=_held(before, "levels"))
     report = render_report(network, manifest, beside).encode()
     return _write(folder, manifest, {**files, REPORT: report})
 

@@ -10,7 +10,7 @@ OPEN_AGAIN = """address => {
     for (const part of document.querySelectorAll("details")) part.open = false;
     scrollTo(0, 0);
     history.pushState(null, "", address);
-    dispatchEvent(new HashChangeEvent("hashchange"));
+    dispatchEvent(new PopStateEvent("popstate"));
 }"""
 
 

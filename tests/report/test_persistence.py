@@ -51,6 +51,12 @@ def test_persistence_counts_only_vintages_with_both_series(table, nothing):
     assert nothing.empty
 
 
+def test_of_equally_persistent_links_the_strongest_in_the_newest_vintage_comes_first():
+    rows = ("a", "b", 9), ("b", "a", 5)
+    table = persistence({"1": arrows("ab", *rows), "2": arrows("ab", *rows[::-1])})
+    assert list(table["source"]) == ["b", "a"]
+
+
 def test_the_figure_puts_each_sign_in_its_column(table, nothing):
     def columns_of(colour, png):
         pixels = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), dtype=int)

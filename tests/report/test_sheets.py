@@ -14,6 +14,7 @@ from ngc_engine.network.result import descriptions_of, table_of
 from ngc_engine.network.search import entries, matches
 from ngc_engine.panel.headline import LEVEL, YEARLY
 from ngc_engine.publishing.sections import section_files
+from ngc_engine.report.page.fans import fans
 from ngc_engine.report.paths import Path, quoted
 from ngc_engine.report.section import Section
 from ngc_engine.sources.catalogues import catalogue
@@ -117,6 +118,21 @@ def test_a_page_has_the_forecast_and_the_news(show, led, monthly):
     page.click(".leader b a")
     assert names(page, "#followers")[0] == "INDPRO"
     assert "stands at" in page.inner_text("#news")
+
+
+def test_a_forecast_in_other_units_brings_its_own_path():
+    rows = pd.DataFrame({"series": "=a", "period": ["1", "2"], "headline_unit": f"{YEARLY}, real"})
+    bands = {f"headline_{end}_{n}": 0 for end in ("lower", "upper") for n in (50, 70, 90)}
+    attached = {
+        "forecast.csv": csv_bytes(rows.assign(period=["3", "4"], headline=0, **bands)),
+        "forecast_history.csv": csv_bytes(rows.assign(headline=[-4, -5])),
+    }
+    paths = {"=a": Path(["1", "2"], np.array([1.0, 2.0]), YEARLY, is_dated=False)}
+    fan = fans(attached, paths)["=a"]
+    assert fan["path"] == [-4, -5]
+    assert "the chart has it down 5.0% on a year earlier, real in period 2" in fan["text"]
+    released = {"forecast.csv": csv_bytes(rows[["series", "period"]].assign(forecast=1))}
+    assert fans(released, paths) == {}
 
 
 @sizes

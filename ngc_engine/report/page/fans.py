@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -32,7 +33,9 @@ def fans(attached: Mapping[str, bytes], paths: Mapping[str, Path]) -> dict[str, 
         }
         if unit != path.unit:  # as when a deflated series is forecast in real terms
             past = pd.Series(history[name]["headline"], history[name]["period"])
-            fan |= {"unit": unit, "path": rounded(past.reindex(path.periods).to_numpy(), 5)}
+            shown = replace(path, values=past.reindex(path.periods).to_numpy(), unit=unit)
+            text = f"That is as published; the chart has it {shown.standing()}. {fan['text']}"
+            fan |= {"unit": unit, "path": rounded(shown.values, 5), "text": text}
         found[name] = fan
     return found
 

@@ -163,7 +163,7 @@ function wire() {
   on("heat-axes", "pointerleave", hideTip);
   addEventListener("keydown", ({ key }) => key === "Escape" && clearChoice());
   addEventListener("click", followLink);
-  addEventListener("hashchange", followAddress);
+  addEventListener("popstate", followAddress); // before the browser restores the scroll, unlike hashchange
   let pageWidth = innerWidth;
   addEventListener("resize", () => {
     if (innerWidth !== pageWidth && !isPrinting) draw(); // phones change height as they scroll

@@ -5,6 +5,9 @@ const [PRINT_WIDTH, PRINT_HEIGHT] = [700, 920]; // what both A4 and Letter hold,
 const reportTitle = document.title;
 const seriesOf = (names) => names.map((name) => seriesNamed.get(name));
 
+/** No line ends inside a date. */
+const dated = (text) => text.split(/(\d{4}(?:-\d\d)+)/).map((part, at) => (at % 2 ? html("span", { class: "whole" }, part) : part));
+
 /** Links to the first few, and to `rest` for the others. */
 function someOf(links, rest, most = MOST_NAMED) {
   const more = links.length > most + 1 ? links.length - most : 0;
@@ -45,7 +48,7 @@ function leaderRow(finding, extent, target) {
       copies.length ? html("small", {}, "Like it: ", someOf(copies, inNetwork(target, "leads"), 2), ".") : null,
     ),
     responseChart(finding, extent, 200, 74),
-    html("div", { class: "now" }, sparkline(source, 160, 28), html("small", {}, capitalised(source.sheet.standing ?? ""))),
+    html("div", { class: "now" }, sparkline(source, 160, 28), html("small", {}, dated(capitalised(source.sheet.standing ?? "")))),
   );
 }
 
@@ -110,7 +113,7 @@ function drawSheet(isForPrint = false) {
   document.title = one ? `${one.label} · ${reportTitle}` : reportTitle;
   if (!one) return frame.replaceChildren();
   const { standing, fan, findings, news, remarks } = one.sheet;
-  const facts = [one.label !== one.name && one.name, one.description, one.group.name, `tested on ${data.window} as: ${one.transformation}`].filter(Boolean);
+  const facts = [one.label !== one.name && one.name, one.description, one.group.name, `tested: ${one.transformation}, ${data.window}`].filter(Boolean);
   const part = (id, heading, content) => html("section", { id }, html("h2", {}, heading), content);
   const parts = [
     html(
@@ -121,15 +124,15 @@ function drawSheet(isForPrint = false) {
       html("button", { type: "button", id: "print", onclick: () => print() }, "Print"),
     ),
     html("h1", { tabindex: -1 }, html("bdi", {}, one.label)),
-    html("p", { class: "note" }, html("bdi", {}, facts.join(" · "))),
-    standing ? html("p", { class: "standfirst" }, html("b", {}, `${capitalised(standing)}.`), fan ? ` ${fan.text}` : "") : null,
+    html("p", { class: "note" }, html("bdi", {}, dated(facts.join(" · ")))),
+    standing ? html("p", { class: "standfirst" }, html("b", {}, dated(`${capitalised(standing)}.`)), dated(fan ? ` ${fan.text}` : "")) : null,
     pathFigure(one, isForPrint ? PRINT_WIDTH : widthOf(frame)),
     part("leaders", "What leads it", leadersOf(one)),
     html(
       "div",
       { class: "pair" },
       part("followers", "What it leads, and other links", otherLinks(one)),
-      news.length ? part("news", `Since vintage ${data.since}`, news.map((text) => html("p", {}, text))) : null,
+      news.length ? part("news", `Since vintage ${data.since}`, news.map((text) => html("p", {}, dated(text)))) : null,
     ),
     remarks.length ? html("p", { id: "remarks" }, remarks.join(" ")) : null,
     html("p", { id: "caveats", class: "note" }, findings.length ? `${data.words.sizes} ${data.words.leads} ` : "", `A link shows prediction, not cause. ${data.words.trust}`),
