@@ -30,7 +30,8 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         source: sample, simulated, fred-md, fred-qd, uk-hpi, fred, or the path of a table.
         options: the data options of `ngcflow run`, such as vintage, file, start and end, and
             preset. `codes` and `groups` may be dicts, and
-            `codes="auto"` chooses by unit-root tests.
+            `codes="auto"` chooses by unit-root tests. `add` is the path of a table, or several,
+            whose series are joined to the source's.
 
     Raises:
         InputError: with the message that the command line gives.
@@ -68,6 +69,11 @@ def _as_typed(name: str, value: Any) -> Any:
     field = Selection.model_fields.get(name)
     if field is None or get_origin(field.annotation) is not tuple:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
+    if name == "add" and isinstance(value, pd.DataFrame | pd.Series):
+        raise InputError(
+            "add takes paths, so that the data can be stored and found again. Save the table "
+            'first, as with mine.to_csv("mine.csv"), and give that path.'
+        )
     if isinstance(value, Mapping):
         return [f"{key}:{item}" for key, item in value.items()]
     is_many = isinstance(value, Iterable) and not isinstance(value, str)

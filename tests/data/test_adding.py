@@ -16,6 +16,7 @@ from ngc_engine.panel.frames import frame_panel
 from ngc_engine.runs.identity import analysis_choices, run_id
 from ngc_engine.settings import Settings
 from ngc_engine.tables.aggregating import aggregated
+from ngcflow.flows.configuration import read_configuration
 
 
 def table(first, periods, step, *names):
@@ -133,6 +134,20 @@ def test_what_cannot_be_joined_is_refused_with_the_remedy(data, base, message):
     frame, options = REFUSED[message]
     with pytest.raises(ValueError, match=message):
         data.panel(base, add=(data.saved(frame.to_csv()),), **options)
+
+
+def test_a_frame_is_not_taken_for_a_list_of_paths(base):
+    with pytest.raises(ValueError, match="add takes paths"):
+        load(base, add=MINE)
+
+
+def test_the_configuration_finds_an_added_file_beside_itself(tmp_path):
+    (path := tmp_path / "ngcflow.toml").write_text('[fred-md]\nadd = "mine.xlsx#sheet=A"\n')
+    chosen = read_configuration(str(path)).settings
+    assert (chosen["fred-md"].add, chosen["uk-hpi"].add) == (
+        (f"{tmp_path / 'mine.xlsx'}#sheet=A",),
+        (),
+    )
 
 
 def test_a_short_series_among_others_is_left_out_or_filled_with_a_warning(data, base):
