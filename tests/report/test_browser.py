@@ -246,8 +246,8 @@ def test_names_stay_text_and_the_page_fits(show, awkward, size):
         page.keyboard.press("Enter")
         assert page.text_content("#sheet h1") == f"<b>{name}</b>"
         assert page.evaluate("new URLSearchParams(location.hash.slice(1)).get('page')") == name
-        assert page.locator("img, bdi b").count() == 0
-        page.get_by_text("See it in the network").press("Enter")
+        assert page.evaluate("document.querySelector('img, bdi b')") is None
+        page.press("#sheet a[href*=series]", "Enter")
         assert page.text_content("#panel h2") == f"<b>{name}</b>"
     page = show(awkward.html, size, "#" + urlencode({"group": AWKWARD_NAMES[0]}))
     assert page.text_content("#panel h2") == AWKWARD_NAMES[0]
