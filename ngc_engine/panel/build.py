@@ -79,7 +79,7 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     sparse = too_sparse(observed)
     if settings.reading_rules >= 3:
         sparse += ended(observed.drop(columns=[each.name for each in sparse]), levels.frequency)
-    warnings = check_overlap(observed, levels.frequency, levels.added, sparse)
+    warnings = check_overlap(history, window.rows, levels.frequency, levels.added, sparse)
     observed = observed.drop(columns=[each.name for each in sparse])
     _check_observed(observed, sparse)
     return Cut(codes, history, window, observed, sparse, warnings)

@@ -36,16 +36,21 @@ def ended(frame: pd.DataFrame, frequency: Frequency) -> list[Omission]:
 
 
 def check_overlap(
-    frame: pd.DataFrame, frequency: Frequency, added: Collection[str], dropped: list[Omission]
+    history: pd.DataFrame,
+    rows: slice,
+    frequency: Frequency,
+    added: Collection[str],
+    dropped: list[Omission],
 ) -> list[str]:
     """A warning for added series that were dropped. If all were, there is no point in going on."""
     if not (lost := [each for each in dropped if each.name in added]):
         return []
-    window = " to ".join(period_labels(frame.index[[0, -1]], frequency))
+    window = " to ".join(period_labels(history.index[rows][[0, -1]], frequency))
     names = listing(f"{each.name} ({each.reason})" for each in lost)
     problem = f"The window is {window}, and too little of it is covered by the added {names}."
-    remedy = f"Choose a window that they cover{_covered(frame[lost[0].name])}."
-    if len(lost) == frame.columns.isin(list(added)).sum():
+    series = history[lost[0].name]
+    remedy = f"Choose a window that they cover{_covered(series.iloc[rows]) or _covered(series)}."
+    if len(lost) == history.columns.isin(list(added)).sum():
         raise InputError(f"{problem} {remedy}")
     return [f"{problem} The run goes on without them. {remedy}"]
 

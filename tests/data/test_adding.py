@@ -205,3 +205,9 @@ def test_a_joined_frame_says_that_it_lost_its_facts(data, base):
         (warning,) = frame_panel(frame).preparation.warnings
         assert warning.startswith(f"{names} came from load()")
         assert warning.endswith("load(source, add=path).")
+
+
+def test_an_added_file_may_be_excluded_whole_or_lie_outside_the_window(data, base):
+    added = (data.saved(MINE[:"2002"].to_csv()),)
+    assert list(data.panel(base, add=added, exclude=("survey",)).frame) == list(BASE)
+    assert data.refusal(base, add=added, start="2005-01").endswith("as with --end 2002-12.")

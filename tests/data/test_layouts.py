@@ -103,6 +103,7 @@ BULK = across(TABLE[::-1], lambda day: f"{day:%YM%m}", {"unit,geo\\time": list(T
 )
 BULK.iloc[1, 1:9] += " ep"
 BULK.iloc[0, 40] += "(P)"
+BULK.iloc[2, 50] += " i@N"
 WEEKS = pd.date_range("2015-01-05", periods=360, freq="7D")
 CODED = pd.concat(
     TABLE.iloc[:, [at, at + 2]]
@@ -318,7 +319,7 @@ def test_a_layout_gives_its_clean_table(name):
         ("dates beside, as text", "joined by date"),
         ("summaries", "362 (Std. dev.)"),
         ("remarks", "hold text: Note"),
-        ("status letters after values", "after 9 values: P, ep"),
+        ("status letters after values", "after 10 values: P, ep, i@N"),
         ("status letters beside each period", "in 360 columns without a date"),
         ("an unknown week", "another kind: 2016W99"),
         ("half-years among months, all in thousandths", "another kind: S01, S02, S03"),

@@ -167,3 +167,14 @@ def test_a_name_in_another_encoding_is_the_same_series(other):
     long = wide.melt(ignore_index=False, var_name="series")
     long.iloc[5, 0] = other
     pd.testing.assert_frame_equal(read(long.to_parquet()).frame, wide, check_freq=False)
+
+
+@pytest.mark.parametrize(("cell", "is_gap"), [(": m", True), (":@C", True), ("3 m", False)])
+def test_any_letters_may_follow_a_gap_but_a_unit_is_no_status(cell, is_gap):
+    frame = BARE.set_axis(MONTHS).astype(str)
+    frame.iloc[5, 1] = cell
+    if is_gap:
+        assert list(read(frame.to_csv().encode()).frame.isna().sum()) == [0, 1, 0]
+    else:
+        with pytest.raises(InputError, match=r"'3 m'.*not a number"):
+            read(frame.to_csv().encode())

@@ -25,7 +25,7 @@ def with_added(levels: Levels, inputs: Inputs, settings: Settings, vintages: Vin
             tables.append((raw.name, read_table(vintages.read(raw), raw.name, options)))
     ways = _ways(settings.aggregate, [name for _, table in tables for name in table.frame.columns])
     for file, table in tables:
-        levels = _joined(levels, table, file, ways)
+        levels = _joined(levels, table, file, ways, settings.exclude)
     return levels
 
 
@@ -43,7 +43,9 @@ def _ways(entries: Collection[str], names: list[str]) -> dict[str, str]:
     return ways
 
 
-def _joined(levels: Levels, table: Levels, file: str, ways: dict[str, str]) -> Levels:
+def _joined(
+    levels: Levels, table: Levels, file: str, ways: dict[str, str], excluded: Collection[str]
+) -> Levels:
     names, periods = list(table.frame.columns), levels.frame.index
     if problem := _obstacle(levels, table):
         raise InputError(f"Cannot add {file}: {problem}")
@@ -55,7 +57,7 @@ def _joined(levels: Levels, table: Levels, file: str, ways: dict[str, str]) -> L
             for name in names
         }
     )
-    if not frame.count().any():
+    if not frame.count().any() and not set(names) <= set(excluded):
         raise InputError(
             f"Cannot add {file}: it runs from {_span(table)}, and has no value for any period of "
             f"the data, which run from {_span(levels)}. Check its dates."
@@ -88,7 +90,7 @@ def _obstacle(levels: Levels, table: Levels) -> str | None:
         return "it has no dates, and not the same rows as the data. Give both a column of dates."
     if ours == "undated" or theirs == "undated":
         lacking = "it has" if theirs == "undated" else "the data have"
-        return f"{lacking} no dates to join by. Add a column of dates."
+        return f"{lacking} no dates to join by. They must be days, weeks or longer periods."
     if FINEST_FIRST.index(theirs) > FINEST_FIRST.index(ours):
         example = ", such as fred-qd" * (theirs == "quarterly")
         return (

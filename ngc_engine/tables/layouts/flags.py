@@ -5,25 +5,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ngc_engine.phrases import counted, listing
-from ngc_engine.tables.dates import MONTHS
-from ngc_engine.tables.grid import mask, texts
+from ngc_engine.tables.grid import mask
 from ngc_engine.tables.layouts.dating import Dated
 
-# Such as break, estimated and provisional. They leave out k and m, which may be units.
-_LETTERS = "[bcdefnprsuz]{1,3}"
+# Such as break, estimated and provisional. Eurostat puts @ before a mark of confidentiality.
 _FLAGGED = (
-    rf"(?i)^(?P<value>:|[-+]?\d[\d.,]*|[-+]?\d[\d., ]*\d)(?: +| *[(\[])(?P<flag>{_LETTERS})[)\]]?$"
+    r"(?i)^(?P<value>:|[-+]?\d[\d.,]*|[-+]?\d[\d., ]*\d)[ (\[@]+"
+    r"(?P<flag>[bcdefimnprsuz@]{1,5})[)\]]?$"
 )
+_WORDS = r"(?i)m|^(bn|dec|feb|sep)$|^[^@]{4,}$"
 
 
 def without_flags(dated: Dated) -> Dated:
     grid = dated.grid
-    found = np.flatnonzero(mask(pc.match_substring_regex(grid.cells, r"[\d:] *[ (\[]\pL{1,3}.?$")))
+    found = np.flatnonzero(
+        mask(pc.match_substring_regex(grid.cells, r"[\d:][ (\[@]+[\pL@]{1,5}.?$"))
+    )
     rows = np.searchsorted(grid.starts, found, side="right") - 1
     found = found[dated.forms[rows] != ""]  # A series may be named 30 d.
     parts = pc.extract_regex(grid.cells.take(found), _FLAGGED)
-    are_words = pc.is_in(pc.utf8_lower(parts.field(1)), texts(["bn", *MONTHS]))  # 2022 DEC
-    is_flagged = mask(parts.is_valid()) & ~mask(are_words)
+    # Units and months are words, as in 3 m and 2022 DEC. Nothing after a gap is.
+    are_words = mask(pc.match_substring_regex(parts.field(1), _WORDS))
+    is_flagged = mask(parts.is_valid()) & (~are_words | mask(pc.equal(parts.field(0), ":")))
     if is_flagged.any():
         values, flags = (parts.field(at).filter(pa.array(is_flagged)) for at in (0, 1))
         notice = (
