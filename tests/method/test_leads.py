@@ -1,5 +1,7 @@
 """Leads: the test against a literal one, its error rate, and what is said of a lead."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -241,6 +243,17 @@ def test_shapes_use_only_the_past():
     assert np.corrcoef(shapes[-1][11:], values[:-11, 0])[0, 1] > 0.999
 
 
+def test_the_band_a_year_ahead_holds_nine_in_ten_true_responses():
+    follow, held = partial(lfilter, [0, 0.5], [1, -0.5]), []
+    truth = follow(0.5 ** np.arange(13.0)).sum()
+    for seed in range(400):
+        x, own = lfilter([1], [1, -0.5], np.random.default_rng(seed).normal(size=(2, 240)))
+        equations = Equations(Sample.of(np.column_stack([x, follow(x) + own])))
+        ((*_, effect, margin, move),) = responses(equations, 1, [0], 1, [12])
+        held.append(abs(effect - move * truth) <= margin)
+    assert 0.85 <= np.mean(held) <= 0.95
+
+
 def test_a_response_is_a_weighted_projection_with_newey_and_wests_band():
     random = np.random.default_rng(3)
     x = lfilter([1], [1, -0.6], random.uniform(-1, 1, 300))  # bounded, so nothing is clipped
@@ -256,7 +269,8 @@ def test_a_response_is_a_weighted_projection_with_newey_and_wests_band():
     )
     # Ours also uses the first period, with the source's past at its mean.
     assert effect == pytest.approx(fit.params[0], rel=0.02)
-    assert margin == pytest.approx(student.ppf(0.95, 1.5 * 294 / 10) * fit.bse[0], rel=0.02)
+    error = max(fit.bse[0], fit.HC1_se[0])
+    assert margin == pytest.approx(student.ppf(0.95, 1.5 * 294 / 10) * error, rel=0.02)
     assert move == pytest.approx(sm.WLS(x[1:], past, past_weights).fit().resid.std(), rel=0.01)
 
 

@@ -87,9 +87,10 @@ def _projection(known: Floats, columns: Floats, horizon: int) -> Floats:
         fit = np.linalg.pinv(gram, NOTHING_LEFT, hermitian=True) @ moments  # far slower
     y, x, w = (columns - known @ fit).T
     effect = w @ y / (w @ x)
-    # Errors overlap, so the variance is Newey and West's, with Student's t for its own noise.
+    # Errors overlap, so the variance is Newey and West's, with Student's t for its own noise. That
+    # leans low in short samples, so White's, which suits true surprises, is its floor.
     scores, reach = w * (y - effect * x), int(1.5 * horizon) + 1
-    variance = np.sum(np.convolve(scores, np.ones(reach)) ** 2) / reach
+    variance = max(np.sum(np.convolve(scores, np.ones(reach)) ** 2) / reach, scores @ scores)
     variance *= len(y) / max(len(y) - known.shape[1] - 1, 1)
     quantile = stdtrit(1.5 * len(y) / reach, (1 + COVERAGE) / 2)
     return np.array([effect, quantile * np.sqrt(variance) / abs(w @ x)])
