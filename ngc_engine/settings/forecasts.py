@@ -18,7 +18,7 @@ Differences = Literal["average", "one", "two", "code"]
 # A stored forecast that does not name these options was made with these values.
 FORECAST_BASELINE = {"method": "lasso", "differences": "code", "rules": 1}
 FORECAST_DEFAULTS = {"method": "average", "differences": "average", "rules": 2}
-RULES = "1 forecasts as version 0.2 did, to repeat what it stored."
+RULES = "1 repeats a forecast that was stored before version 0.3.0."
 
 
 class ForecastOptions(Frozen):

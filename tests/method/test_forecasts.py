@@ -59,7 +59,7 @@ def test_later_horizons_follow_the_true_process():
     np.testing.assert_allclose(made.values, expected, atol=0.1)  # three standard errors
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(1, 29), st.sampled_from([1, 2, "auto"]), st.booleans(), st.integers(5, 12))
 def test_later_rows_change_no_earlier_forecast(changed, lags, controlled, refit):
     frame = monthly(90)

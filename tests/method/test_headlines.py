@@ -6,11 +6,14 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from publishers import FRED_MD_CODES, fred_file, fred_md_levels
+from publishers import FRED_MD_CODES, fred_file, fred_md_levels, shocks
 from scipy.stats import t as student
 
 from ngc_engine import InputError, forecast, load
+from ngc_engine.analyses.forecast.model import fit_model, without_explosions
 from ngc_engine.analyses.forecast.scoring import gainers, mean_above_zero
+from ngc_engine.inference.design import Sample
+from ngc_engine.settings import Method
 
 LEVELS = fred_md_levels("2010-01")
 
@@ -142,6 +145,15 @@ def test_oil_does_not_explode_after_april_2020(real_data, outliers):
     file = real_data / "fred-md/vintages/2020-06.csv"
     made = forecast(load("fred-md", file=file, series=chosen, outliers=outliers), 12, backtest=0)
     assert made.levels["OILPRICEx"].between(28.56 / 2, 28.56 * 2).all()
+
+
+def test_series_that_would_feed_on_each_other_go_back_to_their_own_history():
+    model = fit_model(Sample.of(shocks(200, 4)), Method(), 0.5, np.full(4, 200))
+    assert without_explosions(model).network is model.network
+    model.network.others[2, 3] = model.network.others[3, 2] = 1.5
+    calmed = without_explosions(model).network
+    assert np.abs(calmed.paths(np.ones((1, model.depth, 4)), 24)[0, -1]).max() < 1
+    assert calmed.others[1, 0] == model.network.others[1, 0] > 0
 
 
 @pytest.mark.filterwarnings("ignore:The forecast of")

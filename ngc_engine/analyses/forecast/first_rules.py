@@ -1,4 +1,4 @@
-"""Forecasts as version 0.2 made them, so that a stored one can be repeated.
+"""Forecasts as they were made before version 0.3.0, so that a stored one can be repeated.
 
 They start from the panel's last values, even where those were filled or replaced, and their bands
 replay the fit's residuals through its equations.

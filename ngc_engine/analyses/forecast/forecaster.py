@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ngc_engine.analyses.forecast.lead_terms import LeadTerms, fit_lead_terms, steps_with_leads
-from ngc_engine.analyses.forecast.model import Model, fit_model, varies
+from ngc_engine.analyses.forecast.model import Model, fit_model, varies, without_explosions
 from ngc_engine.analyses.history import History, growth_limits
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import Sample
@@ -93,7 +93,7 @@ def fit_forecaster(
     moves, fits = np.clip(history.moves, *limits), []
     for twice in ways:
         past = before(_modelled(moves, history, sample, twice), known)
-        model = fit_model(past, method, _lasso_weight(options), history.ends)
+        model = without_explosions(fit_model(past, method, _lasso_weight(options), history.ends))
         fits.append((twice, model, past))
     depth = max(timescale_of(past).reach, *(model.depth for _, model, _ in fits))
     has_leads = options.method != "lasso" and options.weight > 0

@@ -27,6 +27,7 @@ from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.settings import Method
 
 _PERIODS_A_LAG = 10
+_PROBE_STEPS, _EXPLOSIVE = 48, 20  # a disturbance that grows so much in so many periods
 _SINGULAR = 1e-7  # lags of seasonal dummies repeat each other
 
 
@@ -129,6 +130,27 @@ def fit_model(sample: Sample, method: Method, weight: float, ends: Integers) -> 
             )
     network, alone = map(Equations, constants, own, others.reshape(2, variables, -1), controls)
     return Model(network, alone, means, scales, rows, estimates, lags)
+
+
+def without_explosions(model: Model) -> Model:
+    """Near copies can get large, offsetting coefficients, which feed on each other along a path.
+
+    While a disturbance grows, the series in which it grows most goes back to its own history.
+    """
+    network, alone = model.network, model.own_history
+    pasts = np.zeros((2, model.depth, len(model.means)))
+    pasts[0] = np.random.default_rng(0).standard_normal(pasts.shape[1:])
+    has_term = network.others.any(axis=1)
+    while has_term.any():
+        sizes = np.abs(np.diff(network.paths(pasts, _PROBE_STEPS)[:, -1], axis=0))[0] * has_term
+        if sizes.max() < _EXPLOSIVE:
+            break
+        has_term[worst := sizes.argmax()] = False
+        parts = {name: part.copy() for name, part in vars(network).items()}
+        for name, part in parts.items():
+            part[worst] = getattr(alone, name)[worst]
+        network = Equations(**parts)
+    return replace(model, network=network)
 
 
 def _averaged(
