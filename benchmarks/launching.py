@@ -1,4 +1,4 @@
-"""Run the installed command, or that of the first release, and measure it."""
+"""Run the installed command, or that of the last release, and measure it."""
 
 import io
 import os
@@ -12,13 +12,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-RELEASE = "345af01"
-_SCRIPT = str(Path(sys.executable).with_name("ngcflow"))
+RELEASE = "7ed16a4"
+_COMMAND = [sys.executable, "-P", "-c", "from ngcflow.cli.main import main; main()"]
 
 
 @dataclass(frozen=True)
 class Cost:
     seconds: float  # by the clock
+    cpu_seconds: float  # of all its processes
     megabytes: float  # at the peak, of the largest process
 
 
@@ -30,7 +31,7 @@ class Installation:
     variables: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, *arguments: object, home: Path | None = None, status: int = 0) -> Cost:
-        return self.program([_SCRIPT, *map(str, arguments)], home, status)
+        return self.program([*_COMMAND, *map(str, arguments)], home, status)
 
     def program(self, command: list[str], home: Path | None = None, status: int = 0) -> Cost:
         with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as output:
@@ -47,7 +48,8 @@ class Installation:
             if os.waitstatus_to_exitcode(ended) != status:
                 output.seek(0)
                 sys.exit(f"{' '.join(command)} failed:\n{output.read().decode()}")
-        return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Cost(seconds, usage.ru_utime + usage.ru_stime, peak / 1e6)
 
 
 def released(folder: Path) -> Installation:

@@ -15,12 +15,25 @@ from ngc_engine.settings import Settings
 Value = TypeVar("Value")
 
 
-def run_benchmark(main: Callable[..., None], *arguments: str) -> None:
+def run_benchmark(main: Callable[..., object], *arguments: str) -> None:
     """Data that cannot be had ends it with the message and its remedy."""
     try:
         main(*arguments)
     except NgcflowError as failure:
         sys.exit(str(failure))
+
+
+def run_parts(parts: Mapping[str, Callable[[], object]]) -> None:
+    """Run the parts that the command line names, or all of them."""
+    if unknown := [name for name in sys.argv[1:] if name not in parts]:
+        sys.exit(f"There is no part called {unknown[0]}. Choose from: {', '.join(parts)}.")
+    print_machine()
+    for name in sys.argv[1:] or parts:
+        run_benchmark(parts[name])
+
+
+def print_target(name: str, figure: float, target: str) -> None:
+    print_markdown([{"Benchmark": name, "Measured": f"{figure:.2f}", "Target": target}])
 
 
 def timed(work: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:

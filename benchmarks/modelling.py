@@ -14,6 +14,7 @@ from typing import Any, Generic
 
 from ngc_engine.steps import Held, Ref, Steps, Value
 from ngc_engine.store.cache import through_cache
+from ngc_engine.store.intermediates import Stored
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Modelled(Steps):
         self._booked: list[list[tuple[float, float]]] = [[] for _ in range(cores)]
         self._sending: list[tuple[float, float]] = []
         self._started = self._zero = time.thread_time()
-        self.chunks: dict[str, list[float]] = {}  # seconds, by mapped step
+        self.chunks: dict[str, list[tuple[float, Ref[Any]]]] = {}  # seconds and result, by step
         self.single: Counter[str] = Counter()  # seconds, by step that is not mapped
 
     @property
@@ -75,17 +76,22 @@ class Modelled(Steps):
     def _many(
         self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterable[Ref[Value]]:
-        """Each chunk reads its inputs afresh, as it may be its worker's first."""
+        """Each chunk pays for reading the inputs, as it may be its worker's first."""
         shared, results = self._when_ready(shared), []
+        begun = self.now
+        inputs = [each.load() for each in shared if isinstance(each, Stored)]
+        reading = self.now - begun
+        self._set_clock(begun)
         for chunk in chunks:
             sent = _book([self._sending], self.now, self._cost.to_send)
             self._set_clock(sent)
             stored, _ = through_cache(step, (chunk, *shared), self._cache)
-            seconds = self.now - sent
-            self._set_clock(sent)
-            self.chunks.setdefault(step.__name__, []).append(seconds)
+            seconds = self.now - sent + reading
+            self.chunks.setdefault(step.__name__, []).append((seconds, stored))
             ready = _book(self._booked, sent, seconds + self._cost.on_worker)
             results.append(_Due(stored, ready, self))
+            self._set_clock(sent)
+        del inputs
         return results
 
     def _when_ready(self, argument: Any) -> Any:
@@ -98,6 +104,32 @@ class Modelled(Steps):
 
     def _set_clock(self, moment: float) -> None:
         self._zero = time.thread_time() - moment
+
+
+@dataclass
+class Sleeping(Steps):
+    """Real tasks on real workers, where each chunk sleeps for as long as it took in `measured`."""
+
+    real: Steps
+    measured: Modelled
+
+    def start(self, job: Callable[[], Value]) -> Ref[Value]:
+        return self.real.start(job)
+
+    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+        return self.real.run(step, *arguments)
+
+    def _many(
+        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
+    ) -> Iterable[Ref[Value]]:
+        taken = self.measured.chunks[step.__name__]
+        slept = self.real.map(asleep, [seconds for seconds, _ in taken])
+        return (result for (_, result), _ in zip(taken, slept, strict=True))
+
+
+def asleep(seconds: float) -> float:
+    time.sleep(seconds)
+    return seconds
 
 
 def _book(cores: list[list[tuple[float, float]]], earliest: float, seconds: float) -> float:

@@ -1,29 +1,21 @@
 """Time and peak memory of the whole command as the job grows."""
 
 import tempfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.launching import Installation, simulated
-from benchmarks.measuring import print_machine, print_markdown
+from benchmarks.launching import Cost, Installation, simulated
+from benchmarks.measuring import print_markdown, print_target, run_parts
 
-_SIZES = [
-    (300, 300, 1_000),
-    (300, 300, 10_000),
-    (300, 3_000, 1_000),
-    (2_000, 500, 100),
-    (5_000, 500, 100),
-]
-_LEFT_OUT = {
-    "no group arrows": ["--no-group-edges"],
-    "no same-period links": ["--no-same-period"],
-    "robust arrows only": ["--procedures", "robust", "--no-group-edges", "--no-same-period"],
-}
+Job = tuple[str, list[object]]  # its name, and the arguments of the command
+
+_SIZES = [(300, 300, 1_000), (300, 300, 10_000), (300, 3_000, 1_000)]
 
 
-def table(folder: Path, periods: int) -> tuple[str, list[object]]:
+def table(folder: Path, periods: int) -> Job:
     path = folder / f"{periods}.csv"
     pd.DataFrame(np.random.default_rng(0).normal(size=(periods, 100))).add_prefix("y").to_csv(
         path, index=False
@@ -32,24 +24,37 @@ def table(folder: Path, periods: int) -> tuple[str, list[object]]:
     return name, ["run", path, "--draws", 100]
 
 
-def main() -> None:
-    print_machine()
+def measure(jobs: Callable[[Path], Iterable[Job]]) -> list[Cost]:
     with tempfile.TemporaryDirectory() as folder:
-        ngcflow, large = Installation(Path(folder)), simulated(2_000, 500, 100)
-        jobs = {
-            **{f"Simulated, {n:,} x {t:,}, {b:,} draws": simulated(n, t, b) for n, t, b in _SIZES},
-            **{f"2,000 x 500, {name}": [*large, *more] for name, more in _LEFT_OUT.items()},
-            **dict(table(Path(folder), periods) for periods in (5_000, 50_000)),
-        }
+        ngcflow = Installation(Path(folder))
         ngcflow("run", "sample")  # compiles the kernels
-        costs = {name: ngcflow(*arguments) for name, arguments in jobs.items()}
+        costs = {name: ngcflow(*arguments) for name, arguments in jobs(Path(folder))}
     print_markdown(
         [
-            {"ngcflow run": name, "Seconds": f"{c.seconds:.1f}", "Peak MB": f"{c.megabytes:,.0f}"}
+            {"ngcflow run": name, "Seconds": f"{c.seconds:.1f}"}
+            | {"CPU seconds": f"{c.cpu_seconds:.0f}", "Peak MB": f"{c.megabytes:,.0f}"}
             for name, c in costs.items()
         ]
     )
+    return list(costs.values())
+
+
+def of_sizes(*sizes: tuple[int, int, int]) -> list[Cost]:
+    jobs = [(f"Simulated, {n:,} x {t:,}, {b:,} draws", simulated(n, t, b)) for n, t, b in sizes]
+    return measure(lambda _: jobs)
+
+
+def largest() -> None:
+    (cost,) = of_sizes((5_000, 500, 100))
+    print_target("5,000 x 500, peak memory with leads, GB", cost.megabytes / 1000, "at most 7")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(
+        {
+            "small": lambda: of_sizes(*_SIZES),
+            "tables": lambda: measure(lambda at: [table(at, 5_000), table(at, 50_000)]),
+            "large": lambda: of_sizes((2_000, 500, 100)),
+            "largest": largest,
+        }
+    )

@@ -1,4 +1,4 @@
-"""What a user waits for, beside the first release. Commands start their own temporary server."""
+"""What a user waits for, beside the last release. Commands start their own temporary server."""
 
 import resource
 import sys
@@ -9,14 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from benchmarks.launching import RELEASE, Installation, in_turns, released
+from benchmarks.launching import RELEASE, Cost, Installation, released
 from benchmarks.measuring import (
     fred_md_settings,
-    print_machine,
     print_markdown,
-    run_benchmark,
+    run_parts,
     timed,
     uk_settings,
 )
@@ -35,19 +35,7 @@ with running_flows("prefect.flow_engine"):
     from prefect import flow
     flow(lambda: None, name="empty")()
 """
-_ROBUST = """
-import sys, time, pandas, warnings
-from ngc_engine import discover
-warnings.simplefilter("ignore")
-panel, seconds = pandas.read_parquet(sys.argv[1]), []
-for _ in range(8):
-    start = time.process_time()
-    discover(panel, procedure="robust")
-    seconds.append(time.process_time() - start)
-open(sys.argv[2], "w").write(str(sorted(seconds)[4]))
-"""
-
-Measure = Callable[[Installation], float]
+Measure = Callable[[Installation], Cost]
 
 
 def run_of(settings: Settings) -> list[object]:
@@ -56,52 +44,67 @@ def run_of(settings: Settings) -> list[object]:
     return ["run", settings.source, *options]
 
 
-def beside_release(ours: Installation, old: Installation, panel: pd.DataFrame) -> None:
-    run, broken = run_of(fred_md_settings()), ours.folder / "broken.csv"
-    broken.write_text("date,a,b\n2000-01,1,x\n2000-01,2,3\n")
-    panel.to_parquet(saved := ours.folder / "panel.parquet")
-
-    def whole(*arguments: object, is_cached: bool = False, status: int = 0) -> Measure:
-        def seconds(each: Installation) -> float:
-            home = each.folder / "kept" if is_cached else None
-            return each(*arguments, home=home, status=status).seconds
-
-        return seconds
-
-    def robust(each: Installation) -> float:
-        each.program([sys.executable, "-P", "-c", _ROBUST, str(saved), str(result := f"{saved}.s")])
-        return float(Path(result).read_text())
-
-    def empty_flow(each: Installation) -> float:
-        script = _EMPTY_FLOW if each is ours else _EMPTY_FLOW.replace('"prefect.flow_engine"', "")
-        return each.program([sys.executable, "-P", "-c", script]).seconds
-
-    jobs: dict[str, tuple[int, Measure]] = {
-        "--help": (21, whole("--help")),
-        "A cached run of FRED-MD": (3, whole(*run, is_cached=True)),
-        "Refusing a bad file": (3, whole("run", broken, status=1)),
-        "Refusing an unknown series": (3, whole(*run, "--sources", "nobody", status=1)),
-        "An empty flow": (3, empty_flow),
-        "FRED-MD": (5, whole(*run)),
-        "FRED-MD, 12 lags": (1, whole(*run, "--lags", 12)),
-        "FRED-MD, robust in discover(), CPU": (1, robust),
-    }
-    for each in (ours, old):  # compiles the kernels, and fills the cache
-        whole(*run, is_cached=True)(each)
-    rows = []
-    for name, (rounds, measure) in jobs.items():
-        now, then = in_turns(rounds, [partial(measure, ours), partial(measure, old)])
-        seconds = {"Seconds": f"{now:.2f}", RELEASE: f"{then:.2f}", "Ratio": f"{now / then:.2f}"}
-        rows.append({"Work": name, **seconds})
+def beside_release(jobs: dict[str, Measure], rounds: int, target: str = "") -> None:
+    with tempfile.TemporaryDirectory() as name:
+        both, rows = [Installation(Path(name, "ours")), released(Path(name, "released"))], []
+        for each in both:  # compiles the kernels, and fills the cache
+            each(*run_of(fred_md_settings()), home=each.folder / "kept")
+        for work, measure in jobs.items():
+            turns = [[measure(each) for each in both] for _ in range(rounds)]
+            (now, cpu_now), (then, cpu_then) = np.median(
+                [[(cost.seconds, cost.cpu_seconds) for cost in turn] for turn in turns], axis=0
+            )
+            rows.append(
+                {"Work": work, "Seconds": f"{now:.2f}", RELEASE: f"{then:.2f}"}
+                | {"Ratio": f"{now / then:.2f}", "Target": target or "-"}
+                | {"CPU seconds": f"{cpu_now:.1f} and {cpu_then:.1f}"}
+            )
     print_markdown(rows)
 
 
-def hard_columns(panel: pd.DataFrame) -> None:
+def usual_run() -> None:
+    run = run_of(fred_md_settings())
+    beside_release({"FRED-MD, with leads": lambda each: each(*run)}, 5, "0.75")
+
+
+def first_run() -> None:
+    def with_nothing_compiled(each: Installation) -> Cost:
+        with tempfile.TemporaryDirectory() as name:
+            fresh = Installation(Path(name), {**each.variables, "NUMBA_CACHE_DIR": name})
+            return fresh(*run_of(fred_md_settings()))
+
+    beside_release({"FRED-MD, first run after installing": with_nothing_compiled}, 3, "0.7")
+
+
+def short_waits() -> None:
+    run = run_of(fred_md_settings())
+    empty_flow = [sys.executable, "-P", "-c", _EMPTY_FLOW]
+    jobs: dict[str, Measure] = {
+        "--help": lambda each: each("--help"),
+        "A cached run of FRED-MD": lambda each: each(*run, home=each.folder / "kept"),
+        "Refusing an unknown series": lambda each: each(*run, "--sources", "nobody", status=1),
+        "An empty flow": lambda each: each.program(empty_flow),
+    }
+    beside_release(jobs, 5)
+
+
+def _panel() -> pd.DataFrame:
+    chosen = fred_md_settings().model_dump(include={"file", "vintage", "start", "end"})
+    return load("fred-md", **chosen)
+
+
+def _installed(measure: Callable[[Installation], None]) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        measure(Installation(Path(name)))
+
+
+def hard_columns() -> None:
+    panel = _panel()
     _, seconds = timed(lambda: discover(panel, 12, procedure="asymptotic", clime_penalty=0.3))
     print(f"12 lags at clime_penalty=0.3, where a column defeats the solver: {seconds:.1f} s CPU\n")
 
 
-def many_vintages(ours: Installation, panel: pd.DataFrame) -> None:
+def many_vintages(ours: Installation) -> None:
     """Earlier vintages are made by cutting months off. Two lengths part the start-up from each."""
     vintages = Workspace.current().vintages
     content = vintages.read(registry.fetch(fred_md_settings(), vintages).inputs[0])
@@ -116,7 +119,7 @@ def many_vintages(ours: Installation, panel: pd.DataFrame) -> None:
         span = ("--from", files[count - 1].stem, "--to", files[0].stem)
         seconds.append(ours("history", "fred-md", *span, home=home).seconds)
     each = (seconds[1] - seconds[0]) / (_VINTAGES - _FEWER)
-    _, bare = timed(lambda: discover(panel), 3)
+    _, bare = timed(partial(discover, _panel()), 3)
     minutes = (seconds[1] + each * (_ALL_VINTAGES - _VINTAGES)) / 60
     print(
         f"A history: {each:.2f} s a vintage, beside {bare:.2f} s for discover(). At that rate "
@@ -124,7 +127,8 @@ def many_vintages(ours: Installation, panel: pd.DataFrame) -> None:
     )
 
 
-def seasonal_floor(ours: Installation, settings: Settings) -> None:
+def seasonal_floor(ours: Installation) -> None:
+    settings = uk_settings()
     seconds, vintages = ours(*run_of(settings)).seconds, Workspace.current().vintages
     nominal = uk.nominal_prices(registry.fetch(settings, vintages).inputs, settings, vintages)
     jobs, before = uk.seasonal_jobs(nominal, settings), _seconds_of_children()
@@ -142,19 +146,15 @@ def _seconds_of_children() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
-    print_machine()
-    chosen = fred_md_settings().model_dump(include={"file", "vintage", "start", "end"})
-    panel = load("fred-md", **chosen)
-    with tempfile.TemporaryDirectory() as name:
-        ours = Installation(Path(name, "ours"))
-        ours.folder.mkdir()
-        beside_release(ours, released(Path(name, "released")), panel)
-        hard_columns(panel)
-        many_vintages(ours, panel)
-        seasonal_floor(ours, uk_settings())
-
-
 if __name__ == "__main__":
-    run_benchmark(main)
+    warnings.simplefilter("ignore")
+    run_parts(
+        {
+            "run": usual_run,
+            "first": first_run,
+            "short": short_waits,
+            "lags": hard_columns,
+            "history": partial(_installed, many_vintages),
+            "uk": partial(_installed, seasonal_floor),
+        }
+    )

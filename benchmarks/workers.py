@@ -1,58 +1,52 @@
 """Estimation on more threads, and on a Dask cluster of separate processes."""
 
 import json
-import math
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from benchmarks.launching import in_turns
-from benchmarks.measuring import print_machine, print_markdown
+from benchmarks.measuring import print_markdown, print_target, run_parts
+from benchmarks.modelling import Modelled, Sleeping, TaskCost, asleep
+from ngc_engine.arrays import Floats
+from ngc_engine.inference.warming import load_kernels
 from ngc_engine.network.estimation import estimate
-from ngc_engine.network.result import Result
+from ngc_engine.network.result import Result, optional_tables
+from ngc_engine.panel.model import Panel
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
+from ngc_engine.settings.method import PROCEDURES
 from ngc_engine.sources import registry
 from ngc_engine.sources.preparing import prepare
 from ngc_engine.steps import Ref, Steps, Value
+from ngc_engine.store.cache import CachedSteps
 from ngcflow.cli.running import running_flows
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import watched_by
 
 _SMALL = Settings(source="simulated", simulated_series=300, simulated_periods=300, draws=1000)
 _LARGE = Settings(source="simulated", simulated_series=600, simulated_periods=500, draws=2000)
-_EMPTY_TASKS, _CORES = 64, 64
+_HUGE = Settings(source="simulated", simulated_series=2000, simulated_periods=500, draws=1000)
+_WARMING = Settings(source="simulated", simulated_series=200, simulated_periods=60, draws=200)
+_CORES = 64
 
 
-@dataclass
-class Timed(Steps):
-    """Runs in memory, and notes the seconds of each chunk of each mapped step."""
-
-    stages: list[list[float]] = field(default_factory=list)
-
-    def _many(
-        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
-    ) -> Iterable[Ref[Value]]:
-        self.stages.append([])
-        for chunk in chunks:
-            start = time.perf_counter()
-            result = self._one(step, (chunk, *shared))
-            self.stages[-1].append(time.perf_counter() - start)
-            yield result
+def prepared(steps: Steps, settings: Settings) -> Ref[Panel]:
+    vintages = Workspace.current().vintages
+    return prepare(steps, registry.fetch(settings, vintages).inputs, settings, vintages)
 
 
 def estimated(steps: Steps, settings: Settings) -> tuple[Result, float]:
-    vintages = Workspace.current().vintages
-    panel = prepare(steps, registry.fetch(settings, vintages).inputs, settings, vintages)
-    start = time.perf_counter()
+    panel, start = prepared(steps, settings), time.perf_counter()
     return estimate(steps, panel, settings), time.perf_counter() - start
 
 
@@ -78,91 +72,109 @@ def on_threads() -> None:
     def seconds(settings: Settings, workers: int) -> float:
         return in_flow(partial(estimated, settings=settings), Execution(workers=workers))[1]
 
-    rows = []
-    for settings, rounds in ((_SMALL, 5), (_LARGE, 1)):
-        one, two = in_turns(rounds, [partial(seconds, settings, count) for count in (1, 2)])
-        times = {"One thread": f"{one:.2f}", "Two": f"{two:.2f}", "Ratio": f"{one / two:.2f}"}
-        rows.append({"Estimation, seconds": _name(settings), **times})
-    print_markdown(rows)
+    seconds(_WARMING, 2)
+    one, two = in_turns(5, [partial(seconds, _SMALL, count) for count in (1, 2)])
+    print(f"{_name(_SMALL)}: {one:.1f} s on one thread, and {two:.1f} s on two.\n")
+    print_target(f"Two threads over one, {_name(_SMALL)}", one / two, "at least 1.7")
 
 
 @contextmanager
-def cluster(workers: int) -> Iterator[tuple[Execution, Callable[[], None]]]:
+def cluster(workers: int, threads: int = 1) -> Iterator[tuple[Execution, Callable[[], None]]]:
     """Also gives a way to kill one worker."""
     from distributed import Client
 
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         record = Path(folder, "scheduler.json")
         common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        worker = ["worker", "--nthreads", "1", "--no-nanny"]
+        worker = ["worker", "--nthreads", str(threads), "--no-nanny"]
         for role in (["scheduler", "--port", "0"], *[worker] * workers):
-            dask = [str(Path(sys.executable).with_name("dask")), *role, *common]
-            process = subprocess.Popen(
-                [*dask, "--scheduler-file", str(record)], stderr=subprocess.DEVNULL
-            )
-            stack.enter_context(process)
+            dask = [sys.executable, "-m", "dask", *role, *common, "--scheduler-file", str(record)]
+            process = stack.enter_context(subprocess.Popen(dask, stderr=subprocess.DEVNULL))
             stack.callback(process.kill)
         with Client(scheduler_file=str(record)) as client:  # type: ignore[no-untyped-call]
             client.wait_for_workers(workers, timeout=120)
+            client.run(import_module, "ngcflow.tasks.steps")
+            client.run(load_kernels, PROCEDURES, True, int)
         execution = Execution(dask_address=json.loads(record.read_text())["address"])
-        in_flow(partial(estimated, settings=_SMALL), execution)  # loads the kernels
+        in_flow(partial(estimated, settings=_WARMING), execution)
         yield execution, process.kill
 
 
-def next_to_nothing(number: int) -> int:
-    return number
-
-
-def seconds_a_task(steps: Steps) -> float:
-    start = time.perf_counter()
-    list(steps.map(next_to_nothing, range(_EMPTY_TASKS)))
-    return (time.perf_counter() - start) / _EMPTY_TASKS
-
-
 def on_dask() -> None:
-    work, timed = partial(estimated, settings=_LARGE), Timed()
-    expected, alone = work(timed)
-    with cluster(1) as (execution, _):
-        runs = {"One Dask worker": (1, in_flow(work, execution))}
-    with cluster(2) as (execution, kill):
-        runs["Two"] = 2, in_flow(work, execution)
-        cost = in_flow(seconds_a_task, execution)
-        threading.Timer(runs["Two"][1][1] / 2, kill).start()
-        runs["Two, one killed half way"] = 0, in_flow(work, execution)
+    work = partial(estimated, settings=_LARGE)
+    with cluster(1) as (one, _), cluster(2) as (two, kill):
+        turns = [[in_flow(work, each) for each in (one, two)] for _ in range(2)]
+        slow, quick = np.mean([[seconds for _, seconds in turn] for turn in turns], axis=0)
+        threading.Timer(quick / 2, kill).start()
+        survivor, wounded = in_flow(work, two)
+    print(
+        f"{_name(_LARGE)}: {slow:.1f} s on one Dask worker, {quick:.1f} s on two, and "
+        f"{wounded:.1f} s when one of the two is killed half way.\n"
+    )
+    print_target(f"Two Dask workers over one, {_name(_LARGE)}", slow / quick, "at least 1.8")
+    _require_same(survivor, *(network for network, _ in turns[0]))
 
-    def modelled(cores: int) -> float:
-        """The steps that are not mapped, then each stage's rounds of chunks and its tasks' cost."""
-        stages = [(len(stage), sum(stage)) for stage in timed.stages if stage]
-        mapped = sum(math.ceil(tasks / cores) * total / tasks for tasks, total in stages)
-        return alone + mapped + sum(tasks * cost - total for tasks, total in stages)
 
-    first = runs["One Dask worker"][1][1]
+def task_cost(steps: Steps, address: str) -> TaskCost:
+    """CPU seconds, as the mean of one task for each core. The sender pays for the scheduler too."""
+    from distributed import Client
+
+    with Client(address, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+
+        def clocks() -> Floats:
+            sending = time.process_time() + client.run_on_scheduler(time.process_time)
+            return np.array([sending, sum(client.run(time.process_time).values())])
+
+        list(steps.map(asleep, [0.1 + each / 1e6 for each in range(_CORES)]))  # starts each thread
+        before = clocks()
+        list(steps.map(asleep, [each / 1e6 for each in range(_CORES)]))
+        return TaskCost(*(clocks() - before) / _CORES)
+
+
+def on_many_cores() -> None:
+    with cluster(2, _CORES // 2) as (execution, _), tempfile.TemporaryDirectory() as cache:
+        cost = in_flow(partial(task_cost, address=str(execution.dask_address)), execution)
+        panel = prepared(CachedSteps(Path(cache)), _HUGE)
+        model = Modelled(Path(cache), _CORES, cost)
+        expected, modelled, alone = estimate(model, panel, _HUGE), model.now, model.work
+
+        def sleeping(steps: Steps) -> tuple[Result, float]:
+            start = time.perf_counter()
+            return estimate(Sleeping(steps, model), panel, _HUGE), time.perf_counter() - start
+
+        network, simulated = in_flow(sleeping, execution)
+    _require_same(expected, network)
+    taken = {name: [seconds for seconds, _ in each] for name, each in model.chunks.items()}
     print_markdown(
         [
-            {
-                _name(_LARGE): name,
-                "Seconds": f"{seconds:.1f}",
-                "Speed-up": f"{first / seconds:.2f}",
-                "Modelled seconds": f"{modelled(cores):.1f}" if cores else "",
-            }
-            for name, (cores, (_, seconds)) in runs.items()
+            {"Mapped step": name, "Chunks": f"{len(each)}", "CPU seconds": f"{sum(each):.1f}"}
+            | {"Longest chunk": f"{max(each):.1f}"}
+            for name, each in sorted(taken.items(), key=lambda item: -sum(item[1]))
         ]
     )
     print(
-        f"A task costs {1000 * cost:.0f} ms. On {_CORES} cores the model gives "
-        f"{modelled(_CORES):.1f} s, a speed-up of {modelled(1) / modelled(_CORES):.1f}.\n"
+        f"A task costs {1000 * cost.to_send:.0f} ms to send and {1000 * cost.on_worker:.0f} ms on "
+        f"its worker. {_name(_HUGE)} takes {alone:.0f} s of CPU on one core, of which steps that "
+        f"are not mapped take {model.single.total():.0f} s. On {_CORES} cores it takes "
+        f"{modelled:.1f} s as modelled, and {simulated:.1f} s as simulated, which is "
+        f"{alone / simulated:.1f} times the speed.\n"
     )
-    for name, (_, (network, _)) in runs.items():
-        if not (network.tests.equals(expected.tests) and network.threshold == expected.threshold):
-            sys.exit(f"{name}: the result differs from that of one process.")
+    print_target(f"{_name(_HUGE)}, modelled on {_CORES} cores", alone / modelled, "at least 25")
+
+
+def _require_same(*networks: Result) -> None:
+    tables = [{"tests": each.tests, **optional_tables(each)} for each in networks]
+    if not all(each[name].equals(tables[0][name]) for each in tables for name in each):
+        sys.exit("The result depends on where it was computed.")
+    if len({each.threshold for each in networks}) > 1:
+        sys.exit("The threshold depends on where it was computed.")
 
 
 def _name(settings: Settings) -> str:
-    return f"{settings.simulated_series} x {settings.simulated_periods}, {settings.draws:,} draws"
+    size = f"{settings.simulated_series:,} x {settings.simulated_periods}"
+    return f"{size} with {settings.draws:,} draws"
 
 
 if __name__ == "__main__":
-    print_machine()
     with running_flows("prefect.flow_engine"):
-        on_threads()
-        on_dask()
+        run_parts({"threads": on_threads, "dask": on_dask, "cores": on_many_cores})

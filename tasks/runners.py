@@ -10,6 +10,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ngc_engine.errors import InputError, UnreachableError
 from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.prefect_internals import settings_sent_whole
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
@@ -31,6 +32,7 @@ def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
                 f"No Dask scheduler with a worker answers at {execution.dask_address or 'loopback'}"
                 ". Start one, or leave out --dask-address and --runner."
             ) from None
+        stack.enter_context(settings_sent_whole())
         yield dask
 
 

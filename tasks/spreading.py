@@ -1,12 +1,12 @@
 """Send a step's chunks to threads or to Dask, while other stages send theirs."""
 
+import itertools
 import math
 import threading
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -16,13 +16,15 @@ from ngc_engine.store.intermediates import keeping_loaded
 Item = TypeVar("Item")
 Around = Callable[[], AbstractContextManager[object]]  # what a batch runs within
 
+_lately_loaded: deque[dict[str, object]] = deque(maxlen=3)  # by a Dask worker, for each batch
+
 
 class Workers(Protocol):
     def count(self) -> int: ...
 
     def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]: ...
 
-    def for_this_stage(self) -> tuple[TaskRunner[Any], Around]: ...
+    def runner_for(self, batches: int) -> tuple[TaskRunner[Any], Around]: ...
 
 
 class Cluster:
@@ -43,8 +45,14 @@ class Cluster:
             yield calls[:size]
             calls = calls[size:]
 
-    def for_this_stage(self) -> tuple[TaskRunner[Any], Around]:
-        return self._runner, keeping_loaded
+    def runner_for(self, batches: int) -> tuple[TaskRunner[Any], Around]:
+        return self._runner, _keeping_for_next_batches
+
+
+def _keeping_for_next_batches() -> AbstractContextManager[None]:
+    kept: dict[str, object] = {}
+    _lately_loaded.append(kept)
+    return keeping_loaded(kept)
 
 
 class Threads:
@@ -67,14 +75,24 @@ class Threads:
         """A task on a thread costs little, and small ones show progress and stop soon."""
         return ([each] for each in calls)
 
-    def for_this_stage(self) -> tuple[TaskRunner[Any], Around]:
+    def runner_for(self, batches: int) -> tuple[TaskRunner[Any], Around]:
         stage = threading.get_ident()
         with self._changed:
             if self._is_closed:
                 raise CancelledError
             if stage not in self._runners:
                 self._runners[stage] = self._open.enter_context(ThreadPoolTaskRunner(self._workers))
-        return self._runners[stage], partial(self._turn, stage)
+        kept: dict[str, object] = {}
+        finished = itertools.count(1)
+
+        @contextmanager
+        def around() -> Iterator[None]:
+            with self._turn(stage), keeping_loaded(kept):
+                yield
+            if next(finished) == batches:
+                kept.clear()
+
+        return self._runners[stage], around
 
     def close(self) -> None:
         with self._changed:

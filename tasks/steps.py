@@ -66,8 +66,8 @@ class TaskSteps(Steps):
     def _many(
         self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterable[Ref[Value]]:
-        calls = self._workers.batches([(chunk, *shared) for chunk in chunks])
-        runner, around = self._workers.for_this_stage()
+        calls = list(self._workers.batches([(chunk, *shared) for chunk in chunks]))
+        runner, around = self._workers.runner_for(len(calls))
         batches = [Batch(step, each, self._cache, around) for each in calls]
         states = mapped(runner, self._task(step), {"batch": batches})
         outcomes: Iterator[Outcome] = (each for state in states for each in state.result())

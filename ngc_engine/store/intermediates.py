@@ -6,7 +6,6 @@ A file starts with the SHA-256 of the rest, so it is checked without a second re
 import dataclasses
 import hashlib
 import threading
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -30,19 +29,16 @@ _in_use: WeakValueDictionary[tuple[type[Any], str], Any] = WeakValueDictionary()
 _reading: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
 _choosing = threading.Lock()
 _wanted_again: ContextVar[dict[str, object] | None] = ContextVar("wanted_again", default=None)
-_lately_loaded: deque[dict[str, object]] = deque(maxlen=2)
 
 
 @contextmanager
-def keeping_loaded() -> Iterator[None]:
-    """Keep all that is loaded in this block, and through the next two, so that it is read once."""
-    loaded: dict[str, object] = {}
-    token = _wanted_again.set(loaded)
+def keeping_loaded(kept: dict[str, object]) -> Iterator[None]:
+    """What this block loads is not read again for as long as `kept` holds it."""
+    token = _wanted_again.set(kept)
     try:
         yield
     finally:
         _wanted_again.reset(token)
-        _lately_loaded.append(loaded)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 from contextlib import nullcontext
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 
 from ngc_engine.arrays import Floats
 from ngc_engine.store.cache import CachedSteps
-from ngc_engine.store.intermediates import Stored, keeping_loaded
+from ngc_engine.store.intermediates import Stored
 from ngcflow.tasks.execution import Execution
 
 meeting = None
@@ -108,12 +109,15 @@ def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
 def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
     cli, tmp_path, monkeypatch
 ):
+    from ngcflow.tasks.spreading import Cluster
     from ngcflow.tasks.steps import Batch
 
     values, reads = CachedSteps(tmp_path).run(ones), []
     monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))
 
-    def batch(*numbers, around=keeping_loaded):
+    _, on_dask = Cluster(None).runner_for(1)
+
+    def batch(*numbers, around=on_dask):
         outcomes = Batch(scaled, [(each, values) for each in numbers], tmp_path, around).run()
         return [was_cached for _, was_cached in outcomes]
 
@@ -121,6 +125,19 @@ def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
     with pytest.raises(ZeroDivisionError):
         batch(1, 2, 0, 3)
     assert (batch(1, 2, 3), len(reads)) == ([True, True, False], 3)
+
+
+def test_threads_read_an_input_once_for_a_step_and_then_let_it_go(cli, tmp_path, monkeypatch):
+    reads = []
+    monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(4))
+
+    def work(steps):
+        values = steps.run(ones)
+        for numbers in ([1, 2, 3], [4, 5]):
+            list(steps.map(scaled, numbers, replace(values, sha256="only in this test")))
+
+    in_flow(work, tmp_path, 1)
+    assert len(reads) == 2
 
 
 WARMING = """
