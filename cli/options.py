@@ -21,12 +21,26 @@ RunName = Annotated[
 ]
 Out = Annotated[str | None, typer.Option(metavar="DIR", help="Also look for runs in this folder.")]
 
-_PANELS: dict[type[BaseModel], str] = {
-    Selection: "Data",
-    Method: "Method",
-    Scope: "Results to compute",
-    Execution: "Computing and publishing",
+# The help's panels in order. The first has no title of its own, and holds what is not listed too.
+_PANELS = {
+    None: "watch add vintage start end series codes q lags procedure out",
+    "Which data": "file exclude groups aggregate areas cpi_file",
+    "Preparing the data": "outliers seasonal deflator nominal",
+    "Reading a file": (
+        "member sheet table frequency encoding decimal date_order missing not_missing"
+    ),
+    "The model": "sources targets controls skip max_lags own_history clime_cap",
+    "The paper's procedures": (
+        "preset draws seed multiplier null_set standard_error e_transform clime_penalty"
+    ),
+    "Results to compute": " ".join(Scope.model_fields),
+    "Where to compute": "workers runner dask_address",
+    "Simulated data": "simulated_series simulated_periods simulated_seed",
+    "Repeating older runs": "reading_rules auto_outliers rare_event_guard",
 }
+_PANEL_OF = {name: title for title, names in _PANELS.items() for name in names.split()}
+_WIDEST = 12
+_PLACES = {name: place for place, name in enumerate(_PANEL_OF)}
 
 
 def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
@@ -37,15 +51,21 @@ def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]
     """
 
     def decorate(command: Command) -> Command:
-        parameters, models = [], {}
+        parameters, listed, models = [], [], {}
         for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
             model = parameter.annotation
             if inspect.isclass(model) and issubclass(model, BaseModel):
                 models[name] = model
-                fields = model.model_fields.items()
-                parameters += [_parameter(*item) for item in fields if item[0] not in without]
+                is_of_a_run = issubclass(model, Selection | Method | Execution)
+                for key, field in model.model_fields.items():
+                    is_listed = is_of_a_run and key in _PANEL_OF
+                    if key not in without:
+                        made = _parameter(key, field, _PANEL_OF[key] if is_listed else None)
+                        (listed if is_listed else parameters).append(made)
             else:
                 parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+        parameters += sorted(listed, key=lambda each: _PLACES[each.name])
+        parameters.sort(key=lambda each: each.name == "as_json")
 
         @functools.wraps(command)
         def with_models(**values: Any) -> None:
@@ -77,7 +97,7 @@ class ListsAfterOneFlag(TyperCommand):
         return super().parse_args(ctx, spelled_out)
 
 
-def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+def _parameter(name: str, field: FieldInfo, panel: str | None) -> inspect.Parameter:
     keyword = functools.partial(inspect.Parameter, name, inspect.Parameter.KEYWORD_ONLY)
     if name == "source":
         return keyword(annotation=Annotated[str, typer.Argument(help=field.description)])
@@ -85,11 +105,16 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     kind = list[str] if is_list else bool if field.annotation is bool else str
     has_default = not field.is_required() and field.default not in (None, ())
     flag = (field.title or name).lower().replace("_", "-")
+    text = f"{field.description} Default: {field.default}." if has_default else field.description
+    placeholder = _placeholder(field.annotation) + "..." * is_list
+    if len(placeholder) > _WIDEST:  # it would squeeze the words of every option in its panel
+        text, placeholder = f"{text} One of: {placeholder.strip('.').replace('|', ', ')}.", "NAME"
+        placeholder += "..." * is_list
     option = typer.Option(
         f"--{flag}/--no-{flag}" if field.default is True else f"--{flag}",
-        help=f"{field.description} Default: {field.default}." if has_default else field.description,
-        metavar=None if kind is bool else _placeholder(field.annotation) + "..." * is_list,
-        rich_help_panel=next((t for m, t in _PANELS.items() if name in m.model_fields), None),
+        help=text,
+        metavar=None if kind is bool else placeholder,
+        rich_help_panel=panel,
     )
     return keyword(default=None, annotation=Annotated[kind | None, option])
 

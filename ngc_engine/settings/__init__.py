@@ -1,4 +1,4 @@
-"""Every analysis option, declared once for the library, the command line, the UI and manifests."""
+"""The options, with their defaults and help. Commands, forms and manifests are made from them."""
 
 from ngc_engine.settings.analysis import BASELINE, Scope, Settings
 from ngc_engine.settings.base import Frozen, blank_means_unset, validated

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -28,6 +29,13 @@ sys.exit(" ".join({"prefect", "numba", "pandas", "numpy"} & sys.modules.keys()) 
     finished = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True)
     assert (finished.returncode, finished.stderr) == (0, "")
     assert "--clime-penalty" in finished.stdout
+
+
+def test_the_help_shows_the_usual_dozen_first_and_groups_the_rest(cli):
+    _, _, first, *others = cli("run", "--help").split("╭")
+    usual = "watch add vintage start end series codes q lags procedure out json help"
+    assert re.findall(r"(?m)^│ --(\S+)", first) == usual.split()
+    assert max(len(re.findall(r"(?m)^│ --", panel)) for panel in others) < 12
 
 
 def test_an_unreachable_server_is_named_without_its_password(cli, publisher):

@@ -112,7 +112,7 @@ def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
     from ngcflow.tasks.spreading import Cluster
     from ngcflow.tasks.steps import Batch
 
-    values, reads = CachedSteps(tmp_path).run(ones), []
+    values, reads = replace(CachedSteps(tmp_path).run(ones), sha256="held by no other test"), []
     monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))
 
     _, on_dask = Cluster(None).runner_for(1)
