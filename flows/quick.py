@@ -37,6 +37,7 @@ def quick_flow(
     procedure: Procedure = "robust",
     config: str = "",
     watch: str = "",
+    add: str = "",
 ) -> Analysed:
     """Find which series predict which. The deployment network/run has every other setting.
 
@@ -51,6 +52,7 @@ def quick_flow(
         procedure: robust, or one of the paper's three.
         config: The ngcflow.toml that says where to publish. Leave it as it is.
         watch: Series to put first, by name or in words, with commas between: inflation, jobs.
+        add: To join series of your own to the data: the path of their table.
     """
     if data == "my table" and not table.strip():
         raise InputError('Data is "my table", but Table is empty. Give the path there.')
@@ -59,5 +61,6 @@ def quick_flow(
     typed = {"vintage": vintage.strip() or "latest", "start": start.strip(), "end": end.strip()}
     chosen = {"source": table.strip() or data, "q": q, "lags": lags, "procedure": procedure}
     chosen["watch"] = [words.strip() for words in watch.split(",") if words.strip()]
+    chosen["add"] = add.strip()
     execution = read_configuration(config or None).execution
     return shown_network(validated(Settings, typed | chosen), execution, for_forms)

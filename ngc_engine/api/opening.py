@@ -11,7 +11,7 @@ from ngc_engine.api.network import Network, public
 from ngc_engine.api.origins import note_provenance
 from ngc_engine.environment import usable_cores
 from ngc_engine.errors import InputError, NotPublishedError
-from ngc_engine.panel.frames import described_frame
+from ngc_engine.panel.frame_facts import described_frame
 from ngc_engine.runs.summary import data_notes
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Selection, Settings, validated

@@ -9,7 +9,6 @@ import pandas as pd
 from ngc_engine.arrays import Flags
 from ngc_engine.errors import InputError
 from ngc_engine.panel.frame_facts import (
-    described_frame,
     facts_of,
     holds_all,
     inherited,
@@ -26,8 +25,6 @@ from ngc_engine.tables.frequency import period_labels
 from ngc_engine.tables.ordering import in_order
 from ngc_engine.tables.periods import series_only
 from ngc_engine.tables.skipping import holes, with_skipped_periods
-
-__all__ = ["described_frame", "frame_panel"]
 
 _DIFFERENCE = "Use their changes, as from frame.diff().dropna(), or the changes of their logs."
 _LOST_FACTS = (

@@ -72,7 +72,7 @@ def _data(manifest: Manifest, cite: Citations) -> Iterator[str]:
         forms = in_turn([f"{_CODES[code]} ({count:,} series)" for code, count in counts])
         scaled = f", and were {made.scaling}" * (made.scaling != "none")
         yield f"The series enter in {forms}{scaled}."
-    changed = Counter(cell.reason for cell in made.filled)
+    changed: Counter[str] = Counter(cell.reason for cell in made.filled)
     if changed["episode"]:
         yield (
             f"In spells when many series were extreme at once, we scaled "

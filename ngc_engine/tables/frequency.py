@@ -19,13 +19,6 @@ _DAYS_IN: dict[Frequency, range] = {
     "annual": range(361, 371),
 }
 FINEST_FIRST = tuple(_DAYS_IN)
-PERIOD_NOUNS = dict(
-    zip(
-        (*FINEST_FIRST, "undated"),
-        ("day", "week", "month", "quarter", "year", "period"),
-        strict=True,
-    )
-)
 _LONGEST_MARKET_CLOSURE = 11  # days; the Chinese New Year
 
 

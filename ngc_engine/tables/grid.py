@@ -1,6 +1,6 @@
 """A file's cells as text, held in one Arrow array so that millions of them stay cheap."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -79,6 +79,11 @@ class Grid:
         """A column's distinct texts in order of appearance, and each row's place among them."""
         encoded = self.cells.take(self.positions(rows, [column])).dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+    def passing(self, rows: Integers, column: int, test: Callable[[str], object]) -> Flags:
+        """For each row, whether its cell passes. Each distinct text is tested once."""
+        cells, which = self.distinct(rows, column)
+        return np.array([bool(test(cell)) for cell in cells], dtype=bool)[which]
 
     def transposed(self, row: int) -> "Grid":
         """The table whose dates run along `row`."""

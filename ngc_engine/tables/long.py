@@ -29,11 +29,9 @@ def _attribute_columns(layout: Layout, columns: list[int]) -> dict[str, int]:
     found = {}
     for column in columns:
         label = label_of(layout.names[column])
-        is_identifier = label == "code" and not all(
-            len(text) < 2 or text.endswith(".0")
-            for text in layout.grid.distinct(layout.rows, column)[0]
-        )
-        if label in ATTRIBUTES and not is_identifier:
+        # Under Code, anything longer than a digit is a publisher's identifier.
+        cells = layout.grid.distinct(layout.rows, column)[0] if label == "code" else []
+        if label in ATTRIBUTES and all(len(text) < 2 or text.endswith(".0") for text in cells):
             found[ATTRIBUTES[label]] = column
     return found
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ngc_engine.errors import InputError
+from ngc_engine.inference.leads.timescale import timescale_for
 from ngc_engine.panel.choices import known
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Settings
@@ -14,7 +15,7 @@ from ngc_engine.sources.table.added import added_inputs, options_of
 from ngc_engine.sources.table.panel import read_table
 from ngc_engine.store.vintages import Vintages
 from ngc_engine.tables.aggregating import WAYS, aggregated, weeks_start_on_their_dates
-from ngc_engine.tables.frequency import FINEST_FIRST, PERIOD_NOUNS, period_labels
+from ngc_engine.tables.frequency import FINEST_FIRST, period_labels
 from ngc_engine.tables.levels import Levels
 
 
@@ -104,7 +105,7 @@ def _obstacle(levels: Levels, table: Levels) -> str | None:
 def _conversions(
     levels: Levels, table: Levels, frame: pd.DataFrame, ways: dict[str, str]
 ) -> list[str]:
-    said, noun = [], PERIOD_NOUNS[levels.frequency]
+    said, noun = [], timescale_for(levels.frequency).period
     if table.frequency != levels.frequency:
         for way, words in WAYS.items():
             if names := [name for name in frame.columns if ways[name] == way]:

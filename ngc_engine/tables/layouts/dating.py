@@ -1,5 +1,6 @@
 """Find where the dates run, before anything else is known about a table."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from ngc_engine.tables.periods import form_of, frequency_of, is_number, standard
 from ngc_engine.tables.time_axis import promise
 from ngc_engine.tables.timeline import column_field
 
-TOP_ROWS = 60  # in which headings are looked for
+_TOP_ROWS = 60  # in which headings are looked for
 _DAYS_APART = (7, *range(28, 32), *range(89, 93), 365, 366)  # as Excel day numbers are
 
 
@@ -31,6 +32,11 @@ class Dated:
     def periods(self) -> Integers:
         """The rows that have one."""
         return np.flatnonzero(self.forms != "")
+
+    def columns_headed(self, labels: Container[str]) -> list[int]:
+        """The columns that have one of these headings above the first period."""
+        top = map(self.grid.row, range(min(*self.periods[:1], _TOP_ROWS, len(self.grid))))
+        return [at for cells in top for at, cell in enumerate(cells) if label_of(cell) in labels]
 
     def take(self, rows: Integers, notice: str) -> "Dated":
         return replace(self, grid=self.grid.take(rows).noting(notice), forms=self.forms[rows])
@@ -52,7 +58,7 @@ class Dated:
 def upright(grid: Grid) -> Grid:
     """Transpose a table whose dates run along a row."""
     if (row := row_of_dates(grid)) is None:
-        row = next((r for r in range(min(len(grid), TOP_ROWS)) if _holds_periods(grid, r)), None)
+        row = next((r for r in range(min(len(grid), _TOP_ROWS)) if _holds_periods(grid, r)), None)
     if row is None:
         return grid
     # Above series that run down the page, a row may date the start or the release of each.
@@ -86,7 +92,7 @@ def find_dates(grid: Grid) -> Dated | None:
         periods = [cell for cell in cells if form_of(cell)]
         if 2 * len(periods) <= sum(map(bool, cells)):
             continue
-        top = grid.distinct(np.arange(min(len(grid), TOP_ROWS)), column)[0]
+        top = grid.distinct(np.arange(min(len(grid), _TOP_ROWS)), column)[0]
         names = [text for text in top if label_of(text) in TIME_LABELS]
         names = names or [text for text in top if len(text) < 25 and heads_stamps(text)]
         name = max(names, key=heads_dates, default="")

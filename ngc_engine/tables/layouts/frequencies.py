@@ -11,7 +11,7 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.frequency import FINEST_FIRST, MONTHS_IN
 from ngc_engine.tables.kinds import DATE_PARTS, label_of
-from ngc_engine.tables.layouts.dating import TOP_ROWS, Dated
+from ngc_engine.tables.layouts.dating import Dated
 from ngc_engine.tables.periods import form_of, is_number
 
 _CODE = re.compile(r"(\d{4}[- ]?)?([AHMQSW])(\d\d?)")
@@ -22,9 +22,7 @@ _HEADINGS = ("freq", "frequency", "periodicity", "frequenz", "fréquence", "frec
 def without_odd_periods(dated: Dated, options: Selection) -> Dated:
     """Leave out codes of periods that the calendar lacks: M13, W99, or S01 among months."""
     grid, everywhere = dated.grid, np.arange(len(dated.grid))
-    top = (grid.row(row) for row in range(min(*dated.periods[:1], TOP_ROWS, len(grid))))
-    columns = {c for cells in top for c, cell in enumerate(cells) if label_of(cell) in DATE_PARTS}
-    for column in sorted({dated.column, *columns}):
+    for column in sorted({dated.column, *dated.columns_headed(DATE_PARTS)}):
         labels, which = grid.distinct(everywhere, column)
         codes = {at: code for at, text in enumerate(labels) if (code := _CODE.fullmatch(text))}
         if column == dated.column:
@@ -68,15 +66,12 @@ def chosen_frequency(sizes: Mapping[str, int], noun: str, options: Selection) ->
 
 def _by_column(dated: Dated, options: Selection) -> dict[str, Integers]:
     """Rows that a column headed Frequency tells apart. Their dates say which is which."""
-    grid, rows = dated.grid, dated.periods
-    for row in range(min(rows[0], TOP_ROWS) if len(rows) else 0):
-        for column, heading in enumerate(grid.row(row)):
-            if label_of(heading) not in _HEADINGS or column == dated.column:
-                continue
-            labels, which = grid.distinct(rows, column)
-            if 1 < len(labels) <= 10 and not any(map(is_number, labels)):
-                words = np.array([label_of(label) for label in labels])[which]
-                return _named(dated, [rows[words == w] for w in dict.fromkeys(words)], options)
+    rows = dated.periods
+    for column in dated.columns_headed(_HEADINGS):
+        labels, which = dated.grid.distinct(rows, column)
+        if column != dated.column and 1 < len(labels) <= 10 and not any(map(is_number, labels)):
+            words = np.array([label_of(label) for label in labels])[which]
+            return _named(dated, [rows[words == w] for w in dict.fromkeys(words)], options)
     return {}
 
 

@@ -1,6 +1,7 @@
 """Join several rows of headings where one row does not tell the series apart."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -121,7 +122,7 @@ def _joined(rows: list[list[str]], series: list[int]) -> list[str]:
         is_merged = (
             len(starts) > 1 and len(set(starts)) == 1 and above[series[0]] and not above[series[1]]
         )
-        spread = _stacked(_spread(above), names)
+        spread = _stacked(list(accumulate(above, lambda left, cell: cell or left)), names)
         helps = len({spread[c] for c in series}) > len({plain[c] for c in series})
         names = spread if is_merged or (helps and any(above[: series[0] + 1])) else plain
     return names
@@ -129,8 +130,3 @@ def _joined(rows: list[list[str]], series: list[int]) -> list[str]:
 
 def _stacked(above: list[str], below: list[str]) -> list[str]:
     return [" ".join(f"{upper} {lower}".split()) for upper, lower in zip(above, below, strict=True)]
-
-
-def _spread(cells: list[str]) -> list[str]:
-    left = ""
-    return [left := cell or left for cell in cells]

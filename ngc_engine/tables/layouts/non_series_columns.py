@@ -43,8 +43,7 @@ def without_side_notes(layout: Layout, options: Selection) -> Layout:
     """A few cells under no heading, which neither a stray delimiter nor a shift has put there."""
     grid, rows, found = layout.grid, layout.rows, []
     for column in (c for c, name in enumerate(layout.names) if not name and layout.has_header):
-        cells, which = grid.distinct(rows, column)
-        is_filled = np.array([bool(cell) for cell in cells])[which]
+        is_filled = grid.passing(rows, column, bool)
         if column and 0 < is_filled.mean() < 0.25 and layout.kinds[column - 1] is not Kind.DATE:
             own, rest = rows[is_filled], rows[~is_filled]
             is_apart = not layout.names[column - 1]
@@ -72,13 +71,12 @@ def _without(layout: Layout, columns: Iterable[int], reason: str, options: Selec
 def _holds_remarks(layout: Layout, column: int, options: Selection, is_dated: bool) -> bool:
     """Text that is neither a series with odd cells nor what tells the rows apart."""
     grid, rows = layout.grid, layout.rows
-    cells, which = grid.distinct(rows, column)
     marks = MISSING_MARKS | {mark.lower() for mark in options.missing}
-    is_filled = np.array([cell.lower() not in marks for cell in cells])[which]
-    is_figure = np.array([bool(_FIGURE.fullmatch(cell)) for cell in cells])[which] & is_filled
+    is_filled = grid.passing(rows, column, lambda cell: cell.lower() not in marks)
+    is_figure = grid.passing(rows, column, _FIGURE.fullmatch) & is_filled
     if not is_filled.any() or 2 * is_figure.sum() >= is_filled.sum() or is_figure.mean() > 0.1:
         return False
     # A stray delimiter pushes a row's last value under the remarks.
     if np.any(grid.lengths[rows[is_figure]] > np.median(grid.lengths[rows])):
         return False
-    return is_dated or not is_filled.all() or len(cells) == 1
+    return is_dated or not is_filled.all() or len(grid.distinct(rows, column)[0]) == 1

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
@@ -63,12 +63,10 @@ def date_columns(layout: Layout, key: int, options: Selection) -> list[int]:
 
 def _dates_in(layout: Layout, column: int) -> pd.Series:
     """Written out, and labelled by their places among the rows of data."""
-    cells, which = layout.grid.distinct(layout.rows, column)
-    at = np.flatnonzero(np.array([cell.lower() not in MISSING_MARKS for cell in cells])[which])
-    cells, which = layout.grid.distinct(layout.rows[at], column)
-    return (
-        pd.Series(date_texts(cells, layout.grid.epoch)[0] if cells else []).take(which).set_axis(at)
-    )
+    grid, rows = layout.grid, layout.rows
+    at = np.flatnonzero(grid.passing(rows, column, lambda cell: cell.lower() not in MISSING_MARKS))
+    cells, which = grid.distinct(rows[at], column)
+    return pd.Series(date_texts(cells, grid.epoch)[0] if cells else []).take(which).set_axis(at)
 
 
 def _is_like(layout: Layout, column: int, key: int, options: Selection) -> bool:
@@ -118,11 +116,8 @@ def read_beside(layout: Layout, found: list[int], options: Selection) -> Levels 
 
 def _has_values(layout: Layout, span: range) -> bool:
     """A short series may have ended before the rows from which the kinds were told."""
-    return any(
-        layout.kinds[column] is Kind.NUMBER
-        or Kind.NUMBER in map(kind_of, layout.grid.distinct(layout.rows[:12], column)[0])
-        for column in span[1:]
-    )
+    first = (cell for c in span[1:] for cell in layout.grid.distinct(layout.rows[:12], c)[0])
+    return Kind.NUMBER in chain(layout.kinds[span[0] + 1 : span.stop], map(kind_of, first))
 
 
 def _blocks(

@@ -13,9 +13,9 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.frequency import FINEST_FIRST, Frequency
 from ngc_engine.tables.grid import Grid, mask, texts
-from ngc_engine.tables.kinds import MISSING_MARKS, Kind, label_of
+from ngc_engine.tables.kinds import MISSING_MARKS, Kind
 from ngc_engine.tables.layout import column_kinds
-from ngc_engine.tables.layouts.dating import TOP_ROWS, Dated
+from ngc_engine.tables.layouts.dating import Dated
 from ngc_engine.tables.long import NAME_LABELS
 
 _MOST_LISTED = 20
@@ -175,11 +175,9 @@ def _survey(grid: Grid, values: list[int]) -> tuple[Flags, Flags]:
 def _keys(dated: Dated, kinds: list[Kind]) -> Integers:
     """A number for each row that is the same only where it gives the same observations."""
     grid, everywhere = dated.grid, np.arange(len(dated.grid))
-    top = range(min(dated.periods[0], TOP_ROWS))
-    naming = {c for r in top for c, cell in enumerate(grid.row(r)) if label_of(cell) in NAME_LABELS}
-    naming |= {column for column, kind in enumerate(kinds) if kind is Kind.TEXT}
+    words = [column for column, kind in enumerate(kinds) if kind is Kind.TEXT]
     keys = grid.distinct(everywhere, dated.column)[1]
-    for column in sorted(naming):
+    for column in sorted({*words, *dated.columns_headed(NAME_LABELS)}):
         labels, which = grid.distinct(everywhere, column)
         keys = pd.factorize(keys * len(labels) + which)[0]
     return keys

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ngc_engine.arrays import Flags
 from ngc_engine.tables.dates import MONTHS
 from ngc_engine.tables.kinds import DATE_PARTS, Kind, heads_dates, label_of
 from ngc_engine.tables.layout import Outline
@@ -24,14 +23,12 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
     has_period = dated.forms[body] != ""
     if not has_period.any():
         return outline
-    labels, which = grid.distinct(body, dated.column)
-    is_summary = _matching(labels)[which] & ~has_period
+    is_summary = grid.passing(body, dated.column, _SUMMARY.search) & ~has_period
     for column, name in enumerate(outline.names):
         if DATE_PARTS.get(label_of(name)) in ("month", "quarter") and column != dated.column:
-            cells, at = grid.distinct(body, column)
-            is_summary |= _matching(cells)[at]
+            is_summary |= grid.passing(body, column, _SUMMARY.search)
 
-    is_word = np.array([_is_word(label) for label in labels])[which]
+    is_word = grid.passing(body, dated.column, _is_word)
     periods = np.flatnonzero(has_period)
     if grid.is_transposed:  # columns about each series, either side of its values
         outside = (np.arange(len(body)) < periods[0]) | (np.arange(len(body)) > periods[-1])
@@ -43,13 +40,9 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
         is_apart = gaps[below] > np.quantile(gaps[: below.start], 0.9, method="lower")
         is_apart |= grid.filled[body[below]] == 1
         is_closed = np.cumsum(is_apart | is_summary[below]) > 0
-        is_blank = np.array([not label for label in labels])[which]
+        is_blank = ~grid.passing(body, dated.column, bool)
         is_summary[below] |= is_closed & (is_word | (is_blank & _ends_rows(outline, dated)))[below]
     return outline if is_summary.all() else replace(outline, body=body[~is_summary])
-
-
-def _matching(labels: list[str]) -> Flags:
-    return np.array([bool(_SUMMARY.search(label)) for label in labels])
 
 
 def _is_word(label: str) -> bool:
