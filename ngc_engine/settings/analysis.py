@@ -14,7 +14,6 @@ BASELINE = (
     SELECTION_BASELINE
     | METHOD_BASELINE
     | {"procedures": [], "group_edges": False, "same_period": False, "leads": False}
-    | {"watch": []}
 )
 
 
