@@ -6,7 +6,6 @@ waits until it is there.
 """
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,7 +44,7 @@ class Modelled(Steps):
         self._sending: list[tuple[float, float]] = []
         self._started = self._zero = time.thread_time()
         self.chunks: dict[str, list[tuple[float, Ref[Any]]]] = {}  # seconds and result, by step
-        self.single: Counter[str] = Counter()  # seconds, by step that is not mapped
+        self.single = 0.0  # seconds in steps that are not mapped
 
     @property
     def now(self) -> float:
@@ -69,7 +68,7 @@ class Modelled(Steps):
         arguments = self._when_ready(arguments)
         begun = self.now
         stored, _ = through_cache(step, arguments, self._cache)
-        self.single[step.__name__] += self.now - begun
+        self.single += self.now - begun
         self._set_clock(self.now + self._cost.to_send)
         return _Due(stored, self.now, self)
 

@@ -155,7 +155,7 @@ def on_many_cores() -> None:
     print(
         f"A task costs {1000 * cost.to_send:.0f} ms to send and {1000 * cost.on_worker:.0f} ms on "
         f"its worker. {_name(_HUGE)} takes {alone:.0f} s of CPU on one core, of which steps that "
-        f"are not mapped take {model.single.total():.0f} s. On {_CORES} cores it takes "
+        f"are not mapped take {model.single:.0f} s. On {_CORES} cores it takes "
         f"{modelled:.1f} s as modelled, and {simulated:.1f} s as simulated, which is "
         f"{alone / simulated:.1f} times the speed.\n"
     )

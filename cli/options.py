@@ -51,7 +51,9 @@ def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]
     """
 
     def decorate(command: Command) -> Command:
-        parameters, listed, models = [], [], {}
+        parameters: list[inspect.Parameter] = []
+        listed: list[inspect.Parameter] = []
+        models = {}
         for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
             model = parameter.annotation
             if inspect.isclass(model) and issubclass(model, BaseModel):

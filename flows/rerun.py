@@ -88,4 +88,4 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
 def _since_previous(again: Analysis, workspace: Workspace) -> Change | None:
     earlier = (site.previous(again.manifest, workspace.vintages) for site in workspace.sites())
     previous = next(filter(None, earlier), None)
-    return previous and compare(Analysis.of(previous), again)
+    return compare(Analysis.of(previous), again) if previous else None

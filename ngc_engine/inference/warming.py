@@ -42,15 +42,14 @@ def load_kernels(
                 helpers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
                 stack.callback(stack.enter_context(helpers[0]).kill)
 
-        listening = cast(Any, event).install_listener("numba:compile", _AtFirst(share_the_work))
-        with listening:
+        with event.install_listener("numba:compile", _AtFirst(share_the_work)):
             _all_but_clime(procedures, leads)
         for helper in helpers:
             helper.wait()
     _clime()
 
 
-class _AtFirst(event.Listener):
+class _AtFirst(event.Listener):  # type: ignore[misc]
     def __init__(self, act: Callable[[], None]) -> None:
         self._waiting = [act]
 

@@ -41,6 +41,6 @@ def decode(kind: type[Value], stream: BinaryIO) -> Value:
     if line == b"fields\n":
         return kind(**{name: decode(each, stream) for name, each in hints_of(kind).items()})
     if line not in (b"table\n", b"array\n"):
-        return _adapter(kind).validate_python(json.loads(line))
+        return cast(Value, _adapter(kind).validate_python(json.loads(line)))
     array = np.load(stream, allow_pickle=False)
     return cast(Value, pd.read_parquet(io.BytesIO(array)) if line == b"table\n" else array)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from ngc_engine import discover, load
+from ngcflow.flows.configuration import read_configuration
 
 CHECKOUT = Path(__file__).parents[2]
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
@@ -60,3 +61,12 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.+)", target.read_text())
             assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+
+
+def test_the_example_of_a_settings_file_is_understood(tmp_path):
+    (example,) = re.findall(r"(?s)```toml\n(.*?)```", (CHECKOUT / "docs/operating.md").read_text())
+    (tmp_path / "example.toml").write_text(example)
+    read = read_configuration(str(tmp_path / "example.toml"))
+    assert read.schedules == read_configuration().schedules
+    assert {each.name for each in read.analyses["fred-md"]} == {"forecast", "changes"}
+    assert (read.settings["uk-hpi"].q, read.execution.out) == (0.1, str(tmp_path / "site"))
