@@ -7,6 +7,7 @@ from ngc_engine.links.lead_wording import no_lead_in_words
 from ngc_engine.network.briefing import all_findings, nearest_by_target
 from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.network.watching import watched_series
+from ngc_engine.phrases import listing
 from ngc_engine.report import wording
 from ngc_engine.report.paths import Path
 from ngc_engine.runs.manifest import Manifest
@@ -22,14 +23,20 @@ def watched_in_words(
         return {}
     labels, period = wording.labels(network), timescale_for(manifest.preparation.frequency).period
     findings, nearest, told = all_findings(network), nearest_by_target(network, labels), {}
+    arrows = wording.cross_links(network)
     for name in names:
-        label = labels[name]
+        label, shown = labels[name], findings.get(name, [])[:_MOST_FINDINGS]
         lines = [
             f"{labels[each.source]} leads it {each.remarks}. {each.size('', label, period)}".strip()
-            for each in findings.get(name, [])[:_MOST_FINDINGS]
+            for each in shown
         ]
-        if network.leads is None or name not in (manifest.settings.targets or [name]):
-            lines = ["This run did not test what leads it."]
+        direct = arrows.loc[arrows["target"] == name, "source"].unique()
+        if others := [labels[n] for n in direct if n not in {f.source for f in shown}]:
+            lines.append(f"It is led directly by {listing(others, _MOST_FINDINGS)}.")
+        if not lines and (
+            network.leads is None or name not in (manifest.settings.targets or [name])
+        ):
+            lines = ["This run did not test for leads into it."]
         lines = lines or [f"{no_lead_in_words('it', network.q)} {nearest.get(name, '')}".strip()]
         standing = f": {paths[name].standing()}" if name in paths else ""
         told[name] = (f"{label}{standing}.", *lines)

@@ -360,7 +360,7 @@ def test_a_series_that_only_a_group_leads_is_drawn_with_it(show, grouped):
     page.click("#pictures [value=edges]")
     assert page.is_visible("#misses")
     search(page, "district 9\n")
-    assert "Is led, as a group, by Capital" in page.inner_text("#followers")
+    assert "Is led, as a group, by Capital" in page.inner_text("#leaders")
     page.get_by_text("See it in the network").click()
     assert arrows(page, ".band") == [("Capital", "district 9")]
 

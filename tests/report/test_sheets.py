@@ -10,15 +10,16 @@ import pytest
 
 from ngc_engine.network.change import Change, LinkChanges
 from ngc_engine.network.export import csv_bytes
-from ngc_engine.network.result import descriptions_of, table_of
+from ngc_engine.network.result import Result, descriptions_of, optional_tables, table_of
 from ngc_engine.network.search import entries, matches
 from ngc_engine.panel.headline import LEVEL, YEARLY
 from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.page.fans import fans
 from ngc_engine.report.paths import Path, quoted
 from ngc_engine.report.section import Section
+from ngc_engine.report.watched import watched_in_words
 from ngc_engine.sources.catalogues import catalogue
-from report.analyses import AWKWARD_NAMES
+from report.analyses import AWKWARD_NAMES, Analysis
 from report.driving import focused, names, search, sizes, texts
 
 HEIGHTS = "path => path.getAttribute('d').match(/,[-\\d.]+/g).map(y => -y.slice(1))"
@@ -150,9 +151,25 @@ def test_watched_series_come_first_and_a_lost_one_is_named(show, monthly):
     assert "That is no proof that none does" in page.inner_text("#leaders")
 
 
+def test_a_series_with_an_arrow_and_no_lead_is_not_said_to_be_unled(show, planted):
+    network = planted.network
+    tables = {name: table.head(0) for name, table in optional_tables(network).items()}
+    tables["group_members"] = network.group_members
+    bare = Result(network.tests, network.nodes, planted.manifest.findings, tables.get)
+    manifest = watching(planted, "effect")
+    assert watched_in_words(bare, manifest, {}) == {
+        "effect": ("effect.", "It is led directly by cause.")
+    }
+    page = show(Analysis(bare, manifest, planted.panel).html)
+    assert "Led directly by 1 series" in page.inner_text("#cards")
+    page.click("#cards a")
+    assert names(page, "#leaders") == ["cause"]
+    assert "No series was found" not in page.inner_text("#sheet")
+
+
 def test_a_run_without_leads_or_levels_still_has_pages(show, grouped):
     page = show(grouped.html, view="#page=district+9")
-    assert "This run did not test what leads it" in page.inner_text("#leaders")
+    assert "This run did not test for leads" in page.inner_text("#leaders")
     heights = page.eval_on_selector("#path .course", HEIGHTS)
     assert np.corrcoef(heights, grouped.panel["district 9"].tail(48))[0, 1] > 0.9999
 

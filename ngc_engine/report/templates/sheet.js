@@ -15,13 +15,27 @@ function someOf(links, rest, most = MOST_NAMED) {
   return more ? [...shown, " and ", html("a", { href: addressOf(rest) }, `${thousands(more)} more`)] : shown;
 }
 
-function whyNoLead({ isTarget }) {
-  return data.kinds.leads && isTarget ? data.words.noLead : "This run did not test what leads it.";
+// At the run's own setting, whatever the reader has tried since.
+const publishedArrows = rowsFound(data.headline)
+  .map((row) => arrowAt(row, data.headline))
+  .filter((link) => link.source !== link.target);
+const sourcesOf = (links, one) => [...new Set(links.filter((link) => link.target === one).map((link) => link.source))];
+const targetsOf = (links, one) => [...new Set(links.filter((link) => link.source === one).map((link) => link.target))];
+const inNetwork = (one, picture) => ({ series: one.name, picture });
+const rung = (words, links, rest) => (links.length ? html("p", {}, html("b", {}, words), " ", someOf(links, rest), ".") : null);
+
+/** Arrows and leads are separate tests, so a series may have the first without the second. */
+function whyNoLead(one) {
+  if (!one.isTarget) return "This run did not test what leads it.";
+  if (!data.kinds.leads) return "This run did not test for leads.";
+  return sourcesOf(publishedArrows, one).length ? "The separate test for leads found none, so there is no response to show." : data.words.noLead;
 }
 
 function card(one) {
   const { standing, findings, nearest, leads: count } = one.sheet;
-  const shown = findings.slice(0, 2);
+  const direct = sourcesOf(publishedArrows, one).map(({ name }) => ({ source: name, timing: "" }));
+  const shown = (count ? findings : direct).slice(0, 2);
+  const otherwise = direct.length ? `Led directly by ${thousands(direct.length)} series` : whyNoLead(one).split(/(?<=\.) /)[0];
   const line = ({ source, timing }) => html("li", {}, html("bdi", {}, seriesNamed.get(source).label), " ", html("span", { class: "muted" }, timing));
   return html(
     "a",
@@ -29,8 +43,8 @@ function card(one) {
     html("h3", {}, html("bdi", {}, one.label)),
     html("p", { class: "standing" }, capitalised(standing ?? "")),
     sparkline(one, 280, 34),
-    html("small", {}, count ? `Led by ${thousands(count)} series${count > shown.length ? ", above all" : ""}` : whyNoLead(one).split(/(?<=\.) /)[0]),
-    count ? html("ul", {}, shown.map(line)) : html("small", {}, nearest ?? ""),
+    html("small", {}, count ? `Led by ${thousands(count)} series${count > shown.length ? ", above all" : ""}` : otherwise),
+    shown.length ? html("ul", {}, shown.map(line)) : html("small", {}, nearest ?? ""),
   );
 }
 
@@ -52,12 +66,14 @@ function leaderRow(finding, extent, target) {
   );
 }
 
-const inNetwork = (one, picture) => ({ series: one.name, picture });
-
 function leadersOf(one) {
   const { findings, nearest, leads: count } = one.sheet;
   const doubtful = nearest ? html("p", { class: "note" }, nearest) : null;
-  if (!count) return [html("p", {}, whyNoLead(one)), doubtful];
+  const higherRungs = [
+    rung("Is led directly by", sourcesOf(publishedArrows, one).map(sheetLink), inNetwork(one, "edges")),
+    rung("Is led, as a group, by", sourcesOf(groupArrows, one).map((group) => html("bdi", {}, group.sourceLabel)), inNetwork(one, "group_edges")),
+  ];
+  if (!count) return [...higherRungs, html("p", {}, whyNoLead(one)), doubtful];
   const told = new Set(findings.flatMap(({ source, copies }) => [source, ...copies]));
   const weaker = leads.filter((lead) => lead.target === one && !told.has(lead.source.name)).map((lead) => sheetLink(lead.source));
   const extent = extentOf([0, ...known(findings.flatMap(({ response }) => response.flatMap((point) => point.slice(1))))]);
@@ -67,31 +83,22 @@ function leadersOf(one) {
     "The leader now",
   ];
   return [
+    ...higherRungs,
     html("div", { class: "leader headings" }, headings.map((text) => html("small", {}, text))),
     ...findings.map((finding) => leaderRow(finding, extent, one)),
     weaker.length ? html("p", { class: "note" }, "Weaker: ", someOf(weaker, inNetwork(one, "leads")), ".") : doubtful,
   ];
 }
 
-/** The other rungs of the ladder, at the run's own setting whatever the reader has tried since. */
 function otherLinks(one) {
-  const { statistic, counts } = data.procedures[data.headline];
-  const rows = data.statistics[statistic].order.slice(0, counts[data.level]);
-  const arrows = rows.map((row) => arrowAt(row, data.headline)).filter((link) => link.source !== link.target);
-  const ends = (links, end) => [...new Set(links.filter((link) => link[end] === one).map((link) => link[end === "source" ? "target" : "source"]))];
   const partners = samePeriod.filter((link) => [link.source, link.target].includes(one)).map((link) => (link.source === one ? link.target : link.source));
-  const byGroups = ends(groupArrows, "target").map((group) => html("bdi", {}, group.sourceLabel));
-  const lists = [
-    ["Leads", ends(leads, "source").map(sheetLink), "leads"],
-    ["Leads directly", ends(arrows, "source").map(sheetLink), "edges"],
-    ["Is led directly by", ends(arrows, "target").map(sheetLink), "edges"],
-    ["Is led, as a group, by", byGroups, "group_edges"],
-    ["Moves with", partners.map(sheetLink), "edges"],
-  ].filter(([, links]) => links.length);
-  const leadsNone = !one.isSource ? "This run tested no link from it." : !lists[0]?.[0].startsWith("Leads") && "It was not found to lead any series.";
+  const [led, ledDirectly] = [leads, publishedArrows].map((links) => targetsOf(links, one));
+  const leadsNone = one.isSource ? "It was not found to lead any series." : "This run tested no link from it.";
   return [
-    leadsNone ? html("p", {}, leadsNone) : null,
-    ...lists.map(([verb, links, picture]) => html("p", {}, html("b", {}, verb), " ", someOf(links, inNetwork(one, picture)), ".")),
+    led.length || ledDirectly.length ? null : html("p", {}, leadsNone),
+    rung("Leads", led.map(sheetLink), inNetwork(one, "leads")),
+    rung("Leads directly", ledDirectly.map(sheetLink), inNetwork(one, "edges")),
+    rung("Moves with", partners.map(sheetLink), inNetwork(one, "edges")),
   ];
 }
 
