@@ -85,14 +85,17 @@ class Grid:
         cells, which = self.distinct(rows, column)
         return np.array([bool(test(cell)) for cell in cells], dtype=bool)[which]
 
-    def transposed(self, row: int) -> "Grid":
-        """The table whose dates run along `row`."""
+    def transposed(self, row: int, step: int = 1) -> "Grid":
+        """The table whose dates run along `row`. A `step` of -1 starts from the right."""
         rows = row + np.flatnonzero(self.filled[row:] > 1)
         width = int(self.lengths[rows].max())
         check_cell_count(width * len(rows))
-        positions = self.positions(rows, range(width))
+        positions = self.positions(rows, range(width)[::step])
         grid = assemble(
-            [self.cells.take(positions)], np.full(width, len(rows)), typed=self.typed[positions]
+            [self.cells.take(positions)],
+            np.full(width, len(rows)),
+            lines=range(1, width + 1)[::step],
+            typed=self.typed[positions],
         )
         notices = (*self.notices, "Time runs across the table, so its rows were read as series.")
         grid = replace(grid, delimiter=self.delimiter, form=self.form, epoch=self.epoch)

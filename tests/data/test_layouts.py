@@ -123,6 +123,7 @@ SAME = {
         + "\n\nLetters:\ne,estimated\n",
         TABLE,
     ),
+    "names on the right": (BULK.iloc[:, ::-1].to_csv(index=False), TABLE),
     "an unknown week": (
         TABLE.set_axis(WEEKS.strftime("%GW%V")).T.assign(**{"2016W99": 3}).to_csv(),
         TABLE.set_axis(WEEKS),

@@ -45,7 +45,7 @@ def read_levels(content: bytes, options: Selection) -> Levels:
         truths = pc.index_in(grid.cells, texts(["False", "True", "FALSE", "TRUE"]))
         found = np.flatnonzero(mask(truths.is_valid()))
         grid = grid.rewritten(found, texts(["0", "1"] * 2).take(truths.drop_null()))
-    levels = _untangled(upright(grid), options)
+    levels = _untangled(upright(grid, options.reading_rules), options)
     if options.frequency not in ("auto", levels.frequency):
         raise OptionNeededError(
             f"its periods are {levels.frequency}, not {options.frequency}. Leave --frequency out; "

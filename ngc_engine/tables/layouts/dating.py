@@ -10,7 +10,7 @@ from ngc_engine.arrays import Integers
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.tables.frequency import Frequency
 from ngc_engine.tables.grid import Grid, texts
-from ngc_engine.tables.kinds import TIME_LABELS, heads_dates, heads_stamps, label_of
+from ngc_engine.tables.kinds import TIME_LABELS, Kind, heads_dates, heads_stamps, kind_of, label_of
 from ngc_engine.tables.layout import probes, row_of_dates
 from ngc_engine.tables.periods import form_of, frequency_of, is_number, standard
 from ngc_engine.tables.time_axis import promise
@@ -55,7 +55,7 @@ class Dated:
         return replace(self, grid=grid.noting(f"Dates were read as {form}.") if form else grid)
 
 
-def upright(grid: Grid) -> Grid:
+def upright(grid: Grid, rules: int = 3) -> Grid:
     """Transpose a table whose dates run along a row."""
     if (row := row_of_dates(grid)) is None:
         row = next((r for r in range(min(len(grid), _TOP_ROWS)) if _holds_periods(grid, r)), None)
@@ -66,7 +66,15 @@ def upright(grid: Grid) -> Grid:
         labels = grid.distinct(dated.periods[dated.periods > row], dated.column)[0]
         if len(labels) > MIN_PERIODS and not is_number(labels[-1]):
             return grid
-    return grid.transposed(row)
+    return grid.transposed(row, -1 if rules >= 3 and _has_names_on_the_right(grid, row) else 1)
+
+
+def _has_names_on_the_right(grid: Grid, row: int) -> bool:
+    """As a table has that is read from there: on the left are only values, or status letters."""
+    body, corner = row + np.flatnonzero(grid.filled[row:] > 3)[1:], grid.row(row)[0]
+    left, right = (grid.distinct(body, column)[0] for column in (0, grid.lengths[row] - 1))
+    is_bare = Kind.TEXT not in map(kind_of, left) if form_of(corner) else not corner and "" in left
+    return is_bare and len(right) == len(body) and set(map(kind_of, right)) == {Kind.TEXT}
 
 
 def _holds_periods(grid: Grid, row: int) -> bool:
