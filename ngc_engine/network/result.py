@@ -132,6 +132,8 @@ def paper_edges(network: Result) -> pd.DataFrame | None:
         return None
     found = tests[tests[procedure]]
     found = found.assign(paper_only=found["q_value"] > network.q)
+    # Programs may read the released columns by position, so later ones go last.
+    found = found[sorted(found.columns, key=lambda name: name.startswith("effect"))]
     return found.sort_values(
         "debiased_t", key=abs, ascending=False, kind="stable", ignore_index=True
     )
