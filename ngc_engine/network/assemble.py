@@ -1,7 +1,6 @@
 """From evidence on arrays to a network with names."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -21,7 +20,9 @@ from ngc_engine.inference.model_checks import (
     serial_correlation,
     spectral_radius,
 )
+from ngc_engine.inference.paper.debias import Debiased
 from ngc_engine.inference.paper.null_tails import LEVELS
+from ngc_engine.inference.robust import RobustTests
 from ngc_engine.network import advice
 from ngc_engine.network.findings import TAIL_GRID, ClimeReport, Diagnostics, Findings, Note, Outcome
 from ngc_engine.network.result import Result
@@ -33,7 +34,6 @@ from ngc_engine.settings import Method, Procedure
 def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
     evidence, method, names = graph.evidence(procedures), graph.method, graph.names
     checked = graph.steps.start(partial(_diagnostics, evidence, method, names))
-    evidence = replace(evidence, clime=None, robust_clime=None)  # to make room for the table
     chosen = {
         each: graph.steps.start(partial(evidence.discoveries, each, method.q, method.e_transform))
         for each in evidence.procedures
@@ -51,13 +51,18 @@ def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> R
             "out_degree": linked.sum(axis=0),
         }
     )
-    tests = _tests_table(evidence, graph.effects, method.procedure, names, found)
-    findings = _findings(evidence, method, names, found, diagnostics, len(tests))
+    is_cross = ~np.eye(len(names), dtype=bool) | (method.procedure != "robust")
+    pairs, lags = evidence.pairs & is_cross, evidence.design.lags
+    findings = _findings(evidence, method, names, found, diagnostics, int(pairs.sum()) * lags)
     if findings.own_history:
         nodes["own_history"] = list(findings.own_history.values())
     nodes["transformation"] = list(transformations(panel.preparation, descriptions).values())
     if evidence.robust is not None:
         nodes["tested_by_changes"] = tested_by_changes(evidence.design)
+    q_values = None if evidence.robust is None else evidence.q_values
+    statistics = evidence.debiased, evidence.robust, q_values
+    del evidence  # to make room for the table
+    tests = _tests_table(*statistics, graph.effects, method.procedure, names, pairs, found)
     notes = (*advice.reading_notes(Result(tests, nodes, findings)), *findings.notes)
     if rare := list(compress(names, np.isfinite(graph.sample.load().rare_moves()))):
         notes = (*notes, advice.rare_note(rare, method))
@@ -65,20 +70,21 @@ def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> R
 
 
 def _tests_table(
-    evidence: Evidence,
+    debiased: Debiased | None,
+    robust: RobustTests | None,
+    q_values: Floats | None,
     effects: Callable[[], Effects],
     headline: Procedure,
     names: Sequence[str],
+    pairs: Flags,
     found: Mapping[Procedure, Flags],
 ) -> pd.DataFrame:
-    debiased, robust, series = evidence.debiased, evidence.robust, len(names)
-    pairs = evidence.pairs & ~np.eye(series, dtype=bool) if headline == "robust" else evidence.pairs
+    series, regressors = found[headline].shape
+    order = regressors // series
     # Narrow integers, as a large panel has tens of millions of rows.
-    sources, targets = (
-        np.repeat(part.astype(np.int32), evidence.design.lags) for part in np.nonzero(pairs.T)
-    )
-    lags = np.tile(np.arange(1, evidence.design.lags + 1), int(pairs.sum()))
-    cells = targets * len(evidence.design.gram) + (lags - 1) * series + sources
+    sources, targets = (np.repeat(part.astype(np.int32), order) for part in np.nonzero(pairs.T))
+    lags = np.tile(np.arange(1, order + 1), int(pairs.sum()))
+    cells = targets * regressors + (lags - 1) * series + sources
     sizes = _sizes(effects(), cells)
     t, errors = {}, {}
     for name, tests in {"debiased": debiased, "robust": robust}.items():
@@ -100,9 +106,9 @@ def _tests_table(
     }
     if len(t) == 1:
         t, errors = {}, {}
-    q_values = {} if robust is None else {"q_value": evidence.q_values[targets, sources]}
+    q = {} if q_values is None else {"q_value": q_values[targets, sources]}
     flags = {str(procedure): arrows.take(cells) for procedure, arrows in found.items()}
-    return pd.DataFrame({**columns, **t, **q_values, **flags, **errors, **sizes}, copy=False)
+    return pd.DataFrame({**columns, **t, **q, **flags, **errors, **sizes}, copy=False)
 
 
 def _sizes(effects: Effects, cells: Integers) -> dict[str, Floats]:
