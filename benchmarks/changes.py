@@ -50,7 +50,7 @@ def turned(random: Generator, frame: pd.DataFrame) -> pd.DataFrame:
 def measured(draw: Callable[[Generator], pd.DataFrame], at: int | str, panels: int) -> Floats:
     """For each panel, whether it finds the change from 0 to 1, and the share of other changes."""
     rows = []
-    for seed in range(panels):
+    for seed in range(panels // 4 if at == "auto" else panels):  # a search is 13 tests
         found = changes(draw(np.random.default_rng(seed)), at, Q).table
         is_true = (found["source"] == "0") & (found["target"] == "1")
         rows.append((is_true.any(), (~is_true).sum() / max(len(found), 1), len(found) > 0))
@@ -90,7 +90,7 @@ def rows_of(real: pd.DataFrame, panels: int) -> Iterable[dict[str, str]]:
         yield {"Design": name, "Date given": given, "auto": searched}
 
 
-def main(panels: str = "200") -> None:
+def main(panels: str = "400") -> None:
     warnings.simplefilter("ignore")
     print_machine()
     real = load("fred-md", **published_file("fred-md", "2026-04"), start="1960-01", end="2019-12")

@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.signal import lfilter
 
 from ngc_engine import InputError, changes, load
 from ngc_engine.analyses.changes.result import kinds_of_change
@@ -54,7 +55,19 @@ def test_the_score_is_that_of_one_regression_over_both_eras():
     inflation = max(len(fit.basis) / np.subtract(*fit.basis.shape) for fit in fits) * 479 / 477
     t = w @ u / np.sqrt(np.sum((w * u) ** 2) * inflation)
     expected = t * tail_correction(t, np.sum((w * u) ** 4) / np.sum((w * u) ** 2) ** 2)
+    borrowed = 0
+    for fit, column in zip(fits, np.split(shared[:, 0], [239]), strict=True):
+        constant, whole = (sm.OLS(column, fit.basis[:, :k]).fit().ssr for k in (1, None))
+        borrowed += fit.root_bias**2 * (constant - whole) / whole
+    expected /= np.sqrt(1 + borrowed)
     assert difference_t(fits, shapes)[0, 0] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:A trend")
+def test_series_near_a_unit_root_keep_to_q():
+    shocks = np.random.default_rng(0).normal(size=(100, 300, 8))
+    false = [len(changes(each, 150, 0.1).table) > 0 for each in lfilter([1], [1, -0.98], shocks, 1)]
+    assert sum(false) <= stats.binom.ppf(0.95, 100, 0.1)
 
 
 def test_a_slope_that_falls_to_zero_is_found_and_sized():

@@ -1,5 +1,6 @@
 """A source's slope in a stretch of periods, and the test of its difference between two."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import NOTHING_LEFT, Sample
-from ngc_engine.inference.leads.history import Equations
+from ngc_engine.inference.leads.history import Equations, History
 from ngc_engine.inference.leads.scores import VARIANCE_FLOOR, score_t
 from ngc_engine.inference.leads.shapes import (
     clipped,
@@ -18,6 +19,7 @@ from ngc_engine.inference.leads.shapes import (
 from ngc_engine.inference.leads.timescale import Timescale, timescale_of
 
 _RIDGE = 1e-7  # some shapes are sums of others
+_UNIT_ROOT_BIAS = 1.5  # of a root's t-statistic, by Dickey and Fuller's distribution
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,14 @@ class Era:
         # A wild era must not set the slope that both share under the null.
         noise = max(float(residuals.std()), NOTHING_LEFT)
         weights = root / (noise * self.scales[target])
-        return Fit(root[:, None] * history.basis, weights, residuals / noise)
+        return Fit(root[:, None] * history.basis, weights, residuals / noise, _root_bias(history))
+
+
+def _root_bias(history: History) -> float:
+    """Kendall's bias of the target's estimated root, in standard errors."""
+    centred = history.response - history.response.mean()
+    root = max(float(centred[1:] @ centred[:-1] / (centred @ centred)), 0)
+    return min((1 + 3 * root) / math.sqrt(len(centred) * (1 - root**2)), _UNIT_ROOT_BIAS)
 
 
 @dataclass(frozen=True)
@@ -52,16 +61,19 @@ class Fit:
     basis: Floats  # (T, k) orthonormal
     factors: Floats
     residuals: Floats
+    root_bias: float
 
-    def unexplained(self, shapes: Floats) -> Floats:
-        """`shapes` are (..., T)."""
+    def split(self, shapes: Floats) -> tuple[Floats, Floats]:
+        """What the history leaves of `shapes` (..., T), and the sum of squares that it takes."""
         rows = (shapes * self.factors).reshape(-1, len(self.factors))
-        rows -= (rows @ self.basis) @ self.basis.T
-        return rows.reshape(shapes.shape)
+        loadings = rows @ self.basis
+        rows -= loadings @ self.basis.T
+        taken = np.sum(loadings[:, 1:] ** 2, axis=1)  # the first is the constant's
+        return rows.reshape(shapes.shape), taken.reshape(shapes.shape[:-1])
 
     def slopes(self, shapes: Floats) -> tuple[Floats, Floats]:
         """Of each shape alone, in the target's standard deviations, with robust standard errors."""
-        w = self.unexplained(shapes)
+        w = self.split(shapes)[0]
         sizes = np.maximum(np.sum(w**2, axis=-1), NOTHING_LEFT)
         slopes = w @ self.residuals / sizes
         squares = (self.residuals - slopes[..., None] * w) ** 2
@@ -93,7 +105,7 @@ def difference_t(fits: Sequence[Fit], shapes: Sequence[Floats]) -> Floats:
     are in the equation, each with one slope. With only the tested one, a lead that had not changed
     would seem to whenever its source became more or less persistent.
     """
-    w = [fit.unexplained(each) for fit, each in zip(fits, shapes, strict=True)]
+    w, taken = zip(*map(Fit.split, fits, shapes), strict=True)
     grams = [each @ each.swapaxes(1, 2) for each in w]
     gram, count = grams[0] + grams[1], w[0].shape[1]
     ridge = _RIDGE * np.einsum("skk->sk", gram) + NOTHING_LEFT
@@ -116,6 +128,10 @@ def difference_t(fits: Sequence[Fit], shapes: Sequence[Floats]) -> Floats:
         sums[4] += sizes
     periods = sum(len(fit.basis) for fit in fits)
     inflation = max(1 / (1 - fit.basis.shape[1] / len(fit.basis)) for fit in fits)
+    # A persistent target's root is underestimated, which leaks into any shape like its past.
+    resemblance = np.minimum(np.divide(taken, np.einsum("eskk->esk", grams) + NOTHING_LEFT), 1)
+    borrowed = np.tensordot([fit.root_bias**2 for fit in fits], resemblance, 1)
     t = score_t(sums[0], sums[1], sums[2], sums[3], inflation * periods / (periods - rank))
+    t /= np.sqrt(1 + borrowed)
     # A source that repeats the target's history in either era gives no evidence.
     return np.where(sums[4] > _RIDGE * periods, t, 0)
