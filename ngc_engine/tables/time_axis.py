@@ -259,7 +259,8 @@ def _from_counters(fields: list[Field]) -> Iterator[Clock]:
             yield Clock((field,), field.values)
         if (numbers := field.numbers) is None or len(numbers) < 2:
             continue
-        is_whole, distinct = not (numbers % 1).any(), np.unique(numbers)
+        distinct = np.unique(numbers)
+        is_whole = not (numbers % 1).any() and abs(numbers).max() < 2**63
         times = pd.Index(numbers.astype(np.int64) if is_whole else numbers)
         if field.is_named:
             # Seconds since 1970 sort by time, but a form such as 011995 would not.
