@@ -122,7 +122,8 @@ def _joined(rows: list[list[str]], series: list[int]) -> list[str]:
         is_merged = (
             len(starts) > 1 and len(set(starts)) == 1 and above[series[0]] and not above[series[1]]
         )
-        spread = _stacked(list(accumulate(above, lambda left, cell: cell or left)), names)
+        merged: list[str] = list(accumulate(above, lambda left, cell: cell or left, initial=""))
+        spread = _stacked(merged[1:], names)
         helps = len({spread[c] for c in series}) > len({plain[c] for c in series})
         names = spread if is_merged or (helps and any(above[: series[0] + 1])) else plain
     return names
