@@ -69,7 +69,7 @@ def rows_of(real: pd.DataFrame, panels: int) -> Iterable[dict[str, str]]:
     for column, name in enumerate(["A slope falls from 0.5 to 0: found", "The same: FDR"]):
         given, searched = (percent(each[:, column]) for each in falling)
         yield {"Design": name, "Date given": given, "auto": searched}
-    nulls = {
+    nulls: dict[str, tuple[Callable[[Generator], pd.DataFrame], int]] = {
         "No leads": (design(), 240),
         "Volatility triples": (design(volatility=(1, 3)), 240),
         "Volatility triples, steady leads": (design(volatility=(1, 3), steady_leads=0.5), 240),

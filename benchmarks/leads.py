@@ -40,7 +40,7 @@ Q = 0.1
 _PANELS, _HALVES, _PERIODS = 400, 40, 240
 _HORIZONS = [1, 3, 6, 12]
 _PEER_PAIRS = 500  # statsmodels is timed on these, and scaled to all
-_NO_LEADS = {
+_NO_LEADS: dict[str, dict[str, object]] = {
     "root 0.98": {"root": 0.98},
     "seasonal": {"shocks": "seasonal"},
     "smoothed": {"shocks": "averaged"},
@@ -134,7 +134,9 @@ def simulated() -> None:
     designs: dict[str, Callable[[Generator], Floats]] = {
         name: partial(_drawn, choices) for name, choices in _NO_LEADS.items()
     }
-    designs["Poisson(0.1) counts"] = lambda random: random.poisson(0.1, (_PERIODS, 20)) * 1.0
+    designs["Poisson(0.1) counts"] = lambda random: random.poisson(0.1, (_PERIODS, 20)).astype(
+        float
+    )
     rows = []
     for name, draw in designs.items():
         panels = (Sample.of(draw(np.random.default_rng(seed))) for seed in range(_PANELS))
@@ -207,7 +209,7 @@ def speed() -> None:
     print_markdown(rows)
 
 
-def _each_granger(values: Floats, pairs: list[tuple[int, ...]], lags: int | list[int]) -> None:
+def _each_granger(values: Floats, pairs: list[tuple[int, int]], lags: int | list[int]) -> None:
     for source, target in pairs:
         granger(values, source, target, lags)
 

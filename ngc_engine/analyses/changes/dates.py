@@ -34,7 +34,7 @@ class Dates:
 
     @property
     def shortest(self) -> int:
-        return SHORTEST_ERA + 2 * self.sample.controls.shape[1]
+        return SHORTEST_ERA + 2 * len(self.sample.controls.T)
 
     @cached_property
     def possible(self) -> range:

@@ -59,5 +59,5 @@ def group_counts(
     ends = [tests[end].map(lambda n: groups.get(n, "No group")) for end in ("source", "target")]
     counts = is_found.groupby(ends).agg(changes="sum", pairs_tested="size")
     counts = counts[(counts["changes"] > 0) & bool(groups)]
-    counts = counts.sort_values("changes", ascending=False, kind="stable")
-    return counts.rename_axis(["source_group", "target_group"]).reset_index()
+    ranked: pd.DataFrame = counts.sort_values("changes", ascending=False, kind="stable")
+    return ranked.rename_axis(["source_group", "target_group"]).reset_index()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -30,7 +31,7 @@ def section_of(
     source, target = (str(rolling.test[end]) for end in ("source", "target"))
     ends = pd.Index(period_labels(rolling.table.index, model.dates.frequency), name="period")
     chosen = {"q": result.q, "pair": (source, target), "window": rolling.window}
-    drawn = {"result": result, "words": words}
+    drawn: dict[str, Any] = {"result": result, "words": words}
     files = {
         "changes.csv": csv_bytes(result.table),
         "changes_groups.csv": csv_bytes(result.groups),
