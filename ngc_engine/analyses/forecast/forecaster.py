@@ -130,7 +130,7 @@ def _ways_to_difference(history: History, options: ForecastOptions) -> tuple[Fla
     if options.differences == "code":
         return coded, [coded]
     flexible, none = coded | history.is_price, np.zeros_like(coded)
-    ways = {"one": [none], "two": [flexible], "average": [none, flexible]}[options.differences]
+    ways = {"one": [none], "two": [flexible]}.get(str(options.differences), [none, flexible])
     return flexible, ways if flexible.any() else [none]
 
 

@@ -140,7 +140,7 @@ def without_explosions(model: Model) -> Model:
     network, alone = model.network, model.own_history
     pasts = np.zeros((2, model.depth, len(model.means)))
     pasts[0] = np.random.default_rng(0).standard_normal(pasts.shape[1:])
-    has_term = network.others.any(axis=1)
+    has_term = np.asarray(network.others.any(axis=1))
     while has_term.any():
         sizes = np.abs(np.diff(network.paths(pasts, _PROBE_STEPS)[:, -1], axis=0))[0] * has_term
         if sizes.max() < _EXPLOSIVE:

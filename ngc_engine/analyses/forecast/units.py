@@ -65,7 +65,7 @@ def shifted(history: History, centre: Paths, errors: Paths) -> Paths:
     return Paths(
         centre.values + errors.values,
         moved(centre.levels, errors.levels, 0),
-        moved(centre.headline, errors.headline, 100.0 * (history.years > 0)),
+        moved(centre.headline, errors.headline, np.where(history.years > 0, 100.0, 0.0)),
     )
 
 

@@ -109,8 +109,8 @@ def outlook(result: ForecastResult, at: int) -> str:
 
 def figures_for(result: ForecastResult, at: int, more_digits: int = 0) -> Callable[..., str]:
     """Writes one series' headlines with the decimals that the width of its bands deserves."""
-    width = np.nan_to_num(np.ptp(result._fan[-1, :, -1, at]), posinf=0)
-    width = width or np.nan_to_num(abs(result.headline.to_numpy()[-1, at]), posinf=0) or 1
+    width = float(np.nan_to_num(np.ptp(result._fan[-1, :, -1, at]), posinf=0))
+    width = width or float(np.nan_to_num(abs(result.headline.to_numpy()[-1, at]), posinf=0)) or 1
     decimals = 1 - math.floor(math.log10(width))
     if result._basis.history.units[at].startswith("percent"):
         decimals = max(decimals, 1)
