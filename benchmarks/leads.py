@@ -134,9 +134,7 @@ def simulated() -> None:
     designs: dict[str, Callable[[Generator], Floats]] = {
         name: partial(_drawn, choices) for name, choices in _NO_LEADS.items()
     }
-    designs["Poisson(0.1) counts"] = lambda random: random.poisson(0.1, (_PERIODS, 20)).astype(
-        float
-    )
+    designs["counts"] = lambda random: random.poisson(0.1, (_PERIODS, 20)).astype(float)
     rows = []
     for name, draw in designs.items():
         panels = (Sample.of(draw(np.random.default_rng(seed))) for seed in range(_PANELS))

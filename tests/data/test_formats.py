@@ -8,29 +8,18 @@ from xml.sax.saxutils import escape
 import numpy as np
 import pandas as pd
 import pytest
+from data.saving import read, saved
 from publishers import archive, shocks
 from scipy.io import savemat
 
 from ngc_engine.errors import InputError
-from ngc_engine.settings import Selection
 from ngc_engine.tables.formats import archives
-from ngc_engine.tables.layouts import read_levels
 
 MONTHS = pd.date_range("1990-01-01", periods=200, freq="MS", name="date")
 TABLE = pd.DataFrame(shocks(200, 3).round(3), MONTHS, ["oil", "cpi", "jobs"])
 TABLE.iloc[7, 1] = np.nan
 CSV = TABLE.to_csv().encode()
 DATENUMS = MONTHS.map(pd.Timestamp.toordinal).to_numpy(dtype=float) + 366
-
-
-def read(content, **options):
-    return read_levels(content, Selection(**options))
-
-
-def saved(write, **options):
-    buffer = io.BytesIO()
-    write(buffer, **options)
-    return buffer.getvalue()
 
 
 def stata(frame, **options):

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from data.saving import read, saved
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
@@ -13,22 +14,10 @@ from publishers import shocks
 
 from ngc_engine.errors import InputError
 from ngc_engine.panel.frames import frame_panel
-from ngc_engine.settings import Selection
-from ngc_engine.tables.layouts import read_levels
 
 ROWS = 48
 BARE = pd.DataFrame(shocks(ROWS, 3).round(3), columns=["oil", "cpi", "jobs"])
 MONTHS = pd.date_range("2000-01-01", periods=ROWS, freq="MS", name="date").as_unit("us")
-
-
-def read(content, **options):
-    return read_levels(content, Selection(**options))
-
-
-def saved(write, **options):
-    buffer = io.BytesIO()
-    write(buffer, **options)
-    return buffer.getvalue()
 
 
 def dates(step, **options):

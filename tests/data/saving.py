@@ -1,0 +1,16 @@
+"""Tables saved to bytes, and read again."""
+
+import io
+
+from ngc_engine.settings import Selection
+from ngc_engine.tables.layouts import read_levels
+
+
+def read(content, **options):
+    return read_levels(content, Selection(**options))
+
+
+def saved(write, **options):
+    buffer = io.BytesIO()
+    write(buffer, **options)
+    return buffer.getvalue()
