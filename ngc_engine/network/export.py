@@ -13,6 +13,10 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CONTROL_PICTURES = 0x2400
 
 
+def file_of_tests(network: Result) -> dict[str, bytes]:
+    return {"tests.parquet": network.tests.to_parquet(index=False)}
+
+
 def table_files(network: Result) -> dict[str, bytes]:
     tables = {"edges": network.edges, "nodes": network.nodes, **optional_tables(network)}
     if (paper := paper_edges(network)) is not None:
@@ -20,7 +24,6 @@ def table_files(network: Result) -> dict[str, bytes]:
     return {
         **{f"{name}.csv": csv_bytes(table) for name, table in tables.items()},
         **{f"{name}.parquet": table.to_parquet(index=False) for name, table in tables.items()},
-        "tests.parquet": network.tests.to_parquet(index=False),
         "network.graphml": _graphml(network),
     }
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.network.change import Change
-from ngc_engine.network.export import table_files
+from ngc_engine.network.export import file_of_tests, table_files
 from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.publishing.sections import archived, shown_files
 from ngc_engine.report.figures.network import figure_files
@@ -58,7 +58,9 @@ def write_run(
             manifest, attached = manifest.model_copy(update={"outputs": held}), shown_files(old)
         beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
         files |= _records({CHANGE: change})
-        return _write_with_report(folder, manifest, network, beside, files)
+        manifest, files[REPORT] = _with_report(folder, manifest, network, beside)
+        # Last, as this file and the making of the report each take as much memory as the table.
+        return _write(folder, manifest, files | file_of_tests(network))
 
 
 def attach(
@@ -82,20 +84,17 @@ def attach(
         beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
         settings = run.manifest.settings.model_copy(update={"watch": watch} if watch else {})
         manifest = run.manifest.model_copy(update={"settings": settings})
-        return _write_with_report(run.folder, manifest, run.network(), beside, files)
+        manifest, files[REPORT] = _with_report(run.folder, manifest, run.network(), beside)
+        return _write(run.folder, manifest, files)
 
 
 def _held(run: Run, table: str) -> pd.DataFrame | None:
     return run.table(table) if run.holds(f"{table}.parquet") else None
 
 
-def _write_with_report(
-    folder: Path,
-    manifest: Manifest,
-    network: Result,
-    beside: Surroundings,
-    files: Mapping[str, bytes],
-) -> Run:
+def _with_report(
+    folder: Path, manifest: Manifest, network: Result, beside: Surroundings
+) -> tuple[Manifest, bytes]:
     paths = recent_paths(
         beside.levels, beside.panel, manifest.preparation, descriptions_of(network)
     )
@@ -106,8 +105,7 @@ def _write_with_report(
             before = Run.open(folder.parent / beside.change.before)
             if before.manifest.preparation.frequency == manifest.preparation.frequency:
                 beside = replace(beside, levels_before=_held(before, "levels"))
-    report = render_report(network, manifest, beside).encode()
-    return _write(folder, manifest, {**files, REPORT: report})
+    return manifest, render_report(network, manifest, beside).encode()
 
 
 def _earlier(folder: Path, change: Change | None) -> list[Earlier]:

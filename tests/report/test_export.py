@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
 
-from ngc_engine.network.export import csv_bytes, table_files
+from ngc_engine.network.export import csv_bytes, file_of_tests, table_files
+from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
 
 
 def graph_of(files):
@@ -20,7 +20,7 @@ def cells(content):
 
 
 def test_a_planted_link_keeps_its_direction(planted):
-    files = table_files(planted.network)
+    files = table_files(planted.network) | file_of_tests(planted.network)
     tests = pd.read_parquet(io.BytesIO(files["tests.parquet"]))
     for table in (
         pd.read_csv(io.BytesIO(files["edges.csv"])),
@@ -40,7 +40,8 @@ def test_a_planted_link_keeps_its_direction(planted):
 
 def test_files_are_repeatable_exact_and_strongest_first(varied):
     files = table_files(varied.network)
-    assert files == table_files(graded().network)
+    assert files == table_files(again := graded().network)
+    assert file_of_tests(varied.network) == file_of_tests(again)
     exact = varied.network.edges.select_dtypes(float).columns
     edges = pd.read_csv(io.BytesIO(files["edges.csv"]), converters=dict.fromkeys(exact, float))
     pd.testing.assert_frame_equal(edges, varied.network.edges, check_exact=True)
@@ -49,7 +50,7 @@ def test_files_are_repeatable_exact_and_strongest_first(varied):
 
 
 def test_names_are_exact_but_for_formulas_in_a_csv(awkward):
-    files = table_files(awkward.network)
+    files = table_files(awkward.network) | file_of_tests(awkward.network)
     assert list(graph_of(files)) == AWKWARD_NAMES
     assert set(pd.read_parquet(io.BytesIO(files["tests.parquet"]))["source"]) == set(AWKWARD_NAMES)
     names = [row[0] for row in cells(files["nodes.csv"])[1:]]
