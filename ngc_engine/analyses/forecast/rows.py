@@ -23,9 +23,9 @@ def every_horizon(result: ForecastResult, at: int) -> Rows:
             row[f"{coverage:.0%} band"] = " to ".join(filter(None, map(written, ends)))
         if result.options.backtest:
             row["RMSE"] = finer(score["rmse"])
-            row["own history"] = finer(score["rmse_own_history"])
-            row["no change"] = finer(score["rmse_no_change"])
-            row["band held"] = _number(score["coverage"], ".0%")
+            row["RMSE, own history"] = finer(score["rmse_own_history"])
+            row["RMSE, no change"] = finer(score["rmse_no_change"])
+            row[f"{100 * result.options.coverage:g}% band held"] = _number(score["coverage"], ".0%")
         rows.append(row)
     return Rows(caption=f"{result._titles[at]} ({unit}), at every horizon", rows=tuple(rows))
 

@@ -66,7 +66,9 @@ def section_of(
         *on_average(scores, result.measured_coverage, options.coverage),
         *at_last_horizon(result.horizon_scores, options.coverage),
     ]
-    pictures = [Picture(file="forecast.png", caption="Choose the series with --series.")]
+    pictures = [
+        Picture(file="forecast.png", caption="Fan charts. Choose the series with --series.")
+    ]
     shown = [
         rows.next_period(result),
         *(rows.every_horizon(result, at) for at in places),
