@@ -60,7 +60,8 @@ def variables_of_the_service(server, monkeypatch):
             return given
 
     monkeypatch.setattr(server, "launched", settings_only)
-    monkeypatch.setattr(server, "_when_started", nullcontext)
+    monkeypatch.setattr(server, "using_server", nullcontext)
+    monkeypatch.setattr(server, "_await_health", lambda *_: None)
     return variables
 
 
