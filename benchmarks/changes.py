@@ -47,14 +47,24 @@ def turned(random: Generator, frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({n: np.roll(series, n * step) for n, series in enumerate(chosen)})
 
 
-def measured(draw: Callable[[Generator], pd.DataFrame], at: int | str, panels: int) -> Floats:
+def measured(draw: Callable[[Generator], pd.DataFrame], at: int, panels: int) -> Floats:
     """For each panel, whether it finds the change from 0 to 1, and the share of other changes."""
     rows = []
-    for seed in range(panels // 4 if at == "auto" else panels):  # a search is 13 tests
+    for seed in range(panels):
         found = changes(draw(np.random.default_rng(seed)), at, Q).table
         is_true = (found["source"] == "0") & (found["target"] == "1")
         rows.append((is_true.any(), (~is_true).sum() / max(len(found), 1), len(found) > 0))
     return np.array(rows, dtype=float)
+
+
+def searched(draw: Callable[[Generator], pd.DataFrame], panels: int) -> Floats:
+    """For each panel, whether any of 13 dates has a change, when each is given a 13th of q."""
+    found = []
+    for seed in range(panels):
+        frame = draw(np.random.default_rng(seed))
+        dates = 1 + (np.linspace(0.2, 0.8, 13) * (len(frame) - 1)).round()
+        found.append(any(len(changes(frame, int(at), Q / len(dates)).table) for at in dates))
+    return np.array(found, dtype=float)
 
 
 def percent(outcomes: Floats) -> str:
@@ -65,10 +75,9 @@ def rows_of(real: pd.DataFrame, panels: int) -> Iterable[dict[str, str]]:
     def design(**options: object) -> Callable[[Generator], pd.DataFrame]:
         return partial(simulated, **options)  # type: ignore[arg-type]
 
-    falling = [measured(design(lead=(0.5, 0)), at, panels) for at in (240, "auto")]
+    falling = measured(design(lead=(0.5, 0)), 240, panels)
     for column, name in enumerate(["A slope falls from 0.5 to 0: found", "The same: FDR"]):
-        given, searched = (percent(each[:, column]) for each in falling)
-        yield {"Design": name, "Date given": given, "auto": searched}
+        yield {"Design": name, "%": percent(falling[:, column])}
     nulls: dict[str, tuple[Callable[[Generator], pd.DataFrame], int]] = {
         "No leads": (design(), 240),
         "Volatility triples": (design(volatility=(1, 3)), 240),
@@ -86,8 +95,9 @@ def rows_of(real: pd.DataFrame, panels: int) -> Iterable[dict[str, str]]:
         "Turned FRED-MD, at 2008": (partial(turned, frame=real), len(real[:"2007"])),
     }
     for name, (draw, row) in nulls.items():
-        given, searched = (percent(measured(draw, at, panels)[:, 2]) for at in (row, "auto"))
-        yield {"Design": name, "Date given": given, "auto": searched}
+        yield {"Design": name, "%": percent(measured(draw, row, panels)[:, 2])}
+    for name in ("Persistence rises from 0.2 to 0.8", "The same, steady leads"):
+        yield {"Design": f"Searched: {name}", "%": percent(searched(nulls[name][0], panels // 4))}
 
 
 def main(panels: str = "400") -> None:
@@ -95,7 +105,7 @@ def main(panels: str = "400") -> None:
     print_machine()
     real = load("fred-md", **published_file("fred-md", "2026-04"), start="1960-01", end="2019-12")
     changes(real.iloc[:, :3], "1984-01")  # compiled code is loaded once
-    for at in ("1984-01", "2008-01", "auto"):
+    for at in ("1984-01", "2008-01"):
         found, seconds = timed(partial(changes, real, at, Q))
         print(f"at={at}, {seconds:.1f} s of CPU: {found!r}", flush=True)
     print_markdown(list(rows_of(real, int(panels))))

@@ -38,7 +38,6 @@ class Changes(ChangeResult):
         at, eras: the first period of the second era, and both eras in words.
         detectable: the change in a slope, in standard deviations, that a typical pair would show
             80% of the time.
-        search: each date that was tried, with its number of changes.
         q, notes: the share of false changes allowed, and what to know about the result.
     """
 
@@ -95,7 +94,7 @@ def changes(
 
     Args:
         frame: stationary series, in any form that `discover` takes.
-        at: the first period of the second era, such as "2008-01". "auto" searches for it.
+        at: the first period of the second era, such as "2008-01".
         q: the share of false changes allowed among those found.
         sources, targets: test only the leads from and to these series.
         groups: each series' group. A frame from `load` brings its own.

@@ -180,8 +180,7 @@ def _analyses(records: Mapping[str, Any], cite: Citations) -> Iterator[str]:
             f"estimated by {estimator}."
         )
     if record := records.get("changes.json"):
-        how = ", a date chosen from the data" * (record["settings"]["at"] == "auto")
         yield (
-            f"We test whether each pair's slope changed in {record['at']}{how}, at a false "
+            f"We test whether each pair's slope changed in {record['at']}, at a false "
             f"discovery rate of {100 * record['settings']['q']:g}%."
         )

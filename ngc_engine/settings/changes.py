@@ -10,9 +10,7 @@ from ngc_engine.settings.base import Frozen, blank_means_unset
 class ChangeOptions(Frozen):
     """Where the eras meet, and what to draw."""
 
-    at: str = Field(
-        description="The second era's first period, as in 2008-01 or 2008Q1; auto searches for it."
-    )
+    at: str = Field(description="The second era's first period, as in 2008-01 or 2008Q1.")
     q: float | None = Field(
         None, gt=0, lt=1, description="The share of false changes allowed. The run's own if unset."
     )

@@ -111,16 +111,6 @@ def test_order_and_units_change_only_the_slopes(order, factor, shift):
     assert two.loc[("a", "b"), "before"] == pytest.approx(factor * one.loc[("a", "b"), "before"])
 
 
-def test_a_search_finds_the_date_and_pays_for_it():
-    frame = panel(lead=(0.8, 0))
-    searched = changes(frame, "auto")
-    assert abs((pd.Period(searched.at) - pd.Period(AT)).n) <= 24
-    given_date = changes(frame, searched.at).tests["p_value"]
-    paid = np.minimum(len(searched.search) * given_date, 1)
-    np.testing.assert_allclose(searched.tests["p_value"], paid)
-    assert "times larger" in searched.summary()
-
-
 def test_controls_skipped_periods_sources_and_targets_are_honoured():
     frame = panel(lead=(0.8, 0))
     frame["copy"] = frame["a"] + 0.3 * np.random.default_rng(1).normal(size=len(frame))
@@ -160,6 +150,7 @@ def test_rolling_slopes_follow_the_lead():
         ("1950", "the data run from"),
         ("2019-01", "the second era would have fewer than 36"),
         ("1981Q1", "the first era"),
+        ("auto", "a search for the date finds false changes"),
         ("soon", "not written like a period"),
     ],
 )

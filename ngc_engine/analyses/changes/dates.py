@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
-import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError
@@ -16,7 +15,6 @@ from ngc_engine.panel.model import Panel
 from ngc_engine.tables.frequency import MONTHS_IN, Frequency, period_labels, period_starts
 
 SHORTEST_ERA = 36  # periods, beyond those that the controls take
-_SEARCHED = np.linspace(0.2, 0.8, 13)  # shares of the periods that come before the date
 
 
 @dataclass(frozen=True)
@@ -46,14 +44,11 @@ class Dates:
             )
         return range(rows[self.shortest - 1] + 1, rows[-self.shortest] + 1)
 
-    def searched(self) -> list[int]:
-        rows, possible = self.sample.rows(1), self.possible
-        evenly = rows[(_SEARCHED * len(rows)).round().astype(int)]
-        return sorted(set(np.clip(evenly, possible[0], possible[-1]).tolist()))
-
     def row_of(self, text: str) -> int:
         row, labels, possible = self._found(text), self.labels, self.possible
-        if row is None:
+        if text == "auto":
+            problem = "a search for the date finds false changes when a series' persistence shifts"
+        elif row is None:
             problem = "it is not written like a period of the data"
         elif row == len(labels) or (row == 0 and text != labels[0]):
             problem = f"the data run from {labels[0]} to {labels[-1]}"
@@ -64,7 +59,7 @@ class Dates:
             return row
         raise InputError(
             f"at cannot be {text!r}: {problem}. Choose from {labels[possible[0]]} to "
-            f"{labels[possible[-1]]}, or auto."
+            f"{labels[possible[-1]]}."
         )
 
     def spans(self, at: int) -> Sequence[str]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import compress, islice
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -49,15 +49,6 @@ class Split:
     targets: Integers
     sources: Integers
     found: step.Differences
-    p_values: Floats  # having paid for any search
-
-    @cached_property
-    def q_values(self) -> Floats:
-        return q_values_of(self.p_values)
-
-    def evidence(self, q: float) -> tuple[float, float]:
-        logs = -np.log(np.maximum(self.found.p_values, 1e-300))
-        return float(logs[self.q_values <= q].sum()), float(logs.max())
 
 
 @dataclass(frozen=True)
@@ -67,7 +58,7 @@ class ChangeModel:
     names: tuple[str, ...]
     method: Method
     dates: Dates
-    splits: list[Split]  # one, unless the date is searched for
+    split: Split
 
     @classmethod
     @one_blas_thread()
@@ -75,23 +66,15 @@ class ChangeModel:
         method = only(method, "q", "controls", "skip", "sources", "targets")
         sample, names = sampled(steps, panel, method)
         dates, pairs = Dates(panel.load(), sample.load()), tested_pairs(names, method)
-        rows = dates.searched() if at == "auto" else [dates.row_of(at)]
-        testable = {row: pairs & np.outer(*[_varies(dates.sample, row)] * 2) for row in rows}
-        parts = {row: _parts(row, each) for row, each in testable.items() if each.any()}
-        if not parts:
+        row = dates.row_of(at)
+        pairs = pairs & np.outer(*[_varies(dates.sample, row)] * 2)
+        if not pairs.any():
             raise InputError(
                 "Every pair has a series that is constant in one of the eras, so there is nothing "
                 "to compare. Choose another date, or other series."
             )
-        every = [part for each in parts.values() for part in each]
-        stored = iter(steps.map(step.slope_differences, every, sample))
-        found = {row: [ref.load() for ref in islice(stored, len(parts[row]))] for row in parts}
-        splits = [_joined(row, testable[row], found[row], len(parts)) for row in parts]
-        return cls(steps, sample, names, method, dates, splits)
-
-    @cached_property
-    def split(self) -> Split:
-        return max(self.splits, key=lambda split: split.evidence(self.method.q))
+        parts = [p.load() for p in steps.map(step.slope_differences, _parts(row, pairs), sample)]
+        return cls(steps, sample, names, method, dates, _joined(row, pairs, parts))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -106,8 +89,8 @@ class ChangeModel:
             "before": found.slopes[:, 0] * ratios,
             "after": found.slopes[:, 1] * ratios,
             "t": found.t,
-            "p_value": split.p_values,
-            "q_value": split.q_values,
+            "p_value": found.p_values,
+            "q_value": q_values_of(found.p_values),
             "change": kinds_of_change(found.slopes, found.errors),
             "timing": np.array(timing_in_words(self._timescale), dtype=object)[found.shapes],
             "source_unit": np.array(list(map(unit_in_words, units, restored)))[split.sources],
@@ -122,10 +105,6 @@ class ChangeModel:
     def result(self) -> ChangeResult:
         tests, q, labels = self.tests.reset_index(drop=True), self.method.q, self.dates.labels
         groups = {name: group for name, group in self.dates.panel.groups.items() if group}
-        tried = [
-            (labels[each.at], int(np.sum(each.q_values <= q)), each.p_values.min())
-            for each in self.splits
-        ]
         return ChangeResult(
             table=tests[tests["q_value"] <= q],
             tests=tests,
@@ -134,7 +113,6 @@ class ChangeModel:
             eras=tuple(self.dates.spans(self.split.at)),
             q=q,
             detectable=self._detectable(),
-            search=pd.DataFrame(tried, columns=["at", "changes", "smallest_p_value"]),
             notes=self._notes(),
         )
 
@@ -182,19 +160,11 @@ class ChangeModel:
         """For the median pair, a lone change in the first lag's slope that would be found."""
         timescale, split = self._timescale, self.split
         shapes = timescale.level + 1 + bool(timescale.delays)
-        needed = self.method.q / (len(split.p_values) * shapes * len(self.splits))
+        needed = self.method.q / (len(split.targets) * shapes)
         return float((ndtri(POWER) - ndtri(needed / 2)) * np.median(split.found.noise))
 
     def _notes(self) -> tuple[str, ...]:
         method, notes = self.method, []
-        if len(self.splits) > 1:
-            first, second, *_, last = (each.at for each in (*self.splits, self.splits[-1]))
-            notes.append(
-                f"The date is the best of {len(self.splits)} from {self.dates.labels[first]} to "
-                f"{self.dates.labels[last]}, and every p-value is {len(self.splits)} times larger "
-                f"to pay for that. They are about {second - first} periods apart, and a change may "
-                "have come earlier, later or by degrees."
-            )
         asked = tested_pairs(self.names, method)
         is_left_out = (asked | asked.T).any(axis=0) & ~_varies(self.dates.sample, self.split.at)
         if is_left_out.any():
@@ -217,11 +187,10 @@ def _parts(at: int, pairs: Flags) -> list[tuple[int, list[int], list[int]]]:
     return [(at, targets[r.start : r.stop], sources) for r in halved(len(targets), _TARGETS_A_TASK)]
 
 
-def _joined(at: int, pairs: Flags, parts: list[step.Differences], dates: int) -> Split:
-    """Testing each of several dates at q over their number keeps to q, whichever is then chosen."""
+def _joined(at: int, pairs: Flags, parts: list[step.Differences]) -> Split:
     tested = pairs[np.ix_(pairs.any(axis=1), pairs.any(axis=0))]
     found = step.Differences(
         *(np.concatenate([getattr(p, f.name) for p in parts])[tested] for f in fields(parts[0]))
     )
     targets, sources = np.nonzero(pairs)
-    return Split(at, targets, sources, found, np.minimum(found.p_values * dates, 1))
+    return Split(at, targets, sources, found)

@@ -23,7 +23,6 @@ class ChangeResult:
     eras: tuple[str, ...]
     q: float
     detectable: float
-    search: pd.DataFrame
     notes: tuple[str, ...]
 
 

@@ -35,7 +35,6 @@ def section_of(
     files = {
         "changes.csv": csv_bytes(result.table),
         "changes_groups.csv": csv_bytes(result.groups),
-        "changes_dates.csv": csv_bytes(result.search),
         "changes_rolling.csv": csv_bytes(rolling.table.set_axis(ends).reset_index()),
         "changes.png": as_png(partial(figures.draw_changes, **drawn)),
         "changes_rolling.png": as_png(partial(figures.draw_rolling, rolling=rolling, **drawn)),

@@ -16,8 +16,7 @@ _NAMED = 3
 def finding(result: ChangeResult) -> str:
     among = f"among {counted(len(result.tests), 'pair')} at q = {100 * result.q:g}%"
     if result.table.empty:
-        when = f"any of {len(result.search)} dates" if len(result.search) > 1 else result.at
-        return f"There is no evidence that a lead changed at {when}, {among}."
+        return f"There is no evidence that a lead changed at {result.at}, {among}."
     counts = result.table["change"].value_counts()
     kinds = [f"{counts[kind]:,} {kind}" for kind in KINDS_OF_CHANGE if kind in counts]
     return (
