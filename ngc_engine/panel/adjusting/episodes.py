@@ -37,7 +37,7 @@ def find_episodes(values: Floats) -> list[Episode]:
         Episode(
             range(start, stop),
             start + int(outliers[start:stop].argmax()),
-            (distances[start:stop] > OUTLIER_RANGES).any(axis=0),
+            np.asarray((distances[start:stop] > OUTLIER_RANGES).any(axis=0)),
         )
         for start, stop in spells.tolist()
         if outliers[start:stop].max() >= max(_PEAK_SHARE * series, _FEWEST_AT_PEAK)
