@@ -52,7 +52,8 @@ def test_updates_follow_the_publisher_and_can_be_rerun_without_it(
         [],
     )
     assert latest(home) == "2026-04"
-    assert cli.json("diff", march["run_id"], "fred-md/latest") == change
+    no_forecasts = {"forecasts": {"summary": [], "revisions": []}}
+    assert cli.json("diff", march["run_id"], "fred-md/latest") == change | no_forecasts
     eventually(
         lambda: (
             april["path"]
