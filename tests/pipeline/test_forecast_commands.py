@@ -123,7 +123,7 @@ def test_a_line_adds_each_to_the_updates_and_a_failure_holds_nothing_up(
     publisher.publish_fred_md("2026-03")
     (march,) = cli.json("update", "fred-md")["updates"][0]["published"]
     assert set(pd.read_csv(Path(march["path"], "forecast.csv"))["horizon"]) == {1, 2}
-    fan = section(march, "forecast").tables[-1]
+    fan = section(march, "forecast").tables[0]
     assert fan.caption == "Unemployment rate (percent), at every horizon"
     assert [row["period"] for row in fan.rows] == ["2026-03", "2026-04"]
     assert section(march, "spillovers").title == "Spillovers"
@@ -207,9 +207,12 @@ def test_sections_speak_in_words_and_files_keep_the_names(cli):
     run = cli.json("run", "sample", *QUICK)
     cli("forecast", "sample")
     cli("spillovers", "sample", "--shock", "tbilrate")
-    for name, file in (("forecast", "forecast.csv"), ("spillovers", "spillovers_nodes.csv")):
+    for name, file, at in (
+        ("forecast", "forecast.csv", -1),
+        ("spillovers", "spillovers_nodes.csv", 0),
+    ):
         assert "Real consumer spending" in [
-            row["series"] for row in section(run, name).tables[0].rows
+            row["series"] for row in section(run, name).tables[at].rows
         ]
         assert "realcons" in set(pd.read_csv(Path(run["path"], file))["series"])
     assert "3-month Treasury bill rate" in section(run, "spillovers").pictures[-1].caption

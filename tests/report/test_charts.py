@@ -5,6 +5,7 @@ from matplotlib.text import Text
 from publishers import shocks
 
 from ngc_engine import InputError, forecast, spillovers
+from ngc_engine.report.figures.canvas import one_line
 
 NAMES = [r"$\frac$", "b", "line\nbreak"]
 
@@ -19,6 +20,17 @@ def frame():
 def written(figure):
     figure.canvas.draw()  # which fails on a name that is read as mathematics
     return {text.get_text() for text in figure.findobj(Text)}
+
+
+@pytest.mark.parametrize(
+    ("name", "shortened"),
+    [
+        ("Production of final products and nonindustrial supplies", "Production of final…supplies"),
+        ("A" * 30 + "B" * 30, "A" * 19 + "…" + "B" * 10),
+    ],
+)
+def test_a_long_name_loses_whole_words_where_it_has_them(name, shortened):
+    assert one_line(name, 30) == shortened
 
 
 def test_forecast_pictures_show_the_result_and_its_names_as_text(frame):

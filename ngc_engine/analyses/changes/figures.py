@@ -12,21 +12,22 @@ from ngc_engine.report.figures.canvas import one_line
 from ngc_engine.report.figures.charts import TEXT, Chart, time_axis
 from ngc_engine.report.layout import FAINT, INK, MUTED, NEGATIVE, POSITIVE
 
-_MOST_DRAWN = 20
+_MOST_DRAWN = 15
+_LONGEST_NAME = 56
 
 
 def draw_changes(figure: Figure, result: ChangeResult, words: Mapping[str, str]) -> None:
     """With no change, the largest differences show what chance gives."""
     count = len(result.table)
     rows = (result.table if count else result.tests).head(_MOST_DRAWN)
-    pairs = [_pair(row, words, 34) for _, row in rows.iterrows()]
+    pairs = [_pair(row, words, "\n→ ") for _, row in rows.iterrows()]
     title = f"Leads that changed at {result.at}"
     subtitle = f"The {len(rows)} clearest of {count:,}. " * (count > len(rows))
     if not count:
         title = f"No evidence of change at {result.at}"
         subtitle = "These are the clearest differences, and all could be chance. "
     subtitle += f"Hollow: {result.eras[0]}. Filled: {result.eras[1]}."
-    chart = Chart.on(figure, 0.7 + 0.19 * len(rows), title, subtitle, pairs)
+    chart = Chart.on(figure, 0.7 + 0.3 * len(rows), title, subtitle, pairs)
     [axes], colour = chart.panels(), POSITIVE if count else MUTED
     places, before, after = (
         range(len(rows)),
@@ -51,7 +52,7 @@ def draw_rolling(
         f"Slope {test['timing']}, by the end of each window of {rolling.window} periods, with a "
         f"{COVERAGE:.0%} band. Orange: each era's slope."
     )
-    chart = Chart.on(figure, 2.8, _pair(test, words, 33), subtitle)
+    chart = Chart.on(figure, 2.8, _pair(test, words, " → "), subtitle)
     [axes] = chart.panels()
     every = time_axis(axes, table.index.append(pd.Index([rolling.start])), 10)
     places, start = every[:-1], every[-1]
@@ -68,6 +69,6 @@ def draw_rolling(
     axes.grid(axis="y", color=FAINT)
 
 
-def _pair(test: "pd.Series[float]", words: Mapping[str, str], most: int) -> str:
+def _pair(test: "pd.Series[float]", words: Mapping[str, str], joint: str) -> str:
     names = (str(test[end]) for end in ("source", "target"))
-    return " → ".join(one_line(words.get(name, name), most) for name in names)
+    return joint.join(one_line(words.get(name, name), _LONGEST_NAME) for name in names)

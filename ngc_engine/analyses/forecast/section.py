@@ -70,9 +70,9 @@ def section_of(
         Picture(file="forecast.png", caption="Fan charts. Choose the series with --series.")
     ]
     shown = [
-        rows.next_period(result),
         *(rows.every_horizon(result, at) for at in places),
         *revision.rows,
+        rows.next_period(result),
     ]
     if options.backtest:
         paragraphs.append(
@@ -80,7 +80,7 @@ def section_of(
             f"alone every {options.refit}."
         )
         pictures.append(Picture(file="forecast_scores.png", caption=_SCORES))
-        shown.insert(0, rows.best_scores(scores, result.q))
+        shown.append(rows.best_scores(scores, result.q))
     section = Section(
         title="Forecasts",
         lead=finding(scores, result.q),

@@ -17,14 +17,12 @@ from ngc_engine.analyses.spillovers.result import (
     most_moved,
 )
 from ngc_engine.analyses.spillovers.verdict import model_of
-from ngc_engine.report.figures.canvas import one_line
 from ngc_engine.report.figures.charts import TEXT, Chart, time_axis
 from ngc_engine.report.layout import FAINT, INK, MUTED, NEGATIVE, NO_GROUP, POSITIVE, by_group
 
 _MOST_NUMBERED, _MOST_NAMED = 20, 50
 _EXTREMES = 12
 _ROLLING = 3
-_LONGEST_TITLE = 28
 
 
 def draw_table(figure: Figure, result: SpilloverResult) -> None:
@@ -139,9 +137,9 @@ def draw_responses(
     names = most_moved(result, shock)
     subtitle = "By periods after a shock of one standard deviation, with 90% bootstrap bands."
     subtitle += f" The {len(names)} moved most." * (len(names) < len(result.table))
-    title = f"Responses to a shock to {one_line(shock, 40)}"
+    title = f"Responses to a shock to {shock}"
     across = 2 if len(names) in (2, 4) else 3
-    chart = Chart.on(figure, 0.1 + 1.4 * math.ceil(len(names) / across), title, subtitle, names)
+    chart = Chart.on(figure, 0.1 + 1.5 * math.ceil(len(names) / across), title, subtitle, names)
     for axes, name in zip(chart.panels(len(names), across), names, strict=True):
         path = cumulated.xs(name)
         axes.fill_between(path.index, path["lower"], path["upper"], color=POSITIVE, alpha=0.2, lw=0)
@@ -150,4 +148,4 @@ def draw_responses(
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.grid(axis="y", color=FAINT)
         axes.set_ylabel(path["unit"].iloc[0].capitalize(), size=TEXT, color=MUTED)
-        chart.name_panel(axes, one_line(name, _LONGEST_TITLE if across == 3 else 40))
+        chart.name_panel(axes, name)

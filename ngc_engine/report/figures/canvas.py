@@ -62,8 +62,11 @@ def one_line(text: str, most: int) -> str:
     text = xml_text(" ".join(text.splitlines()).replace("\t", " "))
     if len(text) <= most:
         return text
-    tail = most // 3
-    return f"{text[: most - tail - 1]}…{text[-tail:]}"
+    start, end = text[: most - most // 3 - 1], text[-(most // 3) :]
+    # Whole words, unless that would lose half of an end.
+    whole_start, whole_end = text[: len(start) + 1].rpartition(" ")[0], end.partition(" ")[2]
+    start = whole_start if 2 * len(whole_start) > len(start) else start
+    return f"{start}…{whole_end if 2 * len(whole_end) > len(end) else end}"
 
 
 @dataclass(frozen=True)
@@ -93,13 +96,19 @@ class Canvas:
         )
 
     def width(self, text: str, size: float) -> float:
-        return _width(text, size, tuple(self.fonts))
+        """Letter by letter, which is quick, and too wide only by what kerning saves."""
+        return size * sum(_advance(letter, tuple(self.fonts)) for letter in text)
 
 
 @lru_cache(maxsize=10_000)
-def _width(text: str, size: float, fonts: tuple[str, ...]) -> float:
-    font = font_manager.FontProperties(family=list(fonts), size=size)
-    return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
+def _advance(letter: str, fonts: tuple[str, ...]) -> float:
+    """In units of the font's size. Alone, a letter would be measured by its ink."""
+    font = font_manager.FontProperties(family=list(fonts), size=1)
+    between, bars = (
+        text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
+        for text in (f"|{letter}|", "||")
+    )
+    return float(between - bars)
 
 
 def _fonts_for(letters: set[str]) -> tuple[list[str], bool]:

@@ -1,6 +1,7 @@
 """What the charts of forecasts and spillovers share."""
 
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -19,7 +20,9 @@ Drawing = Callable[[Figure], None]
 TEXT = 7.5  # points
 WIDTH = 7.2  # inches
 _HEADING = 0.62  # inches
-_LONGEST_NAME = 36
+_LONGEST_NAME = 44
+_LETTERS_ACROSS = 78  # of the panels' titles, side by side
+_ROOM_FOR_TITLE = 430  # points of plain type; bold is wider
 
 
 def as_png(draw: Drawing) -> bytes:
@@ -56,7 +59,9 @@ class Chart:
         whole = height + _HEADING
         figure.set_size_inches(WIDTH, whole)
         figure.set_layout_engine("constrained", rect=(0.01, 0.01, 0.98, height / whole - 0.01))
-        figure.text(0.02, 1 - 0.28 / whole, one_line(title, 70), size=11, weight="bold", **text)
+        title = one_line(title, 100)
+        size = min(11, _ROOM_FOR_TITLE / max(canvas.width(title, 1), 1))
+        figure.text(0.02, 1 - 0.28 / whole, title, size=size, weight="bold", **text)
         figure.text(0.02, 1 - 0.48 / whole, subtitle, text | {"size": 8, "color": MUTED})
         return cls(figure, text | {"size": TEXT})
 
@@ -87,7 +92,10 @@ class Chart:
         axis.set_ticks(places or range(len(labels)), labels, **self.text | options)
 
     def name_panel(self, axes: Axes, name: object) -> None:
-        axes.set_title(one_line(str(name), _LONGEST_NAME), self.text | {"size": 8.5}, loc="left")
+        grid = axes.get_gridspec()
+        letters = _LETTERS_ACROSS // (grid.ncols if grid else 1)
+        lines = textwrap.wrap(one_line(str(name), 2 * letters), letters)
+        axes.set_title("\n".join(lines), self.text | {"size": 8.5}, loc="left")
 
 
 def time_axis(axes: Axes, periods: pd.Index, most_ticks: int) -> pd.Index:

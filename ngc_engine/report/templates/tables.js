@@ -25,7 +25,7 @@ const COLUMNS = {
   q_value: numberColumn("q-value", "q_value", threeDigits, { ascending: true, isOptional: true }),
   timing: wordColumn("Timing", (link) => link.timing, false),
   t: numberColumn("t", "t", (t) => html("span", { class: signClass(t) }, signed(t, 1))),
-  direct: wordColumn("Leads directly", (link) => (link.direct ? "yes" : "not shown")),
+  direct: wordColumn("Leads directly", (link) => (link.direct ? "yes" : "not found")),
   steady: wordColumn("Steady", (link) => (link.steady ? "yes" : "no")),
   partial_correlation: numberColumn("Partial correlation", "partial_correlation", signed),
   leader: endColumn("Mostly through", "leader", true),
