@@ -93,7 +93,7 @@ def cluster(workers: int, threads: int = 1) -> Iterator[tuple[Execution, Callabl
             stack.callback(process.kill)
         with Client(scheduler_file=str(record)) as client:  # type: ignore[no-untyped-call]
             client.wait_for_workers(workers, timeout=120)
-            client.run(import_module, "ngcflow.tasks.steps")
+            client.run(import_module, "ngcflow.tasks.stages")
             client.run(load_kernels, PROCEDURES, True, int)
         execution = Execution(dask_address=json.loads(record.read_text())["address"])
         in_flow(partial(estimated, settings=_WARMING), execution)

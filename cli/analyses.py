@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING, Any
 from ngc_engine.analyses import Analysis
 from ngcflow.cli.options import AsJson, Command, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
-from ngcflow.cli.running import running_flows_on
+from ngcflow.cli.running import needs_prefect, running_flows_on, showing_progress
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
-    from ngcflow.flows.forecasts import Attached
+    from ngcflow.flows.attaching import Attached
 
 
 def command_of(analysis: Analysis) -> Command:
     def command(run: RunName, options: Any, execution: Execution, as_json: AsJson = False) -> None:
-        with running_flows_on(run, execution, "ngcflow.flows.forecasts"):
-            from ngcflow.flows.forecasts import FLOWS
-
-            attached = FLOWS[analysis.name](run, options, execution)
+        attached = _attached(analysis, run, options, execution)
         if as_json:
             print_json(attached_record(attached))
         else:
@@ -28,6 +25,19 @@ def command_of(analysis: Analysis) -> Command:
     command.__annotations__["options"] = analysis.options
     command.__name__, command.__doc__ = analysis.name, analysis.purpose
     return model_options()(command)
+
+
+def _attached(analysis: Analysis, run: str, options: Any, execution: Execution) -> "Attached":
+    with showing_progress():
+        if not needs_prefect(execution):
+            from ngcflow.flows.attaching import attach_analysis
+            from ngcflow.tasks.stages import unrecorded_steps
+
+            return attach_analysis(analysis, run, options, execution, unrecorded_steps)
+    with running_flows_on(run, execution, "ngcflow.flows.forecasts"):
+        from ngcflow.flows.forecasts import FLOWS
+
+        return FLOWS[analysis.name](run, options, execution)
 
 
 def attached_record(attached: "Attached") -> dict[str, object]:

@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.links import KINDS, OPTIONAL_KINDS
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
-from ngcflow.cli.running import any_server, has_server, showing_progress
+from ngcflow.cli.running import (
+    any_server,
+    has_server,
+    needs_prefect,
+    no_garbage_collected,
+    showing_progress,
+)
+from ngcflow.tasks.drawing import drawing_process
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -38,7 +46,7 @@ def _recorded(settings: Settings, execution: Execution) -> Analysed:
 
 
 def _unrecorded(settings: Settings, execution: Execution) -> Analysed:
-    """Nobody can look at a temporary server, so do all that can be done without waiting for it."""
+    """Refusals and finished runs come first, before anything slow is imported or started."""
     from ngc_engine.runs.workspace import Workspace
     from ngcflow.flows import preflight
 
@@ -47,14 +55,24 @@ def _unrecorded(settings: Settings, execution: Execution) -> Analysed:
     if analysed := preflight.already_published(fetched, settings, workspace):
         return analysed
 
-    def get_ready() -> None:
+    def check() -> None:
         early.update(preflight.checked_data(fetched, settings, workspace))
-        preflight.warm_up(settings)
 
-    with any_server(meanwhile=get_ready):
-        from ngcflow.flows.analysis import fetched_network_flow
+    if needs_prefect(execution):
+        with any_server(meanwhile=check):
+            from ngcflow.flows.analysis import fetched_network_flow
 
-        analysed = fetched_network_flow(fetched, settings, execution)
+            analysed = fetched_network_flow(fetched, settings, execution)
+    else:
+        with drawing_process(execution.worker_count) as draw:
+            with no_garbage_collected():
+                check()
+                from ngc_engine.publishing.analysing import publish
+                from ngcflow.flows.estimation import analyse_fetched
+                from ngcflow.tasks.stages import unrecorded_steps
+
+            written = partial(publish, draw=draw)
+            analysed = analyse_fetched(fetched, settings, execution, unrecorded_steps, written)
     return replace(analysed, computed=early | analysed.computed)
 
 

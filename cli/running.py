@@ -37,6 +37,11 @@ def running_flows_on(run: str, execution: Execution, module: str) -> AbstractCon
     return running_flows(module, check=lambda: Workspace.current(execution.out).find_run(run))
 
 
+def needs_prefect(execution: Execution) -> bool:
+    """A temporary server keeps no record, and starting one would be half of a short command."""
+    return execution.uses_dask or has_server()
+
+
 def has_server() -> bool:
     """Whether the user has a Prefect server, where every run should be recorded."""
     if not launching.may_be_configured():
@@ -56,7 +61,7 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
         yield
         return
     with launching.temporary() as temporary:
-        with _no_garbage_collected():
+        with no_garbage_collected():
             meanwhile()
         report_progress("temporary Prefect server", 0, None)
         from ngcflow.deployments.server import using_temporary
@@ -67,7 +72,7 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
 
 
 @contextmanager
-def _no_garbage_collected() -> Iterator[None]:
+def no_garbage_collected() -> Iterator[None]:
     """Imports make objects that last, so searching them for garbage only takes time."""
     gc.disable()
     try:

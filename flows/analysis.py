@@ -3,15 +3,16 @@
 from prefect import flow
 from prefect.runtime import deployment
 
-from ngc_engine.runs.summary import data_title, repair_notice
+from ngc_engine.runs.summary import data_title
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.store.provenance import Fetched
 from ngcflow.flows.preflight import Analysed, already_published
-from ngcflow.tasks.artifacts import Wording, about, show_run, show_stored_bootstrap
+from ngcflow.tasks.artifacts import Wording, show_run, show_stored_bootstrap
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.failures import for_forms, refusals
 from ngcflow.tasks.fetching import fetch
+from ngcflow.tasks.progress import about
 
 
 @flow(name="network", flow_run_name="{settings.source} {settings.vintage}", persist_result=False)
@@ -42,14 +43,8 @@ def shown_network(settings: Settings, execution: Execution, worded: Wording) -> 
 def fetched_network_flow(fetched: Fetched, settings: Settings, execution: Execution) -> Analysed:
     """The rest of `network_flow`, for a command that fetched before its server had started."""
     # Imported here, so that a run that is already published starts without numba and pandas.
-    from ngc_engine.publishing.indexing import refresh_index
-    from ngcflow.flows.estimation import analyse
+    from ngcflow.flows.estimation import analyse_fetched
+    from ngcflow.tasks.publishing import publish
     from ngcflow.tasks.steps import parallel_steps
 
-    workspace = Workspace.current(execution.out)
-    damaged = workspace.site.finished(fetched.inputs, settings)
-    repairs = [repair_notice(faulty)] if damaged and (faulty := damaged.faulty_files()) else []
-    with parallel_steps(workspace.cache, execution) as steps:
-        run = analyse(steps, workspace, fetched.inputs, settings, one_off=True)
-    refresh_index(workspace.site, run.manifest.source)
-    return Analysed(run, steps.computed, (*fetched.notices, *repairs))
+    return analyse_fetched(fetched, settings, execution, parallel_steps, publish)

@@ -1,26 +1,17 @@
 """The flows of forecasts and the other analyses. Deployments name this module, so it stays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from prefect import Flow, flow
 
 from ngc_engine.analyses import ANALYSES, Analysis
-from ngc_engine.analyses.subject import Subject
-from ngc_engine.panel.scaling import unscaled
-from ngc_engine.publishing.folders import attach
-from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.section import Section
-from ngc_engine.report.wording import node_labels
-from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.run import Run
 from ngc_engine.runs.summary import data_title
-from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
+from ngcflow.flows.attaching import Attached, attach_analysis
 from ngcflow.tasks.artifacts import (
-    about,
     bullets,
     show_picture,
     show_report_link,
@@ -28,6 +19,7 @@ from ngcflow.tasks.artifacts import (
     show_text,
 )
 from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.progress import about
 from ngcflow.tasks.steps import parallel_steps
 
 _ARGUMENTS = """
@@ -39,35 +31,14 @@ Args:
 """
 
 
-@dataclass(frozen=True)
-class Attached:
-    section: Section
-    files: Mapping[str, bytes]
-    folder: Path
-    computed: dict[str, int]  # step: tasks that missed the cache
-
-
-def attach_analysis(
+def attach_and_show(
     analysis: Analysis, run: str, options: Frozen, execution: Execution
 ) -> Attached:
-    workspace = Workspace.current(execution.out)
-    published = workspace.find_run(run)
-    words = node_labels(published.table("nodes"))
-    with parallel_steps(workspace.cache, execution) as steps:
-        panel = steps.run(unscaled, PublishedPanel(published))
-        subject = Subject(published, panel, words, workspace.vintages)
-        section, files = resolve_name(analysis.section)(steps, subject, options)
-    after = attach(published, files=section_files(analysis.name, section, files))
-    kept = after.manifest.outputs.keys() - published.manifest.outputs.keys()
-    notes = [
-        f"This replaces an earlier result, which is kept in {name}."
-        for name in kept
-        if name.startswith(f"earlier-{analysis.name}-")
-    ]
-    section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs)})
-    with about(data_title(published.manifest)):
-        show_section(f"{published.manifest.source}-{analysis.name}", section, files)
-    return Attached(section, files, published.folder, steps.computed)
+    attached = attach_analysis(analysis, run, options, execution, parallel_steps)
+    manifest = Run.open(attached.folder).manifest
+    with about(data_title(manifest)):
+        show_section(f"{manifest.source}-{analysis.name}", attached.section, attached.files)
+    return attached
 
 
 def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None:
@@ -83,7 +54,7 @@ def _flow_of(analysis: Analysis) -> Flow[..., Attached]:
     is_needed = any(field.is_required() for field in analysis.options.model_fields.values())
 
     def body(run: str, options: Any, execution: Execution = Execution()) -> Attached:
-        attached = attach_analysis(analysis, run, options, execution)
+        attached = attach_and_show(analysis, run, options, execution)
         show_report_link(Run.open(attached.folder))
         return attached
 

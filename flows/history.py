@@ -26,7 +26,7 @@ from ngc_engine.settings import Settings
 from ngc_engine.sources import preparing, registry
 from ngc_engine.store.files import content_key
 from ngc_engine.store.versions import software_versions
-from ngcflow.flows.forecasts import Attached
+from ngcflow.flows.attaching import Attached
 from ngcflow.flows.history_span import Span
 from ngcflow.flows.real_time import forecast_in_real_time
 from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text

@@ -1,7 +1,6 @@
 """The part of an analysis that needs no Prefect, and so no wait for a server."""
 
 from dataclasses import dataclass
-from importlib import import_module
 
 from ngc_engine.publishing.watching import watching
 from ngc_engine.runs.run import Run
@@ -49,13 +48,3 @@ def checked_data(fetched: Fetched, settings: Settings, workspace: Workspace) -> 
         refuse_unknown_watch(panel.load(), settings)
         sampled(steps, panel, settings)
     return steps.computed
-
-
-def warm_up(settings: Settings) -> None:
-    """Load what a run will need, in the seconds that a server takes to start."""
-    from ngcflow.tasks.warming import load_solvers
-
-    load_solvers(settings)
-    # Prefect imports fastapi to record a flow's parameters.
-    for module in ("ngcflow.flows.analysis", "ngcflow.flows.estimation", "fastapi", "networkx"):
-        import_module(module)

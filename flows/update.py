@@ -25,11 +25,12 @@ from ngc_engine.updates.remedies import Remedies
 from ngc_engine.updates.updating import Updater
 from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.estimation import analyse
-from ngcflow.flows.forecasts import attach_analysis
+from ngcflow.flows.forecasts import attach_and_show
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetching import restore
 from ngcflow.tasks.progress import report_progress
+from ngcflow.tasks.publishing import publish
 from ngcflow.tasks.releases import (
     announce_published,
     announce_rejected,
@@ -117,7 +118,7 @@ class _Tasks:
         run = self.workspace.site.equivalent(inputs, settings)
         if run is None:
             with parallel_steps(self.workspace.cache, self.execution) as steps:
-                run = analyse(steps, self.workspace, inputs, settings)
+                run = analyse(steps, self.workspace, inputs, settings, publish)
         report_progress(label, 1, 1)
         return watching(run, settings)
 
@@ -126,7 +127,7 @@ class _Tasks:
 
     def _attach(self, analysis: Analysis, run: Run) -> None:
         try:
-            attach_analysis(analysis, str(run.folder), self.wanted[analysis], self.execution)
+            attach_and_show(analysis, str(run.folder), self.wanted[analysis], self.execution)
         except InputError as failure:
             raise InputError(
                 f"Vintage {run.manifest.vintage} is published without its {analysis.name}. "

@@ -5,8 +5,6 @@ import re
 import string
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
@@ -16,25 +14,15 @@ from ngc_engine.network.change import Change
 from ngc_engine.runs import summary
 from ngc_engine.runs.hosting import report_address
 from ngc_engine.runs.run import REPORT, Run
+from ngcflow.tasks.progress import about, subject
 
 Item = TypeVar("Item")
 Wording = Callable[[str], str]
 
-_subject = ContextVar("subject", default="")
 _MOST_ROWS = 200
 _SECONDS_BETWEEN_UPDATES = 1
 # Character references show as the character, whatever it would mean in Markdown or HTML.
 _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
-
-
-@contextmanager
-def about(subject: str) -> Iterator[None]:
-    """Name the data in each artifact made meanwhile, as keys repeat from vintage to vintage."""
-    token = _subject.set(subject)
-    try:
-        yield
-    finally:
-        _subject.reset(token)
 
 
 def show_run(
@@ -122,7 +110,7 @@ def show_stored_bootstrap(draws: int) -> None:
 
 
 def _described(description: str) -> str | None:
-    return ". ".join(filter(None, [_text(_subject.get()), description])) or None
+    return ". ".join(filter(None, [_text(subject.get()), description])) or None
 
 
 def _log_findings(warnings: Sequence[str], story: Sequence[str]) -> None:

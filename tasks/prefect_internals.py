@@ -4,7 +4,7 @@ Only `server_app` is needed, and the declared range of Prefect's versions vouche
 the rest, runs are still right.
 """
 
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -35,20 +35,3 @@ def finish_sending(seconds: float) -> None:
     for module, name in ("events.worker", "EventsWorker"), ("logging.handlers", "APILogWorker"):
         with suppress(ImportError, AttributeError):
             getattr(import_module(f"prefect.{module}"), name).drain_all(timeout=seconds)
-
-
-def settings_sent_whole() -> AbstractContextManager[object]:
-    """Prefect takes its settings apart for each task that it sends, and a worker rebuilds them.
-
-    That is most of the cost of a task on Dask. Sent as an object, they are taken as they are.
-    """
-    from prefect.context import SettingsContext, get_settings_context
-
-    current = get_settings_context()
-    whole = current.serialize() | {"settings": current.settings}
-
-    class SentWhole(SettingsContext):
-        def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
-            return whole if include_secrets else super().serialize(include_secrets)
-
-    return SentWhole(profile=current.profile, settings=current.settings)

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from ngc_engine.sources.protocol import Progress
 
 _watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
+subject = ContextVar("subject", default="")
 
 
 @contextmanager
@@ -16,6 +17,16 @@ def watched_by(watcher: Progress | None) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(token)
+
+
+@contextmanager
+def about(data: str) -> Iterator[None]:
+    """Name the data in each artifact made meanwhile, as keys repeat from vintage to vintage."""
+    token = subject.set(data)
+    try:
+        yield
+    finally:
+        subject.reset(token)
 
 
 def report_progress(label: str, done: int, total: int | None) -> None:

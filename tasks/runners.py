@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 from prefect import State, Task, unmapped
@@ -10,20 +10,20 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ngc_engine.errors import InputError, UnreachableError
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.prefect_internals import settings_sent_whole
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
 
 
+def task_runner(execution: Execution) -> AbstractContextManager[TaskRunner[Any]]:
+    if execution.uses_dask:
+        return dask_runner(execution)
+    return ThreadPoolTaskRunner(execution.worker_count)
+
+
 @contextmanager
-def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
-    if not execution.uses_dask:
-        threads: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(execution.worker_count)
-        with threads:
-            yield threads
-        return
-    dask = _dask_runner(execution)
+def dask_runner(execution: Execution) -> Iterator[Any]:
+    dask = _unconnected(execution)
     with ExitStack() as stack:
         try:
             stack.enter_context(dask).client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
@@ -32,7 +32,6 @@ def task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
                 f"No Dask scheduler with a worker answers at {execution.dask_address or 'loopback'}"
                 ". Start one, or leave out --dask-address and --runner."
             ) from None
-        stack.enter_context(settings_sent_whole())
         yield dask
 
 
@@ -51,7 +50,7 @@ def _finished(future: Any) -> State[Any]:
     return state
 
 
-def _dask_runner(execution: Execution) -> Any:
+def _unconnected(execution: Execution) -> Any:
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:

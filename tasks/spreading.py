@@ -9,8 +9,6 @@ from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, Protocol, TypeVar
 
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-
 from ngc_engine.store.intermediates import keeping_loaded
 
 Item = TypeVar("Item")
@@ -24,18 +22,24 @@ class Workers(Protocol):
 
     def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]: ...
 
-    def runner_for(self, batches: int) -> tuple[TaskRunner[Any], Around]: ...
+    def runner_for(self, batches: int) -> tuple[Any, Around]: ...
+
+    def run(self, job: Callable[[], Item]) -> Item:
+        """Called on one of that runner's threads."""
 
 
 class Cluster:
-    """A task on Dask is dear, and each worker must read its inputs for itself."""
+    """Each batch has a thread of `runner` here, which hands it to Dask and waits.
 
-    def __init__(self, runner: Any) -> None:
-        self._runner = runner
+    Prefect's own way ships the flow's whole context with each task, at several times the cost.
+    """
+
+    def __init__(self, client: Any, runner: Any) -> None:
+        self._client, self._runner = client, runner
 
     def count(self) -> int:
         """Asked each time, as a cluster may grow or shrink."""
-        return max(int(sum(self._runner.client.nthreads().values())), 1)
+        return max(int(sum(self._client.nthreads().values())), 1)
 
     def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]:
         """Each takes half a worker's share of what is left: few tasks, and small ones last."""
@@ -45,8 +49,12 @@ class Cluster:
             yield calls[:size]
             calls = calls[size:]
 
-    def runner_for(self, batches: int) -> tuple[TaskRunner[Any], Around]:
+    def runner_for(self, batches: int) -> tuple[Any, Around]:
         return self._runner, _keeping_for_next_batches
+
+    def run(self, job: Callable[[], Item]) -> Item:
+        outcome: Item = self._client.submit(job, pure=False).result()
+        return outcome
 
 
 def _keeping_for_next_batches() -> AbstractContextManager[None]:
@@ -61,10 +69,10 @@ class Threads:
     So a chunk that needs Python's lock tends to run beside one that is compiled.
     """
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, pool: Callable[[int], AbstractContextManager[Any]]) -> None:
         self._workers, self._changed, self._is_closed = workers, threading.Condition(), False
-        self._runners: dict[int, ThreadPoolTaskRunner[Any]] = {}
-        self._open = ExitStack()
+        self._runners: dict[int, Any] = {}
+        self._pool, self._open = pool, ExitStack()
         self._running: Counter[int] = Counter()
         self._waiting: Counter[int] = Counter()
 
@@ -75,13 +83,13 @@ class Threads:
         """A task on a thread costs little, and small ones show progress and stop soon."""
         return ([each] for each in calls)
 
-    def runner_for(self, batches: int) -> tuple[TaskRunner[Any], Around]:
+    def runner_for(self, batches: int) -> tuple[Any, Around]:
         stage = threading.get_ident()
         with self._changed:
             if self._is_closed:
                 raise CancelledError
             if stage not in self._runners:
-                self._runners[stage] = self._open.enter_context(ThreadPoolTaskRunner(self._workers))
+                self._runners[stage] = self._open.enter_context(self._pool(self._workers))
         kept: dict[str, object] = {}
         finished = itertools.count(1)
 
@@ -93,6 +101,9 @@ class Threads:
                 kept.clear()
 
         return self._runners[stage], around
+
+    def run(self, job: Callable[[], Item]) -> Item:
+        return job()
 
     def close(self) -> None:
         with self._changed:

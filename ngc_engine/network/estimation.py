@@ -65,11 +65,11 @@ class _OnDemand:
     arrows: pd.DataFrame
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
-    @one_blas_thread()
     def __call__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
-            made = OPTIONAL_TABLES[name].estimator.estimate(self.graph, self.panel)
+            with one_blas_thread():
+                made = OPTIONAL_TABLES[name].estimator.estimate(self.graph, self.panel)
             self.tables |= made.tables_beside(self.arrows)
             for text in made.warnings:
-                warnings.warn(text, stacklevel=2)
+                warnings.warn(text, stacklevel=4)  # past the table's property and its cache
         return self.tables[name]

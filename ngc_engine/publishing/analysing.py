@@ -3,7 +3,7 @@
 from ngc_engine.network.estimation import estimate
 from ngc_engine.network.sampling import refuse_idle_skips
 from ngc_engine.network.watching import refuse_unknown_watch
-from ngc_engine.publishing.folders import write_run
+from ngc_engine.publishing.folders import Draw, draw_now, write_run
 from ngc_engine.runs.comparison import Analysis, compare
 from ngc_engine.runs.describing import described
 from ngc_engine.runs.run import Run
@@ -26,7 +26,9 @@ def compute(
     return described(network, panel.load(), inputs, settings, workspace.vintages)
 
 
-def publish(analysis: Analysis, workspace: Workspace, with_diff: bool = True) -> Run:
+def publish(
+    analysis: Analysis, workspace: Workspace, with_diff: bool = True, draw: Draw = draw_now
+) -> Run:
     """The diff is against the nearest earlier vintage that was analysed alike."""
     manifest, site = analysis.manifest, workspace.site
     workspace.remember_site()
@@ -37,4 +39,6 @@ def publish(analysis: Analysis, workspace: Workspace, with_diff: bool = True) ->
     if with_diff and (previous := site.previous(manifest, workspace.vintages)):
         change = compare(Analysis.of(previous), analysis)
     folder = site.root / manifest.source / manifest.run_id
-    return write_run(folder, manifest, analysis.network, analysis.panel, change, analysis.levels)
+    return write_run(
+        folder, manifest, analysis.network, analysis.panel, change, analysis.levels, draw
+    )

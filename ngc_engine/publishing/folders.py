@@ -1,8 +1,7 @@
 """Writing a run's folder, and adding to it later."""
 
 import hashlib
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,6 @@ from ngc_engine.network.change import Change
 from ngc_engine.network.export import file_of_tests, table_files
 from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.publishing.sections import archived, shown_files
-from ngc_engine.report.figures.network import figure_files
 from ngc_engine.report.page import render_report
 from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
 from ngc_engine.report.page.surroundings import Surroundings
@@ -26,8 +24,17 @@ from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
 from ngc_engine.runs.summary import data_title
 from ngc_engine.settings import Frozen
 from ngc_engine.simulation.performance import Calibration
+from ngc_engine.steps import Held, Ref
 from ngc_engine.store.files import write_folder
 from ngc_engine.store.locking import sole_writer
+
+Draw = Callable[[Result, str], Ref[dict[str, bytes]]]  # a network's pictures under a title
+
+
+def draw_now(network: Result, title: str) -> Ref[dict[str, bytes]]:
+    from ngc_engine.report.figures.network import figure_files  # matplotlib is slow to import
+
+    return Held(figure_files(network, title))
 
 
 def write_run(
@@ -37,17 +44,15 @@ def write_run(
     panel: pd.DataFrame,
     change: Change | None = None,
     levels: pd.DataFrame | None = None,
+    draw: Draw = draw_now,
 ) -> Run:
     """A run that is written again keeps what was attached to it."""
     manifest = manifest.model_copy(update={"story": tuple(s.text for s in story(network))})
-    with ThreadPoolExecutor(1) as beside_drawing:
-        tables = beside_drawing.submit(table_files, network)
-        figures = figure_files(network, data_title(manifest))
+    figures = draw(network, data_title(manifest))
     files = {
-        **tables.result(),
+        **table_files(network),
         "panel.parquet": panel.to_parquet(),
         **({} if levels is None else {"levels.parquet": levels.to_parquet()}),
-        **figures,
     }
     with sole_writer(folder):
         calibration, attached = None, {}
@@ -60,7 +65,7 @@ def write_run(
         files |= _records({CHANGE: change})
         manifest, files[REPORT] = _with_report(folder, manifest, network, beside)
         # Last, as this file and the making of the report each take as much memory as the table.
-        return _write(folder, manifest, files | file_of_tests(network))
+        return _write(folder, manifest, files | file_of_tests(network) | figures.load())
 
 
 def attach(

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
@@ -66,7 +67,7 @@ def test_chunks_of_two_stages_run_at_the_same_time(cli, tmp_path, monkeypatch):
 def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them(cli):
     from ngcflow.tasks.spreading import Threads
 
-    workers, entered, leave = Threads(2), [], threading.Semaphore(0)
+    workers, entered, leave = Threads(2, ThreadPoolExecutor), [], threading.Semaphore(0)
 
     def chunk(stage):
         with workers._turn(stage):
@@ -99,7 +100,7 @@ def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
     @given(st.integers(0, 700), st.integers(1, 80))
     def check(count, workers):
         client = SimpleNamespace(nthreads=lambda: dict.fromkeys(range(workers), 1))
-        batches = list(Cluster(SimpleNamespace(client=client)).batches(range(count)))
+        batches = list(Cluster(client, None).batches(range(count)))
         assert [each for batch in batches for each in batch] == [*range(count)]
         assert min(count, workers) <= len(batches) <= 2 * workers * (1 + np.log(1 + count))
 
@@ -110,12 +111,12 @@ def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
     cli, tmp_path, monkeypatch
 ):
     from ngcflow.tasks.spreading import Cluster
-    from ngcflow.tasks.steps import Batch
+    from ngcflow.tasks.stages import Batch
 
     values, reads = replace(CachedSteps(tmp_path).run(ones), sha256="held by no other test"), []
     monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))
 
-    _, on_dask = Cluster(None).runner_for(1)
+    _, on_dask = Cluster(None, None).runner_for(1)
 
     def batch(*numbers, around=on_dask):
         outcomes = Batch(scaled, [(each, values) for each in numbers], tmp_path, around).run()

@@ -10,9 +10,12 @@ from pathlib import Path
 import httpx
 import pytest
 from commands import Command, InProcess, clean_environment, manifest
+from publishers import shocks
 
+from ngc_engine import discover
 from ngcflow.deployments import launching
 from ngcflow.deployments.launching import may_be_configured
+from ngcflow.tasks.drawing import drawing_process
 
 PROMISED_FILES = {
     *("edges.csv", "edges.parquet", "tests.parquet", "nodes.csv", "panel.parquet"),
@@ -54,11 +57,20 @@ def loaded(folder, *commands):
 
 @pytest.fixture(scope="module")
 def first_runs(tmp_path_factory):
-    """The store and the records of two runs that started at once, with nothing set up."""
+    """The store and the records of two runs that started at once, with nothing set up.
+
+    Two reruns then start their temporary servers at once.
+    """
     folder = tmp_path_factory.mktemp("first")
     alone = Command(folder, NGCFLOW_HOME=str(folder / "store"))
-    processes = [alone.start("run", "sample", "--json") for _ in range(2)]
-    return folder / "store", *(json.loads(alone.finish(process)[0]) for process in processes)
+
+    def twice_at_once(command):
+        processes = [alone.start(command, "sample", "--json") for _ in range(2)]
+        return [json.loads(alone.finish(process)[0]) for process in processes]
+
+    runs = twice_at_once("run")
+    assert [each["identical"] for each in twice_at_once("rerun")] == [True, True]
+    return folder / "store", *runs
 
 
 def test_two_first_runs_at_once_both_succeed_without_any_prefect_set_up(first_runs):
@@ -78,6 +90,42 @@ def test_a_finished_run_needs_neither_prefect_nor_pandas(first_runs, tmp_path, m
     assert (status, packages) == (0, [])
     assert json.loads(output) == first | {"cached": True, "computed": {}}
     assert "(from the cache)" in text
+
+
+def test_with_no_server_a_run_and_its_analyses_match_the_flows_without_prefect(
+    cli, drawing, table, tmp_path, monkeypatch
+):
+    commands = "run mine.csv --workers 2 --json", "forecast table --json"
+    by_flows = [cli.json(*each.split()[:-1]) for each in commands]
+    monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "other"))
+    outcomes = loaded(tmp_path, *commands)
+    assert [(status, packages) for status, _, packages in outcomes] == [(0, ["pandas"])] * 2
+    alone = [json.loads(output[output.index("{") :]) for _, output, _ in outcomes]
+    assert [each["computed"] for each in alone] == [each["computed"] for each in by_flows]
+    ours, theirs = (manifest(each[0])["outputs"] for each in (alone, by_flows))
+    assert {name for name in theirs if ours[name] != theirs[name]} <= {"report.html"}  # its time
+
+
+@pytest.mark.parametrize("fault", [None, "killed", "too large", "one core"])
+def test_pictures_are_drawn_elsewhere_or_else_here(fault, monkeypatch):
+    started, start = [], subprocess.Popen
+
+    def watched(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    network = discover(shocks(120, 4), procedure="robust")
+    monkeypatch.setattr(subprocess, "Popen", watched)
+    if fault == "too large":
+        monkeypatch.setattr("ngcflow.tasks.drawing._MOST_TESTS_SENT", 1)
+    with drawing_process(1 if fault == "one core" else 2) as draw:
+        if fault == "killed":
+            started[0].kill()
+            started[0].wait()
+        png = draw(network, "A title").load()["network.png"]
+    # This process's own pictures are stand-ins.
+    assert (b"not drawn" in png, b"IHDR" in png) == (bool(fault), not fault)
+    assert [each.returncode is None for each in started] == [False] * (fault != "one core")
 
 
 @pytest.mark.parametrize("kept", [0, 5000, None])
