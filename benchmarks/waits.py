@@ -1,4 +1,4 @@
-"""What a user waits for, beside the last release. Commands start their own temporary server."""
+"""What a user waits for, beside the last release. No Prefect server is configured."""
 
 import resource
 import sys

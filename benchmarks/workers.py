@@ -14,8 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.launching import in_turns
-from benchmarks.measuring import print_markdown, print_target, run_parts
+from benchmarks.measuring import print_markdown, print_target, run_parts, timed
 from benchmarks.modelling import Modelled, Sleeping, TaskCost, asleep
 from ngc_engine.arrays import Floats
 from ngc_engine.inference.warming import load_kernels
@@ -32,6 +31,7 @@ from ngc_engine.store.cache import CachedSteps
 from ngcflow.cli.running import running_flows
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import watched_by
+from ngcflow.tasks.stages import unrecorded_steps
 
 _SMALL = Settings(source="simulated", simulated_series=300, simulated_periods=300, draws=1000)
 _LARGE = Settings(source="simulated", simulated_series=600, simulated_periods=500, draws=2000)
@@ -68,14 +68,28 @@ def in_flow(work: Callable[[Steps], Value], execution: Execution) -> Value:
     return results[0]
 
 
-def on_threads() -> None:
-    def seconds(settings: Settings, workers: int) -> float:
-        return in_flow(partial(estimated, settings=settings), Execution(workers=workers))[1]
+def unrecorded(work: Callable[[Steps], Value], execution: Execution) -> Value:
+    with tempfile.TemporaryDirectory() as cache, watched_by(None):
+        with unrecorded_steps(Path(cache), execution) as steps:
+            return work(steps)
 
-    seconds(_WARMING, 2)
-    one, two = in_turns(5, [partial(seconds, _SMALL, count) for count in (1, 2)])
-    print(f"{_name(_SMALL)}: {one:.1f} s on one thread, and {two:.1f} s on two.\n")
-    print_target(f"Two threads over one, {_name(_SMALL)}", one / two, "at least 1.7")
+
+def on_threads() -> None:
+    """CPU seconds grow on two threads if the cores slow each other down."""
+    rows, work = [], partial(estimated, settings=_SMALL)
+    for name, run in {"with no server": unrecorded, "as Prefect tasks": in_flow}.items():
+        run(partial(estimated, settings=_WARMING), Execution(workers=2))
+        turns = [
+            [timed(partial(run, work, Execution(workers=n))) for n in (1, 2)] for _ in range(5)
+        ]
+        costs = [[(seconds, cpu) for (_, seconds), cpu in turn] for turn in turns]
+        (one, cpu_one), (two, cpu_two) = np.median(costs, axis=0)
+        rows.append(
+            {"Two threads over one": f"{_name(_SMALL)}, {name}", "Measured": f"{one / two:.2f}"}
+            | {"Target": "at least 1.7", "Seconds": f"{one:.1f} and {two:.1f}"}
+            | {"CPU seconds": f"{cpu_one:.1f} and {cpu_two:.1f}"}
+        )
+    print_markdown(rows)
 
 
 @contextmanager
