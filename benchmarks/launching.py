@@ -2,13 +2,12 @@
 
 import io
 import os
-import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -64,12 +63,6 @@ def released(folder: Path) -> Installation:
     for name in ("cli", "deployments", "flows", "tasks"):
         (folder / name).rename(folder / "ngcflow" / name)
     return Installation(folder, {"PYTHONPATH": str(folder)})
-
-
-def in_turns(rounds: int, measures: Sequence[Callable[[], float]]) -> list[float]:
-    """The median of each. Taking turns spreads a busy host's drift over all of them."""
-    taken = [[measure() for measure in measures] for _ in range(rounds)]
-    return [statistics.median(each) for each in zip(*taken, strict=True)]
 
 
 def simulated(series: int, periods: int, draws: int) -> list[object]:

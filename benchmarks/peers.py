@@ -6,12 +6,19 @@ Peers are timed at their default tolerances. An untimed pass at tight ones check
 import os
 import sys
 import warnings
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
 
 from benchmarks import glmnet, pcmci, sklearn_highs
-from benchmarks.measuring import fred_md_settings, print_machine, print_markdown, timed
+from benchmarks.measuring import (
+    fred_md_settings,
+    print_machine,
+    print_markdown,
+    print_target,
+    timed,
+)
 from ngc_engine import NgcflowError, discover
 from ngc_engine.arrays import Floats
 from ngc_engine.blas import one_blas_thread
@@ -45,18 +52,17 @@ class Comparison:
         self.design = design = lagged_design(values, 1)
         self.everything = range(design.series)
         _, self.whole_call = timed(lambda: discover(values, draws=_METHOD.draws), _REPEATS)
-        self.lasso, lasso = timed(lambda: fit_lasso(design, self.everything), _REPEATS)
-        self.clime, clime = timed(
-            lambda: fit_clime(design.gram, design.periods, _METHOD.clime_penalty, self.everything),
-            _REPEATS,
+        lasso = partial(fit_lasso, design, self.everything)
+        clime = partial(
+            fit_clime, design.gram, design.periods, _METHOD.clime_penalty, self.everything
         )
+        self.lasso, self.clime = lasso(), clime()
         self.debiased = debias(design, self.lasso, self.clime, _METHOD)
         fitted = design, self.lasso, self.debiased
         tested, selected = ~np.eye(design.series, dtype=bool), self.lasso.coefficients != 0
         layout = null_layout(self.debiased.t, tested, selected, _METHOD.null_set)
         draws = range(_METHOD.draws)
-        _, bootstrap = timed(lambda: count_tails(*fitted, layout, "mammen", 0, draws), _REPEATS)
-        self.seconds["ngcflow"] = [lasso, clime, bootstrap]
+        self.stages = lasso, clime, partial(count_tails, *fitted, layout, "mammen", 0, draws)
         ours = WildBootstrap(*fitted, "mammen", np.array(self.everything))
         self.multipliers = np.array([ours.multipliers(0, draw) for draw in range(_SAMPLED_DRAWS)])
         self.first_draw = ours.statistics(0, 0)
@@ -66,15 +72,19 @@ class Comparison:
         columns = self.everything[:: design.series // _SAMPLED_COLUMNS]
         more_draws, first = _METHOD.draws / _SAMPLED_DRAWS, self.multipliers[:1]
 
-        (_, tried), lasso = timed(lambda: sklearn_highs.lasso(design, self.everything, 1e-4))
-        _, draws = timed(lambda: sklearn_highs.bootstrap(*fitted, self.multipliers, 1e-4))
         norms = np.abs(self.clime.columns[list(columns)]).sum(axis=1)
-        for form, solve in _HIGHS_FORMS.items():
-            solved, clime = timed(partial(solve, design.gram, columns, _METHOD.clime_penalty))
-            stages = lasso, clime * design.series / len(columns), draws * more_draws
-            self.seconds[f"scikit-learn + HiGHS, {form}"] = list(stages)
-            gaps = np.abs(np.abs(solved).sum(axis=1) / norms - 1)
-            self.differences[f"HiGHS, {form}: CLIME norms, relative"] = gaps.max()
+        turns: dict[str, list[list[float]]] = defaultdict(list)
+        for _ in range(_REPEATS):
+            turns["ngcflow"].append([timed(stage, 3)[1] for stage in self.stages])
+            (_, tried), lasso = timed(lambda: sklearn_highs.lasso(design, self.everything, 1e-4))
+            draws = timed(lambda: sklearn_highs.bootstrap(*fitted, self.multipliers, 1e-4))[1]
+            for form, solve in _HIGHS_FORMS.items():
+                solved, clime = timed(partial(solve, design.gram, columns, _METHOD.clime_penalty))
+                stages = [lasso, clime * design.series / len(columns), draws * more_draws]
+                turns[f"scikit-learn + HiGHS, {form}"].append(stages)
+                gaps = np.abs(np.abs(solved).sum(axis=1) / norms - 1)
+                self.differences[f"HiGHS, {form}: CLIME norms, relative"] = gaps.max()
+        self.seconds = {tool: np.median(each, axis=0).tolist() for tool, each in turns.items()}
         self._compare(
             "scikit-learn",
             sklearn_highs.lasso(design, self.everything, 1e-11)[0],
@@ -136,6 +146,9 @@ def main() -> None:
             for check in comparisons[0].differences
         ]
     )
+    for comparison, target in zip(comparisons[::-1], (45, 30), strict=False):
+        ours, tuned = (np.sum(np.array(each)) for each in [*comparison.seconds.values()][:2])
+        print_target(f"Solvers over the tuned peer, {comparison.name}", tuned / ours, str(target))
     print_markdown(pcmci.compare())
     if not all(gap < _AGREEMENT for each in comparisons for gap in each.differences.values()):
         sys.exit(f"A peer's answer differs from ngcflow's by more than {_AGREEMENT}.")

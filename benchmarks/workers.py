@@ -69,9 +69,12 @@ def in_flow(work: Callable[[Steps], Value], execution: Execution) -> Value:
 
 
 def unrecorded(work: Callable[[Steps], Value], execution: Execution) -> Value:
-    with tempfile.TemporaryDirectory() as cache, watched_by(None):
-        with unrecorded_steps(Path(cache), execution) as steps:
-            return work(steps)
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        watched_by(None),
+        unrecorded_steps(Path(cache), execution) as steps,
+    ):
+        return work(steps)
 
 
 def on_threads() -> None:
