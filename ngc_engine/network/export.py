@@ -2,6 +2,7 @@
 
 import io
 import re
+from typing import BinaryIO
 
 import pandas as pd
 
@@ -13,8 +14,8 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CONTROL_PICTURES = 0x2400
 
 
-def file_of_tests(network: Result) -> dict[str, bytes]:
-    return {"tests.parquet": network.tests.to_parquet(index=False)}
+def write_tests(network: Result, stream: BinaryIO) -> None:
+    network.tests.to_parquet(stream, index=False)
 
 
 def table_files(network: Result) -> dict[str, bytes]:

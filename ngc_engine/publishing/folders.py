@@ -1,16 +1,16 @@
 """Writing a run's folder, and adding to it later."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.network.change import Change
-from ngc_engine.network.export import file_of_tests, table_files
+from ngc_engine.network.export import table_files, write_tests
 from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.publishing.sections import archived, shown_files
 from ngc_engine.report.page import render_report
@@ -25,7 +25,7 @@ from ngc_engine.runs.summary import data_title
 from ngc_engine.settings import Frozen
 from ngc_engine.simulation.performance import Calibration
 from ngc_engine.steps import Held, Ref
-from ngc_engine.store.files import write_folder
+from ngc_engine.store.files import Content, content_hash, file_hash, spilled, write_folder
 from ngc_engine.store.locking import sole_writer
 
 Draw = Callable[[Result, str], Ref[dict[str, bytes]]]  # a network's pictures under a title
@@ -64,8 +64,8 @@ def write_run(
         beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
         files |= _records({CHANGE: change})
         manifest, files[REPORT] = _with_report(folder, manifest, network, beside)
-        # Last, as this file and the making of the report each take as much memory as the table.
-        return _write(folder, manifest, files | file_of_tests(network) | figures.load())
+        with spilled(folder, partial(write_tests, network)) as tests:
+            return _write(folder, manifest, {**files, "tests.parquet": tests, **figures.load()})
 
 
 def attach(
@@ -130,27 +130,30 @@ def _records(records: Mapping[str, Frozen | None]) -> dict[str, bytes]:
     return {name: each.model_dump_json(indent=2).encode() for name, each in records.items() if each}
 
 
-def _write(folder: Path, manifest: Manifest, files: Mapping[str, bytes]) -> Run:
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+def _write(folder: Path, manifest: Manifest, files: Mapping[str, Content]) -> Run:
+    hashes = {name: content_hash(content) for name, content in files.items()}
     manifest = manifest.model_copy(update={"outputs": manifest.outputs | hashes})
     write_folder(
         folder,
-        _edited_copies(folder, files)
-        | {**files, MANIFEST: manifest.model_dump_json(indent=2).encode()},
+        {
+            **_edited_copies(folder, hashes),
+            **files,
+            MANIFEST: manifest.model_dump_json(indent=2).encode(),
+        },
     )
     return Run(folder, manifest)
 
 
-def _edited_copies(folder: Path, new: Mapping[str, bytes]) -> dict[str, bytes]:
+def _edited_copies(folder: Path, new: Mapping[str, str]) -> dict[str, bytes]:
     """A file that its manifest does not vouch for may hold someone's notes, so it is kept."""
     try:
         run = Run.open(folder)
     except StoreError:
         return {}
     strange = (name for name in new if (folder / name).is_file() and not run.holds(name))
-    edited = {name: (folder / name).read_bytes() for name in strange}
+    hashes = {name: file_hash(folder / name) for name in strange}
     return {
-        f"edited-{hashlib.sha256(content).hexdigest()[:6]}-{name}": content
-        for name, content in edited.items()
-        if content != new[name]
+        f"edited-{found[:6]}-{name}": (folder / name).read_bytes()
+        for name, found in hashes.items()
+        if found != new[name]
     }

@@ -49,7 +49,9 @@ def described(
 
 def _score_against_truth(network: Result, truth: Floats) -> dict[str, TruthScore]:
     tests, names = network.tests, pd.Index(network.nodes["name"])
-    sources, targets = names.get_indexer(tests["source"]), names.get_indexer(tests["target"])
+    # Looking up each row's name would make a Python string of it.
+    ends = (tests[end].factorize() for end in ("source", "target"))
+    sources, targets = (names.get_indexer(distinct)[codes] for codes, distinct in ends)
     columns = (tests["lag"].to_numpy() - 1) * len(names) + sources
     scores: dict[str, TruthScore] = {}
     for procedure in findings_of(network).thresholds:

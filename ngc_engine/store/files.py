@@ -5,12 +5,15 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from io import BufferedRandom
 from pathlib import Path
+from typing import BinaryIO
 
 from ngc_engine.errors import StoreError
+
+Content = bytes | Path  # see `spilled`
 
 PARTIAL_PREFIX = ".partial-"
 _READY_PREFIX = ".ready-"
@@ -19,6 +22,10 @@ _READY_PREFIX = ".ready-"
 def file_hash(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def content_hash(content: Content) -> str:
+    return hashlib.sha256(content).hexdigest() if isinstance(content, bytes) else file_hash(content)
 
 
 def content_key(*parts: object) -> str:
@@ -71,7 +78,22 @@ def write_atomically(path: Path, content: bytes) -> None:
         os.fsync(stream.fileno())
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
+@contextmanager
+def spilled(folder: Path, write: Callable[[BinaryIO], object]) -> Iterator[Path]:
+    """A file for `write_folder` that is too large to hold in memory."""
+    path = partial_path(folder)
+    try:
+        with writing_to(folder), path.open("wb") as stream:
+            write(stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
+
+
+def write_folder(folder: Path, files: Mapping[str, Content]) -> None:
     """Create `folder` with all of `files` or none.
 
     If it exists, the files enter it together in a hidden folder, and then take their places one by
@@ -80,7 +102,11 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     partial = partial_path(folder)
     try:
         for name, content in files.items():
-            write_atomically(partial / name, content)
+            if isinstance(content, bytes):
+                write_atomically(partial / name, content)
+            else:
+                with staged(partial / name) as place:
+                    content.rename(place)
         if not folder.exists():
             with suppress(OSError):  # another process got there first
                 partial.rename(folder)

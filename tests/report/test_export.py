@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ngc_engine.network.export import csv_bytes, file_of_tests, table_files
+from ngc_engine.network.export import csv_bytes, table_files, write_tests
 from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
 
 
@@ -17,6 +17,11 @@ def graph_of(files):
 
 def cells(content):
     return list(csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")))
+
+
+def file_of_tests(network):
+    write_tests(network, stream := io.BytesIO())
+    return {"tests.parquet": stream.getvalue()}
 
 
 def test_a_planted_link_keeps_its_direction(planted):
