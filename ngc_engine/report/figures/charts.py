@@ -94,7 +94,7 @@ class Chart:
     def name_panel(self, axes: Axes, name: object) -> None:
         grid = axes.get_gridspec()
         letters = _LETTERS_ACROSS // (grid.ncols if grid else 1)
-        lines = textwrap.wrap(one_line(str(name), 2 * letters), letters)
+        lines = textwrap.wrap(one_line(str(name), max(2 * letters, 60)), letters)
         axes.set_title("\n".join(lines), self.text | {"size": 8.5}, loc="left")
 
 
