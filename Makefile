@@ -12,8 +12,9 @@ demo: .venv/installed
 	for command in calibrate forecast spillovers; do $(BIN)/ngcflow $$command $$run >/dev/null || exit; done
 	$(BIN)/ngcflow run sample
 
+# Reordered by their number of tests, the two slowest files would come last and leave a core idle.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-test .typing
 	$(BIN)/ruff check .
