@@ -28,7 +28,7 @@ def command_of(analysis: Analysis) -> Command:
 
 
 def _attached(analysis: Analysis, run: str, options: Any, execution: Execution) -> "Attached":
-    with showing_progress():
+    with showing_progress():  # first, as looking for a server may import Prefect
         if not needs_prefect(execution):
             from ngcflow.flows.attaching import attach_analysis
             from ngcflow.tasks.stages import unrecorded_steps
