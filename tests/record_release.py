@@ -3,22 +3,26 @@
 Run it once for each new format version, with that release installed:
 
     python tests/record_release.py tests/pipeline/releases/format-N
+
+exact.json holds the fingerprints that the release's own code gives on one kind of machine.
 """
 
 import inspect
 import io
 import json
 import os
+import platform
 import sys
 import tarfile
 import tempfile
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import typer
-from commands import Command
+from commands import Command, manifest
 from publishers import FRED_MD_CODES, Publisher, fred_file, fred_md_levels, shocks
 
 MADE_UP_FOLDER = "/example"
@@ -44,6 +48,12 @@ def write_table(path):
     pd.DataFrame(shocks(160, 6, seed=3), index=dates, columns=names).round(5).to_csv(path)
 
 
+def write_survey(path):
+    """A daily series to add to a monthly source."""
+    days = pd.date_range("2000-01-01", "2026-03-31", name="date")
+    pd.DataFrame({"survey": shocks(len(days), 2, seed=5)[:, 0]}, days).round(3).to_csv(path)
+
+
 def write_awkward_files(folder):
     """Data on which a later default is likely to give other numbers."""
     levels = fred_md_levels("2021-06")
@@ -63,6 +73,7 @@ def write_awkward_files(folder):
 
 def use_awkward_files(ngcflow, folder, publisher):
     write_awkward_files(folder)
+    write_survey(folder / "survey.csv")
     publisher.publish_uk_hpi("2021-09")
     for options in (
         ["fred-md", "--file", "crash.csv"],
@@ -71,6 +82,7 @@ def use_awkward_files(ngcflow, folder, publisher):
         ["newest-first.parquet"],
         ["mine.csv", "--controls", "f", "--skip", "2010-01:2010-06"],
         ["uk-hpi", "--seasonal", "stl", "--areas", "all"],
+        ["fred-md", "--vintage", "2026-04", "--add", "survey.csv", "--watch", "survey"],
     ):
         ngcflow("run", *options, "--draws", 100)
 
@@ -92,8 +104,13 @@ def use_every_command(ngcflow, folder, publisher):
     said["calibrate"] = ngcflow.json("calibrate", run_id, "--replications", 10)
     months = ("--from", "2026-03", "--to", "2026-04", "--q", 0.1, "--draws", 100)
     said["history"] = ngcflow.json("history", "fred-md", *months, "--forecast")
-    said["forecast"] = ngcflow.json("forecast", "fred-md/latest", "--horizon", 3, "--backtest", 24)
+    for run in ("fred-md-2026-03", "fred-md/latest"):  # the second explains its revision
+        said["forecast"] = ngcflow.json("forecast", run, "--horizon", 3, "--backtest", 24)
     said["spillovers"] = ngcflow.json("spillovers", "fred-md/latest")
+    said["changes"] = ngcflow.json("changes", "fred-md/latest", "--at", "2016-01")
+    said["leads"] = ngcflow.json("leads", "fred-md/latest", "INDPRO")
+    said["leads --from"] = ngcflow.json("leads", "fred-md/latest", "M2REAL", "--from")
+    said["export"] = ngcflow.json("export", "fred-md/latest", "--to", "exported")
     said["inspect"] = ngcflow.json("inspect", "mine.csv")
     said["status"] = ngcflow.json("status", "--max-age", 1200)
     said["diff"] = ngcflow.json("diff", "fred-md-2026-03", "fred-md/latest")
@@ -158,12 +175,17 @@ def parameters_of(deployment):
 
 def columns_published(folder):
     """The columns of each table that the commands wrote, by a path that names no run."""
-    kinds = {"runs/fred-md/latest": "run", "runs/fred-md/history-*": "history"}
+    kinds = {
+        "store/runs/fred-md/latest": "run",
+        "store/runs/fred-md/history-*": "history",
+        "exported/**": "export",
+    }
+    readers = {"csv": pd.read_csv, "parquet": pd.read_parquet, "dta": pd.read_stata}
     return {
         f"{kind}/{path.name}": list(read(path))
         for place, kind in kinds.items()
-        for ending, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet))
-        for path in sorted(folder.glob(f"store/{place}/*.{ending}"))
+        for ending, read in readers.items()
+        for path in sorted(folder.glob(f"{place}/*.{ending}"))
     }
 
 
@@ -195,12 +217,15 @@ def library():
             "open_run": ngc_engine.open_run("fred-md/latest"),
             "forecast": ngc_engine.forecast(frame, 2, backtest=12),
             "spillovers": ngc_engine.spillovers(frame),
+            "changes": ngc_engine.changes(frame, at="2016-01"),
         }
+    response = results["open_run"].response("M2REAL", "INDPRO")
     exported = {name: getattr(ngc_engine, name) for name in ngc_engine.__all__}
     return {
         "functions": {n: arguments_of(f) for n, f in exported.items() if inspect.isfunction(f)},
         "results": {name: members_of(result) for name, result in results.items()},
         "attrs": sorted(frame.attrs),
+        "response": [*response.columns, *response.attrs],
     }
 
 
@@ -222,6 +247,23 @@ def offered():
     }
 
 
+def arithmetic():
+    """All but our own code that decides the last digits of a result."""
+    import scipy.linalg  # noqa: F401  (loads its own BLAS)
+    from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+    from threadpoolctl import threadpool_info
+
+    features = sorted(name for name, has in get_host_cpu_features().items() if has)
+    packages = ("numba", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels")
+    return {
+        "system": " ".join([platform.system(), *platform.libc_ver()]),
+        "processor": get_host_cpu_name(),
+        "vectors": " ".join(name for name in features if name.startswith(("avx", "fma"))),
+        "blas": sorted({each.get("architecture", "") for each in threadpool_info()} - {""}),
+        **{name: version(name) for name in packages},
+    }
+
+
 def main(destination):
     destination.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as name, Publisher() as publisher:
@@ -230,11 +272,15 @@ def main(destination):
         said = use_every_command(ngcflow, folder, publisher)
         use_awkward_files(ngcflow, folder, publisher)
         pack(folder, destination / "store.tar.xz")
+        runs = [manifest(run) for run in ngcflow.json("runs")["runs"]]
+        fingerprints = {run["run_id"]: run["fingerprints"] for run in runs}
+        exact = {"arithmetic": arithmetic(), "fingerprints": fingerprints}
         os.environ["NGCFLOW_HOME"] = str(folder / "empty")
         interface = offered() | {"json": {name: sorted(keys_of(said[name])) for name in said}}
         os.environ.update(NGCFLOW_HOME=str(folder / "store"), **publisher.environment)
         interface |= {"library": library(), "columns": columns_published(folder)}
     (destination / "interface.json").write_text(json.dumps(interface, indent=1) + "\n")
+    (destination / "exact.json").write_text(json.dumps(exact, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ def test_the_deployments_accept_the_values_that_their_forms_sent(released, cli, 
     for name, values in released["form values"].items():
         needed = {"run": "any", "span": {}}
         needed = {key: needed[key] for key in needed.keys() & released["deployments"][name]}
+        needed |= {"options": {"at": "2008"}} if name == "changes/changes" else {}
         assert flows[name].validate_parameters(values | needed).keys() >= values.keys()
 
     values = released["form values"]["network/run"]
@@ -57,6 +58,7 @@ def assert_calls_still_work(then, now, name):
 
 def assert_library_still_offers(then, now):
     assert set(then["attrs"]) <= set(now["attrs"])
+    assert set(then.get("response", ())) <= set(now["response"])
     for name, arguments in then["functions"].items():
         assert_calls_still_work(arguments, now["functions"][name], name)
     for result, members in then["results"].items():

@@ -7,20 +7,40 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from markupsafe import escape
+from record_release import arithmetic
 
 from ngc_engine import months, open_run
+from ngc_engine.network.result import table_of
+from ngc_engine.runs.fingerprints import fingerprints
 from ngc_engine.runs.identity import analysis_choices
+from ngc_engine.runs.run import Run
 from ngc_engine.settings import BASELINE, Scope, Settings
 
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
-TABLES = ("panel", "tests", "edges", "group_edges", "group_members", "same_period")
+NOT_OF_THE_NETWORK = {"panel", "levels", "paper_edges"}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
-def store(request, home):
-    with tarfile.open(request.param / "store.tar.xz") as archive:
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def store(release, home):
+    with tarfile.open(release / "store.tar.xz") as archive:
         archive.extractall(home, filter="data")
     return home
+
+
+@pytest.fixture
+def exact(release):
+    """What the release's own code gives for each run, if it is known for a machine like this."""
+    recorded = json.loads((release / "exact.json").read_text())
+    return recorded["fingerprints"] if recorded["arithmetic"] == arithmetic() else None
+
+
+def fingerprints_of(run, like):
+    return fingerprints(like.settings, run.table("panel"), run.network(), like.test_columns)
 
 
 def stored_runs(store):
@@ -59,11 +79,17 @@ def test_every_run_lists_and_diffs(cli, store):
 def test_every_run_opens_with_all_that_it_stored(cli, store):
     for folder in stored_runs(store):
         network = open_run(folder)
-        for name in set(TABLES) - {"panel"}:
-            if (stored := folder / f"{name}.parquet").exists():
+        for stored in folder.glob("*.parquet"):
+            if stored.stem not in NOT_OF_THE_NETWORK:
                 old = pd.read_parquet(stored)
-                pd.testing.assert_frame_equal(getattr(network, name)[old.columns], old)
+                pd.testing.assert_frame_equal(table_of(network, stored.stem)[old.columns], old)
         assert network.procedure in network.summary()
+
+
+def test_the_stored_tables_still_give_their_fingerprints(store):
+    """No arithmetic is involved, so this holds on any machine."""
+    for run in map(Run.open, stored_runs(store)):
+        assert fingerprints_of(run, run.manifest) == run.manifest.fingerprints
 
 
 def test_a_later_analysis_keeps_what_was_attached_before(cli, store):
@@ -77,20 +103,42 @@ def test_a_later_analysis_keeps_what_was_attached_before(cli, store):
         assert str(escape(section["lead"])) in (folder / "report.html").read_text()
 
 
-def test_every_run_reruns_with_the_same_edges_and_statistics(cli, store):
+def test_every_run_reruns_with_the_same_tables(cli, store, exact):
     before = contents(stored_runs(store))
     for folder in stored_runs(store):
         rerun = cli.json("rerun", folder.name, status=(0, 3))
+        if exact:
+            original, again = Run.open(folder).manifest, Run.open(Path(rerun["path"]))
+            assert fingerprints_of(again, original) == exact[folder.name]
+            assert rerun["identical"] == (original.fingerprints == exact[folder.name])
         same_bits = True
-        for name in (name for name in TABLES if (folder / f"{name}.parquet").exists()):
-            old = pd.read_parquet(folder / f"{name}.parquet")
-            new = pd.read_parquet(Path(rerun["path"], f"{name}.parquet"))[old.columns]
+        for stored in set(folder.glob("*.parquet")) - {folder / "nodes.parquet"}:  # mostly words
+            old = pd.read_parquet(stored)
+            new = pd.read_parquet(Path(rerun["path"], stored.name))[old.columns]
             pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-12)
             same_bits &= new.equals(old)
         # Only another processor's last digits may stand between a rerun and its original.
         assert rerun["differences"].keys() <= {"data", "statistics", "other tables"}
         assert rerun["identical"] == same_bits
     assert contents(stored_runs(store)) == before
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda folder: folder.name)
+def test_a_forecast_its_revision_changes_and_spillovers_are_repeated(cli, store, exact):
+    folder = (store / "runs/fred-md/latest").resolve()
+    patterns = ("forecast*.csv", "changes*.csv", "spillovers*.csv")
+    stored = {path: pd.read_csv(path) for each in patterns for path in folder.glob(each)}
+    assert len(stored[folder / "forecast_revision.csv"]) > 0
+    assert len(pd.read_csv(folder / "leads.csv")) > 0
+    for path in stored:
+        path.unlink()
+
+    cli("forecast", folder, "--horizon", 3, "--backtest", 24)
+    cli("changes", folder, "--at", "2016-01")
+    cli("spillovers", folder)
+    closeness = {"check_exact": True} if exact else {"rtol": 1e-9, "atol": 1e-12}
+    for path, old in stored.items():
+        pd.testing.assert_frame_equal(pd.read_csv(path)[old.columns], old, **closeness)
 
 
 @pytest.mark.parametrize("source", ["fred-md", "fred-qd"])
@@ -127,7 +175,7 @@ def test_the_baseline_covers_every_setting_and_keeps_the_first_releases_defaults
     assert named.items() <= BASELINE.items()
 
 
-@pytest.mark.parametrize("store", RELEASES[:1], indirect=True)
+@pytest.mark.parametrize("release", RELEASES[:1], ids=lambda folder: folder.name)
 def test_a_running_series_switches_method_as_its_notice_says(cli, store, publisher, monkeypatch):
     monkeypatch.setattr(months, "current", lambda: "2026-08")
     publisher.publish_fred_md("2026-04")
