@@ -30,8 +30,8 @@ from ngc_engine.sources.uk import panel as uk
 
 _VINTAGES, _FEWER, _ALL_VINTAGES = 28, 8, 320
 _EMPTY_FLOW = """
-from ngcflow.cli.running import running_flows
-with running_flows("prefect.flow_engine"):
+from ngcflow.cli.running import showing_progress, temporary_server
+with showing_progress(), temporary_server("prefect.flow_engine"):
     from prefect import flow
     flow(lambda: None, name="empty")()
 """

@@ -17,6 +17,7 @@ import numpy as np
 from benchmarks.measuring import print_markdown, print_target, run_parts, timed
 from benchmarks.modelling import Modelled, Sleeping, TaskCost, asleep
 from ngc_engine.arrays import Floats
+from ngc_engine.execution.runner import Runner
 from ngc_engine.inference.warming import load_kernels
 from ngc_engine.network.estimation import estimate
 from ngc_engine.network.result import Result, optional_tables
@@ -27,11 +28,10 @@ from ngc_engine.settings.method import PROCEDURES
 from ngc_engine.sources import registry
 from ngc_engine.sources.preparing import prepare
 from ngc_engine.steps import Ref, Steps, Value
-from ngc_engine.store.cache import CachedSteps
-from ngcflow.cli.running import running_flows
+from ngcflow.cli.running import showing_progress, temporary_server
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import watched_by
-from ngcflow.tasks.stages import unrecorded_steps
+from ngcflow.tasks.runners import open_runner
 
 _SMALL = Settings(source="simulated", simulated_series=300, simulated_periods=300, draws=1000)
 _LARGE = Settings(source="simulated", simulated_series=600, simulated_periods=500, draws=2000)
@@ -54,13 +54,11 @@ def in_flow(work: Callable[[Steps], Value], execution: Execution) -> Value:
     """With an empty cache."""
     from prefect import flow
 
-    from ngcflow.tasks.steps import parallel_steps
-
     results = []
 
     @flow(name="benchmark")
     def run(cache: Path) -> None:
-        with watched_by(None), parallel_steps(cache, execution) as steps:
+        with watched_by(None), open_runner(cache, execution) as steps:
             results.append(work(steps))
 
     with tempfile.TemporaryDirectory() as cache:
@@ -72,7 +70,7 @@ def unrecorded(work: Callable[[Steps], Value], execution: Execution) -> Value:
     with (
         tempfile.TemporaryDirectory() as cache,
         watched_by(None),
-        unrecorded_steps(Path(cache), execution) as steps,
+        open_runner(Path(cache), execution) as steps,
     ):
         return work(steps)
 
@@ -110,7 +108,7 @@ def cluster(workers: int, threads: int = 1) -> Iterator[tuple[Execution, Callabl
             stack.callback(process.kill)
         with Client(scheduler_file=str(record)) as client:  # type: ignore[no-untyped-call]
             client.wait_for_workers(workers, timeout=120)
-            client.run(import_module, "ngcflow.tasks.stages")
+            client.run(import_module, "ngc_engine.execution.runner")
             client.run(load_kernels, PROCEDURES, True, int)
         execution = Execution(dask_address=json.loads(record.read_text())["address"])
         in_flow(partial(estimated, settings=_WARMING), execution)
@@ -151,7 +149,7 @@ def task_cost(steps: Steps, address: str) -> TaskCost:
 def on_many_cores() -> None:
     with cluster(2, _CORES // 2) as (execution, _), tempfile.TemporaryDirectory() as cache:
         cost = in_flow(partial(task_cost, address=str(execution.dask_address)), execution)
-        panel = prepared(CachedSteps(Path(cache)), _HUGE)
+        panel = prepared(Runner(Path(cache)), _HUGE)
         model = Modelled(Path(cache), _CORES, cost)
         expected, modelled, alone = estimate(model, panel, _HUGE), model.now, model.work
 
@@ -193,5 +191,5 @@ def _name(settings: Settings) -> str:
 
 
 if __name__ == "__main__":
-    with running_flows("prefect.flow_engine"):
+    with showing_progress(), temporary_server("prefect.flow_engine"):
         run_parts({"threads": on_threads, "dask": on_dask, "cores": on_many_cores})

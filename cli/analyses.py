@@ -1,12 +1,13 @@
 """One command for each analysis: ngcflow forecast, spillovers and the rest."""
 
 import json
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.analyses import Analysis
 from ngcflow.cli.options import AsJson, Command, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
-from ngcflow.cli.running import needs_prefect, running_flows_on, showing_progress
+from ngcflow.cli.running import perform_on_run
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -15,7 +16,13 @@ if TYPE_CHECKING:
 
 def command_of(analysis: Analysis) -> Command:
     def command(run: RunName, options: Any, execution: Execution, as_json: AsJson = False) -> None:
-        attached = _attached(analysis, run, options, execution)
+        from ngcflow.flows.attaching import attach_analysis
+
+        flow, plain = (
+            f"ngcflow.flows.forecasts:{analysis.name}_flow",
+            partial(attach_analysis, analysis),
+        )
+        attached: Attached = perform_on_run(flow, run, execution, plain=plain, options=options)
         if as_json:
             print_json(attached_record(attached))
         else:
@@ -25,19 +32,6 @@ def command_of(analysis: Analysis) -> Command:
     command.__annotations__["options"] = analysis.options
     command.__name__, command.__doc__ = analysis.name, analysis.purpose
     return model_options()(command)
-
-
-def _attached(analysis: Analysis, run: str, options: Any, execution: Execution) -> "Attached":
-    with showing_progress():  # first, as looking for a server may import Prefect
-        if not needs_prefect(execution):
-            from ngcflow.flows.attaching import attach_analysis
-            from ngcflow.tasks.stages import unrecorded_steps
-
-            return attach_analysis(analysis, run, options, execution, unrecorded_steps)
-    with running_flows_on(run, execution, "ngcflow.flows.forecasts"):
-        from ngcflow.flows.forecasts import FLOWS
-
-        return FLOWS[analysis.name](run, options, execution)
 
 
 def attached_record(attached: "Attached") -> dict[str, object]:

@@ -1,10 +1,11 @@
 """ngcflow rerun, diff and history."""
 
 import json
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ngc_engine.errors import UnwelcomeOutcomeError
 from ngc_engine.links import PLURALS
 from ngc_engine.network.change import Change
 from ngc_engine.settings import Settings
@@ -12,9 +13,13 @@ from ngcflow.cli.analyses import attached_record, print_section
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.run import run_record
-from ngcflow.cli.running import running_flows, running_flows_on
+from ngcflow.cli.running import perform, perform_on_run
 from ngcflow.flows.history_span import Span
 from ngcflow.tasks.execution import Execution
+
+if TYPE_CHECKING:
+    from ngcflow.flows.history import History
+    from ngcflow.flows.rerun import Rerun
 
 _ROWS_SHOWN = 15
 _RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
@@ -23,13 +28,10 @@ _RERUN_DIFFERS = 3  # 1 is an error, and 2 a mistake in the options
 @model_options()
 def rerun(run: RunName, execution: Execution, as_json: AsJson = False) -> None:
     """Compute a run again without the cache, and say whether the result is identical."""
-    with running_flows_on(run, execution, "ngcflow.flows.rerun"):
-        from ngcflow.flows.rerun import RerunDiffersError, rerun_flow
-
-        try:
-            result = rerun_flow(run, execution)
-        except RerunDiffersError as failure:
-            result = failure.rerun
+    try:
+        result: Rerun = perform_on_run("ngcflow.flows.rerun:rerun_flow", run, execution)
+    except UnwelcomeOutcomeError as failure:
+        result = failure.outcome
     verdict = result.verdict
     if as_json:
         record = {
@@ -78,10 +80,13 @@ def diff(
 @model_options()
 def history(settings: Settings, span: Span, execution: Execution, as_json: AsJson = False) -> None:
     """Publish how persistent each link is across vintages, or across windows of one vintage."""
-    with running_flows("ngcflow.flows.history", check=lambda: span.check(settings)):
-        from ngcflow.flows.history import history_flow
-
-        result = history_flow(span, settings, execution)
+    result: History = perform(
+        "ngcflow.flows.history:history_flow",
+        check=lambda: span.check(settings),
+        span=span,
+        settings=settings,
+        execution=execution,
+    )
     if as_json:
         record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
         counts = {kind: len(table) for kind, table in result.tables.items() if kind != "edges"}

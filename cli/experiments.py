@@ -19,7 +19,7 @@ from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.verdict import calibration_verdict, placebo_notes
 from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
-from ngcflow.cli.running import running_flows, running_flows_on
+from ngcflow.cli.running import perform, perform_on_run
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -40,10 +40,8 @@ def simulate(
     scenario.check_consistent()  # here too, to refuse before a server starts
     if "lags" not in method.model_fields_set:
         method = method.model_copy(update={"lags": scenario.order})
-    with running_flows("ngcflow.flows.experiments"):
-        from ngcflow.flows.experiments import simulate_flow
-
-        reported = simulate_flow(scenario, method, trial, execution)
+    flow = "ngcflow.flows.experiments:simulate_flow"
+    reported = perform(flow, scenario=scenario, method=method, trial=trial, execution=execution)
     _print(reported, as_json)
 
 
@@ -58,11 +56,8 @@ def reproduce(
     if subject not in get_args(Subject):
         raise InputError(f"There is nothing named {subject!r} to reproduce. Choose: {_SUBJECTS}.")
     options.check_applies_to(cast(Subject, subject))
-    with running_flows("ngcflow.flows.replication"):
-        from ngcflow.flows.replication import reproduce_flow
-
-        reported = reproduce_flow(cast(Subject, subject), options, execution)
-    _print(reported, as_json)
+    flow = "ngcflow.flows.replication:reproduce_flow"
+    _print(perform(flow, subject=subject, options=options, execution=execution), as_json)
 
 
 @model_options()
@@ -70,10 +65,8 @@ def calibrate(
     run: RunName, trial: CalibrationTrial, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Measure each procedure on a run's own fitted model and placebos, for its report."""
-    with running_flows_on(run, execution, "ngcflow.flows.experiments"):
-        from ngcflow.flows.experiments import calibrate_flow
-
-        calibrated, reported = calibrate_flow(run, trial, execution)
+    flow = "ngcflow.flows.experiments:calibrate_flow"
+    calibrated, reported = perform_on_run(flow, run, execution, trial=trial)
     calibration = calibrated.calibration()
     assert calibration is not None
     findings = calibrated.manifest.findings

@@ -1,14 +1,18 @@
 """ngcflow update and serve."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ngc_engine.errors import UnwelcomeOutcomeError
 from ngcflow.cli.options import AsJson
 from ngcflow.cli.printing import print_json, print_list, say
 from ngcflow.cli.run import run_record
-from ngcflow.cli.running import running_flows
+from ngcflow.cli.running import perform
 from ngcflow.cli.status import Config, status
+
+if TYPE_CHECKING:
+    from ngc_engine.updates.plan import Update
 
 
 def update(
@@ -35,17 +39,26 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Publish the vintages that have appeared since the last update, and fill the gaps."""
+    from ngc_engine.runs import summary
     from ngcflow.flows.configuration import monthly_sources, read_configuration
 
-    chosen, failure = monthly_sources(sources or ()), None
-    with running_flows("ngcflow.flows.update", check=lambda: read_configuration(config)):
-        from ngc_engine.runs import summary
-        from ngcflow.flows.update import UpdateError, update_flow
+    def check() -> None:
+        read_configuration(config)
 
-        try:
-            updates = update_flow(chosen, config, accept, out, vintage, dismiss)
-        except UpdateError as failed:
-            updates, failure = failed.updates, failed
+    failure = None
+    try:
+        updates: list[Update] = perform(
+            "ngcflow.flows.update:update_flow",
+            check=check,
+            sources=monthly_sources(sources or ()),
+            config=config,
+            accept=accept,
+            out=out,
+            vintage=vintage,
+            dismiss=dismiss,
+        )
+    except UnwelcomeOutcomeError as failed:
+        updates, failure = failed.outcome, failed
     if as_json:
         records = [vars(u) | {"published": list(map(run_record, u.published))} for u in updates]
         print_json({"updates": records})

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.links import KINDS, OPTIONAL_KINDS
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
-from ngcflow.cli.running import (
-    any_server,
-    has_server,
-    needs_prefect,
-    no_garbage_collected,
-    showing_progress,
-)
-from ngcflow.tasks.drawing import drawing_process
+from ngcflow.cli.running import perform
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
     from ngc_engine.runs.run import Run
-    from ngcflow.flows.preflight import Analysed
+    from ngcflow.flows.network import Analysed
 
 _LINKS_SHOWN = 10
 
@@ -30,50 +21,19 @@ _LINKS_SHOWN = 10
 @model_options()
 def run(settings: Settings, execution: Execution, as_json: AsJson = False) -> None:
     """Estimate and publish the network of one source."""
-    with showing_progress():
-        analysed = (_recorded if has_server() else _unrecorded)(settings, execution)
+    from ngcflow.flows.network import find_network, finished_or_fetched
+
+    analysed: Analysed = perform(
+        "ngcflow.flows.analysis:network_flow",
+        plain=find_network,
+        check=lambda: finished_or_fetched(settings, execution),
+        settings=settings,
+        execution=execution,
+    )
     if as_json:
         _print_record(analysed)
     else:
         _print_summary(analysed)
-
-
-def _recorded(settings: Settings, execution: Execution) -> Analysed:
-    with any_server():
-        from ngcflow.flows.analysis import network_flow
-
-        return network_flow(settings, execution)
-
-
-def _unrecorded(settings: Settings, execution: Execution) -> Analysed:
-    """Refusals and finished runs come first, before anything slow is imported or started."""
-    from ngc_engine.runs.workspace import Workspace
-    from ngcflow.flows import preflight
-
-    workspace, early = Workspace.current(execution.out), {}
-    fetched = preflight.fetched_here(settings, workspace)
-    if analysed := preflight.already_published(fetched, settings, workspace):
-        return analysed
-
-    def check() -> None:
-        early.update(preflight.checked_data(fetched, settings, workspace))
-
-    if needs_prefect(execution):
-        with any_server(meanwhile=check):
-            from ngcflow.flows.analysis import fetched_network_flow
-
-            analysed = fetched_network_flow(fetched, settings, execution)
-    else:
-        with drawing_process(execution.worker_count) as draw:
-            with no_garbage_collected():
-                check()
-                from ngc_engine.publishing.analysing import publish
-                from ngcflow.flows.estimation import analyse_fetched
-                from ngcflow.tasks.stages import unrecorded_steps
-
-            written = partial(publish, draw=draw)
-            analysed = analyse_fetched(fetched, settings, execution, unrecorded_steps, written)
-    return replace(analysed, computed=early | analysed.computed)
 
 
 def run_record(published: Run) -> dict[str, object]:

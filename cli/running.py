@@ -3,9 +3,10 @@
 import gc
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from datetime import datetime
-from importlib import import_module
+from pkgutil import resolve_name
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
@@ -17,29 +18,43 @@ from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import report_progress, watched_by
 
 
-@contextmanager
-def running_flows(module: str, check: Callable[[], object] | None = None) -> Iterator[None]:
-    """Show progress, and provide a Prefect server. `module` is imported while one starts.
+def perform(
+    flow: str,
+    *,
+    plain: Callable[..., object] | None = None,
+    check: Callable[[], object] = lambda: None,
+    **arguments: Any,
+) -> Any:
+    """Do a command's work, showing progress. Only this decides whether Prefect starts.
 
-    `check` refuses early what the flow would refuse, unless a server should record the failure.
+    Args:
+        flow: as module:name. It is imported late, while a temporary server starts.
+        plain: the same work without Prefect, if the command has that.
+        check: spares the wait for a temporary server, by refusing or by giving the result.
     """
-    with showing_progress():
-        if check and not has_server():
-            check()
-        with any_server(meanwhile=lambda: import_module(module)):
-            yield
+    with showing_progress():  # first, as looking for a server may import Prefect
+        if has_server():
+            from ngcflow.deployments.server import require_answer
+
+            require_answer()
+            return resolve_name(flow)(**arguments)
+        # A temporary server keeps no record, and starting one would be half of a short command.
+        if plain and not arguments["execution"].uses_dask:
+            return plain(**arguments)
+        if result := check():
+            return result
+        with temporary_server(flow):
+            return resolve_name(flow)(**arguments)
 
 
-def running_flows_on(run: str, execution: Execution, module: str) -> AbstractContextManager[None]:
+def perform_on_run(flow: str, run: str, execution: Execution, **arguments: Any) -> Any:
     """For a command about one published run."""
     from ngc_engine.runs.workspace import Workspace
 
-    return running_flows(module, check=lambda: Workspace.current(execution.out).find_run(run))
+    def check() -> None:
+        Workspace.current(execution.out).find_run(run)
 
-
-def needs_prefect(execution: Execution) -> bool:
-    """A temporary server keeps no record, and starting one would be half of a short command."""
-    return execution.uses_dask or has_server()
+    return perform(flow, check=check, run=run, execution=execution, **arguments)
 
 
 def has_server() -> bool:
@@ -52,17 +67,11 @@ def has_server() -> bool:
 
 
 @contextmanager
-def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """Use the user's server, or a temporary one, calling `meanwhile` as that starts."""
-    if has_server():
-        from ngcflow.deployments.server import require_answer
-
-        require_answer()
-        yield
-        return
+def temporary_server(imported: str) -> Iterator[None]:
+    """Start a private server. What `imported` names is loaded during the wait."""
     with launching.temporary() as temporary:
-        with no_garbage_collected():
-            meanwhile()
+        with _no_garbage_collected():
+            resolve_name(imported)
         report_progress("temporary Prefect server", 0, None)
         from ngcflow.deployments.server import using_temporary
 
@@ -72,7 +81,7 @@ def any_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]
 
 
 @contextmanager
-def no_garbage_collected() -> Iterator[None]:
+def _no_garbage_collected() -> Iterator[None]:
     """Imports make objects that last, so searching them for garbage only takes time."""
     gc.disable()
     try:

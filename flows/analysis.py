@@ -1,17 +1,14 @@
-"""One analysis, from a source's name to a published run."""
+"""The pipeline as a flow. Deployments name this module, so it stays."""
 
 from prefect import flow
 from prefect.runtime import deployment
 
 from ngc_engine.runs.summary import data_title
-from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.store.provenance import Fetched
-from ngcflow.flows.preflight import Analysed, already_published
+from ngcflow.flows.network import Analysed, find_network
 from ngcflow.tasks.artifacts import Wording, show_run, show_stored_bootstrap
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.failures import for_forms, refusals
-from ngcflow.tasks.fetching import fetch
 from ngcflow.tasks.progress import about
 
 
@@ -27,24 +24,10 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
 
 
 def shown_network(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
-    workspace = Workspace.current(execution.out)
     with refusals(worded):
-        fetched = fetch(settings, workspace.vintages)
-        if analysed := already_published(fetched, settings, workspace):
-            with about(data_title(analysed.run.manifest)):
-                show_stored_bootstrap(settings.draws)
-        else:
-            analysed = fetched_network_flow.fn(fetched, settings, execution)
+        analysed = find_network(settings, execution)
+    if analysed.was_published:
+        with about(data_title(analysed.run.manifest)):
+            show_stored_bootstrap(settings.draws)
     show_run(analysed.run, analysed.notices, worded=worded)
     return analysed
-
-
-@flow(name="network", persist_result=False)
-def fetched_network_flow(fetched: Fetched, settings: Settings, execution: Execution) -> Analysed:
-    """The rest of `network_flow`, for a command that fetched before its server had started."""
-    # Imported here, so that a run that is already published starts without numba and pandas.
-    from ngcflow.flows.estimation import analyse_fetched
-    from ngcflow.tasks.publishing import publish
-    from ngcflow.tasks.steps import parallel_steps
-
-    return analyse_fetched(fetched, settings, execution, parallel_steps, publish)

@@ -1,4 +1,4 @@
-"""Add an analysis to a published run. The caller says whether the steps are tasks."""
+"""Add an analysis to a published run. Like the pipeline, this runs within a flow or by itself."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from ngc_engine.runs.run import PublishedPanel
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.stages import OpenSteps
+from ngcflow.tasks.runners import open_runner
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,12 @@ class Attached:
 
 
 def attach_analysis(
-    analysis: Analysis,
-    run: str,
-    options: Frozen,
-    execution: Execution,
-    open_steps: OpenSteps,
+    analysis: Analysis, run: str, options: Frozen, execution: Execution
 ) -> Attached:
     workspace = Workspace.current(execution.out)
     published = workspace.find_run(run)
     words = node_labels(published.table("nodes"))
-    with open_steps(workspace.cache, execution) as steps:
+    with open_runner(workspace.cache, execution) as steps:
         panel = steps.run(unscaled, PublishedPanel(published))
         subject = Subject(published, panel, words, workspace.vintages)
         section, files = resolve_name(analysis.section)(steps, subject, options)

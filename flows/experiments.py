@@ -32,7 +32,7 @@ from ngc_engine.store.files import content_key, write_folder
 from ngc_engine.tables.checks import check_size
 from ngcflow.tasks.artifacts import show_picture, show_report_link, show_table
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.steps import parallel_steps
+from ngcflow.tasks.runners import open_runner
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def simulate_flow(
     check_size(scenario.periods + scenario.order, scenario.series, lags)
     rules = rules_for(method, trial.procedures)
     experiment = Experiment(scenario=scenario, method=method, rules=rules)
-    with parallel_steps(Workspace.current().cache, execution) as steps:
+    with open_runner(Workspace.current().cache, execution) as steps:
         [results] = performances(steps, [(experiment, trial.replications)])
     title = f"Directional FDR and power in percent; replications: {trial.replications:,}"
     tables = [Table("simulation", title, performance_rows(results))]
@@ -77,7 +77,7 @@ def calibrate_flow(
     manifest, members = published.manifest, published.network().group_members
     groups = {} if members is None else dict(zip(members["name"], members["group"], strict=True))
     panel, lags = PublishedPanel(published), manifest.findings.lags
-    with parallel_steps(workspace.cache, execution) as steps:
+    with open_runner(workspace.cache, execution) as steps:
         calibration = calibration_of(steps, panel, manifest.settings, lags, groups, trial)
     tables = calibration_tables(calibration)
     for table in (table for table in tables if table.rows):

@@ -20,7 +20,6 @@ from ngcflow.tasks.artifacts import (
 )
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import about
-from ngcflow.tasks.steps import parallel_steps
 
 _ARGUMENTS = """
 
@@ -34,7 +33,7 @@ Args:
 def attach_and_show(
     analysis: Analysis, run: str, options: Frozen, execution: Execution
 ) -> Attached:
-    attached = attach_analysis(analysis, run, options, execution, parallel_steps)
+    attached = attach_analysis(analysis, run, options, execution)
     manifest = Run.open(attached.folder).manifest
     with about(data_title(manifest)):
         show_section(f"{manifest.source}-{analysis.name}", attached.section, attached.files)

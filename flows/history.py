@@ -30,12 +30,11 @@ from ngcflow.flows.attaching import Attached
 from ngcflow.flows.history_span import Span
 from ngcflow.flows.real_time import forecast_in_real_time
 from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
-from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.fetching import fetch
-from ngcflow.tasks.plain import plain_task
+from ngcflow.tasks.execution import Execution, prefect_task
+from ngcflow.tasks.fetch import fetch
 from ngcflow.tasks.processes import Caller, own_processes
 from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.publishing import record_change
+from ngcflow.tasks.publish import record_change
 from ngcflow.tasks.runners import mapped, task_runner
 
 
@@ -78,7 +77,8 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
     jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
     found: dict[str, Found] = {}
     with own_processes(execution, len(jobs)) as elsewhere, task_runner(execution) as runner:
-        states = mapped(runner, _links, {"job": jobs}, workspace=workspace, elsewhere=elsewhere)
+        task = prefect_task(_links)
+        states = mapped(runner, task, {"job": jobs}, workspace=workspace, elsewhere=elsewhere)
         previous = None
         report_progress("networks", 0, len(jobs))
         for done, (job, state) in enumerate(zip(jobs, states, strict=True), 1):
@@ -128,7 +128,6 @@ def _windows(settings: Settings, span: Span, workspace: Workspace, history: Hist
     ]
 
 
-@plain_task
 def _links(job: Job, workspace: Workspace, elsewhere: Caller) -> Found:
     found: Found = elsewhere(links_found, job, workspace)
     return found

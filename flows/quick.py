@@ -11,7 +11,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.settings import Procedure, Settings, validated
 from ngcflow.flows.analysis import shown_network
 from ngcflow.flows.configuration import read_configuration
-from ngcflow.flows.preflight import Analysed
+from ngcflow.flows.network import Analysed
 from ngcflow.tasks.failures import for_forms
 
 Data = Literal["fred-md", "fred-qd", "uk-hpi", "sample", "my table"]

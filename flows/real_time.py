@@ -14,7 +14,7 @@ from ngcflow.flows.attaching import Attached
 from ngcflow.flows.forecasts import show_section
 from ngcflow.flows.history_span import Span
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.steps import parallel_steps
+from ngcflow.tasks.runners import open_runner
 
 
 def forecast_in_real_time(
@@ -28,7 +28,7 @@ def forecast_in_real_time(
         for label, run in runs.items()
     }
     options = ForecastOptions(horizon=span.horizon, rules=span.forecast_rules)
-    with parallel_steps(workspace.cache, execution) as steps:
+    with open_runner(workspace.cache, execution) as steps:
         section, files = real_time_section(real_time_of(steps, panels, settings, options, origins))
     write_folder(folder, files)
     show_section(f"{settings.source}-real-time", section, files)

@@ -15,8 +15,8 @@ from ngc_engine.sources.preparing import prepare
 from ngc_engine.steps import Steps, chunked
 from ngcflow.flows.experiments import Reported, performances, save_results, scores_of
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.fetching import fetch
-from ngcflow.tasks.steps import parallel_steps
+from ngcflow.tasks.fetch import fetch
+from ngcflow.tasks.runners import open_runner
 
 _STABILITY_PANELS = 1000
 _STABILITY_PANELS_A_TASK = 100
@@ -29,7 +29,7 @@ def reproduce_flow(
     """Compute one part of the evidence, beside the published figures where there are any."""
     options.check_applies_to(subject)
     workspace, png = Workspace.current(), None
-    with parallel_steps(workspace.cache, execution) as steps:
+    with open_runner(workspace.cache, execution) as steps:
         if subject == "tables":
             tables = _paper_tables(steps, options)
         elif subject == "stability":

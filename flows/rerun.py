@@ -7,7 +7,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from ngc_engine.errors import NgcflowError
+from ngc_engine.errors import UnwelcomeOutcomeError
 from ngc_engine.network.change import Change
 from ngc_engine.phrases import listing
 from ngc_engine.publishing.analysing import compute
@@ -20,8 +20,8 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import writing_to
 from ngcflow.tasks.artifacts import bullets, show_report_link, show_run, show_text
 from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.fetching import restore
-from ngcflow.tasks.steps import parallel_steps
+from ngcflow.tasks.fetch import restore
+from ngcflow.tasks.runners import open_runner
 
 
 @dataclass(frozen=True)
@@ -35,17 +35,6 @@ class Rerun:
     def headline(self) -> str:
         outcome = "is identical to" if self.verdict.identical else "differs from"
         return f"The rerun {outcome} {self.original.manifest.run_id}."
-
-
-class RerunDiffersError(NgcflowError):
-    """It fails the flow run, and still holds the fresh copy."""
-
-    def __init__(self, rerun: Rerun) -> None:
-        super().__init__(rerun)
-        self.rerun = rerun
-
-    def __str__(self) -> str:
-        return " ".join([self.rerun.headline, *self.rerun.verdict.summary()])
 
 
 @flow(name="rerun", flow_run_name="rerun {run}", persist_result=False)
@@ -65,7 +54,7 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
     with writing_to(workspace.cache):
         workspace.cache.mkdir(parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(prefix="rerun-", dir=workspace.cache)
-    with scratch as cache, parallel_steps(Path(cache), execution) as steps:
+    with scratch as cache, open_runner(Path(cache), execution) as steps:
         again = compute(steps, workspace, inputs, settings)
     verdict = judge(original, again)
     if edited := original.edited_files():
@@ -81,7 +70,7 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
     if not report_address(copy):
         show_report_link(original, "rerun-original")
     if not verdict.identical:
-        raise RerunDiffersError(rerun)
+        raise UnwelcomeOutcomeError(" ".join([rerun.headline, *verdict.summary()]), rerun)
     return rerun
 
 

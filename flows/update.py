@@ -10,7 +10,7 @@ from prefect.states import Failed
 
 from ngc_engine import months
 from ngc_engine.analyses import Analysis
-from ngc_engine.errors import InputError, NgcflowError
+from ngc_engine.errors import InputError, UnwelcomeOutcomeError
 from ngc_engine.phrases import counted
 from ngc_engine.publishing.watching import watching
 from ngc_engine.runs.release_checks import Finding
@@ -20,35 +20,25 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen, Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.provenance import Fetched
-from ngc_engine.updates.plan import Request, Update
+from ngc_engine.updates.plan import Request
 from ngc_engine.updates.remedies import Remedies
 from ngc_engine.updates.updating import Updater
 from ngcflow.flows.configuration import MonthlySource, read_configuration
-from ngcflow.flows.estimation import analyse
 from ngcflow.flows.forecasts import attach_and_show
-from ngcflow.tasks.artifacts import bullets, show_run, show_text
-from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.fetching import restore
-from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.publishing import publish
-from ngcflow.tasks.releases import (
+from ngcflow.tasks.artifacts import (
     announce_published,
     announce_rejected,
-    fetch_release,
-    validate_release,
+    bullets,
+    show_run,
+    show_text,
 )
-from ngcflow.tasks.steps import parallel_steps
-
-
-class UpdateError(NgcflowError):
-    """At least one source failed. The others were still updated."""
-
-    def __init__(self, updates: list[Update]) -> None:
-        super().__init__(updates)
-        self.updates = updates
-
-    def __str__(self) -> str:
-        return "\n".join(f"{u.source}: {text}" for u in self.updates for text in u.failures)
+from ngcflow.tasks.estimate import estimate
+from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.fetch import fetch_release, restore
+from ngcflow.tasks.prepare import prepare, validate_release
+from ngcflow.tasks.progress import report_progress
+from ngcflow.tasks.publish import publish
+from ngcflow.tasks.runners import open_runner
 
 
 @flow(name="update", persist_result=False)
@@ -90,9 +80,8 @@ def update_flow(
         updates.append(update := Updater(Series(workspace, source), settings, request, tasks).run())
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
         show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
-    if any(update.failures for update in updates):
-        failed = UpdateError(updates)
-        return Failed(message=str(failed), data=failed)
+    if failures := "\n".join(f"{u.source}: {text}" for u in updates for text in u.failures):
+        return Failed(message=failures, data=UnwelcomeOutcomeError(failures, updates))
     return updates
 
 
@@ -117,8 +106,10 @@ class _Tasks:
         report_progress(label, 0, 1)
         run = self.workspace.site.equivalent(inputs, settings)
         if run is None:
-            with parallel_steps(self.workspace.cache, self.execution) as steps:
-                run = analyse(steps, self.workspace, inputs, settings, publish)
+            with open_runner(self.workspace.cache, self.execution) as steps:
+                panel = prepare(steps, inputs, settings, self.workspace.vintages)
+                analysis = estimate(steps, panel, inputs, settings, self.workspace.vintages)
+            run = publish(analysis, self.workspace)
         report_progress(label, 1, 1)
         return watching(run, settings)
 

@@ -1,5 +1,7 @@
 """Failures a user can act on. Each message names the cause and the remedy."""
 
+from typing import Any
+
 
 class NgcflowError(Exception):
     """Base of every error that is shown as a message rather than a traceback."""
@@ -27,3 +29,14 @@ class UnreachableError(NgcflowError):
 
 class StoreError(NgcflowError):
     """A stored file is damaged or missing, or the disk refused a write."""
+
+
+class UnwelcomeOutcomeError(NgcflowError):
+    """It fails a flow run, and still holds what the flow made."""
+
+    def __init__(self, message: str, outcome: Any) -> None:
+        super().__init__(message, outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return str(self.args[0])

@@ -73,7 +73,7 @@ class SharedResult(Generic[Value]):
 
 
 class Steps:
-    """Runs steps in memory, one after another. Subclasses run them elsewhere."""
+    """Runs steps in memory, one after another. `Runner` runs them elsewhere."""
 
     def run(
         self, step: Callable[Arguments, Value], *shared: Arguments.args, **_: Arguments.kwargs
@@ -90,6 +90,10 @@ class Steps:
         """Start step(chunk, *shared) for every chunk; iterating waits for each in turn."""
         return self._many(step, chunks, shared)
 
+    def join(self, parts: Iterable[Ref[Value]]) -> Ref[Value]:
+        """One result from those of a map, for later steps to take whole."""
+        return self._one(joined, (list(parts),))
+
     def start(self, job: Callable[[], Value]) -> Ref[Value]:
         """Let `job`, which may run steps, go on beside its caller. Here it waits to be loaded."""
         return Stage(job)
@@ -101,6 +105,15 @@ class Steps:
         self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
     ) -> Iterable[Ref[Value]]:
         return (self._one(step, (chunk, *shared)) for chunk in chunks)
+
+
+def joined(parts: Iterable[Ref[Value]]) -> Value:
+    """Concatenate dataclasses of arrays, field by field."""
+    import numpy as np  # not at the top, as --help comes by here
+
+    loaded = [part.load() for part in parts]
+    fields = zip(*(vars(each).values() for each in loaded), strict=True)
+    return type(loaded[0])(*map(np.concatenate, fields))
 
 
 def chunked(count: int, size: int, most: int = 64) -> list[range]:

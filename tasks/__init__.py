@@ -1,4 +1,4 @@
-"""Thin Prefect wrappers over the library.
+"""The pipeline's stages. Within a flow they are Prefect tasks, and elsewhere plain functions.
 
 Prefect reads these variables, and starts its analytics, when it is imported. Every package that
 uses it therefore imports this one first.

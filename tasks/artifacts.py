@@ -1,4 +1,4 @@
-"""What a flow run shows in the Prefect UI."""
+"""What a flow run shows in the Prefect UI, and the events that it announces."""
 
 import base64
 import re
@@ -7,13 +7,16 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 from urllib.parse import urlencode
+from uuid import NAMESPACE_URL, UUID, uuid5
 
 from prefect import artifacts, get_run_logger
+from prefect.events import emit_event
 
 from ngc_engine.network.change import Change
 from ngc_engine.runs import summary
 from ngc_engine.runs.hosting import report_address
 from ngc_engine.runs.run import REPORT, Run
+from ngcflow.tasks import failures  # noqa: F401
 from ngcflow.tasks.progress import about, subject
 
 Item = TypeVar("Item")
@@ -107,6 +110,30 @@ def show_stored_bootstrap(draws: int) -> None:
     artifacts.create_progress_artifact(
         100, description=_described(f"Bootstrap: {draws:,} stored draws")
     )
+
+
+def announce_published(run: Run) -> None:
+    manifest = run.manifest
+    payload: dict[str, object] = {
+        "vintage": manifest.vintage,
+        "run_id": manifest.run_id,
+        "path": str(run.folder),
+        "edges": manifest.findings.headline.edges,
+    }
+    # An update that resumes a killed one may say it again, so the event's id stays the same.
+    identity = uuid5(NAMESPACE_URL, f"{run.folder.as_uri()}#{manifest.created}")
+    _announce("network.published", manifest.source, payload, identity)
+
+
+def announce_rejected(source: str, vintage: str, reasons: list[str]) -> None:
+    _announce("release.rejected", source, {"vintage": vintage, "reasons": reasons})
+
+
+def _announce(
+    event: str, source: str, payload: dict[str, object], identity: UUID | None = None
+) -> None:
+    resource = {"prefect.resource.id": f"ngcflow.source.{source}", "prefect.resource.name": source}
+    emit_event(f"ngcflow.{event}", resource, payload=payload, id=identity)
 
 
 def _described(description: str) -> str | None:

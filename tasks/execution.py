@@ -1,11 +1,19 @@
-"""Options that change where work runs and lands, but never its result."""
+"""Where work runs and lands, and whether as tasks. None of it changes a result."""
 
-from typing import Literal
+import sys
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from pydantic import Field
 
 from ngc_engine.environment import usable_cores
 from ngc_engine.settings import Frozen, blank_means_unset
+
+if TYPE_CHECKING:
+    from prefect import Task
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Execution(Frozen):
@@ -32,3 +40,32 @@ class Execution(Frozen):
     @property
     def uses_dask(self) -> bool:
         return self.runner == "dask" or self.dask_address is not None
+
+
+def in_flow() -> bool:
+    """Asked without importing Prefect, which takes a second."""
+    context = sys.modules.get("prefect.context")
+    return context is not None and context.FlowRunContext.get() is not None
+
+
+def uncached_task(function: Function) -> Function:
+    """A Prefect task when it is called within a flow, and else the function itself."""
+
+    @wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        return (prefect_task(function) if in_flow() else function)(*arguments, **named)
+
+    return cast(Function, call)
+
+
+@cache
+def prefect_task(function: Callable[..., Any], name: str | None = None) -> "Task[..., Any]":
+    """A task with Prefect's own cache off.
+
+    That cache reports a hit for a deleted or damaged file, and a result record can name pickle as
+    its reader, which is unsafe in a store that workers share.
+    """
+    from prefect import Task
+    from prefect.cache_policies import NO_CACHE
+
+    return Task(function, name=name, cache_policy=NO_CACHE, persist_result=False)

@@ -36,11 +36,6 @@ def refusals(worded: Callable[[str], str]) -> Iterator[None]:
         raise
 
 
-def log_refusals_once() -> None:
-    for name in ("prefect.flow_runs", "prefect.task_runs"):
-        logging.getLogger(name).addFilter(_once)
-
-
 def _once(record: logging.LogRecord) -> bool:
     """Prefect logs an error, its traceback and its state at each level that it passes."""
     run, is_of_task = getattr(record, "flow_run_id", None), record.name == "prefect.task_runs"
@@ -55,3 +50,7 @@ def _once(record: logging.LogRecord) -> bool:
             record.msg, record.args = FAILURE_LOGGED, ()
         return not is_of_task
     return True
+
+
+logging.getLogger("prefect.flow_runs").addFilter(_once)
+logging.getLogger("prefect.task_runs").addFilter(_once)

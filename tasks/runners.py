@@ -1,24 +1,81 @@
-"""The threads or Dask workers that run mapped tasks."""
+"""The threads or Dask workers that run a command's steps, as mapped tasks if within a flow."""
+
+from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any
-
-from prefect import State, Task, unmapped
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ngc_engine.errors import InputError, UnreachableError
-from ngcflow.tasks.execution import Execution
+from ngc_engine.execution.executors import Cluster, Threads
+from ngc_engine.execution.runner import Batch, Outcome, Runner
+from ngcflow.tasks.execution import Execution, in_flow, prefect_task
+from ngcflow.tasks.progress import report_progress
+
+if TYPE_CHECKING:
+    from prefect import State, Task
+    from prefect.task_runners import TaskRunner
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
+_MOST_BATCHES_OUT = 1024
+
+
+def open_runner(cache: Path, execution: Execution) -> AbstractContextManager[Runner]:
+    if not in_flow():
+        return Runner.on(cache, Threads(execution.worker_count), progress=report_progress)
+    executor = (
+        _cluster(execution)
+        if execution.uses_dask
+        else Threads(execution.worker_count, _task_threads)
+    )
+    return Runner.on(cache, executor, hook=_as_tasks, progress=report_progress)
+
+
+def _as_tasks(
+    batches: list[Batch], pool: Any, call: Callable[..., list[Outcome]]
+) -> Iterator[Outcome]:
+    """The runner's task hook. Each batch is a task that is named after its step."""
+    from ngcflow.tasks.artifacts import with_progress_artifact
+
+    name = batches[0].step.__name__.replace("_", "-")
+    task = prefect_task(_run_batch, name)
+    if pool is None:
+        state: State[Any] = task(batches[0], call, return_state=True)
+        return iter(state.result())
+    states = mapped(pool, task, {"batch": batches}, call=call)
+    outcomes = (each for state in states for each in state.result())
+    if name != "bootstrap-draws":
+        return outcomes
+    chunks = [chunk for batch in batches for chunk, *_ in batch.calls]
+    return with_progress_artifact(outcomes, len(chunks), f"Bootstrap: {chunks[-1][0].stop:,} draws")
+
+
+def _run_batch(batch: Batch, call: Callable[..., list[Outcome]]) -> Any:
+    from prefect.states import Completed
+
+    outcomes = call(batch.run)
+    return Completed(name="Cached", data=outcomes) if all(hit for _, hit in outcomes) else outcomes
 
 
 def task_runner(execution: Execution) -> AbstractContextManager[TaskRunner[Any]]:
-    if execution.uses_dask:
-        return dask_runner(execution)
-    return ThreadPoolTaskRunner(execution.worker_count)
+    """For tasks that are whole jobs, not steps."""
+    return dask_runner(execution) if execution.uses_dask else _task_threads(execution.worker_count)
+
+
+def _task_threads(count: int) -> TaskRunner[Any]:
+    from prefect.task_runners import ThreadPoolTaskRunner
+
+    return ThreadPoolTaskRunner(count)
+
+
+@contextmanager
+def _cluster(execution: Execution) -> Iterator[Cluster]:
+    # Dask is closed first, which ends the senders' waits.
+    with _task_threads(_MOST_BATCHES_OUT) as senders, dask_runner(execution) as dask:
+        yield Cluster(dask.client, senders)
 
 
 @contextmanager
@@ -39,6 +96,8 @@ def mapped(
     runner: TaskRunner[Any], task: Task[..., Any], over: dict[str, list[Any]], **shared: object
 ) -> Iterator[State[Any]]:
     """Start `task` for every item now; iterating waits for each one's final state in turn."""
+    from prefect import unmapped
+
     fixed: dict[str, Any] = {name: unmapped(value) for name, value in shared.items()}
     futures = runner.map(task, fixed | over) if all(over.values()) else []
     return map(_finished, futures)

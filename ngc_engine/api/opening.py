@@ -11,13 +11,14 @@ from ngc_engine.api.network import Network, public
 from ngc_engine.api.origins import note_provenance
 from ngc_engine.environment import usable_cores
 from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.execution.executors import Threads
+from ngc_engine.execution.runner import Runner
 from ngc_engine.panel.frame_facts import described_frame
 from ngc_engine.runs.summary import data_notes
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Selection, Settings, validated
 from ngc_engine.sources import registry
 from ngc_engine.sources.preparing import prepare
-from ngc_engine.store.cache import CachedSteps
 
 
 def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
@@ -47,8 +48,8 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
         fetched = registry.fetch(settings, workspace.vintages)
     except NotPublishedError as failure:
         raise InputError(str(failure)) from None
-    steps = CachedSteps(workspace.cache, usable_cores())
-    panel = prepare(steps, fetched.inputs, settings, workspace.vintages).load()
+    with Runner.on(workspace.cache, Threads(usable_cores())) as steps:
+        panel = prepare(steps, fetched.inputs, settings, workspace.vintages).load()
     for text in (*fetched.notices, *panel.preparation.warnings):
         warnings.warn(text, stacklevel=2)
     frame = described_frame(panel)

@@ -64,7 +64,7 @@ class Graph:
         fitted = self.sample, self._design, self._equations
         instruments = run(step.join_columns, list(solved))
         parts = spread(step.group_tests, self._rows, *fitted, basis, instruments, self._guard)
-        return run(step.join_groups, list(parts)).load()
+        return self.steps.join(parts).load()
 
     def same_period_tests(self) -> SamePeriodTests:
         """Which series move together, once the past is accounted for."""
@@ -88,7 +88,7 @@ class Graph:
         run, method, design = self.steps.run, self.method, self._design
         penalty = only(method, "preset", "clime_penalty", "clime_cap")
         solved = self.steps.map(step.clime_columns, self._columns, design, penalty)
-        lasso, clime = self._lasso, run(step.join_clime, list(solved))
+        lasso, clime = self._lasso, self.steps.join(solved)
         form = only(method, "preset", "standard_error")
         return {"clime": clime, "debiased": run(step.t_statistics, design, lasso, clime, form)}
 
@@ -109,10 +109,10 @@ class Graph:
             step.robust_instruments, self._columns, basis, only(self.method, "clime_cap")
         )
         fitted = self.sample, self._design, self._equations
-        clime = run(step.join_clime, list(solved))
+        clime = self.steps.join(solved)
         instruments = run(step.instrument_columns, basis, clime)
         parts = spread(step.robust_tests, self._rows, *fitted, basis, instruments, self._guard)
-        tests = run(step.join_robust, list(parts))
+        tests = self.steps.join(parts)
         return {"equations": self._equations, "robust_clime": clime, "robust": tests}
 
     @SharedResult
@@ -123,7 +123,7 @@ class Graph:
             parts = spread(step.effects_given_history, self._rows, *fitted)
         else:
             parts = spread(step.effects_in_var, self._rows, design, self._lasso)
-        return self.steps.run(step.join_effects, list(parts))
+        return self.steps.join(parts)
 
     @SharedResult
     def lag_scores(self) -> dict[int, float]:
@@ -156,7 +156,7 @@ class Graph:
     @SharedResult
     def _lasso(self) -> Ref[LassoFit]:
         parts = self.steps.map(step.lasso_rows, self._rows, self._design)
-        return self.steps.run(step.join_lasso, list(parts))
+        return self.steps.join(parts)
 
     @SharedResult
     def _basis(self) -> Ref[InstrumentBasis]:
@@ -169,4 +169,4 @@ class Graph:
             return self.steps.run(step.var_equations, *fitted, self._guard)
         depth = only(self.method, "own_history", "rare_event_guard")
         parts = self.steps.map(step.own_history_rows, self._rows, self.sample, self._design, depth)
-        return self.steps.run(step.join_equations, list(parts))
+        return self.steps.join(parts)

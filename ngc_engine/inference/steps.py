@@ -1,8 +1,5 @@
 """The method's steps. `graph` puts them in order."""
 
-from dataclasses import fields
-from typing import TypeVar
-
 import numpy as np
 
 from ngc_engine.arrays import Floats
@@ -24,8 +21,6 @@ from ngc_engine.inference.same_period import SamePeriodTests, Shocks
 from ngc_engine.settings import Method
 from ngc_engine.steps import Ref
 
-Fit = TypeVar("Fit", LassoFit, ClimeFit, Equations, RobustTests, GroupTests, Effects)
-
 
 def lag_orders(lags: int, sample: Ref[Sample], longest: int) -> float:
     return order_score(sample.load(), lags, longest)
@@ -39,19 +34,11 @@ def lasso_rows(rows: range, design: Ref[Design]) -> LassoFit:
     return fit_lasso(design.load(), rows)
 
 
-def join_lasso(parts: list[Ref[LassoFit]]) -> LassoFit:
-    return _joined(parts)
-
-
 def clime_columns(columns: range, stored: Ref[Design], method: Method) -> ClimeFit:
     design = stored.load()
     scale = clime_scale(design, method)
     problem = design.gram, design.periods, method.clime_penalty
     return fit_clime(*problem, columns, scale, method.clime_cap)
-
-
-def join_clime(parts: list[Ref[ClimeFit]]) -> ClimeFit:
-    return _joined(parts)
 
 
 def t_statistics(
@@ -105,10 +92,6 @@ def own_history_rows(
     return own_history.fit_equations(sample.load(), design.load(), depth, rows, guarded)
 
 
-def join_equations(parts: list[Ref[Equations]]) -> Equations:
-    return _joined(parts)
-
-
 def var_equations(
     design: Ref[Design], lasso: Ref[LassoFit], basis: Ref[InstrumentBasis], method: Method
 ) -> Equations:
@@ -129,10 +112,6 @@ def robust_tests(
     return robust.robust_tests(*fitted, columns.load(), rows, method.rare_event_guard)
 
 
-def join_robust(parts: list[Ref[RobustTests]]) -> RobustTests:
-    return _joined(parts)
-
-
 def effects_given_history(
     rows: range, sample: Ref[Sample], design: Ref[Design], equations: Ref[Equations]
 ) -> Effects:
@@ -141,10 +120,6 @@ def effects_given_history(
 
 def effects_in_var(rows: range, design: Ref[Design], lasso: Ref[LassoFit]) -> Effects:
     return effects.effects_in_var(design.load(), lasso.load(), rows)
-
-
-def join_effects(parts: list[Ref[Effects]]) -> Effects:
-    return _joined(parts)
 
 
 def group_basis(basis: Ref[InstrumentBasis], membership: list[int]) -> GroupBasis:
@@ -172,10 +147,6 @@ def group_tests(
     return groups.group_tests(*fitted, basis.load(), columns.load(), rows, method.rare_event_guard)
 
 
-def join_groups(parts: list[Ref[GroupTests]]) -> GroupTests:
-    return _joined(parts)
-
-
 def volatility_scaled_residuals(
     design: Ref[Design], equations: Ref[Equations], method: Method
 ) -> Shocks:
@@ -197,9 +168,3 @@ def nodewise_tests(
 
 def refitted_pairs(rows: range, shocks: Ref[Shocks], tests: Ref[SamePeriodTests]) -> Floats:
     return same_period.confirmed_p_values(shocks.load(), tests.load(), rows)
-
-
-def _joined(parts: list[Ref[Fit]]) -> Fit:
-    fits = [part.load() for part in parts]
-    names = [field.name for field in fields(fits[0])]
-    return type(fits[0])(*(np.concatenate([getattr(fit, name) for fit in fits]) for name in names))

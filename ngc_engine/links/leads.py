@@ -15,7 +15,7 @@ from ngc_engine.links.lead_sizes import sizes_table
 from ngc_engine.links.lead_wording import guard_in_words, timing_in_words, unguarded_in_words
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.units import units_of
-from ngc_engine.steps import halved
+from ngc_engine.steps import halved, joined
 
 _TARGETS_A_TASK = 96
 _SERIES_TURNED = 6
@@ -102,5 +102,4 @@ def _described(
     groups = pd.Series([panel.groups.get(name) or None for name in graph.names]).factorize()[0]
     differences = [units_of(panel, name).differences for name in graph.names]
     shared = graph.sample, tests.source_shapes, tests.sources, groups.tolist(), differences
-    parts = [part.load() for part in graph.steps.map(described_leads, chunks, *shared)]
-    return Described(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+    return joined(graph.steps.map(described_leads, chunks, *shared))

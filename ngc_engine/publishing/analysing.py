@@ -1,8 +1,6 @@
 """From stored raw files to a published run."""
 
 from ngc_engine.network.estimation import estimate
-from ngc_engine.network.sampling import refuse_idle_skips
-from ngc_engine.network.watching import refuse_unknown_watch
 from ngc_engine.publishing.folders import Draw, draw_now, write_run
 from ngc_engine.runs.comparison import Analysis, compare
 from ngc_engine.runs.describing import described
@@ -14,14 +12,8 @@ from ngc_engine.sources.protocol import Inputs
 from ngc_engine.steps import Steps
 
 
-def compute(
-    steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings, one_off: bool = False
-) -> Analysis:
-    """A `one_off` is refused if it names periods or series that it lacks; others are warned."""
+def compute(steps: Steps, workspace: Workspace, inputs: Inputs, settings: Settings) -> Analysis:
     panel = prepare(steps, inputs, settings, workspace.vintages)
-    if one_off:
-        refuse_idle_skips(panel.load(), settings)
-        refuse_unknown_watch(panel.load(), settings)
     network = estimate(steps, panel, settings)
     return described(network, panel.load(), inputs, settings, workspace.vintages)
 

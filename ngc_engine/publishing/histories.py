@@ -9,6 +9,7 @@ import pandas as pd
 
 from ngc_engine import months
 from ngc_engine.errors import InputError
+from ngc_engine.execution.runner import Runner
 from ngc_engine.links import ARROWS, KINDS, found
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.publishing.analysing import compute, publish
@@ -19,7 +20,6 @@ from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources.protocol import Inputs
-from ngc_engine.store.cache import CachedSteps
 from ngc_engine.store.files import write_folder
 
 FORMAT_VERSION = 1
@@ -47,7 +47,7 @@ class Found:
 
 def links_found(job: Job, workspace: Workspace) -> Found:
     """A history is parallel over its jobs, so each takes its own steps in turn."""
-    steps, inputs, settings = CachedSteps(workspace.cache), job.inputs, job.settings
+    steps, inputs, settings = Runner(workspace.cache), job.inputs, job.settings
     run = workspace.site.finished(inputs, settings) if job.is_published else None
     if run and run.is_whole():
         return Found(run.links(), node_labels(run.table("nodes")), run, cached=True)

@@ -80,16 +80,6 @@ def prepare(steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages
     return steps.run(uk.real_panel, nominal, settings, dict(adjusted))
 
 
-def prepare_up_to_chunks(
-    steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages
-) -> Ref[Panel] | None:
-    """As much of `prepare` as needs no workers; None if that stops short of the panel."""
-    if settings.source != "uk-hpi":
-        return prepare(steps, inputs, settings, vintages)
-    steps.run(uk.nominal_prices, inputs, _shaping(settings), vintages)
-    return None
-
-
 def _shaping(settings: Settings) -> Settings:
     """How the files were obtained does not shape the panel."""
     shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}

@@ -1,16 +1,14 @@
 """The one cache policy: a step's result is stored under a hash of all that it depends on."""
 
 import dataclasses
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from ngc_engine.blas import one_blas_thread
-from ngc_engine.steps import Ref, Steps, Value
+from ngc_engine.steps import Value, joined
 from ngc_engine.store.encoding import hints_of
 from ngc_engine.store.files import content_key
 from ngc_engine.store.intermediates import Stored, find_intact, save
@@ -26,34 +24,12 @@ def through_cache(
     # A step may also call the methods of what it is given.
     modules = frozenset(getattr(each, "__module__", "") for each in (step, save, *arguments))
     key = content_key(step.__module__, step.__name__, _described(arguments), step_version(modules))
-    path, kind = cache / step.__name__ / key, hints_of(step)["return"]
+    path = cache / step.__name__ / key
+    kind = arguments[0][0].kind if step is joined else hints_of(step)["return"]
     if stored := find_intact(path, kind):
         return stored, True
     with one_blas_thread():
         return save(path, step(*arguments), kind), False
-
-
-@dataclasses.dataclass
-class CachedSteps(Steps):
-    """The pipeline's cache without Prefect. Chunks run on threads."""
-
-    cache: Path
-    workers: int = 1
-    computed: Counter[str] = dataclasses.field(default_factory=Counter)  # misses, by step
-
-    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
-        return self._counted(step, *through_cache(step, arguments, self.cache))
-
-    def _many(
-        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
-    ) -> Iterable[Ref[Value]]:
-        with ThreadPoolExecutor(self.workers) as threads:
-            results = threads.map(lambda c: through_cache(step, (c, *shared), self.cache), chunks)
-            return [self._counted(step, *result) for result in results]
-
-    def _counted(self, step: Callable[..., Value], stored: Ref[Value], hit: bool) -> Ref[Value]:
-        self.computed.update([] if hit else [step.__name__])
-        return stored
 
 
 def _described(value: object) -> object:

@@ -67,7 +67,7 @@ def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, cli, home, 
     with Client(scheduler, set_as_default=False) as client, monkeypatch.context() as watched:
         client.wait_for_workers(2, timeout=120)
         victim = min(client.run(os.getpid).values())
-        watched.setattr("ngcflow.tasks.stages.report_progress", kill_after_the_first_draws)
+        watched.setattr("ngcflow.tasks.runners.report_progress", kill_after_the_first_draws)
         survived = cli.json(*ANALYSIS, "--dask-address", scheduler)
         assert len(client.nthreads()) == 1
     assert cli.json("rerun", survived["run_id"])["identical"]

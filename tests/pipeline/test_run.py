@@ -62,7 +62,7 @@ def test_each_setting_redoes_only_the_steps_that_depend_on_it(cli, table):
     assert other_q["computed"].keys() <= {"described_leads"}  # if there are other leads
     assert other_q["run_id"] != first["run_id"]
     other_headline = cli.json("run", table, "--procedure", "ebh")
-    assert other_headline["computed"].keys() == {"effects_in_var", "join_effects"}
+    assert other_headline["computed"].keys() == {"effects_in_var", "joined"}
 
     other_seed = cli.json("run", table, "--seed", "1")
     assert other_seed["computed"].keys() == {"bootstrap_draws", "add_tails"}

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ngc_engine.arrays import Floats
-from ngc_engine.store.cache import CachedSteps
+from ngc_engine.execution.runner import Runner
 from ngc_engine.store.intermediates import Stored
 from ngcflow.tasks.execution import Execution
 
@@ -40,13 +40,13 @@ def scaled(number: int, values: Stored[Floats]) -> float:
 def in_flow(work, cache, workers):
     from prefect import flow
 
-    from ngcflow.tasks.steps import parallel_steps
+    from ngcflow.tasks.runners import open_runner
 
     results = []
 
     @flow
     def run():
-        with parallel_steps(cache, Execution(workers=workers)) as steps:
+        with open_runner(cache, Execution(workers=workers)) as steps:
             results.append(work(steps))
 
     run()
@@ -65,7 +65,7 @@ def test_chunks_of_two_stages_run_at_the_same_time(cli, tmp_path, monkeypatch):
 
 
 def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them(cli):
-    from ngcflow.tasks.spreading import Threads
+    from ngc_engine.execution.executors import Threads
 
     workers, entered, leave = Threads(2, ThreadPoolExecutor), [], threading.Semaphore(0)
 
@@ -95,7 +95,7 @@ def test_a_stages_failure_reaches_its_caller_and_leaves_no_thread(cli, tmp_path,
 
 
 def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
-    from ngcflow.tasks.spreading import Cluster
+    from ngc_engine.execution.executors import Cluster
 
     @given(st.integers(0, 700), st.integers(1, 80))
     def check(count, workers):
@@ -110,13 +110,13 @@ def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
 def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
     cli, tmp_path, monkeypatch
 ):
-    from ngcflow.tasks.spreading import Cluster
-    from ngcflow.tasks.stages import Batch
+    from ngc_engine.execution.executors import Cluster
+    from ngc_engine.execution.runner import Batch
 
-    values, reads = replace(CachedSteps(tmp_path).run(ones), sha256="held by no other test"), []
+    values, reads = replace(Runner(tmp_path).run(ones), sha256="held by no other test"), []
     monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))
 
-    _, on_dask = Cluster(None, None).runner_for(1)
+    _, on_dask = Cluster(None, None).pool_for(1)
 
     def batch(*numbers, around=on_dask):
         outcomes = Batch(scaled, [(each, values) for each in numbers], tmp_path, around).run()

@@ -1,7 +1,7 @@
 """The steps of a test of changes in order. The library and the flow both run this."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
@@ -34,7 +34,7 @@ from ngc_engine.panel.model import Panel
 from ngc_engine.panel.units import units_of
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
-from ngc_engine.steps import Ref, Steps, halved, only
+from ngc_engine.steps import Ref, Steps, halved, joined, only
 
 POWER = 0.8  # at which a change counts as detectable
 _TARGETS_A_TASK = 64
@@ -73,8 +73,8 @@ class ChangeModel:
                 "Every pair has a series that is constant in one of the eras, so there is nothing "
                 "to compare. Choose another date, or other series."
             )
-        parts = [p.load() for p in steps.map(step.slope_differences, _parts(row, pairs), sample)]
-        return cls(steps, sample, names, method, dates, _joined(row, pairs, parts))
+        parts = steps.map(step.slope_differences, _parts(row, pairs), sample)
+        return cls(steps, sample, names, method, dates, _split(row, pairs, joined(parts)))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -187,10 +187,8 @@ def _parts(at: int, pairs: Flags) -> list[tuple[int, list[int], list[int]]]:
     return [(at, targets[r.start : r.stop], sources) for r in halved(len(targets), _TARGETS_A_TASK)]
 
 
-def _joined(at: int, pairs: Flags, parts: list[step.Differences]) -> Split:
+def _split(at: int, pairs: Flags, every: step.Differences) -> Split:
     tested = pairs[np.ix_(pairs.any(axis=1), pairs.any(axis=0))]
-    found = step.Differences(
-        *(np.concatenate([getattr(p, f.name) for p in parts])[tested] for f in fields(parts[0]))
-    )
+    found = step.Differences(*(values[tested] for values in vars(every).values()))
     targets, sources = np.nonzero(pairs)
     return Split(at, targets, sources, found)

@@ -5,9 +5,9 @@ import math
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from ngc_engine.store.intermediates import keeping_loaded
 
@@ -17,25 +17,25 @@ Around = Callable[[], AbstractContextManager[object]]  # what a batch runs withi
 _lately_loaded: deque[dict[str, object]] = deque(maxlen=3)  # by a Dask worker, for each batch
 
 
-class Workers(Protocol):
+class Executor(Protocol):
     def count(self) -> int: ...
 
     def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]: ...
 
-    def runner_for(self, batches: int) -> tuple[Any, Around]: ...
+    def pool_for(self, batches: int) -> tuple[Any, Around]: ...
 
     def run(self, job: Callable[[], Item]) -> Item:
-        """Called on one of that runner's threads."""
+        """Called on one of that pool's threads."""
 
 
 class Cluster:
-    """Each batch has a thread of `runner` here, which hands it to Dask and waits.
+    """Each batch has a thread of `pool` here, which hands it to Dask and waits.
 
     Prefect's own way ships the flow's whole context with each task, at several times the cost.
     """
 
-    def __init__(self, client: Any, runner: Any) -> None:
-        self._client, self._runner = client, runner
+    def __init__(self, client: Any, pool: Any) -> None:
+        self._client, self._pool = client, pool
 
     def count(self) -> int:
         """Asked each time, as a cluster may grow or shrink."""
@@ -49,8 +49,8 @@ class Cluster:
             yield calls[:size]
             calls = calls[size:]
 
-    def runner_for(self, batches: int) -> tuple[Any, Around]:
-        return self._runner, _keeping_for_next_batches
+    def pool_for(self, batches: int) -> tuple[Any, Around]:
+        return self._pool, _keeping_for_next_batches
 
     def run(self, job: Callable[[], Item]) -> Item:
         outcome: Item = self._client.submit(job, pure=False).result()
@@ -69,9 +69,11 @@ class Threads:
     So a chunk that needs Python's lock tends to run beside one that is compiled.
     """
 
-    def __init__(self, workers: int, pool: Callable[[int], AbstractContextManager[Any]]) -> None:
+    def __init__(
+        self, workers: int, pool: Callable[[int], AbstractContextManager[Any]] = ThreadPoolExecutor
+    ) -> None:
         self._workers, self._changed, self._is_closed = workers, threading.Condition(), False
-        self._runners: dict[int, Any] = {}
+        self._pools: dict[int, Any] = {}
         self._pool, self._open = pool, ExitStack()
         self._running: Counter[int] = Counter()
         self._waiting: Counter[int] = Counter()
@@ -83,13 +85,13 @@ class Threads:
         """A task on a thread costs little, and small ones show progress and stop soon."""
         return ([each] for each in calls)
 
-    def runner_for(self, batches: int) -> tuple[Any, Around]:
+    def pool_for(self, batches: int) -> tuple[Any, Around]:
         stage = threading.get_ident()
         with self._changed:
             if self._is_closed:
                 raise CancelledError
-            if stage not in self._runners:
-                self._runners[stage] = self._open.enter_context(self._pool(self._workers))
+            if stage not in self._pools:
+                self._pools[stage] = self._open.enter_context(self._pool(self._workers))
         kept: dict[str, object] = {}
         finished = itertools.count(1)
 
@@ -100,12 +102,15 @@ class Threads:
             if next(finished) == batches:
                 kept.clear()
 
-        return self._runners[stage], around
+        return self._pools[stage], around
 
     def run(self, job: Callable[[], Item]) -> Item:
         return job()
 
-    def close(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         with self._changed:
             self._is_closed = True
         self._open.close()

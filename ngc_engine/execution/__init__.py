@@ -1,0 +1,1 @@
+"""Running steps: in memory, through the cache, and on threads or Dask."""

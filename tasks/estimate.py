@@ -1,0 +1,37 @@
+"""The third stage: from the panel to its network, with the fits and draws as mapped tasks."""
+
+from ngc_engine.inference.warming import load_kernels
+from ngc_engine.network import estimation
+from ngc_engine.panel.model import Panel
+from ngc_engine.runs.comparison import Analysis
+from ngc_engine.runs.describing import described
+from ngc_engine.settings import Settings
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.sources.registry import source_name
+from ngc_engine.steps import Ref, Steps
+from ngc_engine.store.vintages import Vintages
+from ngcflow.tasks.progress import about, report_progress
+
+_COMPILING = "compiling the solvers, once for each installation"
+
+
+def estimate(
+    steps: Steps, panel: Ref[Panel], inputs: Inputs, settings: Settings, vintages: Vintages
+) -> Analysis:
+    _load_solvers(settings)
+    with about(f"{source_name(settings)} {inputs[0].vintage}"):
+        network = estimation.estimate(steps, panel, settings)
+    return described(network, panel.load(), inputs, settings, vintages)
+
+
+def _load_solvers(settings: Settings) -> None:
+    """Load them ahead of the steps, and say so if they must be compiled first."""
+    waits = []
+
+    def announce() -> None:
+        waits.append(_COMPILING)
+        report_progress(_COMPILING, 0, None)
+
+    load_kernels(settings.computed_procedures, settings.leads, announce)
+    for label in waits:
+        report_progress(label, 1, 1)

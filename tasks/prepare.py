@@ -1,0 +1,31 @@
+"""The second stage: from stored files to the panel, with seasonal adjustment as mapped tasks."""
+
+from ngc_engine.network.sampling import refuse_idle_skips, sampled
+from ngc_engine.network.watching import refuse_unknown_watch
+from ngc_engine.panel.model import Panel
+from ngc_engine.runs.release_checks import Finding, check_files
+from ngc_engine.settings import Settings
+from ngc_engine.sources import preparing
+from ngc_engine.sources.protocol import Inputs
+from ngc_engine.steps import Ref, Steps
+from ngc_engine.store.vintages import Vintages
+from ngcflow.tasks.execution import uncached_task
+
+
+def prepare(
+    steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages, one_off: bool = False
+) -> Ref[Panel]:
+    """A `one_off` is refused if it names periods or series that it lacks; others are warned."""
+    panel = preparing.prepare(steps, inputs, settings, vintages)
+    if one_off:
+        refuse_idle_skips(panel.load(), settings)
+        refuse_unknown_watch(panel.load(), settings)
+        sampled(steps, panel, settings)  # its refusals too come before any wait for the compiler
+    return panel
+
+
+@uncached_task
+def validate_release(
+    inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
+) -> list[Finding]:
+    return check_files(inputs, previous, settings, vintages)
