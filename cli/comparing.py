@@ -89,10 +89,10 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
     )
     if as_json:
         record = {name: vars(result)[name] for name in ("labels", "reused", "skipped", "notices")}
-        counts = {kind: len(table) for kind, table in result.tables.items() if kind != "edges"}
+        counts = {kind: len(table) for kind, table in result.tables.items()}
         if result.real_time:
             record["forecast"] = attached_record(result.real_time)
-        print_json({"path": result.folder, "links": len(result.persistence), **counts, **record})
+        print_json({"path": result.folder, "links": counts["edges"], **counts, **record})
         return
     say(f"\n{result.title}. Found at least once: {result.found}.", "bold")
     for kind in result.tables:

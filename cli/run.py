@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ngc_engine.links import KINDS, OPTIONAL_KINDS
+from ngc_engine.links import KINDS
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
@@ -49,12 +49,8 @@ def run_record(published: Run) -> dict[str, object]:
         "lags": findings.lags,
         "procedure": findings.procedure,
         "q": findings.q,
-        "edges": findings.headline.edges,
         "threshold": findings.headline.threshold,
-        **{
-            kind.name: (tally := findings.tallies.get(kind)) and tally.found
-            for kind in OPTIONAL_KINDS
-        },
+        **{name: (tally := findings.counts.get(name)) and tally.found for name in KINDS},
     }
 
 

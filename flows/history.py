@@ -8,7 +8,7 @@ import pandas as pd
 from prefect import flow
 
 from ngc_engine.errors import InputError, NotPublishedError
-from ngc_engine.links import ARROWS, KINDS, PLURALS
+from ngc_engine.links import KINDS, PLURALS
 from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence_tables
 from ngc_engine.phrases import counted, in_turn
 from ngc_engine.publishing.histories import (
@@ -50,15 +50,11 @@ class History:
     real_time: Attached | None = None
 
     @property
-    def persistence(self) -> pd.DataFrame:
-        return self.tables["edges"]
-
-    @property
     def found(self) -> str:
         counts = [counted(len(table), KINDS[kind].noun) for kind, table in self.tables.items()]
         return in_turn(counts)
 
-    def most_persistent(self, most: int, kind: str = "edges") -> list[dict[str, Any]]:
+    def most_persistent(self, most: int, kind: str) -> list[dict[str, Any]]:
         rows = self.tables[kind][SUMMARY_COLUMNS].head(most).to_dict("records")
         return [dict(zip(SUMMARY_COLUMNS, row.values(), strict=True)) for row in rows]
 
@@ -163,8 +159,8 @@ def _publish(
     skips = [f"Skipped {label}: {reason}" for label, reason in history.skipped.items()]
     show_text(f"{source}-history", history.title, bullets([*skips, str(history.folder)]))
     for kind in history.tables:
-        key = f"{source}-{kind.replace('_', '-')}" if kind != ARROWS.name else source
+        key = f"{source}-{KINDS[kind].prefix.replace('_', '-')}persistence"
         rows = history.most_persistent(200, kind)
-        show_table(f"{key}-persistence", rows, f"The most persistent {PLURALS[kind]}.")
+        show_table(key, rows, f"The most persistent {PLURALS[kind]}.")
     picture = (history.folder / PICTURE).read_bytes()
     show_picture(f"{source}-persistence-picture", picture, "When each link was found.")

@@ -25,11 +25,17 @@ class Kind:
     is_directed: bool = True
     members: str | None = None  # the table of groups, if groups are the sources
     further_tables: tuple[str, ...] = ()
-    module: str = ""  # in this package; arrows have none, as the procedures make them
+    module: str = ""  # its `Estimator`; arrows have none, as the procedures make them
+    is_by_lag: bool = False  # a row for each lag, with every other one's t among the tests
+    is_unnamed: bool = False  # the first release had no other kind, so stored names lack its own
 
     @property
     def plural(self) -> str:
         return f"{self.noun}s"
+
+    @property
+    def prefix(self) -> str:
+        return "" if self.is_unnamed else f"{self.name}_"
 
     @property
     def tables(self) -> tuple[str, ...]:
@@ -57,6 +63,8 @@ ARROWS = Kind(
     "leads directly",
     "A leads B directly if A's past predicts B, given every other series too.",
     shown=("lag", "effect", "effect_lower", "effect_upper", "t", "q_value"),
+    is_by_lag=True,
+    is_unnamed=True,
 )
 GROUP_ARROWS = Kind(
     "group_edges",
@@ -84,4 +92,5 @@ SAME_PERIOD = Kind(
 KINDS = {kind.name: kind for kind in (LEADS, ARROWS, GROUP_ARROWS, SAME_PERIOD)}
 OPTIONAL_KINDS = tuple(kind for kind in KINDS.values() if kind.module)
 PLURALS = {kind.name: kind.plural for kind in KINDS.values()}
+LINK_TABLES = tuple(table for kind in KINDS.values() for table in kind.tables)
 OPTIONAL_TABLES = {table: kind for kind in OPTIONAL_KINDS for table in kind.tables}

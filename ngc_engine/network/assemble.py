@@ -23,8 +23,17 @@ from ngc_engine.inference.model_checks import (
 from ngc_engine.inference.paper.debias import Debiased
 from ngc_engine.inference.paper.null_tails import LEVELS
 from ngc_engine.inference.robust import RobustTests
+from ngc_engine.links import ARROWS
 from ngc_engine.network import advice
-from ngc_engine.network.findings import TAIL_GRID, ClimeReport, Diagnostics, Findings, Note, Outcome
+from ngc_engine.network.findings import (
+    TAIL_GRID,
+    ClimeReport,
+    Diagnostics,
+    Findings,
+    Note,
+    Outcome,
+    Tally,
+)
 from ngc_engine.network.result import Result
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.wording import transformations
@@ -144,6 +153,7 @@ def _findings(
         lags=design.lags,
         lag_scores=evidence.lag_scores,
         hypotheses=hypotheses,
+        counts={ARROWS.name: Tally(hypotheses=hypotheses, found=outcomes[method.procedure].edges)},
         thresholds=outcomes,
         levels=tuple(levels),
         thresholds_by_level=curves,

@@ -1,20 +1,35 @@
 """The record of what differs between two runs."""
 
-from ngc_engine.links import OPTIONAL_KINDS
+from typing import Any
+
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from ngc_engine.links import ARROWS, KINDS
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Frozen
 
 _GAINED, _LOST = "newly found", "no longer found"
+_VERBS = {
+    "gained": _GAINED,
+    "lost": _LOST,
+    "sign_changed": "changed sign",
+    "with_added_series": "came with a series",
+    "with_removed_series": "went with a series",
+}
 _WINDOW = {"start", "end"}
 _REBASED = 10  # standard deviations
 
 
-class EdgeChange(Frozen):
+class Link(Frozen):
     source: str
     target: str
-    lag: int
-    t_before: float | None  # None where that run did not test the link
-    t_after: float | None
+    lag: int | None = None  # these three for a kind that is by lag
+    t_before: float | None = None  # None where that run did not test the link
+    t_after: float | None = None
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.source, self.target
 
 
 class Revision(Frozen):
@@ -27,11 +42,14 @@ class Revision(Frozen):
 
 
 class LinkChanges(Frozen):
-    """One kind of link, each by its two ends. Only those that both runs tested are counted."""
+    """One kind of link. The first four count only those that both runs tested."""
 
     kept: int
-    gained: tuple[tuple[str, str], ...]
-    lost: tuple[tuple[str, str], ...]
+    gained: tuple[Link, ...]
+    lost: tuple[Link, ...]
+    sign_changed: tuple[Link, ...] = ()
+    with_added_series: tuple[Link, ...] = ()
+    with_removed_series: tuple[Link, ...] = ()
 
 
 class Change(Frozen):
@@ -42,25 +60,50 @@ class Change(Frozen):
     settings: dict[str, tuple[str, str]]  # those that differ, before and after
     series_added: tuple[str, ...]
     series_removed: tuple[str, ...]
-    kept: int
-    gained: tuple[EdgeChange, ...]  # these three among series that both runs have
-    lost: tuple[EdgeChange, ...]
-    sign_changed: tuple[EdgeChange, ...]
-    with_added_series: tuple[EdgeChange, ...]
-    with_removed_series: tuple[EdgeChange, ...]
+    links: dict[str, LinkChanges]  # by the name of each kind that both runs have
     periods_added: int
     periods_removed: int
     cells_compared: int
     revisions: tuple[Revision, ...]  # largest first
-    group_edges: LinkChanges | None = None  # None unless both runs have the table
-    same_period: LinkChanges | None = None
-    leads: LinkChanges | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_stored(cls, stored: Any) -> Any:
+        if not isinstance(stored, dict) or "links" in stored:
+            return stored
+        rest, links = dict(stored), {}
+        for name, kind in KINDS.items():
+            if kind.is_unnamed:
+                links[name] = {
+                    key: rest.pop(key) for key in LinkChanges.model_fields if key in rest
+                }
+            elif own := rest.pop(name, None):
+                links[name] = own | {
+                    key: [Link(source=start, target=end) for start, end in own[key]]
+                    for key in ("gained", "lost")
+                }
+        return rest | {"links": links}
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """change.json has the arrows at its top, and each other kind's links as pairs of ends."""
+        fields: dict[str, Any] = dump(self)
+        dumped = fields.pop("links")
+        for name, kind in KINDS.items():
+            if kind.is_unnamed:
+                fields |= dumped[name]
+            else:
+                fields[name] = (own := self.links.get(name)) and {
+                    "kept": own.kept,
+                    "gained": [link.ends for link in own.gained],
+                    "lost": [link.ends for link in own.lost],
+                }
+        return fields
 
     def summary(self) -> list[str]:
         """The change in a few sentences, of which the first is about the leads, if any."""
-        lines = [*self.other_kinds_summary(), self.arrows_summary()]
-        lines.insert(int(self.leads is not None), lines.pop())
-        if self.lost or any(links.lost for _, links in self._other_kinds()):
+        lines, arrows = list(self.counts_in_words().values()), self.links[ARROWS.name]
+        if any(each.lost for each in self.links.values()):
             lines.append(
                 "A link that is no longer found has not been shown to have ended: those near the "
                 "threshold come and go by chance."
@@ -71,8 +114,8 @@ class Change(Frozen):
                 "ngcflow changes RUN --at DATE."
             )
         for verb, names, edges in (
-            ("Added", self.series_added, self.with_added_series),
-            ("Removed", self.series_removed, self.with_removed_series),
+            ("Added", self.series_added, arrows.with_added_series),
+            ("Removed", self.series_removed, arrows.with_removed_series),
         ):
             if names:
                 further = counted(len(edges), "further arrow")
@@ -89,18 +132,17 @@ class Change(Frozen):
             lines.insert(1, "The settings differ, so these changes are not news about the data.")
         return lines
 
-    def arrows_summary(self) -> str:
-        turned = f" {len(self.sign_changed):,} changed in sign." * bool(self.sign_changed)
-        return _counts("arrow", len(self.gained), len(self.lost), self.kept) + turned
-
-    def other_kinds_summary(self) -> list[str]:
-        return [
-            _counts(noun, len(links.gained), len(links.lost), links.kept)
-            for noun, links in self._other_kinds()
-        ]
-
-    def _other_kinds(self) -> list[tuple[str, LinkChanges]]:
-        return [(k.noun, links) for k in OPTIONAL_KINDS if (links := getattr(self, k.name))]
+    def counts_in_words(self) -> dict[str, str]:
+        """A line for each kind, by its name."""
+        lines = {}
+        for name, own in self.links.items():
+            lines[name] = (
+                f"{counted(len(own.gained), KINDS[name].noun)} {_GAINED}, {len(own.lost):,} "
+                f"{_LOST} and {own.kept:,} found in both runs."
+            )
+            if own.sign_changed:
+                lines[name] += f" {len(own.sign_changed):,} changed in sign."
+        return lines
 
     def revision_summary(self) -> str:
         if not self.cells_compared:
@@ -118,38 +160,21 @@ class Change(Frozen):
         ) + " That series may have been rebased or redefined." * is_rebased
 
     def rows(self) -> list[dict[str, str]]:
-        """Every link that changed, as the cells of a table."""
-        kinds = {
-            _GAINED: self.gained,
-            _LOST: self.lost,
-            "changed sign": self.sign_changed,
-            "came with a series": self.with_added_series,
-            "went with a series": self.with_removed_series,
-        }
-        arrows = [
+        """Every link that changed, as the cells of a table. Those with figures come first."""
+        rows = [
             {
-                "change": kind,
-                "source": edge.source,
-                "target": edge.target,
-                "lag": str(edge.lag),
-                "t before": "" if edge.t_before is None else f"{edge.t_before:.2f}",
-                "t after": "" if edge.t_after is None else f"{edge.t_after:.2f}",
+                "change": verb if KINDS[name].is_unnamed else f"{KINDS[name].noun} {verb}",
+                "source": link.source,
+                "target": link.target,
+                "lag": str(link.lag or ""),
+                "t before": "" if link.t_before is None else f"{link.t_before:.2f}",
+                "t after": "" if link.t_after is None else f"{link.t_after:.2f}",
             }
-            for kind, edges in kinds.items()
-            for edge in edges
+            for name, own in self.links.items()
+            for field, verb in _VERBS.items()
+            for link in getattr(own, field)
         ]
-
-        blank = dict.fromkeys(("lag", "t before", "t after"), "")
-        return arrows + [
-            {"change": f"{noun} {verb}", "source": source, "target": target, **blank}
-            for noun, links in self._other_kinds()
-            for verb, ends in ((_GAINED, links.gained), (_LOST, links.lost))
-            for source, target in ends
-        ]
-
-
-def _counts(noun: str, gained: int, lost: int, kept: int) -> str:
-    return f"{counted(gained, noun)} {_GAINED}, {lost:,} {_LOST} and {kept:,} found in both runs."
+        return sorted(rows, key=lambda row: not row["lag"])
 
 
 def _in_words(setting: str) -> str:

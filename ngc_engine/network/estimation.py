@@ -33,15 +33,15 @@ def estimate(steps: Steps, stored: Ref[Panel], settings: Settings) -> Result:
     # Only now, as the table of every test takes more memory than any stage.
     pairs = assemble(graph, panel, settings.computed_procedures)
     tables: dict[str, pd.DataFrame] = {}
-    tallies, notes = {}, [*findings_of(pairs).notes]
+    counts, notes = {**findings_of(pairs).counts}, [*findings_of(pairs).notes]
     for name, made in further.items():
         tables |= made.tables_beside(pairs.edges)
-        tallies[name] = Tally(hypotheses=made.hypotheses, found=len(tables[name]))
+        counts[name] = Tally(hypotheses=made.hypotheses, found=len(tables[name]))
         notes += [Note(topic="links", warning=False, text=text) for text in made.remarks]
         notes += [Note(topic="links", warning=True, text=text) for text in made.warnings]
     if idle := idle_skips(panel, settings):
         notes.append(Note(topic="skip", warning=True, text=idle))
-    findings = findings_of(pairs).model_copy(update=tallies | {"notes": tuple(notes)})
+    findings = findings_of(pairs).model_copy(update={"counts": counts, "notes": tuple(notes)})
     return Result(pairs.tests, pairs.nodes, findings, tables.get, (Held(panel), settings))
 
 

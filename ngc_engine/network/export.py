@@ -6,7 +6,8 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from ngc_engine.network.result import Result, optional_tables, paper_edges
+from ngc_engine.links import LINK_TABLES
+from ngc_engine.network.result import Result, paper_edges, tables_of
 
 # A spreadsheet runs a cell that starts so as a formula, unless an apostrophe comes first.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -19,7 +20,7 @@ def write_tests(network: Result, stream: BinaryIO) -> None:
 
 
 def table_files(network: Result) -> dict[str, bytes]:
-    tables = {"edges": network.edges, "nodes": network.nodes, **optional_tables(network)}
+    tables = {"nodes": network.nodes, **tables_of(network, LINK_TABLES)}
     if (paper := paper_edges(network)) is not None:
         tables["paper_edges"] = paper
     return {

@@ -1,10 +1,11 @@
 """The record of an analysis, apart from its tables. Manifests store it whole."""
 
-from typing import Literal
+from contextlib import suppress
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from ngc_engine.links import ARROWS, KINDS, Kind
+from ngc_engine.links import ARROWS, KINDS, OPTIONAL_KINDS, Kind
 from ngc_engine.settings import Frozen, Procedure
 
 TAIL_GRID = tuple(tenths / 10 for tenths in range(81))
@@ -80,9 +81,26 @@ class Findings(Frozen):
     diagnostics: Diagnostics
     notes: tuple[Note, ...]
     own_history: dict[str, int] = Field(default_factory=dict)  # each target's own lags, if any
-    group_edges: Tally | None = None
-    same_period: Tally | None = None
-    leads: Tally | None = None
+    counts: dict[str, Tally]  # by the name of each kind that the run has
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_stored(cls, stored: Any) -> Any:
+        """A manifest has each tally under its kind's name, and the arrows' among the thresholds."""
+        if not isinstance(stored, dict) or "counts" in stored:
+            return stored
+        counts = {name: stored.get(name) for name in KINDS}
+        with suppress(KeyError, TypeError):  # the damaged field is then named
+            found = stored["thresholds"][stored["procedure"]]["edges"]
+            counts[ARROWS.name] = {"hypotheses": stored["hypotheses"], "found": found}
+        rest = {name: value for name, value in stored.items() if name not in KINDS}
+        return rest | {"counts": {name: tally for name, tally in counts.items() if tally}}
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields: dict[str, Any] = dump(self)
+        counts = fields.pop("counts")
+        return fields | {kind.name: counts.get(kind.name) for kind in OPTIONAL_KINDS}
 
     @property
     def paper_procedure(self) -> Procedure | None:
@@ -96,7 +114,4 @@ class Findings(Frozen):
 
     @property
     def tallies(self) -> dict[Kind, Tally]:
-        """Of each kind of link that the run has."""
-        arrows = Tally(hypotheses=self.hypotheses, found=self.headline.edges)
-        every = {k: arrows if k is ARROWS else getattr(self, k.name) for k in KINDS.values()}
-        return {kind: tally for kind, tally in every.items() if tally}
+        return {kind: self.counts[name] for name, kind in KINDS.items() if name in self.counts}

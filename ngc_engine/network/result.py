@@ -1,6 +1,6 @@
 """The result of an analysis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -120,8 +120,9 @@ def table_of(network: Result, name: str) -> pd.DataFrame | None:
     return network._further(name) if name in OPTIONAL_TABLES else getattr(network, name)
 
 
-def optional_tables(network: Result) -> dict[str, pd.DataFrame]:
-    tables = {name: table_of(network, name) for name in OPTIONAL_TABLES}
+def tables_of(network: Result, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Those of `names` that it has."""
+    tables = {name: table_of(network, name) for name in names}
     return {name: table for name, table in tables.items() if table is not None}
 
 

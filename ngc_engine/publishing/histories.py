@@ -98,7 +98,7 @@ def write_history(
     drawn = next((kind for kind, table in tables.items() if len(table)), ARROWS.name)
     files = {PICTURE: persistence_png(tables[drawn], title, KINDS[drawn], words)}
     for kind, table in tables.items():
-        name = "persistence" if kind == ARROWS.name else f"{kind}_persistence"
+        name = f"{KINDS[kind].prefix}persistence"
         table = table.rename(columns=dict(zip(ARROWS.ends, KINDS[kind].ends, strict=True)))
         files[f"{name}.csv"], files[f"{name}.parquet"] = (
             csv_bytes(table),

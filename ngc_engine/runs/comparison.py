@@ -1,5 +1,6 @@
 """Work out what differs between two runs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
@@ -8,9 +9,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ngc_engine.links import ARROWS
 from ngc_engine.links.found import Found, found_links
-from ngc_engine.network.change import Change, EdgeChange, LinkChanges, Revision
+from ngc_engine.network.change import Change, Link, LinkChanges, Revision
 from ngc_engine.network.result import Result, table_of
 from ngc_engine.panel.scaling import undo_scaling
 from ngc_engine.runs.identity import differing_choices
@@ -42,30 +42,17 @@ class Analysis:
 
 def compare(before: Analysis, after: Analysis) -> Change:
     old_names, new_names = (set(run.network.nodes["name"]) for run in (before, after))
-    old, new = _strengths(before.network.edges), _strengths(after.network.edges)
-    old_t = old | _looked_up(before.network, [link for link in new if link not in old])
-    new_t = new | _looked_up(after.network, [link for link in old if link not in new])
-
-    def changes(links: list[_Link]) -> tuple[EdgeChange, ...]:
-        return tuple(
-            EdgeChange(
-                source=link[0],
-                target=link[1],
-                lag=link[2],
-                t_before=old_t.get(link),
-                t_after=new_t.get(link),
-            )
-            for link in links
-        )
-
-    both = [link for link in new if link in old]
-    flipped = [link for link in both if old[link] * new[link] < 0]
     old_values, new_values = _observed(before), _observed(after)
     shared_old, shared_new = old_values.align(new_values, join="inner")
     old_links, new_links = before.links(), after.links()
-    shared = (old_links.keys() & new_links.keys()) - {ARROWS.name}
     return Change(
-        **{name: _link_changes(old_links[name], new_links[name]) for name in shared},
+        links={
+            name: _changes_by_lag(before.network, after.network)
+            if found.kind.is_by_lag
+            else _changes_by_ends(found, new_links[name])
+            for name, found in old_links.items()
+            if name in new_links
+        },
         before=before.manifest.run_id,
         after=after.manifest.run_id,
         vintage_before=before.manifest.vintage,
@@ -73,12 +60,6 @@ def compare(before: Analysis, after: Analysis) -> Change:
         settings=differing_choices(before.manifest.settings, after.manifest.settings),
         series_added=tuple(sorted(new_names - old_names)),
         series_removed=tuple(sorted(old_names - new_names)),
-        kept=len(both) - len(flipped),
-        gained=changes([link for link in new if link not in old and old_names >= set(link[:2])]),
-        lost=changes([link for link in old if link not in new and new_names >= set(link[:2])]),
-        sign_changed=changes(flipped),
-        with_added_series=changes([link for link in new if set(link[:2]) - old_names]),
-        with_removed_series=changes([link for link in old if set(link[:2]) - new_names]),
         periods_added=len(new_values) - len(shared_new),
         periods_removed=len(old_values) - len(shared_old),
         cells_compared=int((shared_new - shared_old).count().sum()),
@@ -88,11 +69,36 @@ def compare(before: Analysis, after: Analysis) -> Change:
     )
 
 
-def _link_changes(before: Found, after: Found) -> LinkChanges:
+def _changes_by_ends(before: Found, after: Found) -> LinkChanges:
+    def only_in(one: Found, other: Found) -> tuple[Link, ...]:
+        ends = compress(one.signs, other.marks(one.signs) == 0)
+        return tuple(Link(source=start, target=end) for start, end in ends)
+
+    kept = len(before.signs.keys() & after.signs.keys())
+    return LinkChanges(kept=kept, gained=only_in(after, before), lost=only_in(before, after))
+
+
+def _changes_by_lag(before: Result, after: Result) -> LinkChanges:
+    old_names, new_names = set(before.nodes["name"]), set(after.nodes["name"])
+    old, new = _strengths(before.edges), _strengths(after.edges)
+    old_t = old | _looked_up(before, [link for link in new if link not in old])
+    new_t = new | _looked_up(after, [link for link in old if link not in new])
+
+    def changes(keys: Iterable[_Link]) -> tuple[Link, ...]:
+        return tuple(
+            Link(source=k[0], target=k[1], lag=k[2], t_before=old_t.get(k), t_after=new_t.get(k))
+            for k in keys
+        )
+
+    both = [link for link in new if link in old]
+    flipped = [link for link in both if old[link] * new[link] < 0]
     return LinkChanges(
-        kept=len(before.signs.keys() & after.signs.keys()),
-        gained=tuple(compress(after.signs, before.marks(after.signs) == 0)),
-        lost=tuple(compress(before.signs, after.marks(before.signs) == 0)),
+        kept=len(both) - len(flipped),
+        gained=changes(link for link in new if link not in old and old_names >= set(link[:2])),
+        lost=changes(link for link in old if link not in new and new_names >= set(link[:2])),
+        sign_changed=changes(flipped),
+        with_added_series=changes(link for link in new if set(link[:2]) - old_names),
+        with_removed_series=changes(link for link in old if set(link[:2]) - new_names),
     )
 
 

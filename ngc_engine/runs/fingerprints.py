@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ngc_engine.network.result import Result, optional_tables
+from ngc_engine.links import OPTIONAL_TABLES
+from ngc_engine.network.result import Result, tables_of
 from ngc_engine.runs.identity import analysis_choices
 from ngc_engine.settings import BASELINE, Settings
 from ngc_engine.store.files import content_key
@@ -25,7 +26,10 @@ def fingerprints(
         "panel": _table_fingerprint(panel),
         "tests": _table_fingerprint(network.tests.filter(list(columns))),
         "edges": _table_fingerprint(edges.sort_values(["source", "target", "lag"])),
-        **{name: _table_fingerprint(table) for name, table in optional_tables(network).items()},
+        **{
+            name: _table_fingerprint(table)
+            for name, table in tables_of(network, OPTIONAL_TABLES).items()
+        },
     }
 
 

@@ -136,7 +136,7 @@ def _arrows(manifest: Manifest, cite: Citations) -> Iterator[str]:
 
 def _other_links(manifest: Manifest, cite: Citations) -> Iterator[str]:
     findings = manifest.findings
-    if findings.leads:
+    if "leads" in findings.counts:
         yield (
             "A lead is tested given only the target's own history: robust score tests of several "
             f"timings are combined by the rule of {cite('simes1986')}, and, where the sample is "
@@ -144,9 +144,9 @@ def _other_links(manifest: Manifest, cite: Citations) -> Iterator[str]:
             "sources in time, that did as well. Its size is a local projection, after "
             f"{cite('jorda2005')}."
         )
-    if findings.group_edges:
+    if "group_edges" in findings.counts:
         yield "Groups of series are tested jointly, given the series outside the group."
-    if findings.same_period:
+    if "same_period" in findings.counts:
         yield (
             "Links within a period are partial correlations of the residuals, tested after "
             f"{cite('liu2013')} and confirmed by least squares."

@@ -36,7 +36,7 @@ def judge(original: Run, again: Analysis) -> Verdict:
     )
     before = Analysis.of(original) if differing and has_tables else None
     change = compare(before, again) if before else None
-    differences = {}
+    counts, differences = change.counts_in_words() if change else {}, {}
     if "settings" in differing:
         differences["settings"] = "the manifest's settings were edited after the run."
     if "panel" in differing:
@@ -44,11 +44,11 @@ def judge(original: Run, again: Analysis) -> Verdict:
         differences["data"] = f"the same raw files gave another prepared panel.{detail}"
     if "tests" in differing:
         differences["statistics"] = _statistics(before, again, "edges" not in differing)
+    arrows = counts.pop("edges", "") or _edge_counts(old, new)
     if "edges" in differing:
-        differences["edges"] = change.arrows_summary() if change else _edge_counts(old, new)
+        differences["edges"] = arrows
     if others := sorted(differing & set(OPTIONAL_TABLES)):
-        lines = change.other_kinds_summary() if change else []
-        differences["other tables"] = " ".join([f"{listing(others)} differ.", *lines])
+        differences["other tables"] = " ".join([f"{listing(others)} differ.", *counts.values()])
     versions = {
         name: (old.versions.get(name, "(absent)"), new.versions.get(name, "absent"))
         for name in old.versions | new.versions

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ngc_engine.errors import StoreError
-from ngc_engine.links import ARROWS, OPTIONAL_TABLES, Kind
+from ngc_engine.links import LINK_TABLES, OPTIONAL_TABLES, Kind
 from ngc_engine.network.change import Change
 from ngc_engine.runs.manifest import MANIFEST, Manifest, read_manifest
 from ngc_engine.simulation.performance import Calibration
@@ -86,7 +86,7 @@ class Run:
         return Result(self.table("tests"), self.table("nodes"), findings, tables.get, data)
 
     def holds_links(self) -> bool:
-        names = (f"{name}.parquet" for name in ("nodes", ARROWS.name, *OPTIONAL_TABLES))
+        names = (f"{name}.parquet" for name in ("nodes", *LINK_TABLES))
         return all(self.holds(name) for name in names if name in self.manifest.outputs)
 
     def links(self) -> dict[str, Found]:
@@ -105,7 +105,7 @@ class Run:
         batches = pq.ParquetFile(io.BytesIO(self.read(f"{name}.parquet"))).iter_batches(most)
         return list(islice(filter(wanted, (row for b in batches for row in b.to_pylist())), most))
 
-    def strongest_links(self, most: int, kind: Kind = ARROWS) -> list[dict[str, Any]]:
+    def strongest_links(self, most: int, kind: Kind) -> list[dict[str, Any]]:
         """Their ends and the columns that the kind shows, without a series' own lags."""
         rows = self.first_rows(
             kind.name, most, lambda row: row.get("source", 0) != row.get("target")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ngc_engine.network.change import Change, LinkChanges, Revision
+from ngc_engine.network.change import Change, Revision
 
 
 def summary(**fields):
@@ -16,7 +16,7 @@ def summary(**fields):
 
 
 def test_two_windows_are_sent_to_the_test_of_changes():
-    leads = LinkChanges(kept=2, gained=(), lost=(("a", "b"),))
+    leads = {"kept": 2, "gained": [], "lost": [["a", "b"]]}
     lines = summary(settings={"end": ("2007-12", "None")}, leads=leads)
     assert lines[0] == "0 leads newly found, 1 no longer found and 2 found in both runs."
     assert "The setting end was 2007-12, and is now not set." in lines

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from markupsafe import escape
 
-from ngc_engine.network.change import Change, EdgeChange
+from ngc_engine.network.change import Change, Link
 from ngc_engine.network.result import Result
 from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.page import explorer, render_report
@@ -131,7 +131,7 @@ def test_calibration_change_and_truth_are_shown(planted):
 
     results = (result("asymptotic", 0.3, 0.02), result("ebh", 0.02, 0.01), result("robust", 0, 0))
     calibration = Calibration(replications=20, draws=50, seed=0, true_links=1, results=results)
-    lost = EdgeChange(source="<gone>", target="effect", lag=1, t_before=4.5, t_after=None)
+    lost = Link(source="<gone>", target="effect", lag=1, t_before=4.5, t_after=None)
     change = Change(
         **dict.fromkeys(["series_added", "gained", "lost", "sign_changed", "revisions"], ()),
         **dict.fromkeys(["kept", "periods_added", "periods_removed", "cells_compared"], 1),

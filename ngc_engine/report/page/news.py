@@ -3,11 +3,18 @@
 import math
 from collections.abc import Mapping
 
+from ngc_engine.links import ARROWS, LEADS, Kind
 from ngc_engine.network.change import Change
 from ngc_engine.phrases import listing
 from ngc_engine.report.paths import Path, figure, unit_after
 
 _MOST_NAMED = 4
+_HEADINGS = {
+    (LEADS, "gained"): ("Now also led by", "Now also leads"),
+    (LEADS, "lost"): ("No longer found to be led by", "No longer found to lead"),
+    (ARROWS, "gained"): ("Now led directly by", "Now leads directly"),
+    (ARROWS, "lost"): ("No longer found to be led directly by", "No longer found to lead directly"),
+}
 
 
 def news_by_series(
@@ -30,7 +37,7 @@ def news_by_series(
             told = ["It was not in that run."]
         elif told:
             told.append("A link near the threshold can come and go by chance.")
-        elif change.leads:
+        elif LEADS.name in change.links:
             told = ["No lead into it or from it was gained or lost."]
         news[name] = figures + told
     return news
@@ -49,23 +56,18 @@ def _figures(before: Path, after: Path) -> list[str]:
     return [f"The figure for {after.period(at)} {fate}. {news}"]
 
 
+def changed_pairs(change: Change | None, kind: Kind, how: str) -> list[tuple[str, str]]:
+    """Each pair of different series once, of those that were "gained" or "lost"."""
+    links = getattr(change.links[kind.name], how) if change and kind.name in change.links else ()
+    return list(dict.fromkeys(link.ends for link in links if link.source != link.target))
+
+
 def _changed_links(change: Change, labels: Mapping[str, str]) -> dict[str, dict[str, list[str]]]:
     """For each series, the others under each heading. What leads it comes first."""
-    gained, lost = (change.leads.gained, change.leads.lost) if change.leads else ((), ())
-    new_arrows, old_arrows = (
-        [(each.source, each.target) for each in arrows if each.source != each.target]
-        for arrows in (change.gained, change.lost)
-    )
-    headings = [
-        (gained, "Now also led by", "Now also leads"),
-        (lost, "No longer found to be led by", "No longer found to lead"),
-        (new_arrows, "Now led directly by", "Now leads directly"),
-        (old_arrows, "No longer found to be led directly by", "No longer found to lead directly"),
-    ]
     found: dict[str, dict[str, list[str]]] = {name: {} for name in labels}
     for end in (1, 0):
-        for pairs, *words in headings:
-            for pair in dict.fromkeys(pairs):
+        for (kind, how), words in _HEADINGS.items():
+            for pair in changed_pairs(change, kind, how):
                 other = pair[1 - end]
                 own = found.get(pair[end], {})
                 own.setdefault(words[1 - end], []).append(labels.get(other, other))

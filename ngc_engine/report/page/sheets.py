@@ -13,7 +13,7 @@ from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.report import wording
 from ngc_engine.report.page import trust
 from ngc_engine.report.page.fans import fans
-from ngc_engine.report.page.news import news_by_series
+from ngc_engine.report.page.news import changed_pairs, news_by_series
 from ngc_engine.report.page.surroundings import Surroundings
 from ngc_engine.report.paths import Path, recent_paths, rounded
 from ngc_engine.runs.manifest import Manifest
@@ -32,7 +32,7 @@ def sheets_data(
     findings, nearest = all_findings(network), nearest_by_target(network, labels)
     news = news_by_series(beside.change, labels, before, {} if beside.levels is None else paths)
     forecasts, sections = fans(beside.attached, paths), beside.sections()
-    new = set(beside.change.leads.gained) if beside.change and beside.change.leads else set()
+    new = set(changed_pairs(beside.change, LEADS, "gained"))
 
     def sheet(name: str) -> dict[str, Any]:
         own = findings.get(name, [])
