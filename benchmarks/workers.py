@@ -19,8 +19,9 @@ from benchmarks.modelling import Modelled, Sleeping, TaskCost, asleep
 from ngc_engine.arrays import Floats
 from ngc_engine.execution.runner import Runner
 from ngc_engine.inference.warming import load_kernels
+from ngc_engine.links import OPTIONAL_TABLES
 from ngc_engine.network.estimation import estimate
-from ngc_engine.network.result import Result, optional_tables
+from ngc_engine.network.result import Result, tables_of
 from ngc_engine.panel.model import Panel
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
@@ -178,7 +179,7 @@ def on_many_cores() -> None:
 
 
 def _require_same(*networks: Result) -> None:
-    tables = [{"tests": each.tests, **optional_tables(each)} for each in networks]
+    tables = [{"tests": each.tests, **tables_of(each, OPTIONAL_TABLES)} for each in networks]
     if not all(each[name].equals(tables[0][name]) for each in tables for name in each):
         sys.exit("The result depends on where it was computed.")
     if len({each.threshold for each in networks}) > 1:

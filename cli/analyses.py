@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ngc_engine.analyses import Analysis
 from ngcflow.cli.options import AsJson, Command, RunName, model_options
-from ngcflow.cli.printing import print_json, print_list, print_table, say
+from ngcflow.cli.printing import print_json, print_section, say
 from ngcflow.cli.running import perform_on_run
 from ngcflow.tasks.execution import Execution
 
@@ -26,7 +26,7 @@ def command_of(analysis: Analysis) -> Command:
         if as_json:
             print_json(attached_record(attached))
         else:
-            print_section(attached)
+            print_section(attached.section)
             say(f"\nFiles  {attached.folder}")
 
     command.__annotations__["options"] = analysis.options
@@ -44,10 +44,3 @@ def attached_record(attached: "Attached") -> dict[str, object]:
         "notes": [attached.section.lead, *attached.section.paragraphs],
         **{name: value for name, value in saved.items() if name != "versions"},
     }
-
-
-def print_section(attached: "Attached") -> None:
-    say(f"\n{attached.section.lead}", "bold")
-    for table in attached.section.tables:
-        print_table(table.rows, table.caption)
-    print_list("What this means", attached.section.paragraphs)

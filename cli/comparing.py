@@ -9,9 +9,9 @@ from ngc_engine.errors import UnwelcomeOutcomeError
 from ngc_engine.links import PLURALS
 from ngc_engine.network.change import Change
 from ngc_engine.settings import Settings
-from ngcflow.cli.analyses import attached_record, print_section
+from ngcflow.cli.analyses import attached_record
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
-from ngcflow.cli.printing import print_json, print_list, print_table, say
+from ngcflow.cli.printing import print_json, print_list, print_section, print_table, say
 from ngcflow.cli.run import run_record
 from ngcflow.cli.running import perform, perform_on_run
 from ngcflow.flows.history_span import Span
@@ -100,7 +100,7 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
         shown = [row | {"persistence": f"{row['persistence']:.0%}"} for row in rows]
         print_table(shown, PLURALS[kind].capitalize())
     if result.real_time:
-        print_section(result.real_time)
+        print_section(result.real_time.section)
     print_list("Notes", result.notices)
     print_list("Skipped", (f"{label}: {why}" for label, why in result.skipped.items()), "yellow")
     say(f"\nFiles  {result.folder}\nPage   {result.folder / 'index.html'}")

@@ -25,7 +25,6 @@ def leads(
     from ngc_engine.network.followers import followers_in_words, followers_of
     from ngc_engine.network.result import descriptions_of
     from ngc_engine.network.search import series_named
-    from ngc_engine.report.wording import labels
     from ngc_engine.runs.workspace import Workspace
 
     published = Workspace.current(out).find_run(run)
@@ -33,10 +32,10 @@ def leads(
     name = series_named(" ".join(target), descriptions_of(network))
     if outward:
         findings = followers_of(network, name)
-        text = followers_in_words(network, name, findings, labels(network))
+        text = followers_in_words(network, name, findings)
     else:
         findings = [asdict(finding) for finding in lead_findings(network, name)]
-        text = briefing_of(network, name, labels(network))
+        text = briefing_of(network, name)
     if as_json:
         record = {"source" if outward else "target": name, "findings": findings, "briefing": text}
         print_json({"run_id": published.manifest.run_id, **record})

@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ngc_engine.runs.section import Section
+
 _VISIBLE = {code: f"\\x{code:02x}" for code in [*range(32), *range(127, 160)] if code != 10}
 _PIPED_WIDTH = 200
 
@@ -39,6 +41,15 @@ def print_table(rows: Sequence[Mapping[str, object]], title: str = "") -> None:
         table.add_row(*(plain(str(cell)) for cell in row.values()))
     say(f"\n{title}" if title else "", "bold")
     Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH).print(table)
+
+
+def print_section(section: Section) -> None:
+    if section.lead:
+        say(f"\n{section.lead}", "bold")
+    for table in section.tables:
+        print_table(table.rows, table.caption)
+    title = "What this means" if section.lead else section.title
+    print_list(title, section.paragraphs, "yellow" if section.is_warning else "")
 
 
 def print_json(content: Mapping[str, object]) -> None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ngc_engine.links import KINDS
 from ngc_engine.settings import Settings
 from ngcflow.cli.options import AsJson, model_options
-from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
+from ngcflow.cli.printing import print_json, print_list, print_section, say, warn
 from ngcflow.cli.running import perform
 from ngcflow.tasks.execution import Execution
 
@@ -61,6 +61,7 @@ def _print_record(analysed: Analysed) -> None:
     for notice in analysed.notices:
         warn(notice)
     recorded = manifest.model_dump(mode="json", include={"findings", "against_truth"})
+    notes = summary.note_sections(manifest, analysed.notices)
     print_json(
         run_record(analysed.run)
         | {
@@ -68,8 +69,8 @@ def _print_record(analysed: Analysed) -> None:
             "computed": analysed.computed,
             "procedures": recorded["findings"]["thresholds"],
             "against_truth": recorded["against_truth"],
-            "notices": [*analysed.notices, *summary.data_notes(manifest.preparation)],
-            "warnings": summary.warnings(manifest),
+            "notices": notes["data"].paragraphs,
+            "warnings": notes["warnings"].paragraphs,
         }
     )
 
@@ -79,35 +80,10 @@ def _print_summary(analysed: Analysed) -> None:
 
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{summary.headline(manifest)}", "bold")
-    for standing, *findings in manifest.watched.values():
-        print_list(standing.removesuffix("."), findings)
-    print_list("In words", [f"{sentence}." for sentence in manifest.story])
-    print_table(summary.procedure_rows(manifest))
-    _print_links(published)
-    print_list("Kinds of link", summary.kind_lines(manifest))
-    print_list("Data", [*analysed.notices, *summary.data_notes(manifest.preparation)])
-    print_list("Diagnostics", summary.diagnostics(manifest))
-    print_list("Warnings", summary.warnings(manifest), "yellow")
+    for section in summary.run_sections(published, analysed.notices, _LINKS_SHOWN):
+        print_section(section)
     if change := published.change():
         print_list(f"Since vintage {change.vintage_before}", change.summary())
     say(f"\nRun     {manifest.run_id}{'' if analysed.computed else ' (from the cache)'}")
     say(f"Files   {published.folder}")
     say(f"Report  {published.folder / 'report.html'}")
-
-
-def _print_links(published: Run) -> None:
-    for kind in KINDS.values():
-        links = published.strongest_links(_LINKS_SHOWN, kind)
-        _print_rows(links, f"Strongest {kind.plural}", *kind.ends, *kind.shown)
-    doubtful = published.first_rows("paper_edges", _LINKS_SHOWN // 2, lambda row: row["paper_only"])
-    title = "Found only by the paper's procedure: its t, and the robust t"
-    _print_rows(doubtful, title, "source", "target", "lag", "debiased_t", "robust_t")
-
-
-def _print_rows(rows: list[dict[str, Any]], title: str, *columns: str) -> None:
-    def shown(name: str, cell: object) -> object:
-        if not isinstance(cell, float):
-            return cell
-        return f"{cell:.4f}" if name == "q_value" else f"{cell:.2f}"
-
-    print_table([{n: shown(n, row[n]) for n in columns if n in row} for row in rows], title)

@@ -7,12 +7,12 @@ from pkgutil import resolve_name
 
 from ngc_engine.analyses import Analysis
 from ngc_engine.analyses.subject import Subject
+from ngc_engine.network.result import node_labels
 from ngc_engine.panel.scaling import unscaled
 from ngc_engine.publishing.folders import attach
 from ngc_engine.publishing.sections import section_files
-from ngc_engine.report.section import Section
-from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import PublishedPanel
+from ngc_engine.runs.section import Section
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
 from ngcflow.tasks.execution import Execution

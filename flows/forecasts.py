@@ -1,22 +1,17 @@
 """The flows of forecasts and the other analyses. Deployments name this module, so it stays."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from prefect import Flow, flow
 
 from ngc_engine.analyses import ANALYSES, Analysis
-from ngc_engine.report.section import Section
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.summary import data_title
 from ngc_engine.settings import Frozen
 from ngcflow.flows.attaching import Attached, attach_analysis
 from ngcflow.tasks.artifacts import (
-    bullets,
-    show_picture,
     show_report_link,
-    show_table,
-    show_text,
+    show_section,
 )
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.progress import about
@@ -38,15 +33,6 @@ def attach_and_show(
     with about(data_title(manifest)):
         show_section(f"{manifest.source}-{analysis.name}", attached.section, attached.files)
     return attached
-
-
-def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None:
-    show_text(key, section.lead, bullets(section.paragraphs))
-    for number, table in enumerate(section.tables, 1):
-        if table.rows:
-            show_table(f"{key}-table-{number}", table.rows, table.caption)
-    for number, picture in enumerate(section.pictures, 1):
-        show_picture(f"{key}-picture-{number}", files[picture.file], section.title)
 
 
 def _flow_of(analysis: Analysis) -> Flow[..., Attached]:

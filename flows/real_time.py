@@ -11,8 +11,8 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import ForecastOptions, Settings
 from ngc_engine.store.files import write_folder
 from ngcflow.flows.attaching import Attached
-from ngcflow.flows.forecasts import show_section
 from ngcflow.flows.history_span import Span
+from ngcflow.tasks.artifacts import show_section
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.runners import open_runner
 

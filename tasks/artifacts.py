@@ -16,6 +16,7 @@ from ngc_engine.network.change import Change
 from ngc_engine.runs import summary
 from ngc_engine.runs.hosting import report_address
 from ngc_engine.runs.run import REPORT, Run
+from ngc_engine.runs.section import Section
 from ngcflow.tasks import failures  # noqa: F401
 from ngcflow.tasks.progress import about, subject
 
@@ -37,24 +38,18 @@ def show_run(
 
 def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording) -> None:
     manifest, key = run.manifest, key or run.manifest.source
-    story = [f"{sentence}." for sentence in manifest.story]
-    warnings = [*map(worded, summary.warnings(manifest))]
-    data = [*map(worded, [*notices, *summary.data_notes(manifest.preparation)])]
-    _log_findings(warnings, story)
+    sections, log = summary.run_sections(run, notices), get_run_logger()
+    for text in (text for each in sections if each.is_warning for text in each.paragraphs):
+        log.warning("%s", worded(text))
+    for sentence in manifest.story:
+        log.info("%s.", sentence)
     address = show_report_link(run, key)
-    show_text(
-        f"{key}-summary",
-        summary.headline(manifest),
-        *([f"[Open the report](<{address}>)"] if address else []),
-        *_watched(run, address),
-        bullets(story),
-        _table(summary.procedure_rows(manifest)),
-        bullets(summary.kind_lines(manifest)),
-        *_section("Warnings", warnings),
-        *_section("Data", data),
-        *_section("Diagnostics", summary.diagnostics(manifest)),
-        *_section("Run", [f"Id, for other forms: {manifest.run_id}", f"Files: {run.folder}"]),
-    )
+    whereabouts = (f"Id, for other forms: {manifest.run_id}", f"Files: {run.folder}")
+    parts = [_markdown(section, address, worded) for section in sections]
+    if address:
+        parts.insert(0, f"[Open the report](<{address}>)")
+    parts.append(_markdown(Section(title="Run", paragraphs=whereabouts)))
+    show_text(f"{key}-summary", summary.headline(manifest), *filter(None, parts))
     for kind in manifest.findings.tallies:
         show_table(
             f"{key}-{kind.name.replace('_', '-')}",
@@ -63,6 +58,16 @@ def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording
         )
     show_picture(f"{key}-network", run.read("network.png"), "The network.")
     _show_change(f"{key}-change", run.change())
+
+
+def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None:
+    """An analysis, with its tables and pictures as artifacts of their own."""
+    show_text(key, section.lead, bullets(section.paragraphs))
+    for number, table in enumerate(section.tables, 1):
+        if table.rows:
+            show_table(f"{key}-table-{number}", table.rows, table.caption)
+    for number, picture in enumerate(section.pictures, 1):
+        show_picture(f"{key}-picture-{number}", files[picture.file], section.title)
 
 
 def show_report_link(run: Run, key: str | None = None) -> str | None:
@@ -140,14 +145,6 @@ def _described(description: str) -> str | None:
     return ". ".join(filter(None, [_text(subject.get()), description])) or None
 
 
-def _log_findings(warnings: Sequence[str], story: Sequence[str]) -> None:
-    log = get_run_logger()
-    for text in warnings:
-        log.warning("%s", text)
-    for text in story:
-        log.info("%s", text)
-
-
 def _show_change(key: str, change: Change | None) -> None:
     if change is None:
         show_text(key, "No earlier vintage was published with these settings.")
@@ -156,14 +153,14 @@ def _show_change(key: str, change: Change | None) -> None:
     show_text(key, lead, bullets(change.summary()), _table(change.rows()[:_MOST_ROWS]))
 
 
-def _watched(run: Run, address: str | None) -> Iterator[str]:
-    for name, (standing, *findings) in run.manifest.watched.items():
-        page = f" [Its page](<{address}#{urlencode({'page': name})}>)" if address else ""
-        yield from (f"**{_text(standing)}**{page}", bullets(findings))
-
-
-def _section(title: str, lines: Sequence[str]) -> list[str]:
-    return [f"**{title}**", bullets(lines)] if lines else []
+def _markdown(section: Section, report: str | None = None, worded: Wording = str) -> str:
+    parts = [_table(table.rows) for table in section.tables]
+    if section.paragraphs:
+        title = f"**{_text(section.title)}**"
+        if report and section.series:
+            title += f" [Its page](<{report}#{urlencode({'page': section.series})}>)"
+        parts += [title, bullets(map(worded, section.paragraphs))]
+    return "\n\n".join(parts)
 
 
 def _table(rows: Sequence[Mapping[str, str]]) -> str:

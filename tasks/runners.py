@@ -44,7 +44,7 @@ def _as_tasks(
     task = prefect_task(_run_batch, name)
     if pool is None:
         state: State[Any] = task(batches[0], call, return_state=True)
-        return iter(state.result())
+        return iter(list(state.result()))
     states = mapped(pool, task, {"batch": batches}, call=call)
     outcomes = (each for state in states for each in state.result())
     if name != "bootstrap-draws":

@@ -6,20 +6,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ngc_engine.blas import one_blas_thread
 from ngc_engine.errors import InputError
-from ngc_engine.inference.leads.timescale import timescale_for
 from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS
-from ngc_engine.links.lead_sizes import response_table
-from ngc_engine.links.lead_wording import clearest, size_in_words
 from ngc_engine.network.briefing import briefing_of
-from ngc_engine.network.result import Result, data_of, descriptions_of
-from ngc_engine.network.sampling import sampled
+from ngc_engine.network.followers import response_of
+from ngc_engine.network.result import Result, descriptions_of
 from ngc_engine.network.search import series_named
 from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.report import notebook, wording
 from ngc_engine.report.figures.scene import Part
-from ngc_engine.steps import Held, Steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +44,7 @@ class Network(Result):
 
     def briefing(self, target: str) -> str:
         """What leads a series, how early and by how much. `target` is a name, or plain words."""
-        return notebook.Text(briefing_of(self, self._named(target), wording.labels(self)))
+        return notebook.Text(briefing_of(self, self._named(target)))
 
     def response(self, source: str, target: str, horizon: int | None = None) -> pd.DataFrame:
         """How much higher the target's level is, 1 to `horizon` periods after the source rose.
@@ -61,16 +56,7 @@ class Network(Result):
         It describes what followed, not what a policy would cause. A pair that was chosen for being
         a lead has a size that leans high.
         """
-        source, target, (panel, method) = self._named(source), self._named(target), data_of(self)
-        sample, names = sampled(Steps(), Held(panel), method)
-        with one_blas_thread():
-            table = response_table(sample.load(), panel, names, source, target, horizon)
-        row, labels = clearest(table.to_dict("records")), wording.labels(self)
-        period = timescale_for(panel.preparation.frequency).period
-        response = table.set_index("horizon")[["effect", "lower", "upper"]]
-        response.attrs = {name: row[name] for name in ("unit", "move", "move_unit")}
-        response.attrs["in_words"] = size_in_words(row, labels[source], labels[target], period)
-        return response
+        return response_of(self, self._named(source), self._named(target), horizon)
 
     def _named(self, query: object) -> str:
         return series_named(str(query), descriptions_of(self))

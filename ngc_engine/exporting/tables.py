@@ -9,7 +9,7 @@ import pandas as pd
 
 from ngc_engine.exporting.glossary import Entry, described_tables, entries_for, is_wide
 from ngc_engine.network.export import as_written
-from ngc_engine.report.wording import node_labels
+from ngc_engine.network.result import node_labels
 from ngc_engine.runs.run import Run
 
 _TRUTHS = {"True": True, "False": False}

@@ -65,7 +65,7 @@ def workbook_of(tables: Sequence[Table], manifest: Manifest, methods: Methods) -
 def _about(manifest: Manifest, methods: Methods) -> list[tuple[str, str]]:
     return [
         ("Result", summary.headline(manifest)),
-        *(("Warning", text) for text in summary.warnings(manifest)),
+        *(("Warning", text) for text in summary.note_sections(manifest)["warnings"].paragraphs),
         ("Methods", methods.paragraph),
         *(("Reference", text) for text in methods.references),
         *(("Data", text) for text in summary.data_notes(manifest.preparation)),

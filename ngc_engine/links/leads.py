@@ -8,11 +8,15 @@ from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.hypotheses import tested_pairs
 from ngc_engine.inference.leads.describing import Described, Led, described_leads
 from ngc_engine.inference.leads.testing import Guarded, lead_tests
-from ngc_engine.inference.leads.timescale import timescale_of
+from ngc_engine.inference.leads.timescale import (
+    guard_in_words,
+    timescale_of,
+    timing_in_words,
+    unguarded_in_words,
+)
 from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.links.estimator import Estimated, tests_among
 from ngc_engine.links.lead_sizes import sizes_table
-from ngc_engine.links.lead_wording import guard_in_words, timing_in_words, unguarded_in_words
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.units import units_of
 from ngc_engine.steps import halved, joined

@@ -8,16 +8,15 @@ import pandas as pd
 
 from ngc_engine.errors import InputError
 from ngc_engine.inference.leads.timescale import timescale_for
-from ngc_engine.links import ARROWS
 from ngc_engine.links.lead_wording import (
     LEAD_CAVEAT,
     SIZES_CAVEAT,
     UNGUARDED,
-    clearest,
     no_lead_in_words,
+    remarks_in_words,
     size_in_words,
 )
-from ngc_engine.network.result import Result, data_of, table_of
+from ngc_engine.network.result import Result, data_of, labels_of, table_of
 from ngc_engine.phrases import counted, in_turn, listing
 
 
@@ -35,19 +34,16 @@ class Finding:
 
     @property
     def remarks(self) -> str:
-        doubts = ["rests on a few years"] * (not self.steady)
-        return "; ".join([self.timing, *[f"also {ARROWS.verb}"] * self.direct, *doubts])
+        return remarks_in_words(self.timing, self.steady, self.direct)
 
     def size(self, source: str, target: str, period: str) -> str:
-        if not self.responses:
-            return ""
-        # A stray horizon of the other sign would contradict the lead that it is to measure.
-        alike = [row for row in self.responses if row["effect"] * self.t > 0]
-        return size_in_words(clearest(alike or self.responses), source, target, period)
+        return size_in_words(self.responses, source, target, period, self.t)
 
 
-def findings_by_target(leads: pd.DataFrame, responses: pd.DataFrame) -> dict[str, list[Finding]]:
+def _findings_by_target(network: Result, leads: pd.DataFrame) -> dict[str, list[Finding]]:
     """Each target's findings, the strongest first."""
+    responses = table_of(network, "responses")
+    assert responses is not None
     sizes: dict[tuple[str, str], list[Any]] = {}
     for row in responses.to_dict("records"):
         sizes.setdefault((row["source"], row["target"]), []).append(row)
@@ -63,27 +59,35 @@ def findings_by_target(leads: pd.DataFrame, responses: pd.DataFrame) -> dict[str
 
 
 def all_findings(network: Result) -> dict[str, list[Finding]]:
-    leads, responses = network.leads, table_of(network, "responses")
-    return {} if leads is None or responses is None else findings_by_target(leads, responses)
+    return {} if network.leads is None else _findings_by_target(network, network.leads)
 
 
 def lead_findings(network: Result, target: str) -> list[Finding]:
-    leads, responses, method = network.leads, table_of(network, "responses"), data_of(network)[1]
-    if leads is None or responses is None:
+    leads = leads_at(network, "target", target)
+    return _findings_by_target(network, leads).get(target, [])
+
+
+def leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
+    """Those that have the series as their `end`, "source" or "target"."""
+    if network.leads is None:
         raise InputError("This run has no leads. Run the analysis again, without --no-leads.")
-    if target not in (method.targets or [target]):
+    tested = getattr(data_of(network)[1], f"{end}s")
+    if tested and name not in tested:
         raise InputError(
-            f"{target} was not among this run's targets, {listing(method.targets)}. Ask about one "
-            "of those, or run the analysis again with it."
+            f"{name} was not among this run's {end}s, {listing(tested)}. Ask about one of those, "
+            "or run the analysis again with it."
         )
-    return findings_by_target(leads[leads["target"] == target], responses).get(target, [])
+    return network.leads[network.leads[end] == name]
 
 
-def briefing_of(network: Result, target: str, labels: dict[str, str]) -> str:
-    """`labels` gives each series in words."""
-    findings, q = lead_findings(network, target), network.q
-    period = timescale_for(data_of(network)[0].preparation.frequency).period
-    title = labels[target] + f" ({target})" * (labels[target] != target)
+def period_of(network: Result) -> str:
+    return timescale_for(data_of(network)[0].preparation.frequency).period
+
+
+def briefing_of(network: Result, target: str) -> str:
+    labels = labels_of(network)
+    findings, q, period = lead_findings(network, target), network.q, period_of(network)
+    title = target if labels[target] == target else f"{labels[target]} ({target})"
     nearest = nearest_by_target(network, labels).get(target, "")
     if not findings:
         return f"{no_lead_in_words(title, q)}\n\n{nearest}".strip()

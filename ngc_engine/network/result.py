@@ -1,5 +1,6 @@
 """The result of an analysis."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -114,6 +115,20 @@ def data_of(network: Result) -> tuple[Panel, Method]:
 
 def descriptions_of(network: Result) -> dict[str, str]:
     return dict(zip(network.nodes["name"], network.nodes["description"], strict=True))
+
+
+def labels_of(network: Result) -> dict[str, str]:
+    return node_labels(network.nodes)
+
+
+def node_labels(nodes: pd.DataFrame) -> dict[str, str]:
+    """Each series in words: its description, unless that is missing or only adds a code."""
+    described = zip(nodes["name"], nodes["description"], strict=True)
+    words = {n: text if text and text.split(" (")[0] != n else n for n, text in described}
+    uses = Counter(words.values())
+    return {
+        n: text if uses[text] == 1 or text == n else f"{text} ({n})" for n, text in words.items()
+    }
 
 
 def table_of(network: Result, name: str) -> pd.DataFrame | None:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.errors import InputError
+from ngc_engine.legacy import quirks_of
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST, transformed, undefined
 from ngc_engine.panel.cleaning import cleaned
 from ngc_engine.panel.coding import coded
 from ngc_engine.panel.coverage import check_overlap, ended, filling_warnings, too_sparse
 from ngc_engine.panel.model import Panel
-from ngc_engine.panel.record import FilledCell, Preparation
+from ngc_engine.panel.record import FilledCell, Preparation, Recipe
 from ngc_engine.panel.trends import trend_warnings
 from ngc_engine.panel.validate import estimable
 from ngc_engine.panel.window import Window, choose_window
@@ -25,19 +26,6 @@ from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.omission import Omission
 
 _LARGEST_VALUE = 1e100  # sums of squares must not overflow
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What differs between sources."""
-
-    periods: int | None = None  # the default window's length; None takes all
-    removes_outliers: bool = False  # or damps them, unless the settings say otherwise
-    standardises: bool = False
-    needs_codes: bool = False  # otherwise a series without one stays in levels
-    checks_trends: bool = False  # for codes that the user chose
-    seasonal_adjustment: str | None = None
-    deflator: str | None = None
 
 
 @dataclass(frozen=True)
@@ -77,7 +65,7 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     _check_magnitude(history.iloc[window.rows], levels.frequency)
     observed = history.iloc[window.rows]
     sparse = too_sparse(observed)
-    if settings.reading_rules >= 3:
+    if not quirks_of(settings).fills_ended_series:
         sparse += ended(observed.drop(columns=[each.name for each in sparse]), levels.frequency)
     warnings = check_overlap(history, window.rows, levels.frequency, levels.added, sparse)
     observed = observed.drop(columns=[each.name for each in sparse])

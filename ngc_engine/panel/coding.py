@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ngc_engine.legacy import quirks_of
 from ngc_engine.panel.adjusting.transform import in_words
 from ngc_engine.panel.choices import apply_choices, automatic, open_to_all
 from ngc_engine.panel.like_series import codes_by_kind
@@ -34,9 +35,12 @@ def coded(
     # Only the window is tested, so that later data have no say.
     first, stop = requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
     rows = slice(max(first, stop - periods) if periods and not settings.start else first, stop)
-    codes, is_former = {n: levels.codes.get(n, 1) for n in checked}, settings.reading_rules < 3
-    suggestions = suggested_codes(levels.frame, codes, rows, is_former)
-    if is_former:
+    codes, one_by_one = (
+        {n: levels.codes.get(n, 1) for n in checked},
+        quirks_of(settings).codes_series_one_by_one,
+    )
+    suggestions = suggested_codes(levels.frame, codes, rows, one_by_one)
+    if one_by_one:
         better = {name: code for name, code in suggestions.items() if code}
     else:
         voters = {
@@ -53,7 +57,7 @@ def coded(
     changed = {name: better[name] for name in tested if name in better}
     chosen = {name: codes[name] for name in tested} | changed
     suggestions = {name: code for name, code in suggestions.items() if name not in changed}
-    suggestions |= suggested_codes(levels.frame, changed, rows, is_former)
+    suggestions |= suggested_codes(levels.frame, changed, rows, one_by_one)
     notices = [_automatic_notice(changed, len(tested), levels.frequency)]
     if doubtful := [name for name in changed if suggestions.get(name)]:
         notices.append(

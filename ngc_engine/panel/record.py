@@ -1,5 +1,6 @@
 """The record of what was done to the data. Manifests store it whole."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import Field
@@ -36,3 +37,16 @@ class Preparation(Frozen):
     episodes: tuple[str, ...] = ()  # a sentence for each spell in which many series were extreme
     notices: tuple[str, ...] = ()  # how the file was read
     warnings: tuple[str, ...] = ()  # reasons to doubt the result
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What differs between sources."""
+
+    periods: int | None = None  # the default window's length; None takes all
+    removes_outliers: bool = False  # or damps them, unless the settings say otherwise
+    standardises: bool = False
+    needs_codes: bool = False  # otherwise a series without one stays in levels
+    checks_trends: bool = False  # for codes that the user chose
+    seasonal_adjustment: str | None = None
+    deflator: str | None = None

@@ -23,7 +23,7 @@ def suggested_codes(
 ) -> dict[str, int | None]:
     """For each series of `codes` that is not stationary in `rows`, a code that makes it so.
 
-    None if no code goes further than its own. `latest_only` tests as reading rules 1 and 2 did.
+    None if no code goes further than its own. `latest_only` is for earlier releases' runs.
     """
     suggestions: dict[str, int | None] = {}
     for name, code in codes.items():

@@ -12,10 +12,10 @@ from ngc_engine.errors import InputError
 from ngc_engine.execution.runner import Runner
 from ngc_engine.links import ARROWS, KINDS, found
 from ngc_engine.network.export import csv_bytes
+from ngc_engine.network.result import node_labels
 from ngc_engine.publishing.analysing import compute, publish
 from ngc_engine.report.figures.persistence import persistence_png
 from ngc_engine.report.index_page import render_history
-from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings

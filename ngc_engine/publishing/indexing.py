@@ -7,8 +7,8 @@ from pathlib import Path
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError
 from ngc_engine.network.persistence import persistence_tables
+from ngc_engine.network.result import node_labels
 from ngc_engine.report.index_page import render_home, render_index
-from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.series import Series
 from ngc_engine.runs.site import Site, is_held_back, vintages_like

@@ -6,8 +6,8 @@ import zipfile
 from collections.abc import Collection, Mapping
 
 from ngc_engine.phrases import listing
-from ngc_engine.report.section import SUFFIX, Section
 from ngc_engine.runs.run import CALIBRATION, Run
+from ngc_engine.runs.section import SUFFIX, Section
 
 
 def section_files(name: str, section: Section, files: Mapping[str, bytes]) -> dict[str, bytes]:

@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from ngc_engine.network.result import Result
-from ngc_engine.report import wording
+from ngc_engine.network.result import Result, labels_of
 from ngc_engine.report.layout import NO_GROUP
 
 
@@ -28,7 +27,7 @@ def homes(network: Result) -> dict[str, str]:
 
 def group_labels(network: Result) -> dict[str, str]:
     """A cluster goes by its central member, and a series that stands alone by its own label."""
-    labels, members = wording.labels(network), network.group_members
+    labels, members = labels_of(network), network.group_members
     named = {group: group for group in homes(network).values()}
     if members is None:
         return named
@@ -45,7 +44,7 @@ def source_labels(network: Result) -> dict[str, str]:
     named, members = group_labels(network), network.group_members
     if members is None:
         return named
-    labels, sizes = wording.labels(network), Counter(network.nodes["group"])
+    labels, sizes = labels_of(network), Counter(network.nodes["group"])
     for group, tested in members.groupby("group")["name"].agg(list).items():
         if len(tested) < sizes[group]:
             some = labels[tested[0]] if len(tested) == 1 else f"{len(tested)} of {sizes[group]}"

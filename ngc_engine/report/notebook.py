@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS, Kind
-from ngc_engine.network.result import Result, findings_of
+from ngc_engine.network.result import Result, findings_of, labels_of
 from ngc_engine.report import wording
 from ngc_engine.report.figures.scene import Part
 from ngc_engine.report.story import of_groups
 from ngc_engine.report.templating import render
+from ngc_engine.runs.section import Rows, Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,39 +28,19 @@ class Text(str):
 
 
 def text_summary(network: Result) -> str:
-    leads, arrows = _strongest_leads(network), _strongest(network)
-    of_arrows = [f"Arrows: {wording.rule(network)}.\n{wording.error_rate(network)}"]
-    if not arrows.empty:
-        of_arrows += [f"Strongest arrows. {ARROWS.meaning}\n{_as_text(arrows)}"]
-        of_arrows += [f"Lead the most series directly: {_influential(network)}."]
-    of_arrows += [note.text for note in findings_of(network).notes if note.topic in _TOPICS]
-    of_leads = [f"Strongest leads. {LEADS.meaning}\n{_as_text(leads)}"] * (not leads.empty)
-    of_leads += [_lead_note(network)] * (not leads.empty)
-    first = wording.first_kind(network)
-    parts = [f"{wording.found(network)}, at q = {network.q:g}."]
-    if first is GROUP_ARROWS:
-        parts += [f"{sentence.text}." for sentence in of_groups(network)]
-    parts += of_leads + of_arrows if first is LEADS else of_arrows + of_leads
-    return Text("\n\n".join([*parts, *(f"Warning: {text}" for text in _warnings(network))]))
+    parts = []
+    for section in _sections(network):
+        tables = [
+            f"{table.caption}\n{pd.DataFrame(list(table.rows)).to_string(index=False)}"
+            for table in section.tables
+            if table.rows
+        ]
+        parts += [section.lead, *tables, *section.paragraphs]
+    return Text("\n\n".join(filter(None, parts)))
 
 
 def html_summary(network: Result) -> str:
-    first = wording.first_kind(network)
-    return render(
-        "notebook.html",
-        found=wording.found(network),
-        q=network.q,
-        leads_first=first is LEADS,
-        groups=of_groups(network) if first is GROUP_ARROWS else [],
-        leads=_strongest_leads(network).to_dict("records"),
-        lead_note=_lead_note(network),
-        rule=wording.rule(network),
-        error_rate=wording.error_rate(network),
-        links=_strongest(network).to_dict("records"),
-        by_changes=wording.tested_by_changes(network) if network.procedure == "robust" else (),
-        influential=_influential(network),
-        warnings=_warnings(network),
-    )
+    return render("notebook.html", sections=_sections(network))
 
 
 def plot(network: Result, title: str, part: Part, kind: Kind) -> "Figure":
@@ -76,37 +57,59 @@ def plot(network: Result, title: str, part: Part, kind: Kind) -> "Figure":
     return figure
 
 
-def _as_text(table: pd.DataFrame) -> str:
-    return table.to_string(index=False, float_format="{:.3g}".format)
-
-
-def _strongest_leads(network: Result) -> pd.DataFrame:
-    """One for each target, or near copies would fill the list."""
-    if network.leads is None:
-        return pd.DataFrame()
-    leads, labels = (
-        network.leads.drop_duplicates("target").head(_STRONGEST),
-        wording.labels(network),
+def _sections(network: Result) -> list[Section]:
+    first, notes = wording.first_kind(network), findings_of(network).notes
+    groups = of_groups(network) if first is GROUP_ARROWS else []
+    opening = Section(
+        title="Found",
+        lead=f"{wording.found(network)}, at q = {network.q:g}.",
+        paragraphs=tuple(f"{sentence.text}." for sentence in groups),
     )
-    in_words = {end: leads[end].map(labels) for end in LEADS.ends}
-    return leads.assign(**in_words)[[*LEADS.ends, "timing", "t", "q_value", "direct"]]
+    leads, arrows = _of_leads(network), _of_arrows(network)
+    doubts = tuple(f"Warning: {note.text}" for note in notes if note.warning)
+    kinds = [leads, arrows] if first is LEADS else [arrows, leads]
+    return [opening, *kinds, Section(title="Warnings", paragraphs=doubts, is_warning=True)]
 
 
-def _lead_note(network: Result) -> str:
+def _of_leads(network: Result) -> Section:
+    """One for each target, or near copies would fill the list."""
+    if network.leads is None or network.leads.empty:
+        return Section(title="Leads")
+    leads, labels = network.leads.drop_duplicates("target"), labels_of(network)
+    leads = leads.assign(**{end: leads[end].map(labels) for end in LEADS.ends})
+    table = _strongest(LEADS, leads[[*LEADS.ends, "timing", "t", "q_value", "direct"]])
     advice = "For all that leads a series, and by how much, call .briefing(name)."
-    return f"These are the strongest into each target. {wording.guard(network)} {advice}"
+    note = f"These are the strongest into each target. {wording.guard(network)} {advice}"
+    return Section(title="Leads", tables=(table,), paragraphs=(note,))
 
 
-def _strongest(network: Result) -> pd.DataFrame:
-    links = wording.cross_links(network).head(_STRONGEST)
-    sizes = [column for column in wording.EFFECT if column in links]
-    return links[["source", "target", "lag", *sizes, "t", "p_value"]]
+def _of_arrows(network: Result) -> Section:
+    found = wording.cross_links(network).head(_STRONGEST)
+    links = found[[*ARROWS.ends, "lag", "t", "p_value"]]
+    if "effect" in found:
+        sizes = found[list(wording.EFFECT)].to_numpy()
+        links.insert(
+            3, "effect (90% interval)", ["{:.3g} ({:.3g} to {:.3g})".format(*row) for row in sizes]
+        )
+    if network.procedure == "robust":
+        marked = {n: f"{n} (tested by its changes)" for n in wording.tested_by_changes(network)}
+        links = links.assign(source=links["source"].replace(marked))
+    paragraphs = [note.text for note in findings_of(network).notes if note.topic in _TOPICS]
+    if not links.empty:
+        hubs = network.nodes[network.nodes["out_degree"] > 0].nlargest(_INFLUENTIAL, "out_degree")
+        names = ", ".join(f"{hub.name} ({hub.out_degree})" for hub in hubs.itertuples())
+        paragraphs.insert(0, f"Lead the most series directly: {names}.")
+    return Section(
+        title="Arrows",
+        lead=f"Arrows: {wording.rule(network)}.\n{wording.error_rate(network)}",
+        tables=(_strongest(ARROWS, links),),
+        paragraphs=tuple(paragraphs),
+    )
 
 
-def _influential(network: Result) -> str:
-    hubs = network.nodes[network.nodes["out_degree"] > 0].nlargest(_INFLUENTIAL, "out_degree")
-    return ", ".join(f"{hub.name} ({hub.out_degree})" for hub in hubs.itertuples())
-
-
-def _warnings(network: Result) -> list[str]:
-    return [note.text for note in findings_of(network).notes if note.warning]
+def _strongest(kind: Kind, links: pd.DataFrame) -> Rows:
+    rows = (
+        {str(n): f"{cell:.3g}" if isinstance(cell, float) else str(cell) for n, cell in row.items()}
+        for row in links.head(_STRONGEST).to_dict("records")
+    )
+    return Rows(caption=f"Strongest {kind.plural}. {kind.meaning}", rows=tuple(rows))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS, Kind
-from ngc_engine.network.result import Result
+from ngc_engine.network.result import Result, labels_of
 from ngc_engine.phrases import in_turn
 from ngc_engine.report import bands, wording
 from ngc_engine.report.layout import NO_GROUP
@@ -61,7 +61,7 @@ def of_leads(network: Result) -> list[Sentence]:
 
 
 def _senders(network: Result, pairs: pd.DataFrame, how: str = "") -> list[tuple[str, str]]:
-    labels, home = wording.labels(network), _given_groups(network)
+    labels, home = labels_of(network), _given_groups(network)
     return [
         (name, f"{labels[name]} leads {_reach(targets, labels, home, how)}")
         for name, targets in _widest(pairs.to_numpy().tolist())
@@ -103,7 +103,7 @@ def _given_groups(network: Result) -> dict[str, str]:
 def of_groups(network: Result) -> list[Sentence]:
     if network.group_edges is None or network.group_members is None:
         return []
-    labels, named = wording.labels(network), bands.source_labels(network)
+    labels, named = labels_of(network), bands.source_labels(network)
     given = _given_groups(network)
     sizes = Counter(network.group_members["group"])
     sentences = []

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ngc_engine.inference.leads.timescale import timescale_for
 from ngc_engine.links.lead_wording import no_lead_in_words
 from ngc_engine.network.briefing import all_findings, nearest_by_target
-from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.network.result import Result, descriptions_of, labels_of
 from ngc_engine.network.watching import watched_series
 from ngc_engine.phrases import listing
 from ngc_engine.report import wording
@@ -21,7 +21,7 @@ def watched_in_words(
     """Where each stands, and then what leads it."""
     if not (names := watched_series(manifest.settings, descriptions_of(network))[0]):
         return {}
-    labels, period = wording.labels(network), timescale_for(manifest.preparation.frequency).period
+    labels, period = labels_of(network), timescale_for(manifest.preparation.frequency).period
     findings, nearest, told = all_findings(network), nearest_by_target(network, labels), {}
     arrows = wording.cross_links(network)
     for name in names:

@@ -1,12 +1,11 @@
 """Findings in plain words, shared by the page, the figure and the notebook."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
+from ngc_engine.inference.leads.timescale import guard_in_words
 from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS, Kind
-from ngc_engine.links.lead_wording import UNGUARDED, guard_in_words
+from ngc_engine.links.lead_wording import UNGUARDED
 from ngc_engine.network.findings import TAIL_GRID
 from ngc_engine.network.result import Result, findings_of, paper_edges, table_of
 from ngc_engine.phrases import counted, in_turn
@@ -32,20 +31,6 @@ def cross_links(network: Result) -> pd.DataFrame:
     """The edges between two different series, strongest first."""
     edges = network.edges
     return edges[edges["source"] != edges["target"]]
-
-
-def labels(network: Result) -> dict[str, str]:
-    return node_labels(network.nodes)
-
-
-def node_labels(nodes: pd.DataFrame) -> dict[str, str]:
-    """Each series in words: its description, unless that is missing or only adds a code."""
-    described = zip(nodes["name"], nodes["description"], strict=True)
-    words = {n: text if text and text.split(" (")[0] != n else n for n, text in described}
-    uses = Counter(words.values())
-    return {
-        n: text if uses[text] == 1 or text == n else f"{text} ({n})" for n, text in words.items()
-    }
 
 
 def tested_by_changes(network: Result) -> set[str]:

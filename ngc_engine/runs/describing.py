@@ -14,7 +14,7 @@ from ngc_engine.runs.identity import run_id
 from ngc_engine.runs.manifest import Manifest, TruthScore
 from ngc_engine.settings import Settings
 from ngc_engine.simulation.scoring import score_arrows
-from ngc_engine.sources.builtin.simulated_panel import true_coefficients
+from ngc_engine.sources.builtin.simulated import true_coefficients
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.registry import source_name
 from ngc_engine.store.versions import software_versions

@@ -1,22 +1,17 @@
 """A run in a few lines, for the terminal, the Prefect UI and the pages."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
-from ngc_engine.links import ARROWS
+from ngc_engine.links import ARROWS, KINDS
 from ngc_engine.panel.record import Preparation
 from ngc_engine.phrases import counted, in_turn, listing
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.section import Rows, Section
+from ngc_engine.sources.registry import NAMED_SOURCES
 from ngc_engine.tables.omission import Omission
-
-_SOURCE_TITLES = {
-    "fred": "FRED series",
-    "fred-md": "FRED-MD",
-    "fred-qd": "FRED-QD",
-    "sample": "US quarterly sample",
-    "simulated": "Simulated data",
-    "uk-hpi": "UK house prices",
-}
 
 
 def published_links(manifest: Manifest) -> str:
@@ -33,7 +28,11 @@ def published_links(manifest: Manifest) -> str:
 def source_title(manifest: Manifest) -> str:
     if manifest.inputs[0].dataset == "table":
         return manifest.inputs[0].name
-    return _SOURCE_TITLES.get(manifest.source, manifest.source)
+    return (
+        NAMED_SOURCES[manifest.source].title
+        if manifest.source in NAMED_SOURCES
+        else manifest.source
+    )
 
 
 def data_title(manifest: Manifest) -> str:
@@ -53,7 +52,63 @@ def headline(manifest: Manifest) -> str:
     )
 
 
-def procedure_rows(manifest: Manifest) -> list[dict[str, str]]:
+def run_sections(run: Run, notices: Sequence[str] = (), most_links: int = 0) -> list[Section]:
+    """All that is said of a run after its headline, with the strongest links of each kind."""
+    manifest = run.manifest
+    sections = [
+        Section(title=standing.removesuffix("."), paragraphs=tuple(findings), series=name)
+        for name, (standing, *findings) in manifest.watched.items()
+    ]
+    story = tuple(f"{sentence}." for sentence in manifest.story)
+    tables = [Rows(caption="", rows=tuple(_procedure_rows(manifest)))]
+    if most_links:
+        tables += _link_tables(run, most_links)
+    sections += [
+        Section(title="In words", paragraphs=story),
+        Section(title="", tables=tuple(tables)),
+    ]
+    return [*sections, *note_sections(manifest, notices).values()]
+
+
+def note_sections(manifest: Manifest, notices: Sequence[str] = ()) -> dict[str, Section]:
+    """What a reader needs in order to judge a run."""
+    notes, preparation = manifest.findings.notes, manifest.preparation
+    doubts = (*preparation.warnings, *(note.text for note in notes if note.warning))
+    remarks = tuple(note.text for note in notes if not note.warning)
+    return {
+        "kinds": Section(title="Kinds of link", paragraphs=_kind_lines(manifest)),
+        "data": Section(title="Data", paragraphs=(*notices, *data_notes(preparation))),
+        "diagnostics": Section(title="Diagnostics", paragraphs=remarks),
+        "warnings": Section(title="Warnings", paragraphs=doubts, is_warning=True),
+    }
+
+
+def _link_tables(run: Run, most: int) -> list[Rows]:
+    tables = [
+        _rounded(
+            f"Strongest {kind.plural}", run.strongest_links(most, kind), *kind.ends, *kind.shown
+        )
+        for kind in KINDS.values()
+    ]
+    doubtful = run.first_rows("paper_edges", most // 2, lambda row: row["paper_only"])
+    caption = "Found only by the paper's procedure: its t, and the robust t"
+    return [
+        *tables,
+        _rounded(caption, doubtful, "source", "target", "lag", "debiased_t", "robust_t"),
+    ]
+
+
+def _rounded(caption: str, rows: list[dict[str, Any]], *columns: str) -> Rows:
+    def shown(name: str, cell: object) -> str:
+        if not isinstance(cell, float):
+            return str(cell)
+        return f"{cell:.4f}" if name == "q_value" else f"{cell:.2f}"
+
+    cells = ({name: shown(name, row[name]) for name in columns if name in row} for row in rows)
+    return Rows(caption=caption, rows=tuple(cells))
+
+
+def _procedure_rows(manifest: Manifest) -> list[dict[str, str]]:
     rows = []
     for procedure, outcome in manifest.findings.thresholds.items():
         fallback = " (fallback)" if outcome.rule == "fallback" else ""
@@ -69,13 +124,13 @@ def procedure_rows(manifest: Manifest) -> list[dict[str, str]]:
     return rows
 
 
-def kind_lines(manifest: Manifest) -> list[str]:
+def _kind_lines(manifest: Manifest) -> tuple[str, ...]:
     lines = [
         f"{counted(each.found, kind.noun)} from {counted(each.hypotheses, 'test')}. {kind.meaning}"
         for kind, each in manifest.findings.tallies.items()
     ]
     caveat = f"Each kind has its own q of {manifest.findings.q:g}; no guarantee covers their union."
-    return lines + [caveat] * (len(lines) > 1)
+    return (*lines, caveat) if len(lines) > 1 else tuple(lines)
 
 
 def data_notes(preparation: Preparation) -> list[str]:
@@ -102,15 +157,6 @@ def repair_notice(faulty: list[str]) -> str:
         f"Wrote {listing(faulty)} again, as missing or changed since the run. A changed file is "
         "kept beside it, under a name starting with edited."
     )
-
-
-def diagnostics(manifest: Manifest) -> list[str]:
-    return [note.text for note in manifest.findings.notes if not note.warning]
-
-
-def warnings(manifest: Manifest) -> list[str]:
-    doubts = [note.text for note in manifest.findings.notes if note.warning]
-    return [*manifest.preparation.warnings, *doubts]
 
 
 def _omissions(verb: str, omissions: Iterable[Omission]) -> list[str]:

@@ -1,18 +1,19 @@
 """From stored raw files to the panel, by the name of a source."""
 
-from typing import Protocol
+from dataclasses import replace
 
 import pandas as pd
 
+from ngc_engine.legacy import quirks_of
+from ngc_engine.panel.adjusting.deflate import deflated
 from ngc_engine.panel.adjusting.seasonal import seasonal_adjustment
 from ngc_engine.panel.adjusting.transform import PERIODS_LOST
+from ngc_engine.panel.build import build_panel
 from ngc_engine.panel.choices import wanted_series
 from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Selection, Settings
-from ngc_engine.sources.builtin import sample_panel, simulated_panel
-from ngc_engine.sources.fred import database_panel, series_panel
 from ngc_engine.sources.protocol import Inputs
-from ngc_engine.sources.table import panel as table
+from ngc_engine.sources.registry import source_called
 from ngc_engine.sources.table.added import source_inputs, source_settings, without_folders
 from ngc_engine.sources.table.joining import with_added
 from ngc_engine.sources.uk import panel as uk
@@ -23,27 +24,10 @@ from ngc_engine.tables.levels import Levels
 _DIFFERENCES = max(PERIODS_LOST.values())
 
 
-class _Preparer(Protocol):
-    """A module whose results depend only on stored bytes and settings."""
-
-    def published(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels: ...
-
-    def prepare(self, levels: Levels, settings: Settings) -> Panel: ...
-
-
-_PREPARERS: dict[str, _Preparer] = {
-    "sample": sample_panel,
-    "simulated": simulated_panel,
-    "fred-md": database_panel,
-    "fred-qd": database_panel,
-    "fred": series_panel,
-}
-
-
 def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
     """The whole history of the series in use, as published, with columns named as in the panel."""
     joined = _published(inputs, settings, vintages)
-    if settings.source not in database_panel.PERIODS:
+    if not source_called(settings.source).recipe.periods:
         return joined.frame
     return joined.frame[
         [name for name in wanted_series(joined, settings) if name not in settings.exclude]
@@ -51,8 +35,8 @@ def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFra
 
 
 def _published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    source = uk if settings.source == "uk-hpi" else _PREPARERS.get(settings.source, table)
-    own = source.published(source_inputs(inputs), source_settings(settings), vintages)
+    read = source_called(settings.source).read
+    own = read(source_inputs(inputs), source_settings(settings), vintages)
     return with_added(own, inputs, settings, vintages)
 
 
@@ -66,7 +50,7 @@ def periods_in_use(dates: pd.Index, settings: Settings) -> pd.Index:
     elif settings.start:
         first = int(labels.searchsorted(settings.start, side="right")) - 1 - _DIFFERENCES
     else:
-        first = stop - database_panel.PERIODS[settings.source] - _DIFFERENCES
+        first = stop - (source_called(settings.source).recipe.periods or stop) - _DIFFERENCES
     return dates[max(first, 0) : stop]
 
 
@@ -83,13 +67,15 @@ def prepare(steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages
 def _shaping(settings: Settings) -> Settings:
     """How the files were obtained does not shape the panel."""
     shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
-    # Earlier releases took a control for a counter, or differenced it, like any other column.
-    shaping |= {"controls"} if settings.reading_rules >= 3 else set()
+    if not quirks_of(settings).prepares_controls_as_series:
+        shaping.add("controls")
     return only(settings, *shaping, "preset").model_copy(
         update={"add": without_folders(settings.add)}
     )
 
 
 def prepare_panel(inputs: Inputs, settings: Settings, vintages: Vintages) -> Panel:
-    source = _PREPARERS.get(settings.source, table)
-    return source.prepare(_published(inputs, settings, vintages), settings)
+    source, published = source_called(settings.source), _published(inputs, settings, vintages)
+    recipe = replace(source.recipe, deflator=settings.deflator)
+    panel = build_panel(deflated(published, settings), source.choices(settings), recipe)
+    return replace(panel, levels=published.frame.reindex_like(panel.frame))

@@ -1,12 +1,18 @@
-"""What a source's fetching module provides. Importing one must not import pandas or numpy."""
+"""The record that declares a source. Importing one must not import pandas or numpy."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING
 
+from ngc_engine.panel.record import Recipe
 from ngc_engine.settings import Settings
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
+
+if TYPE_CHECKING:
+    from ngc_engine.tables.levels import Levels
 
 Inputs = tuple[RawFile, ...]
 Progress = Callable[[str, int, int | None], None]  # label, bytes done, bytes in all
@@ -31,23 +37,25 @@ class Access:
     api_key: Callable[[], str | None] | None = None
 
 
-class Source(Protocol):
-    """A module that turns settings into stored files."""
-
-    @property
-    def OPTIONS(self) -> frozenset[str]:  # noqa: N802
-        """The `Selection` fields it honours. Setting any other is refused."""
-
-    def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched: ...
-
-    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None: ...
+Fetch = Callable[[Settings, Vintages, Access], Fetched]
 
 
-@runtime_checkable
-class Monthly(Protocol):
-    """A source with a new vintage every month."""
+@dataclass(frozen=True)
+class Releases:
+    """A new vintage every month."""
 
-    @property
-    def FIRST_VINTAGE(self) -> str: ...  # noqa: N802
+    first: str
+    latest: Callable[[], str]  # asks the publisher
+    download: Fetch  # from the publisher, even if the vintage is stored
 
-    def latest_vintage(self) -> str: ...
+
+@dataclass(frozen=True)
+class Source:
+    title: str
+    options: frozenset[str]  # the `Selection` fields that it honours; setting any other is refused
+    fetch: Fetch
+    restore: Callable[[RawFile, Vintages, Access], None]
+    read: Callable[[Inputs, Settings, Vintages], Levels]  # from stored bytes and settings alone
+    recipe: Recipe = Recipe()
+    choices: Callable[[Settings], Settings] = lambda settings: settings  # as the panel takes them
+    releases: Releases | None = None

@@ -1,48 +1,40 @@
-"""Fetching, by the name of a source."""
+"""The sources by name, and fetching from them."""
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import PureWindowsPath
-from typing import Protocol, runtime_checkable
 
 from ngc_engine import months
 from ngc_engine.errors import InputError, NgcflowError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import SOURCES, Selection, Settings
-from ngc_engine.sources.builtin import sample, simulated
-from ngc_engine.sources.fred import series
+from ngc_engine.sources.builtin.sample import SAMPLE
+from ngc_engine.sources.builtin.simulated import SIMULATED
 from ngc_engine.sources.fred.addresses import FRED_MD, FRED_QD
+from ngc_engine.sources.fred.series import FRED_SERIES
 from ngc_engine.sources.obtaining.rejected import refuse_if_held_back, rejection_notices
-from ngc_engine.sources.protocol import (
-    Access,
-    Monthly,
-    Progress,
-    Source,
-)
+from ngc_engine.sources.protocol import Access, Progress, Releases, Source
 from ngc_engine.sources.table import added
-from ngc_engine.sources.table import fetching as table
+from ngc_engine.sources.table.fetching import TABLE
 from ngc_engine.sources.uk import cpi as ons_cpi
-from ngc_engine.sources.uk import hpi
+from ngc_engine.sources.uk.hpi import UK_HPI
 from ngc_engine.store.files import content_key
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-
-@runtime_checkable
-class _Released(Source, Protocol):
-    def download(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-        """Like `fetch`, but from the publisher even if the vintage is stored."""
-
-
-_FETCHERS: dict[str, Source] = {
-    "sample": sample,
-    "simulated": simulated,
-    "fred-md": FRED_MD,
-    "fred-qd": FRED_QD,
-    "uk-hpi": hpi,
-    "fred": series,
+NAMED_SOURCES = {
+    "sample": SAMPLE,
+    "simulated": SIMULATED,
+    "fred-md": FRED_MD.source,
+    "fred-qd": FRED_QD.source,
+    "uk-hpi": UK_HPI,
+    "fred": FRED_SERIES,
 }
+
+
+def source_called(name: str) -> Source:
+    return NAMED_SOURCES.get(name, TABLE)
 
 
 def source_name(settings: Selection) -> str:
@@ -69,10 +61,10 @@ def fetch(
     source, access = _chosen(settings), Access(progress, api_key)
     further, settings = added.fetch(settings, vintages), added.source_settings(settings)
     fetched = source.fetch(settings, vintages, access)
-    if isinstance(source, _Released) and not settings.file:
+    if source.releases and not settings.file:
         if settings.vintage != "latest" and vintages.is_held_back(fetched.inputs[0]):
             with suppress(NgcflowError):  # it may have been repaired since
-                fetched = source.download(settings, vintages, access)
+                fetched = source.releases.download(settings, vintages, access)
         refuse_if_held_back(fetched.inputs[0], vintages)
     return fetched.adding(further).noting(*rejection_notices(fetched.inputs[0], vintages))
 
@@ -82,8 +74,11 @@ def candidate(
 ) -> Fetched:
     """The publisher's present file of a vintage, or the stored one, for an update to judge."""
     source = _chosen(settings)
-    assert isinstance(source, _Released)
-    further, obtain = added.fetch(settings, vintages), source.fetch if stored else source.download
+    assert source.releases
+    further, obtain = (
+        added.fetch(settings, vintages),
+        source.fetch if stored else source.releases.download,
+    )
     return obtain(added.source_settings(settings), vintages, Access(progress)).adding(further)
 
 
@@ -96,20 +91,19 @@ def restore(
 ) -> None:
     """Fetch the very file that a manifest names, unless the store holds it intact."""
     if not vintages.holds(raw):
-        owner = (
-            ons_cpi if raw.dataset == ons_cpi.DATASET.name else _FETCHERS.get(raw.dataset, table)
-        )
-        owner.restore(raw, vintages, Access(progress, api_key))
+        is_cpi = raw.dataset == ons_cpi.DATASET.name
+        put_back = ons_cpi.restore if is_cpi else source_called(raw.dataset).restore
+        put_back(raw, vintages, Access(progress, api_key))
 
 
 def latest_vintage(source: str) -> str:
     """Ask the publisher for its newest label."""
-    return _monthly(source).latest_vintage()
+    return _releases(source).latest()
 
 
 def vintage_range(source: str, first: str, last: str) -> list[str]:
     """The labels from `first` to `last`, without asking the publisher."""
-    earliest = _monthly(source).FIRST_VINTAGE
+    earliest = _releases(source).first
     if months.checked(first) > months.checked(last):
         raise InputError(f"The first vintage, {first}, is after the last, {last}. Swap them.")
     if first < earliest:
@@ -117,16 +111,15 @@ def vintage_range(source: str, first: str, last: str) -> list[str]:
     return months.between(first, last)
 
 
-def _monthly(name: str) -> Monthly:
-    source = _FETCHERS.get(name)
-    if not isinstance(source, Monthly):
+def _releases(name: str) -> Releases:
+    if not (releases := source_called(name).releases):
         raise InputError(f"{name} has no monthly vintages. Choose fred-md, fred-qd or uk-hpi.")
-    return source
+    return releases
 
 
 def _chosen(settings: Settings) -> Source:
-    source, settings = _FETCHERS.get(settings.source, table), added.source_settings(settings)
-    honoured = {"source", *source.OPTIONS, *["codes"] * bool(settings.add)}
+    source, settings = source_called(settings.source), added.source_settings(settings)
+    honoured = source.options | ({"source", "codes"} if settings.add else {"source"})
     stray = [
         f"--{name.replace('_', '-')}"
         for name, field in Selection.model_fields.items()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
+from ngc_engine.legacy import quirks_of
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
@@ -89,7 +90,8 @@ def read_long(
     measures = [c for c in others if label_of(layout.names[c]) in _VALUE_LABELS][:1] or [
         column for column in others if layout.kinds[column] is Kind.NUMBER
     ]
-    if options.reading_rules >= 3:  # A number that never changes within a series is its code.
+    if not quirks_of(options).takes_codes_for_values:
+        # A number that never changes within a series is its code.
         firsts = np.unique(owners, return_index=True)[1]
         cells = {column: grid.distinct(rows, column)[1] for column in measures}
         measures = [c for c in measures if (cells[c] != cells[c][firsts][owners]).any()] or measures
@@ -132,7 +134,8 @@ def _owners(
         if "" in texts:
             place = layout.grid.place(layout.rows[np.argmax(which == texts.index(""))])
             raise InputError(f"{place} does not say which series it belongs to. Fill in the name.")
-        if options.reading_rules >= 3:  # One accent, space or letter has several encodings.
+        if not quirks_of(options).compares_names_by_bytes:
+            # One accent, space or letter has several encodings.
             which = pd.factorize(np.array([normalize("NFKC", text) for text in texts]))[0][which]
         owners = pd.factorize(owners * len(texts) + which)[0]
     firsts = np.unique(owners, return_index=True)[1]

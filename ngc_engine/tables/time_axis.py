@@ -149,6 +149,37 @@ def find_clock(fields: list[Field]) -> Clock | None:
     return from_dates(best[0]) if best else None
 
 
+def file_clock(fields: list[Field]) -> Clock | None:
+    """A file's column that should tell the time and does not is refused, not passed over."""
+    clock = find_clock(fields)
+    if clock and clock.is_year and clock.times.has_duplicates and not clock.fields[0].is_named:
+        return clock if owner_of(clock.times, fields) else None
+    if clock and isinstance(clock.times, pd.DatetimeIndex):
+        # The series of a long table may each be taken at a time of day of their own.
+        if not clock.times.is_normalized:
+            days = from_dates(clock.fields[0], clock.fields[0].distinct[0])
+            return days if owner_of(days.times, fields) else clock
+        return clock
+    if clock and clock.times.dtype.kind == "i":
+        return clock
+    for field in sorted(fields, key=lambda field: not field.holds_dates):
+        texts, which = field.distinct
+        if field.holds_dates:  # often the day of an export, beside periods that were not understood
+            raise InputError(
+                f"its only date is {texts[0][:40]!r}, first in {field.place(0)}. A network needs a "
+                "history of each series, with periods written as 2005, 2005-02 or 2005Q1."
+            )
+        odd = [at for at, text in enumerate(texts) if form_of(text) in ("", "number")]
+        is_series = kind_of(texts[-1]) is not Kind.TEXT and 2 * len(odd) > len(texts)
+        if field.label in TIME_LABELS and (field.is_named or (odd and not is_series)):
+            place = field.place(int(np.argmax(which == (at := min(odd, default=0)))))
+            raise InputError(
+                f"{field.title} has {texts[at][:40]!r} in {place}, which is not a date like the "
+                "others. Write dates as 2005-02-01, 2005-02 or 2005Q1."
+            )
+    return None
+
+
 def from_dates(field: Field, texts: list[str] | None = None, form: str = "") -> Clock:
     """`texts` are the days that its distinct values stand for, as numbers of some `form` do."""
     values = field.values

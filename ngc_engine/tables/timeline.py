@@ -1,7 +1,5 @@
 """Put each row of a file on its time axis, which may have no holes."""
 
-import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
@@ -10,14 +8,16 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
+from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy.first_clock import first_clock
 from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables import periods, time_axis
 from ngc_engine.tables.checks import controls_of, named_series
-from ngc_engine.tables.frequency import Frequency, check_unbroken, is_regular, on_calendar
+from ngc_engine.tables.frequency import Frequency, check_unbroken, on_calendar
 from ngc_engine.tables.grid import Grid
-from ngc_engine.tables.kinds import DATE_PARTS, TIME_LABELS, Kind, is_row_number, kind_of
+from ngc_engine.tables.kinds import Kind, is_row_number
 from ngc_engine.tables.layout import Layout
 from ngc_engine.tables.periods import NOT_SERIES, UNSURE_OF_ORDER
 from ngc_engine.tables.time_axis import Clock, Field
@@ -60,10 +60,10 @@ def timeline_of(clock: Clock) -> Timeline:
 def find_timeline(layout: Layout, options: Selection) -> Timeline:
     """Controls stay series, even if they count the rows or hold the year."""
     fields = _fields(layout, options)
-    if options.reading_rules < 3:
-        clock, spare = _by_earlier_rules(layout, fields)
+    if quirks_of(options).uses_first_clock:
+        clock, spare = first_clock(layout, fields)
     else:
-        clock = _clock(list(fields.values()))
+        clock = time_axis.file_clock(list(fields.values()))
         named = {*named_series(options), ""}
         spare = [c for c, f in fields.items() if f.name not in named and time_axis.is_spare(f)]
     used = [c for c, field in fields.items() if clock and field in clock.fields]
@@ -98,37 +98,6 @@ def _fields(layout: Layout, options: Selection) -> dict[int, Field]:
     return fields
 
 
-def _clock(fields: list[Field]) -> Clock | None:
-    """A file's column that should tell the time and does not is refused, not passed over."""
-    clock = time_axis.find_clock(fields)
-    if clock and clock.is_year and clock.times.has_duplicates and not clock.fields[0].is_named:
-        return clock if time_axis.owner_of(clock.times, fields) else None
-    if clock and isinstance(clock.times, pd.DatetimeIndex):
-        # The series of a long table may each be taken at a time of day of their own.
-        if not clock.times.is_normalized:
-            days = time_axis.from_dates(clock.fields[0], clock.fields[0].distinct[0])
-            return days if time_axis.owner_of(days.times, fields) else clock
-        return clock
-    if clock and clock.times.dtype.kind == "i":
-        return clock
-    for field in sorted(fields, key=lambda field: not field.holds_dates):
-        texts, which = field.distinct
-        if field.holds_dates:  # often the day of an export, beside periods that were not understood
-            raise InputError(
-                f"its only date is {texts[0][:40]!r}, first in {field.place(0)}. A network needs a "
-                "history of each series, with periods written as 2005, 2005-02 or 2005Q1."
-            )
-        odd = [at for at, text in enumerate(texts) if periods.form_of(text) in ("", "number")]
-        is_series = kind_of(texts[-1]) is not Kind.TEXT and 2 * len(odd) > len(texts)
-        if field.label in TIME_LABELS and (field.is_named or (odd and not is_series)):
-            place = field.place(int(np.argmax(which == (at := min(odd, default=0)))))
-            raise InputError(
-                f"{field.title} has {texts[at][:40]!r} in {place}, which is not a date like the "
-                "others. Write dates as 2005-02-01, 2005-02 or 2005Q1."
-            )
-    return None
-
-
 def numbers_rows(layout: Layout, column: int) -> bool:
     """Whether a column is the index that pandas or R wrote, or a count of the rows."""
     texts, which = layout.grid.distinct(layout.rows, column)
@@ -137,35 +106,3 @@ def numbers_rows(layout: Layout, column: int) -> bool:
     if layout.has_header and is_row_number(layout.names[column]):
         return len(texts) == len(which)
     return bool(periods.are_counters(np.array(texts, dtype=float)[which]))
-
-
-def _by_earlier_rules(layout: Layout, fields: dict[int, Field]) -> tuple[Clock | None, list[int]]:
-    """The clock and the spare columns that reading rules 1 and 2 chose, for their runs' sake."""
-    named = [f for c, f in fields.items() if f.label in TIME_LABELS and (c < 3 or f.label != "t")]
-    dated = [f for c, f in fields.items() if layout.kinds[c] is Kind.DATE]
-    first = [f for c, f in fields.items() if set(layout.kinds[:c]) <= {Kind.MISSING}]
-    parts = {DATE_PARTS[f.label]: c for c, f in reversed(fields.items()) if f.label in DATE_PARTS}
-    spare = [
-        column
-        for column in parts.values()
-        if layout.kinds[column] is not Kind.NUMBER
-        or all(re.fullmatch(r"(\d{1,4}([.,]0*)?)?", text) for text in fields[column].distinct[0])
-    ]
-    if dated:
-        field = min(dated, key=lambda field: field not in named)
-        return time_axis.from_dates(field, field.distinct[0]), spare
-    if joined := time_axis.from_parts(list(fields.values())):
-        return joined, spare
-    for field in (*named, *first):
-        written = periods.numbers_as_dates(field.distinct[0])
-        if written and (field in named or field.values.is_unique):
-            with suppress(InputError):
-                clock = time_axis.from_dates(field, *written)
-                if is_regular(pd.DatetimeIndex(clock.times)):
-                    return clock, spare
-        counts = field.numbers
-        if counts is not None and periods.are_counters(
-            np.unique(counts) if field in named else counts
-        ):
-            return Clock((field,), pd.Index(counts.astype(np.int64))), []
-    return _clock([field for field in named if field.label not in ("t", "day", "week")]), []

@@ -17,8 +17,8 @@ from ngc_engine.analyses.changes.slopes import difference_t
 from ngc_engine.analyses.changes.steps import eras_of
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.robust import tail_correction
-from ngc_engine.report.section import Section
 from ngc_engine.runs.run import Run
+from ngc_engine.runs.section import Section
 
 AT = "2000-01"
 

@@ -309,7 +309,7 @@ def test_a_bad_response_is_refused_with_the_remedy(arguments, message):
 def test_a_size_reads_as_people_quote_it():
     row = {"effect": -0.304, "lower": -0.52, "upper": 0.001, "horizon": 3, "move": 9.26}
     row |= {"unit": "percentage points", "move_unit": "percent"}
-    assert size_in_words(row, "oil", "the rate", "month") == (
+    assert size_in_words([row], "oil", "the rate", "month") == (
         "After a surprise rise of 9.3% in oil, the rate stood 0.30 percentage points lower 3 "
         "months later (90% band 0.00 to 0.52)."
     )

@@ -16,8 +16,8 @@ from ngc_engine.publishing import folders
 from ngc_engine.publishing.analysing import compute, publish
 from ngc_engine.publishing.folders import attach, write_run
 from ngc_engine.publishing.sections import section_files
-from ngc_engine.report.section import Picture, Section
 from ngc_engine.runs.run import Run
+from ngc_engine.runs.section import Picture, Section
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.sources import registry

@@ -121,7 +121,8 @@ def test_the_methods_cite_exactly_what_the_references_and_bibtex_hold(made):
 def test_the_methods_follow_the_settings(made):
     manifest = made["run"].manifest
     chosen = {"draws": 77, "skip": ("2008-09:2009-03",), "controls": ("in",)}
-    found = {"procedure": "bootstrap", "q": 0.1, "leads": None}
+    counts = {name: each for name, each in manifest.findings.counts.items() if name != "leads"}
+    found = {"procedure": "bootstrap", "q": 0.1, "counts": counts}
     other = manifest.model_copy(
         update={
             "settings": manifest.settings.model_copy(update=chosen),

@@ -14,10 +14,10 @@ from ngc_engine.network.result import Result
 from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.page import explorer, render_report
 from ngc_engine.report.page.surroundings import Surroundings
-from ngc_engine.report.section import Picture, Rows, Section
 from ngc_engine.report.story import story
 from ngc_engine.runs.manifest import TruthScore
 from ngc_engine.runs.methods import methods_of
+from ngc_engine.runs.section import Picture, Rows, Section
 from ngc_engine.simulation.performance import Calibration, Performance, Rule
 from report.analyses import analyse, graded, simulate
 

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ngc_engine.links import OPTIONAL_TABLES
 from ngc_engine.network.change import Change, LinkChanges
 from ngc_engine.network.export import csv_bytes
-from ngc_engine.network.result import Result, descriptions_of, optional_tables, table_of
+from ngc_engine.network.result import Result, descriptions_of, table_of, tables_of
 from ngc_engine.network.search import entries, matches
 from ngc_engine.panel.headline import LEVEL, YEARLY
 from ngc_engine.publishing.sections import section_files
 from ngc_engine.report.page.fans import fans
 from ngc_engine.report.paths import Path, quoted
-from ngc_engine.report.section import Section
 from ngc_engine.report.watched import watched_in_words
+from ngc_engine.runs.section import Section
 from ngc_engine.sources.catalogues import catalogue
 from report.analyses import AWKWARD_NAMES, Analysis
 from report.driving import focused, names, search, sizes, texts
@@ -153,7 +154,7 @@ def test_watched_series_come_first_and_a_lost_one_is_named(show, monthly):
 
 def test_a_series_with_an_arrow_and_no_lead_is_not_said_to_be_unled(show, planted):
     network = planted.network
-    tables = {name: table.head(0) for name, table in optional_tables(network).items()}
+    tables = {name: table.head(0) for name, table in tables_of(network, OPTIONAL_TABLES).items()}
     tables["group_members"] = network.group_members
     bare = Result(network.tests, network.nodes, planted.manifest.findings, tables.get)
     manifest = watching(planted, "effect")

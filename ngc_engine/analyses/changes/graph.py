@@ -26,9 +26,8 @@ from ngc_engine.inference.design import Sample, is_flat, standardise
 from ngc_engine.inference.hypotheses import name_mask, tested_pairs
 from ngc_engine.inference.leads.responses import COVERAGE
 from ngc_engine.inference.leads.shapes import is_overdifferenced, standard_scores
-from ngc_engine.inference.leads.timescale import Timescale
+from ngc_engine.inference.leads.timescale import Timescale, timing_in_words
 from ngc_engine.inference.q_values import q_values_of
-from ngc_engine.links.lead_wording import timing_in_words
 from ngc_engine.network.sampling import sampled
 from ngc_engine.panel.model import Panel
 from ngc_engine.panel.units import units_of

@@ -12,7 +12,7 @@ from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.phrases import listing
 from ngc_engine.report.figures.charts import as_png
-from ngc_engine.report.section import Picture, Rows, Section
+from ngc_engine.runs.section import Picture, Rows, Section
 from ngc_engine.settings import ChangeOptions
 from ngc_engine.steps import Steps
 from ngc_engine.tables.frequency import period_labels

@@ -17,10 +17,10 @@ from ngc_engine.analyses.forecast.stored import previous_run, stored_options
 from ngc_engine.analyses.forecast.verdict import figures_for, shown_series
 from ngc_engine.analyses.history import Origin
 from ngc_engine.errors import NgcflowError
+from ngc_engine.network.result import node_labels
 from ngc_engine.panel.scaling import unscaled
-from ngc_engine.report.section import Rows
-from ngc_engine.report.wording import node_labels
 from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.section import Rows
 from ngc_engine.steps import Steps
 from ngc_engine.store.vintages import Vintages
 

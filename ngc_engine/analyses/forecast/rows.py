@@ -6,7 +6,7 @@ from ngc_engine.analyses.forecast.intervals import FAN
 from ngc_engine.analyses.forecast.result import ForecastResult
 from ngc_engine.analyses.forecast.scoring import ranked
 from ngc_engine.analyses.forecast.verdict import figures_for
-from ngc_engine.report.section import Rows
+from ngc_engine.runs.section import Rows
 
 _ROWS = 15
 

@@ -24,8 +24,8 @@ from ngc_engine.analyses.forecast.verdict import (
 from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.report.figures.charts import as_png
-from ngc_engine.report.section import Picture, Section
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.runs.section import Picture, Section
 from ngc_engine.settings import ForecastOptions
 from ngc_engine.steps import Steps
 from ngc_engine.tables.frequency import Frequency, period_labels

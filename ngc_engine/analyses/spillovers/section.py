@@ -14,7 +14,7 @@ from ngc_engine.analyses.subject import Subject, record
 from ngc_engine.network.export import csv_bytes
 from ngc_engine.phrases import counted
 from ngc_engine.report.figures.charts import Drawing, as_png
-from ngc_engine.report.section import Picture, Rows, Section
+from ngc_engine.runs.section import Picture, Rows, Section
 from ngc_engine.settings import SpilloverOptions
 from ngc_engine.steps import Steps
 from ngc_engine.tables.frequency import Frequency, period_labels

@@ -1,11 +1,13 @@
 """The timings that are tried at each frequency."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ngc_engine.inference.design import Sample
+from ngc_engine.phrases import counted
 
 _PLACEBO_PAIRS = 45_000
 _MOST_TURNS = 100
@@ -61,6 +63,30 @@ _TIMESCALES = {
 
 def timescale_for(frequency: str) -> Timescale:
     return _TIMESCALES.get(frequency, _DOZEN)
+
+
+def timing_in_words(timescale: Timescale) -> list[str]:
+    """For each shape, in order."""
+    period = timescale.period
+    sums = [f"within {counted(span, period)}" for span in timescale.spans[1:]]
+    delays = [f"after {counted(delay, period)}" for delay in timescale.delays]
+    return [f"after 1 {period}", *sums, "gradually", *delays]
+
+
+def guard_in_words(found: int, turned: Sequence[int]) -> str:
+    mean = f"{sum(turned) / len(turned):,.1f}".removesuffix(".0")
+    return (
+        f"The real series gave {counted(found, 'lead')}. Turned in time, so that no lead is real, "
+        f"they gave {mean}" + f" on average over {len(turned)} turns" * (len(turned) > 1) + "."
+    )
+
+
+def unguarded_in_words(timescale: Timescale, periods: int) -> str:
+    return (
+        f"Leads were not checked against a placebo, which needs "
+        f"{counted(timescale.guarded_periods, timescale.period)}; the data have {periods}. More "
+        "than q of them may be false. Use a longer window."
+    )
 
 
 def timescale_of(sample: Sample) -> Timescale:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from ngc_engine.network.result import Result
+from ngc_engine.network.result import Result, labels_of
 from ngc_engine.report import bands, wording
 from ngc_engine.report.layout import (
     MUTED,
@@ -73,7 +73,7 @@ _COLOURS = {"positive": POSITIVE, "negative": NEGATIVE, "same period": MUTED}
 def series_scene(network: Result, part: Part) -> Scene:
     wanted = _links(network, part)
     links = _fitting(wanted[: part.top], MOST_SERIES)
-    nodes, labels = by_group(network.nodes), wording.labels(network)
+    nodes, labels = by_group(network.nodes), labels_of(network)
     shown = {name for link in links for name in link[:2]} | part.series
     nodes = nodes if part.unlinked else nodes[nodes["name"].isin(shown)]
     firm = {name for *ends, _, is_faint in links if not is_faint for name in ends}
@@ -136,7 +136,7 @@ def lead_scene(network: Result, part: Part) -> Scene:
         words = [lead["timing"], "directly" * lead["direct"], f"with {alike} like it" * bool(alike)]
         end = (0, lead["source"]) if len(targets) == 1 else (1, lead["target"])
         notes[end] = ", ".join(filter(None, words))
-    labels, colours = wording.labels(network), group_colours(network.nodes["group"])
+    labels, colours = labels_of(network), group_colours(network.nodes["group"])
     home = dict(zip(network.nodes["name"], network.nodes["group"], strict=True))
     left, right = (
         [Row(n, labels[n], colours[home[n]], note=notes.get((side, n), "")) for n in names]

@@ -3,7 +3,7 @@
 import base64
 
 from ngc_engine.network.advice import nearest_misses
-from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.network.result import Result, descriptions_of, labels_of
 from ngc_engine.network.watching import watched_series
 from ngc_engine.report import story, wording
 from ngc_engine.report.page import provenance, trust
@@ -21,7 +21,10 @@ _MOST_ROWS = 500  # of a table that is written out in full
 
 def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> str:
     calibration, attached = beside.calibration, beside.attached
-    warnings = provenance.without_paths(summary.warnings(manifest), manifest)
+    notes = {
+        name: provenance.without_paths(section.paragraphs, manifest)
+        for name, section in summary.note_sections(manifest).items()
+    }
     watched, cannot_watch = watched_series(manifest.settings, descriptions_of(network))
     return render(
         "report.html",
@@ -33,16 +36,13 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         misses=[]
         if network.nodes["out_degree"].any()
         else nearest_misses(network, MISSES).to_dict("records"),
-        labels=wording.labels(network),
+        labels=labels_of(network),
         trust=trust.in_brief(network, calibration),
         guard=wording.guard(network),
         doubted=trust.doubted(network),
         error_rate=wording.error_rate(network),
-        tables=summary.kind_lines(manifest),
+        notes=notes,
         meanings=wording.PROCEDURE_MEANINGS,
-        warnings=warnings,
-        diagnostics=summary.diagnostics(manifest),
-        data_notes=provenance.without_paths(summary.data_notes(manifest.preparation), manifest),
         settings=provenance.shown_settings(manifest),
         inputs=provenance.shown_inputs(manifest),
         methods=methods_of(manifest, attached),

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.network.result import Result, descriptions_of, labels_of
 from ngc_engine.network.search import entries
 from ngc_engine.panel.record import Preparation
 from ngc_engine.panel.wording import transformations
@@ -20,7 +20,7 @@ _TICKS = 4
 
 
 def series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) -> dict[str, Any]:
-    names, labels = list(nodes["name"]), wording.labels(network)
+    names, labels = list(nodes["name"]), labels_of(network)
     descriptions = dict(zip(names, nodes["description"], strict=True))
     words, colours = transformations(preparation, descriptions), group_colours(nodes["group"])
     place = {group: at for at, group in enumerate(colours)}

@@ -9,7 +9,7 @@ from ngc_engine.inference.leads.timescale import timescale_for
 from ngc_engine.links import LEADS
 from ngc_engine.links.lead_wording import LEAD_CAVEAT, SIZES_CAVEAT, no_lead_in_words
 from ngc_engine.network.briefing import Finding, all_findings, nearest_by_target
-from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.network.result import Result, descriptions_of, labels_of
 from ngc_engine.report import wording
 from ngc_engine.report.page import trust
 from ngc_engine.report.page.fans import fans
@@ -26,7 +26,7 @@ def sheets_data(
     network: Result, manifest: Manifest, beside: Surroundings, watched: Sequence[str]
 ) -> dict[str, Any]:
     descriptions, preparation = descriptions_of(network), manifest.preparation
-    labels, timescale = wording.labels(network), timescale_for(preparation.frequency)
+    labels, timescale = labels_of(network), timescale_for(preparation.frequency)
     paths = recent_paths(beside.levels, beside.panel, preparation, descriptions)
     before = recent_paths(beside.levels_before, None, preparation, descriptions)
     findings, nearest = all_findings(network), nearest_by_target(network, labels)

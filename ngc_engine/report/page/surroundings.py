@@ -7,7 +7,7 @@ import pandas as pd
 
 from ngc_engine.network.change import Change
 from ngc_engine.report.page.record import Earlier
-from ngc_engine.report.section import SUFFIX, Section
+from ngc_engine.runs.section import SUFFIX, Section
 from ngc_engine.simulation.performance import Calibration
 
 

@@ -21,15 +21,17 @@ def _archives(stem: str, label: str) -> list[str]:
 
 FRED_MD = FredDatabase(
     name="fred-md",
-    FIRST_VINTAGE="1999-08",
+    first_vintage="1999-08",
     files=partial(_files, "monthly", "md"),
     archives=partial(_archives, "fred-md-2015-01"),
     current="monthly/current.csv",
+    periods=240,
 )
 FRED_QD = FredDatabase(
     name="fred-qd",
-    FIRST_VINTAGE="2018-05",
+    first_vintage="2018-05",
     files=partial(_files, "quarterly", "qd"),
     archives=partial(_archives, "fred-qd-2018-05"),
     current="quarterly/current.csv",
+    periods=160,
 )

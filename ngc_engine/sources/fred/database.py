@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ngc_engine import months
 from ngc_engine.errors import NotPublishedError
+from ngc_engine.panel.record import Recipe
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.obtaining.keeping import (
     Dataset,
@@ -23,13 +24,17 @@ from ngc_engine.sources.protocol import (
     FILE_OPTIONS,
     PANEL_OPTIONS,
     Access,
+    Inputs,
     Progress,
+    Releases,
+    Source,
 )
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
 if TYPE_CHECKING:
     from ngc_engine.sources.obtaining.search import Search
+    from ngc_engine.tables.levels import Levels
 
 _BASE = "https://www.stlouisfed.org/-/media/project/frbstl/stlouisfed/research/fred-md"
 _LICENCE = (
@@ -44,12 +49,23 @@ _one_archive_at_a_time = threading.Lock()
 @dataclass(frozen=True)
 class FredDatabase:
     name: str
-    FIRST_VINTAGE: str
+    first_vintage: str
     files: Callable[[str], list[str]]  # where a vintage may be, the preferred place first
     archives: Callable[[str], list[str]]
     current: str  # a file that holds the latest vintage, or one shortly before it
+    periods: int  # estimated by default
 
-    OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | {"vintage", "file"}
+    @property
+    def source(self) -> Source:
+        return Source(
+            self.name.upper(),
+            PANEL_OPTIONS | FILE_OPTIONS | {"vintage", "file"},
+            self.fetch,
+            self.restore,
+            self._read,
+            Recipe(self.periods, removes_outliers=True, standardises=True, needs_codes=True),
+            releases=Releases(self.first_vintage, self.latest_vintage, self.download),
+        )
 
     @property
     def dataset(self) -> Dataset:
@@ -65,9 +81,9 @@ class FredDatabase:
 
     def download(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
         label = requested_label(settings)
-        if label and label < self.FIRST_VINTAGE:
+        if label and label < self.first_vintage:
             raise NotPublishedError(
-                f"{self.name} has no vintage {label}. Its first is {self.FIRST_VINTAGE}."
+                f"{self.name} has no vintage {label}. Its first is {self.first_vintage}."
             )
         with offline_advice(self.name, label, vintages), _searching(access.progress) as search:
             if label is None:
@@ -99,6 +115,11 @@ class FredDatabase:
             offers = (file for label in labels for file in self._offers(search, label, vintages))
             restore_file(raw, vintages, offers)
 
+    def _read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        from ngc_engine.sources.fred.file import read_fred_file
+
+        return read_fred_file(vintages.read(inputs[0]), inputs[0].name, self.name, settings)
+
     def _labels(self, file: Received, options: Selection) -> list[str]:
         from ngc_engine.sources.fred.file import read_fred_file
 
@@ -113,7 +134,7 @@ class FredDatabase:
     ) -> tuple[Received, str]:
         dated = (
             (file, label)
-            for label in months.recent(self.FIRST_VINTAGE, is_mirror=search.site.is_mirror)
+            for label in months.recent(self.first_vintage, is_mirror=search.site.is_mirror)
             for path in self.files(label)
             if (file := search.file(path, opening_only=opening_only))
         )

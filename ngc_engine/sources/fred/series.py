@@ -1,19 +1,24 @@
 """The user's own list of FRED series, as they stood on a date. Each is stored as one file."""
 
+from __future__ import annotations
+
 import calendar
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
+from typing import TYPE_CHECKING
 
 from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.panel.record import Recipe
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.sources.fred.series_file import StoredSeries, parsed_series, requested_codes
 from ngc_engine.sources.obtaining.keeping import Dataset, restore_file
 from ngc_engine.sources.obtaining.local import Received
-from ngc_engine.sources.protocol import PANEL_OPTIONS, Access
+from ngc_engine.sources.protocol import PANEL_OPTIONS, Access, Inputs, Source
 from ngc_engine.store.provenance import Fetched, RawFile
 from ngc_engine.store.vintages import Vintages
 
-OPTIONS = PANEL_OPTIONS | {"vintage"}
+if TYPE_CHECKING:
+    from ngc_engine.tables.levels import Levels
 
 
 def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
@@ -91,9 +96,26 @@ def _downloads(ids: list[str], day: date | None, access: Access) -> Iterator[tup
 
 def _labels(file: Received, options: Selection) -> list[str]:
     """Any date from its last observation on would fit; the caller knows which it asked for."""
-    from ngc_engine.sources.fred.series_panel import read_series_file
+    return [f"{_levels(file.content, file.name).frame.index[-1]:%Y-%m-%d}"]
 
-    return [f"{read_series_file(file.content, file.name).frame.index[-1]:%Y-%m-%d}"]
+
+def _levels(content: bytes, name: str) -> Levels:
+    from ngc_engine.sources.fred.series_panel import series_levels
+
+    series = parsed_series(content, name)
+    return series_levels(series.id, series.title, series.observations)
+
+
+def _read(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+    from ngc_engine.sources.fred.series_panel import side_by_side
+
+    return side_by_side([_levels(vintages.read(raw), raw.name) for raw in inputs])
+
+
+def _choices(settings: Settings) -> Settings:
+    codes = [f"{name}:{code}" for name, code in requested_codes(settings).items() if code]
+    # A bare code in --codes still applies to the series that have none of their own.
+    return settings.model_copy(update={"series": (), "codes": (*codes, *settings.codes)})
 
 
 DATASET = Dataset(
@@ -101,4 +123,13 @@ DATASET = Dataset(
     "This product uses the FRED® API but is not endorsed or certified by the Federal Reserve Bank "
     "of St. Louis. Some series are the copyright of third parties.",
     _labels,
+)
+FRED_SERIES = Source(
+    "FRED series",
+    PANEL_OPTIONS | {"vintage"},
+    fetch,
+    restore,
+    _read,
+    Recipe(checks_trends=True),
+    _choices,
 )

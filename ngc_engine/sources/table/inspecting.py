@@ -8,16 +8,17 @@ import numpy as np
 from ngc_engine.errors import InputError
 from ngc_engine.panel.adjusting.deflate import deflated
 from ngc_engine.panel.adjusting.transform import in_words
-from ngc_engine.panel.build import Recipe, cut
+from ngc_engine.panel.build import cut
 from ngc_engine.panel.coding import coded
 from ngc_engine.panel.coverage import filling_warnings
+from ngc_engine.panel.record import Recipe
 from ngc_engine.panel.trends import is_testable
 from ngc_engine.panel.window import requested_rows
 from ngc_engine.settings import Selection
 from ngc_engine.sources.obtaining.local import read_file
-from ngc_engine.sources.table.panel import read_table
 from ngc_engine.tables.advice import option
 from ngc_engine.tables.frequency import period_labels
+from ngc_engine.tables.layouts import read_table
 from ngc_engine.tables.levels import Levels
 
 

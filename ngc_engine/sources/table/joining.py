@@ -12,10 +12,10 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Settings
 from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.table.added import added_inputs, options_of
-from ngc_engine.sources.table.panel import read_table
 from ngc_engine.store.vintages import Vintages
 from ngc_engine.tables.aggregating import WAYS, aggregated, weeks_start_on_their_dates
 from ngc_engine.tables.frequency import FINEST_FIRST, period_labels
+from ngc_engine.tables.layouts import read_table
 from ngc_engine.tables.levels import Levels
 
 

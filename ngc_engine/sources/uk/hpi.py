@@ -20,7 +20,10 @@ from ngc_engine.sources.protocol import (
     FILE_OPTIONS,
     PANEL_OPTIONS,
     Access,
+    Inputs,
     Progress,
+    Releases,
+    Source,
 )
 from ngc_engine.sources.uk import cpi as ons_cpi
 from ngc_engine.store.provenance import Fetched, RawFile
@@ -28,8 +31,9 @@ from ngc_engine.store.vintages import Vintages
 
 if TYPE_CHECKING:
     from ngc_engine.sources.obtaining.search import Search
+    from ngc_engine.tables.levels import Levels
 
-OPTIONS = (
+_OPTIONS = (
     (PANEL_OPTIONS - {"series", "codes"})
     | FILE_OPTIONS
     | {"vintage", "file", "cpi_file", "areas", "seasonal"}
@@ -110,6 +114,20 @@ def _labels(file: Received, options: Selection) -> list[str]:
     return [f"{read_hpi_file(file.content, file.name, options).frame.index[-1]:%Y-%m}"]
 
 
+def _read(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+    from ngc_engine.sources.uk.hpi_file import area_levels, read_hpi_file
+
+    return area_levels(read_hpi_file(vintages.read(inputs[0]), inputs[0].name, settings), settings)
+
+
+UK_HPI = Source(
+    "UK house prices",
+    _OPTIONS,
+    fetch,
+    restore,
+    _read,
+    releases=Releases(FIRST_VINTAGE, latest_vintage, download),
+)
 DATASET = Dataset(
     "uk-hpi",
     "Contains HM Land Registry data © Crown copyright and database right. This data is licensed "

@@ -9,13 +9,16 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.errors import InputError
+from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.sources.catalogues import catalogue
+from ngc_engine.sources.uk.areas import chosen_areas, group_of
 from ngc_engine.tables.columns import pivot
 from ngc_engine.tables.formats import open_grid
 from ngc_engine.tables.grid import Grid
 from ngc_engine.tables.kinds import label_of
 from ngc_engine.tables.layout import find_layout
+from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.numbers import read_numbers
 from ngc_engine.tables.series import reading
 from ngc_engine.tables.timeline import find_timeline
@@ -110,3 +113,25 @@ def _check_months(listed: pd.DataFrame) -> None:
             f"it has no row for {listed.columns[column]} in {listed.index[row]:%Y-%m}, so it is "
             "incomplete. Get the whole file, or add the row with an empty price."
         )
+
+
+def area_levels(release: Prices, settings: Selection) -> Levels:
+    """The whole history of the areas asked for."""
+    codes, absent = chosen_areas(settings.areas, release.names)
+    if len(codes) < 2:
+        raise InputError(
+            f"A network needs at least 2 areas, and the choice gives {len(codes)}. Name more with "
+            "--areas."
+        )
+    names = {release.names[code]: code for code in codes}
+    lack = f"This release lacks {len(absent)} of the paper's districts: "
+    return Levels(
+        release.frame[list(names)],
+        "monthly",
+        codes=dict.fromkeys(names, 5),
+        groups={name: group_of(code) for name, code in names.items()},
+        descriptions={name: f"{name} ({code})" for name, code in names.items()},
+        dropped=tuple(absent),
+        notices=release.notices,
+        warnings=(f"{lack}{listing(area.name for area in absent)}.",) if absent else (),
+    )

@@ -15,9 +15,10 @@ from ngc_engine.panel.adjusting.seasonal import (
     SeasonalJob,
     installed_x13,
 )
-from ngc_engine.panel.build import Recipe, build_panel
+from ngc_engine.panel.build import build_panel
 from ngc_engine.panel.choices import apply_choices
 from ngc_engine.panel.model import Panel
+from ngc_engine.panel.record import Recipe
 from ngc_engine.panel.window import choose_window
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Settings
@@ -25,8 +26,7 @@ from ngc_engine.sources.protocol import Inputs
 from ngc_engine.sources.table.added import source_settings
 from ngc_engine.sources.table.joining import with_added
 from ngc_engine.sources.uk import cpi as ons_cpi
-from ngc_engine.sources.uk.areas import chosen_areas, group_of
-from ngc_engine.sources.uk.hpi_file import Prices, read_hpi_file
+from ngc_engine.sources.uk.hpi import UK_HPI
 from ngc_engine.steps import Ref
 from ngc_engine.store.vintages import Vintages
 from ngc_engine.tables.levels import Levels
@@ -105,35 +105,9 @@ def real_panel(stored: Ref[Nominal], settings: Settings, results: dict[str, Ref[
     return replace(panel, preparation=preparation, levels=published)
 
 
-def published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    """The whole history of the areas asked for."""
-    return _chosen(read_hpi_file(vintages.read(inputs[0]), inputs[0].name, settings), settings)
-
-
-def _chosen(release: Prices, settings: Settings) -> Levels:
-    codes, absent = chosen_areas(settings.areas, release.names)
-    if len(codes) < 2:
-        raise InputError(
-            f"A network needs at least 2 areas, and the choice gives {len(codes)}. Name more with "
-            "--areas."
-        )
-    names = {release.names[code]: code for code in codes}
-    lack = f"This release lacks {len(absent)} of the paper's districts: "
-    return Levels(
-        release.frame[list(names)],
-        "monthly",
-        codes=dict.fromkeys(names, 5),
-        groups={name: group_of(code) for name, code in names.items()},
-        descriptions={name: f"{name} ({code})" for name, code in names.items()},
-        dropped=tuple(absent),
-        notices=release.notices,
-        warnings=(f"{lack}{listing(area.name for area in absent)}.",) if absent else (),
-    )
-
-
 def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> Nominal:
     reading = source_settings(settings)
-    joined = with_added(published(inputs, reading, vintages), inputs, settings, vintages)
+    joined = with_added(UK_HPI.read(inputs, reading, vintages), inputs, settings, vintages)
     prices = apply_choices(joined, settings)
     is_added = prices.frame.columns.isin(prices.added)
     history, added = prices.frame.loc[:, ~is_added], prices.frame.loc[:, is_added]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ngc_engine.errors import InputError, OptionNeededError
+from ngc_engine.legacy import quirks_of
 from ngc_engine.limits import MAX_PERIODS
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
@@ -32,7 +33,7 @@ def open_grid(content: bytes, options: Selection, *wanted: Callable[[Grid], bool
     if workbooks.is_workbook(content):
         sheets = workbooks.read_sheets(content, options.sheet)
         grid = _chosen(sheets, "sheet", options.sheet, *wanted or [holds_numbers])
-        if options.reading_rules >= 3 and workbooks.counts_from_1904(content):
+        if not quirks_of(options).counts_days_from_1900 and workbooks.counts_from_1904(content):
             grid = replace(grid, epoch="1904-01-01")
     elif matlab.is_matlab(content):
         grid = _chosen(matlab.read_matrices(content), "array", options.sheet, holds_numbers)

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ngc_engine.errors import InputError
+from ngc_engine.legacy import quirks_of
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.formats.frames import frame_grid
@@ -25,7 +26,7 @@ def read_stata(content: bytes, options: Selection) -> Grid:
     for name in frame.select_dtypes("float32"):  # so that 0.1 is the 0.1 that Stata shows
         shown = pa.array(frame[name].to_numpy()).cast(pa.string())
         frame[name] = shown.cast(pa.float64()).to_numpy()
-    if options.reading_rules < 3:
+    if quirks_of(options).reads_stored_types_as_text:
         return replace(frame_grid(frame, options), descriptions=descriptions)
     # pandas offers each variable's format and set of labels in no public way.
     for name, form in zip(frame, file._fmtlist, strict=True):

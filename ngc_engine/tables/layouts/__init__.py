@@ -9,10 +9,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ngc_engine.errors import InputError, OptionNeededError
+from ngc_engine.legacy import quirks_of
 from ngc_engine.limits import MIN_PERIODS
 from ngc_engine.settings import Selection
 from ngc_engine.tables.checks import named_series
 from ngc_engine.tables.formats import holds_numbers, open_grid
+from ngc_engine.tables.frequency import period_labels
 from ngc_engine.tables.grid import Grid, mask, texts
 from ngc_engine.tables.layout import find_layout, find_outline, laid_out
 from ngc_engine.tables.layouts.dating import find_dates, upright
@@ -30,22 +32,23 @@ from ngc_engine.tables.layouts.summaries import without_summaries
 from ngc_engine.tables.levels import Levels
 from ngc_engine.tables.marks import declared_marks, without_marks
 from ngc_engine.tables.periods import series_only
-from ngc_engine.tables.series import read_series
+from ngc_engine.tables.series import read_series, reading
 from ngc_engine.tables.timeline import find_timeline
 
 
 def read_levels(content: bytes, options: Selection) -> Levels:
     grid = open_grid(content, options, holds_numbers, _holds_data)
-    # Every step of untangling changes some table that the first rules accepted.
-    if options.reading_rules == 1:
+    if quirks_of(options).reads_one_plain_table:
         if options.table or options.frequency != "auto":
             raise OptionNeededError("--table and --frequency need --reading-rules 2.")
         return read_series(find_layout(grid), options)
-    if options.reading_rules >= 3:  # as a frame's own columns of True and False are
+    if not quirks_of(
+        options
+    ).reads_truths_as_text:  # as a frame's own columns of True and False are
         truths = pc.index_in(grid.cells, texts(["False", "True", "FALSE", "TRUE"]))
         found = np.flatnonzero(mask(truths.is_valid()))
         grid = grid.rewritten(found, texts(["0", "1"] * 2).take(truths.drop_null()))
-    levels = _untangled(upright(grid, options.reading_rules), options)
+    levels = _untangled(upright(grid, options), options)
     if options.frequency not in ("auto", levels.frequency):
         raise OptionNeededError(
             f"its periods are {levels.frequency}, not {options.frequency}. Leave --frequency out; "
@@ -61,29 +64,43 @@ def _holds_data(grid: Grid) -> bool:
     if 2 * grid.typed.sum() > grid.filled.sum():
         return True
     try:
-        return len(_untangled(upright(grid), Selection()).frame) > MIN_PERIODS
+        return len(_untangled(upright(grid, Selection()), Selection()).frame) > MIN_PERIODS
     except InputError as problem:
         return isinstance(problem, OptionNeededError)
 
 
 def _untangled(grid: Grid, options: Selection) -> Levels:
-    is_current = options.reading_rules >= 3
+    quirks = quirks_of(options)
     if dated := find_dates(grid):
-        dated = without_odd_periods(without_flags(dated), options) if is_current else dated
+        if not quirks.keeps_flags_and_notes:
+            dated = without_odd_periods(without_flags(dated), options)
         dated = one_frequency(one_table(dated, options), options).standardised()
         outline = without_summaries(find_outline(dated.grid, dated.column), dated)
     elif options.table:
         raise OptionNeededError("it has no dated tables for --table to choose from. Leave it out.")
     else:
         outline = find_outline(grid)
-    layout = laid_out((is_current and as_tree(outline)) or with_full_names(outline))
+    tree = None if quirks.reads_no_trees else as_tree(outline)
+    layout = laid_out(tree or with_full_names(outline))
     if dated:
         columns = date_columns(layout, dated.column, options)
         if joined := read_beside(layout, columns, options):
             return joined
         layout = without_other_dates(layout, [dated.column], columns, options)
-    layout = without_side_notes(layout, options) if is_current else layout
+    if not quirks.keeps_flags_and_notes:
+        layout = without_side_notes(layout, options)
     timeline = find_timeline(layout, options)
     if not timeline.is_long:
         layout = without_remarks(layout, timeline, options)
     return read_series(layout, options, timeline)
+
+
+def read_table(content: bytes, name: str, options: Selection) -> Levels:
+    with reading(name):
+        return read_levels(content, options)
+
+
+def last_period(content: bytes, name: str, options: Selection) -> str:
+    table = read_table(content, name, options)
+    is_dated = table.frequency != "undated"
+    return period_labels(table.frame.index[-1:], table.frequency)[0] if is_dated else "undated"

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngc_engine.arrays import Integers
+from ngc_engine.legacy import quirks_of
 from ngc_engine.limits import MIN_PERIODS
+from ngc_engine.settings import Selection
 from ngc_engine.tables.frequency import Frequency
 from ngc_engine.tables.grid import Grid, texts
 from ngc_engine.tables.kinds import TIME_LABELS, Kind, heads_dates, heads_stamps, kind_of, label_of
@@ -55,7 +57,7 @@ class Dated:
         return replace(self, grid=grid.noting(f"Dates were read as {form}.") if form else grid)
 
 
-def upright(grid: Grid, rules: int = 3) -> Grid:
+def upright(grid: Grid, options: Selection) -> Grid:
     """Transpose a table whose dates run along a row."""
     if (row := row_of_dates(grid)) is None:
         row = next((r for r in range(min(len(grid), _TOP_ROWS)) if _holds_periods(grid, r)), None)
@@ -66,7 +68,8 @@ def upright(grid: Grid, rules: int = 3) -> Grid:
         labels = grid.distinct(dated.periods[dated.periods > row], dated.column)[0]
         if len(labels) > MIN_PERIODS and not is_number(labels[-1]):
             return grid
-    return grid.transposed(row, -1 if rules >= 3 and _has_names_on_the_right(grid, row) else 1)
+    may_turn = not quirks_of(options).reads_names_on_the_left_only
+    return grid.transposed(row, -1 if may_turn and _has_names_on_the_right(grid, row) else 1)
 
 
 def _has_names_on_the_right(grid: Grid, row: int) -> bool:

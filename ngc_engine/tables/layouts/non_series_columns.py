@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ngc_engine.legacy import quirks_of
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 from ngc_engine.tables.checks import named_series
@@ -29,7 +30,9 @@ def without_other_dates(
 
 def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> Layout:
     skipped = {*timeline.columns, *layout.aside}
-    is_dated = timeline.has_clock or (options.reading_rules < 3 and bool(timeline.columns))
+    is_dated = timeline.has_clock or (
+        quirks_of(options).uses_first_clock and bool(timeline.columns)
+    )
     remarks = [
         column
         for column, kind in enumerate(layout.kinds)

@@ -1,4 +1,7 @@
-"""A part of the report that a later command attaches, as plain data beside the run."""
+"""A titled part of what is said, as plain data for the terminal, the Prefect UI and the pages.
+
+An analysis stores its section beside the run.
+"""
 
 from pydantic import Field
 
@@ -19,9 +22,11 @@ class Rows(Frozen):
 
 class Section(Frozen):
     title: str
-    lead: str  # the finding, in a sentence
+    lead: str = ""  # the finding, in a sentence
     paragraphs: tuple[str, ...] = ()
     pictures: tuple[Picture, ...] = ()
     tables: tuple[Rows, ...] = ()
     remarks: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # for a series' own page
     files: tuple[str, ...] = ()  # all that was attached with it, pictures included
+    series: str = Field("", exclude=True)  # the one that it is about, to link to its page
+    is_warning: bool = Field(False, exclude=True)
