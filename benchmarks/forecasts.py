@@ -15,9 +15,9 @@ from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
 from benchmarks.measuring import print_markdown, published_file, run_benchmark
 from ngc_engine import forecast, load
-from ngc_engine.analyses.forecast.scoring import gainers
+from ngc_engine.analyses.forecast.result import gainers
 from ngc_engine.arrays import Floats
-from ngc_engine.settings.forecasts import Differences, ForecastMethod
+from ngc_engine.settings.analyses import Differences, ForecastMethod
 
 HORIZONS = [1, 3, 6, 12]
 _PANELS, _SERIES, _PERIODS, _BACKTEST = 200, 20, 240, 240

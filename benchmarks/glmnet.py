@@ -11,7 +11,7 @@ import numpy as np
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import PATH, LassoFit
-from ngc_engine.inference.paper.debias import Debiased
+from ngc_engine.inference.paper import Debiased
 
 
 @dataclass(frozen=True)

@@ -22,19 +22,18 @@ from statsmodels.tsa.stattools import grangercausalitytests
 from benchmarks.measuring import print_markdown, published_file, run_benchmark, timed, uk_settings
 from ngc_engine import discover, load
 from ngc_engine.arrays import Floats
-from ngc_engine.blas import one_blas_thread
-from ngc_engine.inference.design import Sample
-from ngc_engine.inference.leads.history import Equations
+from ngc_engine.data.designs import simulate
+from ngc_engine.execution import Held, Steps
+from ngc_engine.execution.blas import one_blas_thread
+from ngc_engine.inference.design import Sample, q_values_of
+from ngc_engine.inference.leads.own_lags import NullEquations
 from ngc_engine.inference.leads.responses import responses
 from ngc_engine.inference.leads.testing import lead_tests
-from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.network.result import table_of
 from ngc_engine.settings import Method
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.performance import PlaceboKind
+from ngc_engine.settings.analyses import Scenario
+from ngc_engine.simulation.experiment import PlaceboKind
 from ngc_engine.simulation.placebos import Plan, placebo_graphs, run_placebos, summarise_placebos
-from ngc_engine.simulation.scenario import Scenario
-from ngc_engine.steps import Held, Steps
 
 Q = 0.1
 _PANELS, _HALVES, _PERIODS = 400, 40, 240
@@ -174,7 +173,7 @@ def sizes() -> None:
             shocks = np.random.default_rng(seed).standard_t(freedom, (2, _PERIODS + 100))
             source = lfilter([1], [1, -root], shocks[0])
             target = follow(source) + lfilter([1], [1, -0.5], shocks[1])
-            equations = Equations(Sample.of(np.column_stack([source, target])[100:]))
+            equations = NullEquations(Sample.of(np.column_stack([source, target])[100:]))
             effect, margin, move = responses(equations, 1, [0], differences, _HORIZONS)[:, 3:].T
             held.append(np.abs(effect - move * truth[np.subtract(_HORIZONS, 1)]) <= margin)
         shares = zip(_HORIZONS, np.mean(held, axis=0), strict=True)

@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic
 
-from ngc_engine.steps import Held, Ref, Steps, Value
-from ngc_engine.store.cache import through_cache
-from ngc_engine.store.intermediates import Stored
+from ngc_engine.execution import Held, Ref, Steps, Value
+from ngc_engine.execution.cache import Stored, through_cache
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,13 @@ import pandas as pd
 
 from benchmarks.measuring import print_markdown, published_file, run_benchmark
 from ngc_engine import forecast, load
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.data.panel.frames import described_frame, frame_panel
+from ngc_engine.data.panel.model import OUTLIER_RANGES
+from ngc_engine.execution import Held
+from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.network.sampling import sample_of
-from ngc_engine.panel.adjusting.transform import OUTLIER_RANGES
-from ngc_engine.panel.frame_facts import described_frame
-from ngc_engine.panel.frames import frame_panel
 from ngc_engine.settings import Method
 from ngc_engine.simulation.placebos import Plan, run_placebos, summarise_placebos
-from ngc_engine.steps import Held
 
 TREATMENTS = ("keep", "cap", "skip", "remove", "damp")
 _SKIPPED = {"skip": ("2020-03:2020-12",)}

@@ -11,9 +11,9 @@ from tigramite.pcmci import PCMCI
 from benchmarks.measuring import timed
 from ngc_engine import discover
 from ngc_engine.arrays import Floats
+from ngc_engine.data.designs import simulate
 from ngc_engine.settings import Procedure
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.settings.analyses import Scenario
 
 _Q, _PANELS = 0.1, 10
 

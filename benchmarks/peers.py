@@ -21,19 +21,17 @@ from benchmarks.measuring import (
 )
 from ngc_engine import NgcflowError, discover
 from ngc_engine.arrays import Floats
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.data.designs import simulate
+from ngc_engine.data.sources import registry
+from ngc_engine.data.sources.preparing import prepare_panel
+from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.clime import fit_clime
 from ngc_engine.inference.design import lagged_design
 from ngc_engine.inference.lasso import fit_lasso
-from ngc_engine.inference.paper.bootstrap import WildBootstrap, count_tails
-from ngc_engine.inference.paper.debias import debias
-from ngc_engine.inference.paper.null_tails import null_layout
+from ngc_engine.inference.paper import WildBootstrap, count_tails, debias, null_layout
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Method
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.scenario import Scenario
-from ngc_engine.sources import registry
-from ngc_engine.sources.preparing import prepare_panel
+from ngc_engine.settings.analyses import Scenario
 
 _METHOD = Method(draws=100)
 _REPEATS = 5

@@ -12,7 +12,7 @@ from sklearn.linear_model import enet_path
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import PATH, PATIENCE, LassoFit
-from ngc_engine.inference.paper.debias import Debiased
+from ngc_engine.inference.paper import Debiased
 
 _PENALTIES_A_CALL = 10
 

@@ -21,16 +21,16 @@ from benchmarks.measuring import (
     uk_settings,
 )
 from ngc_engine import discover, load, months
+from ngc_engine.data.panel import seasonal
+from ngc_engine.data.sources import registry
+from ngc_engine.data.sources import uk_panel as uk
 from ngc_engine.environment import usable_cores
-from ngc_engine.panel.adjusting import seasonal
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.sources.uk import panel as uk
 
 _VINTAGES, _FEWER, _ALL_VINTAGES = 28, 8, 320
 _EMPTY_FLOW = """
-from ngcflow.cli.running import showing_progress, temporary_server
+from ngcflow.cli.session import showing_progress, temporary_server
 with showing_progress(), temporary_server("prefect.flow_engine"):
     from prefect import flow
     flow(lambda: None, name="empty")()

@@ -17,21 +17,19 @@ import numpy as np
 from benchmarks.measuring import print_markdown, print_target, run_parts, timed
 from benchmarks.modelling import Modelled, Sleeping, TaskCost, asleep
 from ngc_engine.arrays import Floats
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.data.sources import registry
+from ngc_engine.data.sources.preparing import prepare
+from ngc_engine.execution import Ref, Steps, Value
 from ngc_engine.execution.runner import Runner
 from ngc_engine.inference.warming import load_kernels
-from ngc_engine.links import OPTIONAL_TABLES
+from ngc_engine.network import OPTIONAL_TABLES
 from ngc_engine.network.estimation import estimate
 from ngc_engine.network.result import Result, tables_of
-from ngc_engine.panel.model import Panel
 from ngc_engine.runs.workspace import Workspace
-from ngc_engine.settings import Settings
-from ngc_engine.settings.method import PROCEDURES
-from ngc_engine.sources import registry
-from ngc_engine.sources.preparing import prepare
-from ngc_engine.steps import Ref, Steps, Value
-from ngcflow.cli.running import showing_progress, temporary_server
-from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.progress import watched_by
+from ngc_engine.settings import PROCEDURES, Settings
+from ngcflow.cli.session import showing_progress, temporary_server
+from ngcflow.tasks.execution import Execution, watched_by
 from ngcflow.tasks.runners import open_runner
 
 _SMALL = Settings(source="simulated", simulated_series=300, simulated_periods=300, draws=1000)

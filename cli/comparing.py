@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ngc_engine.errors import UnwelcomeOutcomeError
-from ngc_engine.links import PLURALS
-from ngc_engine.network.change import Change
+from ngc_engine.network import PLURALS
+from ngc_engine.network.run_diff import Change
 from ngc_engine.settings import Settings
 from ngcflow.cli.analyses import attached_record
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_section, print_table, say
 from ngcflow.cli.run import run_record
-from ngcflow.cli.running import perform, perform_on_run
-from ngcflow.flows.history_span import Span
+from ngcflow.cli.session import perform, perform_on_run
+from ngcflow.flows.configuration import Span
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -60,13 +60,13 @@ def diff(
     as_json: AsJson = False,
 ) -> None:
     """Compare two runs: links found in only one, and revisions to the data and the forecasts."""
-    from ngc_engine.analyses.forecast.revising import between_runs
-    from ngc_engine.runs.comparison import Analysis, compare
+    from ngc_engine.analyses.forecast.revision import between_runs
+    from ngc_engine.runs.comparison import RunInMemory, compare
     from ngc_engine.runs.workspace import Workspace
 
     workspace = Workspace.current(out)
     earlier, later = workspace.find_run(before), workspace.find_run(after)
-    change = compare(Analysis.of(earlier), Analysis.of(later))
+    change = compare(RunInMemory.of(earlier), RunInMemory.of(later))
     revision = between_runs(earlier, later, workspace.vintages)
     if as_json:
         rows = json.loads(revision.table.to_json(orient="records", double_precision=15))

@@ -8,18 +8,19 @@ import typer
 
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
+from ngc_engine.settings.analyses import Scenario
 from ngc_engine.simulation.experiment import (
     CalibrationTrial,
     Reproduction,
     SimulatedMethod,
     Subject,
     Trial,
+    calibration_verdict,
+    placebo_notes,
 )
-from ngc_engine.simulation.scenario import Scenario
-from ngc_engine.simulation.verdict import calibration_verdict, placebo_notes
 from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
-from ngcflow.cli.running import perform, perform_on_run
+from ngcflow.cli.session import perform, perform_on_run
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def reproduce(
     if subject not in get_args(Subject):
         raise InputError(f"There is nothing named {subject!r} to reproduce. Choose: {_SUBJECTS}.")
     options.check_applies_to(cast(Subject, subject))
-    flow = "ngcflow.flows.replication:reproduce_flow"
+    flow = "ngcflow.flows.experiments:reproduce_flow"
     _print(perform(flow, subject=subject, options=options, execution=execution), as_json)
 
 

@@ -11,20 +11,18 @@ import typer
 
 from ngc_engine.analyses import ANALYSES
 from ngc_engine.errors import NgcflowError
-from ngcflow.cli import comparing, experiments, inspecting, operating, stored, vintages
-from ngcflow.cli.analyses import command_of
-from ngcflow.cli.exporting import export
-from ngcflow.cli.leads import leads
+from ngcflow.cli import comparing, experiments, operating
+from ngcflow.cli.analyses import command_of, export, leads
 from ngcflow.cli.options import Command, ListsAfterOneFlag
 from ngcflow.cli.printing import warn
-from ngcflow.cli.run import run
+from ngcflow.cli.run import inspect, run
 
 _COMMANDS: dict[str, tuple[Command, ...]] = {
-    "Analyse": (run, inspecting.inspect),
+    "Analyse": (run, inspect),
     "Ask more of a run": (leads, *map(command_of, ANALYSES), export),
     "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
     "Check the error rate": (experiments.calibrate, experiments.simulate, experiments.reproduce),
-    "Operate": (*operating.COMMANDS, stored.runs, stored.prune),
+    "Operate": (*operating.COMMANDS, operating.runs, operating.prune),
 }
 
 # Typer's own tracebacks print local variables, which could hold a key.
@@ -32,7 +30,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
         app.command(cls=ListsAfterOneFlag, rich_help_panel=_panel)(_command)
-app.add_typer(vintages.app, name="vintages", rich_help_panel="Operate")
+app.add_typer(operating.vintages_app, name="vintages", rich_help_panel="Operate")
 
 
 @app.callback(invoke_without_command=True)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ngc_engine.runs.section import Section
+from ngc_engine.report.text import Section
 
 _VISIBLE = {code: f"\\x{code:02x}" for code in [*range(32), *range(127, 160)] if code != 10}
 _PIPED_WIDTH = 200

@@ -1,21 +1,31 @@
-"""ngcflow run."""
+"""ngcflow run and inspect."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
 
-from ngc_engine.links import KINDS
-from ngc_engine.settings import Settings
+import typer
+
+from ngc_engine.data.sources import ADDING_OPTIONS
+from ngc_engine.data.sources.own_tables import OPTIONS
+from ngc_engine.network import KINDS
+from ngc_engine.phrases import counted
+from ngc_engine.settings import Selection, Settings
 from ngcflow.cli.options import AsJson, model_options
-from ngcflow.cli.printing import print_json, print_list, print_section, say, warn
-from ngcflow.cli.running import perform
+from ngcflow.cli.printing import print_json, print_list, print_section, print_table, say, warn
+from ngcflow.cli.session import perform
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
+    from ngc_engine.data.sources.by_hand import Inspection, SeriesFacts
     from ngc_engine.runs.run import Run
     from ngcflow.flows.network import Analysed
 
 _LINKS_SHOWN = 10
+
+_MOST_ROWS = 200
+_LOOKS = {True: "stationary", False: "non-stationary", None: "too short to test"}
 
 
 @model_options()
@@ -55,13 +65,13 @@ def run_record(published: Run) -> dict[str, object]:
 
 
 def _print_record(analysed: Analysed) -> None:
-    from ngc_engine.runs import summary
+    from ngc_engine.report import text
 
     manifest = analysed.run.manifest
     for notice in analysed.notices:
         warn(notice)
     recorded = manifest.model_dump(mode="json", include={"findings", "against_truth"})
-    notes = summary.note_sections(manifest, analysed.notices)
+    notes = text.note_sections(manifest, analysed.notices)
     print_json(
         run_record(analysed.run)
         | {
@@ -76,14 +86,65 @@ def _print_record(analysed: Analysed) -> None:
 
 
 def _print_summary(analysed: Analysed) -> None:
-    from ngc_engine.runs import summary
+    from ngc_engine.report import text
 
     published, manifest = analysed.run, analysed.run.manifest
-    say(f"\n{summary.headline(manifest)}", "bold")
-    for section in summary.run_sections(published, analysed.notices, _LINKS_SHOWN):
+    say(f"\n{text.headline(manifest)}", "bold")
+    for section in text.run_sections(published, analysed.notices, _LINKS_SHOWN):
         print_section(section)
     if change := published.change():
         print_list(f"Since vintage {change.vintage_before}", change.summary())
     say(f"\nRun     {manifest.run_id}{'' if analysed.computed else ' (from the cache)'}")
     say(f"Files   {published.folder}")
     say(f"Report  {published.folder / 'report.html'}")
+
+
+@model_options(without=Selection.model_fields.keys() - (OPTIONS - ADDING_OPTIONS))
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The path of a table.")],
+    selection: Selection,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a table is read, and which series need a transformation. Nothing is stored."""
+    from ngc_engine.data.sources.by_hand import inspect_table
+
+    found = inspect_table(selection.model_copy(update={"source": file}))
+    if as_json:
+        print_json(asdict(found))
+    else:
+        _print_inspection(found)
+
+
+def _print_inspection(found: Inspection) -> None:
+    say(f"{found.file}: {found.layout}.", "bold")
+    periods = counted(found.periods, f"{found.frequency} period")
+    say(f"{len(found.series):,} series over {periods}, {found.start} to {found.end}.")
+    print_table([_series_row(series) for series in found.series[:_MOST_ROWS]])
+    if len(found.series) > _MOST_ROWS:
+        say(f"and {len(found.series) - _MOST_ROWS:,} more, which --json lists.")
+    print_list("How it was read", found.notices)
+    print_list("Left out", (f"{name} ({reason})" for name, reason in found.left_out.items()))
+    print_list("Warnings", found.warnings, "yellow")
+    print_list("A run would stop", [found.problem] if found.problem else [], "red")
+    if suspects := sum(series.stationary is False for series in found.series):
+        say(f"\nA trend or a unit root shows in {suspects:,} series, which can create false links.")
+    elif any(series.stationary for series in found.series):
+        say("\nNo series shows a trend or a unit root.")
+    if found.codes_option:
+        in_full = f" To name the suggestions yourself: {found.codes_option}" * (suspects <= 20)
+        say(f"--codes auto gives each kind of series the code that most of them need.{in_full}")
+
+
+def _series_row(series: SeriesFacts) -> dict[str, object]:
+    suggestion = f"{series.suggested_code} ({series.suggestion})" if series.suggestion else ""
+    return {
+        "series": series.name,
+        "first": series.first or "",
+        "last": series.last or "",
+        "values": series.values,
+        "gaps": series.gaps,
+        "to fill": series.filled,
+        "code": series.code,
+        "looks": _LOOKS[series.stationary],
+        "suggested code": suggestion,
+    }

@@ -15,8 +15,7 @@ from urllib.parse import quote
 
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, StoreError
-from ngc_engine.store.files import write_atomically, writing_to
-from ngc_engine.store.scratch import scratch_folder
+from ngc_engine.store.files import scratch_folder, write_atomically, writing_to
 
 STOP_SECONDS = 15
 

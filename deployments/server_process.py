@@ -25,9 +25,7 @@ def main(port: int, kind: str, *public: str) -> None:
     gc.disable()  # the imports make many objects, and no garbage
     import uvicorn
 
-    from ngcflow.deployments.busy import RetryWhenBusy
-    from ngcflow.deployments.cancelling import CancelOnlyUnfinished
-    from ngcflow.deployments.guard import OwnPagesOnly
+    from ngcflow.deployments.middleware import CancelOnlyUnfinished, OwnPagesOnly, RetryWhenBusy
     from ngcflow.tasks.prefect_internals import server_app
 
     app = server_app(with_ui=kind == "lasting", with_services=kind != "temporary")

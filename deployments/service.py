@@ -1,30 +1,157 @@
-"""Serve the deployments until interrupted."""
+"""Serve the deployments, and the published site, until interrupted.
+
+prefect.yaml lists the same deployments for a work pool. The site is on loopback, is read-only,
+and shows nothing outside it.
+"""
 
 import asyncio
 import os
+import socket
 import sqlite3
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
+import uvicorn
+from prefect import Flow
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
 from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
+from prefect.schedules import Cron
 from prefect.states import Crashed
+from prefect.types.entrypoint import EntrypointType
+from starlette.applications import Starlette
+from starlette.responses import Response
+from starlette.routing import Mount
+from starlette.staticfiles import StaticFiles
 
+from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
-from ngc_engine.runs.hosting import configured_site
+from ngc_engine.runs.manifest import MANIFEST
+from ngc_engine.runs.run import configured_site, hosted
 from ngc_engine.runs.workspace import Workspace
+from ngc_engine.settings import Settings
 from ngc_engine.store.files import writing_to
-from ngcflow.deployments.catalogue import deployments
+from ngcflow.deployments.middleware import OwnPagesOnly
 from ngcflow.deployments.server import configured_address, lasting_server, require_answer, shown
-from ngcflow.deployments.site_server import site_server
-from ngcflow.flows.configuration import read_configuration
+from ngcflow.flows.analysis import network_flow
+from ngcflow.flows.configuration import MONTHLY_SOURCES, read_configuration
+from ngcflow.flows.forecasts import FLOWS
+from ngcflow.flows.history import history_flow
+from ngcflow.flows.quick import quick_flow
+from ngcflow.flows.rerun import rerun_flow
+from ngcflow.flows.update import update_flow
+
+_ONE_AT_A_TIME = ConcurrencyLimitConfig(
+    limit=1, collision_strategy=ConcurrencyLimitStrategy.ENQUEUE
+)
 
 _CUT_OFF = "The service stopped. Start the run again to resume it."
+
+
+def deployments(config: str | None) -> list[RunnerDeployment]:
+    configuration = read_configuration(config)
+    path = str(expanded(config).absolute()) if config else None
+    # Every source keeps its deployment, so that removing a schedule reaches the server too.
+    updates = [
+        _deployment(
+            update_flow,
+            source,
+            {"sources": [source], "config": path},
+            configuration.schedules.get(source),
+        )
+        for source in MONTHLY_SOURCES
+    ]
+    settings = {"settings": Settings().model_dump(mode="json") | {"procedure": "auto"}}
+    execution = {"execution": configuration.execution.model_dump(mode="json")}
+    return [
+        *updates,
+        _deployment(quick_flow, "quick", {"config": path or ""}),
+        _deployment(network_flow, "run", settings | execution),
+        _deployment(rerun_flow, "rerun", {"execution": execution["execution"] | {"out": None}}),
+        _deployment(history_flow, "history", settings | execution),
+        *(_deployment(flow, name, execution) for name, flow in FLOWS.items()),
+    ]
+
+
+def _deployment(
+    flow: Flow[..., Any], name: str, parameters: dict[str, Any], cron: str | None = None
+) -> RunnerDeployment:
+    try:
+        schedules = [Cron(cron, timezone="UTC")] if cron else []
+    except ValueError:
+        raise InputError(
+            f"The schedule of {name}, {cron!r}, is not a cron expression. Write it under "
+            '[schedules] as minute, hour, day, month and weekday, such as "0 6 * * *".'
+        ) from None
+    return RunnerDeployment.from_flow(
+        flow,
+        name,
+        parameters=parameters,
+        schedules=list(schedules),
+        description=(flow.description or "").partition("\n")[0],
+        concurrency_limit=_ONE_AT_A_TIME,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+
+
+class _Published(StaticFiles):
+    """The output folder may be one of the user's own, so only the sources' folders are served."""
+
+    def __init__(self, root: Path, manifests: str) -> None:
+        super().__init__(directory=root, html=True, check_dir=False)
+        self._root, self._manifests = root, manifests
+        self.config_checked = True  # the folder may appear only with the first run
+
+    def lookup_path(self, path: str) -> tuple[str, os.stat_result | None]:
+        parts = Path(path).parts
+        is_home = parts in ((), ("index.html",))
+        is_hidden = Path(path).is_absolute() or any(part.startswith(".") for part in parts)
+        if is_home or (not is_hidden and any((self._root / parts[0]).glob(self._manifests))):
+            return super().lookup_path(path)  # which refuses links that lead outside
+        return "", None
+
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        """A report gains sections after it is published, so browsers must ask before reusing it."""
+        response = super().file_response(*arguments, **options)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
+
+
+@contextmanager
+def site_server(workspace: Workspace, port: int) -> Iterator[str]:
+    """Yields the address. A port of its own keeps the pages from reaching Prefect's API."""
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except (OSError, OverflowError):
+        raise InputError(
+            f"Cannot listen on port {port} for the reports. Free it, since earlier runs link to "
+            "it, or choose another with --site-port."
+        ) from None
+    address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    routes = [
+        Mount("/reruns", _Published(workspace.reruns, MANIFEST)),
+        Mount("", _Published(workspace.site.root, f"*/{MANIFEST}")),
+    ]
+    app = OwnPagesOnly(Starlette(routes=routes), [configured_site() or ""], "NGCFLOW_SITE_URL")
+    config = uvicorn.Config(app, log_config=None, lifespan="off", timeout_graceful_shutdown=1)
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        with hosted({workspace.site.root: address, workspace.reruns: f"{address}/reruns"}):
+            yield address
+    finally:
+        server.should_exit = True
+        thread.join()
+        listener.close()
 
 
 def serve(

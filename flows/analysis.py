@@ -3,13 +3,11 @@
 from prefect import flow
 from prefect.runtime import deployment
 
-from ngc_engine.runs.summary import data_title
+from ngc_engine.report.text import data_title
 from ngc_engine.settings import Settings
 from ngcflow.flows.network import Analysed, find_network
-from ngcflow.tasks.artifacts import Wording, show_run, show_stored_bootstrap
-from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.failures import for_forms, refusals
-from ngcflow.tasks.progress import about
+from ngcflow.tasks.artifacts import Wording, for_forms, refusals, show_run, show_stored_bootstrap
+from ngcflow.tasks.execution import Execution, about
 
 
 @flow(name="network", flow_run_name="{settings.source} {settings.vintage}", persist_result=False)

@@ -1,4 +1,7 @@
-"""ngcflow.toml: the settings of scheduled updates."""
+"""ngcflow.toml, with the settings of scheduled updates, and the span of a history.
+
+They are apart from their flows, so that --help needs no Prefect.
+"""
 
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,8 +13,9 @@ from pydantic import Field
 
 from ngc_engine.analyses import ANALYSES, Analysis
 from ngc_engine.environment import expanded, store_home
-from ngc_engine.errors import InputError
-from ngc_engine.settings import Frozen, Settings, validated
+from ngc_engine.errors import MAX_HORIZON, InputError
+from ngc_engine.settings import MONTH_PATTERN, Frozen, Settings, blank_means_unset, validated
+from ngc_engine.settings.analyses import RULES
 from ngcflow.tasks.execution import Execution
 
 MonthlySource = Literal["fred-md", "fred-qd", "uk-hpi"]
@@ -122,3 +126,51 @@ def _schedules(table: Mapping[Any, Any]) -> dict[MonthlySource, str]:
                 'cron expression, or "" for no schedule.'
             )
     return {source: cron for source, cron in {**_SCHEDULES, **table}.items() if cron}
+
+
+class Span(Frozen):
+    """The vintages to compare, or the windows of one vintage."""
+
+    first: str | None = Field(
+        None,
+        pattern=f"^{MONTH_PATTERN}$",
+        title="From",
+        description="The first vintage as YYYY-MM; if rolling, the earliest end of a window.",
+    )
+    last: str | None = Field(
+        None,
+        pattern=f"^{MONTH_PATTERN}$",
+        title="To",
+        description="The last vintage or end of a window, as YYYY-MM; the newest if unset.",
+    )
+    rolling: bool = Field(False, description="Move a window over one vintage instead.")
+    window: int = Field(120, ge=1, description="rolling: months in a window.")
+    step: int = Field(12, ge=1, description="rolling: months from one window to the next.")
+    forecast: bool = Field(False, description="Also forecast from each vintage, in real time.")
+    horizon: int = Field(1, ge=1, le=MAX_HORIZON, description="forecast: periods ahead.")
+    forecast_rules: int = Field(2, ge=1, le=2, description=f"forecast: {RULES}")
+
+    _blanks = blank_means_unset("first", "last")
+
+    def check(self, settings: Settings) -> None:
+        """Refuse options that do not go together."""
+        windowed = (self.window, self.step) != (Span().window, Span().step)
+        if self.forecast and self.rolling:
+            raise InputError(
+                "--forecast needs vintages, and --rolling has only one. Leave one out; ngcflow "
+                "forecast RUN backtests on one vintage."
+            )
+        if not self.forecast and (self.horizon != 1 or self.forecast_rules == 1):
+            raise InputError("--horizon and --forecast-rules need --forecast. Add it.")
+        if self.forecast and settings.end:
+            raise InputError(
+                "With --end no later vintage would hold what is forecast. Leave it out."
+            )
+        if self.rolling and (settings.start or settings.end):
+            raise InputError(
+                "--rolling sets each window itself. Use --from, --to and --window instead."
+            )
+        if not self.rolling and (settings.file or settings.vintage != "latest" or windowed):
+            raise InputError("--file, --vintage, --window and --step need --rolling. Add it.")
+        if not self.rolling and self.first is None:
+            raise InputError("A history of vintages needs a first one. Give --from YYYY-MM.")

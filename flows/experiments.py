@@ -1,4 +1,7 @@
-"""Monte Carlo experiments as flows. Each batch of replications is cached, so a run resumes."""
+"""Monte Carlo experiments and the paper's evidence, as flows.
+
+Each batch of replications is cached, so a run resumes.
+"""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -8,31 +11,44 @@ from pathlib import Path
 
 from prefect import flow
 
+from ngc_engine.data.reading.levels import check_size
+from ngc_engine.data.sources.preparing import prepare
 from ngc_engine.errors import InputError
+from ngc_engine.execution import Steps, chunked
+from ngc_engine.network.estimation import estimate
 from ngc_engine.publishing.folders import attach
+from ngc_engine.report.figures.heat_maps import stability_png
 from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
+from ngc_engine.settings.analyses import Scenario
+from ngc_engine.simulation import reproductions
 from ngc_engine.simulation import steps as step
-from ngc_engine.simulation.calibrating import calibration_of
 from ngc_engine.simulation.experiment import (
     CalibrationTrial,
     Experiment,
+    Performance,
+    Reproduction,
     SimulatedMethod,
+    Subject,
+    Table,
     Trial,
     batches,
+    calibration_tables,
+    performance_rows,
     rules_for,
 )
-from ngc_engine.simulation.performance import Performance
-from ngc_engine.simulation.results import Table, calibration_tables, performance_rows
-from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.simulation.reproductions import Application
 from ngc_engine.simulation.scoring import Scores, summarise
-from ngc_engine.steps import Steps
+from ngc_engine.simulation.steps import calibration_of, companion_replications, selections
 from ngc_engine.store.files import content_key, write_folder
-from ngc_engine.tables.checks import check_size
 from ngcflow.tasks.artifacts import show_picture, show_report_link, show_table
 from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.fetch import fetch
 from ngcflow.tasks.runners import open_runner
+
+_STABILITY_PANELS = 1000
+_STABILITY_PANELS_A_TASK = 100
 
 
 @dataclass(frozen=True)
@@ -127,3 +143,70 @@ def save_results(
     folder = root / "experiments" / f"{name}-{content_key(settings)[:8]}"
     write_folder(folder, files)
     return folder
+
+
+@flow(name="reproduce", flow_run_name="{subject}", persist_result=False)
+def reproduce_flow(
+    subject: Subject, options: Reproduction, execution: Execution = Execution()
+) -> Reported:
+    """Compute one part of the evidence, beside the published figures where there are any."""
+    options.check_applies_to(subject)
+    workspace, png = Workspace.current(), None
+    with open_runner(workspace.cache, execution) as steps:
+        if subject == "tables":
+            tables = _paper_tables(steps, options)
+        elif subject == "stability":
+            tables, png = _stability(steps, options)
+        elif subject == "robust":
+            tables = _stress(steps, options)
+        else:
+            tables = _application(steps, subject, options, workspace)
+    folder = save_results(subject, {"options": options}, tables, execution, png)
+    return Reported(tables, folder, steps.computed)
+
+
+def _paper_tables(steps: Steps, options: Reproduction) -> list[Table]:
+    chosen = options.tables or ("main", "correlated")
+    cells = reproductions.published_cells(chosen, options.max_series, options.seed)
+    count = options.replications or Trial().replications
+    return reproductions.compare(cells, performances(steps, [(c.experiment, count) for c in cells]))
+
+
+def _stability(steps: Steps, options: Reproduction) -> tuple[list[Table], bytes]:
+    count = options.replications or _STABILITY_PANELS
+    parts = steps.map(selections, chunked(count, _STABILITY_PANELS_A_TASK, count), options.seed)
+    shares = reproductions.frequencies([part.load() for part in parts])
+    truth = reproductions.true_coefficients(options.seed)
+    return [reproductions.stability_table(truth, shares)], stability_png(truth, shares)
+
+
+def _stress(steps: Steps, options: Reproduction) -> list[Table]:
+    count = options.replications or Trial().replications
+    pairs, others = (
+        {
+            name: (each, reproductions.panels_needed(each, count))
+            for name, each in reproductions.stress_experiments(
+                options.max_series, options.seed, companions
+            ).items()
+        }
+        for companions in (False, True)
+    )
+    measured = performances(steps, list(pairs.values()))
+    scores = scores_of(steps, companion_replications, list(others.values()))
+    return [
+        reproductions.stress_table(dict(zip(pairs, measured, strict=True))),
+        reproductions.companion_table(dict(zip(others, scores, strict=True))),
+    ]
+
+
+def _application(
+    steps: Steps, application: Application, options: Reproduction, workspace: Workspace
+) -> list[Table]:
+    settings = reproductions.application_settings(application, options)
+    inputs = fetch(settings, workspace.vintages).inputs
+    panel = prepare(steps, inputs, settings, workspace.vintages)
+    networks = {
+        penalty: estimate(steps, panel, settings.model_copy(update={"clime_penalty": penalty}))
+        for penalty in reproductions.CLIME_PENALTIES
+    }
+    return [reproductions.application_table(application, inputs[0].vintage, networks)]

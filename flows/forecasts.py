@@ -5,16 +5,15 @@ from typing import Any
 from prefect import Flow, flow
 
 from ngc_engine.analyses import ANALYSES, Analysis
+from ngc_engine.report.text import data_title
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.summary import data_title
 from ngc_engine.settings import Frozen
-from ngcflow.flows.attaching import Attached, attach_analysis
 from ngcflow.tasks.artifacts import (
     show_report_link,
     show_section,
 )
-from ngcflow.tasks.execution import Execution
-from ngcflow.tasks.progress import about
+from ngcflow.tasks.execution import Execution, about
+from ngcflow.tasks.publish import Attached, attach_analysis
 
 _ARGUMENTS = """
 

@@ -1,5 +1,6 @@
-"""How long each link lasts, across vintages or across windows of one vintage."""
+"""How long each link lasts, across vintages or windows, and forecasts from each vintage."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,35 +8,54 @@ from typing import Any
 import pandas as pd
 from prefect import flow
 
+from ngc_engine.analyses.forecast.real_time import real_time_of
+from ngc_engine.analyses.forecast.section import real_time_section
+from ngc_engine.analyses.published_levels import Origin
+from ngc_engine.data.sources import preparing, registry
 from ngc_engine.errors import InputError, NotPublishedError
-from ngc_engine.links import KINDS, PLURALS
-from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence_tables
+from ngc_engine.execution.versions import software_versions
+from ngc_engine.network import KINDS, PLURALS
+from ngc_engine.network.result import SUMMARY_COLUMNS, persistence_tables
 from ngc_engine.phrases import counted, in_turn
+from ngc_engine.publishing.folders import refresh_index
 from ngc_engine.publishing.histories import (
     PICTURE,
-    Found,
     Job,
+    JobResult,
     links_found,
     rolling_windows,
     write_history,
 )
-from ngc_engine.publishing.indexing import refresh_index
-from ngc_engine.runs.identity import run_id
+from ngc_engine.runs.manifest import run_id
+from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import preparing, registry
-from ngc_engine.store.files import content_key
-from ngc_engine.store.versions import software_versions
-from ngcflow.flows.attaching import Attached
-from ngcflow.flows.history_span import Span
-from ngcflow.flows.real_time import forecast_in_real_time
-from ngcflow.tasks.artifacts import bullets, show_picture, show_table, show_text
-from ngcflow.tasks.execution import Execution, prefect_task
+from ngc_engine.settings.analyses import ForecastOptions
+from ngc_engine.store.files import content_key, write_folder
+from ngcflow.flows.configuration import Span
+from ngcflow.tasks.artifacts import bullets, show_picture, show_section, show_table, show_text
+from ngcflow.tasks.execution import Execution, prefect_task, report_progress
 from ngcflow.tasks.fetch import fetch
-from ngcflow.tasks.processes import Caller, own_processes
-from ngcflow.tasks.progress import report_progress
-from ngcflow.tasks.publish import record_change
-from ngcflow.tasks.runners import mapped, task_runner
+from ngcflow.tasks.publish import Attached, record_change
+from ngcflow.tasks.runners import Caller, mapped, open_runner, own_processes, task_runner
+
+
+def forecast_in_real_time(
+    runs: Mapping[str, Run], settings: Settings, span: Span, folder: Path, execution: Execution
+) -> Attached:
+    """`runs` are by vintage, oldest first. The files go into the history's `folder`."""
+    panels = {label: PublishedPanel(run) for label, run in runs.items()}
+    workspace = Workspace.current(execution.out)
+    origins = {
+        label: Origin(run.manifest.inputs, run.manifest.settings, workspace.vintages)
+        for label, run in runs.items()
+    }
+    options = ForecastOptions(horizon=span.horizon, rules=span.forecast_rules)
+    with open_runner(workspace.cache, execution) as steps:
+        section, files = real_time_section(real_time_of(steps, panels, settings, options, origins))
+    write_folder(folder, files)
+    show_section(f"{settings.source}-real-time", section, files)
+    return Attached(section, files, folder, steps.computed)
 
 
 @dataclass
@@ -71,7 +91,7 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
     span.check(settings)
     workspace, history = Workspace.current(execution.out), History()
     jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
-    found: dict[str, Found] = {}
+    found: dict[str, JobResult] = {}
     with own_processes(execution, len(jobs)) as elsewhere, task_runner(execution) as runner:
         task = prefect_task(_links)
         states = mapped(runner, task, {"job": jobs}, workspace=workspace, elsewhere=elsewhere)
@@ -124,13 +144,13 @@ def _windows(settings: Settings, span: Span, workspace: Workspace, history: Hist
     ]
 
 
-def _links(job: Job, workspace: Workspace, elsewhere: Caller) -> Found:
-    found: Found = elsewhere(links_found, job, workspace)
+def _links(job: Job, workspace: Workspace, elsewhere: Caller) -> JobResult:
+    found: JobResult = elsewhere(links_found, job, workspace)
     return found
 
 
 def _publish(
-    history: History, jobs: dict[str, Job], found: dict[str, Found], workspace: Workspace
+    history: History, jobs: dict[str, Job], found: dict[str, JobResult], workspace: Workspace
 ) -> None:
     source = registry.source_name(next(iter(jobs.values())).settings)
     runs = [links.run for links in found.values() if links.run]

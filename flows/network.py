@@ -5,17 +5,29 @@ Within a flow each stage runs as Prefect tasks. With no server, the same functio
 
 from dataclasses import dataclass
 
-from ngc_engine.publishing.watching import watching
-from ngc_engine.runs.run import Run
-from ngc_engine.runs.summary import repair_notice
+from ngc_engine.report.text import repair_notice
+from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.store.provenance import Fetched
+from ngc_engine.store.vintages import Fetched
 from ngcflow.tasks.drawing import drawing_process
 from ngcflow.tasks.execution import Execution, in_flow
 from ngcflow.tasks.fetch import fetch
 
 _fetched_ahead: dict[Settings, Fetched] = {}  # see `finished_or_fetched`
+
+
+def watching(run: Run, settings: Settings, one_off: bool = False) -> Run:
+    """With no `watch`, the run keeps its own. A `one_off` is refused if it names no series."""
+    if settings.watch in ((), run.manifest.settings.watch):
+        return run
+    # Imported here, so that a run that needs no change starts without pandas.
+    from ngc_engine.network.search import refuse_unknown_watch
+    from ngc_engine.publishing.folders import attach
+
+    if one_off:
+        refuse_unknown_watch(PublishedPanel(run).load(), settings)
+    return attach(run, watch=settings.watch)
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ def find_network(settings: Settings, execution: Execution) -> Analysed:
 
     with drawing_process(1 if in_flow() else execution.worker_count) as draw:
         # Imported here, so that a run that is already published starts without numba and pandas.
-        from ngc_engine.publishing.indexing import refresh_index
+        from ngc_engine.publishing.folders import refresh_index
         from ngcflow.tasks.estimate import estimate
         from ngcflow.tasks.prepare import prepare
         from ngcflow.tasks.publish import publish

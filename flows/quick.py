@@ -12,7 +12,7 @@ from ngc_engine.settings import Procedure, Settings, validated
 from ngcflow.flows.analysis import shown_network
 from ngcflow.flows.configuration import read_configuration
 from ngcflow.flows.network import Analysed
-from ngcflow.tasks.failures import for_forms
+from ngcflow.tasks.artifacts import for_forms
 
 Data = Literal["fred-md", "fred-qd", "uk-hpi", "sample", "my table"]
 # Bounds for the form alone, so that a call from Python still gets the settings' own message.

@@ -8,14 +8,12 @@ from pathlib import Path
 from prefect import flow
 
 from ngc_engine.errors import UnwelcomeOutcomeError
-from ngc_engine.network.change import Change
+from ngc_engine.network.run_diff import Change
 from ngc_engine.phrases import listing
 from ngc_engine.publishing.analysing import compute
 from ngc_engine.publishing.folders import write_run
-from ngc_engine.runs.comparison import Analysis, compare
-from ngc_engine.runs.hosting import report_address
-from ngc_engine.runs.reproduction import Verdict, judge
-from ngc_engine.runs.run import Run
+from ngc_engine.runs.comparison import RunInMemory, Verdict, compare, judge
+from ngc_engine.runs.run import Run, report_address
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.store.files import writing_to
 from ngcflow.tasks.artifacts import bullets, show_report_link, show_run, show_text
@@ -74,7 +72,7 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
     return rerun
 
 
-def _since_previous(again: Analysis, workspace: Workspace) -> Change | None:
+def _since_previous(again: RunInMemory, workspace: Workspace) -> Change | None:
     earlier = (site.previous(again.manifest, workspace.vintages) for site in workspace.sites())
     previous = next(filter(None, earlier), None)
-    return compare(Analysis.of(previous), again) if previous else None
+    return compare(RunInMemory.of(previous), again) if previous else None

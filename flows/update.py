@@ -10,21 +10,20 @@ from prefect.states import Failed
 
 from ngc_engine import months
 from ngc_engine.analyses import Analysis
+from ngc_engine.data.sources import Inputs
 from ngc_engine.errors import InputError, UnwelcomeOutcomeError
 from ngc_engine.phrases import counted
-from ngc_engine.publishing.watching import watching
-from ngc_engine.runs.release_checks import Finding
+from ngc_engine.runs.monthly_runs import Series
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.series import Series
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen, Settings
-from ngc_engine.sources.protocol import Inputs
-from ngc_engine.store.provenance import Fetched
-from ngc_engine.updates.plan import Request
-from ngc_engine.updates.remedies import Remedies
-from ngc_engine.updates.updating import Updater
+from ngc_engine.store.vintages import Fetched
+from ngc_engine.updates.release_checks import Finding
+from ngc_engine.updates.status import Remedies
+from ngc_engine.updates.updating import Request, Updater
 from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.forecasts import attach_and_show
+from ngcflow.flows.network import watching
 from ngcflow.tasks.artifacts import (
     announce_published,
     announce_rejected,
@@ -33,10 +32,9 @@ from ngcflow.tasks.artifacts import (
     show_text,
 )
 from ngcflow.tasks.estimate import estimate
-from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.execution import Execution, report_progress
 from ngcflow.tasks.fetch import fetch_release, restore
 from ngcflow.tasks.prepare import prepare, validate_release
-from ngcflow.tasks.progress import report_progress
 from ngcflow.tasks.publish import publish
 from ngcflow.tasks.runners import open_runner
 

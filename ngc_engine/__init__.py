@@ -10,10 +10,8 @@ from ngc_engine.errors import InputError, NgcflowError
 
 if TYPE_CHECKING:
     from ngc_engine.api.changes import Changes, changes
-    from ngc_engine.api.discovery import discover
     from ngc_engine.api.forecasts import Forecast, forecast
-    from ngc_engine.api.network import Network
-    from ngc_engine.api.opening import load, open_run
+    from ngc_engine.api.network import Network, discover, load, open_run
     from ngc_engine.api.spillovers import Spillovers, spillovers
 
 __all__ = [
@@ -34,9 +32,9 @@ __all__ = [
 # Imported on first use, so that the command line starts without numba and pandas.
 _HOMES = {
     "Network": "network",
-    "discover": "discovery",
-    "load": "opening",
-    "open_run": "opening",
+    "discover": "network",
+    "load": "network",
+    "open_run": "network",
     "Changes": "changes",
     "changes": "changes",
     "Forecast": "forecasts",

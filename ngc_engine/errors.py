@@ -1,6 +1,16 @@
-"""Failures a user can act on. Each message names the cause and the remedy."""
+"""What can go wrong, and the limits past which input is refused."""
 
 from typing import Any
+
+MAX_REGRESSORS = 5_000
+MAX_PERIODS = 100_000
+MAX_FILE_BYTES = 1_000_000_000
+MAX_DRAWS = 100_000
+MAX_HORIZON = 500
+MAX_RESPONSES = 250_000_000
+
+# Periods left after lagging. Below this the normal approximation means nothing.
+MIN_PERIODS = 20
 
 
 class NgcflowError(Exception):

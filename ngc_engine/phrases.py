@@ -1,7 +1,10 @@
-"""Counts and lists as they read in a sentence."""
+"""Counts and lists in words, and options as they can be pasted into a shell."""
 
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+
+_MOST_CHOICES = 40
 
 
 def counted(number: int, noun: str) -> str:
@@ -27,3 +30,15 @@ def did_you_mean(given: str, known: Iterable[str] | Mapping[str, str]) -> str:
     wanted = given.casefold()
     close = [wanted] if wanted in names else get_close_matches(wanted, names, cutoff=0.65)
     return f"Did you mean {listing(dict.fromkeys(map(names.get, close)))}?" if close else ""
+
+
+def option(flag: str, *values: object) -> str:
+    texts = [str(value) for value in values]
+    # A value that starts with a dash would pass for an option, as many marks for a gap do.
+    if flag.endswith("missing") or any(text.startswith("-") for text in texts):
+        return " ".join(f"{flag}={shlex.quote(text)}" for text in texts)
+    return shlex.join([flag, *texts])
+
+
+def choices(values: Iterable[object]) -> str:
+    return listing((shlex.quote(str(value)) for value in values), _MOST_CHOICES)

@@ -1,10 +1,15 @@
-"""What a flow run shows in the Prefect UI, and the events that it announces."""
+"""What a flow run shows in the Prefect UI: artifacts, events and refusals.
+
+A refusal reads once, with no traceback, and in the words of the forms.
+"""
 
 import base64
+import logging
 import re
 import string
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 from uuid import NAMESPACE_URL, UUID, uuid5
@@ -12,13 +17,13 @@ from uuid import NAMESPACE_URL, UUID, uuid5
 from prefect import artifacts, get_run_logger
 from prefect.events import emit_event
 
-from ngc_engine.network.change import Change
-from ngc_engine.runs import summary
-from ngc_engine.runs.hosting import report_address
-from ngc_engine.runs.run import REPORT, Run
-from ngc_engine.runs.section import Section
-from ngcflow.tasks import failures  # noqa: F401
-from ngcflow.tasks.progress import about, subject
+from ngc_engine.errors import InputError, NgcflowError
+from ngc_engine.network.run_diff import Change
+from ngc_engine.report.text import Section, data_title, headline, run_sections
+from ngc_engine.runs.run import REPORT, Run, report_address
+from ngc_engine.settings import Settings
+from ngcflow.tasks.execution import about, subject
+from ngcflow.tasks.prefect_internals import FAILURE_LOGGED
 
 Item = TypeVar("Item")
 Wording = Callable[[str], str]
@@ -28,17 +33,20 @@ _SECONDS_BETWEEN_UPDATES = 1
 # Character references show as the character, whatever it would mean in Markdown or HTML.
 _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
 
+_COMMAND_OR_OPTION = re.compile(r"ngcflow \w.*?(?:\. |$)|(?<![\w-])--([a-z-]+)(=?)", re.MULTILINE)
+_told: dict[object, bool] = {}  # for each flow run that met a refusal, whether its log has one
+
 
 def show_run(
     run: Run, notices: Sequence[str] = (), key: str | None = None, worded: Wording = str
 ) -> None:
-    with about(summary.data_title(run.manifest)):
+    with about(data_title(run.manifest)):
         _show_run(run, notices, key, worded)
 
 
 def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording) -> None:
     manifest, key = run.manifest, key or run.manifest.source
-    sections, log = summary.run_sections(run, notices), get_run_logger()
+    sections, log = run_sections(run, notices), get_run_logger()
     for text in (text for each in sections if each.is_warning for text in each.paragraphs):
         log.warning("%s", worded(text))
     for sentence in manifest.story:
@@ -49,7 +57,7 @@ def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording
     if address:
         parts.insert(0, f"[Open the report](<{address}>)")
     parts.append(_markdown(Section(title="Run", paragraphs=whereabouts)))
-    show_text(f"{key}-summary", summary.headline(manifest), *filter(None, parts))
+    show_text(f"{key}-summary", headline(manifest), *filter(None, parts))
     for kind in manifest.findings.tallies:
         show_table(
             f"{key}-{kind.name.replace('_', '-')}",
@@ -76,7 +84,7 @@ def show_report_link(run: Run, key: str | None = None) -> str | None:
     get_run_logger().info("Report: %s", address or run.folder / REPORT)
     if address:
         key = f"{key or run.manifest.source}-report"
-        title = _text(f"{summary.data_title(run.manifest)}: the report")
+        title = _text(f"{data_title(run.manifest)}: the report")
         artifacts.create_link_artifact(address, "Open the report", key=key, description=title)
     return address
 
@@ -186,3 +194,47 @@ def _word(word: str) -> str:
         piece.translate(_AS_TEXT) if piece[0] in "`|" else f"`{piece}`"
         for piece in re.findall(r"[`|]|[^`|]+", word)
     )
+
+
+def for_forms(text: str) -> str:
+    """Name the form's field in place of each option, except within a whole command."""
+
+    def field(found: re.Match[str]) -> str:
+        name = (found[1] or "").replace("-", "_")
+        if name not in Settings.model_fields:
+            return found[0]
+        return f"[{name.replace('_', ' ').title()}]{' ' * len(found[2])}"
+
+    worded = _COMMAND_OR_OPTION.sub(field, text)
+    note = " Names in brackets are fields of the deployment network/run, under Settings."
+    return worded + note * (worded != text)
+
+
+@contextmanager
+def refusals(worded: Callable[[str], str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as failure:
+        failure.args = (worded(str(failure)),)
+        raise
+
+
+def _once(record: logging.LogRecord) -> bool:
+    """Prefect logs an error, its traceback and its state at each level that it passes."""
+    run, is_of_task = getattr(record, "flow_run_id", None), record.name == "prefect.task_runs"
+    failure = record.exc_info and record.exc_info[1]
+    if isinstance(failure, NgcflowError):
+        is_first = not is_of_task and not _told.get(run)
+        _told[run] = _told.get(run) or is_first
+        record.msg, record.args, record.exc_info = str(failure), (), None
+        return is_first
+    if run in _told and record.getMessage().startswith(FAILURE_LOGGED):
+        if _told[run]:
+            record.msg, record.args = FAILURE_LOGGED, ()
+        return not is_of_task
+    return True
+
+
+logging.getLogger("prefect.flow_runs").addFilter(_once)
+
+logging.getLogger("prefect.task_runs").addFilter(_once)

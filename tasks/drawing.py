@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from ngc_engine.steps import Ref, Stage
+from ngc_engine.execution import Ref, Stage
 
 if TYPE_CHECKING:
     from ngc_engine.network.result import Result

@@ -1,12 +1,15 @@
-"""Where work runs and lands, and whether as tasks. None of it changes a result."""
+"""Where work runs and lands, whether as tasks, and who watches. None of it changes a result."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, wraps
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from pydantic import Field
 
+from ngc_engine.data.sources import Progress
 from ngc_engine.environment import usable_cores
 from ngc_engine.settings import Frozen, blank_means_unset
 
@@ -14,6 +17,9 @@ if TYPE_CHECKING:
     from prefect import Task
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_watcher: ContextVar[Progress | None] = ContextVar("watcher", default=None)
+subject = ContextVar("subject", default="")
 
 
 class Execution(Frozen):
@@ -69,3 +75,31 @@ def prefect_task(function: Callable[..., Any], name: str | None = None) -> "Task
     from prefect.cache_policies import NO_CACHE
 
     return Task(function, name=name, cache_policy=NO_CACHE, persist_result=False)
+
+
+@contextmanager
+def watched_by(watcher: Progress | None) -> Iterator[None]:
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+@contextmanager
+def about(data: str) -> Iterator[None]:
+    """Name the data in each artifact made meanwhile, as keys repeat from vintage to vintage."""
+    token = subject.set(data)
+    try:
+        yield
+    finally:
+        subject.reset(token)
+
+
+def report_progress(label: str, done: int, total: int | None) -> None:
+    if watcher := _watcher.get():
+        watcher(label, done, total)
+
+
+def report_download(name: str, done: int, total: int | None) -> None:
+    report_progress(f"download {name}", done, total)

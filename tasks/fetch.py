@@ -2,15 +2,13 @@
 
 from typing import Any
 
+from ngc_engine.data.sources import registry
 from ngc_engine.errors import NgcflowError, NotPublishedError, StoreError
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.store.provenance import Fetched, RawFile
-from ngc_engine.store.vintages import Vintages
-from ngc_engine.updates.screening import screened
-from ngcflow.tasks.execution import in_flow, prefect_task, uncached_task
-from ngcflow.tasks.progress import report_download
+from ngc_engine.store.vintages import Fetched, RawFile, Vintages
+from ngc_engine.updates.status import screened
+from ngcflow.tasks.execution import in_flow, prefect_task, report_download, uncached_task
 
 API_KEY_BLOCK = "fred-api-key"
 

@@ -1,14 +1,13 @@
 """The second stage: from stored files to the panel, with seasonal adjustment as mapped tasks."""
 
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.data.sources import Inputs, preparing
+from ngc_engine.execution import Ref, Steps
 from ngc_engine.network.sampling import refuse_idle_skips, sampled
-from ngc_engine.network.watching import refuse_unknown_watch
-from ngc_engine.panel.model import Panel
-from ngc_engine.runs.release_checks import Finding, check_files
+from ngc_engine.network.search import refuse_unknown_watch
 from ngc_engine.settings import Settings
-from ngc_engine.sources import preparing
-from ngc_engine.sources.protocol import Inputs
-from ngc_engine.steps import Ref, Steps
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.updates.release_checks import Finding, check_files
 from ngcflow.tasks.execution import uncached_task
 
 

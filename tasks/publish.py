@@ -1,19 +1,59 @@
-"""The last stage: a run's folder, its diff and the index pages."""
+"""The last stage: a run's folder and its diff, and the analyses that are attached to it later."""
 
-from ngc_engine.publishing import analysing, diffs
-from ngc_engine.publishing.folders import Draw, draw_now
-from ngc_engine.runs.comparison import Analysis
-from ngc_engine.runs.run import Run
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+
+from ngc_engine.analyses import Analysis
+from ngc_engine.analyses.published_levels import Subject
+from ngc_engine.data.panel.model import unscaled
+from ngc_engine.network.result import node_labels
+from ngc_engine.publishing import analysing, folders
+from ngc_engine.publishing.folders import Draw, attach, draw_now, section_files
+from ngc_engine.report.text import Section
+from ngc_engine.runs.comparison import RunInMemory
+from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
-from ngcflow.tasks.execution import uncached_task
-from ngcflow.tasks.progress import report_progress
+from ngc_engine.settings import Frozen
+from ngcflow.tasks.execution import Execution, report_progress, uncached_task
+from ngcflow.tasks.runners import open_runner
 
-record_change = uncached_task(diffs.record_change)
+record_change = uncached_task(folders.record_change)
 
 
 @uncached_task
-def publish(analysis: Analysis, workspace: Workspace, draw: Draw = draw_now) -> Run:
+def publish(analysis: RunInMemory, workspace: Workspace, draw: Draw = draw_now) -> Run:
     report_progress("tables and report", 0, 1)
     run = analysing.publish(analysis, workspace, draw=draw)
     report_progress("tables and report", 1, 1)
     return run
+
+
+@dataclass(frozen=True)
+class Attached:
+    section: Section
+    files: Mapping[str, bytes]
+    folder: Path
+    computed: dict[str, int]  # step: tasks that missed the cache
+
+
+def attach_analysis(
+    analysis: Analysis, run: str, options: Frozen, execution: Execution
+) -> Attached:
+    workspace = Workspace.current(execution.out)
+    published = workspace.find_run(run)
+    words = node_labels(published.table("nodes"))
+    with open_runner(workspace.cache, execution) as steps:
+        panel = steps.run(unscaled, PublishedPanel(published))
+        subject = Subject(published, panel, words, workspace.vintages)
+        section, files = resolve_name(analysis.section)(steps, subject, options)
+    after = attach(published, files=section_files(analysis.name, section, files))
+    kept = after.manifest.outputs.keys() - published.manifest.outputs.keys()
+    notes = [
+        f"This replaces an earlier result, which is kept in {name}."
+        for name in kept
+        if name.startswith(f"earlier-{analysis.name}-")
+    ]
+    section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs)})
+    return Attached(section, files, published.folder, steps.computed)

@@ -1,18 +1,19 @@
-"""The threads or Dask workers that run a command's steps, as mapped tasks if within a flow."""
+"""The threads, Dask workers or processes that do a command's work, as tasks if within a flow."""
 
 from __future__ import annotations
 
 import logging
+import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ngc_engine.errors import InputError, UnreachableError
-from ngc_engine.execution.executors import Cluster, Threads
-from ngc_engine.execution.runner import Batch, Outcome, Runner
-from ngcflow.tasks.execution import Execution, in_flow, prefect_task
-from ngcflow.tasks.progress import report_progress
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+
+from ngc_engine.errors import InputError, NgcflowError, UnreachableError
+from ngc_engine.execution.runner import Batch, Cluster, Outcome, Runner, Threads
+from ngcflow.tasks.execution import Execution, in_flow, prefect_task, report_progress
 
 if TYPE_CHECKING:
     from prefect import State, Task
@@ -21,6 +22,11 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
 _MOST_BATCHES_OUT = 1024
+
+Caller = Callable[..., Any]  # called with a function and its arguments
+
+_FEWEST_JOBS = 8  # a process takes two seconds to start
+_IDLE_SECONDS = 20  # so that a killed command leaves none behind
 
 
 def open_runner(cache: Path, execution: Execution) -> AbstractContextManager[Runner]:
@@ -129,3 +135,24 @@ def _unconnected(execution: Execution) -> Any:
             "silence_logs": logging.CRITICAL,
         }
     )
+
+
+@contextmanager
+def own_processes(execution: Execution, jobs: int) -> Iterator[Caller]:
+    """Where processes would not pay, or Dask has its own, the function is simply called.
+
+    Unlike the standard library's pool, loky's does not run the user's script again.
+    """
+    if execution.uses_dask or execution.worker_count == 1 or jobs < _FEWEST_JOBS:
+        yield operator.call
+        return
+    pool = ProcessPoolExecutor(min(execution.worker_count, jobs), timeout=_IDLE_SECONDS)
+    try:
+        yield lambda function, *arguments: pool.submit(function, *arguments).result()
+    except BrokenProcessPool:
+        raise NgcflowError(
+            "A worker process died, perhaps out of memory. Run again with fewer --workers; what "
+            "had finished is kept."
+        ) from None
+    finally:
+        pool.shutdown(kill_workers=True)

@@ -21,14 +21,14 @@ def _nothing(*_, **__):
 @cache
 def _drawing_functions():
     """Each function, its own code, and its stand-in's."""
-    from ngc_engine.report.figures import canvas, charts, network, persistence
+    from ngc_engine.report.figures import canvas, heat_maps, network
 
     stand_ins = {
         network.draw_network: _nothing,
         canvas.png_bytes: _png,
         canvas.svg_bytes: _svg,
-        charts.as_png: _png,
-        persistence.persistence_png: _png,
+        canvas.as_png: _png,
+        heat_maps.persistence_png: _png,
     }
     return [(real, real.__code__, other.__code__) for real, other in stand_ins.items()]
 

@@ -233,7 +233,7 @@ def offered():
     """The names that programs can use."""
     import ngc_engine
     from ngcflow.cli.main import app
-    from ngcflow.deployments.catalogue import deployments
+    from ngcflow.deployments.service import deployments
 
     served = deployments(None)
     return {

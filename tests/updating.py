@@ -5,19 +5,18 @@ from uuid import uuid4
 
 from publishers import FRED_MD_CODES, fred_file, fred_md_levels
 
+from ngc_engine.data.sources import preparing, registry
+from ngc_engine.execution import Steps
 from ngc_engine.network.estimation import estimate
 from ngc_engine.publishing import folders
+from ngc_engine.publishing.analysing import described
 from ngc_engine.publishing.folders import write_run
-from ngc_engine.runs.describing import described
-from ngc_engine.runs.release_checks import check_files
-from ngc_engine.runs.series import Series
+from ngc_engine.runs.monthly_runs import Series
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import preparing, registry
-from ngc_engine.steps import Steps
-from ngc_engine.updates.plan import Request
-from ngc_engine.updates.remedies import Remedies
-from ngc_engine.updates.updating import Updater
+from ngc_engine.updates.release_checks import check_files
+from ngc_engine.updates.status import Remedies
+from ngc_engine.updates.updating import Request, Updater
 
 QUICK = Settings(source="fred-md", procedures=("robust",), group_edges=False, same_period=False)
 QUICK_TOML = '[all]\nprocedures = ["robust"]\ngroup-edges = false\nsame-period = false\n'

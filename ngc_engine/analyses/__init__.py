@@ -5,7 +5,8 @@ The commands, the deployments and the monthly update all loop over `ANALYSES`.
 
 from dataclasses import dataclass
 
-from ngc_engine.settings import ChangeOptions, ForecastOptions, Frozen, SpilloverOptions
+from ngc_engine.settings import Frozen
+from ngc_engine.settings.analyses import ChangeOptions, ForecastOptions, SpilloverOptions
 
 
 @dataclass(frozen=True)

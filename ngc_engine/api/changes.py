@@ -9,14 +9,18 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.analyses.changes.graph import ChangeModel
-from ngc_engine.analyses.changes.result import ChangeResult, RollingSlope
-from ngc_engine.analyses.changes.verdict import details, finding
-from ngc_engine.api.inputs import texts, to_panel
-from ngc_engine.api.labels import Labels
+from ngc_engine.analyses.changes.graph import (
+    ChangeModel,
+    ChangeResult,
+    RollingSlope,
+    details,
+    finding,
+)
+from ngc_engine.api.inputs import Labels, texts, to_panel
 from ngc_engine.errors import InputError
-from ngc_engine.settings import ChangeOptions, Method, validated
-from ngc_engine.steps import Held, Steps
+from ngc_engine.execution import Held, Steps
+from ngc_engine.settings import Method, validated
+from ngc_engine.settings.analyses import ChangeOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,15 +64,15 @@ class Changes(ChangeResult):
         window: int | None = None,
     ) -> "Figure":
         """Draw the slopes before and after, or that of a `pair` (source, target) over time."""
-        from ngc_engine.analyses.changes import figures
-        from ngc_engine.report.figures.charts import as_figure
+        from ngc_engine.analyses.changes import section
+        from ngc_engine.report.figures.canvas import as_figure
 
         if kind not in ("changes", "rolling"):
             raise InputError(f"There is no picture {kind!r}. Choose changes or rolling.")
         if kind == "changes" and pair is None and window is None:
-            return as_figure(partial(figures.draw_changes, result=self, words={}))
+            return as_figure(partial(section.draw_changes, result=self, words={}))
         rolling = self._rolling(pair, window)
-        return as_figure(partial(figures.draw_rolling, result=self, rolling=rolling, words={}))
+        return as_figure(partial(section.draw_rolling, result=self, rolling=rolling, words={}))
 
     def _rolling(self, pair: tuple[str, str] | None, window: int | None) -> RollingSlope:
         given = {"at": self.at, "pair": texts("pair", pair), "window": window}

@@ -10,24 +10,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ngc_engine.analyses.forecast.graph import forecasts_of
-from ngc_engine.analyses.forecast.result import ForecastResult
-from ngc_engine.analyses.forecast.revision import as_text, revision_of
-from ngc_engine.analyses.forecast.verdict import (
+from ngc_engine.analyses.forecast.result import (
+    ForecastResult,
     at_last_horizon,
     finding,
     on_average,
     outlook,
     shown_series,
 )
-from ngc_engine.api.inputs import texts, to_panel
-from ngc_engine.api.labels import Labels
-from ngc_engine.api.origins import with_origin
+from ngc_engine.analyses.forecast.revision import as_text, revision_of
+from ngc_engine.api.inputs import Labels, texts, to_panel, with_origin
 from ngc_engine.errors import InputError
-from ngc_engine.inference.hypotheses import name_mask
+from ngc_engine.execution import Held, Steps
+from ngc_engine.inference.design import name_mask
 from ngc_engine.phrases import counted
-from ngc_engine.settings import ForecastOptions, Method, validated
-from ngc_engine.settings.forecasts import Differences, ForecastMethod
-from ngc_engine.steps import Held, Steps
+from ngc_engine.settings import Method, validated
+from ngc_engine.settings.analyses import Differences, ForecastMethod, ForecastOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,9 +71,8 @@ class Forecast(ForecastResult):
         series: str | Iterable[str] | None = None,
     ) -> "Figure":
         """Draw `series` as fan charts or in the frame's units, or draw every RMSE ratio."""
-        from ngc_engine.analyses.forecast.fans import draw_fans
-        from ngc_engine.analyses.forecast.figures import draw_forecasts, draw_scores
-        from ngc_engine.report.figures.charts import as_figure
+        from ngc_engine.analyses.forecast.figures import draw_fans, draw_forecasts, draw_scores
+        from ngc_engine.report.figures.canvas import as_figure
 
         if kind == "scores":
             return as_figure(partial(draw_scores, scores=self.scores, q=self.q))

@@ -1,25 +1,50 @@
-"""A network, as the library hands it to its user."""
+"""The library's doors to a network: discover it, load the pipeline's data, or open a run."""
 
-from collections.abc import Iterable
+import os
+import warnings
+from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal, get_origin
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ngc_engine.errors import InputError
-from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS
-from ngc_engine.network.briefing import briefing_of
-from ngc_engine.network.followers import response_of
-from ngc_engine.network.result import Result, descriptions_of
+from ngc_engine.api.inputs import note_provenance, texts, to_panel
+from ngc_engine.data.panel.frames import described_frame
+from ngc_engine.data.sources import registry
+from ngc_engine.data.sources.preparing import prepare
+from ngc_engine.environment import usable_cores
+from ngc_engine.errors import InputError, NotPublishedError
+from ngc_engine.execution.runner import Runner, Threads
+from ngc_engine.network import ARROWS, GROUP_ARROWS, LEADS
+from ngc_engine.network.estimation import estimate_lazily
+from ngc_engine.network.result import Result, descriptions_of, findings_of
 from ngc_engine.network.search import series_named
 from ngc_engine.phrases import did_you_mean, listing
-from ngc_engine.report import notebook, wording
+from ngc_engine.report import notebook
 from ngc_engine.report.figures.scene import Part
+from ngc_engine.report.text import data_notes, wording
+from ngc_engine.report.text.leads import briefing_of, response_of
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.settings import (
+    PROCEDURES,
+    ETransform,
+    Method,
+    Multiplier,
+    NullSet,
+    Procedure,
+    Selection,
+    Settings,
+    StandardError,
+    validated,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLE = "Granger-causal network"
+
+_DEFAULT = Method()
 
 
 class Network(Result):
@@ -120,3 +145,151 @@ def public(result: Result) -> Network:
     network = Network.__new__(Network)
     vars(network).update(vars(result))
     return network
+
+
+def discover(
+    frame: pd.DataFrame | ArrayLike,
+    lags: int | Literal["auto"] = _DEFAULT.lags,
+    q: float = _DEFAULT.q,
+    procedure: Procedure | None = None,
+    draws: int = _DEFAULT.draws,
+    seed: int = _DEFAULT.seed,
+    preset: Literal["paper"] | None = _DEFAULT.preset,
+    *,
+    sources: str | Iterable[str] | None = None,
+    targets: str | Iterable[str] | None = None,
+    groups: Mapping[str, str] | None = None,
+    own_history: int | Literal["auto"] = _DEFAULT.own_history,
+    controls: str | Iterable[str] | None = None,
+    skip: str | Iterable[str] | None = None,
+    max_lags: int = _DEFAULT.max_lags,
+    multiplier: Multiplier = _DEFAULT.multiplier,
+    null_set: NullSet = _DEFAULT.null_set,
+    standard_error: StandardError = _DEFAULT.standard_error,
+    e_transform: ETransform = _DEFAULT.e_transform,
+    clime_penalty: float = _DEFAULT.clime_penalty,
+    clime_cap: int | Literal["auto"] = _DEFAULT.clime_cap,
+    rare_event_guard: bool = _DEFAULT.rare_event_guard,
+) -> Network:
+    """Find which series predict which, keeping the expected share of false links at `q`.
+
+    Args:
+        frame: stationary series without gaps: a pandas, polars or Arrow table, a dict of series,
+            or an array, whose columns are named y0, y1, and so on. Dates, in the index or in a
+            column, put the rows in order. Without dates, the oldest row comes first.
+        lags: the order of the VAR, or "auto" to choose one up to `max_lags`.
+        procedure: "robust", or "asymptotic", "bootstrap" or "ebh" from Uematsu and Yamagata. Left
+            out, all four are computed, and "robust" gives the edges ("bootstrap" under `preset`).
+        draws, seed, multiplier, null_set: the bootstrap's settings.
+        preset: "paper" symmetrises CLIME, runs it on covariances and also tests own lags.
+        sources, targets: test only links from, or to, these series. All series stay in the model.
+        groups: each series' group. A frame from `load` brings its own.
+        own_history: the own lags that "robust" gives each target: "auto", or a number. With 0 it
+            has only those of the VAR.
+        controls: series that enter every equation unpenalised, at lags 0 to `lags`, and are
+            neither tested nor drawn.
+        skip: periods whose values are not used, such as "2020-03:2020-12".
+        clime_cap: the most entries in a CLIME column. "auto" caps them only with over 1.5
+            regressors a period. 0 puts no bound on the work, which can take many minutes.
+        rare_event_guard: keeps "robust", group arrows and same-period links to `q` on rare events
+            and step dummies. Turn it off only to repeat a result from before it existed.
+
+    Raises:
+        InputError: naming the series or setting that cannot be used.
+
+    Warns:
+        UserWarning: if rows were sorted, a column was not taken as a series, the calendar has
+            holes, a series trends, or more than `q` of the links may be false, because of the
+            paper's fallback threshold or of series that seldom move.
+    """
+    method = validated(
+        Method,
+        {
+            "lags": lags,
+            "q": q,
+            "procedure": procedure,
+            "draws": draws,
+            "seed": seed,
+            "preset": preset,
+            "sources": texts("sources", sources),
+            "targets": texts("targets", targets),
+            "own_history": own_history,
+            "controls": texts("controls", controls),
+            "skip": texts("skip", skip),
+            "max_lags": max_lags,
+            "multiplier": multiplier,
+            "null_set": null_set,
+            "standard_error": standard_error,
+            "e_transform": e_transform,
+            "clime_penalty": clime_penalty,
+            "clime_cap": clime_cap,
+            "rare_event_guard": rare_event_guard,
+        },
+    )
+    panel = to_panel(frame, method, groups)
+    is_named = procedure in PROCEDURES
+    network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
+    for note in findings_of(network).notes:
+        if note.topic in ("threshold", "rare") and note.warning:  # a script never sees the summary
+            warnings.warn(note.text, stacklevel=2)
+    return network
+
+
+def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
+    """The prepared panel that `ngcflow run` would estimate, ready for `discover`.
+
+    Files and seasonal adjustments are shared with the pipeline's store. `frame.attrs["notes"]`
+    says what was filled, dropped and trimmed.
+
+    Args:
+        source: sample, simulated, fred-md, fred-qd, uk-hpi, fred, or the path of a table.
+        options: the data options of `ngcflow run`, such as vintage, file, start and end, and
+            preset. `codes` and `groups` may be dicts, and
+            `codes="auto"` chooses by unit-root tests. `add` is the path of a table, or several,
+            whose series are joined to the source's.
+
+    Raises:
+        InputError: with the message that the command line gives.
+
+    Warns:
+        UserWarning: for each reason to doubt the data.
+    """
+    given = {name: _as_typed(name, value) for name, value in options.items() if value is not None}
+    preset = given.pop("preset", None)
+    selection = validated(Selection, given | {"source": _as_typed("source", source)})
+    settings, workspace = validated(Settings, dict(selection, preset=preset)), Workspace.current()
+    try:
+        fetched = registry.fetch(settings, workspace.vintages)
+    except NotPublishedError as failure:
+        raise InputError(str(failure)) from None
+    with Runner.on(workspace.cache, Threads(usable_cores())) as steps:
+        panel = prepare(steps, fetched.inputs, settings, workspace.vintages).load()
+    for text in (*fetched.notices, *panel.preparation.warnings):
+        warnings.warn(text, stacklevel=2)
+    frame = described_frame(panel)
+    frame.attrs["notes"] = data_notes(panel.preparation)
+    note_provenance(frame, panel, fetched.inputs, settings)
+    return frame
+
+
+def open_run(run: str | os.PathLike[str]) -> Network:
+    """A published network, by its id, the start of its id, folder, manifest or SOURCE/latest."""
+    if not isinstance(run, str | os.PathLike):
+        raise InputError(f"run cannot be {run!r}. Give an id from ngcflow runs, or a run's folder.")
+    return public(Workspace.current().find_run(os.fspath(run)).network())
+
+
+def _as_typed(name: str, value: Any) -> Any:
+    """Write a Python value as the command line would receive it."""
+    field = Selection.model_fields.get(name)
+    if field is None or get_origin(field.annotation) is not tuple:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+    if name == "add" and isinstance(value, pd.DataFrame | pd.Series):
+        raise InputError(
+            "add takes paths, so that the data can be stored and found again. Save the table "
+            'first, as with mine.to_csv("mine.csv"), and give that path.'
+        )
+    if isinstance(value, Mapping):
+        return [f"{key}:{item}" for key, item in value.items()]
+    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    return [str(item) for item in (value if is_many else [value])]

@@ -9,15 +9,21 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.analyses.spillovers.graph import SpilloverModel
-from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult
-from ngc_engine.analyses.spillovers.verdict import CAVEAT, LASSO_BANDS, finding, leaders, model_of
-from ngc_engine.api.inputs import texts, to_panel
-from ngc_engine.api.labels import Labels
-from ngc_engine.api.origins import with_origin
+from ngc_engine.analyses.spillovers.graph import (
+    CAVEAT,
+    LASSO_BANDS,
+    Rolling,
+    SpilloverModel,
+    SpilloverResult,
+    finding,
+    leaders,
+    model_of,
+)
+from ngc_engine.api.inputs import Labels, texts, to_panel, with_origin
 from ngc_engine.errors import InputError
-from ngc_engine.settings import Estimator, Identification, Method, SpilloverOptions, validated
-from ngc_engine.steps import Held, Steps
+from ngc_engine.execution import Held, Steps
+from ngc_engine.settings import Method, validated
+from ngc_engine.settings.analyses import Estimator, Identification, SpilloverOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,23 +87,23 @@ class Spillovers(SpilloverResult):
         window: int | None = None,
     ) -> "Figure":
         """Draw the table, net senders, flows in a rolling `window`, or responses to `shock`."""
-        from ngc_engine.analyses.spillovers import figures
-        from ngc_engine.report.figures.charts import as_figure
+        from ngc_engine.analyses.spillovers import section
+        from ngc_engine.report.figures.canvas import as_figure
 
         if kind == "responses" or (kind == "table" and shock is not None):
             shock, moved = self._shock(shock), self.cumulated_responses(shock)
             return as_figure(
-                partial(figures.draw_responses, result=self, shock=shock, cumulated=moved)
+                partial(section.draw_responses, result=self, shock=shock, cumulated=moved)
             )
         if kind in ("rolling", "rolling_flows") or (kind == "table" and window is not None):
-            lines = figures.draw_rolling_flows if kind == "rolling_flows" else figures.draw_rolling
+            lines = section.draw_rolling_flows if kind == "rolling_flows" else section.draw_rolling
             return as_figure(partial(lines, result=self, rolling=self._rolling(window, None)))
         if kind not in ("table", "net"):
             raise InputError(
                 f"There is no picture {kind!r}. Choose table, net, rolling, rolling_flows or "
                 "responses."
             )
-        draw = figures.draw_net if kind == "net" else figures.draw_table
+        draw = section.draw_net if kind == "net" else section.draw_table
         return as_figure(partial(draw, result=self))
 
     def _shock(self, asked: str | None) -> str:

@@ -12,8 +12,7 @@ from typing import Literal
 import numpy as np
 
 from ngc_engine.arrays import Flags, Floats
-from ngc_engine.inference.solvers.clime_basis import new_basis
-from ngc_engine.inference.solvers.clime_homotopy import solve_column
+from ngc_engine.inference.solvers.clime_homotopy import new_basis, solve_column
 from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_column
 
 _EXACT = 1e-8

@@ -1,4 +1,8 @@
-"""The VAR as a regression on standardised lags."""
+"""What every method shares: the VAR on standardised lags, the set H to test, and q-values.
+
+SciPy's rounds the last bit otherwise, which would change the hashes of stored runs, and
+scipy.stats takes a second to import.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +11,9 @@ import numpy as np
 from scipy.linalg import orth
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.limits import MAX_REGRESSORS, MIN_PERIODS
+from ngc_engine.errors import MAX_REGRESSORS, MIN_PERIODS, InputError
+from ngc_engine.phrases import did_you_mean, listing
+from ngc_engine.settings import Method
 
 # Less of a standardised series' variance than this is rounding error.
 NOTHING_LEFT = 1e-8
@@ -146,3 +152,38 @@ def candidate_orders(sample: Sample, most: int) -> range:
     while longest > 1 and len(sample.rows(longest)) - controls * (longest + 1) < MIN_PERIODS:
         longest -= 1
     return range(1, longest + 1)
+
+
+def tested_pairs(names: Sequence[str], method: Method) -> Flags:
+    """(N, N), true at [target, source] where the pair's lags are tested.
+
+    Own lags are nearly always discoveries, and would buy room for false arrows between series,
+    so only the paper's preset counts them.
+    """
+    pairs = np.outer(name_mask(names, method.targets), name_mask(names, method.sources))
+    cross = pairs & ~np.eye(len(names), dtype=bool)
+    if not cross.any():
+        raise InputError(
+            "The sources and targets leave no link between two different series to test. "
+            "Name another source or target."
+        )
+    return pairs if method.follows_paper else cross
+
+
+def name_mask(names: Sequence[str], wanted: Sequence[str]) -> Flags:
+    for name in wanted:
+        if name not in names:
+            hint = did_you_mean(name, names) or f"It has {listing(names)}."
+            raise InputError(f"The panel has no series named {name!r}. {hint}")
+    return np.array([not wanted or name in wanted for name in names])
+
+
+def q_values_of(p_values: Floats) -> Floats:
+    """The smallest q at which each is a discovery. NaN is no test, and stays NaN."""
+    q_values, tested = np.full(p_values.shape, np.nan), ~np.isnan(p_values)
+    given = p_values[tested]
+    order, adjusted = np.argsort(given), np.empty(len(given))
+    scaled = given[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    q_values[tested] = adjusted
+    return q_values

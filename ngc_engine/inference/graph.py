@@ -1,4 +1,4 @@
-"""The method's steps in order, and their chunks. The library and the flows both run this."""
+"""The method's steps, their order and their chunks. The library and the flows both run this."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -7,26 +7,189 @@ from typing import Any
 
 import numpy as np
 
-from ngc_engine.inference import steps as step
-from ngc_engine.inference.design import Design, Sample, candidate_orders
-from ngc_engine.inference.effects import Effects
+from ngc_engine.arrays import Floats
+from ngc_engine.execution import Ref, SharedResult, Steps, chunked, halved, only
+from ngc_engine.inference import other_links, own_history, robust
+from ngc_engine.inference.clime import ClimeFit, fit_clime
+from ngc_engine.inference.design import (
+    Design,
+    Sample,
+    candidate_orders,
+    lagged_design,
+    tested_pairs,
+)
 from ngc_engine.inference.evidence import Evidence
-from ngc_engine.inference.groups import GroupTests
-from ngc_engine.inference.hypotheses import tested_pairs
-from ngc_engine.inference.instruments import InstrumentBasis
-from ngc_engine.inference.lag_order import best_order
-from ngc_engine.inference.lasso import LassoFit
-from ngc_engine.inference.own_history import Equations
-from ngc_engine.inference.paper.bootstrap import row_blocks
-from ngc_engine.inference.same_period import SamePeriodTests
+from ngc_engine.inference.lasso import LassoFit, best_order, fit_lasso, order_score
+from ngc_engine.inference.other_links import GroupBasis, GroupTests, SamePeriodTests, Shocks
+from ngc_engine.inference.own_history import Effects, Equations
+from ngc_engine.inference.paper import (
+    Debiased,
+    NullLayout,
+    TailCounts,
+    clime_scale,
+    count_tails,
+    debias,
+    null_layout,
+    row_blocks,
+)
+from ngc_engine.inference.robust import InstrumentBasis, RobustTests
 from ngc_engine.settings import Method, Procedure
-from ngc_engine.steps import Ref, SharedResult, Steps, chunked, halved, only
 
 Parts = dict[str, Ref[Any]]  # fields of Evidence
 
 _ROWS_A_TASK = 96
 _DRAWS_A_TASK = 100
 _USUAL_LARGEST_Q = 0.5  # up to this, another q re-estimates nothing
+
+
+def lag_orders(lags: int, sample: Ref[Sample], longest: int) -> float:
+    return order_score(sample.load(), lags, longest)
+
+
+def build_design(sample: Ref[Sample], lags: int) -> Design:
+    return lagged_design(sample.load(), lags)
+
+
+def lasso_rows(rows: range, design: Ref[Design]) -> LassoFit:
+    return fit_lasso(design.load(), rows)
+
+
+def clime_columns(columns: range, stored: Ref[Design], method: Method) -> ClimeFit:
+    design = stored.load()
+    scale = clime_scale(design, method)
+    problem = design.gram, design.periods, method.clime_penalty
+    return fit_clime(*problem, columns, scale, method.clime_cap)
+
+
+def t_statistics(
+    design: Ref[Design], lasso: Ref[LassoFit], clime: Ref[ClimeFit], method: Method
+) -> Debiased:
+    return debias(design.load(), lasso.load(), clime.load(), method)
+
+
+def null_hypotheses(
+    names: tuple[str, ...], lasso: Ref[LassoFit], debiased: Ref[Debiased], method: Method
+) -> NullLayout:
+    selected = lasso.load().coefficients != 0
+    tested = np.tile(tested_pairs(names, method), selected.shape[1] // len(names))
+    return null_layout(debiased.load().t, tested, selected, method.null_set)
+
+
+def bootstrap_draws(
+    chunk: tuple[range, range],
+    design: Ref[Design],
+    lasso: Ref[LassoFit],
+    debiased: Ref[Debiased],
+    layout: Ref[NullLayout],
+    method: Method,
+) -> TailCounts:
+    fitted = design.load(), lasso.load(), debiased.load(), layout.load()
+    return count_tails(*fitted, method.multiplier, method.seed, *chunk)
+
+
+def add_tails(parts: list[Ref[TailCounts]]) -> TailCounts:
+    return TailCounts(np.asarray(sum(part.load().counts for part in parts)))
+
+
+def instrument_basis(design: Ref[Design]) -> InstrumentBasis:
+    return robust.instrument_basis(design.load())
+
+
+def robust_instruments(columns: range, stored: Ref[InstrumentBasis], method: Method) -> ClimeFit:
+    basis = stored.load()
+    return fit_clime(basis.gram, len(basis.columns), basis.penalty, columns, cap=method.clime_cap)
+
+
+def instrument_columns(stored: Ref[InstrumentBasis], clime: Ref[ClimeFit]) -> Floats:
+    basis = stored.load()
+    return np.asarray(basis.weights[:, None] * (basis.columns @ clime.load().columns.T))
+
+
+def own_history_rows(
+    rows: range, sample: Ref[Sample], design: Ref[Design], method: Method
+) -> Equations:
+    depth, guarded = method.own_history, method.rare_event_guard
+    return own_history.fit_equations(sample.load(), design.load(), depth, rows, guarded)
+
+
+def var_equations(
+    design: Ref[Design], lasso: Ref[LassoFit], basis: Ref[InstrumentBasis], method: Method
+) -> Equations:
+    fitted = design.load(), lasso.load(), basis.load().weights
+    return own_history.var_equations(*fitted, method.rare_event_guard)
+
+
+def robust_tests(
+    rows: range,
+    sample: Ref[Sample],
+    design: Ref[Design],
+    equations: Ref[Equations],
+    basis: Ref[InstrumentBasis],
+    columns: Ref[Floats],
+    method: Method,
+) -> RobustTests:
+    fitted = sample.load(), design.load(), equations.load(), basis.load().weights
+    return robust.robust_tests(*fitted, columns.load(), rows, method.rare_event_guard)
+
+
+def effects_given_history(
+    rows: range, sample: Ref[Sample], design: Ref[Design], equations: Ref[Equations]
+) -> Effects:
+    return own_history.effects_given_history(sample.load(), design.load(), equations.load(), rows)
+
+
+def effects_in_var(rows: range, design: Ref[Design], lasso: Ref[LassoFit]) -> Effects:
+    return own_history.effects_in_var(design.load(), lasso.load(), rows)
+
+
+def group_basis(basis: Ref[InstrumentBasis], membership: list[int]) -> GroupBasis:
+    return other_links.group_basis(basis.load(), np.array(membership))
+
+
+def group_instruments(columns: range, basis: Ref[GroupBasis], method: Method) -> Floats:
+    return other_links.group_instruments(basis.load(), columns, method.clime_cap)
+
+
+def join_columns(parts: list[Ref[Floats]]) -> Floats:
+    return np.hstack([part.load() for part in parts])
+
+
+def group_tests(
+    rows: range,
+    sample: Ref[Sample],
+    design: Ref[Design],
+    equations: Ref[Equations],
+    basis: Ref[GroupBasis],
+    columns: Ref[Floats],
+    method: Method,
+) -> GroupTests:
+    fitted = sample.load(), design.load(), equations.load()
+    return other_links.group_tests(
+        *fitted, basis.load(), columns.load(), rows, method.rare_event_guard
+    )
+
+
+def volatility_scaled_residuals(
+    design: Ref[Design], equations: Ref[Equations], method: Method
+) -> Shocks:
+    fitted = design.load(), equations.load()
+    return other_links.volatility_scaled_residuals(*fitted, method.rare_event_guard)
+
+
+def nodewise_lasso(rows: range, shocks: Ref[Shocks]) -> Floats:
+    return other_links.nodewise_lasso(shocks.load(), rows)
+
+
+def nodewise_tests(
+    shocks: Ref[Shocks], parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
+) -> SamePeriodTests:
+    coefficients = np.vstack([part.load() for part in parts])
+    pairs, guarded = tested_pairs(names, method), method.rare_event_guard
+    return other_links.nodewise_tests(shocks.load(), coefficients, pairs, q, guarded)
+
+
+def refitted_pairs(rows: range, shocks: Ref[Shocks], tests: Ref[SamePeriodTests]) -> Floats:
+    return other_links.confirmed_p_values(shocks.load(), tests.load(), rows)
 
 
 @dataclass
@@ -58,24 +221,24 @@ class Graph:
     def group_tests(self, membership: Sequence[int]) -> GroupTests:
         """Which groups predict which series. -1 marks a series that is in no group under test."""
         run, spread = self.steps.run, self.steps.map
-        basis = run(step.group_basis, self._basis, list(membership))
+        basis = run(group_basis, self._basis, list(membership))
         columns = halved(len(basis.load().gram), _ROWS_A_TASK)
-        solved = spread(step.group_instruments, columns, basis, only(self.method, "clime_cap"))
+        solved = spread(group_instruments, columns, basis, only(self.method, "clime_cap"))
         fitted = self.sample, self._design, self._equations
-        instruments = run(step.join_columns, list(solved))
-        parts = spread(step.group_tests, self._rows, *fitted, basis, instruments, self._guard)
+        instruments = run(join_columns, list(solved))
+        parts = spread(group_tests, self._rows, *fitted, basis, instruments, self._guard)
         return self.steps.join(parts).load()
 
     def same_period_tests(self) -> SamePeriodTests:
         """Which series move together, once the past is accounted for."""
         fitted = self._design, self._equations, self._guard
-        shocks = self.steps.run(step.volatility_scaled_residuals, *fitted)
-        parts = self.steps.map(step.nodewise_lasso, self._rows, shocks)
+        shocks = self.steps.run(volatility_scaled_residuals, *fitted)
+        parts = self.steps.map(nodewise_lasso, self._rows, shocks)
         subset = only(self.method, "sources", "targets", "rare_event_guard")
         q = max(self.method.q, _USUAL_LARGEST_Q)
-        tests = self.steps.run(step.nodewise_tests, shocks, list(parts), self.names, subset, q)
+        tests = self.steps.run(nodewise_tests, shocks, list(parts), self.names, subset, q)
         first = tests.load()  # while it is held, threads share it and none reads it again
-        parts = self.steps.map(step.refitted_pairs, self._rows, shocks, tests)
+        parts = self.steps.map(refitted_pairs, self._rows, shocks, tests)
         return replace(first, p_values=np.vstack([part.load() for part in parts]))
 
     def _fitted(self, procedures: Collection[Procedure]) -> Parts:
@@ -87,31 +250,29 @@ class Graph:
     def _paper(self) -> Parts:
         run, method, design = self.steps.run, self.method, self._design
         penalty = only(method, "preset", "clime_penalty", "clime_cap")
-        solved = self.steps.map(step.clime_columns, self._columns, design, penalty)
+        solved = self.steps.map(clime_columns, self._columns, design, penalty)
         lasso, clime = self._lasso, self.steps.join(solved)
         form = only(method, "preset", "standard_error")
-        return {"clime": clime, "debiased": run(step.t_statistics, design, lasso, clime, form)}
+        return {"clime": clime, "debiased": run(t_statistics, design, lasso, clime, form)}
 
     @SharedResult
     def _bootstrap(self) -> Parts:
         run, method, fitted = self.steps.run, self.method, (self._lasso, self._paper["debiased"])
         hypotheses = only(method, "preset", "sources", "targets", "null_set")
-        layout = run(step.null_hypotheses, self.names, *fitted, hypotheses)
+        layout = run(null_hypotheses, self.names, *fitted, hypotheses)
         draws = list(product(chunked(method.draws, _DRAWS_A_TASK), row_blocks(layout.load())))
         seeded = only(method, "multiplier", "seed")
-        counts = self.steps.map(step.bootstrap_draws, draws, self._design, *fitted, layout, seeded)
-        return {"layout": layout, "tails": run(step.add_tails, list(counts))}
+        counts = self.steps.map(bootstrap_draws, draws, self._design, *fitted, layout, seeded)
+        return {"layout": layout, "tails": run(add_tails, list(counts))}
 
     @SharedResult
     def _robust(self) -> Parts:
         run, spread, basis = self.steps.run, self.steps.map, self._basis
-        solved = spread(
-            step.robust_instruments, self._columns, basis, only(self.method, "clime_cap")
-        )
+        solved = spread(robust_instruments, self._columns, basis, only(self.method, "clime_cap"))
         fitted = self.sample, self._design, self._equations
         clime = self.steps.join(solved)
-        instruments = run(step.instrument_columns, basis, clime)
-        parts = spread(step.robust_tests, self._rows, *fitted, basis, instruments, self._guard)
+        instruments = run(instrument_columns, basis, clime)
+        parts = spread(robust_tests, self._rows, *fitted, basis, instruments, self._guard)
         tests = self.steps.join(parts)
         return {"equations": self._equations, "robust_clime": clime, "robust": tests}
 
@@ -120,9 +281,9 @@ class Graph:
         spread, design = self.steps.map, self._design
         if self.method.procedure == "robust" and self.method.own_history != 0:
             fitted = self.sample, design, self._equations
-            parts = spread(step.effects_given_history, self._rows, *fitted)
+            parts = spread(effects_given_history, self._rows, *fitted)
         else:
-            parts = spread(step.effects_in_var, self._rows, design, self._lasso)
+            parts = spread(effects_in_var, self._rows, design, self._lasso)
         return self.steps.join(parts)
 
     @SharedResult
@@ -130,7 +291,7 @@ class Graph:
         if self.method.lags != "auto":
             return {}
         orders = candidate_orders(self.sample.load(), self.method.max_lags)
-        scores = self.steps.map(step.lag_orders, orders, self.sample, orders[-1])
+        scores = self.steps.map(lag_orders, orders, self.sample, orders[-1])
         return {order: score.load() for order, score in zip(orders, scores, strict=True)}
 
     @property
@@ -151,22 +312,22 @@ class Graph:
 
     @SharedResult
     def _design(self) -> Ref[Design]:
-        return self.steps.run(step.build_design, self.sample, self.lags)
+        return self.steps.run(build_design, self.sample, self.lags)
 
     @SharedResult
     def _lasso(self) -> Ref[LassoFit]:
-        parts = self.steps.map(step.lasso_rows, self._rows, self._design)
+        parts = self.steps.map(lasso_rows, self._rows, self._design)
         return self.steps.join(parts)
 
     @SharedResult
     def _basis(self) -> Ref[InstrumentBasis]:
-        return self.steps.run(step.instrument_basis, self._design)
+        return self.steps.run(instrument_basis, self._design)
 
     @SharedResult
     def _equations(self) -> Ref[Equations]:
         if self.method.own_history == 0:
             fitted = self._design, self._lasso, self._basis
-            return self.steps.run(step.var_equations, *fitted, self._guard)
+            return self.steps.run(var_equations, *fitted, self._guard)
         depth = only(self.method, "own_history", "rare_event_guard")
-        parts = self.steps.map(step.own_history_rows, self._rows, self.sample, self._design, depth)
+        parts = self.steps.map(own_history_rows, self._rows, self.sample, self._design, depth)
         return self.steps.join(parts)

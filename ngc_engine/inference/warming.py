@@ -15,13 +15,12 @@ import numpy as np
 from numba.core import event
 
 from ngc_engine.environment import usable_cores
+from ngc_engine.execution import Held, Ref, Steps, Value
 from ngc_engine.inference.clime import ClimeFit, fit_clime
 from ngc_engine.inference.design import Sample
-from ngc_engine.inference.graph import Graph
+from ngc_engine.inference.graph import Graph, clime_columns, robust_instruments
 from ngc_engine.inference.leads.testing import lead_tests
-from ngc_engine.inference.steps import clime_columns, robust_instruments
 from ngc_engine.settings import Method, Procedure
-from ngc_engine.steps import Held, Ref, Steps, Value
 
 _NAMES = ("a", "b", "c")
 _DENSE = 40  # regressors; with fewer, CLIME never needs its tableau

@@ -6,12 +6,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from ngc_engine.data.reading import dates, time_axis
+from ngc_engine.data.reading.frequency import is_regular
+from ngc_engine.data.reading.grid import DATE_PARTS, TIME_LABELS, Kind, Layout
+from ngc_engine.data.reading.time_axis import Clock, Field
 from ngc_engine.errors import InputError
-from ngc_engine.tables import periods, time_axis
-from ngc_engine.tables.frequency import is_regular
-from ngc_engine.tables.kinds import DATE_PARTS, TIME_LABELS, Kind
-from ngc_engine.tables.layout import Layout
-from ngc_engine.tables.time_axis import Clock, Field
 
 
 def first_clock(layout: Layout, fields: dict[int, Field]) -> tuple[Clock | None, list[int]]:
@@ -32,14 +31,14 @@ def first_clock(layout: Layout, fields: dict[int, Field]) -> tuple[Clock | None,
     if joined := time_axis.from_parts(list(fields.values())):
         return joined, spare
     for field in (*named, *first):
-        written = periods.numbers_as_dates(field.distinct[0])
+        written = dates.numbers_as_dates(field.distinct[0])
         if written and (field in named or field.values.is_unique):
             with suppress(InputError):
                 clock = time_axis.from_dates(field, *written)
                 if is_regular(pd.DatetimeIndex(clock.times)):
                     return clock, spare
         counts = field.numbers
-        if counts is not None and periods.are_counters(
+        if counts is not None and dates.are_counters(
             np.unique(counts) if field in named else counts
         ):
             return Clock((field,), pd.Index(counts.astype(np.int64))), []

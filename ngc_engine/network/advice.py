@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ngc_engine.network.findings import ClimeReport, Diagnostics, Note, Outcome
+from ngc_engine.network import ClimeReport, Diagnostics, Note, Outcome
 from ngc_engine.network.result import Result, findings_of, paper_edges
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method, Procedure

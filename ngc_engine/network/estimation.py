@@ -7,16 +7,15 @@ from functools import partial
 
 import pandas as pd
 
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.execution import Held, Ref, Steps
+from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.graph import Graph
-from ngc_engine.links import OPTIONAL_KINDS, OPTIONAL_TABLES
-from ngc_engine.network.assemble import assemble
-from ngc_engine.network.findings import Note, Tally
+from ngc_engine.network import OPTIONAL_KINDS, OPTIONAL_TABLES, Note, Tally
+from ngc_engine.network.arrows import assemble
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.network.sampling import idle_skips, sampled
-from ngc_engine.panel.model import Panel
 from ngc_engine.settings import Method, Procedure, Settings
-from ngc_engine.steps import Held, Ref, Steps
 
 
 @one_blas_thread()

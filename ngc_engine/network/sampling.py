@@ -6,25 +6,23 @@ from typing import cast
 import numpy as np
 
 from ngc_engine.arrays import Flags
-from ngc_engine.errors import InputError
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.data.reading.frequency import Frequency, skipped_rows
+from ngc_engine.data.reading.levels import check_size
+from ngc_engine.errors import MIN_PERIODS, InputError
+from ngc_engine.execution import Ref, Steps, only
 from ngc_engine.inference.design import (
     NOTHING_LEFT,
     Sample,
     candidate_orders,
     control_basis,
     is_flat,
+    name_mask,
     standardise,
     without,
 )
-from ngc_engine.inference.hypotheses import name_mask
-from ngc_engine.limits import MIN_PERIODS
-from ngc_engine.panel.model import Panel
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
-from ngc_engine.steps import Ref, Steps, only
-from ngc_engine.tables.checks import check_size
-from ngc_engine.tables.frequency import Frequency
-from ngc_engine.tables.skipping import skipped_rows
 
 # A year and one period: a seasonal trace and an ordinary lag multiply to one lag past the year.
 _LONGEST_HISTORY = {"annual": 4, "quarterly": 5, "weekly": 53}

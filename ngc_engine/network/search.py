@@ -1,12 +1,14 @@
-"""Find a series by its name, or by the words that people use for it."""
+"""Find series by their names or in plain words, such as those that a reader wants to see first."""
 
 import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ngc_engine.data.panel.model import Panel
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import did_you_mean, listing
+from ngc_engine.settings import Settings
 
 # What people call the one series that they usually mean, by its description.
 _EVERYDAY_NAMES = {
@@ -58,6 +60,11 @@ _COMMON_WORDS = {
     r"purchasing managers": "PMI",
 }
 NO_MATCH = 7
+
+_USUALLY_WATCHED = {
+    "fred-md": ("CPIAUCSL", "PAYEMS", "UNRATE", "INDPRO"),
+    "fred-qd": ("GDPC1", "CPIAUCSL", "PAYEMS", "UNRATE"),
+}
 
 
 @dataclass(frozen=True)
@@ -139,3 +146,30 @@ def _plain(text: str) -> str:
     """Its words, without capitals, accents or plurals."""
     folded = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
     return " ".join(word.removesuffix("s") or word for word in re.findall(r"\w+", folded))
+
+
+def watched_series(
+    settings: Settings, descriptions: Mapping[str, str]
+) -> tuple[list[str], list[str]]:
+    """Their names, and a complaint for each word of `watch` that fits no single series."""
+    if not settings.watch:
+        usual = _USUALLY_WATCHED.get(settings.source, ())
+        return [name for name in usual if name in descriptions and _is_target(name, settings)], []
+    names, complaints = [], []
+    for words in settings.watch:
+        try:
+            names.append(series_named(words, descriptions))
+        except InputError as failure:
+            complaints.append(f"Cannot watch {words!r}. {failure}")
+    return list(dict.fromkeys(names)), complaints
+
+
+def refuse_unknown_watch(panel: Panel, settings: Settings) -> None:
+    names = (name for name in panel.frame.columns if name not in settings.controls)
+    complaints = watched_series(settings, {n: panel.descriptions.get(n, "") for n in names})[1]
+    if complaints:
+        raise InputError(complaints[0])
+
+
+def _is_target(name: str, settings: Settings) -> bool:
+    return name in (settings.targets or [name])

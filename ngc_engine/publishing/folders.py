@@ -1,6 +1,9 @@
-"""Writing a run's folder, and adding to it later."""
+"""Writing a run's folder, attaching to it later, and the index pages that make a static site."""
 
-from collections.abc import Callable, Mapping
+import hashlib
+import io
+import zipfile
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,27 +11,105 @@ from pathlib import Path
 
 import pandas as pd
 
+from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, StoreError
-from ngc_engine.network.change import Change
-from ngc_engine.network.export import table_files, write_tests
-from ngc_engine.network.result import Result, descriptions_of
-from ngc_engine.publishing.sections import archived, shown_files
+from ngc_engine.execution import Held, Ref
+from ngc_engine.network.result import (
+    Result,
+    descriptions_of,
+    node_labels,
+    persistence_tables,
+    table_files,
+    write_tests,
+)
+from ngc_engine.network.run_diff import Change
+from ngc_engine.phrases import listing
 from ngc_engine.report.page import render_report
-from ngc_engine.report.page.record import MOST_VINTAGES, Earlier
-from ngc_engine.report.page.surroundings import Surroundings
+from ngc_engine.report.page.explorer import MOST_VINTAGES, Earlier
+from ngc_engine.report.page.sheets import Surroundings
 from ngc_engine.report.paths import recent_paths
-from ngc_engine.report.story import story
-from ngc_engine.report.watched import watched_in_words
+from ngc_engine.report.templating import render_home, render_index
+from ngc_engine.report.text import SUFFIX, Section, data_title
+from ngc_engine.report.text.wording import story, watched_in_words
+from ngc_engine.runs.comparison import RunInMemory, compare
 from ngc_engine.runs.manifest import MANIFEST, Manifest
+from ngc_engine.runs.monthly_runs import Ledger, Series
 from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
-from ngc_engine.runs.summary import data_title
+from ngc_engine.runs.workspace import Site, Workspace, is_held_back, vintages_like
 from ngc_engine.settings import Frozen
-from ngc_engine.simulation.performance import Calibration
-from ngc_engine.steps import Held, Ref
-from ngc_engine.store.files import Content, content_hash, file_hash, spilled, write_folder
-from ngc_engine.store.locking import sole_writer
+from ngc_engine.simulation.experiment import Calibration
+from ngc_engine.store.files import (
+    Content,
+    content_hash,
+    file_hash,
+    sole_writer,
+    spilled,
+    write_atomically,
+    write_folder,
+)
 
 Draw = Callable[[Result, str], Ref[dict[str, bytes]]]  # a network's pictures under a title
+
+
+def section_files(name: str, section: Section, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    listed = section.model_copy(update={"files": tuple(files)})
+    return {**files, name + SUFFIX: listed.model_dump_json(indent=2).encode()}
+
+
+def shown_files(run: Run, replaced: Collection[str] = ()) -> dict[str, bytes]:
+    """Each section with its files, for the page. It says which of them are no longer as written."""
+    files: dict[str, bytes] = {}
+    for file in run.manifest.outputs.keys() - replaced:
+        name = "calibrate" if file == CALIBRATION else file.removesuffix(SUFFIX)
+        if name != file and not run.holds(file):
+            lost = Section(title=name.capitalize(), lead=_altered(name, [file]))
+            files |= section_files(name, lost, {})
+        elif file.endswith(SUFFIX):
+            section = _section(run, file)
+            held = {each: run.read(each) for each in section.files if run.holds(each)}
+            notes = [_altered(name, gone)] if (gone := set(section.files) - set(held)) else []
+            shown = {
+                "paragraphs": (*section.paragraphs, *notes),
+                "pictures": tuple(each for each in section.pictures if each.file in held),
+            }
+            files |= section_files(name, section.model_copy(update=shown), held)
+    return files
+
+
+def archived(run: Run, new: Mapping[str, bytes]) -> dict[str, bytes]:
+    """An archive of each earlier result whose figures `new` would replace by others."""
+    earlier = {
+        file.removesuffix(SUFFIX): _section(run, file).files
+        for file in new
+        if file.endswith(SUFFIX) and run.holds(file)
+    }
+    archives = {}
+    for name, files in (earlier | {"calibration": (CALIBRATION,)}).items():
+        old = {file: run.read(file) for file in files if run.holds(file)}
+        figures = [file for file in old if file.endswith(".csv") or file == CALIBRATION]
+        if any(new.get(file, old[file]) != old[file] for file in figures):
+            content = _zipped(old)
+            archives[f"earlier-{name}-{hashlib.sha256(content).hexdigest()[:6]}.zip"] = content
+    return archives
+
+
+def _section(run: Run, file: str) -> Section:
+    return Section.model_validate_json(run.read(file))
+
+
+def _altered(command: str, files: Collection[str]) -> str:
+    return (
+        f"Changed or removed since it was written: {listing(sorted(files))}. For a fresh copy, run "
+        f"ngcflow {command} again."
+    )
+
+
+def _zipped(files: Mapping[str, bytes]) -> bytes:
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            # Without a date, the same files always give the same archive.
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return stream.getvalue()
 
 
 def draw_now(network: Result, title: str) -> Ref[dict[str, bytes]]:
@@ -157,3 +238,81 @@ def _edited_copies(folder: Path, new: Mapping[str, str]) -> dict[str, bytes]:
         for name, found in hashes.items()
         if found != new[name]
     }
+
+
+def record_change(run: Run, previous: Run) -> Run:
+    """Make `previous` the run that this one's report is compared with."""
+    known = run.change()
+    if known and known.before == previous.manifest.run_id:
+        return run
+    tables = [f"{name}.parquet" for name in ("tests", "nodes", "panel")]
+    if not all(each.holds(name) for each in (run, previous) for name in tables):
+        return run
+    return attach(run, change=compare(RunInMemory.of(previous), RunInMemory.of(run)))
+
+
+def refresh_index(site: Site, source: str) -> None:
+    workspace, seen = Workspace(store_home(), site), None
+    # Going round again picks up a run that another process published meanwhile.
+    while (state := (site.folders(), site.latest_id(source))) != seen:
+        seen = state
+        runs, latest_id = site.runs(), site.latest_id(source)
+        ledgers = {name: _ledger(workspace, name) for name in {r.manifest.source for r in runs}}
+        held = {r.manifest.run_id for r in runs if is_held_back(r.manifest, workspace.vintages)}
+        own, ledger = [r for r in runs if r.manifest.source == source], ledgers[source]
+        usable = [run for run in own if run.manifest.run_id not in held]
+        alike = _comparable(usable, latest_id, ledger.published.values())
+        page = render_index(
+            source,
+            [run.manifest for run in own],
+            latest_id,
+            persistence_tables({run.manifest.vintage: run.links() for run in alike}),
+            alike[-1].manifest if alike else None,
+            ledger,
+            held,
+            {n: w for run in alike for n, w in node_labels(run.table("nodes")).items()},
+            _histories(site.root / source),
+        )
+        _write_page(site.root / source / "index.html", page.encode())
+        ranked = sorted(runs, key=lambda run: run.manifest.run_id in held)
+        newest = {run.manifest.source: run.manifest for run in reversed(ranked)}
+        _write_home(site, render_home(newest, ledgers))
+
+
+def _histories(folder: Path) -> dict[str, str]:
+    """Each history's address and its name. Those of earlier releases have only a picture."""
+    found = {}
+    for path in sorted(folder.glob("history-*/persistence.png")):
+        page = "index.html" if path.with_name("index.html").exists() else path.name
+        found[f"{path.parent.name}/{page}"] = path.parent.name
+    return found
+
+
+def _ledger(workspace: Workspace, source: str) -> Ledger:
+    with suppress(NgcflowError):  # for an update or `ngcflow status` to report
+        return Series(workspace, source).ledger()
+    return Ledger()
+
+
+def _comparable(runs: list[Run], latest_id: str | None, of_updates: Collection[str]) -> list[Run]:
+    """The vintages analysed like the latest run, or else like the newest that has company."""
+    readable = [run for run in runs if run.holds_links()]
+    readable.sort(key=lambda r: (r.manifest.vintage, r.manifest.run_id in of_updates), reverse=True)
+    models = sorted(readable, key=lambda run: run.manifest.run_id != latest_id)
+    families = (vintages_like(model.manifest, readable) for model in models)
+    return next((family for family in families if len(family) > 1), [])
+
+
+def _write_home(site: Site, page: str) -> None:
+    """The output folder may be one of the user's own, whose index.html must not be replaced."""
+    path, mark = site.root / "index.html", b"\n<!-- written by ngcflow -->\n"
+    if not path.exists() or path.read_bytes().endswith(mark):
+        _write_page(path, page.encode() + mark)
+
+
+def _write_page(path: Path, page: bytes) -> None:
+    """An update with nothing to do leaves the site untouched."""
+    with suppress(OSError):
+        if path.read_bytes() == page:
+            return
+    write_atomically(path, page)

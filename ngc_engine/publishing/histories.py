@@ -8,18 +8,17 @@ from pathlib import Path
 import pandas as pd
 
 from ngc_engine import months
+from ngc_engine.data.sources import Inputs
 from ngc_engine.errors import InputError
 from ngc_engine.execution.runner import Runner
-from ngc_engine.links import ARROWS, KINDS, found
-from ngc_engine.network.export import csv_bytes
-from ngc_engine.network.result import node_labels
+from ngc_engine.network import ARROWS, KINDS, result
+from ngc_engine.network.result import csv_bytes, node_labels
 from ngc_engine.publishing.analysing import compute, publish
-from ngc_engine.report.figures.persistence import persistence_png
-from ngc_engine.report.index_page import render_history
+from ngc_engine.report.figures.heat_maps import persistence_png
+from ngc_engine.report.templating import render_history
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources.protocol import Inputs
 from ngc_engine.store.files import write_folder
 
 FORMAT_VERSION = 1
@@ -38,22 +37,22 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Found:
-    tables: dict[str, found.Found]
+class JobResult:
+    tables: dict[str, result.Found]
     words: dict[str, str]  # each series in words
     run: Run | None
     cached: bool
 
 
-def links_found(job: Job, workspace: Workspace) -> Found:
+def links_found(job: Job, workspace: Workspace) -> JobResult:
     """A history is parallel over its jobs, so each takes its own steps in turn."""
     steps, inputs, settings = Runner(workspace.cache), job.inputs, job.settings
     run = workspace.site.finished(inputs, settings) if job.is_published else None
     if run and run.is_whole():
-        return Found(run.links(), node_labels(run.table("nodes")), run, cached=True)
+        return JobResult(run.links(), node_labels(run.table("nodes")), run, cached=True)
     analysis = compute(steps, workspace, inputs, settings)
     run = publish(analysis, workspace, with_diff=job.is_first) if job.is_published else None
-    return Found(analysis.links(), node_labels(analysis.network.nodes), run, not steps.computed)
+    return JobResult(analysis.links(), node_labels(analysis.network.nodes), run, not steps.computed)
 
 
 def rolling_windows(
@@ -89,7 +88,7 @@ def rolling_windows(
 def write_history(
     folder: Path,
     tables: Mapping[str, pd.DataFrame],
-    parts: Mapping[str, Found],
+    parts: Mapping[str, JobResult],
     title: str,
     record: Mapping[str, object],
 ) -> None:

@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ngc_engine.links import ARROWS, GROUP_ARROWS, LEADS, Kind
+from ngc_engine.network import ARROWS, GROUP_ARROWS, LEADS, Kind
 from ngc_engine.network.result import Result, findings_of, labels_of
-from ngc_engine.report import wording
 from ngc_engine.report.figures.scene import Part
-from ngc_engine.report.story import of_groups
 from ngc_engine.report.templating import render
-from ngc_engine.runs.section import Rows, Section
+from ngc_engine.report.text import Rows, Section, wording
+from ngc_engine.report.text.wording import of_groups
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Floats
-from ngc_engine.panel.headline import LEVEL, YEARLY, headline_of
-from ngc_engine.panel.record import Preparation
-from ngc_engine.panel.scaling import undo_scaling
-from ngc_engine.panel.units import PERCENT
-from ngc_engine.panel.wording import transformations
-from ngc_engine.tables.frequency import Frequency, period_labels
+from ngc_engine.data import Preparation
+from ngc_engine.data.panel.model import (
+    LEVEL,
+    PERCENT,
+    YEARLY,
+    headline_of,
+    transformations,
+    undo_scaling,
+)
+from ngc_engine.data.reading.frequency import Frequency, period_labels
 
 _RECENT = {"daily": 130, "weekly": 104, "quarterly": 20, "annual": 20}  # periods
 _USUALLY_RECENT = 48

@@ -1,20 +1,30 @@
-"""manifest.json: all that is needed to understand a run, and to compute it again."""
+"""manifest.json: all that is needed to compute a run again, and what makes two runs the same."""
 
 import json
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, ValidationError
 
+from ngc_engine.data import Preparation
+from ngc_engine.data.sources.own_tables import without_folders
+from ngc_engine.data.sources.registry import source_name
 from ngc_engine.errors import InputError, StoreError
-from ngc_engine.network.findings import Findings
-from ngc_engine.panel.record import Preparation
-from ngc_engine.settings import BASELINE, PROCEDURES, Frozen, Settings
-from ngc_engine.store.provenance import RawFile
+from ngc_engine.execution.versions import code_version
+from ngc_engine.network import Findings
+from ngc_engine.settings import BASELINE, PROCEDURES, Frozen, Scope, Settings
+from ngc_engine.store.files import content_key
+from ngc_engine.store.vintages import RawFile
 
 FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 _FOLDER_NAME = r"^\w[\w-]*$"
+
+# These only say where to get the bytes, which are identified by their hashes.
+_WHEREABOUTS = {"source", "vintage", "file", "cpi_file"}
+_NOT_CHOICES = _WHEREABOUTS | {"watch"}
 
 
 class TruthScore(Frozen):
@@ -72,3 +82,23 @@ def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
         statistics = ("estimate", "std_error", "t", "p_value", "debiased_t", "robust_t", "q_value")
         content = content | {"test_columns": ("source", "target", "lag", *statistics, *PROCEDURES)}
     return content | {"format_version": FORMAT_VERSION}
+
+
+def all_choices(settings: Settings) -> dict[str, Any]:
+    choices = settings.model_dump(mode="json", exclude=_NOT_CHOICES)
+    return choices | {"add": list(without_folders(settings.add))}
+
+
+def analysis_choices(settings: Settings) -> dict[str, Any]:
+    """The settings that must agree for one vintage to be compared with the next."""
+    return {k: v for k, v in all_choices(settings).items() if k not in Scope.model_fields}
+
+
+def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str, str]]:
+    old, new = analysis_choices(before), analysis_choices(after)
+    return {name: (str(old[name]), str(new[name])) for name in old if old[name] != new[name]}
+
+
+def run_id(settings: Settings, inputs: Sequence[RawFile]) -> str:
+    key = content_key([raw.sha256 for raw in inputs], all_choices(settings), code_version())
+    return "-".join([source_name(settings), *re.findall(r"\w+", inputs[0].vintage), key[:10]])

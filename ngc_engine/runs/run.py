@@ -1,29 +1,31 @@
-"""Reading one published run."""
+"""Reading one published run, and the address at which it can be read."""
 
 from __future__ import annotations
 
 import hashlib
 import io
-from collections.abc import Callable
-from contextlib import suppress
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, urlsplit
 
-from ngc_engine.errors import StoreError
-from ngc_engine.links import LINK_TABLES, OPTIONAL_TABLES, Kind
-from ngc_engine.network.change import Change
+from ngc_engine.environment import Environment, store_home
+from ngc_engine.errors import InputError, StoreError
+from ngc_engine.network import LINK_TABLES, OPTIONAL_TABLES, Kind
+from ngc_engine.network.run_diff import Change
 from ngc_engine.runs.manifest import MANIFEST, Manifest, read_manifest
-from ngc_engine.simulation.performance import Calibration
-from ngc_engine.store.files import file_hash, finish_writes
+from ngc_engine.simulation.experiment import Calibration
+from ngc_engine.store.files import file_hash, finish_writes, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ngc_engine.links.found import Found
-    from ngc_engine.network.result import Result
-    from ngc_engine.panel.model import Panel
+    from ngc_engine.data.panel.model import Panel
+    from ngc_engine.network.result import Found, Result
 
 CALIBRATION = "calibration.json"
 CHANGE = "change.json"
@@ -90,7 +92,7 @@ class Run:
         return all(self.holds(name) for name in names if name in self.manifest.outputs)
 
     def links(self) -> dict[str, Found]:
-        from ngc_engine.links.found import found_links
+        from ngc_engine.network.result import found_links
 
         return found_links(self.optional_table, self.manifest.settings)
 
@@ -134,7 +136,7 @@ class PublishedPanel:
         return [*hashes, manifest.preparation.model_dump_json()]
 
     def load(self) -> Panel:
-        from ngc_engine.panel.model import Panel
+        from ngc_engine.data.panel.model import Panel
 
         nodes = self.run.table("nodes")
         groups, descriptions = (
@@ -142,3 +144,38 @@ class PublishedPanel:
             for column in ("group", "description")
         )
         return Panel(self.run.table("panel"), groups, descriptions, self.run.manifest.preparation)
+
+
+@contextmanager
+def hosted(addresses: Mapping[Path, str]) -> Iterator[None]:
+    """Tell every process that shares the store where each of these folders is served."""
+    note = store_home() / "prefect" / "site.json"
+    served = {str(folder.resolve()): address for folder, address in addresses.items()}
+    write_atomically(note, json.dumps(served).encode())
+    try:
+        yield
+    finally:
+        note.unlink(missing_ok=True)
+
+
+def configured_site() -> str | None:
+    """NGCFLOW_SITE_URL, without the credentials or query that must not reach a log."""
+    if (address := Environment().site_url) is None:
+        return None
+    with suppress(ValueError):
+        parts = urlsplit(address.strip())
+        if parts.scheme in ("http", "https") and parts.hostname:
+            host = parts.netloc.rpartition("@")[2]
+            return quote(f"{parts.scheme}://{host}{parts.path}", safe=":/%[]").rstrip("/")
+    raise InputError("NGCFLOW_SITE_URL is not a web address. Start it with https:// or http://.")
+
+
+def report_address(run: Run) -> str | None:
+    """None if nothing hosts the run."""
+    folder, manifest = run.folder.resolve(), run.manifest
+    is_in_site = folder.parts[-2:] == (manifest.source, manifest.run_id)  # or a rerun's copy
+    root, site = (folder.parents[1], configured_site()) if is_in_site else (folder.parent, None)
+    with suppress(OSError, ValueError):
+        served = json.loads((store_home() / "prefect" / "site.json").read_bytes())
+        site = site or served.get(str(root))
+    return site and f"{site}/{quote(folder.relative_to(root).as_posix())}/{REPORT}"

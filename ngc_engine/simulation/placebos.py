@@ -19,13 +19,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.inference.design import Sample, control_basis, without
+from ngc_engine.execution import Held, Steps
+from ngc_engine.inference.design import Sample, control_basis, q_values_of, without
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.q_values import q_values_of
-from ngc_engine.links import ARROWS, KINDS, Kind
+from ngc_engine.network import ARROWS, KINDS, Kind
 from ngc_engine.settings import PROCEDURES, Frozen, Method
-from ngc_engine.simulation.performance import Placebo, PlaceboKind
-from ngc_engine.steps import Held, Steps
+from ngc_engine.simulation.experiment import Placebo, PlaceboKind
 
 _PERIODS_A_YEAR = {"daily": 260, "weekly": 52, "quarterly": 4, "annual": 1}
 _FEWEST_TURNS = 3

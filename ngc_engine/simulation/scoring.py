@@ -1,4 +1,7 @@
-"""Realised false discovery proportions and power, against a known network."""
+"""Realised false discovery proportions and power of each kind of link, against a known network.
+
+That may be a VAR fitted to real data, which simulates panels like them.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,13 +10,16 @@ import numpy as np
 from numpy.random import Generator
 
 from ngc_engine.arrays import Flags, Floats
-from ngc_engine.inference.design import Sample
-from ngc_engine.inference.evidence import Evidence
+from ngc_engine.data.designs import BURN_IN, Simulated, run_forward
+from ngc_engine.execution import Held, Steps
+from ngc_engine.inference.design import Sample, lagged, lagged_design, name_mask, q_values_of
+from ngc_engine.inference.evidence import Evidence, spectral_radius
 from ngc_engine.inference.graph import Graph
+from ngc_engine.inference.lasso import fit_lasso, refit_support
 from ngc_engine.settings import Method
-from ngc_engine.simulation.performance import Performance, Rates, Rule
-from ngc_engine.simulation.process import Simulated
-from ngc_engine.steps import Held, Steps
+from ngc_engine.simulation.experiment import Performance, Rates, Rule
+
+LARGEST_ROOT = 0.97
 
 
 @dataclass(frozen=True)
@@ -116,3 +122,91 @@ def _score(
 
 def _standard_error(values: Floats) -> float | None:
     return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
+
+
+def replicate_companions(
+    draw: Callable[[Generator], Simulated],
+    names: tuple[str, ...],
+    method: Method,
+    membership: Sequence[int],
+    replications: range,
+    *,
+    like: Sample | None = None,
+    same_period: Flags | None = None,
+) -> Scores:
+    """One column for group arrows and, if their (N, N) truth is given, one for same-period links.
+
+    A group predicts a target if any other member has a coefficient in the target's equation.
+    """
+    scores, series = [], len(names)
+    belongs = np.equal.outer(membership, range(max(membership) + 1))
+    for replication in replications:
+        panel = draw(replication_stream(method.seed, replication))
+        sample = replace(like, values=panel.values) if like else Sample.of(panel.values)
+        graph = Graph(Steps(), Held(sample), names, method)
+        linked = panel.truth.reshape(series, -1, series).any(axis=1) & ~np.eye(series, dtype=bool)
+        tested = [
+            (
+                graph.group_tests(membership).p_values,
+                name_mask(names, method.targets)[:, None],
+                linked @ belongs,
+            )
+        ]
+        if same_period is not None:
+            upper = np.triu(np.ones_like(same_period), 1)
+            tested.append((graph.same_period_tests().p_values, upper, same_period))
+        scores.append(
+            [
+                _score_links(q_values_of(np.where(among, p, np.nan)) <= method.q, true & among)
+                for p, among, true in tested
+            ]
+        )
+    return Scores(*np.array(scores, dtype=float).transpose(2, 0, 1))
+
+
+def _score_links(found: Flags, true: Flags) -> tuple[float, float, float]:
+    arrows, hits, findable = int(found.sum()), int(found[true].sum()), int(true.sum())
+    return (arrows - hits) / max(arrows, 1), hits / findable if findable else np.nan, arrows
+
+
+@dataclass(frozen=True)
+class CalibratedModel:
+    coefficients: Floats  # (N, NK) in the data's units
+    residuals: Floats  # (T, N), for every period after the first K
+    controlled: Floats  # (T, N) the controls' part of each equation
+
+    def simulate(self, random: Generator) -> Simulated:
+        """Replay the residuals in time order, each period with a random sign.
+
+        That keeps the real cross-correlation, tails and volatility clusters.
+        """
+        periods, series = self.residuals.shape
+        warm_up = random.integers(periods, size=BURN_IN + self.coefficients.shape[1] // series)
+        errors = np.vstack([self.residuals[warm_up], self.residuals])
+        errors *= random.choice([-1, 1], (len(errors), 1))
+        errors[-periods:] += self.controlled
+        return run_forward(self.coefficients, errors)
+
+    def links_among(self, pairs: Flags) -> int:
+        """How many of the (N, N) `pairs` of different series are linked, at any lag."""
+        linked = self.coefficients.reshape(len(pairs), -1, len(pairs)).any(axis=1)
+        return int(np.sum(linked & pairs & ~np.eye(len(pairs), dtype=bool)))
+
+
+def calibrate(sample: Sample, lags: int) -> CalibratedModel:
+    """Refit the lasso's support by least squares, and pull the largest root in to 0.97."""
+    design = lagged_design(sample, lags)
+    refitted = refit_support(design, fit_lasso(design, range(design.series)))
+    residuals = (design.responses - design.regressors @ refitted.T) * design.response_scale
+    coefficients = design.in_data_units(refitted)
+    damping = LARGEST_ROOT / max(spectral_radius(coefficients), LARGEST_ROOT)
+    by_column = np.repeat(damping ** np.arange(1, lags + 1), design.series)
+
+    # A skipped period borrows another's residuals, to keep the calendar.
+    replayed = np.resize(residuals, (len(sample.values) - lags, design.series))
+    controlled, rows = np.zeros_like(replayed), design.rows
+    past = lagged(sample.values, rows, range(1, lags + 1))
+    unexplained = sample.values[rows] - past @ coefficients.T
+    replayed[rows - lags] = residuals
+    controlled[rows - lags] = design.controls @ (design.controls.T @ unexplained)
+    return CalibratedModel(coefficients * by_column, replayed, controlled)

@@ -1,21 +1,45 @@
-"""Batches of Monte Carlo replications, as steps."""
+"""Batches of replications as steps, and a calibration: a fitted model's panels, then placebos."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import get_args
 
-from ngc_engine.inference.design import Sample
-from ngc_engine.settings import Method
-from ngc_engine.simulation.calibrated import CalibratedModel, calibrate
-from ngc_engine.simulation.companions import replicate_companions
-from ngc_engine.simulation.experiment import Experiment
-from ngc_engine.simulation.paper.stability import Selections, count_selections
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.performance import Rule
-from ngc_engine.simulation.placebos import Counts, Plan, run_placebos
-from ngc_engine.simulation.scoring import Scores, replicate
-from ngc_engine.simulation.shocks import distances_between
-from ngc_engine.steps import Ref
+import pandas as pd
+
+from ngc_engine.data.designs import distances_between, simulate
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.execution import Ref, Steps
+from ngc_engine.inference.design import Sample, tested_pairs
+from ngc_engine.network import OPTIONAL_KINDS
+from ngc_engine.network.sampling import sampled
+from ngc_engine.settings import PROCEDURES, Method, Settings
+from ngc_engine.simulation.experiment import (
+    Calibration,
+    CalibrationTrial,
+    Experiment,
+    Placebo,
+    PlaceboKind,
+    Rule,
+    batches,
+    rules_for,
+)
+from ngc_engine.simulation.placebos import Counts, Plan, run_placebos, summarise_placebos
+from ngc_engine.simulation.reproductions import Selections, count_selections
+from ngc_engine.simulation.scoring import (
+    CalibratedModel,
+    Scores,
+    calibrate,
+    rates_of,
+    replicate,
+    replicate_companions,
+    summarise,
+)
 
 _GROUP_SIZE = 5
+
+# A turned panel is small, and says only whether it has any arrow, so more of them are needed.
+_PANELS_A_REPLICATION = {"turned": 6, "halves": 1}
+_PLACEBOS_A_TASK = {"turned": 50, "halves": 10}
 
 
 def replications(batch: tuple[Experiment, range]) -> Scores:
@@ -70,3 +94,80 @@ def calibrated_groups(
 
 def placebo_panels(numbers: range, sample: Ref[Sample], method: Method, plan: Plan) -> Counts:
     return run_placebos(sample.load(), method, plan, numbers)
+
+
+def calibration_of(
+    steps: Steps,
+    panel: Ref[Panel],
+    settings: Settings,
+    lags: int,
+    groups: Mapping[str, str],
+    trial: CalibrationTrial,
+) -> Calibration:
+    """`groups` are those that the run tested; none if it has no group arrows."""
+    chosen = settings.model_dump(include=set(Method.model_fields))
+    method = Method.model_validate(
+        chosen | {"lags": lags, "draws": trial.draws, "seed": trial.seed}
+    )
+    rules = rules_for(method, trial.procedures or settings.computed_procedures)
+    sample, names = sampled(steps, panel, method)
+    numbers = batches(trial.replications)
+    membership = pd.Series([groups.get(name) for name in names]).factorize(sort=True)[0].tolist()
+
+    model = steps.run(fitted_model, sample, lags)
+    scores = steps.map(calibrated_replications, numbers, model, sample, names, method, rules)
+    by_group = steps.map(
+        calibrated_groups, numbers if groups else [], model, sample, names, method, membership
+    )
+    results = summarise([part.load() for part in scores], rules)
+    group_edges = next(rates_of([part.load() for part in by_group])) if groups else None
+
+    tests = [name for name in PROCEDURES if name in {rule.procedure for rule in rules}]
+    rolled: list[tuple[Sequence[str], Sequence[int]]] = [(tests, range(len(names)))]
+    rolled += [
+        ([kind.name], membership if kind.members else range(len(names)))
+        for kind in OPTIONAL_KINDS
+        if getattr(settings, kind.name)
+    ]
+    frequency, reach = panel.load().preparation.frequency, _reach(sample.load(), method, lags)
+    periods = len(sample.load().values)
+    plans = [
+        Plan.of(kind, tests, units, frequency, reach, periods)
+        for kind in get_args(PlaceboKind)
+        for tests, units in rolled
+    ]
+    placebos, omitted = _placebos(steps, sample, method, plans, trial.replications)
+    return Calibration(
+        replications=trial.replications,
+        draws=trial.draws,
+        seed=trial.seed,
+        true_links=model.load().links_among(tested_pairs(names, method)),
+        results=tuple(results),
+        group_edges=group_edges,
+        placebos=tuple(placebos),
+        placebos_omitted=omitted,
+    )
+
+
+def _reach(sample: Sample, method: Method, lags: int) -> int:
+    return max(
+        lags, sample.longest_history, 0 if method.own_history == "auto" else method.own_history
+    )
+
+
+def _placebos(
+    steps: Steps, sample: Ref[Sample], method: Method, plans: list[Plan], replications: int
+) -> tuple[list[Placebo], dict[str, str]]:
+    started, omitted = {}, {}
+    for plan in plans:
+        if obstacle := plan.obstacle(len(sample.load().values)):
+            omitted[f"{plan.kind} placebo of {plan.links.plural}"] = obstacle
+        else:
+            numbers = batches(
+                replications * _PANELS_A_REPLICATION[plan.kind], _PLACEBOS_A_TASK[plan.kind]
+            )
+            started[plan] = steps.map(placebo_panels, numbers, sample, method, plan)
+    counted = (
+        summarise_placebos(plan, [p.load() for p in parts]) for plan, parts in started.items()
+    )
+    return [placebo for placebos in counted for placebo in placebos], omitted

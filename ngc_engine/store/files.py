@@ -1,22 +1,35 @@
-"""Hashes and all-or-nothing writes."""
+"""Writing safely: hashes, all-or-nothing writes, versioned records, locks and scratch folders."""
 
 import hashlib
 import json
 import os
+import re
 import shutil
+import sqlite3
+import tempfile
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from io import BufferedRandom
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
+from ngc_engine.environment import store_home
 from ngc_engine.errors import StoreError
+from ngc_engine.settings import Frozen
 
 Content = bytes | Path  # see `spilled`
 
 PARTIAL_PREFIX = ".partial-"
 _READY_PREFIX = ".ready-"
+
+LOCK = ".lock"
+_PATIENCE = 1_800  # seconds
+
+# SQLite's lock works on every platform, and ends with the process that holds it.
+_IN_USE = "in-use.db"
+_DAY = 86_400
 
 
 def file_hash(path: Path) -> str:
@@ -128,3 +141,117 @@ def finish_writes(folder: Path) -> None:
                 with suppress(FileNotFoundError):
                     path.replace(folder / path.name)
             ready.rmdir()
+
+
+class Record(Frozen):
+    format_version: int = 1  # a subclass's default is the newest that it reads
+
+
+Kind = TypeVar("Kind", bound=Record)
+
+
+def read_record(path: Path, kind: type[Kind]) -> Kind | None:
+    """None if it is absent or damaged. One in a newer format is refused, not overwritten."""
+    newest = kind.model_fields["format_version"].default
+    try:
+        fields = json.loads(path.read_bytes())
+        if fields["format_version"] > newest:
+            raise StoreError(
+                f"{path} has format {fields['format_version']}, and this ngcflow reads up to "
+                f"{newest}. Upgrade ngcflow, or use another NGCFLOW_HOME."
+            )
+        return kind.model_validate(fields)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def write_record(path: Path, record: Record) -> None:
+    write_atomically(path, record.model_dump_json(indent=2).encode())
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Wait until nobody else is writing beside `folder`, and finish what a killed writer left.
+
+    SQLite's lock works on every platform, and ends with the process that holds it. The file stays
+    empty.
+    """
+    path = folder.with_name(LOCK)
+    with writing_to(folder):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        connection = _connected(path)
+    with closing(connection):
+        for _ in range(_PATIENCE):  # a second at a time, so that Ctrl-C is heard
+            if _acquired(connection):
+                break
+        else:
+            raise StoreError(
+                f"Another command has been writing to {folder.parent} for {_PATIENCE // 60} "
+                "minutes. Stop it, and try again."
+            )
+        finish_writes(folder)
+        yield
+
+
+def _connected(path: Path) -> sqlite3.Connection:
+    try:
+        return sqlite3.connect(path, timeout=1, isolation_level=None)
+    except sqlite3.Error as failure:
+        raise OSError(str(failure)) from None
+
+
+def _acquired(connection: sqlite3.Connection) -> bool:
+    try:
+        connection.executescript("PRAGMA journal_mode = OFF; BEGIN IMMEDIATE")
+    except sqlite3.Error as failure:
+        # A drive that has no locks can still be written to, one command at a time.
+        return failure.sqlite_errorcode != sqlite3.SQLITE_BUSY
+    return True
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with writing_to(Path(tempfile.gettempdir())):
+        made = tempfile.TemporaryDirectory(prefix=_prefix(store_home()), ignore_cleanup_errors=True)
+    with made as name, closing(sqlite3.connect(Path(name, _IN_USE))) as lock:
+        with suppress(sqlite3.Error):  # without the lock, only its age protects the folder
+            lock.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA user_version = 1")
+        yield Path(name)
+
+
+def abandoned_folders(home: Path) -> list[Path]:
+    found = []
+    for folder in Path(tempfile.gettempdir()).glob("ngcflow-*"):
+        with suppress(OSError):  # another user's, or just gone
+            if not folder.is_symlink() and _is_abandoned(folder, home):
+                found.append(folder)
+    return found
+
+
+def _prefix(home: Path) -> str:
+    return f"ngcflow-{content_key(str(home))[:12]}-"
+
+
+def _is_abandoned(folder: Path, home: Path) -> bool:
+    files = {path.name: path.lstat() for path in folder.iterdir()}
+    if not folder.name.startswith(_prefix(home)):
+        if not _is_first_releases(folder.name, list(files)):
+            return False
+    elif _IN_USE in files and files[_IN_USE].st_size:  # it is empty until it has been locked
+        return not _is_locked(folder / _IN_USE)
+    return max(stat.st_mtime for stat in [folder.stat(), *files.values()]) < time.time() - _DAY
+
+
+def _is_first_releases(name: str, files: list[str]) -> bool:
+    """Those carry no mark, so they are told from a user's own folder by all that they hold."""
+    ours = [re.fullmatch(r"prefect\.db(-\w+)?|server\.log|s\.\w{3}", file) for file in files]
+    return bool(re.fullmatch(r"ngcflow-(x13-)?\w{8}", name) and ours and all(ours))
+
+
+def _is_locked(path: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(path, timeout=0)) as connection:
+            connection.execute("PRAGMA user_version")
+    except sqlite3.Error:
+        return True
+    return False

@@ -1,4 +1,4 @@
-"""Raw input files, kept for ever under their SHA-256.
+"""Raw input files, kept for ever under their SHA-256, and the records of where they came from.
 
 vintages/files/SHA256                  the bytes as received
 vintages/records/DATASET/KEY.json      where they came from, and under which label
@@ -11,13 +11,48 @@ import re
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pydantic import AwareDatetime
+from pydantic import AwareDatetime, Field
 
 from ngc_engine import months
 from ngc_engine.errors import StoreError
-from ngc_engine.store.files import content_key, file_hash, write_atomically
-from ngc_engine.store.provenance import RawFile
-from ngc_engine.store.records import Record, read_record, write_record
+from ngc_engine.settings import Frozen
+from ngc_engine.store.files import (
+    Record,
+    content_key,
+    file_hash,
+    read_record,
+    write_atomically,
+    write_record,
+)
+
+
+class RawFile(Frozen):
+    """One immutable input file in the vintage store."""
+
+    dataset: str  # fred-md, fred-qd, uk-hpi, ons-cpi, fred, table, added, sample or simulated
+    vintage: str
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    name: str  # the file's name where it came from
+    address: str  # a URL without credentials, or the path it was imported from
+    licence: str
+
+
+class Fetched(Frozen):
+    """The stored inputs of one analysis. The first gives the run its vintage."""
+
+    inputs: tuple[RawFile, ...]
+    notices: tuple[str, ...] = ()
+
+    def noting(self, *notices: str) -> "Fetched":
+        return Fetched(inputs=self.inputs, notices=(*self.notices, *notices))
+
+    def adding(self, files: tuple[RawFile, ...]) -> "Fetched":
+        return Fetched(inputs=(*self.inputs, *files), notices=self.notices)
+
+
+def is_web_address(address: str) -> bool:
+    """Any other address is a path on the machine that stored the file."""
+    return address.startswith(("http://", "https://"))
 
 
 class Rejection(Record):

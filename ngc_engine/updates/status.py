@@ -1,13 +1,21 @@
-"""How a series stands, from the store alone."""
+"""How a series stands, from the store alone, and the commands that an operator is told to run.
 
+A release that no update has passed is screened, with a warning if it would fail their checks.
+
+It may be newer than the last update, or have been held back by a release that left no mark.
+"""
+
+from contextlib import suppress
 from dataclasses import dataclass
 
 from ngc_engine import months
+from ngc_engine.environment import command_line, expanded
 from ngc_engine.errors import NgcflowError
 from ngc_engine.phrases import counted
+from ngc_engine.runs.monthly_runs import LONGEST_GAP, Ledger, Problem, Series
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.series import Series
-from ngc_engine.store.ledger import Ledger, Problem
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.store.vintages import Fetched
 
 # The most months that the latest label lags the calendar while its publisher is on time.
 _USUAL_AGE = {"fred-md": 2, "fred-qd": 2, "uk-hpi": 3}
@@ -46,3 +54,68 @@ def status_of(series: Series, max_age: int | None = None) -> Status:
     if ledger.failing:
         concerns.append("The last update failed.")
     return Status(latest, age, ledger, concerns)
+
+
+@dataclass(frozen=True)
+class Remedies:
+    source: str
+    config: str | None = None
+    out: str | None = None
+
+    def command(self, *options: str) -> str:
+        words = ["ngcflow", "update", self.source, *options]
+        for flag, path in (("--config", self.config), ("--out", self.out)):
+            words += [flag, str(expanded(path).absolute())] if path else []
+        return command_line(*words)
+
+    def accept(self, vintage: str) -> str:
+        return self.command("--accept", "--vintage", vintage)
+
+    def commands(self, vintage: str, problem: Problem) -> dict[str, str]:
+        commands = {"accept": self.accept(vintage)} if problem.state == "held" else {}
+        commands["retry"] = self.command("--vintage", vintage)
+        if not problem.dismissed:
+            commands["dismiss"] = self.command("--dismiss", "--vintage", vintage)
+        return commands
+
+    def explained(self, vintage: str, problem: Problem) -> str:
+        leads = {
+            "accept": "If the release is right, run",
+            "retry": "To try it now",
+            "dismiss": "To do without it",
+        }
+        lines = [f"Vintage {vintage}: {problem.summary}. {problem.reason}".strip()]
+        lines += [f"{leads[aim]}: {text}" for aim, text in self.commands(vintage, problem).items()]
+        return "\n".join(lines)
+
+
+def screened(fetched: Fetched, workspace: Workspace) -> Fetched:
+    raw = fetched.inputs[0]
+    if workspace.vintages.rejection(raw):
+        return fetched
+    for site in workspace.sites():
+        with suppress(NgcflowError):  # only a warning is at stake
+            if site.latest_id(raw.dataset):
+                series = Series(Workspace(workspace.home, site), raw.dataset)
+                if notice := _objection(fetched, series):
+                    return fetched.noting(notice)
+    return fetched
+
+
+def _objection(fetched: Fetched, series: Series) -> str | None:
+    raw = fetched.inputs[0]
+    run = series.run(raw.vintage) or series.before(raw.vintage)
+    if run is None or run.manifest.vintage < months.shifted(raw.vintage, -LONGEST_GAP - 1):
+        return None
+    known = run.manifest
+    if known.inputs[0].sha256 == raw.sha256:
+        return None
+    from ngc_engine.updates.release_checks import check_files  # a published file needs no pandas
+
+    findings = check_files(fetched.inputs, known.inputs, known.settings, series.workspace.vintages)
+    if reasons := " ".join(each.text for each in findings if each.blocks):
+        return (
+            f"{raw.name} (vintage {raw.vintage}) fails the checks against the published "
+            f"{known.vintage}, so an update would hold it back. {reasons}"
+        )
+    return None

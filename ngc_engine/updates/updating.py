@@ -1,30 +1,271 @@
 """Bring one source's series up to date: new months, gaps and re-issues.
 
+Each month's file is let through or held back, and what went wrong is kept for the next update.
+
 A month counts as published from the moment that the ledger names its run. Whatever comes before
 that can be done twice, and whatever comes after is finished by the next update, so an update may
 be killed at any point.
 """
 
+import logging
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Protocol
+
 from ngc_engine import months
-from ngc_engine.errors import InputError, NgcflowError, StoreError, UnreachableError
-from ngc_engine.publishing.diffs import record_change
-from ngc_engine.publishing.indexing import refresh_index
-from ngc_engine.runs.continuity import continued
-from ngc_engine.runs.identity import differing_choices
+from ngc_engine.data.sources import Inputs, own_tables, registry
+from ngc_engine.data.sources.keeping import is_reissue
+from ngc_engine.data.sources.own_tables import added_inputs, source_inputs
+from ngc_engine.environment import without_secrets
+from ngc_engine.errors import (
+    HeldBackError,
+    InputError,
+    NgcflowError,
+    NotPublishedError,
+    StoreError,
+    UnreachableError,
+)
+from ngc_engine.legacy.former_defaults import continued
+from ngc_engine.publishing.folders import record_change, refresh_index
+from ngc_engine.report.text import repair_notice
+from ngc_engine.runs.manifest import differing_choices
+from ngc_engine.runs.monthly_runs import Failure, Problem, Series, State
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.series import Series
-from ngc_engine.runs.summary import repair_notice
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.sources.protocol import Inputs
-from ngc_engine.sources.table import added
-from ngc_engine.store.ledger import Problem
-from ngc_engine.store.provenance import Fetched
-from ngc_engine.updates.failures import Failures
-from ngc_engine.updates.plan import Request, Update, Work
-from ngc_engine.updates.release_gate import Offer, ReleaseGate
+from ngc_engine.store.vintages import Fetched, RawFile, Rejection, is_web_address
+from ngc_engine.updates.release_checks import Finding
+from ngc_engine.updates.status import Remedies
+
+Offer = Fetched | NgcflowError | None  # what the publisher answered, if it has been asked
+
+_STATES: dict[type[Exception], State] = {HeldBackError: "held", NotPublishedError: "absent"}
 
 _WATCHED = 3  # the newest published months, whose files are fetched again in case of a re-issue
+
+
+@dataclass(frozen=True)
+class Request:
+    remedies: Remedies
+    attempts: int  # how often a gap is tried
+    vintage: str | None = None  # the only month to deal with
+    accept: bool = False
+    dismiss: bool = False
+
+
+class Work(Protocol):
+    """The parts of an update that the pipeline runs as tasks."""
+
+    def fetch(self, settings: Settings, *, stored: bool) -> Fetched: ...
+
+    def restore(self, inputs: Inputs) -> list[str]: ...
+
+    def check(self, inputs: Inputs, previous: Inputs, settings: Settings) -> list[Finding]: ...
+
+    def publish(self, inputs: Inputs, settings: Settings) -> Run: ...
+
+    def analyses(self) -> Iterable[Callable[[Run], object]]:
+        """Each attaches a section to a month's run."""
+
+    def announce_published(self, run: Run) -> None: ...
+
+    def announce_rejected(self, settings: Settings, reasons: list[str]) -> None: ...
+
+
+@dataclass
+class Update:
+    """What happened to one source."""
+
+    source: str
+    published: list[Run] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=list)  # the vintages that are still missing
+
+
+@dataclass(frozen=True)
+class ReleaseGate:
+    series: Series
+    request: Request
+    work: Work
+    settings: Settings  # these name the month
+
+    def of_publisher(self, offer: Offer) -> Fetched | None:
+        """The publisher's file or, failing that, a stored one; None if there is nothing new."""
+        vintages, own = self.series.workspace.vintages, self.series.run(self.settings.vintage)
+
+        def copies() -> list[RawFile]:
+            stored = [] if own else vintages.official(self.series.source, self.settings.vintage)
+            return list(filter(vintages.holds, stored))
+
+        try:
+            if isinstance(offer, NgcflowError):
+                raise offer
+            fetched = offer or self.work.fetch(self.settings, stored=False)
+        except (InputError, NotPublishedError, UnreachableError):
+            if not copies():
+                raise
+            return self.of_store()
+        # Only the first input counts: the CPI gains a month without changing the prices' window.
+        if own and not _supersedes(fetched.inputs[0], own.manifest.inputs[0]):
+            # Earlier months keep the user's files as they were then, unless one is asked for.
+            is_due = offer is not None or self.request.vintage
+            if not is_due or _added(fetched.inputs) == _added(own.manifest.inputs):
+                return None
+            fetched = Fetched(inputs=source_inputs(own.manifest.inputs)).adding(
+                added_inputs(fetched.inputs)
+            )
+            fetched = fetched.noting(
+                f"The added files have changed since vintage {self.settings.vintage} was published."
+            )
+        try:
+            return self._admitted(fetched)
+        except HeldBackError:
+            others = [raw for raw in copies() if raw.sha256 != fetched.inputs[0].sha256]
+            if all(map(vintages.is_held_back, others)):
+                raise
+            return self.of_store()
+
+    def of_store(self) -> Fetched:
+        fetched = self._admitted(self.work.fetch(self.settings, stored=True))
+        raw = fetched.inputs[0]
+        return fetched.noting(
+            f"The publisher gave no usable file for {raw.vintage}, so the stored {raw.name} was "
+            "taken."
+        )
+
+    def _admitted(self, fetched: Fetched) -> Fetched:
+        raw, vintage = fetched.inputs[0], self.settings.vintage
+        vintages, site = self.series.workspace.vintages, str(self.series.workspace.site.root)
+        previous = self.series.run(vintage) or self.series.before(vintage)
+        findings, is_compared = self._findings(fetched, previous)
+        reasons, mark = [each.text for each in findings if each.blocks], vintages.rejection(raw)
+        lead = f"It fails the checks against {previous.manifest.vintage}." if previous else ""
+        if mark and not mark.accepted_for and not (reasons and is_compared):
+            lead, reasons = "It failed the checks of an earlier update.", list(mark.reasons)
+            findings += [Finding(text, blocks=True) for text in reasons]
+        elif reasons and is_compared and not mark:
+            mark = Rejection(reasons=tuple(reasons), command=self.request.remedies.accept(vintage))
+        if reasons and not (mark and site in mark.accepted_for):
+            is_accepted = self._is_accepted()
+            if mark:
+                sites = (*mark.accepted_for, *[site] * is_accepted)
+                vintages.mark(raw, mark.model_copy(update={"accepted_for": sites}))
+            if not is_accepted:
+                self.work.announce_rejected(self.settings, reasons)
+                raise HeldBackError(" ".join([lead, *reasons]))
+        return fetched.noting(*(f"Vintage {vintage}. {each.text}" for each in findings))
+
+    def _findings(self, fetched: Fetched, previous: Run | None) -> tuple[list[Finding], bool]:
+        """Also whether they judge the file: a lost predecessor is no reason to mark it."""
+        if previous is None:
+            return [], False
+        inputs = previous.manifest.inputs
+        try:
+            restored = [Finding(text, blocks=False) for text in self.work.restore(inputs)]
+            return restored + self.work.check(fetched.inputs, inputs, self.settings), True
+        except (StoreError, InputError) as failure:
+            return [Finding(f"The two cannot be compared. {failure}", blocks=True)], False
+
+    def _is_accepted(self) -> bool:
+        """A bare --accept is for what is new, and must not wave old gaps through with it."""
+        is_new = self.settings.vintage >= (self.series.ledger().head or "")
+        return self.request.accept and (is_new or self.request.vintage is not None)
+
+
+def _added(inputs: Inputs) -> list[str]:
+    return [raw.sha256 for raw in added_inputs(inputs)]
+
+
+def _supersedes(new: RawFile, old: RawFile) -> bool:
+    """The first file does not come back because its correction is out of reach for a moment."""
+    return new.sha256 != old.sha256 and is_reissue(new.name) >= is_reissue(old.name)
+
+
+@dataclass
+class Failures:
+    series: Series
+    request: Request
+    record: Update
+    disk_refused: bool = False
+    _reported: set[str] = field(default_factory=set)
+
+    @contextmanager
+    def reported(self) -> Iterator[None]:
+        """Not even a defect may hold up the next month or the next source."""
+        try:
+            yield
+        except Exception as failure:
+            self.disk_refused |= isinstance(failure, StoreError)
+            if (text := _described(failure)) not in self.record.failures:
+                self.record.failures.append(text)
+
+    def of_month(self, vintage: str, failure: Exception, newest: str | None) -> None:
+        """`newest` is the publisher's latest vintage, if that is known."""
+        ledger, own = self.series.ledger(), self.series.run(vintage)
+        state, reason = _STATES.get(type(failure), "failed"), _described(failure)
+        if self.request.vintage:
+            if state == "held" or vintage in ledger.gaps:
+                self._count(vintage, state, reason, attempts=0)
+            else:  # a mistyped month must not become a gap
+                self.record.failures.append(reason)
+        elif state == "absent" and (own or vintage > max(newest or vintage, ledger.head or "")):
+            self.note(vintage, None)  # withdrawn, so nothing is missing
+        elif own and isinstance(failure, UnreachableError):
+            self.record.failures += [reason] if vintage == newest else []
+        # A month that was published from a copy added by hand can ignore the publisher's bad file.
+        elif not own or is_web_address(own.manifest.inputs[0].address):
+            if state == "absent":
+                reason = f"The publisher has no vintage {vintage}."
+            # The newest month is fetched anyway, and an outage is no month's fault.
+            counts = newest not in (None, vintage)
+            attempts = ledger.problems.get(vintage, Problem()).attempts + counts
+            self._count(vintage, state, reason, attempts)
+
+    def note(self, vintage: str, problem: Problem | None) -> None:
+        self.series.edit(lambda ledger: ledger.with_problem(vintage, problem))
+
+    def dismiss(self, vintage: str) -> None:
+        problem = self.series.ledger().problems.get(vintage)
+        if problem is None:
+            raise InputError(f"Vintage {vintage} is neither a gap nor held back. Check the month.")
+        self.note(vintage, problem.model_copy(update={"dismissed": True}))
+        self.record.notices.append(f"Vintage {vintage} will not be tried again.")
+
+    def list_the_rest(self) -> None:
+        ledger = self.series.ledger()
+        self.record.gaps = [month for month, why in ledger.gaps.items() if not why.dismissed]
+        for vintage, problem in ledger.problems.items():
+            if vintage not in self._reported and not problem.dismissed:
+                self.record.notices.append(self.request.remedies.explained(vintage, problem))
+
+    def remember_outcome(self) -> None:
+        failures = self.record.failures
+        changes: dict[str, object] = {"failing": bool(failures)}
+        if failures:
+            changes["last_failure"] = Failure(time=datetime.now(UTC), message="\n".join(failures))
+        with suppress(NgcflowError):  # what stops this has stopped the update, and is reported
+            self.series.edit(lambda ledger: ledger.model_copy(update=changes))
+
+    def _count(self, vintage: str, state: State, reason: str, attempts: int) -> None:
+        given_up = attempts >= self.request.attempts
+        problem = Problem(state=state, reason=reason, attempts=attempts, given_up=given_up)
+        # A month that the publisher leaves out is no failure of a scheduled update.
+        is_failure = state != "absent" or self.request.vintage
+        said = self.record.failures if is_failure else self.record.notices
+        said.append(self.request.remedies.explained(vintage, problem))
+        self._reported.add(vintage)
+        self.note(vintage, problem)
+
+
+def _described(failure: Exception) -> str:
+    if isinstance(failure, NgcflowError):
+        return str(failure)
+    trace = without_secrets("".join(traceback.format_exception(failure)))
+    logging.getLogger("prefect.ngcflow").error("An update failed.\n%s", trace)
+    return without_secrets(f"Unexpected {type(failure).__name__}: {failure}")
 
 
 class Updater:
@@ -39,7 +280,7 @@ class Updater:
         with self._failures.reported():
             head = self._resume()
             if not request.dismiss:  # A faulty file of the user's is no month's failure.
-                added.fetch(self._settings, self._series.workspace.vintages)
+                own_tables.fetch_added(self._settings, self._series.workspace.vintages)
             if request.vintage is None:
                 self._catch_up(head)
             elif request.dismiss:

@@ -4,12 +4,11 @@ import pytest
 from publishers import API_KEY, Publisher
 
 from ngc_engine import months
+from ngc_engine.data.sources import download, preparing, registry
+from ngc_engine.data.sources import uk_panel as uk
 from ngc_engine.errors import InputError
+from ngc_engine.execution import Steps
 from ngc_engine.settings import Settings
-from ngc_engine.sources import preparing, registry
-from ngc_engine.sources.obtaining import download
-from ngc_engine.sources.uk import panel as uk
-from ngc_engine.steps import Steps
 from ngc_engine.store.vintages import Vintages
 
 

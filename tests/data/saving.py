@@ -2,8 +2,8 @@
 
 import io
 
+from ngc_engine.data.reading.tables import read_levels
 from ngc_engine.settings import Selection
-from ngc_engine.tables.layouts import read_levels
 
 
 def read(content, **options):

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from publishers import shocks
 
 from ngc_engine import load
+from ngc_engine.data.panel.frames import frame_panel
+from ngc_engine.data.reading.frequency import aggregated
 from ngc_engine.errors import OptionNeededError
-from ngc_engine.panel.frames import frame_panel
-from ngc_engine.runs.identity import analysis_choices, run_id
+from ngc_engine.runs.manifest import analysis_choices, run_id
 from ngc_engine.settings import Settings
-from ngc_engine.tables.aggregating import aggregated
 from ngcflow.flows.configuration import read_configuration
 
 

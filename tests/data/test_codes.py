@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ngc_engine.panel.coding import coded
+from ngc_engine.data.panel.coding import coded
+from ngc_engine.data.reading.levels import Levels
+from ngc_engine.data.sources.by_hand import inspect_table
+from ngc_engine.data.sources.fred_files import read_fred_file
 from ngc_engine.settings import Selection
-from ngc_engine.sources.fred.file import read_fred_file
-from ngc_engine.sources.table.inspecting import inspect_table
-from ngc_engine.tables.levels import Levels
 
 MONTHS = pd.date_range("2000", periods=240, freq="MS", name="date")
 

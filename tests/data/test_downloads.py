@@ -11,8 +11,8 @@ from email.utils import formatdate
 import pytest
 from publishers import CPI_PATH, HTML, Publisher, fred_md_file
 
+from ngc_engine.data.sources import download
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
-from ngc_engine.sources.obtaining import download
 
 VINTAGE = "2026-03"
 

@@ -12,8 +12,8 @@ from data.saving import read, saved
 from publishers import archive, shocks
 from scipy.io import savemat
 
+from ngc_engine.data.reading import binary_formats
 from ngc_engine.errors import InputError
-from ngc_engine.tables.formats import archives
 
 MONTHS = pd.date_range("1990-01-01", periods=200, freq="MS", name="date")
 TABLE = pd.DataFrame(shocks(200, 3).round(3), MONTHS, ["oil", "cpi", "jobs"])
@@ -150,7 +150,7 @@ def test_other_files_get_advice_that_fits(content, message):
     "form", ["gzip", "bzip2", "xz", "tar", "zip with clutter", "feather", "matlab with names"]
 )
 def test_nothing_unpacks_past_the_limit(monkeypatch, form):
-    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 4_000)
+    monkeypatch.setattr(binary_formats, "MAX_FILE_BYTES", 4_000)
     with pytest.raises(InputError, match="unpacks past the limit of 4,000 bytes"):
         read(SAME[form])
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from publishers import shocks
 
 from ngc_engine import InputError, discover, load
-from ngc_engine.panel.frames import frame_panel
-from ngc_engine.tables.skipping import skipped_rows
+from ngc_engine.data.panel.frames import frame_panel
+from ngc_engine.data.reading.frequency import skipped_rows
 
 MONTHS = pd.date_range("1995-01-01", periods=120, freq="MS", name="date").as_unit("us")
 CLEAN = pd.DataFrame(shocks(120, 3).round(4), MONTHS, ["oil", "cpi", "jobs"])
@@ -307,7 +307,7 @@ def test_a_loaded_frame_brings_its_preparation_while_its_values_last(data):
 def test_stationary_series_never_import_statsmodels():
     script = """
 import sys, numpy as np
-from ngc_engine.panel.frames import frame_panel
+from ngc_engine.data.panel.frames import frame_panel
 frame_panel(np.random.default_rng(0).normal(size=(200, 5)))
 sys.exit("statsmodels" in sys.modules)
 """

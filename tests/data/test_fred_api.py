@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from publishers import API_KEY, HTML, fred_md_levels
 
+from ngc_engine.data.sources.by_hand import import_file
 from ngc_engine.errors import InputError, NgcflowError, NotPublishedError, UnreachableError
-from ngc_engine.sources.importing import import_file
 
 SERIES = ("M2REAL:5", "INDPRO:5", "UNRATE:2")
 OBSERVATIONS = "/api/series/observations"

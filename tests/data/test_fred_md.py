@@ -13,10 +13,10 @@ from publishers import (
 )
 
 from ngc_engine import discover
-from ngc_engine.panel.scaling import undo_scaling
-from ngc_engine.runs.continuity import continued
+from ngc_engine.data.panel.model import undo_scaling
+from ngc_engine.data.sources import catalogue
+from ngc_engine.legacy.former_defaults import continued
 from ngc_engine.settings import Settings
-from ngc_engine.sources.catalogues import catalogue
 
 
 def file_of(data, levels, codes=FRED_MD_CODES):

@@ -11,11 +11,11 @@ import pytest
 from commands import Command
 
 from ngc_engine import InputError, load
-from ngc_engine.panel.adjusting.transform import in_words, outliers, transformed
-from ngc_engine.panel.build import Recipe, build_panel
+from ngc_engine.data.panel.build import Recipe, build_panel
+from ngc_engine.data.panel.model import in_words, outliers, transformed
+from ngc_engine.data.reading.tables import read_table
+from ngc_engine.data.sources.by_hand import inspect_table
 from ngc_engine.settings import Selection, Settings
-from ngc_engine.sources.table.inspecting import inspect_table
-from ngc_engine.tables.layouts import read_table
 
 NOISE = np.random.default_rng(3).normal(size=(240, 5))
 WALK = np.cumsum(NOISE[:, 3] + 0.2)

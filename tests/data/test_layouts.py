@@ -10,9 +10,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from publishers import shocks
 
+from ngc_engine.data.reading.tables import read_levels
 from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.settings import Selection
-from ngc_engine.tables.layouts import read_levels
 
 MONTHS = pd.date_range("1970-01-01", periods=360, freq="MS", name="date").as_unit("us")
 TABLE = pd.DataFrame((5 * shocks(360, 4)).round(2), MONTHS, ["Food", "Oil", "Real estate", "Mines"])

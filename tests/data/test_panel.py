@@ -6,12 +6,10 @@ from hypothesis import strategies as st
 from publishers import shocks
 
 from ngc_engine import InputError, discover
-from ngc_engine.panel.adjusting.episodes import damped, find_episodes
-from ngc_engine.panel.adjusting.fill import fill_gaps
-from ngc_engine.panel.adjusting.transform import PERIODS_LOST, outliers, transformed
-from ngc_engine.panel.scaling import undo_scaling
+from ngc_engine.data.panel.cleaning import damped, fill_gaps, find_episodes
+from ngc_engine.data.panel.model import PERIODS_LOST, outliers, transformed, undo_scaling
+from ngc_engine.data.sources import builtin
 from ngc_engine.settings import Settings, validated
-from ngc_engine.sources.builtin import simulated
 
 TABLE = pd.DataFrame(
     50 + shocks(120, 3),
@@ -229,7 +227,7 @@ def test_the_sample_is_statsmodels_macro_data_transformed(data):
 def test_simulated_data_follow_their_true_coefficients(data):
     options = {"source": "simulated", "simulated_series": 6, "simulated_periods": 20_000}
     inputs = data.fetch(**options).inputs
-    truth = simulated.true_coefficients(inputs, Settings(**options), data.vintages)
+    truth = builtin.true_coefficients(inputs, Settings(**options), data.vintages)
     values = data.panel(**options).frame.to_numpy()
     assert values.shape == (20_000, 6)
     np.testing.assert_allclose(np.linalg.lstsq(values[:-1], values[1:])[0].T, truth, atol=0.03)

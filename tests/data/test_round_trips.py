@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from publishers import shocks
 
+from ngc_engine.data.panel.frames import frame_panel
 from ngc_engine.errors import InputError
-from ngc_engine.panel.frames import frame_panel
 
 ROWS = 48
 BARE = pd.DataFrame(shocks(ROWS, 3).round(3), columns=["oil", "cpi", "jobs"])

@@ -9,9 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from publishers import HTML, archive, shocks
 
+from ngc_engine.data.reading.tables import read_levels
 from ngc_engine.errors import InputError
 from ngc_engine.settings import Selection
-from ngc_engine.tables.layouts import read_levels
 
 TABLE = pd.DataFrame(
     (shocks(40, 3) * [1, 500, 1] + [0, 12_000, 0]).round(2),

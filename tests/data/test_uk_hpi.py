@@ -8,14 +8,13 @@ import pandas as pd
 import pytest
 from publishers import AREAS, CPI_PATH, HTML, cpi_file, cpi_index, hpi_file, hpi_prices
 
+from ngc_engine.data.panel import seasonal
+from ngc_engine.data.panel.seasonal import SeasonalJob, installed_x13, seasonal_adjustment
+from ngc_engine.data.sources import registry, uk_panel
+from ngc_engine.data.sources import uk_hpi as ons_cpi
+from ngc_engine.data.sources.uk_files import chosen_areas
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
-from ngc_engine.panel.adjusting import seasonal
-from ngc_engine.panel.adjusting.seasonal import SeasonalJob, installed_x13, seasonal_adjustment
 from ngc_engine.settings import Selection
-from ngc_engine.sources import registry
-from ngc_engine.sources.uk import cpi as ons_cpi
-from ngc_engine.sources.uk import panel as uk_panel
-from ngc_engine.sources.uk.areas import chosen_areas
 
 VINTAGE = "2010-12"
 PRICES = hpi_prices(VINTAGE)
@@ -126,7 +125,7 @@ def test_a_faulty_cpi(data, files, old, new, message):
 )
 def test_a_cpi_that_was_saved_again(resave):
     text = resave(cpi_file(VINTAGE).decode().replace("Index, base", "Base"))
-    index = ons_cpi.read(
+    index = ons_cpi.read_cpi(
         text.encode(), "cpi", Selection(decimal="comma" if ";" in text else "auto")
     )
     assert index.frame["D7BT"].to_dict() == cpi_index(VINTAGE).to_dict()
@@ -298,7 +297,9 @@ def test_x13_in_threads_matches_the_reference_on_published_data(data, real_data)
     ],
 )
 def test_published_cpi_files(real_data, name, last, value):
-    index = ons_cpi.read((real_data / "ons" / name).read_bytes(), name, Selection()).frame["D7BT"]
+    index = ons_cpi.read_cpi((real_data / "ons" / name).read_bytes(), name, Selection()).frame[
+        "D7BT"
+    ]
     assert list(index.index) == list(pd.date_range("1988-01", last, freq="MS"))
     assert (index.iloc[0], index["2021-10-01"], index.iloc[-1]) == (48.4, 113.6, value)
 

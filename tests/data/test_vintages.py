@@ -7,11 +7,10 @@ import pytest
 from publishers import HTML, archive, cpi_file, fred_md_file, fred_qd_file, hpi_file
 
 from ngc_engine import months
+from ngc_engine.data.sources import keeping, registry
+from ngc_engine.data.sources.by_hand import import_file
 from ngc_engine.errors import InputError, NotPublishedError, StoreError, UnreachableError
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.sources.importing import import_file
-from ngc_engine.sources.obtaining import local
 from ngc_engine.store.vintages import Vintages
 
 OLD_ARCHIVE = "/fred-md/historical_fred-md.zip"
@@ -160,7 +159,7 @@ def test_a_damaged_archive_never_enters_the_store(data, publisher, spoil):
 
 
 def test_sizes_past_the_limit(data, publisher, monkeypatch):
-    monkeypatch.setattr(local, "MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr(keeping, "MAX_FILE_BYTES", 10_000)
     publisher.files[OLD_ARCHIVE] = archive({"2001-01.csv": bytes(20_000)})
     assert "unpacks past the limit of 10,000" in data.refusal("fred-md", vintage="2001-01")
     assert "past the limit of 10,000" in data.refusal(data.saved(bytes(20_000)))
@@ -326,7 +325,7 @@ import sys
 from pathlib import Path
 from ngc_engine.settings import Settings
 from ngc_engine import months
-from ngc_engine.sources import registry
+from ngc_engine.data.sources import registry
 from ngc_engine.store.vintages import Vintages
 months.current = lambda: "2026-04"
 for request in {requests!r}:

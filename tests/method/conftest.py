@@ -1,9 +1,9 @@
 import pytest
 
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.data.sources import registry
+from ngc_engine.data.sources.preparing import prepare_panel
+from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.sources.preparing import prepare_panel
 from ngc_engine.store.vintages import Vintages
 
 

@@ -8,11 +8,11 @@ from scipy import stats
 from scipy.optimize import linprog
 from sklearn.linear_model import lars_path, lasso_path
 
+from ngc_engine.data.designs import simulate
+from ngc_engine.execution import Held, Steps
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.scenario import Scenario
-from ngc_engine.steps import Held, Steps
+from ngc_engine.settings.analyses import Scenario
 
 
 def evidence(values, method, procedures):

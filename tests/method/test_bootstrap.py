@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from method import literal
 
-from ngc_engine.inference.paper import bootstrap as module
-from ngc_engine.inference.paper.bootstrap import WildBootstrap, count_tails, row_blocks
+from ngc_engine.inference import paper as module
+from ngc_engine.inference.paper import WildBootstrap, count_tails, row_blocks
 from ngc_engine.settings import Method
 
 

@@ -12,13 +12,12 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from ngc_engine import InputError, changes, load
-from ngc_engine.analyses.changes.result import kinds_of_change
-from ngc_engine.analyses.changes.slopes import difference_t
-from ngc_engine.analyses.changes.steps import eras_of
+from ngc_engine.analyses.changes.graph import kinds_of_change
+from ngc_engine.analyses.changes.slopes import difference_t, eras_of
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.robust import tail_correction
+from ngc_engine.report.text import Section
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.section import Section
 
 AT = "2000-01"
 

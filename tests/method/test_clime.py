@@ -11,11 +11,10 @@ from ngc_engine import discover
 from ngc_engine.inference import clime
 from ngc_engine.inference.clime import binding_cap, fit_clime, symmetrise
 from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.solvers.clime_basis import new_basis
-from ngc_engine.inference.solvers.clime_homotopy import solve_column
+from ngc_engine.inference.solvers.clime_homotopy import new_basis, solve_column
 from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_column
 from ngc_engine.network.result import findings_of
-from ngc_engine.simulation.paper import published
+from ngc_engine.simulation import reproductions
 
 
 def violations(gram, fit):
@@ -118,7 +117,7 @@ def test_a_capped_column_is_optimal_for_the_penalty_at_which_it_stopped(cap, ent
 
 
 def test_the_automatic_cap_spares_the_papers_grid():
-    grid = pd.read_csv(Path(published.__file__).with_suffix(".csv"))
+    grid = pd.read_csv(Path(reproductions.__file__).with_name("published.csv"))
     for series, periods in set(zip(grid["series"], grid["periods"], strict=True)):
         assert binding_cap(series, periods, "auto") is None
     assert binding_cap(12 * 127, 228, "auto") == 28

@@ -10,12 +10,11 @@ from method import literal
 from pictures import pictures
 
 from ngc_engine import discover
+from ngc_engine.data.designs import simulate
 from ngc_engine.inference import graph
 from ngc_engine.settings import Method
-from ngc_engine.simulation.experiment import rules_for
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.results import performance_rows
-from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.settings.analyses import Scenario
+from ngc_engine.simulation.experiment import performance_rows, rules_for
 from ngc_engine.simulation.scoring import replicate, summarise
 
 

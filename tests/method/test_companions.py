@@ -12,10 +12,10 @@ from statsmodels.tsa.stattools import acf
 
 from ngc_engine import discover, load
 from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.instruments import instrument_basis
+from ngc_engine.inference.robust import instrument_basis
 from ngc_engine.settings import Method
+from ngc_engine.settings.analyses import Scenario
 from ngc_engine.simulation.experiment import Experiment
-from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.scoring import rates_of
 from ngc_engine.simulation.steps import companion_replications
 

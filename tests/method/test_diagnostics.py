@@ -8,12 +8,12 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.stats.multitest import fdrcorrection
 
 from ngc_engine import discover
+from ngc_engine.execution import Held, Steps
 from ngc_engine.inference.design import Sample, candidate_orders
+from ngc_engine.inference.evidence import serial_correlation, spectral_radius
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.model_checks import serial_correlation, spectral_radius
 from ngc_engine.network.result import findings_of
 from ngc_engine.settings import Method
-from ngc_engine.steps import Held, Steps
 
 
 def notes(values, **options):

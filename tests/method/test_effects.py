@@ -9,11 +9,11 @@ from scipy.signal import lfilter
 from statsmodels.regression.linear_model import OLS
 
 from ngc_engine import discover
+from ngc_engine.data.designs import simulate
 from ngc_engine.inference.design import lagged
 from ngc_engine.network.result import findings_of
 from ngc_engine.settings import Method
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.scenario import Scenario
+from ngc_engine.settings.analyses import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:A trend")
 

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from ngc_engine.inference import robust, steps
-from ngc_engine.inference.paper import thresholds
+from ngc_engine.data.designs import simulate
+from ngc_engine.inference import graph, paper, robust
 from ngc_engine.settings import PROCEDURES, Method
+from ngc_engine.settings.analyses import Scenario
 from ngc_engine.simulation.experiment import rules_for
-from ngc_engine.simulation.paper_designs import simulate
-from ngc_engine.simulation.scenario import Scenario
 from ngc_engine.simulation.scoring import replicate, summarise
 
 # In percent at q = 10: the FDR's range, and the least power. For the paper's procedures these are
@@ -52,7 +51,7 @@ def test_the_check_fails_without_debiasing(procedure, monkeypatch):
 
         return lasso_only
 
-    monkeypatch.setattr(steps, "debias", undone(steps.debias))
+    monkeypatch.setattr(graph, "debias", undone(graph.debias))
     # Scores of zero leave each robust estimate at the lasso's.
     sum_scores, kept = robust.sum_scores, np.c_[[1, 0, 1, 1, 1, 1]]
     monkeypatch.setattr(robust, "sum_scores", lambda *a: sum_scores(*a) * kept)
@@ -67,8 +66,8 @@ def test_the_check_fails_when_a_threshold_aims_at_another_q(procedure, factor, m
         monkeypatch.setattr(robust, "pair_q_values", lambda *a: q_values(*a) / factor)
     else:
         name = f"{procedure}_threshold"
-        search = getattr(thresholds, name)
-        monkeypatch.setattr(thresholds, name, lambda t, q, *rest: search(t, q * factor, *rest))
+        search = getattr(paper, name)
+        monkeypatch.setattr(paper, name, lambda t, q, *rest: search(t, q * factor, *rest))
     assert not performs_as_expected(procedure)
 
 

@@ -8,8 +8,8 @@ from scipy.stats import false_discovery_control, ttest_1samp
 from statsmodels.tsa.ar_model import AutoReg
 
 from ngc_engine import InputError, forecast, load
-from ngc_engine.analyses.forecast.units import undone
-from ngc_engine.panel.adjusting.transform import transformed
+from ngc_engine.analyses.forecast.forecaster import undone
+from ngc_engine.data.panel.model import transformed
 
 
 def monthly(periods=200, series=5, seed=0, freq="MS"):

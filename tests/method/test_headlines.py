@@ -11,7 +11,7 @@ from scipy.stats import t as student
 
 from ngc_engine import InputError, forecast, load
 from ngc_engine.analyses.forecast.model import fit_model, without_explosions
-from ngc_engine.analyses.forecast.scoring import gainers, mean_above_zero
+from ngc_engine.analyses.forecast.result import gainers, mean_above_zero
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import Method
 

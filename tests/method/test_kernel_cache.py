@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from ngc_engine.inference.solvers import compiling
+from ngc_engine.inference import solvers
 
 HELPER = "from tiny.runtime import routine\n@routine\ndef helper(x):\n    return x + {}\n"
 ENTRY = """
@@ -25,7 +25,7 @@ print(entry(1), "cached" if entry.stats.cache_hits else "compiled")
 def package(tmp_path):
     folder = tmp_path / "tiny"
     folder.mkdir()
-    shutil.copy(compiling.__file__, folder / "runtime.py")
+    shutil.copy(solvers.__file__, folder / "runtime.py")
     (folder / "helper.py").write_text(HELPER.format(1))
     (folder / "entry.py").write_text(ENTRY)
     return folder

@@ -13,18 +13,16 @@ from scipy.stats import false_discovery_control
 from scipy.stats import t as student
 
 from ngc_engine import InputError, discover, load
-from ngc_engine.inference.design import Sample
-from ngc_engine.inference.leads.history import Equations
+from ngc_engine.data.sources import catalogue
+from ngc_engine.execution import Held, Steps
+from ngc_engine.inference.design import Sample, q_values_of
+from ngc_engine.inference.leads import timescale_for
+from ngc_engine.inference.leads.own_lags import NullEquations, undelayed_shapes, with_delays
 from ngc_engine.inference.leads.responses import responses
-from ngc_engine.inference.leads.shapes import undelayed_shapes, with_delays
 from ngc_engine.inference.leads.testing import lead_tests
-from ngc_engine.inference.leads.timescale import timescale_for
-from ngc_engine.inference.q_values import q_values_of
-from ngc_engine.links.lead_wording import size_in_words
 from ngc_engine.network.result import table_of
 from ngc_engine.network.search import matches, series_named
-from ngc_engine.sources.catalogues import catalogue
-from ngc_engine.steps import Held, Steps
+from ngc_engine.report.text.leads import size_in_words
 
 
 def noise(periods=240, series=5, seed=0, frequency="MS"):
@@ -248,7 +246,7 @@ def test_the_band_a_year_ahead_holds_nine_in_ten_true_responses():
     truth = follow(0.5 ** np.arange(13.0)).sum()
     for seed in range(400):
         x, own = lfilter([1], [1, -0.5], np.random.default_rng(seed).normal(size=(2, 240)))
-        equations = Equations(Sample.of(np.column_stack([x, follow(x) + own])))
+        equations = NullEquations(Sample.of(np.column_stack([x, follow(x) + own])))
         ((*_, effect, margin, move),) = responses(equations, 1, [0], 1, [12])
         held.append(abs(effect - move * truth) <= margin)
     assert 0.85 <= np.mean(held) <= 0.95
@@ -259,7 +257,7 @@ def test_a_response_is_a_weighted_projection_with_newey_and_wests_band():
     x = lfilter([1], [1, -0.6], random.uniform(-1, 1, 300))  # bounded, so nothing is clipped
     y = lfilter([0, 0.7], [1, -0.4], x) + random.normal(size=300)
     sample = Sample.of(np.column_stack([x, y]))
-    ((*_, effect, margin, move),) = responses(Equations(sample), 1, [0], 1, [6])
+    ((*_, effect, margin, move),) = responses(NullEquations(sample), 1, [0], 1, [6])
 
     (own, weights), (past, past_weights) = literal_history(y), literal_history(x)
     ahead = pd.Series(y).rolling(6).sum().shift(-5).to_numpy()[1:]

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from ngc_engine import InputError, discover, load
 from ngc_engine.inference.design import Sample, lagged_design
-from ngc_engine.inference.instruments import instrument_basis
+from ngc_engine.inference.robust import instrument_basis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fallback")
 

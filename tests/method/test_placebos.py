@@ -7,9 +7,8 @@ from scipy.stats import false_discovery_control
 from ngc_engine import load
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import Method
-from ngc_engine.simulation.performance import Calibration
+from ngc_engine.simulation.experiment import Calibration, placebo_verdict
 from ngc_engine.simulation.placebos import Counts, Plan, run_placebos, summarise_placebos
-from ngc_engine.simulation.verdict import placebo_verdict
 
 
 def measured(sample, kind, tests, panels, units=None):

@@ -6,12 +6,11 @@ from method import literal
 from scipy import stats
 
 from ngc_engine import discover
-from ngc_engine.inference.design import Sample
+from ngc_engine.execution import Held, Steps
+from ngc_engine.inference.design import Sample, q_values_of
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.network.result import findings_of
 from ngc_engine.settings import Method
-from ngc_engine.steps import Held, Steps
 
 pytestmark = pytest.mark.filterwarnings("ignore:A trend", "ignore:.*fallback")
 

@@ -5,11 +5,12 @@ from publishers import FRED_MD_CODES, fred_md_levels
 
 from ngc_engine import InputError
 from ngc_engine.analyses.forecast.real_time import real_time_of
-from ngc_engine.analyses.forecast.scoring import scores_of
-from ngc_engine.panel.build import Recipe, build_panel
-from ngc_engine.settings import ForecastOptions, Method, Settings
-from ngc_engine.steps import Held, Steps
-from ngc_engine.tables.levels import Levels
+from ngc_engine.analyses.forecast.result import scores_of
+from ngc_engine.data.panel.build import Recipe, build_panel
+from ngc_engine.data.reading.levels import Levels
+from ngc_engine.execution import Held, Steps
+from ngc_engine.settings import Method, Settings
+from ngc_engine.settings.analyses import ForecastOptions
 
 WHOLE = fred_md_levels("2011-01")
 

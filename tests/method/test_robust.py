@@ -7,9 +7,8 @@ from scipy import stats
 from scipy.stats import false_discovery_control
 
 from ngc_engine import discover
-from ngc_engine.inference.design import lagged_design
-from ngc_engine.inference.instruments import instrument_basis
-from ngc_engine.inference.q_values import q_values_of
+from ngc_engine.inference.design import lagged_design, q_values_of
+from ngc_engine.inference.robust import instrument_basis
 from ngc_engine.settings import Method
 
 

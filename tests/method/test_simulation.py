@@ -3,16 +3,19 @@ import pytest
 from method import literal
 from scipy import stats
 
+from ngc_engine.data.designs import draw_coefficients, draw_errors, error_covariance, mixture
 from ngc_engine.inference.design import Sample
-from ngc_engine.inference.model_checks import spectral_radius
-from ngc_engine.simulation.calibrated import calibrate
-from ngc_engine.simulation.paper import published
-from ngc_engine.simulation.paper_designs import draw_coefficients
-from ngc_engine.simulation.performance import Calibration, Performance, Placebo, Rule
-from ngc_engine.simulation.scenario import Scenario
-from ngc_engine.simulation.scoring import Scores, score_arrows, summarise
-from ngc_engine.simulation.shocks import draw_errors, error_covariance, mixture
-from ngc_engine.simulation.verdict import calibration_verdict
+from ngc_engine.inference.evidence import spectral_radius
+from ngc_engine.settings.analyses import Scenario
+from ngc_engine.simulation import reproductions
+from ngc_engine.simulation.experiment import (
+    Calibration,
+    Performance,
+    Placebo,
+    Rule,
+    calibration_verdict,
+)
+from ngc_engine.simulation.scoring import Scores, calibrate, score_arrows, summarise
 
 
 def performance(rule, fdr, power):
@@ -99,16 +102,16 @@ def test_summaries_pool_batches_of_any_size():
 
 
 def test_the_published_tables_are_whole():
-    cells = published.published_cells(["main", "correlated", "omega"], 300, 0)
+    cells = reproductions.published_cells(["main", "correlated", "omega"], 300, 0)
     assert (len(cells), sum(len(cell.figures) for cell in cells)) == (108, 352)
     assert cells[0].figures == ((9.3, 97.5), (6.7, 96.8), (1.8, 93.2), (1.3, 92.0))
 
 
 def test_the_comparison_names_what_misses():
-    cell = published.published_cells(["main"], 50, 0)[0]
+    cell = reproductions.published_cells(["main"], 50, 0)[0]
     figures = (0.11, 0.99), (0.10, 0.96), (0.02, 0.90), (0.0, 0.5)
     ours = [performance(r, *f) for r, f in zip(cell.experiment.rules, figures, strict=True)]
-    for table in published.compare([cell], [ours]):
+    for table in reproductions.compare([cell], [ours]):
         assert [row["miss"] for row in table.rows] == ["", "fdr", "power", "fdr power"]
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import ArpackNoConvergence
 
-from ngc_engine.inference import model_checks
-from ngc_engine.inference.model_checks import spectral_radius
+from ngc_engine.inference import evidence
+from ngc_engine.inference.evidence import spectral_radius
 
 
 def sparse_var(series, lags, links):
@@ -33,6 +33,6 @@ def test_every_root_is_found_if_the_quick_search_fails(monkeypatch):
     def fails(*_, **__):
         raise ArpackNoConvergence("no convergence", [], [])
 
-    monkeypatch.setattr(model_checks, "eigs", fails)
+    monkeypatch.setattr(evidence, "eigs", fails)
     coefficients = sparse_var(700, 1, 6)
     assert spectral_radius(coefficients) == pytest.approx(from_every_root(coefficients), abs=1e-10)

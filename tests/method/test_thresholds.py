@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from method import literal
 from scipy import stats
 
-from ngc_engine.inference.paper.thresholds import asymptotic_threshold, ebh_threshold, rank
+from ngc_engine.inference.paper import asymptotic_threshold, ebh_threshold, rank
 
 LEVELS = st.sampled_from([0.01, 0.05, 0.1, 0.2, 0.5])
 

@@ -17,7 +17,7 @@ import pytest
 from updating import Updates, cut, garbled, good, quicken
 
 from ngc_engine import months
-from ngc_engine.publishing import indexing
+from ngc_engine.publishing import folders
 from ngc_engine.store.files import PARTIAL_PREFIX
 from ngc_engine.updates.status import status_of
 
@@ -116,7 +116,7 @@ def test_every_month_is_published_once_from_the_right_bytes_whenever_an_update_i
     publisher, home, tmp_path, monkeypatch
 ):
     quicken(monkeypatch)
-    monkeypatch.setattr(indexing, "_comparable", lambda *_: [])
+    monkeypatch.setattr(folders, "_comparable", lambda *_: [])
     year, updates, expected, kills = Year(publisher, monkeypatch), Updates(), {}, {}
     for today in CALENDAR:
         year.go_to(today)

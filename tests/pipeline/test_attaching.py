@@ -12,21 +12,20 @@ import pandas as pd
 import pytest
 from publishers import shocks
 
+from ngc_engine.data.sources import registry
+from ngc_engine.execution import Steps
 from ngc_engine.publishing import folders
 from ngc_engine.publishing.analysing import compute, publish
-from ngc_engine.publishing.folders import attach, write_run
-from ngc_engine.publishing.sections import section_files
+from ngc_engine.publishing.folders import attach, section_files, write_run
+from ngc_engine.report.text import Picture, Section
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.section import Picture, Section
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.sources import registry
-from ngc_engine.steps import Steps
-from ngc_engine.store import locking
+from ngc_engine.store import files as locking
 
 HOLDER = """
 import pathlib, sys
-from ngc_engine.store.locking import sole_writer
+from ngc_engine.store.files import sole_writer
 with sole_writer(pathlib.Path(sys.argv[1])):
     print(flush=True)
     sys.stdin.read()

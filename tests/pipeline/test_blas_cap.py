@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.execution.blas import one_blas_thread
 
 
 def blas_threads():

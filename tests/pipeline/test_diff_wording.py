@@ -2,7 +2,7 @@
 
 import pytest
 
-from ngc_engine.network.change import Change, Revision
+from ngc_engine.network.run_diff import Change, Revision
 
 
 def summary(**fields):

@@ -11,11 +11,10 @@ import pytest
 from commands import commands_in
 from publishers import shocks
 
-from ngc_engine.exporting import writing
-from ngc_engine.exporting.glossary import described_tables
-from ngc_engine.exporting.tables import tables_of
+from ngc_engine.report import export
+from ngc_engine.report.export import described_tables, tables_of
+from ngc_engine.report.text.methods import methods_of
 from ngc_engine.runs.manifest import read_manifest
-from ngc_engine.runs.methods import methods_of
 from ngc_engine.runs.run import Run
 
 NAMES = ["=1+1", "007", "NA", "{=A1}", "in", "receiver"]  # The first leads the second.
@@ -161,10 +160,10 @@ def test_what_is_left_out_is_named(made, tmp_path, monkeypatch):
     run = made["run"]
     outputs = {name: run.manifest.outputs[name] for name in ("nodes.parquet", "panel.parquet")}
     edited = run.manifest.model_copy(update={"outputs": outputs | {"forecast.csv": "0" * 64}})
-    monkeypatch.setattr(writing, "MOST_ROWS", 100)
-    done = writing.export_run(Run(run.folder, edited), tmp_path)
+    monkeypatch.setattr(export, "MOST_ROWS", 100)
+    done = export.export_run(Run(run.folder, edited), tmp_path)
     assert [text.rpartition(": ")[2] for text in done.notices] == ["panel.", "forecast.csv."]
     assert openpyxl.load_workbook(done.workbook).sheetnames[3:] == ["nodes"]
     assert Path(done.stata, "panel.dta").is_file()
     with pytest.raises(ValueError, match=r"Cannot write.*another folder with --to"):
-        writing.export_run(Run(run.folder, edited), Path(done.workbook))
+        export.export_run(Run(run.folder, edited), Path(done.workbook))

@@ -17,7 +17,7 @@ def snapshot(*folders):
 
 KILLED = """
 import os, signal
-from ngc_engine.store import cache
+from ngc_engine.execution import cache
 from ngcflow.cli.main import main
 def save(path, *rest, save=cache.save):
     if path.parent.name == "bootstrap_draws" and len(list(path.parent.glob("*"))) == 3:

@@ -6,10 +6,10 @@ from importlib.metadata import version
 import grimp
 import pytest
 
-from ngc_engine.imports import imported_files
-from ngc_engine.panel.adjusting.seasonal import seasonal_adjustment
-from ngc_engine.sources.preparing import prepare_panel
-from ngc_engine.store import versions
+from ngc_engine.data.panel.seasonal import seasonal_adjustment
+from ngc_engine.data.sources.preparing import prepare_panel
+from ngc_engine.execution import versions
+from ngc_engine.execution.versions import imported_files
 
 
 def forget():
@@ -46,10 +46,10 @@ def test_every_import_that_a_parser_finds_is_followed():
 @pytest.mark.parametrize(
     ("file", "stale"),
     [
-        ("report/story.py", set()),
-        ("tables/dates.py", {prepare_panel}),
-        ("sources/fred/fred-md.csv", {prepare_panel}),
-        ("panel/adjusting/seasonal.py", {prepare_panel, seasonal_adjustment}),
+        ("report/text/wording.py", set()),
+        ("data/reading/dates.py", {prepare_panel}),
+        ("data/sources/fred-md.csv", {prepare_panel}),
+        ("data/panel/seasonal.py", {prepare_panel, seasonal_adjustment}),
     ],
 )
 def test_an_edit_spares_the_steps_that_cannot_reach_it(library, file, stale):

@@ -13,8 +13,8 @@ from publishers import fred_md_levels
 from updating import QUICK_TOML
 
 from ngc_engine import InputError, forecast, spillovers
+from ngc_engine.report.text import Section
 from ngc_engine.runs.run import Run
-from ngc_engine.runs.section import Section
 from ngcflow.flows.configuration import read_configuration
 
 QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")

@@ -1,7 +1,7 @@
 import pytest
 
 from ngc_engine.settings import Settings
-from ngcflow.flows.history_span import Span
+from ngcflow.flows.configuration import Span
 from ngcflow.tasks.execution import Execution
 
 

@@ -6,9 +6,9 @@ import pytest
 from publishers import FRED_MD_CODES, fred_file, fred_md_levels
 from updating import QUICK, Updates, cut, garbled, good
 
+from ngc_engine.data.sources import registry
+from ngc_engine.data.sources.by_hand import import_file
 from ngc_engine.errors import HeldBackError
-from ngc_engine.sources import registry
-from ngc_engine.sources.importing import import_file
 
 
 def vintages_of(update):

@@ -251,7 +251,7 @@ def artifacts_when_done(api, run):
 
 
 def test_prefect_yaml_lists_what_serve_does(cli):
-    from ngcflow.deployments.catalogue import deployments
+    from ngcflow.deployments.service import deployments
 
     listed = yaml.safe_load((CHECKOUT / "deployments/prefect.yaml").read_text())["deployments"]
     assert [

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from ngc_engine.store.intermediates import save
+from ngc_engine.execution.cache import save
 
 KINDS = st.sampled_from(["f8", "i8", "u1", "?"])
 SHAPES = arrays.array_shapes(min_dims=0, min_side=0)

@@ -10,9 +10,9 @@ import pytest
 from commands import commands_in, manifest
 
 from ngc_engine import discover, load, open_run
-from ngc_engine.links import KINDS, OPTIONAL_KINDS
+from ngc_engine.network import KINDS, OPTIONAL_KINDS
 from ngc_engine.network.result import table_of
-from ngc_engine.report.page.record import Earlier, records
+from ngc_engine.report.page.explorer import Earlier, records
 from ngc_engine.runs.run import Run
 
 every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)

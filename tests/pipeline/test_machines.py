@@ -17,11 +17,10 @@ import httpx
 import pytest
 from commands import Command, eventually
 
-from ngc_engine import blas
 from ngc_engine.environment import command_line
-from ngc_engine.runs.pruning import prune
-from ngc_engine.runs.workspace import Workspace
-from ngcflow.deployments import busy
+from ngc_engine.execution import blas
+from ngc_engine.runs.workspace import Workspace, prune
+from ngcflow.deployments import middleware
 
 
 @pytest.fixture
@@ -41,10 +40,12 @@ def test_a_request_is_made_again_while_the_database_is_busy(monkeypatch, patienc
         await send({"type": "http.response.body", "body": str(answer).encode()})
 
     async def post():
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(busy.RetryWhenBusy(app))) as api:
+        async with httpx.AsyncClient(
+            transport=httpx.ASGITransport(middleware.RetryWhenBusy(app))
+        ) as api:
             return await api.post("http://127.0.0.1/api", content=b"a run")
 
-    monkeypatch.setattr(busy, "_PATIENCE_SECONDS", patience)
+    monkeypatch.setattr(middleware, "_PATIENCE_SECONDS", patience)
     reply = asyncio.run(post())
     assert (reply.status_code, reply.text, bodies) == (status, str(status), [b"a run"] * calls)
 
@@ -122,7 +123,7 @@ def test_prune_takes_a_killed_commands_temporary_folder_and_no_other(tmp_path, m
     monkeypatch.setenv("TMPDIR", str(temporary))
     monkeypatch.setattr(tempfile, "tempdir", None)
     script = (
-        "from ngc_engine.store.scratch import scratch_folder\n"
+        "from ngc_engine.store.files import scratch_folder\n"
         "with scratch_folder() as folder: print(folder.name, flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

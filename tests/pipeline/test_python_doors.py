@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ngc_engine import InputError, Network, discover, load, open_run
-from ngc_engine.sources.uk import panel as uk
+from ngc_engine.data.sources import uk_panel as uk
 
 
 def test_a_loaded_panel_is_the_runs_and_gives_its_network(cli, publisher):

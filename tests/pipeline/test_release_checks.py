@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from publishers import FRED_MD_CODES, fred_md_levels
 
-from ngc_engine.runs.release_checks import check_release
+from ngc_engine.data.sources import preparing, registry
 from ngc_engine.settings import Settings
-from ngc_engine.sources import preparing, registry
 from ngc_engine.store.vintages import Vintages
+from ngc_engine.updates.release_checks import check_release
 
 BEFORE, AFTER = fred_md_levels("2026-03"), fred_md_levels("2026-04")
 names, factors = st.sampled_from(list(FRED_MD_CODES)), st.sampled_from([1e-3, 1e3, 1e6])

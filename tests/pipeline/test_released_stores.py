@@ -11,8 +11,8 @@ from record_release import arithmetic
 
 from ngc_engine import months, open_run
 from ngc_engine.network.result import table_of
-from ngc_engine.runs.fingerprints import fingerprints
-from ngc_engine.runs.identity import analysis_choices
+from ngc_engine.runs.comparison import fingerprints
+from ngc_engine.runs.manifest import analysis_choices
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import BASELINE, Scope, Settings
 

@@ -10,7 +10,7 @@ from publishers import CPI_PATH, archive, cpi_file, fred_md_file, hpi_file, hpi_
 from updating import QUICK_TOML, cut, garbled, good
 
 from ngc_engine import months
-from ngc_engine.sources.obtaining import local
+from ngc_engine.data.sources import keeping
 
 QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
 
@@ -170,7 +170,7 @@ def test_deleting_a_latest_that_was_copied_as_a_folder(cli, updates):
 
 def test_adding_the_members_of_an_archive_that_is_too_large(cli, saved, monkeypatch):
     members = {f"2001-0{month}.csv": fred_md_file(f"2001-0{month}") for month in (1, 2)}
-    monkeypatch.setattr(local, "MAX_FILE_BYTES", 20_000)
+    monkeypatch.setattr(keeping, "MAX_FILE_BYTES", 20_000)
     message = cli.refusal("vintages", "add", saved(archive(members), "all.zip"))
     added = cli.json(*remedy(message, "add them with", saved(members["2001-01.csv"])))
     assert added["vintages"][0]["vintage"] == "2001-01"

@@ -43,7 +43,7 @@ def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, origina
     def backwards(sample, lags):
         return design.lagged_design(sample.values[::-1], lags)
 
-    monkeypatch.setattr("ngc_engine.inference.steps.lagged_design", backwards)
+    monkeypatch.setattr("ngc_engine.inference.graph.lagged_design", backwards)
     rerun = cli.json("rerun", original["run_id"], status=3)
     assert rerun["differences"].keys() == {"statistics", "edges", "other tables"}
     for kind, link in {"lost": ("M2REAL", "INDPRO"), "gained": ("INDPRO", "M2REAL")}.items():

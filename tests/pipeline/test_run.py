@@ -9,8 +9,8 @@ from commands import manifest
 from publishers import API_KEY, fred_md_levels
 
 from ngc_engine import discover
+from ngc_engine.data.sources.registry import source_name
 from ngc_engine.settings import Settings
-from ngc_engine.sources.registry import source_name
 
 
 def links(run):

@@ -11,8 +11,7 @@ import pandas as pd
 import pytest
 
 from ngc_engine import InputError
-from ngc_engine.runs.hosting import report_address
-from ngc_engine.runs.run import Run
+from ngc_engine.runs.run import Run, report_address
 from ngc_engine.runs.workspace import Workspace
 
 
@@ -30,7 +29,7 @@ def ask(address, path, method="GET", **headers):
 
 
 def test_the_site_is_served_read_only_and_nothing_else_is(run, table, tmp_path):
-    from ngcflow.deployments.site_server import site_server
+    from ngcflow.deployments.service import site_server
 
     root = tmp_path / "site"
     workspace = Workspace.current(str(root))
@@ -128,12 +127,12 @@ def test_the_short_form_gives_remedies_that_a_form_can_follow_once(cli, table, t
 
 def test_a_command_keeps_its_options_and_a_bug_its_traceback(cli, table, caplog, monkeypatch):
     from ngcflow.flows.quick import quick_flow
-    from ngcflow.tasks.failures import for_forms
+    from ngcflow.tasks.artifacts import for_forms
 
     command = "Store it: ngcflow vintages add FILE --source fred-md."
     assert for_forms(command) == command
     assert for_forms(f"{command} Or --missing=-9.").startswith(f"{command} Or [Missing] -9.")
-    monkeypatch.setattr("ngc_engine.sources.registry.fetch", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("ngc_engine.data.sources.registry.fetch", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         quick_flow("my table", str(table))
     assert "Traceback" in caplog.text

@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ngc_engine.arrays import Floats
+from ngc_engine.execution.cache import Stored
 from ngc_engine.execution.runner import Runner
-from ngc_engine.store.intermediates import Stored
 from ngcflow.tasks.execution import Execution
 
 meeting = None
@@ -65,7 +65,7 @@ def test_chunks_of_two_stages_run_at_the_same_time(cli, tmp_path, monkeypatch):
 
 
 def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them(cli):
-    from ngc_engine.execution.executors import Threads
+    from ngc_engine.execution.runner import Threads
 
     workers, entered, leave = Threads(2, ThreadPoolExecutor), [], threading.Semaphore(0)
 
@@ -95,7 +95,7 @@ def test_a_stages_failure_reaches_its_caller_and_leaves_no_thread(cli, tmp_path,
 
 
 def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
-    from ngc_engine.execution.executors import Cluster
+    from ngc_engine.execution.runner import Cluster
 
     @given(st.integers(0, 700), st.integers(1, 80))
     def check(count, workers):
@@ -110,8 +110,7 @@ def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
 def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
     cli, tmp_path, monkeypatch
 ):
-    from ngc_engine.execution.executors import Cluster
-    from ngc_engine.execution.runner import Batch
+    from ngc_engine.execution.runner import Batch, Cluster
 
     values, reads = replace(Runner(tmp_path).run(ones), sha256="held by no other test"), []
     monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from updating import QUICK_TOML
 
-from ngc_engine.network.watching import watched_series
+from ngc_engine.network.search import watched_series
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Settings
 

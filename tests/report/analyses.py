@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.api.network import public
+from ngc_engine.data import Preparation
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.execution import Held, Steps
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
 from ngc_engine.network.estimation import estimate
 from ngc_engine.network.result import Result, findings_of
-from ngc_engine.panel.model import Panel
-from ngc_engine.panel.record import Preparation
 from ngc_engine.report.page import render_report
-from ngc_engine.report.page.surroundings import Surroundings
+from ngc_engine.report.page.sheets import Surroundings
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import PROCEDURES, Settings
-from ngc_engine.steps import Held, Steps
-from ngc_engine.store.provenance import RawFile
+from ngc_engine.store.vintages import RawFile
 
 AWKWARD_NAMES = [
     "</script><img src=x>",

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from ngc_engine.links import ARROWS
-from ngc_engine.links.found import Found
-from ngc_engine.network.change import Change
+from ngc_engine.network import ARROWS
+from ngc_engine.network.result import Found
+from ngc_engine.network.run_diff import Change
 from ngc_engine.report.figures import scene
 from ngc_engine.report.page import explorer
-from ngc_engine.report.page.record import Earlier
-from ngc_engine.report.wording import EFFECT
+from ngc_engine.report.page.explorer import Earlier
+from ngc_engine.report.text.wording import EFFECT
 from ngc_engine.settings import PROCEDURES
-from ngc_engine.simulation.performance import Calibration, Placebo
+from ngc_engine.simulation.experiment import Calibration, Placebo
 from report.analyses import AWKWARD_NAMES, analyse, graded, regions, simulate
 from report.driving import (
     arrows,

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ngc_engine.network.export import csv_bytes, table_files, write_tests
+from ngc_engine.network.result import csv_bytes, table_files, write_tests
 from report.analyses import AWKWARD_NAMES, analyse, graded, simulate
 
 

@@ -15,7 +15,7 @@ from PIL import Image
 from ngc_engine.network.result import findings_of
 from ngc_engine.report.figures import scene
 from ngc_engine.report.figures.network import figure_files
-from ngc_engine.report.layout import NEGATIVE, by_group, group_colours
+from ngc_engine.report.grouping import NEGATIVE, by_group, group_colours
 from report.analyses import AWKWARD_NAMES, graded
 
 

@@ -7,10 +7,10 @@ import pytest
 from matplotlib import pyplot
 
 from ngc_engine import InputError
-from ngc_engine.network.briefing import Finding
 from ngc_engine.network.result import table_of
-from ngc_engine.report import lead_grid
-from ngc_engine.report.story import story
+from ngc_engine.report import grouping
+from ngc_engine.report.text.leads import Finding
+from ngc_engine.report.text.wording import story
 from report.driving import arrows, focused, listed, names, rows, sizes, texts
 
 
@@ -48,17 +48,17 @@ def test_a_size_has_the_sign_of_its_lead():
 
 
 def test_the_grid_counts_leads_and_shades_them_by_the_pairs_tested(led, monkeypatch):
-    grid, expected = lead_grid.lead_grid(led.network), by_group(led.network)
+    grid, expected = grouping.lead_grid(led.network), by_group(led.network)
     counts = pd.DataFrame(grid.counts, grid.sources, grid.targets)
     assert counts.equals(expected.reindex(grid.sources, columns=grid.targets, fill_value=0))
     shades = pd.DataFrame(grid.shades, grid.sources, grid.targets)
     assert shades.loc["Rates", "Output"] == 1
     assert shades.loc["Surveys", "Output"] == pytest.approx(6 / counts.loc["Rates", "Output"], 0.01)
 
-    monkeypatch.setattr(lead_grid, "MOST_GROUPS", 1)
-    cut = lead_grid.lead_grid(led.network)
+    monkeypatch.setattr(grouping, "MOST_GROUPS", 1)
+    cut = grouping.lead_grid(led.network)
     assert (cut.sources, cut.targets) == (["Rates"], ["Output"])
-    assert f"{len(led.network.leads) - cut.counts[0][0]} leads of other" in lead_grid.grid_note(cut)
+    assert f"{len(led.network.leads) - cut.counts[0][0]} leads of other" in grouping.grid_note(cut)
 
 
 def test_leads_are_plotted_by_group_or_one_target_at_a_time(led):

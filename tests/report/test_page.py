@@ -9,16 +9,16 @@ import pandas as pd
 import pytest
 from markupsafe import escape
 
-from ngc_engine.network.change import Change, Link
 from ngc_engine.network.result import Result
-from ngc_engine.publishing.sections import section_files
+from ngc_engine.network.run_diff import Change, Link
+from ngc_engine.publishing.folders import section_files
 from ngc_engine.report.page import explorer, render_report
-from ngc_engine.report.page.surroundings import Surroundings
-from ngc_engine.report.story import story
+from ngc_engine.report.page.sheets import Surroundings
+from ngc_engine.report.text import Picture, Rows, Section
+from ngc_engine.report.text.methods import methods_of
+from ngc_engine.report.text.wording import story
 from ngc_engine.runs.manifest import TruthScore
-from ngc_engine.runs.methods import methods_of
-from ngc_engine.runs.section import Picture, Rows, Section
-from ngc_engine.simulation.performance import Calibration, Performance, Rule
+from ngc_engine.simulation.experiment import Calibration, Performance, Rule
 from report.analyses import analyse, graded, simulate
 
 

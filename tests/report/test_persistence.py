@@ -9,17 +9,15 @@ import pytest
 from pictures import pictures
 from PIL import Image, ImageColor
 
-from ngc_engine.links import ARROWS
-from ngc_engine.links.found import Found
-from ngc_engine.network.persistence import SUMMARY_COLUMNS, persistence
+from ngc_engine.network import ARROWS
+from ngc_engine.network.result import SUMMARY_COLUMNS, Found, persistence
 from ngc_engine.publishing import histories
-from ngc_engine.publishing.folders import write_run
-from ngc_engine.publishing.indexing import refresh_index
-from ngc_engine.report.figures.persistence import persistence_png
-from ngc_engine.report.index_page import render_home, render_index
-from ngc_engine.report.layout import NEGATIVE, POSITIVE
-from ngc_engine.runs.site import Site
-from ngc_engine.runs.summary import source_title
+from ngc_engine.publishing.folders import refresh_index, write_run
+from ngc_engine.report.figures.heat_maps import persistence_png
+from ngc_engine.report.grouping import NEGATIVE, POSITIVE
+from ngc_engine.report.templating import render_home, render_index
+from ngc_engine.report.text import source_title
+from ngc_engine.runs.workspace import Site
 
 
 def arrows(series, *rows):
@@ -108,7 +106,10 @@ def test_both_pages_lead_with_the_first_finding_or_else_the_title(planted, story
 
 def test_a_history_of_windows_has_a_page_that_the_index_lists(planted, table, nothing, tmp_path):
     site, manifest = Site(tmp_path), planted.manifest
-    folder, part = tmp_path / "data" / "history-1-2", histories.Found({}, {"a": "Apples"}, None, 0)
+    folder, part = (
+        tmp_path / "data" / "history-1-2",
+        histories.JobResult({}, {"a": "Apples"}, None, 0),
+    )
     with pictures(drawn=False):
         write_run(folder.with_name(manifest.run_id), manifest, planted.network, planted.panel)
         histories.write_history(

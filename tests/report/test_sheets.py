@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ngc_engine.links import OPTIONAL_TABLES
-from ngc_engine.network.change import Change, LinkChanges
-from ngc_engine.network.export import csv_bytes
-from ngc_engine.network.result import Result, descriptions_of, table_of, tables_of
+from ngc_engine.data.panel.model import LEVEL, YEARLY
+from ngc_engine.data.sources import catalogue
+from ngc_engine.network import OPTIONAL_TABLES
+from ngc_engine.network.result import Result, csv_bytes, descriptions_of, table_of, tables_of
+from ngc_engine.network.run_diff import Change, LinkChanges
 from ngc_engine.network.search import entries, matches
-from ngc_engine.panel.headline import LEVEL, YEARLY
-from ngc_engine.publishing.sections import section_files
-from ngc_engine.report.page.fans import fans
+from ngc_engine.publishing.folders import section_files
+from ngc_engine.report.page.sheets import fans
 from ngc_engine.report.paths import Path, quoted
-from ngc_engine.report.watched import watched_in_words
-from ngc_engine.runs.section import Section
-from ngc_engine.sources.catalogues import catalogue
+from ngc_engine.report.text import Section
+from ngc_engine.report.text.wording import watched_in_words
 from report.analyses import AWKWARD_NAMES, Analysis
 from report.driving import focused, names, search, sizes, texts
 

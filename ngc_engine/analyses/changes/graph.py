@@ -1,43 +1,167 @@
-"""The steps of a test of changes in order. The library and the flow both run this."""
+"""A test of changes: where the second era begins, the steps in order, and the result in words."""
 
 import math
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ngc_engine.analyses.changes import steps as step
-from ngc_engine.analyses.changes.dates import Dates
-from ngc_engine.analyses.changes.result import (
-    ChangeResult,
-    RollingSlope,
-    group_counts,
-    kinds_of_change,
-    unit_in_words,
-)
+from ngc_engine.analyses.changes import slopes as step
 from ngc_engine.analyses.changes.slopes import shared_timescale
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.data.panel.model import Panel, Units, units_of
+from ngc_engine.data.reading.frequency import MONTHS_IN, Frequency, period_labels, period_starts
 from ngc_engine.errors import InputError
-from ngc_engine.inference.design import Sample, is_flat, standardise
-from ngc_engine.inference.hypotheses import name_mask, tested_pairs
+from ngc_engine.execution import Ref, Steps, halved, joined, only
+from ngc_engine.execution.blas import one_blas_thread
+from ngc_engine.inference.design import (
+    Sample,
+    is_flat,
+    name_mask,
+    q_values_of,
+    standardise,
+    tested_pairs,
+)
+from ngc_engine.inference.leads import Timescale, timing_in_words
+from ngc_engine.inference.leads.own_lags import is_overdifferenced, standard_scores
 from ngc_engine.inference.leads.responses import COVERAGE
-from ngc_engine.inference.leads.shapes import is_overdifferenced, standard_scores
-from ngc_engine.inference.leads.timescale import Timescale, timing_in_words
-from ngc_engine.inference.q_values import q_values_of
 from ngc_engine.network.sampling import sampled
-from ngc_engine.panel.model import Panel
-from ngc_engine.panel.units import units_of
-from ngc_engine.phrases import listing
+from ngc_engine.phrases import counted, in_turn, listing
 from ngc_engine.settings import Method
-from ngc_engine.steps import Ref, Steps, halved, joined, only
+
+SHORTEST_ERA = 36  # periods, beyond those that the controls take
+
+KINDS_OF_CHANGE = ("appeared", "faded", "grew", "reversed")
+_CLEAR_T = 2
 
 POWER = 0.8  # at which a change counts as detectable
 _TARGETS_A_TASK = 64
 _MOST_WINDOWS = 200
+
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Dates:
+    panel: Panel
+    sample: Sample
+
+    @property
+    def frequency(self) -> Frequency:
+        return cast(Frequency, self.panel.preparation.frequency)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return period_labels(self.panel.frame.index, self.frequency)
+
+    @property
+    def shortest(self) -> int:
+        return SHORTEST_ERA + 2 * len(self.sample.controls.T)
+
+    @cached_property
+    def possible(self) -> range:
+        rows = self.sample.rows(1)
+        if len(rows) < 2 * self.shortest:
+            raise InputError(
+                f"Two eras need {2 * self.shortest} usable periods, and the data have {len(rows)}. "
+                "Widen the window, or skip less."
+            )
+        return range(rows[self.shortest - 1] + 1, rows[-self.shortest] + 1)
+
+    def row_of(self, text: str) -> int:
+        row, labels, possible = self._found(text), self.labels, self.possible
+        if text == "auto":
+            problem = "a search for the date finds false changes when a series' persistence shifts"
+        elif row is None:
+            problem = "it is not written like a period of the data"
+        elif row == len(labels) or (row == 0 and text != labels[0]):
+            problem = f"the data run from {labels[0]} to {labels[-1]}"
+        elif row not in possible:
+            era = "first" if row < possible[0] else "second"
+            problem = f"the {era} era would have fewer than {self.shortest} usable periods"
+        else:
+            return row
+        raise InputError(
+            f"at cannot be {text!r}: {problem}. Choose from {labels[possible[0]]} to "
+            f"{labels[possible[-1]]}."
+        )
+
+    def spans(self, at: int) -> Sequence[str]:
+        labels = self.labels
+        return f"{labels[0]} to {labels[at - 1]}", f"{labels[at]} to {labels[-1]}"
+
+    def _found(self, text: str) -> int | None:
+        """The period in which `text` begins, or the next one that the data have."""
+        index = self.panel.frame.index
+        if text in self.labels:
+            return self.labels.index(text)
+        if self.frequency == "undated":
+            is_counted = index.dtype.kind in "iu" and re.fullmatch(r"-?\d{1,15}", text)
+            return int(index.searchsorted(int(text))) if is_counted else None
+        if re.fullmatch(r"\d{4}(-\d\d(-\d\d)?|-?[Qq][1-4])?", text):
+            with suppress(ValueError):
+                start = pd.DatetimeIndex([pd.Period(text).start_time])
+                if self.frequency in MONTHS_IN:
+                    start = period_starts(start, self.frequency)
+                return int(index.searchsorted(start[0]))
+        return None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ChangeResult:
+    """See `ngc_engine.api.changes.Changes`, which is this with pictures."""
+
+    table: pd.DataFrame
+    tests: pd.DataFrame
+    groups: pd.DataFrame
+    at: str
+    eras: tuple[str, ...]
+    q: float
+    detectable: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class RollingSlope:
+    table: pd.DataFrame  # slope, lower and upper, by each window's last period
+    test: "pd.Series[float]"  # the pair's row of the tests
+    window: int
+    start: object  # of the second era, as the table's index has it
+
+
+def kinds_of_change(slopes: Floats, errors: Floats) -> list[str]:
+    """A description, from the two slopes in each row and whether each stands clear of zero."""
+    (before, after), (was_clear, is_clear) = slopes.T, (np.abs(slopes) > _CLEAR_T * errors).T
+    rules = {
+        "reversed": (before * after < 0) & (was_clear == is_clear),
+        "faded": np.where(before * after < 0, was_clear, np.abs(after) < np.abs(before)),
+        "grew": was_clear,
+    }
+    return list(np.select(list(rules.values()), list(rules), "appeared").tolist())
+
+
+def unit_in_words(units: Units, is_restored: bool = False) -> str:
+    """A source that was differenced once too often is tested with that difference undone."""
+    differences = max(units.differences - is_restored, 0)
+    return f"{units.unit}{('', ', change', ', change in the change')[differences]}"
+
+
+def group_counts(
+    tests: pd.DataFrame, is_found: "pd.Series[bool]", groups: dict[str, str]
+) -> pd.DataFrame:
+    """The pairs of groups that have a change, those with most first."""
+    ends = [tests[end].map(lambda n: groups.get(n, "No group")) for end in ("source", "target")]
+    counts = is_found.groupby(ends).agg(changes="sum", pairs_tested="size")
+    counts = counts[(counts["changes"] > 0) & bool(groups)]
+    ranked: pd.DataFrame = counts.sort_values("changes", ascending=False, kind="stable")
+    return ranked.rename_axis(["source_group", "target_group"]).reset_index()
 
 
 @dataclass(frozen=True)
@@ -191,3 +315,54 @@ def _split(at: int, pairs: Flags, every: step.Differences) -> Split:
     found = step.Differences(*(values[tested] for values in vars(every).values()))
     targets, sources = np.nonzero(pairs)
     return Split(at, targets, sources, found)
+
+
+def finding(result: ChangeResult) -> str:
+    among = f"among {counted(len(result.tests), 'pair')} at q = {100 * result.q:g}%"
+    if result.table.empty:
+        return f"There is no evidence that a lead changed at {result.at}, {among}."
+    counts = result.table["change"].value_counts()
+    kinds = [f"{counts[kind]:,} {kind}" for kind in KINDS_OF_CHANGE if kind in counts]
+    return (
+        f"{counted(len(result.table), 'lead')} changed at {result.at}, {among}: {in_turn(kinds)}."
+    )
+
+
+def details(result: ChangeResult, words: Mapping[str, str]) -> list[str]:
+    lines = [f"The eras are {result.eras[0]} and {result.eras[1]}."]
+    if len(result.groups):
+        gathered = [
+            f"from {source} to {target} ({count:,} of {counted(tested, 'pair')})"
+            for source, target, count, tested in result.groups.head(_NAMED).to_numpy()
+        ]
+        lines.append(f"Most changes are in leads {in_turn(gathered)}.")
+    clearest = result.table.drop_duplicates("target").head(_NAMED)
+    lines += [in_words(row, words) for _, row in clearest.iterrows()]
+    if len(result.table):
+        lines.append("These pairs were chosen for their large differences, so those lean high.")
+    missed = (
+        f"For a typical pair, a lone change is found {POWER:.0%} of the time once its slope moves "
+        f"by {result.detectable:.2f} of the target's standard deviations for one of the source's."
+    )
+    lines.append(f"Smaller changes could have been missed. {missed}")
+    return [*lines, *result.notes]
+
+
+def in_words(test: "pd.Series[Any]", words: Mapping[str, str]) -> str:
+    source, target = (words.get(test[end], test[end]) for end in ("source", "target"))
+    before, after = (slope(test[era] * test["source_move"]) for era in ("before", "after"))
+    return (
+        f"The lead of {source} on {target} {test['change']}. A typical rise in the first was "
+        f"followed {test['timing']} by {before} in the second, and in the later era by {after} "
+        f"({test['target_unit']})."
+    )
+
+
+def slope(value: float) -> str:
+    if not 1e-9 < abs(value) < 1e12:
+        return f"{value:+.2g}"
+    return np.format_float_positional(value, 2, False, False, "-", sign=True)
+
+
+def units(test: "pd.Series[float]") -> str:
+    return f"{test['target_unit']} / {test['source_unit']}"

@@ -1,23 +1,88 @@
-"""The files and the report's section of a test of changes."""
+"""The files, figures and section of a test of changes."""
 
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from ngc_engine.analyses.changes import figures, verdict
-from ngc_engine.analyses.changes.graph import ChangeModel
-from ngc_engine.analyses.subject import Subject, record
-from ngc_engine.network.export import csv_bytes
+from ngc_engine.analyses.changes import graph
+from ngc_engine.analyses.changes.graph import ChangeModel, ChangeResult, RollingSlope
+from ngc_engine.analyses.published_levels import Subject, record
+from ngc_engine.data.reading.frequency import period_labels
+from ngc_engine.execution import Steps
+from ngc_engine.inference.leads.responses import COVERAGE
+from ngc_engine.network.result import csv_bytes
 from ngc_engine.phrases import listing
-from ngc_engine.report.figures.charts import as_png
-from ngc_engine.runs.section import Picture, Rows, Section
-from ngc_engine.settings import ChangeOptions
-from ngc_engine.steps import Steps
-from ngc_engine.tables.frequency import period_labels
+from ngc_engine.report.figures.canvas import TEXT, Chart, as_png, one_line, time_axis
+from ngc_engine.report.grouping import FAINT, INK, MUTED, NEGATIVE, POSITIVE
+from ngc_engine.report.text import Picture, Rows, Section
+from ngc_engine.settings.analyses import ChangeOptions
+
+_MOST_DRAWN = 15
+_LONGEST_NAME = 56
 
 _ROWS = 20
+
+
+def draw_changes(figure: Figure, result: ChangeResult, words: Mapping[str, str]) -> None:
+    """With no change, the largest differences show what chance gives."""
+    count = len(result.table)
+    rows = (result.table if count else result.tests).head(_MOST_DRAWN)
+    pairs = [_pair(row, words, "\n→ ") for _, row in rows.iterrows()]
+    title = f"Leads that changed at {result.at}"
+    subtitle = f"The {len(rows)} clearest of {count:,}. " * (count > len(rows))
+    if not count:
+        title = f"No evidence of change at {result.at}"
+        subtitle = "These are the clearest differences, and all could be chance. "
+    subtitle += f"Hollow: {result.eras[0]}. Filled: {result.eras[1]}."
+    chart = Chart.on(figure, 0.7 + 0.3 * len(rows), title, subtitle, pairs)
+    [axes], colour = chart.panels(), POSITIVE if count else MUTED
+    places, before, after = (
+        range(len(rows)),
+        rows["before_standardised"],
+        rows["after_standardised"],
+    )
+    axes.axvline(0, color=INK, linewidth=0.7)
+    axes.hlines(places, before, after, color=colour, linewidth=1)
+    axes.plot(before, places, "o", color=colour, markerfacecolor="white", markersize=4.5)
+    axes.plot(after, places, "o", color=colour, markersize=4.5)
+    axes.set_yticks(places, pairs, **chart.text)
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.set_xlabel("Slope, in standard deviations", size=TEXT, color=MUTED)
+    axes.grid(axis="x", color=FAINT)
+
+
+def draw_rolling(
+    figure: Figure, result: ChangeResult, rolling: RollingSlope, words: Mapping[str, str]
+) -> None:
+    test, table = rolling.test, rolling.table
+    subtitle = (
+        f"Slope {test['timing']}, by the end of each window of {rolling.window} periods, with a "
+        f"{COVERAGE:.0%} band. Orange: each era's slope."
+    )
+    chart = Chart.on(figure, 2.8, _pair(test, words, " → "), subtitle)
+    [axes] = chart.panels()
+    every = time_axis(axes, table.index.append(pd.Index([rolling.start])), 10)
+    places, start = every[:-1], every[-1]
+    axes.fill_between(places, table["lower"], table["upper"], color=POSITIVE, alpha=0.15, lw=0)
+    axes.plot(places, table["slope"], ".-" if len(table) < 9 else "-", color=POSITIVE, lw=1.2)
+    levels = np.array([test["before"], test["after"]])
+    axes.hlines(levels, [every.min(), start], [start, every.max()], color=NEGATIVE, linewidth=1.1)
+    axes.axhline(0, color=INK, linewidth=0.7)
+    axes.axvline(start, color=MUTED, linewidth=0.7, linestyle="--")
+    top = axes.get_xaxis_transform()
+    axes.text(start, 1, f" {result.at}", transform=top, va="top", size=TEXT, color=MUTED)
+    unit = f"Target: {test['target_unit']}\nSource: {test['source_unit']}"
+    axes.set_ylabel(unit, size=TEXT, color=MUTED)
+    axes.grid(axis="y", color=FAINT)
+
+
+def _pair(test: "pd.Series[float]", words: Mapping[str, str], joint: str) -> str:
+    names = (str(test[end]) for end in ("source", "target"))
+    return joint.join(one_line(words.get(name, name), _LONGEST_NAME) for name in names)
 
 
 def section_of(
@@ -36,8 +101,8 @@ def section_of(
         "changes.csv": csv_bytes(result.table),
         "changes_groups.csv": csv_bytes(result.groups),
         "changes_rolling.csv": csv_bytes(rolling.table.set_axis(ends).reset_index()),
-        "changes.png": as_png(partial(figures.draw_changes, **drawn)),
-        "changes_rolling.png": as_png(partial(figures.draw_rolling, rolling=rolling, **drawn)),
+        "changes.png": as_png(partial(draw_changes, **drawn)),
+        "changes_rolling.png": as_png(partial(draw_rolling, rolling=rolling, **drawn)),
         "changes.json": record(
             options.model_copy(update=chosen),
             at=result.at,
@@ -53,8 +118,8 @@ def section_of(
     )
     section = Section(
         title="Changes between eras",
-        lead=verdict.finding(result),
-        paragraphs=tuple(verdict.details(result, words)),
+        lead=graph.finding(result),
+        paragraphs=tuple(graph.details(result, words)),
         pictures=(
             Picture(file="changes.png", caption="Each pair's slope before and after."),
             Picture(file="changes_rolling.png", caption=caption),
@@ -84,9 +149,9 @@ def _clearest(table: pd.DataFrame, words: Mapping[str, str]) -> Rows:
             "target": words[row["target"]],
             "change": row["change"],
             "timing": row["timing"],
-            "before": verdict.slope(row["before"]),
-            "after": verdict.slope(row["after"]),
-            "units, target / source": verdict.units(row),
+            "before": graph.slope(row["before"]),
+            "after": graph.slope(row["after"]),
+            "units, target / source": graph.units(row),
             "q": f"{row['q_value']:.4f}",
         }
         for _, row in table.head(_ROWS).iterrows()

@@ -7,26 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.inference.design import NOTHING_LEFT, Sample
-from ngc_engine.inference.leads.history import Equations, History
-from ngc_engine.inference.leads.scores import VARIANCE_FLOOR, score_t
-from ngc_engine.inference.leads.shapes import (
+from ngc_engine.execution import Ref
+from ngc_engine.inference.design import NOTHING_LEFT, Sample, is_flat
+from ngc_engine.inference.leads import Timescale, timescale_of
+from ngc_engine.inference.leads.own_lags import (
+    NullEquation,
+    NullEquations,
     clipped,
     not_overdifferenced,
     shapes_of_levels,
     standard_scores,
+    with_delays,
 )
-from ngc_engine.inference.leads.timescale import Timescale, timescale_of
+from ngc_engine.inference.leads.testing import VARIANCE_FLOOR, combined, score_t
 
 _RIDGE = 1e-7  # some shapes are sums of others
 _UNIT_ROOT_BIAS = 1.5  # of a root's t-statistic, by Dickey and Fuller's distribution
+
+_CELLS_AT_ONCE = 100_000  # of the shapes, which then stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Era:
     """The periods from `start` up to `stop`, in which each target has a history of its own."""
 
-    equations: Equations
+    equations: NullEquations
     known: Integers  # for each equation, the period of the whole sample just before it
     scales: Floats  # each series' standard deviation here, over that in the whole sample
 
@@ -35,7 +40,7 @@ class Era:
         first = max(start - 1, 0)
         part = sample.part(first, stop)
         scales = standard_scores(sample.values, sample.kept)[first:stop][part.kept].std(axis=0)
-        return cls(Equations(part), part.rows(1) + first - 1, scales)
+        return cls(NullEquations(part), part.rows(1) + first - 1, scales)
 
     def fit(self, target: int) -> "Fit":
         history = self.equations.history(target)
@@ -47,7 +52,7 @@ class Era:
         return Fit(root[:, None] * history.basis, weights, residuals / noise, _root_bias(history))
 
 
-def _root_bias(history: History) -> float:
+def _root_bias(history: NullEquation) -> float:
     """Kendall's bias of the target's estimated root, in standard errors."""
     centred = history.response - history.response.mean()
     root = max(float(centred[1:] @ centred[:-1] / (centred @ centred)), 0)
@@ -135,3 +140,65 @@ def difference_t(fits: Sequence[Fit], shapes: Sequence[Floats]) -> Floats:
     t /= np.sqrt(1 + borrowed)
     # A source that repeats the target's history in either era gives no evidence.
     return np.where(sums[4] > _RIDGE * periods, t, 0)
+
+
+@dataclass(frozen=True)
+class Differences:
+    """At [target, source]."""
+
+    p_values: Floats
+    t: Floats  # of the best shape
+    shapes: Integers  # its place; see `Timescale`
+    slopes: Floats  # (targets, sources, 2) of that shape in each era, in standard deviations
+    errors: Floats  # their standard errors
+    noise: Floats  # the standard error of the difference in the slope on the last period
+
+
+def eras_of(sample: Sample, at: int) -> tuple[Era, Era]:
+    return Era.of(sample, 0, at), Era.of(sample, at, len(sample.values))
+
+
+def slope_differences(part: tuple[int, list[int], list[int]], stored: Ref[Sample]) -> Differences:
+    """`part` is the second era's first row, the targets and the sources."""
+    (at, targets, sources), sample = part, stored.load()
+    eras = eras_of(sample, at)
+    timescale, freedom = shared_timescale(eras), sum(era.equations.freedom for era in eras)
+    undelayed = source_shapes(sample, sources, at, timescale)
+    fits = [[era.fit(target) for era in eras] for target in targets]
+
+    cells = len(targets), len(sources)
+    p_values, t, best = np.empty(cells), np.empty(cells), np.empty(cells, np.int64)
+    measured = np.empty((2, *cells, 2, 2))  # slope or error, ..., best or first shape, era
+    size = max(_CELLS_AT_ONCE // with_delays(undelayed[:1], timescale).size, 1)
+    for first in range(0, len(sources), size):
+        some = slice(first, first + size)
+        every = with_delays(undelayed[some], timescale)
+        shapes, rows = [every.take(era.known, axis=2) for era in eras], np.arange(len(every))
+        for row, pair in enumerate(fits):
+            each = difference_t(pair, shapes)
+            p_values[row, some], chosen = combined(each, timescale, freedom)
+            best[row, some], t[row, some] = chosen, each[rows, chosen]
+            two = np.column_stack([chosen, 0 * chosen])
+            for era, fit in enumerate(pair):
+                measured[:, row, some, :, era] = fit.slopes(shapes[era][rows[:, None], two])
+    noise = np.hypot(measured[1, ..., 1, 0], measured[1, ..., 1, 1])
+    return Differences(p_values, t, best, measured[0, ..., 0, :], measured[1, ..., 0, :], noise)
+
+
+def rolling_slopes(
+    stored: Ref[Sample], at: int, pair: tuple[int, int], shape: int, window: int, stops: list[int]
+) -> Floats:
+    """The slope and its standard error in each window; NaN where one cannot be fitted.
+
+    `pair` is the source and the target.
+    """
+    sample = stored.load().of_series(pair)
+    timescale = shared_timescale(eras_of(sample, at))
+    column = with_delays(source_shapes(sample, [0], at, timescale), timescale)[0, shape]
+    found = np.full((len(stops), 2), np.nan)
+    for row, stop in zip(found, stops, strict=True):
+        part = sample.part(stop - window, stop)
+        if 2 * len(part.rows(1)) > window and not is_flat(part.values[part.kept]).any():
+            era = Era.of(sample, stop - window, stop)
+            row[:] = era.fit(1).slopes(column[era.known])
+    return found

@@ -1,21 +1,31 @@
-"""One fit on the past, and the paths that it gives from any later period.
+"""One fit on the past, and its paths from any later period, as values, levels and headlines.
 
 A path is the forecast from own history, plus what the lasso, the leads or both add to it. Where
 one difference or two could be taken, the fit is made both ways and the paths are averaged.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ngc_engine.analyses.forecast.lead_terms import LeadTerms, fit_lead_terms, steps_with_leads
-from ngc_engine.analyses.forecast.model import Model, fit_model, varies, without_explosions
-from ngc_engine.analyses.history import History, growth_limits
+from ngc_engine.analyses.forecast.model import (
+    LeadTerms,
+    Model,
+    fit_lead_terms,
+    fit_model,
+    steps_with_leads,
+    varies,
+    without_explosions,
+)
+from ngc_engine.analyses.published_levels import PublishedLevels, growth_limits
 from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.data.panel.model import PROPORTIONAL_CODES, on_earlier
 from ngc_engine.inference.design import Sample
-from ngc_engine.inference.leads.timescale import timescale_of
-from ngc_engine.settings import ForecastOptions, Method
+from ngc_engine.inference.leads import timescale_of
+from ngc_engine.settings import Method
+from ngc_engine.settings.analyses import ForecastOptions
 
 _LASTING = 12  # periods
 
@@ -53,10 +63,10 @@ class Forecaster:
         """How many coefficients each series' equation has, in effect."""
         return np.asarray(np.mean([fit.model.estimates[: len(fit.twice)] for fit in self.fits], 0))
 
-    def moves(self, history: History) -> Floats:
+    def moves(self, history: PublishedLevels) -> Floats:
         return np.clip(history.moves, *self.limits)
 
-    def start(self, history: History, sample: Sample, origins: Integers) -> Start:
+    def start(self, history: PublishedLevels, sample: Sample, origins: Integers) -> Start:
         """Each origin is the first row to be forecast. Only the rows before it are read."""
         moves = self.moves(history)
         pasts = [
@@ -85,7 +95,7 @@ class Forecaster:
 
 
 def fit_forecaster(
-    history: History, sample: Sample, known: int, method: Method, options: ForecastOptions
+    history: PublishedLevels, sample: Sample, known: int, method: Method, options: ForecastOptions
 ) -> Forecaster:
     """Everything is estimated and chosen on the first `known` periods."""
     flexible, ways = _ways_to_difference(history, options)
@@ -124,7 +134,9 @@ def _lasso_weight(options: ForecastOptions) -> float:
     return 0 if options.method == "leads" else options.weight
 
 
-def _ways_to_difference(history: History, options: ForecastOptions) -> tuple[Flags, list[Flags]]:
+def _ways_to_difference(
+    history: PublishedLevels, options: ForecastOptions
+) -> tuple[Flags, list[Flags]]:
     """The series that could take one difference or two; and for each fit, those that take two."""
     coded = history.differences == 2
     if options.differences == "code":
@@ -150,12 +162,12 @@ def _shares(moves: Floats, flexible: Flags, fits: int) -> Floats:
     return np.array([1 - twice, twice])
 
 
-def _modelled(moves: Floats, history: History, sample: Sample, twice: Flags) -> Sample:
+def _modelled(moves: Floats, history: PublishedLevels, sample: Sample, twice: Flags) -> Sample:
     changes = np.vstack([history.first_change, np.diff(moves, axis=0)])
     return replace(sample, values=np.where(twice, changes, moves))
 
 
-def _leads(model: Model, past: Sample, history: History, depth: int) -> LeadTerms:
+def _leads(model: Model, past: Sample, history: PublishedLevels, depth: int) -> LeadTerms:
     series, steps = past.values.shape[1], steps_with_leads(past)
     scaled, pasts = model.scaled(past), model.pasts(past, model.rows, depth)
     is_known = history.seen[: len(scaled)] & past.kept[:, None]
@@ -163,3 +175,74 @@ def _leads(model: Model, past: Sample, history: History, depth: int) -> LeadTerm
     errors = actual - model.own_history.paths(pasts, steps)[..., :series]
     standard = replace(past, values=scaled[:, :series], controls=scaled[:, series:])
     return fit_lead_terms(standard, varies(standard, model.lags), pasts[..., :series], errors)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The same paths in three units. Each ends in the axes (steps ahead, N)."""
+
+    values: Floats  # transformed, and unscaled
+    levels: Floats
+    headline: Floats
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.values, self.levels, self.headline))
+
+
+def in_units(history: PublishedLevels, origins: Integers, moves: Floats) -> Paths:
+    """The (B, R, N) `moves` go on from what was published before each series' row in `origins`."""
+    last = history.moves[origins - 1, np.arange(moves.shape[2])]
+    changes = np.diff(moves, axis=1, prepend=last[:, None])
+    return from_values(history, origins, np.where(history.differences == 2, changes, moves))
+
+
+def from_values(history: PublishedLevels, origins: Integers, values: Floats) -> Paths:
+    year, series = int(history.years.max()), np.arange(values.shape[2])
+    rows = origins[:, None] + np.arange(-max(year, 2), 0)[:, None]
+    earlier = np.where(rows >= 0, history.levels[np.maximum(rows, 0), series], np.nan)
+    levels = np.empty(values.shape)
+    for code in np.unique(history.codes).tolist():
+        columns = history.codes == code
+        last = earlier[:, -2:, None, columns].swapaxes(0, 1)
+        levels[..., columns] = undone(values[..., columns], code, last)
+    joined = np.concatenate([earlier, levels], axis=1).swapaxes(0, 1)
+    yearly = on_earlier(joined, year)[-values.shape[1] :].swapaxes(0, 1)
+    return Paths(values, levels, np.where(history.years > 0, yearly, levels))
+
+
+def errors_in_units(history: PublishedLevels, errors: Floats) -> Paths:
+    """Errors add up along a path. Those of logged levels and their headlines stay in logs."""
+    values = np.where(history.differences == 2, np.diff(errors, axis=1, prepend=0), errors)
+    levels = np.where(history.differences > 0, errors.cumsum(axis=1), errors)
+    headline = levels.copy()
+    if year := history.years.max():
+        headline[:, year:] -= np.where(history.years > 0, levels[:, :-year], 0)
+    return Paths(values, levels, headline)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def shifted(history: PublishedLevels, centre: Paths, errors: Paths) -> Paths:
+    """Where `centre` would be after `errors`, as `errors_in_units` gives them."""
+    in_logs = np.isin(history.codes, PROPORTIONAL_CODES)
+
+    def moved(path: Floats, error: Floats, offset: Floats | float) -> Floats:
+        return path + np.where(in_logs, np.abs(path + offset) * np.expm1(error), error)
+
+    return Paths(
+        centre.values + errors.values,
+        moved(centre.levels, errors.levels, 0),
+        moved(centre.headline, errors.headline, np.where(history.years > 0, 100.0, 0.0)),
+    )
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def undone(values: Floats, code: int, last: Floats) -> Floats:
+    """Invert `transformed` along the last axis but one, from the two levels in `last`."""
+    before, latest = last
+    if code in (4, 5, 6):
+        return np.exp(undone(values, code - 3, np.log(last)))
+    if code == 7:
+        return np.asarray(latest * np.cumprod(latest / before + values.cumsum(axis=-2), axis=-2))
+    if code == 3:
+        values = latest - before + values.cumsum(axis=-2)
+    return values if code == 1 else np.asarray(latest + values.cumsum(axis=-2))

@@ -7,29 +7,39 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.forecast import first_rules
 from ngc_engine.analyses.forecast import steps as step
 from ngc_engine.analyses.forecast.forecaster import outcomes
-from ngc_engine.analyses.forecast.intervals import FAN, stretches_needed
-from ngc_engine.analyses.forecast.result import Basis, ForecastResult
-from ngc_engine.analyses.forecast.scoring import by_series, scores_at, scores_of, share_within
-from ngc_engine.analyses.forecast.support import unsupported
-from ngc_engine.analyses.history import STILL_PERIODS, History, Origin, history_of
-from ngc_engine.analyses.periods import frequency_of, next_periods, observed
+from ngc_engine.analyses.forecast.result import (
+    Basis,
+    ForecastResult,
+    by_series,
+    scores_at,
+    scores_of,
+    share_within,
+)
+from ngc_engine.analyses.forecast.steps import FAN, stretches_needed, unsupported
+from ngc_engine.analyses.published_levels import (
+    STILL_PERIODS,
+    Origin,
+    PublishedLevels,
+    frequency_of,
+    history_of,
+    next_periods,
+    observed,
+)
 from ngc_engine.arrays import Flags, Floats
-from ngc_engine.blas import one_blas_thread
+from ngc_engine.data.panel.model import Panel, in_words, with_scaling
+from ngc_engine.data.reading.frequency import period_labels
 from ngc_engine.errors import InputError
+from ngc_engine.execution import Ref, Steps, chunked, only
+from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample, candidate_orders
+from ngc_engine.legacy import first_forecasts
 from ngc_engine.network.sampling import sampled
 from ngc_engine.network.search import series_named
-from ngc_engine.panel.adjusting.transform import in_words
-from ngc_engine.panel.model import Panel
-from ngc_engine.panel.scaling import with_scaling
 from ngc_engine.phrases import counted, listing
-from ngc_engine.settings import ForecastOptions, Method
-from ngc_engine.settings.forecasts import FORECAST_BASELINE, FORECAST_DEFAULTS
-from ngc_engine.steps import Ref, Steps, chunked, only
-from ngc_engine.tables.frequency import period_labels
+from ngc_engine.settings import Method
+from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, ForecastOptions
 
 FITTING = ("horizon", "coverage", "weight", *FORECAST_DEFAULTS)  # what shapes a path
 _USUAL_BACKTEST = 120
@@ -57,7 +67,7 @@ def forecasts_of(
     chunks = [tested[part.start : part.stop] for part in chunked(count, size)]
     published, fitting = history_of(steps, stored, names, origin), only(options, *FITTING)
     refitting = only(options, "refit", *FITTING)
-    backtest = first_rules.backtest_forecasts if options.rules == 1 else step.backtest_forecasts
+    backtest = first_forecasts.backtest_forecasts if options.rules == 1 else step.backtest_forecasts
     parts = steps.map(backtest, chunks, published, sample, method, refitting)
     ahead = steps.run(step_ahead(options), published, sample, method, fitting).load()
     history, made = published.load(), [part.load() for part in parts]
@@ -110,8 +120,8 @@ def settled(options: ForecastOptions) -> ForecastOptions:
 
 def step_ahead(
     options: ForecastOptions,
-) -> Callable[[Ref[History], Ref[Sample], Method, ForecastOptions], step.Ahead]:
-    return first_rules.forecasts_ahead if options.rules == 1 else step.forecasts_ahead
+) -> Callable[[Ref[PublishedLevels], Ref[Sample], Method, ForecastOptions], step.Ahead]:
+    return first_forecasts.forecasts_ahead if options.rules == 1 else step.forecasts_ahead
 
 
 def forecasting_method(method: Method, options: ForecastOptions) -> Method:
@@ -156,7 +166,7 @@ def _backtest_length(sample: Sample, method: Method, options: ForecastOptions) -
 
 
 def _horizon_scores(
-    history: History, kept: Flags, made: list[step.Tested], names: pd.Index, horizon: int
+    history: PublishedLevels, kept: Flags, made: list[step.Tested], names: pd.Index, horizon: int
 ) -> pd.DataFrame:
     """No path is scored from an unpublished period, or once it has met a skipped one."""
     none = np.empty((4, 0, horizon, len(names)))
@@ -173,7 +183,11 @@ def _horizon_scores(
 
 
 def _tidy(
-    ahead: step.Ahead, history: History, panel: Panel, future: pd.Index, names: tuple[str, ...]
+    ahead: step.Ahead,
+    history: PublishedLevels,
+    panel: Panel,
+    future: pd.Index,
+    names: tuple[str, ...],
 ) -> pd.DataFrame:
     frequency, made, bounds = frequency_of(panel), ahead.network, ahead.bounds
     labels = period_labels(future, frequency)
@@ -197,7 +211,9 @@ def _tidy(
     return table
 
 
-def _on_levels(history: History, names: tuple[str, ...], options: ForecastOptions) -> list[str]:
+def _on_levels(
+    history: PublishedLevels, names: tuple[str, ...], options: ForecastOptions
+) -> list[str]:
     origins, own = np.unique(history.ends, return_inverse=True)
     notes, still = [], history.still(origins)[own, np.arange(len(own))]
     if options.rules == 1:

@@ -7,19 +7,24 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.analyses.forecast.graph import check_ahead, forecasting_method, settled, step_ahead
-from ngc_engine.analyses.forecast.scoring import by_series, scores_at, scores_of, share_within
-from ngc_engine.analyses.history import History, Origin, history_of
-from ngc_engine.analyses.periods import frequency_of, next_periods, observed
+from ngc_engine.analyses.forecast.result import by_series, scores_at, scores_of, share_within
+from ngc_engine.analyses.published_levels import (
+    Origin,
+    PublishedLevels,
+    frequency_of,
+    history_of,
+    next_periods,
+    observed,
+)
 from ngc_engine.arrays import Floats
+from ngc_engine.data.panel.model import Panel, unscaled
+from ngc_engine.data.reading.frequency import period_labels, skipped_rows
 from ngc_engine.errors import InputError
+from ngc_engine.execution import Held, Ref, Steps
 from ngc_engine.network.sampling import sampled
-from ngc_engine.panel.model import Panel
-from ngc_engine.panel.scaling import unscaled
 from ngc_engine.phrases import listing
-from ngc_engine.settings import ForecastOptions, Method
-from ngc_engine.steps import Held, Ref, Steps
-from ngc_engine.tables.frequency import period_labels
-from ngc_engine.tables.skipping import skipped_rows
+from ngc_engine.settings import Method
+from ngc_engine.settings.analyses import ForecastOptions
 
 # Revisions of this many standard deviations, over the whole window, mean other units.
 _REDEFINED = 0.9
@@ -97,7 +102,7 @@ def real_time_of(
 
 
 def vintage_forecast(
-    vintage: tuple[Ref[Panel], Ref[History]], method: Method, options: ForecastOptions
+    vintage: tuple[Ref[Panel], Ref[PublishedLevels]], method: Method, options: ForecastOptions
 ) -> Issued:
     """The periods after the panel, in units that are the same in every vintage."""
     panel, history = vintage[0].load(), vintage[1].load()

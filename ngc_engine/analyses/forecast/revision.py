@@ -1,32 +1,43 @@
-"""Why a forecast changed between two vintages.
+"""Why a forecast changed between two vintages, and the method that it takes from a stored one.
 
 The earlier fit is run on the earlier periods as they now stand, and then on all of today's data.
 What remains of the change is the new fit's. So the three parts sum to the whole.
 """
 
-from dataclasses import replace
+import json
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ngc_engine.analyses.forecast.forecaster import Forecaster, Start, fit_forecaster
-from ngc_engine.analyses.forecast.result import Basis, ForecastResult
+from ngc_engine.analyses.forecast.forecaster import Forecaster, Start, fit_forecaster, in_units
+from ngc_engine.analyses.forecast.graph import forecasts_of
+from ngc_engine.analyses.forecast.result import Basis, ForecastResult, figures_for, shown_series
 from ngc_engine.analyses.forecast.steps import from_last_published, on_own_path
-from ngc_engine.analyses.forecast.units import in_units
-from ngc_engine.analyses.history import History
+from ngc_engine.analyses.published_levels import Origin, PublishedLevels
 from ngc_engine.arrays import Floats
-from ngc_engine.blas import one_blas_thread
-from ngc_engine.errors import InputError
+from ngc_engine.data.panel.model import unscaled
+from ngc_engine.errors import InputError, NgcflowError
+from ngc_engine.execution import Steps
+from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample
+from ngc_engine.network.result import node_labels
 from ngc_engine.phrases import listing
+from ngc_engine.report.text import Rows
+from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.workspace import Site
+from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, ForecastOptions
+from ngc_engine.store.vintages import Vintages
 
 PARTS = ("new_data", "revised_data", "refit")
 COLUMNS = ("series", "period", "before", "after", *PARTS, "main_news")
 _NAMED = 3
 _NEGLIGIBLE = 0.05  # of the largest series' part
 _SOURCES_AT_ONCE = 32
+
+RECORD = "forecast.json"
 
 
 @one_blas_thread()
@@ -103,7 +114,7 @@ def _periods_passed(old: Basis, new: Basis) -> int:
     return passed
 
 
-def _in_earlier_terms(new: Basis, old: Basis, passed: int) -> tuple[History, Sample]:
+def _in_earlier_terms(new: Basis, old: Basis, passed: int) -> tuple[PublishedLevels, Sample]:
     """Today's data in the earlier columns. A series that is gone or recoded brings no news."""
     today, then = new.history, old.history
     places = pd.Index(new.names).get_indexer(pd.Index(old.names))
@@ -116,7 +127,7 @@ def _in_earlier_terms(new: Basis, old: Basis, passed: int) -> tuple[History, Sam
     return replace(then, **tables), new.sample
 
 
-def _on_rows(history: History, periods: int, more: int) -> History:
+def _on_rows(history: PublishedLevels, periods: int, more: int) -> PublishedLevels:
     """Its last `periods` rows, and `more` that are not published. Gaps stand at the mean."""
 
     def moved(table: NDArray[Any], gap: object) -> NDArray[Any]:
@@ -132,7 +143,7 @@ def _on_rows(history: History, periods: int, more: int) -> History:
     )
 
 
-def _without_news(history: History, then: History, periods: int) -> History:
+def _without_news(history: PublishedLevels, then: PublishedLevels, periods: int) -> PublishedLevels:
     """Today's values for what had been published then, and the guesses of then for the rest."""
     earlier = _on_rows(then, periods, len(history.seen) - periods)
     was_out = np.arange(len(history.seen))[:, None] < earlier.ends
@@ -141,7 +152,9 @@ def _without_news(history: History, then: History, periods: int) -> History:
     )
 
 
-def _as_expected(revised: History, history: History, expected: Floats) -> History:
+def _as_expected(
+    revised: PublishedLevels, history: PublishedLevels, expected: Floats
+) -> PublishedLevels:
     """Today's data, had each newly published value come out as the earlier fit expected."""
     steps = np.arange(len(history.seen))[:, None] - revised.ends
     on_rows = np.take_along_axis(expected, np.maximum(steps, 0), axis=0)
@@ -155,7 +168,11 @@ def _as_expected(revised: History, history: History, expected: Floats) -> Histor
 
 
 def _news(
-    forecaster: Forecaster, history: History, expected: History, sample: Sample, horizon: int
+    forecaster: Forecaster,
+    history: PublishedLevels,
+    expected: PublishedLevels,
+    sample: Sample,
+    horizon: int,
 ) -> Floats:
     """(sources, horizon, N): how far each source's surprise moved each forecast."""
     series, ends = len(history.ends), history.ends
@@ -189,3 +206,103 @@ def _largest(parts: Floats, names: tuple[str, ...]) -> dict[str, float]:
     sizes = np.nan_to_num(np.abs(parts))
     order = np.argsort(-sizes, kind="stable")[:_NAMED]
     return {names[at]: float(parts[at]) for at in order if sizes[at] > _NEGLIGIBLE * sizes.max()}
+
+
+def stored_options(run: Run | None) -> ForecastOptions | None:
+    """Those of the run's forecast, if it has one."""
+    if run is None or not run.holds(RECORD):
+        return None
+    stored = FORECAST_BASELINE | json.loads(run.read(RECORD))["settings"]
+    known = {name: stored[name] for name in ForecastOptions.model_fields if name in stored}
+    return ForecastOptions.model_validate(known)
+
+
+def previous_run(run: Run) -> Run | None:
+    """The one that its report is compared with."""
+    change, source = run.change(), run.manifest.source
+    return Site(run.folder.parent.parent).published(source, change.before) if change else None
+
+
+def continued(options: ForecastOptions, run: Run) -> tuple[ForecastOptions, tuple[str, ...]]:
+    """Unless a choice of method is given, that of the run's forecast, or of the last vintage's.
+
+    The first rules gave wrong results, so they are repeated but never carried to a new vintage.
+    """
+    own = stored_options(run)
+    stored = own or stored_options(previous_run(run))
+    if stored is None or any(getattr(options, name) for name in FORECAST_DEFAULTS):
+        return options, ()
+    kept = {name: getattr(stored, name) for name in FORECAST_DEFAULTS if own or name != "rules"}
+    former = [f"{name} {value}" for name, value in kept.items() if value != FORECAST_DEFAULTS[name]]
+    default = FORECAST_DEFAULTS["method"]
+    note = (
+        f"This keeps the choices of the {'stored' if own else 'previous'} forecast "
+        f'({", ".join(former)}). For today\'s, give --method {default}, or method = "{default}" '
+        "among the forecast's options in ngcflow.toml."
+    )
+    return options.model_copy(update=kept), (note,) if former else ()
+
+
+@dataclass(frozen=True)
+class Explained:
+    sentences: tuple[str, ...] = ()
+    rows: tuple[Rows, ...] = ()
+    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(COLUMNS)))
+
+
+def since_last_vintage(
+    steps: Steps, later: ForecastResult, places: list[int], run: Run, vintages: Vintages
+) -> Explained:
+    """Empty unless the run that `run` is compared with has a forecast."""
+    before = previous_run(run)
+    if not (before and stored_options(before)) or later.options.rules == 1:
+        return Explained()
+    return _explained(steps, later, places, before, vintages)
+
+
+def between_runs(before: Run, after: Run, vintages: Vintages) -> Explained:
+    """Empty unless both have a forecast."""
+    if before.folder == after.folder or not (stored_options(before) and stored_options(after)):
+        return Explained()
+    later = _again(Steps(), after, vintages)
+    places = shown_series(later, tuple(after.manifest.watched))
+    return _explained(Steps(), later, places, before, vintages)
+
+
+def _explained(
+    steps: Steps, later: ForecastResult, places: list[int], before: Run, vintages: Vintages
+) -> Explained:
+    """The change since `before`'s forecast, in words for the series at `places`."""
+    since = f"vintage {before.manifest.vintage}"
+    try:
+        table = revision_of(later, _again(steps, before, vintages))
+    except NgcflowError as failure:
+        return Explained((f"The forecasts are not compared with {since}. {failure}",))
+    words, names = node_labels(before.table("nodes")), later._basis.names
+    furthest = {row["series"]: row for row in table.to_dict("records")}
+    sentences, rows = [], []
+    for at in (at for at in places if names[at] in furthest):
+        row, written = furthest[names[at]], figures_for(later, at, more_digits=1)
+        cells = {"series": words[names[at]], "period": row["period"]}
+        cells |= {name: written(row[name]) for name in ("before", "after")}
+        cells |= {name.replace("_", " "): written(row[name], "+") for name in PARTS}
+        rows.append(cells)
+        news = news_in_words(row["main_news"], words)
+        sentences.append(
+            f"{cells['series']} in {row['period']}: the forecast went from {cells['before']} to "
+            f"{cells['after']} since {since}. New data account for {cells['new data']}, revised "
+            f"data for {cells['revised data']} and the new fit for {cells['refit']}."
+            + f" The news that mattered most: {news}."
+            * bool(news)
+        )
+    caption = f"Why the forecasts changed since {since}, in each series' headline unit"
+    return Explained(tuple(sentences), (Rows(caption=caption, rows=tuple(rows)),), as_text(table))
+
+
+def _again(steps: Steps, run: Run, vintages: Vintages) -> ForecastResult:
+    """The first rules know no published history, so their forecasts are restated by today's."""
+    settings, panel = run.manifest.settings, steps.run(unscaled, PublishedPanel(run))
+    options, origin = stored_options(run), Origin(run.manifest.inputs, settings, vintages)
+    assert options is not None
+    options = options.model_copy(update={"backtest": 0, "rules": None})
+    return forecasts_of(steps, panel, settings, options, origin)

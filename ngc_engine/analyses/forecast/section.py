@@ -1,4 +1,4 @@
-"""The files and the report's section of a forecast, and those of a history in real time."""
+"""The files, tables and section of a forecast, and those of a history in real time."""
 
 from functools import partial
 from typing import cast
@@ -6,32 +6,103 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.forecast import rows
-from ngc_engine.analyses.forecast.fans import draw_fans
-from ngc_engine.analyses.forecast.figures import draw_scores
+from ngc_engine.analyses.forecast.figures import draw_fans, draw_scores
 from ngc_engine.analyses.forecast.graph import forecasts_of
 from ngc_engine.analyses.forecast.real_time import RealTime
-from ngc_engine.analyses.forecast.result import ForecastResult, renamed
-from ngc_engine.analyses.forecast.revising import since_last_vintage
-from ngc_engine.analyses.forecast.stored import RECORD, continued
-from ngc_engine.analyses.forecast.verdict import (
+from ngc_engine.analyses.forecast.result import (
+    ForecastResult,
     at_last_horizon,
+    figures_for,
     finding,
     on_average,
     outlook,
+    ranked,
+    renamed,
     shown_series,
 )
-from ngc_engine.analyses.subject import Subject, record
-from ngc_engine.network.export import csv_bytes
-from ngc_engine.report.figures.charts import as_png
+from ngc_engine.analyses.forecast.revision import RECORD, continued, since_last_vintage
+from ngc_engine.analyses.forecast.steps import FAN
+from ngc_engine.analyses.published_levels import Subject, record
+from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.execution import Steps
+from ngc_engine.network.result import csv_bytes
+from ngc_engine.report.figures.canvas import as_png
+from ngc_engine.report.text import Picture, Rows, Section
 from ngc_engine.runs.manifest import Manifest
-from ngc_engine.runs.section import Picture, Section
-from ngc_engine.settings import ForecastOptions
-from ngc_engine.steps import Steps
-from ngc_engine.tables.frequency import Frequency, period_labels
+from ngc_engine.settings.analyses import ForecastOptions
+
+_ROWS = 15
 
 _PERIODS_KEPT = 60
 _SCORES = "RMSE with the network over RMSE from own history alone."
+
+
+def every_horizon(result: ForecastResult, at: int) -> Rows:
+    """One series' headlines, each beside the backtest's errors that far ahead."""
+    horizon, unit = len(result.headline), result._basis.history.units[at]
+    written, finer = figures_for(result, at), figures_for(result, at, more_digits=1)
+    rows = []
+    for step in range(horizon):
+        made, score = (t.iloc[at * horizon + step] for t in (result.table, result.horizon_scores))
+        row = {"period": made["period"], "forecast": written(made["headline"])}
+        for coverage, ends in zip(FAN, result._fan[:, :, step, at], strict=True):
+            row[f"{coverage:.0%} band"] = " to ".join(filter(None, map(written, ends)))
+        if result.options.backtest:
+            row["RMSE"] = finer(score["rmse"])
+            row["RMSE, own history"] = finer(score["rmse_own_history"])
+            row["RMSE, no change"] = finer(score["rmse_no_change"])
+            row[f"{100 * result.options.coverage:g}% band held"] = _number(score["coverage"], ".0%")
+        rows.append(row)
+    return Rows(caption=f"{result._titles[at]} ({unit}), at every horizon", rows=tuple(rows))
+
+
+def by_horizon(horizon_scores: pd.DataFrame) -> Rows:
+    rows = (
+        {
+            "horizon": str(horizon),
+            "forecasts scored": f"{scores['scored'].sum():,}",
+            "RMSE over own history's": f"{scores['ratio'].mean():.3f}",
+            "beat no change": f"{(scores['rmse'] < scores['rmse_no_change']).mean():.0%}",
+            "band held": _number(scores["coverage"].mean(), ".0%"),
+        }
+        for horizon, scores in horizon_scores.dropna(subset="ratio").groupby("horizon")
+    )
+    return Rows(caption="By horizon, in headline units: means over series", rows=tuple(rows))
+
+
+def best_scores(scores: pd.DataFrame, q: float) -> Rows:
+    best = scores.loc[ranked(scores, q)[:_ROWS]].dropna(subset="ratio")
+    rows = (
+        {
+            "series": str(name),
+            "RMSE ratio": f"{row['ratio']:.3f}",
+            "p": _number(row["p_value"], ".4f"),
+            "q": _number(row["q_value"], ".4f"),
+        }
+        for name, row in best.iterrows()
+    )
+    return Rows(caption="Where the network helps most, by Clark and West's test", rows=tuple(rows))
+
+
+def next_period(result: ForecastResult) -> Rows:
+    table = result.table[result.table["horizon"] == 1].set_index("series")
+    table = table.loc[ranked(result.scores, result.q)[:_ROWS]]
+    units, columns = "as transformed", ["forecast", "lower", "upper"]
+    if result.levels is not None and table["level"].notna().all():
+        units, columns = "in the publisher's units", ["level", "level_lower", "level_upper"]
+    headings = ("forecast", "lower", "upper")
+    rows = (
+        {"series": str(name)} | {h: _number(x, ",.6g") for h, x in zip(headings, row, strict=True)}
+        for name, row in table[columns].iterrows()
+    )
+    caption = (
+        f"{table['period'].iloc[0]}, {units}, with {100 * result.options.coverage:g}% intervals"
+    )
+    return Rows(caption=caption, rows=tuple(rows))
+
+
+def _number(value: float, form: str) -> str:
+    return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1e5 else format(value, form)
 
 
 def section_of(
@@ -70,9 +141,9 @@ def section_of(
         Picture(file="forecast.png", caption="Fan charts. Choose the series with --series.")
     ]
     shown = [
-        *(rows.every_horizon(result, at) for at in places),
+        *(every_horizon(result, at) for at in places),
         *revision.rows,
-        rows.next_period(result),
+        next_period(result),
     ]
     if options.backtest:
         paragraphs.append(
@@ -80,7 +151,7 @@ def section_of(
             f"alone every {options.refit}."
         )
         pictures.append(Picture(file="forecast_scores.png", caption=_SCORES))
-        shown.append(rows.best_scores(scores, result.q))
+        shown.append(best_scores(scores, result.q))
     section = Section(
         title="Forecasts",
         lead=finding(scores, result.q),
@@ -115,7 +186,7 @@ def real_time_section(result: RealTime) -> tuple[Section, dict[str, bytes]]:
         lead=finding(scores, result.q),
         paragraphs=(scored, *averages, *result.notes),
         pictures=(Picture(file="real_time_scores.png", caption=_SCORES),),
-        tables=(rows.best_scores(scores, result.q), rows.by_horizon(result.horizon_scores)),
+        tables=(best_scores(scores, result.q), by_horizon(result.horizon_scores)),
     )
     return section, files
 

@@ -1,28 +1,29 @@
-"""The steps of a table of spillovers in order. The library and the flow both run this."""
+"""The steps of a table of spillovers in order, and the result with names and in words."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ngc_engine.analyses.history import Origin, history_of
-from ngc_engine.analyses.spillovers import steps as step
-from ngc_engine.analyses.spillovers.result import Rolling, SpilloverResult, flows_of, group_flows
+from ngc_engine.analyses.published_levels import Origin, history_of
+from ngc_engine.analyses.spillovers import var as step
 from ngc_engine.analyses.spillovers.var import SPARE_PERIODS, total_of, variance_shares
-from ngc_engine.blas import one_blas_thread
-from ngc_engine.errors import InputError
-from ngc_engine.inference.design import Sample
+from ngc_engine.arrays import Floats
+from ngc_engine.data.panel.model import Panel, units_of, unscaled
+from ngc_engine.errors import MAX_RESPONSES, MIN_PERIODS, InputError
+from ngc_engine.execution import Ref, Steps, chunked, only
+from ngc_engine.execution.blas import one_blas_thread
+from ngc_engine.inference.design import Sample, name_mask
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.hypotheses import name_mask
-from ngc_engine.limits import MAX_RESPONSES, MIN_PERIODS
 from ngc_engine.network.sampling import sampled
-from ngc_engine.panel.model import Panel
-from ngc_engine.panel.scaling import unscaled
-from ngc_engine.panel.units import units_of
 from ngc_engine.phrases import counted, listing
-from ngc_engine.settings import Method, SpilloverOptions
-from ngc_engine.steps import Ref, Steps, chunked, only
+from ngc_engine.settings import Method
+from ngc_engine.settings.analyses import SpilloverOptions
+
+_UNGROUPED = "No group"
+_MOVED = 12
 
 _PERIODS_A_REGRESSOR = 10  # from here auto takes least squares
 _OVERFITTED = 3
@@ -30,6 +31,80 @@ _USUAL_WINDOW = 200
 _WINDOWS_A_TASK = 10
 _TAILS = (0.05, 0.95)
 _NOTABLE_FLOOR = 5  # percent
+
+CAVEAT = (
+    "These are estimates with no error control, unlike the arrows. They count what moves together "
+    "within a period, and do not show what causes what."
+)
+LASSO_BANDS = (
+    "The bands of the responses take the lasso's choice and shrinkage of coefficients as given, so "
+    "they are too narrow."
+)
+_NAMED = 3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpilloverResult:
+    """See `ngc_engine.api.spillovers.Spillovers`, which is this with pictures."""
+
+    table: pd.DataFrame
+    total: float
+    nodes: pd.DataFrame
+    groups: pd.DataFrame
+    responses: pd.DataFrame
+    options: SpilloverOptions
+    notes: tuple[str, ...]
+    _scales: Floats
+    _membership: Mapping[str, str]
+
+    @property
+    def pairwise(self) -> pd.DataFrame:
+        """What each column sends to each row, less what it gets back. Columns sum to `net`."""
+        return self.table - self.table.to_numpy().T
+
+
+@dataclass(frozen=True)
+class Rolling:
+    table: pd.DataFrame  # total and explosive, by each window's last period
+    flows: pd.DataFrame  # by the same periods; columns are to_others, from_others or net, by series
+    window: int
+    step: int
+    notes: tuple[str, ...]
+
+
+def flows_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Plain sums without the diagonal."""
+    across = table.mask(np.eye(len(table), dtype=bool), 0.0)
+    sent, received = across.sum(axis="index"), across.sum(axis="columns")
+    return pd.DataFrame({"to_others": sent, "from_others": received, "net": sent - received})
+
+
+def group_flows(table: pd.DataFrame, membership: Mapping[str, str]) -> pd.DataFrame:
+    """What crosses each group's border; no rows if no series has a group."""
+    labels = np.array([membership.get(name) or _UNGROUPED for name in table.index], dtype=object)
+    flows = flows_of(table.groupby(labels).sum().T.groupby(labels).sum().T).rename_axis("group")
+    return flows if (labels != _UNGROUPED).any() else flows.iloc[:0]
+
+
+def most_moved(result: SpilloverResult, shock: str) -> list[str]:
+    """`shock`, and then the series that it moves by the most standard deviations."""
+    responses = result.responses[shock].to_numpy().reshape(-1, len(result.table)) / result._scales
+    order = np.argsort(-np.sum(responses**2, axis=0), kind="stable")
+    return list(dict.fromkeys([shock, *result.table.index[order]]))[:_MOVED]
+
+
+def membership_of(result: SpilloverResult) -> list[str]:
+    return [result._membership.get(name, "") for name in result.table.index]
+
+
+def renamed(result: SpilloverResult, names: Mapping[str, str]) -> SpilloverResult:
+    return replace(
+        result,
+        table=result.table.rename(index=names, columns=names),
+        nodes=result.nodes.rename(index=names),
+        responses=result.responses.rename(columns=names).rename(index=names, level="receiver"),
+        _membership={names.get(name, name): group for name, group in result._membership.items()},
+    )
 
 
 @dataclass(frozen=True)
@@ -202,3 +277,29 @@ class SpilloverModel:
         if method.skip:
             notes.append(f"Skipped periods ({listing(method.skip)}) are not fitted.")
         return tuple(notes)
+
+
+def finding(result: SpilloverResult) -> str:
+    return (
+        f"Other series' shocks account for {result.total:.1f}% of the variance of forecast errors "
+        f"{counted(result.options.horizon, 'period')} ahead."
+    )
+
+
+def model_of(result: SpilloverResult) -> str:
+    options = result.options
+    estimator = "least squares" if options.estimator == "ols" else "the lasso"
+    shocks = "Cholesky" if options.identification == "cholesky" else "generalized"
+    return f"VAR({options.lags}) by {estimator}, {shocks} shocks, horizon {options.horizon}"
+
+
+def leaders(result: SpilloverResult) -> str:
+    net = result.nodes["net"]
+    senders, receivers = net[net > 0].nlargest(_NAMED), net[net < 0].nsmallest(_NAMED)
+    if senders.empty or receivers.empty:
+        return "Every series sends as much as it receives."
+    return f"The largest net senders: {_named(senders)}. Net receivers: {_named(receivers)}."
+
+
+def _named(net: "pd.Series[float]") -> str:
+    return listing(f"{name} ({points:+.1f})" for name, points in net.items())

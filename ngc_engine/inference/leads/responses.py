@@ -1,4 +1,7 @@
-"""How much higher a target is some periods after a source rose: Jorda's (2005) local projections.
+"""What is said of a lead once it is found. None of it is a test.
+
+Its size, how much higher a target is some periods after a source rose, is Jorda's (2005) local
+projection.
 
 The rise is a surprise, given the source's own history, so it means the same however often the
 source was differenced. It enters clipped, as an instrument for itself, and periods have the test's
@@ -6,23 +9,39 @@ weights. Both are known beforehand, so the slope is that of least squares, but n
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dposv
 from scipy.special import stdtrit
 
-from ngc_engine.arrays import Floats
-from ngc_engine.inference.design import NOTHING_LEFT, standardise
-from ngc_engine.inference.leads.history import Equations
-from ngc_engine.inference.leads.shapes import clipped
+from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.execution import Ref
+from ngc_engine.inference.design import NOTHING_LEFT, Sample, standardise
+from ngc_engine.inference.leads.own_lags import (
+    NullEquations,
+    clipped,
+    levels,
+    trailing_sums,
+    with_delays,
+)
+from ngc_engine.inference.leads.testing import VARIANCE_FLOOR
 
 COVERAGE = 0.9
 _CLEARLY_REGULAR = 1e-4  # the smallest pivot over the largest variance
 _FEWEST_PERIODS = 10  # beyond those that the two histories take
 
+FINDINGS_SIZED = 5  # for each target
+_STEADY_T = 2
+_NEAR_COPY = 0.8  # a correlation
+_NEAR_COPY_IN_GROUP = 0.6
 
-def longest_horizon(equations: Equations) -> int:
+# A target, with its leads' sources and their best shapes, the strongest first.
+Led = tuple[int, list[int], list[int]]
+
+
+def longest_horizon(equations: NullEquations) -> int:
     """Half of each stretch of periods must be left to estimate from."""
     kept = equations.sample.kept
     needed = len(equations.rows) - equations.freedom + equations.most_lags + _FEWEST_PERIODS
@@ -32,7 +51,7 @@ def longest_horizon(equations: Equations) -> int:
 
 
 def responses(
-    equations: Equations,
+    equations: NullEquations,
     target: int,
     sources: Sequence[int],
     differences: int,
@@ -63,11 +82,11 @@ def responses(
     return np.array(rows)
 
 
-def _deviation(equations: Equations, series: int) -> float:
+def _deviation(equations: NullEquations, series: int) -> float:
     return float(standardise(equations.sample.values[equations.sample.kept, series, None])[1][0])
 
 
-def _surprises(equations: Equations, source: int) -> tuple[Floats, Floats, Floats]:
+def _surprises(equations: NullEquations, source: int) -> tuple[Floats, Floats, Floats]:
     """A period before each equation: the source's surprise, that clipped, and its own history."""
     history, rows = equations.history(source), equations.rows
     residuals = history.residuals
@@ -94,3 +113,65 @@ def _projection(known: Floats, columns: Floats, horizon: int) -> Floats:
     variance *= len(y) / max(len(y) - known.shape[1] - 1, 1)
     quantile = stdtrit(1.5 * len(y) / reach, (1 + COVERAGE) / 2)
     return np.array([effect, quantile * np.sqrt(variance) / abs(w @ x)])
+
+
+@dataclass(frozen=True)
+class Described:
+    steady: Flags  # for each lead, in the order given
+    heads: Integers  # the strongest source that each is a near copy of, or else its own
+    sizes: Floats  # see `responses`
+
+
+def described_leads(
+    led: Sequence[Led],
+    sample: Ref[Sample],
+    shapes: Ref[Floats],
+    shaped: list[int],
+    groups: list[int],
+    differences: list[int],
+) -> Described:
+    """`shaped` are the series that `shapes` holds. A group of -1 is none."""
+    equations, steady, heads, sizes = NullEquations(sample.load()), [], [], []
+    timescale, kept = equations.timescale, equations.sample.kept
+    horizons = [span for span in timescale.spans if span <= longest_horizon(equations)]
+    for target, sources, best in led:
+        every = with_delays(shapes.load()[np.searchsorted(shaped, sources)], timescale)
+        steady.append(are_steady(equations, target, every[np.arange(len(best)), best].T))
+        # Series that tell one story may differ by the month, but hardly by the quarter.
+        span = timescale.spans[:2][-1]
+        smoothed = trailing_sums(levels(equations.sample.values[:, sources], kept), span)
+        heads.append(np.take(sources, _heads(smoothed[kept], np.take(groups, sources))))
+        sized = list(dict.fromkeys(heads[-1].tolist()))[:FINDINGS_SIZED]
+        sizes.append(responses(equations, target, sized, differences[target], horizons))
+    return Described(np.concatenate(steady), np.concatenate(heads), np.concatenate(sizes))
+
+
+def are_steady(equations: NullEquations, target: int, shapes: Floats) -> Flags:
+    """Whether each column keeps its sign, with |t| above 2, whichever two years' scores are lost.
+
+    A short sample loses a quarter of its periods instead.
+    """
+    history, rows = equations.history(target), equations.rows
+    w, u = history.unexplained(shapes[rows - 1]), (history.weights * history.residuals)[:, None]
+    lost = min(2 * equations.timescale.year, len(rows) // 4)
+
+    def rest(terms: Floats) -> Floats:
+        return np.asarray(terms.sum(axis=0) - trailing_sums(terms, lost)[lost - 1 :])
+
+    classical = rest(w**2) * rest(u**2) / (len(rows) - lost)
+    variances = np.maximum(rest((w * u) ** 2), VARIANCE_FLOOR * np.abs(classical))
+    totals = rest(w * u) * np.sign(np.sum(w * u, axis=0))
+    return np.asarray(np.all(totals > _STEADY_T * np.sqrt(variances), axis=0))
+
+
+def _heads(values: Floats, groups: Integers) -> Integers:
+    """Each column joins the first one before it that it resembles, and so that one's head."""
+    scaled, heads = standardise(values)[0], np.arange(len(groups))
+    for column in range(1, len(heads)):
+        closeness = np.abs(scaled[:, column] @ scaled[:, :column]) / len(scaled)
+        is_head = heads[:column] == np.arange(column)
+        is_fellow = (groups[:column] == groups[column]) & (groups[column] >= 0)
+        is_near = np.where(is_fellow, closeness >= _NEAR_COPY_IN_GROUP, False)
+        if (near := np.flatnonzero(is_near | (is_head & (closeness >= _NEAR_COPY)))).size:
+            heads[column] = heads[near[closeness[near].argmax()]]
+    return heads

@@ -1,5 +1,11 @@
 """One column of CLIME by a primal-dual homotopy (the parametric dual simplex method).
 
+The inverse of its basis is kept up to date under four kinds of pivot.
+
+The basis is S[constraints, variables]: the binding constraints by the non-zero entries of the
+column. Its inverse has one row a variable and one column a constraint. Every pivot changes it by
+rank one, so costs O(k^2).
+
     primal   minimise   sum_i b_i |w_i|                subject to  |e - Sw|_i <= penalty b_i
     dual     maximise   e'y - penalty sum_i b_i |y_i|  subject to  |Sy|_i <= b_i
 
@@ -13,13 +19,126 @@ from typing import NamedTuple
 import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.inference.solvers import clime_basis as pivots
-from ngc_engine.inference.solvers.clime_basis import Basis
-from ngc_engine.inference.solvers.compiling import kernel, routine
+from ngc_engine.inference.solvers import kernel, routine
 from ngc_engine.inference.solvers.lasso import combine_rows, empty_count
 
 _SMALLEST_RATE = 1e-10
 _LARGEST_DRIFT = 1e-7
+
+
+class Basis(NamedTuple):
+    variables: Integers
+    constraints: Integers
+    inverse: Floats
+    by_variable: Floats  # inverse @ a vector; also scratch
+    by_constraint: Floats  # a vector @ inverse; also scratch
+    gathered: Floats
+
+
+def new_basis(capacity: int) -> Basis:
+    variables, constraints = np.zeros((2, capacity), dtype=np.int64)
+    by_variable, by_constraint, gathered = np.zeros((3, capacity))
+    inverse = np.empty((capacity, capacity))
+    return Basis(variables, constraints, inverse, by_variable, by_constraint, gathered)
+
+
+@routine
+def solve_right(basis: Basis, size: int, vector: Floats) -> None:
+    """by_variable = inverse @ vector[constraints]."""
+    gathered = basis.gathered
+    for b in range(size):
+        gathered[b] = vector[basis.constraints[b]]
+    for a in range(size):
+        row = basis.inverse[a]
+        total = 0.0
+        for b in range(size):
+            total += row[b] * gathered[b]
+        basis.by_variable[a] = total
+
+
+@routine
+def solve_left(basis: Basis, size: int, vector: Floats) -> None:
+    """by_constraint = vector[variables] @ inverse."""
+    out = basis.by_constraint
+    for b in range(size):
+        out[b] = 0.0
+    for a in range(size):
+        weight, row = vector[basis.variables[a]], basis.inverse[a]
+        for b in range(size):
+            out[b] += weight * row[b]
+
+
+@routine
+def grow(gram: Floats, basis: Basis, size: int, constraint: int, variable: int) -> None:
+    """Add both. `by_constraint` must hold solve_left of the constraint's row."""
+    solve_right(basis, size, gram[variable])
+    pivot = gram[constraint, variable]
+    for a in range(size):
+        pivot -= gram[constraint, basis.variables[a]] * basis.by_variable[a]
+    for a in range(size + 1):
+        basis.inverse[a, size] = basis.inverse[size, a] = 0.0
+    basis.by_variable[size] = basis.by_constraint[size] = -1.0
+    _add_outer(basis, size + 1, 1 / pivot)
+    basis.constraints[size], basis.variables[size] = constraint, variable
+
+
+@routine
+def swap_constraint(basis: Basis, size: int, place: int, constraint: int) -> None:
+    """Replace one constraint. `by_constraint` must hold solve_left of the new one's row."""
+    pivot = basis.by_constraint[place]
+    basis.by_constraint[place] -= 1
+    for a in range(size):
+        basis.by_variable[a] = basis.inverse[a, place]
+    _add_outer(basis, size, -1 / pivot)
+    basis.constraints[place] = constraint
+
+
+@routine
+def swap_variable(gram: Floats, basis: Basis, size: int, place: int, variable: int) -> None:
+    """Replace one variable. `by_constraint` must hold the inverse's row `place`."""
+    solve_right(basis, size, gram[variable])
+    pivot = basis.by_variable[place]
+    basis.by_variable[place] -= 1
+    _add_outer(basis, size, -1 / pivot)
+    basis.variables[place] = variable
+
+
+@routine
+def shrink(basis: Basis, size: int, variable_place: int, constraint_place: int) -> None:
+    """Remove one of each. `by_constraint` must hold the inverse's row `variable_place`."""
+    inverse, last = basis.inverse, size - 1
+    for a in range(size):
+        basis.by_variable[a] = inverse[a, constraint_place]
+    _add_outer(basis, size, -1 / inverse[variable_place, constraint_place])
+    for b in range(size):
+        inverse[variable_place, b] = inverse[last, b]
+    for a in range(size):
+        inverse[a, constraint_place] = inverse[a, last]
+    basis.variables[variable_place] = basis.variables[last]
+    basis.constraints[constraint_place] = basis.constraints[last]
+
+
+@kernel
+def refactorise(gram: Floats, basis: Basis, size: int) -> None:
+    """Rebuild the inverse, clearing the rounding error that pivots have piled up."""
+    # LAPACK leaves a small residual on one side only; inverting the transpose picks the primal's.
+    transposed = np.empty((size, size))
+    for a in range(size):
+        for b in range(size):
+            transposed[a, b] = gram[basis.variables[a], basis.constraints[b]]
+    inverted = np.linalg.inv(transposed)
+    for a in range(size):
+        for b in range(size):
+            basis.inverse[a, b] = inverted[b, a]
+
+
+@routine
+def _add_outer(basis: Basis, size: int, scale: float) -> None:
+    right = basis.by_constraint
+    for a in range(size):
+        weight, row = scale * basis.by_variable[a], basis.inverse[a]
+        for b in range(size):
+            row[b] += weight * right[b]
 
 
 class Side(NamedTuple):
@@ -52,7 +171,7 @@ def solve_column(
             if fresh:
                 finished = True  # singular to working precision: as good as infeasible
                 break
-            pivots.refactorise(gram, basis, size)
+            refactorise(gram, basis, size)
             polish(gram, column, weights, zeros, penalty, basis, size, primal, dual)
             fresh = True
             continue
@@ -82,7 +201,7 @@ def _primal_direction(
     """Find how w moves as the penalty falls. Return the error of doing so with this inverse."""
     for i in basis.constraints[:size]:
         primal.image_rate[i] = weights[i] * dual.signs[i]
-    pivots.solve_right(basis, size, primal.image_rate)
+    solve_right(basis, size, primal.image_rate)
     for a in range(size):
         primal.point_rate[basis.variables[a]] = basis.by_variable[a]
     combine_rows(zeros, gram, basis.variables, primal.point_rate, size, primal.image_rate)
@@ -188,7 +307,7 @@ def _pivot(
     """Answer an entering constraint or a leaving variable. Return the new size and success."""
     if constraint >= 0:
         sign = np.copysign(1.0, primal.image[constraint])
-        pivots.solve_left(basis, size, gram[constraint])
+        solve_left(basis, size, gram[constraint])
     else:
         dropped = basis.variables[leaving]
         sign, primal.signs[dropped], primal.point[dropped] = primal.signs[dropped], 0.0, 0.0
@@ -209,14 +328,14 @@ def _pivot(
     else:
         dual.signs[basis.constraints[released]] = dual.point[basis.constraints[released]] = 0.0
     if grows:
-        pivots.grow(gram, basis, size, constraint, variable)
+        grow(gram, basis, size, constraint, variable)
         return size + 1, True
     if constraint >= 0:
-        pivots.swap_constraint(basis, size, released, constraint)
+        swap_constraint(basis, size, released, constraint)
     elif variable >= 0:
-        pivots.swap_variable(gram, basis, size, leaving, variable)
+        swap_variable(gram, basis, size, leaving, variable)
     else:
-        pivots.shrink(basis, size, leaving, released)
+        shrink(basis, size, leaving, released)
         size -= 1
     return size, True
 
@@ -243,10 +362,10 @@ def polish(
             break
         for i in basis.constraints[:size]:
             error[i] = primal.image[i] - penalty * weights[i] * dual.signs[i]
-        pivots.solve_right(basis, size, error)
+        solve_right(basis, size, error)
         for i in basis.variables[:size]:
             error[i] = dual.image[i] + weights[i] * primal.signs[i]
-        pivots.solve_left(basis, size, error)
+        solve_left(basis, size, error)
         for a in range(size):
             primal.point[basis.variables[a]] += basis.by_variable[a]
             dual.point[basis.constraints[a]] += basis.by_constraint[a]

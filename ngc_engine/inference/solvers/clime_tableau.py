@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.inference.solvers.clime_basis import Basis, refactorise
-from ngc_engine.inference.solvers.clime_homotopy import Side, polish
-from ngc_engine.inference.solvers.compiling import kernel, routine
+from ngc_engine.inference.solvers import kernel, routine
+from ngc_engine.inference.solvers.clime_homotopy import Basis, Side, polish, refactorise
 from ngc_engine.inference.solvers.lasso import empty_count
 
 _FEASIBLE = 1e-10

@@ -1,4 +1,4 @@
-"""An exact lasso solver in Gram space, for warm starts.
+"""An exact lasso solver in Gram space, for warm starts, and the sums that score tests need.
 
 Minimises  b'Gb / 2 - c'b + penalty |b|_1,  which is |y - Xb|^2 / (2T) + penalty |b|_1 less a
 constant when G = X'X / T and c = X'y / T.
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.inference.solvers.compiling import routine
+from ngc_engine.inference.solvers import kernel, routine
 
 _OPTIMALITY = 1e-11
 _SMALLEST_PIVOT = 1e-12
@@ -236,3 +236,28 @@ def _dot(left: Floats, left_start: int, right: Floats, right_start: int, count: 
         # Unsigned indices spare numba the test for negative ones, which blocks vectorising.
         total += left[np.uint64(left_start + offset)] * right[np.uint64(right_start + offset)]
     return total
+
+
+@kernel
+def sum_scores(
+    instruments: Floats, projector: Floats, loadings: Floats, regressors: Floats, residual: Floats
+) -> Floats:
+    """Sum wx, wu, (wu)^2, (wu)^4, w^2 and w^3, for w = instruments - projector @ loadings."""
+    sums = np.zeros((6, instruments.shape[1]))
+    relevance, scores, squares, fourth_powers = sums[0], sums[1], sums[2], sums[3]
+    spreads, cubes = sums[4], sums[5]
+    partialled, own_lags = np.empty(len(scores)), np.arange(len(loadings))
+    for t in range(len(residual)):
+        combine_rows(instruments[t], loadings, own_lags, projector[t], len(own_lags), partialled)
+        regressor, error = regressors[t], residual[t]
+        for j in range(len(scores)):
+            value = partialled[j]
+            relevance[j] += value * regressor[j]
+            spreads[j] += value * value
+            cubes[j] += value * value * value
+        for j in range(len(scores)):
+            score = partialled[j] * error
+            scores[j] += score
+            squares[j] += score * score
+            fourth_powers[j] += (score * score) * (score * score)
+    return sums

@@ -9,8 +9,9 @@ from typing import Literal
 import pandas as pd
 
 from ngc_engine.network.result import Result, labels_of
-from ngc_engine.report import bands, wording
-from ngc_engine.report.layout import (
+from ngc_engine.report import grouping
+from ngc_engine.report.grouping import (
+    FEW_LEADS,
     MUTED,
     NEGATIVE,
     NO_GROUP,
@@ -18,7 +19,7 @@ from ngc_engine.report.layout import (
     by_group,
     group_colours,
 )
-from ngc_engine.report.lead_grid import FEW_LEADS
+from ngc_engine.report.text import wording
 
 End = tuple[int, str]  # a column, and a name in it
 Kind = Literal["positive", "negative", "same period", "band"]
@@ -95,10 +96,10 @@ def series_scene(network: Result, part: Part) -> Scene:
 
 
 def group_scene(network: Result, part: Part) -> Scene:
-    home, labels = bands.homes(network), bands.group_labels(network)
+    home, labels = grouping.homes(network), grouping.group_labels(network)
     chosen, colours = {home[name] for name in part.series}, group_colours(labels)
     colours |= group_colours(network.nodes["group"])
-    wanted = [b for b in bands.bands(network) if not chosen or chosen & {b.source, b.target}]
+    wanted = [b for b in grouping.bands(network) if not chosen or chosen & {b.source, b.target}]
     lines: list[Line] = []
     ends: set[End] = set()
     for band in wanted[: part.top]:
@@ -109,7 +110,7 @@ def group_scene(network: Result, part: Part) -> Scene:
         lines.append(Line(start, end, "band", colours[band.source], reach=len(band.series)))
     left, right = (
         [Row(name, words[name], colour) for name, colour in colours.items() if (at, name) in ends]
-        for at, words in enumerate([bands.source_labels(network), labels])
+        for at, words in enumerate([grouping.source_labels(network), labels])
     )
     return Scene((left, right), lines, len(wanted), "bands")
 

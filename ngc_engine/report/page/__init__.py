@@ -1,29 +1,75 @@
-"""report.html: one file that opens offline and can be sent to anyone."""
+"""report.html: one file that opens offline and can be sent to anyone.
+
+It says where a run came from, without the paths of the machine that made it.
+"""
 
 import base64
+from collections.abc import Iterable
+from pathlib import PureWindowsPath
+from typing import Any
 
+from ngc_engine.data.sources.own_tables import path_of, without_folders
 from ngc_engine.network.advice import nearest_misses
 from ngc_engine.network.result import Result, descriptions_of, labels_of
-from ngc_engine.network.watching import watched_series
-from ngc_engine.report import story, wording
-from ngc_engine.report.page import provenance, trust
+from ngc_engine.network.search import watched_series
+from ngc_engine.report.page import sheets
 from ngc_engine.report.page.explorer import MISSES, explorer_data
-from ngc_engine.report.page.sheets import sheets_data
-from ngc_engine.report.page.surroundings import Surroundings
+from ngc_engine.report.page.sheets import Surroundings, sheets_data
 from ngc_engine.report.templating import render
-from ngc_engine.runs import summary
+from ngc_engine.report.text import data_title, note_sections, wording
+from ngc_engine.report.text.methods import methods_of
 from ngc_engine.runs.manifest import Manifest
-from ngc_engine.runs.methods import methods_of
-from ngc_engine.simulation.verdict import calibration_verdict
+from ngc_engine.simulation.experiment import calibration_verdict
+from ngc_engine.store.vintages import is_web_address
 
 _MOST_ROWS = 500  # of a table that is written out in full
+
+
+def _file_name(path: str) -> str:
+    return PureWindowsPath(path).name  # which splits at either kind of slash
+
+
+def _local_paths(manifest: Manifest) -> list[str]:
+    """Longest first. A path tells a reader about the sender's machine, and nothing else."""
+    settings = manifest.settings
+    places = [settings.source, settings.file, settings.cpi_file, *map(path_of, settings.add)]
+    places += [raw.address for raw in manifest.inputs]
+    return sorted({place for place in places if place and not is_web_address(place)}, key=len)[::-1]
+
+
+def without_paths(texts: Iterable[str], manifest: Manifest) -> list[str]:
+    for path in _local_paths(manifest):
+        texts = [text.replace(path, _file_name(path)) for text in texts]
+    return list(texts)
+
+
+def shown_settings(manifest: Manifest) -> dict[str, str]:
+    """The method's main settings, and any other that is not at its default."""
+    values: dict[str, Any] = manifest.settings.model_dump(
+        include={"source", "procedure", "q", "lags", "draws", "seed"}
+    )
+    values |= manifest.settings.model_dump(exclude_defaults=True)
+    for name in values.keys() & {"source", "file", "cpi_file"}:
+        values[name] = _file_name(values[name])
+    values |= {"add": without_folders(values["add"])} if "add" in values else {}
+    return {
+        name: ", ".join(value) if isinstance(value, tuple) else str(value)
+        for name, value in values.items()
+    }
+
+
+def shown_inputs(manifest: Manifest) -> list[dict[str, Any]]:
+    return [
+        {**raw.model_dump(), "address": raw.address if is_web_address(raw.address) else ""}
+        for raw in manifest.inputs
+    ]
 
 
 def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> str:
     calibration, attached = beside.calibration, beside.attached
     notes = {
-        name: provenance.without_paths(section.paragraphs, manifest)
-        for name, section in summary.note_sections(manifest).items()
+        name: without_paths(section.paragraphs, manifest)
+        for name, section in note_sections(manifest).items()
     }
     watched, cannot_watch = watched_series(manifest.settings, descriptions_of(network))
     return render(
@@ -31,25 +77,25 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         manifest=manifest,
         findings=manifest.findings,
         preparation=manifest.preparation,
-        title=summary.data_title(manifest),
-        story=story.story(network),
+        title=data_title(manifest),
+        story=wording.story(network),
         misses=[]
         if network.nodes["out_degree"].any()
         else nearest_misses(network, MISSES).to_dict("records"),
         labels=labels_of(network),
-        trust=trust.in_brief(network, calibration),
+        trust=sheets.in_brief(network, calibration),
         guard=wording.guard(network),
-        doubted=trust.doubted(network),
+        doubted=sheets.doubted(network),
         error_rate=wording.error_rate(network),
         notes=notes,
         meanings=wording.PROCEDURE_MEANINGS,
-        settings=provenance.shown_settings(manifest),
-        inputs=provenance.shown_inputs(manifest),
+        settings=shown_settings(manifest),
+        inputs=shown_inputs(manifest),
         methods=methods_of(manifest, attached),
         change=beside.change,
         calibration=calibration,
         verdict=calibration_verdict(calibration, network.q) if calibration else (),
-        placebo_notes=trust.placebo_lines(network, calibration),
+        placebo_notes=sheets.placebo_lines(network, calibration),
         sections=beside.sections(),
         embedded=lambda name: f"data:image/png;base64,{base64.b64encode(attached[name]).decode()}",
         most_rows=_MOST_ROWS,

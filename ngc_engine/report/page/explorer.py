@@ -1,4 +1,4 @@
-"""The data behind the page's interactive parts.
+"""The data behind the page's interactive parts: series, links, and each link's earlier record.
 
 The page decides nothing itself. Each statistic ranks the tests, and a procedure's links at a level
 of q are those ranked below a count worked out here, so rounding cannot change what is shown.
@@ -8,7 +8,7 @@ import base64
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,43 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ngc_engine.arrays import Floats
-from ngc_engine.links import ARROWS, Kind
+from ngc_engine.data import Preparation
+from ngc_engine.data.panel.model import transformations
+from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.network import ARROWS, TAIL_GRID, Kind
 from ngc_engine.network.advice import nearest_misses
-from ngc_engine.network.findings import TAIL_GRID
-from ngc_engine.network.result import Result, findings_of, table_of
-from ngc_engine.panel.record import Preparation
-from ngc_engine.report.layout import NEGATIVE, POSITIVE, by_group
-from ngc_engine.report.lead_grid import FEW_LEADS, grid_note, lead_grid
-from ngc_engine.report.page.record import Earlier, records
-from ngc_engine.report.page.series import series_data, sketches, tested_groups
+from ngc_engine.network.result import (
+    Found,
+    Result,
+    descriptions_of,
+    findings_of,
+    labels_of,
+    table_of,
+)
+from ngc_engine.network.search import entries
+from ngc_engine.report import grouping
+from ngc_engine.report.grouping import (
+    FEW_LEADS,
+    NEGATIVE,
+    NO_GROUP,
+    POSITIVE,
+    by_group,
+    grid_note,
+    group_colours,
+    lead_grid,
+)
 from ngc_engine.report.paths import rounded
-from ngc_engine.report.wording import EFFECT, PROCEDURE_NAMES, first_kind
+from ngc_engine.report.text import wording
+from ngc_engine.report.text.wording import EFFECT, PROCEDURE_NAMES, first_kind
+from ngc_engine.runs.run import Run
 from ngc_engine.settings import Procedure
+
+MOST_VALUES = 2_000_000
+_MOST_PERIODS = 1200
+_TICKS = 4
+
+MOST_VINTAGES = 12
+_MARKS = {1.0: "+", -1.0: "-", 0.0: "0"}
 
 Rows = NDArray[np.intp]
 
@@ -35,6 +60,95 @@ MOST_LINKS = 40_000  # for each statistic
 MISSES = 3
 MOST_HEAT_CELLS = 400  # along a side
 _UNTESTED = -32768
+
+
+def series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) -> dict[str, Any]:
+    names, labels = list(nodes["name"]), labels_of(network)
+    descriptions = dict(zip(names, nodes["description"], strict=True))
+    words, colours = transformations(preparation, descriptions), group_colours(nodes["group"])
+    place = {group: at for at, group in enumerate(colours)}
+    return {
+        "series": {
+            "name": names,
+            "label": [labels[name] for name in names],
+            "description": [text * (text != labels[n]) for n, text in descriptions.items()],
+            "group": [place[group] for group in nodes["group"]],
+            "transformation": [words[name] for name in names],
+            "ownLags": list(nodes["own_history"]) if "own_history" in nodes else [],
+            "byChanges": nodes["name"].isin(wording.tested_by_changes(network)).tolist(),
+            "isSource": nodes["name"].isin(network.tests["source"].unique()).tolist(),
+            "isTarget": nodes["name"].isin(network.tests["target"].unique()).tolist(),
+        },
+        "search": [
+            [entry.name, entry.phrases, entry.tiers]
+            for entry in entries(descriptions_of(network), dict(nodes[["name", "group"]].values))
+        ],
+        "groups": [
+            {"name": group or NO_GROUP * any(colours), "colour": colour}
+            for group, colour in colours.items()
+        ],
+    }
+
+
+def tested_groups(network: Result, nodes: pd.DataFrame) -> dict[str, Any]:
+    """The groups of the group arrows, which are clusters if the series were given none."""
+    homes, labels = grouping.homes(network), grouping.group_labels(network)
+    colours = group_colours(labels) | group_colours(nodes["group"])
+    place = {group: at for at, group in enumerate(g for g in colours if g in labels)}
+    sources = grouping.source_labels(network)
+    return {
+        "list": [
+            {"name": g, "label": labels[g], "sourceLabel": sources[g], "colour": colours[g]}
+            for g in place
+        ],
+        "of": [place[homes[name]] for name in nodes["name"]],
+    }
+
+
+def sketches(panel: pd.DataFrame, names: list[str], preparation: Preparation) -> dict[str, Any]:
+    """The last periods of each series, centred, in 255 steps: enough to draw, not to reuse."""
+    recent = panel[names].tail(min(_MOST_PERIODS, MOST_VALUES // len(names)))
+    values = recent.to_numpy(float).T
+    values = values - values.mean(axis=1, keepdims=True)
+    steps = 127 * values / np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
+    at = np.linspace(0, len(recent) - 1, _TICKS).round().astype(int)
+    labels = period_labels(recent.index[at], cast(Frequency, preparation.frequency))
+    return {
+        "values": base64.b64encode(steps.round().astype("i1").tobytes()).decode(),
+        "periods": len(recent),
+        "isCut": len(recent) < len(panel),
+        "ticks": list(zip(at.tolist(), map(str, labels), strict=True)),
+    }
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What one earlier vintage found."""
+
+    vintage: str
+    links: dict[str, Found]
+    paper_arrows: frozenset[tuple[str, ...]] = frozenset()
+
+    @classmethod
+    def of(cls, run: Run) -> "Earlier":
+        paper = run.optional_table("paper_edges")
+        pairs = [] if paper is None else paper[list(ARROWS.ends)].to_numpy().tolist()
+        return cls(run.manifest.vintage, run.links(), frozenset(map(tuple, pairs)))
+
+    def marks(self, kind: str, ends: Sequence[Sequence[str]]) -> list[str]:
+        """+ or - if found, p if only by the paper's procedure, 0 if not, a space if not tested."""
+        if kind not in self.links:
+            return [" "] * len(ends)
+        paper = self.paper_arrows if kind == ARROWS.name else frozenset()
+        return [
+            "p" if not mark and tuple(link) in paper else _MARKS.get(mark, " ")
+            for link, mark in zip(ends, self.links[kind].marks(ends).tolist(), strict=True)
+        ]
+
+
+def records(earlier: Sequence[Earlier], kind: str, ends: Sequence[Sequence[str]]) -> list[str]:
+    """For each link, a mark for each vintage."""
+    return list(map("".join, zip(*(each.marks(kind, ends) for each in earlier), strict=True)))
 
 
 @dataclass(frozen=True)

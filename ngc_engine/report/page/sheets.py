@@ -1,25 +1,207 @@
-"""A sheet for each series: where it stands, what leads it, its forecast, and what has changed."""
+"""A sheet for each series: where it stands, what leads it, its forecast, and what has changed.
 
-from collections.abc import Sequence
+They draw on what surrounds the network, and say how far to trust it.
+"""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ngc_engine.inference.leads.timescale import timescale_for
-from ngc_engine.links import LEADS
-from ngc_engine.links.lead_wording import LEAD_CAVEAT, SIZES_CAVEAT, no_lead_in_words
-from ngc_engine.network.briefing import Finding, all_findings, nearest_by_target
-from ngc_engine.network.result import Result, descriptions_of, labels_of
-from ngc_engine.report import wording
-from ngc_engine.report.page import trust
-from ngc_engine.report.page.fans import fans
-from ngc_engine.report.page.news import changed_pairs, news_by_series
-from ngc_engine.report.page.surroundings import Surroundings
-from ngc_engine.report.paths import Path, recent_paths, rounded
+from ngc_engine.inference.leads import timescale_for
+from ngc_engine.network import ARROWS, LEADS, Kind
+from ngc_engine.network.result import Result, descriptions_of, findings_of, labels_of
+from ngc_engine.network.run_diff import Change
+from ngc_engine.phrases import counted, listing
+from ngc_engine.report.page.explorer import Earlier
+from ngc_engine.report.paths import Path, figure, quoted, recent_paths, rounded, unit_after
+from ngc_engine.report.text import SUFFIX, Section, wording
+from ngc_engine.report.text.leads import (
+    LEAD_CAVEAT,
+    SIZES_CAVEAT,
+    Finding,
+    all_findings,
+    nearest_by_target,
+    no_lead_in_words,
+)
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.simulation.experiment import Calibration, placebo_notes, placebo_verdict
+
+_COVERAGES = (90, 70, 50)  # the widest first, as they are drawn
+
+_MOST_NAMED = 4
+_HEADINGS = {
+    (LEADS, "gained"): ("Now also led by", "Now also leads"),
+    (LEADS, "lost"): ("No longer found to be led by", "No longer found to lead"),
+    (ARROWS, "gained"): ("Now led directly by", "Now leads directly"),
+    (ARROWS, "lost"): ("No longer found to be led directly by", "No longer found to lead directly"),
+}
 
 _CARDS = 4
 _DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    panel: pd.DataFrame | None = None
+    change: Change | None = None
+    calibration: Calibration | None = None
+    earlier: Sequence[Earlier] = ()  # oldest first
+    attached: Mapping[str, bytes] = field(default_factory=dict)  # sections, and their files
+    levels: pd.DataFrame | None = None  # as published
+    levels_before: pd.DataFrame | None = None  # in the run that `change` compares with
+
+    def sections(self) -> list[Section]:
+        names = sorted(name for name in self.attached if name.endswith(SUFFIX))
+        return [Section.model_validate_json(self.attached[name]) for name in names]
+
+
+def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
+    placebo = calibration and placebo_verdict(calibration, network.procedure, network.q)
+    untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
+    guard = wording.guard(network)
+    advice = "Placebos can test that on these data: run ngcflow calibrate." * (not guard)
+    return [promise(network), guard, placebo or untried or advice]
+
+
+def placebo_lines(network: Result, calibration: Calibration | None) -> list[str]:
+    return placebo_notes(calibration, network.procedure, network.q) if calibration else []
+
+
+def promise(network: Result) -> str:
+    aim = f"at most {100 * network.q:g}% of the links to be false"
+    if findings_of(network).headline.rule == "fallback":
+        return f"The aim was for {aim}, but no threshold met it, so a fixed fallback applies."
+    return f"The aim is for {aim}, on average."
+
+
+def doubted(network: Result) -> str:
+    faint = int(wording.arrows(network)["paper_only"].sum())
+    if not faint:
+        return ""
+    given = ", given each target's own history," * bool(findings_of(network).own_history)
+    return (
+        f"The robust procedure{given} does not confirm {counted(faint, 'arrow')} that the paper's "
+        "finds, drawn faintly."
+    )
+
+
+def fans(attached: Mapping[str, bytes], paths: Mapping[str, Path]) -> dict[str, dict[str, Any]]:
+    """A forecast made before there were headlines gives none."""
+    history, revisions = (
+        _by_series(attached, f"forecast_{n}", paths) for n in ("history", "revision")
+    )
+    found = {}
+    for name, rows in _by_series(attached, "forecast", paths).items():
+        if name not in history or name not in paths or pd.isna(rows["headline"][-1]):
+            continue
+        unit, path = str(rows["headline_unit"][0]), paths[name]
+        fan = {
+            "periods": rows["period"].tolist(),
+            "middle": rounded(rows["headline"], 5),
+            "bands": [
+                [rounded(rows[f"headline_{end}_{coverage}"], 5) for end in ("lower", "upper")]
+                for coverage in _COVERAGES
+            ],
+            "text": _outlook(rows, unit, revisions.get(name)),
+        }
+        if unit != path.unit:  # as when a deflated series is forecast in real terms
+            past = pd.Series(history[name]["headline"], history[name]["period"])
+            shown = replace(path, values=past.reindex(path.periods).to_numpy(), unit=unit)
+            text = f"That is as published; the chart has it {shown.standing()}. {fan['text']}"
+            fan |= {"unit": unit, "path": rounded(shown.values, 5), "text": text}
+        found[name] = fan
+    return found
+
+
+def _outlook(rows: Mapping[str, Any], unit: str, revision: Mapping[str, Any] | None) -> str:
+    low, high = (figure(rows[f"headline_{end}_90"][-1], unit) for end in ("lower", "upper"))
+    text = (
+        f"The forecast for {rows['period'][-1]} is {quoted(rows['headline'][-1], unit)} "
+        f"(90% band {low} to {high})."
+    )
+    if revision is None:
+        return text
+    before, after = (figure(revision[when][-1], unit) for when in ("before", "after"))
+    move = f"stays at {after}" if before == after else f"has moved from {before} to {after}"
+    return f"{text} Since the last vintage, that for {revision['period'][-1]} {move}."
+
+
+def _by_series(
+    attached: Mapping[str, bytes], table: str, known: Mapping[str, Path]
+) -> dict[str, dict[str, Any]]:
+    """Each series' columns, as arrays."""
+    if not (content := attached.get(f"{table}.csv", b"").strip()):
+        return {}
+    texts = {"series": str, "period": str}
+    rows = pd.read_csv(io.BytesIO(content), dtype=texts, keep_default_na=False, na_values=[""])
+    columns = {str(name): column.to_numpy() for name, column in rows.items()}
+    return {
+        # In a CSV, a name that looks like a formula has an apostrophe before it.
+        str(name) if name in known else str(name)[1:]: {n: c[at] for n, c in columns.items()}
+        for name, at in rows.groupby("series").indices.items()
+    }
+
+
+def news_by_series(
+    change: Change | None,
+    labels: Mapping[str, str],
+    before: Mapping[str, Path],
+    after: Mapping[str, Path],
+) -> dict[str, list[str]]:
+    """A few sentences for each series of `labels`."""
+    if change is None:
+        return {}
+    links = _changed_links(change, labels)
+    news = {}
+    for name in labels:
+        figures = _figures(before[name], after[name]) if name in before and name in after else []
+        told = [
+            f"{words}: {listing(others, _MOST_NAMED)}." for words, others in links[name].items()
+        ]
+        if name in change.series_added:
+            told = ["It was not in that run."]
+        elif told:
+            told.append("A link near the threshold can come and go by chance.")
+        elif LEADS.name in change.links:
+            told = ["No lead into it or from it was gained or lost."]
+        news[name] = figures + told
+    return news
+
+
+def _figures(before: Path, after: Path) -> list[str]:
+    """The newest figure of the earlier vintage, and what has become of it."""
+    if (last := before.last) is None or before.periods[last] not in after.periods:
+        return []
+    at, unit = after.periods.index(before.periods[last]), after.unit
+    old, new = figure(before.values[last], unit), figure(after.values[at], unit)
+    fate = f"stands at {new}" if old == new else f"was revised from {old} to {new}"
+    fate = "was withdrawn" if math.isnan(after.values[at]) else fate + unit_after(unit)
+    newest = after.last or 0
+    news = f"That for {after.period(newest)} is new." if newest > at else "There is no newer one."
+    return [f"The figure for {after.period(at)} {fate}. {news}"]
+
+
+def changed_pairs(change: Change | None, kind: Kind, how: str) -> list[tuple[str, str]]:
+    """Each pair of different series once, of those that were "gained" or "lost"."""
+    links = getattr(change.links[kind.name], how) if change and kind.name in change.links else ()
+    return list(dict.fromkeys(link.ends for link in links if link.source != link.target))
+
+
+def _changed_links(change: Change, labels: Mapping[str, str]) -> dict[str, dict[str, list[str]]]:
+    """For each series, the others under each heading. What leads it comes first."""
+    found: dict[str, dict[str, list[str]]] = {name: {} for name in labels}
+    for end in (1, 0):
+        for (kind, how), words in _HEADINGS.items():
+            for pair in changed_pairs(change, kind, how):
+                other = pair[1 - end]
+                own = found.get(pair[end], {})
+                own.setdefault(words[1 - end], []).append(labels.get(other, other))
+    return found
 
 
 def sheets_data(
@@ -68,7 +250,7 @@ def sheets_data(
             "noLead": no_lead_in_words("it", network.q),
             "sizes": SIZES_CAVEAT,
             "leads": LEAD_CAVEAT,
-            "trust": f"{trust.promise(network)} {wording.guard(network)}",
+            "trust": f"{promise(network)} {wording.guard(network)}",
         },
     }
 

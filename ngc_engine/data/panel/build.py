@@ -1,0 +1,187 @@
+"""From published levels to the panel: transform, cut, clean, fill and scale."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.data import FilledCell, Omission, Preparation, Recipe
+from ngc_engine.data.panel.choices import Window, choose_window
+from ngc_engine.data.panel.cleaning import (
+    check_overlap,
+    cleaned,
+    ended,
+    fill_gaps,
+    filling_warnings,
+    too_sparse,
+)
+from ngc_engine.data.panel.coding import coded, trend_warnings
+from ngc_engine.data.panel.frames import estimable
+from ngc_engine.data.panel.model import PERIODS_LOST, Panel, transformed, undefined
+from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.data.reading.levels import Levels, check_size
+from ngc_engine.errors import InputError
+from ngc_engine.legacy import quirks_of
+from ngc_engine.phrases import listing, option
+from ngc_engine.settings import Selection, Settings
+
+_LARGEST_VALUE = 1e100  # sums of squares must not overflow
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The transformed series, before anything is cleaned or filled."""
+
+    codes: dict[str, int]
+    history: pd.DataFrame
+    window: Window
+    observed: pd.DataFrame  # the window, without the sparse series
+    sparse: list[Omission]
+    warnings: list[str]
+
+
+def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
+    check_size(*levels.frame.shape, lags=1)
+    lacking = [n for n in levels.frame if n not in levels.codes and n not in levels.added]
+    if recipe.needs_codes and lacking:
+        raise InputError(
+            f"There is no transformation code for {listing(lacking)}. Give one, as in "
+            f"{option('--codes', f'{lacking[0]}:5')}, or use --exclude."
+        )
+    codes = {name: levels.codes.get(name, 1) for name in levels.frame.columns}
+    history = pd.DataFrame(
+        {name: transformed(levels.frame[name].to_numpy(), code) for name, code in codes.items()},
+        index=levels.frame.index,
+    )
+    window = choose_window(
+        history,
+        levels.frequency,
+        settings.start,
+        settings.end,
+        lost=max(PERIODS_LOST[code] for code in codes.values()),
+        length=recipe.periods,
+    )
+    _check_defined(levels, codes, window.rows)
+    _check_magnitude(history.iloc[window.rows], levels.frequency)
+    observed = history.iloc[window.rows]
+    sparse = too_sparse(observed)
+    if not quirks_of(settings).fills_ended_series:
+        sparse += ended(observed.drop(columns=[each.name for each in sparse]), levels.frequency)
+    warnings = check_overlap(history, window.rows, levels.frequency, levels.added, sparse)
+    observed = observed.drop(columns=[each.name for each in sparse])
+    _check_observed(observed, sparse)
+    return Cut(codes, history, window, observed, sparse, warnings)
+
+
+def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
+    levels, closed_days, suggestions = coded(levels, settings, recipe.checks_trends, recipe.periods)
+    taken = cut(levels, settings, recipe)
+    observed, window = taken.observed, taken.window
+    past = taken.history[observed.columns].iloc[: window.rows.stop]
+    treated, episodes = cleaned(observed, past, _treatment(settings, recipe), levels.frequency)
+    frame, unsettled = _filled(treated)
+    warnings = [*taken.warnings, *filling_warnings(treated), *unsettled]
+    filled = _filled_cells(frame, treated, observed, levels.frequency)
+    suspects = {name: code for name, code in suggestions.items() if name in frame}
+    warnings += trend_warnings(suspects, "auto" in settings.codes)
+
+    means = frame.mean()
+    scales = frame.std() if recipe.standardises else pd.Series(1.0, index=frame.columns)
+    frame = (frame - means) / scales
+    start, end = period_labels(frame.index[[0, -1]], levels.frequency)
+    return Panel(
+        frame=estimable(frame, by_option=True),
+        groups={name: levels.groups[name] for name in frame.columns if name in levels.groups},
+        descriptions={n: levels.descriptions[n] for n in frame.columns if n in levels.descriptions},
+        preparation=Preparation(
+            frequency=levels.frequency,
+            start=start,
+            end=end,
+            codes={name: taken.codes[name] for name in frame.columns},
+            added=tuple(name for name in levels.added if name in frame),
+            seasonal_adjustment=recipe.seasonal_adjustment,
+            deflator=recipe.deflator,
+            scaling="standardised" if recipe.standardises else "demeaned",
+            means=dict(zip(frame.columns, means, strict=True)),
+            scales=dict(zip(frame.columns, scales, strict=True)),
+            filled=filled,
+            dropped_series=(*levels.dropped, *taken.sparse),
+            trimmed_periods=(*closed_days, *window.trimmed),
+            episodes=episodes,
+            notices=levels.notices,
+            warnings=(*levels.warnings, *warnings),
+        ),
+        levels=levels.frame.reindex_like(frame),
+    )
+
+
+def _treatment(settings: Settings, recipe: Recipe) -> str:
+    if settings.outliers != "auto":
+        return settings.outliers
+    is_cleaned = recipe.removes_outliers and not settings.follows_paper
+    return settings.auto_outliers if is_cleaned else "keep"
+
+
+def _check_defined(levels: Levels, codes: Mapping[str, int], rows: slice) -> None:
+    for name, code in codes.items():
+        used = levels.frame[name].iloc[rows.start - PERIODS_LOST[code] : rows.stop]
+        bad = used[undefined(used.to_numpy(), code)]
+        if len(bad):
+            raise InputError(
+                f"Series {name} is {bad.iloc[0]:g} in "
+                f"{period_labels(bad.index, levels.frequency)[0]}, and its code {code} "
+                f"{'divides by it' if code == 7 else 'takes logs of positive values only'}. "
+                f"Correct the value, or use {option('--codes', f'{name}:2')} or "
+                f"{option('--exclude', name)}."
+            )
+
+
+def _check_magnitude(frame: pd.DataFrame, frequency: Frequency) -> None:
+    for row, column in np.argwhere(frame.abs().to_numpy() > _LARGEST_VALUE)[:1]:
+        raise InputError(
+            f"Series {frame.columns[column]} reaches {frame.to_numpy()[row, column]:g} in "
+            f"{period_labels(frame.index, frequency)[row]}, too large to compute with. Rescale it, "
+            "or use --missing if that value marks a gap."
+        )
+
+
+def _check_observed(frame: pd.DataFrame, sparse: list[Omission]) -> None:
+    """Refuse constants and copies now, since filling and centring could hide them."""
+    if frame.shape[1] < 2:
+        raise InputError(
+            f"{listing(omission.name for omission in sparse)} lack most of the window, or its "
+            "end, which leaves fewer than 2 series. Choose another window with --start and --end."
+        )
+    estimable(frame.fillna(frame.mean()), by_option=True)
+
+
+def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    if not frame.isna().to_numpy().any():
+        return frame, []
+    result = fill_gaps(frame.to_numpy())
+    warnings = []
+    if not result.converged:
+        warnings.append(
+            "The filled values had not settled when the EM algorithm reached its limit."
+        )
+    return pd.DataFrame(result.values, index=frame.index, columns=frame.columns), warnings
+
+
+def _filled_cells(
+    frame: pd.DataFrame, treated: pd.DataFrame, observed: pd.DataFrame, frequency: Frequency
+) -> tuple[FilledCell, ...]:
+    names, labels = list(frame.columns), period_labels(frame.index, frequency)
+    values, published = frame.to_numpy(), observed.to_numpy()
+    absent, removed = np.isnan(published), treated.isna().to_numpy()
+    reasons = np.select([absent, removed], ["missing", "outlier"], "episode")
+    return tuple(
+        FilledCell(
+            series=names[column],
+            period=labels[row],
+            reason=reasons[row, column].item(),
+            value=values[row, column],
+            published=None if absent[row, column] else published[row, column],
+        )
+        for column, row in np.argwhere((treated.to_numpy() != published).T)
+    )

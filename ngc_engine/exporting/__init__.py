@@ -1,1 +1,0 @@
-"""Hand a run over: its tables for Excel and Stata, and its methods paragraph."""

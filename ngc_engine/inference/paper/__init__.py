@@ -1,1 +1,0 @@
-"""Uematsu and Yamagata's statistics and thresholds, as published."""

@@ -1,0 +1,132 @@
+"""What a kind of link offers in order to be estimated, with group arrows and same-period links."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ngc_engine.arrays import Floats, Integers
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.execution import Ref
+from ngc_engine.inference.design import Sample, name_mask, q_values_of
+from ngc_engine.inference.graph import Graph
+from ngc_engine.inference.other_links import clusters
+
+
+@dataclass(frozen=True)
+class Estimated:
+    tables: dict[str, pd.DataFrame]
+    hypotheses: int
+    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def tables_beside(self, arrows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """Fill in any column `direct`. That is left till last, so no kind waits for the arrows."""
+
+        def pairs(table: pd.DataFrame) -> pd.MultiIndex:
+            return pd.MultiIndex.from_frame(table[["source", "target"]])
+
+        return {
+            name: each.assign(direct=pairs(each).isin(pairs(arrows))) if "direct" in each else each
+            for name, each in self.tables.items()
+        }
+
+
+@dataclass(frozen=True)
+class Estimator:
+    estimate: Callable[[Graph, Panel], Estimated]
+    # Given each series' group: at [target, source], or at [target, group]; NaN for no test.
+    p_values: Callable[[Graph, Integers], Floats]
+    # How far apart series are turned, from the step that suits arrows, a year and all periods.
+    placebo_step: Callable[[int, int, int], int]
+
+
+def strongest_first(columns: Mapping[str, object]) -> pd.DataFrame:
+    return pd.DataFrame(dict(columns)).sort_values("p_value", kind="stable", ignore_index=True)
+
+
+def tests_among(q_values: Floats) -> int:
+    return int(np.sum(~np.isnan(q_values)))
+
+
+def group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:
+    """Each source's group. A series with none stands alone; if none has one, they are clustered."""
+    sources = [
+        n
+        for n, is_one in zip(graph.names, name_mask(graph.names, graph.method.sources), strict=True)
+        if is_one
+    ]
+    given = {name: groups[name] for name in graph.names if groups.get(name)}
+    if given:
+        taken = set(given.values())
+        labels = [given.get(n) or (f"{n} (alone)" if n in taken else n) for n in sources]
+    else:
+        labels = graph.steps.run(cluster_names, graph.sample, graph.names, sources).load()
+    return pd.DataFrame({"name": sources, "group": labels, "clustered": not given})
+
+
+def cluster_names(stored: Ref[Sample], names: Sequence[str], sources: list[str]) -> list[str]:
+    # In order of name, so that neither rounding nor a tie depends on the order of the columns.
+    sample, ordered = stored.load(), sorted(sources)
+    if len(sources) == 1:
+        return sources
+    columns = pd.Index(names).get_indexer(pd.Index(ordered))
+    centres = clusters(replace(sample, values=sample.values[:, columns]))
+    centre_of = {name: ordered[centre] for name, centre in zip(ordered, centres, strict=True)}
+    return [centre_of[name] for name in sources]
+
+
+def _group_arrows(graph: Graph, panel: Panel) -> Estimated:
+    members = group_members(graph, panel.groups)
+    names, method = pd.Index(graph.names), graph.method
+    numbers, labels = members["group"].factorize(sort=True)
+    membership = np.full(len(names), -1)
+    membership[names.get_indexer(pd.Index(members["name"]))] = numbers
+    tests = graph.group_tests(membership.tolist())
+    q_values = q_values_of(
+        np.where(name_mask(graph.names, method.targets)[:, None], tests.p_values, np.nan)
+    )
+    found = targets, groups = np.nonzero(q_values <= method.q)
+    table = {
+        "source_group": labels[groups],
+        "target": names[targets],
+        "p_value": tests.p_values[found],
+        "q_value": q_values[found],
+        "leader": names[tests.leaders[found]],
+        "leader_t": tests.t[found],
+        "members": np.bincount(numbers)[groups],
+    }
+    tables = {"group_edges": strongest_first(table), "group_members": members}
+    return Estimated(tables, tests_among(q_values))
+
+
+GROUP_ESTIMATOR = Estimator(
+    _group_arrows,
+    p_values=lambda graph, groups: graph.group_tests(groups.tolist()).p_values,
+    placebo_step=lambda step, year, periods: step,
+)
+
+
+def _same_period_links(graph: Graph, panel: Panel) -> Estimated:
+    names, tests = pd.Index(graph.names), graph.same_period_tests()
+    q_values = q_values_of(tests.p_values)
+    found = np.nonzero(q_values <= graph.method.q)
+    table = {
+        "first": names[found[0]],
+        "second": names[found[1]],
+        "partial_correlation": tests.partial_correlations[found],
+        "t": tests.t[found],
+        "p_value": tests.p_values[found],
+        "q_value": q_values[found],
+    }
+    return Estimated({"same_period": strongest_first(table)}, tests_among(q_values))
+
+
+SAME_PERIOD_ESTIMATOR = Estimator(
+    _same_period_links,
+    p_values=lambda graph, groups: graph.same_period_tests().p_values,
+    placebo_step=lambda step, year, periods: (
+        step + 1
+    ),  # calendar effects that line up move together
+)

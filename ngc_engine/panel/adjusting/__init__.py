@@ -1,1 +1,0 @@
-"""The arithmetic that turns published levels into stationary series with no gaps."""

@@ -1,0 +1,146 @@
+"""Series and links by group: the colours and order that every picture shares, and their counts.
+
+Group arrows are gathered by the group that they reach. Leads are counted by the groups at their
+ends, since hundreds of lines would be a hairball.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import cycle
+
+import pandas as pd
+
+from ngc_engine.network.result import Result, labels_of
+
+POSITIVE, NEGATIVE = "#1f62a8", "#d1500f"
+INK, MUTED, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
+GRID = "#0f4c4c"  # counts have no sign, so this is neither of the colours of signs
+# Paul Tol's muted scheme, for colour-blind readers, with light and dark colours alternating.
+_GROUP_COLOURS = (
+    *("#332288", "#ddcc77", "#117733", "#cc6677", "#88ccee", "#882255", "#44aa99", "#999933"),
+    *("#aa4499", "#bbbbbb", "#663333", "#ffaabb"),
+)
+_UNGROUPED_COLOUR = "#56657a"
+NO_GROUP = "No group"
+
+FEW_LEADS = 30  # so many can be drawn one by one
+MOST_GROUPS = 14  # along a side
+
+
+def group_colours(groups: Iterable[str]) -> dict[str, str]:
+    """In alphabetical order, the empty name last."""
+    names = sorted(set(groups), key=lambda name: (not name, _padded(name), name))
+    colours = zip(names, cycle(_GROUP_COLOURS))
+    return {name: colour if name else _UNGROUPED_COLOUR for name, colour in colours}
+
+
+def by_group(nodes: pd.DataFrame) -> pd.DataFrame:
+    """Within a group, series keep the panel's order."""
+    rank = {name: place for place, name in enumerate(group_colours(nodes["group"]))}
+    return nodes.sort_values(
+        "group", key=lambda column: column.map(rank), kind="stable", ignore_index=True
+    )
+
+
+def _padded(name: str) -> str:
+    """Sorts "Region 2" before "Region 10"."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
+
+
+@dataclass(frozen=True)
+class Band:
+    """All the arrows from one group into the series of another, or of itself."""
+
+    source: str
+    target: str
+    series: tuple[str, ...]
+
+
+def homes(network: Result) -> dict[str, str]:
+    """Each series' group as it was tested. One that was no source keeps the group it was given."""
+    nodes, members = network.nodes, network.group_members
+    given = {n: g or NO_GROUP for n, g in zip(nodes["name"], nodes["group"], strict=True)}
+    if members is None:
+        return given
+    return given | dict(zip(members["name"], members["group"], strict=True))
+
+
+def group_labels(network: Result) -> dict[str, str]:
+    """A cluster goes by its central member, and a series that stands alone by its own label."""
+    labels, members = labels_of(network), network.group_members
+    named = {group: group for group in homes(network).values()}
+    if members is None:
+        return named
+    given = set(network.nodes["group"])
+    for group, size in members["group"].value_counts().items():
+        if group not in given:
+            label = labels.get(str(group), str(group))
+            named[str(group)] = label if size == 1 else f"{label} and {size - 1} like it"
+    return named
+
+
+def source_labels(network: Result) -> dict[str, str]:
+    """As a source, a group is only those of its members that were tested."""
+    named, members = group_labels(network), network.group_members
+    if members is None:
+        return named
+    labels, sizes = labels_of(network), Counter(network.nodes["group"])
+    for group, tested in members.groupby("group")["name"].agg(list).items():
+        if len(tested) < sizes[group]:
+            some = labels[tested[0]] if len(tested) == 1 else f"{len(tested)} of {sizes[group]}"
+            named[str(group)] = f"{group} ({some})"
+    return named
+
+
+def bands(network: Result) -> list[Band]:
+    """The one with the strongest arrow first."""
+    if network.group_edges is None:
+        return []
+    home, reached = homes(network), dict[tuple[str, str], list[str]]()
+    for source, target in network.group_edges[["source_group", "target"]].to_numpy().tolist():
+        reached.setdefault((source, home[target]), []).append(target)
+    return [Band(source, target, tuple(names)) for (source, target), names in reached.items()]
+
+
+@dataclass(frozen=True)
+class LeadGrid:
+    sources: list[str]  # groups, in rows
+    targets: list[str]  # in columns
+    counts: list[list[int]]
+    shades: list[list[float]]  # the share of the cell's pairs that lead, over the largest share
+    left_out: int  # leads, of groups that did not fit
+
+
+def lead_grid(network: Result) -> LeadGrid | None:
+    """None if the leads are few, or the series are not in groups."""
+    leads, nodes = network.leads, network.nodes
+    if leads is None or len(leads) <= FEW_LEADS or nodes["group"].nunique() < 2:
+        return None
+    home = {n: group or NO_GROUP for n, group in zip(nodes["name"], nodes["group"], strict=True)}
+    ends = [leads[end].map(home) for end in ("source", "target")]
+    tested = [set(network.tests[end].unique()) for end in ("source", "target")]
+    sizes = [Counter(map(home.get, names)) for names in (*tested, tested[0] & tested[1])]
+    order = [group or NO_GROUP for group in group_colours(nodes["group"])]
+
+    def busiest(side: int) -> list[str]:
+        found, present = Counter(ends[side]), [group for group in order if sizes[side][group]]
+        kept = sorted(present, key=lambda group: -found[group])[:MOST_GROUPS]
+        return [group for group in present if group in kept]
+
+    rows, columns, found = busiest(0), busiest(1), Counter(zip(*ends, strict=True))
+    shares = {
+        (a, b): count / (sizes[0][a] * sizes[1][b] - sizes[2][a] * (a == b))
+        for (a, b), count in found.items()
+    }
+    counts, largest = [[found[a, b] for b in columns] for a in rows], max(shares.values())
+    shades = [[round(shares.get((a, b), 0) / largest, 3) for b in columns] for a in rows]
+    return LeadGrid(rows, columns, counts, shades, len(leads) - sum(map(sum, counts)))
+
+
+def grid_note(grid: LeadGrid) -> str:
+    note = (
+        "Each number counts leads. The darker a cell, the larger the share of its pairs that lead."
+    )
+    return note + f" {grid.left_out:,} leads of other groups are left out." * bool(grid.left_out)

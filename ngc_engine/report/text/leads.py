@@ -1,0 +1,242 @@
+"""Leads in words: what leads a series, and what it leads, how early and by how much.
+
+A lead is never worded as direct or causal.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil, floor, log10
+from typing import Any
+
+import pandas as pd
+
+from ngc_engine.data.panel.model import OWN_UNITS, PERCENT
+from ngc_engine.errors import InputError
+from ngc_engine.execution import Held, Steps
+from ngc_engine.execution.blas import one_blas_thread
+from ngc_engine.inference.leads import timescale_for
+from ngc_engine.network import ARROWS
+from ngc_engine.network.result import Result, data_of, labels_of, table_of
+from ngc_engine.network.sampling import sampled
+from ngc_engine.phrases import counted, in_turn, listing
+
+SIZES_CAVEAT = (
+    "Each rise is a typical surprise, and each size is measured against what the series' own "
+    "history implied. Sizes lean high, because leads are chosen for being strong."
+)
+LEAD_CAVEAT = "A lead may run through other series, or come from a common cause."
+UNGUARDED = "The data are too short for the placebo, so more than q of the leads may be false."
+
+_MOST_TOLD = 20
+
+
+def no_lead_in_words(target: str, q: float) -> str:
+    return (
+        f"No series was found to lead {target} at q = {q:g}. That is no proof that none does. A "
+        "longer window may find weaker leads."
+    )
+
+
+def size_in_words(
+    responses: Sequence[Mapping[Any, Any]], source: str, target: str, period: str, t: float = 0
+) -> str:
+    """One pair's responses as a sentence, at the horizon whose band lies furthest from zero.
+
+    `source` and `target` are what the series are called, and the source may be left unnamed. With
+    a lead's `t`, a stray horizon of the other sign is passed over, as it would contradict the lead.
+    """
+    if not responses:
+        return ""
+    alike = [row for row in responses if row["effect"] * t > 0]
+    row = max(alike or responses, key=lambda row: max(row["lower"], -row["upper"]))
+    sign = -1 if row["effect"] < 0 else 1
+    low, high = (_number(sign * row[end], row["effect"]) for end in ("lower", "upper")[::sign])
+    effect = f"{_amount(abs(row['effect']), row['unit'])} {'lower' if sign < 0 else 'higher'}"
+    later = counted(row["horizon"], period)
+    rise = _amount(row["move"], row["move_unit"]) + (f" in {source}" if source else "")
+    band = f"90% band {low} to {high}"
+    return f"After a surprise rise of {rise}, {target} stood {effect} {later} later ({band})."
+
+
+def remarks_in_words(timing: str, is_steady: bool, is_direct: bool = False) -> str:
+    remarks = [timing]
+    if is_direct:
+        remarks.append(f"also {ARROWS.verb}")
+    if not is_steady:
+        remarks.append("rests on a few years")
+    return "; ".join(remarks)
+
+
+def _amount(value: float, unit: str) -> str:
+    number = _number(value, value)
+    return {PERCENT: f"{number}%", OWN_UNITS: f"{number} units"}.get(unit, f"{number} {unit}")
+
+
+def _number(value: float, like: float) -> str:
+    """To the place of the second digit of `like`."""
+    digits = 1 - floor(log10(abs(like))) if like else 0
+    if abs(digits) > 8:
+        return f"{value:.2g}"
+    return f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A lead, with the weaker leads into its target whose sources are near copies of its own."""
+
+    source: str
+    timing: str
+    t: float
+    direct: bool
+    steady: bool
+    copies: list[str]
+    responses: list[dict[str, Any]]  # empty past a target's strongest findings
+
+    @property
+    def remarks(self) -> str:
+        return remarks_in_words(self.timing, self.steady, self.direct)
+
+    def size(self, source: str, target: str, period: str) -> str:
+        return size_in_words(self.responses, source, target, period, self.t)
+
+
+def _findings_by_target(network: Result, leads: pd.DataFrame) -> dict[str, list[Finding]]:
+    """Each target's findings, the strongest first."""
+    responses = table_of(network, "responses")
+    assert responses is not None
+    sizes: dict[tuple[str, str], list[Any]] = {}
+    for row in responses.to_dict("records"):
+        sizes.setdefault((row["source"], row["target"]), []).append(row)
+    found: dict[str, dict[str, Finding]] = {}
+    for row in leads.to_dict("records"):
+        source, own = row["source"], found.setdefault(row["target"], {})
+        if row["near_copy_of"]:
+            own[row["near_copy_of"]].copies.append(source)
+        else:
+            facts = row["timing"], row["t"], row["direct"], row["steady"]
+            own[source] = Finding(source, *facts, [], sizes.get((source, row["target"]), []))
+    return {target: list(own.values()) for target, own in found.items()}
+
+
+def all_findings(network: Result) -> dict[str, list[Finding]]:
+    return {} if network.leads is None else _findings_by_target(network, network.leads)
+
+
+def lead_findings(network: Result, target: str) -> list[Finding]:
+    leads = leads_at(network, "target", target)
+    return _findings_by_target(network, leads).get(target, [])
+
+
+def leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
+    """Those that have the series as their `end`, "source" or "target"."""
+    if network.leads is None:
+        raise InputError("This run has no leads. Run the analysis again, without --no-leads.")
+    tested = getattr(data_of(network)[1], f"{end}s")
+    if tested and name not in tested:
+        raise InputError(
+            f"{name} was not among this run's {end}s, {listing(tested)}. Ask about one of those, "
+            "or run the analysis again with it."
+        )
+    return network.leads[network.leads[end] == name]
+
+
+def period_of(network: Result) -> str:
+    return timescale_for(data_of(network)[0].preparation.frequency).period
+
+
+def briefing_of(network: Result, target: str) -> str:
+    labels = labels_of(network)
+    findings, q, period = lead_findings(network, target), network.q, period_of(network)
+    title = target if labels[target] == target else f"{labels[target]} ({target})"
+    nearest = nearest_by_target(network, labels).get(target, "")
+    if not findings:
+        return f"{no_lead_in_words(title, q)}\n\n{nearest}".strip()
+    count = sum(1 + len(each.copies) for each in findings)
+    lines = [f"{title} has {counted(count, 'lead')} at q = {q:g}."]
+    if len(findings) < count:
+        lines[0] += f" With near copies folded, they are {counted(len(findings), 'finding')}."
+    told = [each for each in findings if each.responses]
+    for number, each in enumerate(told, 1):
+        lines += ["", f"{number}. {labels[each.source]}: {each.remarks}."]
+        lines.append(f"   {each.size('', labels[target], period)}")
+        if each.copies:
+            lines.append(f"   Like it: {listing((labels[name] for name in each.copies), 3)}.")
+    if weaker := [labels[each.source] for each in findings[len(told) :]]:
+        lines += ["", f"Weaker: {listing(weaker, 5)}."]
+    elif nearest:
+        lines += ["", nearest]
+    lines += ["", f"{SIZES_CAVEAT} {LEAD_CAVEAT}"]
+    if (turned := table_of(network, "turned_leads")) is None or turned.empty:
+        lines.append(UNGUARDED)
+    return "\n".join(lines)
+
+
+def nearest_by_target(network: Result, labels: dict[str, str]) -> dict[str, str]:
+    """For each target that has any, a sentence on the series that nearly lead it."""
+    near = table_of(network, "near_leads")
+    named: dict[str, list[str]] = {}
+    for row in [] if near is None else near.to_dict("records"):
+        words = f"{labels[row['source']]} (q = {ceil(100 * row['q_value']) / 100:.2f})"
+        named.setdefault(row["target"], []).append(words)
+    return {
+        target: f"Not established, but leads at a larger q: {in_turn(sources)}."
+        for target, sources in named.items()
+    }
+
+
+def followers_of(network: Result, source: str) -> list[dict[str, Any]]:
+    """Its leads, strongest first, each with its response at every horizon within a year."""
+    found: list[Any] = leads_at(network, "source", source).to_dict("records")
+    tables = _responses(network, source, [row["target"] for row in found])
+    return [
+        row | {"responses": table.to_dict("records")}
+        for row, table in zip(found, tables, strict=True)
+    ]
+
+
+def response_of(network: Result, source: str, target: str, horizon: int | None) -> pd.DataFrame:
+    """One pair's response by horizon, with its units and its sentence in `attrs`."""
+    (table,) = _responses(network, source, [target], horizon)
+    rows, response = (
+        table.to_dict("records"),
+        table.set_index("horizon")[["effect", "lower", "upper"]],
+    )
+    labels = labels_of(network)
+    response.attrs = {name: rows[0][name] for name in ("unit", "move", "move_unit")}
+    response.attrs["in_words"] = size_in_words(
+        rows, labels[source], labels[target], period_of(network)
+    )
+    return response
+
+
+def _responses(
+    network: Result, source: str, targets: list[str], horizon: int | None = None
+) -> list[pd.DataFrame]:
+    from ngc_engine.network.leads import response_table  # drawing a figure needs no numba
+
+    panel, method = data_of(network)
+    sample, names = sampled(Steps(), Held(panel), method)
+    with one_blas_thread():
+        return [
+            response_table(sample.load(), panel, names, source, each, horizon) for each in targets
+        ]
+
+
+def followers_in_words(network: Result, source: str, followers: list[dict[str, Any]]) -> str:
+    labels = labels_of(network)
+    if not followers:
+        return (
+            f"{labels[source]} was not found to lead any series at q = {network.q:g}. That is no "
+            "proof that it leads none."
+        )
+    period = period_of(network)
+    lines = [f"{labels[source]} leads {len(followers):,} series at q = {network.q:g}."]
+    for number, row in enumerate(followers[:_MOST_TOLD], 1):
+        target = labels[row["target"]]
+        lines += ["", f"{number}. {target}: {remarks_in_words(row['timing'], row['steady'])}."]
+        lines.append(f"   {size_in_words(row['responses'], '', target, period)}")
+        if row["near_copy_of"]:
+            lines.append(f"   {labels[row['near_copy_of']]} tells the same story more strongly.")
+    if weaker := [labels[row["target"]] for row in followers[_MOST_TOLD:]]:
+        lines += ["", f"Weaker: {listing(weaker, 5)}."]
+    return "\n".join([*lines, "", f"{SIZES_CAVEAT} {LEAD_CAVEAT}"])

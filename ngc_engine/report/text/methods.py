@@ -1,0 +1,231 @@
+"""A run's methods paragraph, made from its own settings, and the works that it cites."""
+
+import csv
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ngc_engine.phrases import counted, in_turn, listing
+from ngc_engine.report.text import data_title
+from ngc_engine.runs.manifest import Manifest
+from ngc_engine.settings.analyses import FORECAST_BASELINE
+
+Work = dict[str, str]
+_IN_LATEX = str.maketrans({"&": r"\&", "à": r"{\`a}", "Ò": r"{\`O}"})
+
+RECORDS = ("forecast.json", "spillovers.json", "changes.json")
+_DATABASES = {"fred-md": "mccracken2016", "fred-qd": "mccracken2021"}
+_CODES = {
+    1: "levels",
+    2: "first differences",
+    3: "second differences",
+    4: "logs",
+    5: "first differences of logs",
+    6: "second differences of logs",
+    7: "first differences of percentage growth",
+}
+_FORECAST_TERMS = {
+    "leads": "direct projections on its leads",
+    "lasso": "a shrunken lasso term in the other series",
+    "average": "the average of direct projections on its leads and a shrunken lasso term",
+}
+
+
+class Citations:
+    """Call it with a key to cite that work. It remembers which were cited."""
+
+    def __init__(self) -> None:
+        self._keys: set[str] = set()
+
+    def __call__(self, key: str) -> str:
+        self._keys.add(key)
+        work = _works()[key]
+        surnames = [author.partition(",")[0] for author in work["author"].split(" and ")]
+        return f"{in_turn(surnames)} ({work['year']})"
+
+    def references(self) -> tuple[str, ...]:
+        return tuple(_reference(_works()[key]) for key in sorted(self._keys))
+
+    def bibtex(self) -> str:
+        return "\n".join(_entry(_works()[key]) for key in sorted(self._keys))
+
+
+@cache
+def _works() -> dict[str, Work]:
+    lines = Path(__file__).with_name("references.csv").read_text("utf-8").splitlines()
+    return {work["key"]: work for work in csv.DictReader(lines)}
+
+
+def _reference(work: Work) -> str:
+    names = (author.split(", ") for author in work["author"].split(" and "))
+    authors = [f"{last}, {' '.join(f'{n[0]}.' for n in given.split())}" for last, given in names]
+    form = " ({year}). {title}. {journal} {volume}({number}), {pages}. doi:{doi}"
+    return in_turn(authors) + form.format_map(work)
+
+
+def _entry(work: Work) -> str:
+    # The inner braces keep the capitals of Granger and FRED-MD in any style.
+    fields = work | {"title": f"{{{work['title']}}}", "pages": work["pages"].replace("-", "--")}
+    key = fields.pop("key")
+    lines = (f"  {name} = {{{text.translate(_IN_LATEX)}}},\n" for name, text in fields.items())
+    return f"@article{{{key},\n{''.join(lines)}}}\n"
+
+
+@dataclass(frozen=True)
+class Methods:
+    paragraph: str
+    references: tuple[str, ...]
+    bibtex: str
+
+
+def methods_of(manifest: Manifest, attached: Mapping[str, bytes] | None = None) -> Methods:
+    """Of the run's `attached` files, those in `RECORDS` each add a sentence."""
+    cite = Citations()
+    records = {n: json.loads(file) for n, file in (attached or {}).items() if n in RECORDS}
+    sentences = [
+        *_data(manifest, cite),
+        *_arrows(manifest, cite),
+        *_other_links(manifest, cite),
+        *_analyses(records, cite),
+        f"The results were computed with ngcflow {manifest.versions.get('ngcflow', '')} "
+        f"(run {manifest.run_id}).",
+    ]
+    return Methods(" ".join(sentences), cite.references(), cite.bibtex())
+
+
+def _data(manifest: Manifest, cite: Citations) -> Iterator[str]:
+    made, findings, settings = manifest.preparation, manifest.findings, manifest.settings
+    is_dated = made.frequency != "undated"
+    database = _DATABASES.get(manifest.source)
+    files = [raw.name for raw in manifest.inputs if raw.dataset == "added"]
+    yield (
+        f"We use {findings.series:,} {f'{made.frequency} ' * is_dated}series over "
+        f"{findings.observations:,} periods{f', {made.start} to {made.end}' * is_dated}, from "
+        f"{data_title(manifest)}{f', described by {cite(database)}' if database else ''}"
+        f"{f', with {listing(made.added)} added from {in_turn(files)}' if made.added else ''}."
+    )
+    whose = "The source's own series" if made.added else "They"
+    if made.seasonal_adjustment:
+        yield f"{whose} were seasonally adjusted by {made.seasonal_adjustment}."
+    if made.deflator:
+        yield f"We deflated {listing(settings.nominal) or 'the values'} by {made.deflator}."
+    if counts := Counter(made.codes.values()).most_common():
+        forms = in_turn([f"{_CODES[code]} ({count:,} series)" for code, count in counts])
+        scaled = f", and were {made.scaling}" * (made.scaling != "none")
+        yield f"The series enter in {forms}{scaled}."
+    changed: Counter[str] = Counter(cell.reason for cell in made.filled)
+    if changed["episode"]:
+        yield (
+            f"In spells when many series were extreme at once, we scaled "
+            f"{counted(changed['episode'], 'value')} towards their series' medians."
+        )
+    gaps = [
+        counted(changed[reason], noun)
+        for reason, noun in (("missing", "missing value"), ("outlier", "outlier"))
+        if changed[reason]
+    ]
+    if gaps:
+        yield (
+            f"We replaced {in_turn(gaps)} with estimates from common factors, by the EM algorithm "
+            f"of {cite('mccracken2016')}."
+        )
+    if settings.skip:
+        yield f"We left out {in_turn([span.replace(':', ' to ') for span in settings.skip])}."
+    if settings.controls:
+        yield f"Every equation controls for {listing(settings.controls)}."
+    for word, names in (("from", settings.sources), ("to", settings.targets)):
+        yield from [f"Only links {word} {listing(names)} were tested."] * bool(names)
+
+
+def _arrows(manifest: Manifest, cite: Citations) -> Iterator[str]:
+    settings, findings = manifest.settings, manifest.findings
+    chosen = ""
+    if findings.lag_scores:
+        chosen = f", an order chosen by the extended BIC of {cite('chen2008')}"
+    yield (
+        f"Following {cite('uematsu2025')}, we test whether each series predicts each other, in the "
+        f"sense of {cite('granger1969')} and given all the rest, in a vector autoregression with "
+        f"{counted(findings.lags, 'lag')}{chosen}. It is estimated by the lasso and debiased with "
+        f"the CLIME estimator of {cite('cai2011')}."
+    )
+    target = f"To hold the false discovery rate at {100 * findings.q:g}%"
+    if findings.procedure == "robust":
+        own = {"auto": "own lags chosen by AIC", 0: "no further own lags"}.get(
+            settings.own_history, f"{settings.own_history} own lags"
+        )
+        yield (
+            f"We use ngcflow's robust variant, which is not in that paper: each target has {own}, "
+            f"and standard errors allow for heteroskedasticity. {target}, the p-values go through "
+            f"the procedure of {cite('benjamini1995')}."
+        )
+        return
+    if findings.procedure == "ebh":
+        yield f"{target}, the t-statistics go through the e-BH procedure of {cite('wang2022')}."
+    elif findings.procedure == "bootstrap":
+        yield (
+            f"{target}, we use their fixed-design wild bootstrap, with {settings.draws:,} draws of "
+            f"{settings.multiplier.capitalize()} multipliers (seed {settings.seed})."
+        )
+    else:
+        yield f"{target}, we use their threshold from the normal distribution."
+    if findings.headline.rule == "fallback":
+        yield (
+            "No threshold in the range searched met that rate, so their fallback of "
+            f"{findings.headline.threshold:.2f} applies."
+        )
+
+
+def _other_links(manifest: Manifest, cite: Citations) -> Iterator[str]:
+    findings = manifest.findings
+    if "leads" in findings.counts:
+        yield (
+            "A lead is tested given only the target's own history: robust score tests of several "
+            f"timings are combined by the rule of {cite('simes1986')}, and, where the sample is "
+            "long enough, each p-value is raised to the share of placebos, made by shifting the "
+            "sources in time, that did as well. Its size is a local projection, after "
+            f"{cite('jorda2005')}."
+        )
+    if "group_edges" in findings.counts:
+        yield "Groups of series are tested jointly, given the series outside the group."
+    if "same_period" in findings.counts:
+        yield (
+            "Links within a period are partial correlations of the residuals, tested after "
+            f"{cite('liu2013')} and confirmed by least squares."
+        )
+    if len(findings.tallies) > 1:
+        yield (
+            "These further tests are ngcflow's own. Each kind of link has its own false discovery "
+            f"rate of {100 * findings.q:g}%, by {cite('benjamini1995')}."
+        )
+
+
+def _analyses(records: Mapping[str, Any], cite: Citations) -> Iterator[str]:
+    if record := records.get("forecast.json"):
+        options = FORECAST_BASELINE | record["settings"]
+        yield (
+            f"Each series is forecast {counted(options['horizon'], 'period')} ahead from its own "
+            f"history, plus {_FORECAST_TERMS[options['method']]}."
+        )
+        if options["backtest"]:
+            yield (
+                f"Over the last {options['backtest']} periods these forecasts are compared with "
+                f"own history alone, by the test of {cite('clark2007')}."
+            )
+    if record := records.get("spillovers.json"):
+        options = record["settings"]
+        kind = "Cholesky" if options["identification"] == "cholesky" else "generalized"
+        estimator = "least squares" if options["estimator"] == "ols" else "the lasso"
+        yield (
+            f"Spillovers follow {cite('diebold2012')}: a {kind} decomposition of forecast errors "
+            f"{counted(options['horizon'], 'period')} ahead, from a VAR({options['lags']}) "
+            f"estimated by {estimator}."
+        )
+    if record := records.get("changes.json"):
+        yield (
+            f"We test whether each pair's slope changed in {record['at']}, at a false "
+            f"discovery rate of {100 * record['settings']['q']:g}%."
+        )

@@ -1,0 +1,174 @@
+"""The options of forecasts, spillovers, changes and simulated designs.
+
+They change no network, so no manifest holds them.
+"""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from ngc_engine.errors import MAX_HORIZON, MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS, InputError
+from ngc_engine.phrases import listing
+from ngc_engine.settings import Frozen, blank_means_unset
+
+_Lags = Annotated[
+    Annotated[int, Field(ge=1)] | Literal["auto"] | None,
+    Field(description="Lags in the VAR: a whole number, or auto. The run's own if unset."),
+]
+
+ForecastMethod = Literal["average", "leads", "lasso"]
+Differences = Literal["average", "one", "two", "code"]
+
+# A stored forecast that does not name these options was made with these values.
+FORECAST_BASELINE = {"method": "lasso", "differences": "code", "rules": 1}
+FORECAST_DEFAULTS = {"method": "average", "differences": "average", "rules": 2}
+RULES = "1 repeats a forecast that was stored before version 0.3.0."
+
+Identification = Literal["generalized", "cholesky"]
+Estimator = Literal["auto", "ols", "lasso"]
+
+
+class ForecastOptions(Frozen):
+    """What to forecast, and how to score it."""
+
+    horizon: int = Field(1, ge=1, le=MAX_HORIZON, description="Periods to forecast.")
+    lags: _Lags = None
+    backtest: int | None = Field(
+        None, ge=0, description="Last periods to score on. If unset, 120 or half, if that is less."
+    )
+    refit: int = Field(12, ge=1, description="Periods from one fit of the backtest to the next.")
+    coverage: float = Field(
+        0.9, gt=0, lt=1, description="The share of outcomes that an interval should hold."
+    )
+    weight: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="The share of the lasso's term that a forecast takes. The leads' term takes "
+        "twice that, up to all of it. 0 gives own history alone.",
+    )
+    series: tuple[str, ...] = Field(
+        (), description="Draw fan charts of these series, and tabulate every horizon for them."
+    )
+    method: ForecastMethod | None = Field(
+        None,
+        description="What is added to own history: leads, lasso, or their average, the default. "
+        "With no method, differences or rules, a stored forecast's are kept.",
+    )
+    differences: Differences | None = Field(
+        None,
+        description="How prices and twice-differenced series are fitted: on one difference, on "
+        "two, by their code, or on the average of one and two, the default.",
+    )
+    rules: int | None = Field(None, ge=1, le=2, description=RULES)
+
+    _blanks = blank_means_unset("lags", "backtest", *FORECAST_DEFAULTS)
+
+    @field_validator("rules")
+    @classmethod
+    def _goes_with_the_method(cls, rules: int | None, given: ValidationInfo) -> int | None:
+        for name, value in FORECAST_BASELINE.items():
+            if rules == 1 and given.data.get(name) not in (None, value):
+                raise ValueError(f"it needs {name} to be {value}")
+        return rules
+
+
+class SpilloverOptions(Frozen):
+    """The VAR behind a table of spillovers, and what to draw from it."""
+
+    horizon: int = Field(10, ge=1, le=MAX_HORIZON, description="Periods that a shock is followed.")
+    lags: Annotated[int, Field(ge=1)] | Literal["auto"] | None = Field(
+        None, description="Lags in the VAR: a whole number, or auto. The run's own if unset."
+    )
+    identification: Identification = Field(
+        "generalized", description="cholesky depends on the order of the series."
+    )
+    estimator: Estimator = Field(
+        "auto", description="auto is ols with ten periods a regressor, and otherwise lasso."
+    )
+    window: int | None = Field(
+        None, ge=1, description="Periods in a rolling window. If unset, half, and 200 at most."
+    )
+    step: int | None = Field(
+        None, ge=1, description="Periods between windows. If unset, as suits the panel's size."
+    )
+    shock: str | None = Field(
+        None, description="Draw the responses to this series; the largest net sender if unset."
+    )
+    draws: int = Field(400, ge=20, le=10_000, description="Bootstrap draws for their bands.")
+
+    _blanks = blank_means_unset("lags", "window", "step", "shock")
+
+
+class ChangeOptions(Frozen):
+    """Where the eras meet, and what to draw."""
+
+    at: str = Field(description="The second era's first period, as in 2008-01 or 2008Q1.")
+    q: float | None = Field(
+        None, gt=0, lt=1, description="The share of false changes allowed. The run's own if unset."
+    )
+    pair: tuple[str, ...] = Field(
+        (), description="The source and target whose slope is drawn; the clearest change if unset."
+    )
+    window: int | None = Field(
+        None, ge=1, description="Periods in a rolling window. If unset, a quarter, up to ten years."
+    )
+
+    _blanks = blank_means_unset("q", "window")
+
+    @field_validator("at", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        """TOML reads 2008 as a number, and 2008-01-01 as a date."""
+        return f"{value:%Y-%m-%d}" if isinstance(value, date) else str(value).strip()
+
+    @field_validator("pair")
+    @classmethod
+    def _two_series(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if names and not len(names) == len(set(names)) == 2:
+            raise ValueError("it must name two different series")
+        return names
+
+
+class Scenario(Frozen):
+    """A VAR with known coefficients. The defaults are the paper's first design."""
+
+    coefficients: Literal["band", "diagonal"] = Field(
+        "band", description="band: the paper's design. diagonal: independent AR(1)s, no arrows."
+    )
+    series: int = Field(100, ge=2, le=MAX_REGRESSORS, description="Number of series, N.")
+    periods: int = Field(200, ge=MIN_PERIODS, le=MAX_PERIODS, description="Usable periods, T.")
+    bandwidth: int = Field(2, ge=0, le=20, description="band: neighbours on each side, m.")
+    order: int = Field(
+        1,
+        ge=1,
+        le=12,
+        description="band: each link acts at one lag up to this. Also the default --lags.",
+    )
+    root: float = Field(0.5, gt=-1, lt=1, description="diagonal: the autoregressive root.")
+    errors: Literal["normal", "mixture", "student", "counts", "steps"] = Field(
+        "normal",
+        description="mixture is skewed and heavy-tailed; student is t with 3 degrees; counts are "
+        "Poisson with a mean of 0.1; steps go from 0 to 1 once.",
+    )
+    volatility: Literal["constant", "garch", "common"] = Field(
+        "constant", description="garch: each series' own clusters. common: one shared by all."
+    )
+    covariance: Literal["identity", "banded", "toeplitz", "factor"] = Field(
+        "identity", description="Correlation of the errors across series."
+    )
+    shocks: Literal["white", "overdifferenced", "averaged", "seasonal"] = Field(
+        "white",
+        description="diagonal: errors as MA(-0.7), three-period means, or AR(0.6) at lag 12.",
+    )
+
+    def check_consistent(self) -> None:
+        unused = {"root", "shocks"} if self.coefficients == "band" else {"bandwidth", "order"}
+        if stray := [
+            f"--{name}" for name in self.model_dump(include=unused, exclude_defaults=True)
+        ]:
+            raise InputError(
+                f"{listing(stray)} does not apply to --coefficients {self.coefficients}. "
+                "Leave it out."
+            )

@@ -1,1 +1,0 @@
-"""The Federal Reserve Bank of St. Louis: FRED-MD, FRED-QD and the FRED API."""

@@ -1,1 +1,0 @@
-"""A table of the user's own."""

@@ -1,1 +1,0 @@
-"""HM Land Registry's house prices, and the ONS's consumer prices."""
