@@ -10,6 +10,7 @@ import typer
 from ngc_engine.analyses import Analysis
 from ngc_engine.environment import expanded
 from ngc_engine.phrases import counted
+from ngc_engine.runs.workspace import Workspace
 from ngcflow.cli.options import AsJson, Command, Out, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_section, say
 from ngcflow.cli.session import perform_on_run
@@ -28,10 +29,8 @@ def command_of(analysis: Analysis) -> Command:
     def command(run: RunName, options: Any, execution: Execution, as_json: AsJson = False) -> None:
         from ngcflow.tasks.publish import attach_analysis
 
-        flow, plain = (
-            f"ngcflow.flows.forecasts:{analysis.name}_flow",
-            partial(attach_analysis, analysis),
-        )
+        flow = f"ngcflow.flows.forecasts:{analysis.name}_flow"
+        plain = partial(attach_analysis, analysis)
         attached: Attached = perform_on_run(flow, run, execution, plain=plain, options=options)
         if as_json:
             print_json(attached_record(attached))
@@ -70,23 +69,17 @@ def leads(
     """Say what leads a series, how early and by how much."""
     from ngc_engine.network.result import descriptions_of
     from ngc_engine.network.search import series_named
-    from ngc_engine.report.text.leads import (
-        briefing_of,
-        followers_in_words,
-        followers_of,
-        lead_findings,
-    )
-    from ngc_engine.runs.workspace import Workspace
+    from ngc_engine.report.text import leads as answers
 
     published = Workspace.current(out).find_run(run)
     network = published.network()
     name = series_named(" ".join(target), descriptions_of(network))
     if outward:
-        findings = followers_of(network, name)
-        text = followers_in_words(network, name, findings)
+        findings = answers.followers_of(network, name)
+        text = answers.followers_in_words(network, name, findings)
     else:
-        findings = [asdict(finding) for finding in lead_findings(network, name)]
-        text = briefing_of(network, name)
+        findings = [asdict(finding) for finding in answers.lead_findings(network, name)]
+        text = answers.briefing_of(network, name)
     if as_json:
         record = {"source" if outward else "target": name, "findings": findings, "briefing": text}
         print_json({"run_id": published.manifest.run_id, **record})
@@ -97,7 +90,6 @@ def leads(
 def export(run: RunName, to: _Folder = None, out: Out = None, as_json: AsJson = False) -> None:
     """Write a run's tables for Excel and Stata, with its methods paragraph and references."""
     from ngc_engine.report.export import export_run
-    from ngc_engine.runs.workspace import Workspace
 
     published = Workspace.current(out).find_run(run)
     run_id = published.manifest.run_id

@@ -7,7 +7,7 @@ import typer
 
 from ngc_engine.errors import UnwelcomeOutcomeError
 from ngc_engine.network import PLURALS
-from ngc_engine.network.run_diff import Change
+from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngcflow.cli.analyses import attached_record
 from ngcflow.cli.options import AsJson, Out, RunName, model_options
@@ -62,7 +62,6 @@ def diff(
     """Compare two runs: links found in only one, and revisions to the data and the forecasts."""
     from ngc_engine.analyses.forecast.revision import between_runs
     from ngc_engine.runs.comparison import RunInMemory, compare
-    from ngc_engine.runs.workspace import Workspace
 
     workspace = Workspace.current(out)
     earlier, later = workspace.find_run(before), workspace.find_run(after)
@@ -72,9 +71,20 @@ def diff(
         rows = json.loads(revision.table.to_json(orient="records", double_precision=15))
         forecasts = {"summary": revision.sentences, "revisions": rows}
         print_json(change.model_dump(mode="json") | {"forecasts": forecasts})
-    else:
-        _print_change(change)
-        print_list("Forecasts", revision.sentences)
+        return
+    print_list(f"From {change.before} to {change.after}", change.summary())
+    print_table(change.rows(), "Links")
+    revisions = [
+        {
+            "series": each.series,
+            "values revised": each.cells,
+            "largest, in standard deviations": f"{each.largest:.3f}",
+            "at": each.period,
+        }
+        for each in change.revisions[:_ROWS_SHOWN]
+    ]
+    print_table(revisions, "Largest revisions")
+    print_list("Forecasts", revision.sentences)
 
 
 @model_options()
@@ -104,18 +114,3 @@ def history(settings: Settings, span: Span, execution: Execution, as_json: AsJso
     print_list("Notes", result.notices)
     print_list("Skipped", (f"{label}: {why}" for label, why in result.skipped.items()), "yellow")
     say(f"\nFiles  {result.folder}\nPage   {result.folder / 'index.html'}")
-
-
-def _print_change(change: Change) -> None:
-    print_list(f"From {change.before} to {change.after}", change.summary())
-    print_table(change.rows(), "Links")
-    revisions = [
-        {
-            "series": revision.series,
-            "values revised": revision.cells,
-            "largest, in standard deviations": f"{revision.largest:.3f}",
-            "at": revision.period,
-        }
-        for revision in change.revisions[:_ROWS_SHOWN]
-    ]
-    print_table(revisions, "Largest revisions")

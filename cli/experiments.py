@@ -1,7 +1,5 @@
 """ngcflow simulate, reproduce and calibrate."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Annotated, cast, get_args
 
 import typer
@@ -9,15 +7,8 @@ import typer
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 from ngc_engine.settings.analyses import Scenario
-from ngc_engine.simulation.experiment import (
-    CalibrationTrial,
-    Reproduction,
-    SimulatedMethod,
-    Subject,
-    Trial,
-    calibration_verdict,
-    placebo_notes,
-)
+from ngc_engine.simulation import experiment
+from ngc_engine.simulation.experiment import Reproduction, Subject, Trial
 from ngcflow.cli.options import AsJson, RunName, model_options
 from ngcflow.cli.printing import print_json, print_list, print_table, say
 from ngcflow.cli.session import perform, perform_on_run
@@ -32,7 +23,7 @@ _SUBJECTS = ", ".join(get_args(Subject))
 @model_options(without={"procedure", "sources", "targets", "controls", "skip"})
 def simulate(
     scenario: Scenario,
-    method: SimulatedMethod,
+    method: experiment.SimulatedMethod,
     trial: Trial,
     execution: Execution,
     as_json: AsJson = False,
@@ -63,7 +54,7 @@ def reproduce(
 
 @model_options()
 def calibrate(
-    run: RunName, trial: CalibrationTrial, execution: Execution, as_json: AsJson = False
+    run: RunName, trial: experiment.CalibrationTrial, execution: Execution, as_json: AsJson = False
 ) -> None:
     """Measure each procedure on a run's own fitted model and placebos, for its report."""
     flow = "ngcflow.flows.experiments:calibrate_flow"
@@ -71,14 +62,14 @@ def calibrate(
     calibration = calibrated.calibration()
     assert calibration is not None
     findings = calibrated.manifest.findings
-    placebos = placebo_notes(calibration, findings.procedure, findings.q)
-    notes = (*placebos, *calibration_verdict(calibration, findings.q))
+    placebos = experiment.placebo_notes(calibration, findings.procedure, findings.q)
+    notes = (*placebos, *experiment.calibration_verdict(calibration, findings.q))
     if kept := [each.rule.procedure for each in calibration.results if each.replications]:
         notes += (f"The report and these notes keep an earlier calibration of {listing(kept)}.",)
     _print(reported, as_json, notes)
 
 
-def _print(reported: Reported, as_json: bool, notes: tuple[str, ...] = ()) -> None:
+def _print(reported: "Reported", as_json: bool, notes: tuple[str, ...] = ()) -> None:
     if as_json:
         record = {
             "path": reported.folder,

@@ -11,8 +11,9 @@ import typer
 
 from ngc_engine.analyses import ANALYSES
 from ngc_engine.errors import NgcflowError
-from ngcflow.cli import comparing, experiments, operating
+from ngcflow.cli import comparing, experiments
 from ngcflow.cli.analyses import command_of, export, leads
+from ngcflow.cli.operating import prune, runs, serve, status, update, vintages_app
 from ngcflow.cli.options import Command, ListsAfterOneFlag
 from ngcflow.cli.printing import warn
 from ngcflow.cli.run import inspect, run
@@ -22,7 +23,7 @@ _COMMANDS: dict[str, tuple[Command, ...]] = {
     "Ask more of a run": (leads, *map(command_of, ANALYSES), export),
     "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
     "Check the error rate": (experiments.calibrate, experiments.simulate, experiments.reproduce),
-    "Operate": (*operating.COMMANDS, operating.runs, operating.prune),
+    "Operate": (update, status, serve, runs, prune),
 }
 
 # Typer's own tracebacks print local variables, which could hold a key.
@@ -30,7 +31,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
         app.command(cls=ListsAfterOneFlag, rich_help_panel=_panel)(_command)
-app.add_typer(operating.vintages_app, name="vintages", rich_help_panel="Operate")
+app.add_typer(vintages_app, name="vintages", rich_help_panel="Operate")
 
 
 @app.callback(invoke_without_command=True)

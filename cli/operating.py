@@ -10,18 +10,23 @@ import typer
 from ngc_engine.errors import InputError, NgcflowError, StoreError, UnwelcomeOutcomeError
 from ngc_engine.network import KINDS
 from ngc_engine.phrases import counted
+from ngc_engine.report.text import headline
+from ngc_engine.runs.run import Run
+from ngc_engine.runs.workspace import Workspace
+from ngc_engine.runs.workspace import prune as prune_cache
+from ngc_engine.store.vintages import RawFile
 from ngcflow.cli.options import AsJson, Out
 from ngcflow.cli.printing import print_json, print_list, print_table, say, warn
 from ngcflow.cli.run import run_record
 from ngcflow.cli.session import perform
+from ngcflow.flows.configuration import MONTHLY_SOURCES, monthly_sources, read_configuration
 
 if TYPE_CHECKING:
     from ngc_engine.runs.monthly_runs import Problem
-    from ngc_engine.store.vintages import RawFile, Vintages
     from ngc_engine.updates.status import Remedies, Status
     from ngc_engine.updates.updating import Update
 
-Config = Annotated[
+_Config = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="The settings file. Default: ngcflow.toml in the store."),
 ]
@@ -38,7 +43,7 @@ def status(
         list[str] | None,
         typer.Argument(help="fred-md, fred-qd or uk-hpi. Default: those that have been updated."),
     ] = None,
-    config: Config = None,
+    config: _Config = None,
     out: Annotated[
         str | None, typer.Option(metavar="DIR", help="The folder that updates publish under.")
     ] = None,
@@ -50,9 +55,7 @@ def status(
 ) -> None:
     """Show each source's latest vintage, gaps and failures. Exits with 4 if one needs attention."""
     from ngc_engine.runs.monthly_runs import Series
-    from ngc_engine.runs.workspace import Workspace
     from ngc_engine.updates.status import Remedies, status_of
-    from ngcflow.flows.configuration import MONTHLY_SOURCES, monthly_sources, read_configuration
 
     configuration = read_configuration(config)
     workspace = Workspace.current(out or configuration.execution.out)
@@ -118,7 +121,7 @@ def update(
         list[str] | None,
         typer.Argument(help="fred-md, fred-qd or uk-hpi. Default: those with a schedule."),
     ] = None,
-    config: Config = None,
+    config: _Config = None,
     accept: Annotated[
         bool,
         typer.Option(
@@ -137,8 +140,6 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Publish the vintages that have appeared since the last update, and fill the gaps."""
-    from ngc_engine.report.text import headline
-    from ngcflow.flows.configuration import monthly_sources, read_configuration
 
     def check() -> None:
         read_configuration(config)
@@ -180,7 +181,7 @@ def serve(
         int | None,
         typer.Option(min=1, max=65535, help="The port of the reports. Default: the next one."),
     ] = None,
-    config: Config = None,
+    config: _Config = None,
 ) -> None:
     """Run the monthly schedules, the Prefect UI to start runs from, and the reports."""
     from ngcflow.deployments import service
@@ -195,18 +196,12 @@ def serve(
     service.serve(port, site_port, config, announce)
 
 
-COMMANDS = (update, status, serve)
-
-
 def runs(
     source: Annotated[str | None, typer.Argument(help="List only this source's runs.")] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """List the published runs, oldest first."""
-    from ngc_engine.runs.run import Run
-    from ngc_engine.runs.workspace import Workspace
-
     records, unreadable = [], []
     for site in Workspace.current(out).sites():
         for folder in (f for f in site.folders() if source in (None, f.parent.name)):
@@ -231,25 +226,6 @@ def runs(
         say(f"No runs{f' of {source}' if source else ''} yet. Try: ngcflow run sample")
 
 
-def prune(
-    older_than: Annotated[
-        float, typer.Option(min=0, metavar="DAYS", help="Keep what is newer than this.")
-    ] = 0,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Delete cached intermediate results. Vintages and published runs are never touched."""
-    from ngc_engine.runs import workspace
-    from ngc_engine.runs.workspace import Workspace
-
-    pruned = workspace.prune(Workspace.current(), older_than, dry_run)
-    if as_json:
-        print_json({"files": pruned.files, "bytes": pruned.size, "dry_run": dry_run})
-    else:
-        verb = "Would delete" if dry_run else "Deleted"
-        say(f"{verb} {counted(pruned.files, 'intermediate file')}, {pruned.size / 1e6:,.1f} MB.")
-
-
 def _run_row(record: dict[str, object]) -> dict[str, object]:
     return {
         "run": f"{record['run_id']}{' (latest)' if record['latest'] else ''}",
@@ -260,13 +236,29 @@ def _run_row(record: dict[str, object]) -> dict[str, object]:
     }
 
 
+def prune(
+    older_than: Annotated[
+        float, typer.Option(min=0, metavar="DAYS", help="Keep what is newer than this.")
+    ] = 0,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Delete cached intermediate results. Vintages and published runs are never touched."""
+    pruned = prune_cache(Workspace.current(), older_than, dry_run)
+    if as_json:
+        print_json({"files": pruned.files, "bytes": pruned.size, "dry_run": dry_run})
+    else:
+        verb = "Would delete" if dry_run else "Deleted"
+        say(f"{verb} {counted(pruned.files, 'intermediate file')}, {pruned.size / 1e6:,.1f} MB.")
+
+
 @vintages_app.command("list")
 def list_vintages(
     source: Annotated[str | None, typer.Argument(help="List only this source's files.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """List the stored raw files."""
-    store = _store()
+    store = Workspace.current().vintages
     files = [(raw, store.is_held_back(raw)) for raw in store.list(source)]
     if as_json:
         print_json({"vintages": [raw.model_dump() | {"held_back": held} for raw, held in files]})
@@ -299,7 +291,7 @@ def add(
     imports, failures = [], []
     for path in files:
         try:
-            imports.append(import_file(path, _store(), source, vintage))
+            imports.append(import_file(path, Workspace.current().vintages, source, vintage))
         except InputError as failure:
             failures.append(str(failure))
     added = [raw for fetched in imports for raw in fetched.inputs]
@@ -316,7 +308,7 @@ def add(
 @vintages_app.command()
 def verify(as_json: AsJson = False) -> None:
     """Check every stored file against its SHA-256."""
-    store = _store()
+    store = Workspace.current().vintages
     count, problems = len(store.list()), store.verify()
     if as_json:
         listed = [raw.model_dump() | {"problem": problem} for raw, problem in problems]
@@ -330,12 +322,6 @@ def verify(as_json: AsJson = False) -> None:
             f"{counted(len(problems), 'stored file')} failed the check. Restore from a copy with: "
             "ngcflow vintages add FILE. A rerun fetches what its publisher still has."
         )
-
-
-def _store() -> Vintages:
-    from ngc_engine.runs.workspace import Workspace
-
-    return Workspace.current().vintages
 
 
 def _file_row(raw: RawFile) -> dict[str, str]:

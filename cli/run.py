@@ -11,6 +11,8 @@ from ngc_engine.data.sources import ADDING_OPTIONS
 from ngc_engine.data.sources.own_tables import OPTIONS
 from ngc_engine.network import KINDS
 from ngc_engine.phrases import counted
+from ngc_engine.report import text
+from ngc_engine.runs.run import Run
 from ngc_engine.settings import Selection, Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_section, print_table, say, warn
@@ -18,12 +20,10 @@ from ngcflow.cli.session import perform
 from ngcflow.tasks.execution import Execution
 
 if TYPE_CHECKING:
-    from ngc_engine.data.sources.by_hand import Inspection, SeriesFacts
-    from ngc_engine.runs.run import Run
+    from ngc_engine.data.sources.by_hand import SeriesFacts
     from ngcflow.flows.network import Analysed
 
 _LINKS_SHOWN = 10
-
 _MOST_ROWS = 200
 _LOOKS = {True: "stationary", False: "non-stationary", None: "too short to test"}
 
@@ -65,8 +65,6 @@ def run_record(published: Run) -> dict[str, object]:
 
 
 def _print_record(analysed: Analysed) -> None:
-    from ngc_engine.report import text
-
     manifest = analysed.run.manifest
     for notice in analysed.notices:
         warn(notice)
@@ -86,8 +84,6 @@ def _print_record(analysed: Analysed) -> None:
 
 
 def _print_summary(analysed: Analysed) -> None:
-    from ngc_engine.report import text
-
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{text.headline(manifest)}", "bold")
     for section in text.run_sections(published, analysed.notices, _LINKS_SHOWN):
@@ -111,11 +107,7 @@ def inspect(
     found = inspect_table(selection.model_copy(update={"source": file}))
     if as_json:
         print_json(asdict(found))
-    else:
-        _print_inspection(found)
-
-
-def _print_inspection(found: Inspection) -> None:
+        return
     say(f"{found.file}: {found.layout}.", "bold")
     periods = counted(found.periods, f"{found.frequency} period")
     say(f"{len(found.series):,} series over {periods}, {found.start} to {found.end}.")

@@ -3,15 +3,16 @@
 import gc
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
-from rich.progress import TimeElapsedColumn as Elapsed
 
+from ngc_engine.data.sources import Progress
+from ngc_engine.runs.workspace import Workspace
 from ngcflow.cli.printing import plain, warn
 from ngcflow.deployments import launching
 from ngcflow.tasks.execution import Execution, report_progress, watched_by
@@ -32,7 +33,7 @@ def perform(
         check: spares the wait for a temporary server, by refusing or by giving the result.
     """
     with showing_progress():  # first, as looking for a server may import Prefect
-        if has_server():
+        if _has_server():
             from ngcflow.deployments.server import require_answer
 
             require_answer()
@@ -48,7 +49,6 @@ def perform(
 
 def perform_on_run(flow: str, run: str, execution: Execution, **arguments: Any) -> Any:
     """For a command about one published run."""
-    from ngc_engine.runs.workspace import Workspace
 
     def check() -> None:
         Workspace.current(execution.out).find_run(run)
@@ -56,7 +56,7 @@ def perform_on_run(flow: str, run: str, execution: Execution, **arguments: Any) 
     return perform(flow, check=check, run=run, execution=execution, **arguments)
 
 
-def has_server() -> bool:
+def _has_server() -> bool:
     """Whether the user has a Prefect server, where every run should be recorded."""
     if not launching.may_be_configured():
         return False
@@ -69,8 +69,13 @@ def has_server() -> bool:
 def temporary_server(imported: str) -> Iterator[None]:
     """Start a private server. What `imported` names is loaded during the wait."""
     with launching.temporary() as temporary:
-        with _no_garbage_collected():
+        # Imports make objects that last, so searching them for garbage only takes time.
+        gc.disable()
+        try:
             resolve_name(imported)
+        finally:
+            gc.freeze()
+            gc.enable()
         report_progress("temporary Prefect server", 0, None)
         from ngcflow.deployments.server import using_temporary
 
@@ -80,54 +85,39 @@ def temporary_server(imported: str) -> Iterator[None]:
 
 
 @contextmanager
-def _no_garbage_collected() -> Iterator[None]:
-    """Imports make objects that last, so searching them for garbage only takes time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-class _Bars:
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-        self._bars: dict[str, TaskID] = {}
-
-    def report(self, label: str, done: int, total: int | None) -> None:
-        if label not in self._bars:
-            self._bars[label] = self._progress.add_task(plain(label).plain, total=total)
-        elif done == 0:  # the same step again, for another vintage
-            self._progress.reset(self._bars[label], total=total)
-        self._progress.update(self._bars[label], completed=done, total=total)
-
-
-class _Lines:
-    """For a log: a line when a step starts, and one for each quarter of it."""
-
-    def __init__(self) -> None:
-        self._quarters: dict[str, int] = {}
-
-    def report(self, label: str, done: int, total: int | None) -> None:
-        quarter = min(4 * done // total, 4) if total else 0
-        if done == 0 or quarter != self._quarters.get(label):
-            self._quarters[label] = quarter
-            state = {0: "started", 4: "done"}.get(quarter, f"{quarter / 4:.0%}")
-            warn(f"{datetime.now():%H:%M:%S} {label}: {state}", style="")
-
-
-@contextmanager
 def showing_progress() -> Iterator[None]:
     """Show progress in place of Prefect's log. Enter this before Prefect is imported."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     console = Console(stderr=True)
-    if not console.is_interactive:
-        with watched_by(_Lines().report):
-            yield
-        return
-    label = TextColumn("{task.description}", markup=False)
-    columns = label, BarColumn(), TaskProgressColumn(), Elapsed()
-    progress = Progress(*columns, console=console, refresh_per_second=4)
-    with progress, watched_by(_Bars(progress).report):
+    shown = _bars(console) if console.is_interactive else nullcontext(partial(_log_line, {}))
+    with shown as report, watched_by(report):
         yield
+
+
+@contextmanager
+def _bars(console: Console) -> Iterator[Progress]:
+    from rich import progress  # which neither --help nor a log needs
+
+    words = progress.TextColumn("{task.description}", markup=False)
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    display = progress.Progress(words, *columns, console=console, refresh_per_second=4)
+    bars: dict[str, progress.TaskID] = {}
+
+    def report(label: str, done: int, total: int | None) -> None:
+        if label not in bars:
+            bars[label] = display.add_task(plain(label).plain, total=total)
+        elif done == 0:  # the same step again, for another vintage
+            display.reset(bars[label], total=total)
+        display.update(bars[label], completed=done, total=total)
+
+    with display:
+        yield report
+
+
+def _log_line(quarters: dict[str, int], label: str, done: int, total: int | None) -> None:
+    """For a log: a line when a step starts, and one for each quarter of it."""
+    quarter = min(4 * done // total, 4) if total else 0
+    if done == 0 or quarter != quarters.get(label):
+        quarters[label] = quarter
+        state = {0: "started", 4: "done"}.get(quarter, f"{quarter / 4:.0%}")
+        warn(f"{datetime.now():%H:%M:%S} {label}: {state}", style="")

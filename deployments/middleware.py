@@ -29,7 +29,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
 _LOOPBACK = {"127.0.0.1", "localhost", "::1"}
-
 _PATIENCE_SECONDS = 30  # within the minute that Prefect's client waits
 _LONGEST_PAUSE = 0.5
 
@@ -75,10 +74,10 @@ class RetryWhenBusy:
             request.append(await receive())
         deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.01
         while time.monotonic() < deadline:
-            if await self._answered(dict(scope), replaying(request, receive), send):
+            if await self._answered(dict(scope), _replaying(request, receive), send):
                 return None
             await asyncio.sleep(pause := min(2 * pause, _LONGEST_PAUSE))
-        return await self.app(scope, replaying(request, receive), send)
+        return await self.app(scope, _replaying(request, receive), send)
 
     async def _answered(self, scope: Message, receive: Receive, send: Send) -> bool:
         is_busy = False
@@ -97,7 +96,7 @@ class RetryWhenBusy:
         return not is_busy
 
 
-def replaying(request: list[Message], then: Receive) -> Receive:
+def _replaying(request: list[Message], then: Receive) -> Receive:
     parts = iter(request)
 
     async def receive() -> Message:
@@ -118,5 +117,5 @@ class CancelOnlyUnfinished:
             with suppress(ValueError, LookupError, TypeError):  # for the server to refuse
                 if (asked := json.loads(body))["state"]["type"] == "CANCELLING":
                     body = json.dumps(asked | {"force": False}).encode()
-            receive = replaying([{"type": "http.request", "body": body}], receive)
+            receive = _replaying([{"type": "http.request", "body": body}], receive)
         await self.app(scope, receive, send)

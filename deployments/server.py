@@ -8,12 +8,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
+from prefect.client.orchestration import get_client
 from prefect.context import SettingsContext, get_settings_context
-from prefect.settings import (
-    PREFECT_API_URL,
-    get_current_settings,
-    temporary_settings,
-)
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, UnreachableError
@@ -79,8 +76,6 @@ def lasting_server(port: int) -> Iterator[str]:
 
 
 def require_answer() -> None:
-    from prefect.client.orchestration import get_client
-
     try:
         with get_client(httpx_settings={"timeout": 20}, sync_client=True) as client:
             client.hello().raise_for_status()

@@ -52,7 +52,6 @@ from ngcflow.flows.update import update_flow
 _ONE_AT_A_TIME = ConcurrencyLimitConfig(
     limit=1, collision_strategy=ConcurrencyLimitStrategy.ENQUEUE
 )
-
 _CUT_OFF = "The service stopped. Start the run again to resume it."
 
 
@@ -176,9 +175,7 @@ def serve(
             assert isinstance(identifier, UUID)
             if not joined:
                 _clear_cut_off_runs(identifier)
-        when_ready(
-            shown(address), elsewhere or site, [deployment.full_name for deployment in served]
-        )
+        when_ready(shown(address), elsewhere or site, [each.full_name for each in served])
         asyncio.run(runner.start())
 
 

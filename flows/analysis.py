@@ -3,10 +3,11 @@
 from prefect import flow
 from prefect.runtime import deployment
 
+from ngc_engine.errors import InputError
 from ngc_engine.report.text import data_title
 from ngc_engine.settings import Settings
 from ngcflow.flows.network import Analysed, find_network
-from ngcflow.tasks.artifacts import Wording, for_forms, refusals, show_run, show_stored_bootstrap
+from ngcflow.tasks.artifacts import Wording, for_forms, show_run, show_stored_bootstrap
 from ngcflow.tasks.execution import Execution, about
 
 
@@ -22,8 +23,11 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
 
 
 def shown_network(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
-    with refusals(worded):
+    try:
         analysed = find_network(settings, execution)
+    except InputError as refusal:
+        refusal.args = (worded(str(refusal)),)
+        raise
     if analysed.was_published:
         with about(data_title(analysed.run.manifest)):
             show_stored_bootstrap(settings.draws)

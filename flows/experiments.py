@@ -22,25 +22,11 @@ from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
 from ngc_engine.settings.analyses import Scenario
-from ngc_engine.simulation import reproductions
+from ngc_engine.simulation import experiment, reproductions
 from ngc_engine.simulation import steps as step
-from ngc_engine.simulation.experiment import (
-    CalibrationTrial,
-    Experiment,
-    Performance,
-    Reproduction,
-    SimulatedMethod,
-    Subject,
-    Table,
-    Trial,
-    batches,
-    calibration_tables,
-    performance_rows,
-    rules_for,
-)
+from ngc_engine.simulation.experiment import Experiment, Reproduction, Table, Trial, batches
 from ngc_engine.simulation.reproductions import Application
 from ngc_engine.simulation.scoring import Scores, summarise
-from ngc_engine.simulation.steps import calibration_of, companion_replications, selections
 from ngc_engine.store.files import content_key, write_folder
 from ngcflow.tasks.artifacts import show_picture, show_report_link, show_table
 from ngcflow.tasks.execution import Execution
@@ -61,7 +47,7 @@ class Reported:
 @flow(name="simulate", persist_result=False)
 def simulate_flow(
     scenario: Scenario,
-    method: SimulatedMethod,
+    method: experiment.SimulatedMethod,
     trial: Trial,
     execution: Execution = Execution(),
 ) -> Reported:
@@ -73,19 +59,19 @@ def simulate_flow(
         )
     lags = max(scenario.order, 1 if method.lags == "auto" else method.lags)
     check_size(scenario.periods + scenario.order, scenario.series, lags)
-    rules = rules_for(method, trial.procedures)
-    experiment = Experiment(scenario=scenario, method=method, rules=rules)
+    rules = experiment.rules_for(method, trial.procedures)
+    planned = Experiment(scenario=scenario, method=method, rules=rules)
     with open_runner(Workspace.current().cache, execution) as steps:
-        [results] = performances(steps, [(experiment, trial.replications)])
+        [results] = _performances(steps, [(planned, trial.replications)])
     title = f"Directional FDR and power in percent; replications: {trial.replications:,}"
-    tables = [Table("simulation", title, performance_rows(results))]
+    tables = [Table("simulation", title, experiment.performance_rows(results))]
     asked = {"scenario": scenario, "method": method, "trial": trial}
-    return Reported(tables, save_results("simulate", asked, tables, execution), steps.computed)
+    return Reported(tables, _save_results("simulate", asked, tables, execution), steps.computed)
 
 
 @flow(name="calibrate", persist_result=False)
 def calibrate_flow(
-    run: str, trial: CalibrationTrial, execution: Execution = Execution()
+    run: str, trial: experiment.CalibrationTrial, execution: Execution = Execution()
 ) -> tuple[Run, Reported]:
     """Measure each procedure on a run's own fitted model and on its placebos, and save that."""
     workspace = Workspace.current(execution.out)
@@ -94,36 +80,55 @@ def calibrate_flow(
     groups = {} if members is None else dict(zip(members["name"], members["group"], strict=True))
     panel, lags = PublishedPanel(published), manifest.findings.lags
     with open_runner(workspace.cache, execution) as steps:
-        calibration = calibration_of(steps, panel, manifest.settings, lags, groups, trial)
-    tables = calibration_tables(calibration)
+        calibration = step.calibration_of(steps, panel, manifest.settings, lags, groups, trial)
+    tables = experiment.calibration_tables(calibration)
     for table in (table for table in tables if table.rows):
-        show_table(
-            f"calibration-{table.name.replace('_', '-')}".removesuffix("-calibration"),
-            table.rows,
-            table.title,
-        )
+        key = f"calibration-{table.name.replace('_', '-')}".removesuffix("-calibration")
+        show_table(key, table.rows, table.title)
     calibrated = attach(published, calibration=calibration)
     show_report_link(calibrated)
     return calibrated, Reported(tables, calibrated.folder, steps.computed)
 
 
-def performances(steps: Steps, plans: Sequence[tuple[Experiment, int]]) -> list[list[Performance]]:
-    scored = zip(plans, scores_of(steps, step.replications, plans), strict=True)
-    return [summarise(parts, experiment.rules) for (experiment, _), parts in scored]
+@flow(name="reproduce", flow_run_name="{subject}", persist_result=False)
+def reproduce_flow(
+    subject: experiment.Subject, options: Reproduction, execution: Execution = Execution()
+) -> Reported:
+    """Compute one part of the evidence, beside the published figures where there are any."""
+    options.check_applies_to(subject)
+    workspace, png = Workspace.current(), None
+    with open_runner(workspace.cache, execution) as steps:
+        if subject == "tables":
+            tables = _paper_tables(steps, options)
+        elif subject == "stability":
+            tables, png = _stability(steps, options)
+        elif subject == "robust":
+            tables = _stress(steps, options)
+        else:
+            tables = _application(steps, subject, options, workspace)
+    folder = _save_results(subject, {"options": options}, tables, execution, png)
+    return Reported(tables, folder, steps.computed)
 
 
-def scores_of(
+def _performances(
+    steps: Steps, plans: Sequence[tuple[Experiment, int]]
+) -> list[list[experiment.Performance]]:
+    scored = zip(plans, _scores_of(steps, step.replications, plans), strict=True)
+    return [summarise(parts, each.rules) for (each, _), parts in scored]
+
+
+def _scores_of(
     steps: Steps,
     replicate: Callable[[tuple[Experiment, range]], Scores],
     plans: Sequence[tuple[Experiment, int]],
 ) -> list[list[Scores]]:
     """Run each experiment its number of times, all as one set of mapped tasks."""
-    jobs = [(experiment, batch) for experiment, count in plans for batch in batches(count)]
+    jobs = [(each, batch) for each, count in plans for batch in batches(count)]
     stored = iter(steps.map(replicate, jobs))
     return [[part.load() for part in islice(stored, len(batches(count)))] for _, count in plans]
 
 
-def save_results(
+def _save_results(
     name: str,
     asked: Mapping[str, Frozen],
     tables: Sequence[Table],
@@ -145,36 +150,18 @@ def save_results(
     return folder
 
 
-@flow(name="reproduce", flow_run_name="{subject}", persist_result=False)
-def reproduce_flow(
-    subject: Subject, options: Reproduction, execution: Execution = Execution()
-) -> Reported:
-    """Compute one part of the evidence, beside the published figures where there are any."""
-    options.check_applies_to(subject)
-    workspace, png = Workspace.current(), None
-    with open_runner(workspace.cache, execution) as steps:
-        if subject == "tables":
-            tables = _paper_tables(steps, options)
-        elif subject == "stability":
-            tables, png = _stability(steps, options)
-        elif subject == "robust":
-            tables = _stress(steps, options)
-        else:
-            tables = _application(steps, subject, options, workspace)
-    folder = save_results(subject, {"options": options}, tables, execution, png)
-    return Reported(tables, folder, steps.computed)
-
-
 def _paper_tables(steps: Steps, options: Reproduction) -> list[Table]:
     chosen = options.tables or ("main", "correlated")
     cells = reproductions.published_cells(chosen, options.max_series, options.seed)
     count = options.replications or Trial().replications
-    return reproductions.compare(cells, performances(steps, [(c.experiment, count) for c in cells]))
+    measured = _performances(steps, [(cell.experiment, count) for cell in cells])
+    return reproductions.compare(cells, measured)
 
 
 def _stability(steps: Steps, options: Reproduction) -> tuple[list[Table], bytes]:
     count = options.replications or _STABILITY_PANELS
-    parts = steps.map(selections, chunked(count, _STABILITY_PANELS_A_TASK, count), options.seed)
+    chunks = chunked(count, _STABILITY_PANELS_A_TASK, count)
+    parts = steps.map(step.selections, chunks, options.seed)
     shares = reproductions.frequencies([part.load() for part in parts])
     truth = reproductions.true_coefficients(options.seed)
     return [reproductions.stability_table(truth, shares)], stability_png(truth, shares)
@@ -182,17 +169,14 @@ def _stability(steps: Steps, options: Reproduction) -> tuple[list[Table], bytes]
 
 def _stress(steps: Steps, options: Reproduction) -> list[Table]:
     count = options.replications or Trial().replications
-    pairs, others = (
-        {
-            name: (each, reproductions.panels_needed(each, count))
-            for name, each in reproductions.stress_experiments(
-                options.max_series, options.seed, companions
-            ).items()
-        }
-        for companions in (False, True)
-    )
-    measured = performances(steps, list(pairs.values()))
-    scores = scores_of(steps, companion_replications, list(others.values()))
+
+    def plans(companions: bool) -> dict[str, tuple[Experiment, int]]:
+        named = reproductions.stress_experiments(options.max_series, options.seed, companions)
+        return {name: (e, reproductions.panels_needed(e, count)) for name, e in named.items()}
+
+    pairs, others = plans(companions=False), plans(companions=True)
+    measured = _performances(steps, list(pairs.values()))
+    scores = _scores_of(steps, step.companion_replications, list(others.values()))
     return [
         reproductions.stress_table(dict(zip(pairs, measured, strict=True))),
         reproductions.companion_table(dict(zip(others, scores, strict=True))),

@@ -8,10 +8,7 @@ from ngc_engine.analyses import ANALYSES, Analysis
 from ngc_engine.report.text import data_title
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Frozen
-from ngcflow.tasks.artifacts import (
-    show_report_link,
-    show_section,
-)
+from ngcflow.tasks.artifacts import show_report_link, show_section
 from ngcflow.tasks.execution import Execution, about
 from ngcflow.tasks.publish import Attached, attach_analysis
 

@@ -17,15 +17,9 @@ from ngc_engine.execution.versions import software_versions
 from ngc_engine.network import KINDS, PLURALS
 from ngc_engine.network.result import SUMMARY_COLUMNS, persistence_tables
 from ngc_engine.phrases import counted, in_turn
+from ngc_engine.publishing import histories
 from ngc_engine.publishing.folders import refresh_index
-from ngc_engine.publishing.histories import (
-    PICTURE,
-    Job,
-    JobResult,
-    links_found,
-    rolling_windows,
-    write_history,
-)
+from ngc_engine.publishing.histories import Job, JobResult
 from ngc_engine.runs.manifest import run_id
 from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
@@ -38,24 +32,6 @@ from ngcflow.tasks.execution import Execution, prefect_task, report_progress
 from ngcflow.tasks.fetch import fetch
 from ngcflow.tasks.publish import Attached, record_change
 from ngcflow.tasks.runners import Caller, mapped, open_runner, own_processes, task_runner
-
-
-def forecast_in_real_time(
-    runs: Mapping[str, Run], settings: Settings, span: Span, folder: Path, execution: Execution
-) -> Attached:
-    """`runs` are by vintage, oldest first. The files go into the history's `folder`."""
-    panels = {label: PublishedPanel(run) for label, run in runs.items()}
-    workspace = Workspace.current(execution.out)
-    origins = {
-        label: Origin(run.manifest.inputs, run.manifest.settings, workspace.vintages)
-        for label, run in runs.items()
-    }
-    options = ForecastOptions(horizon=span.horizon, rules=span.forecast_rules)
-    with open_runner(workspace.cache, execution) as steps:
-        section, files = real_time_section(real_time_of(steps, panels, settings, options, origins))
-    write_folder(folder, files)
-    show_section(f"{settings.source}-real-time", section, files)
-    return Attached(section, files, folder, steps.computed)
 
 
 @dataclass
@@ -112,7 +88,7 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
     _publish(history, {job.label: job for job in jobs if job.label in found}, found, workspace)
     if span.forecast:
         runs = {label: links.run for label, links in found.items() if links.run}
-        history.real_time = forecast_in_real_time(runs, settings, span, history.folder, execution)
+        history.real_time = _forecast_in_real_time(runs, settings, span, history.folder, execution)
     return history
 
 
@@ -140,12 +116,14 @@ def _windows(settings: Settings, span: Span, workspace: Workspace, history: Hist
     levels = preparing.levels(fetched.inputs, settings, workspace.vintages)
     return [
         Job(end, fetched.inputs, settings.model_copy(update={"start": start, "end": end}))
-        for start, end in rolling_windows(levels, span.window, span.step, span.first, span.last)
+        for start, end in histories.rolling_windows(
+            levels, span.window, span.step, span.first, span.last
+        )
     ]
 
 
 def _links(job: Job, workspace: Workspace, elsewhere: Caller) -> JobResult:
-    found: JobResult = elsewhere(links_found, job, workspace)
+    found: JobResult = elsewhere(histories.links_found, job, workspace)
     return found
 
 
@@ -172,7 +150,7 @@ def _publish(
     history.folder = workspace.site.root / source / f"history-{labels[0]}-{labels[-1]}-{key}"
     record = {"networks": parts, "skipped": history.skipped}
     versions = {"versions": software_versions()}
-    write_history(history.folder, history.tables, found, history.title, record | versions)
+    histories.write_history(history.folder, history.tables, found, history.title, record | versions)
     if workspace.site.runs(source):
         refresh_index(workspace.site, source)
 
@@ -182,5 +160,23 @@ def _publish(
         key = f"{source}-{KINDS[kind].prefix.replace('_', '-')}persistence"
         rows = history.most_persistent(200, kind)
         show_table(key, rows, f"The most persistent {PLURALS[kind]}.")
-    picture = (history.folder / PICTURE).read_bytes()
+    picture = (history.folder / histories.PICTURE).read_bytes()
     show_picture(f"{source}-persistence-picture", picture, "When each link was found.")
+
+
+def _forecast_in_real_time(
+    runs: Mapping[str, Run], settings: Settings, span: Span, folder: Path, execution: Execution
+) -> Attached:
+    """`runs` are by vintage, oldest first. The files go into the history's `folder`."""
+    panels = {label: PublishedPanel(run) for label, run in runs.items()}
+    workspace = Workspace.current(execution.out)
+    origins = {
+        label: Origin(run.manifest.inputs, run.manifest.settings, workspace.vintages)
+        for label, run in runs.items()
+    }
+    options = ForecastOptions(horizon=span.horizon, rules=span.forecast_rules)
+    with open_runner(workspace.cache, execution) as steps:
+        section, files = real_time_section(real_time_of(steps, panels, settings, options, origins))
+    write_folder(folder, files)
+    show_section(f"{settings.source}-real-time", section, files)
+    return Attached(section, files, folder, steps.computed)

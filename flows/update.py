@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from uuid import NAMESPACE_URL, UUID, uuid5
 
 from prefect import flow
+from prefect.events import emit_event
 from prefect.states import Failed
 
 from ngc_engine import months
@@ -24,13 +26,7 @@ from ngc_engine.updates.updating import Request, Updater
 from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.forecasts import attach_and_show
 from ngcflow.flows.network import watching
-from ngcflow.tasks.artifacts import (
-    announce_published,
-    announce_rejected,
-    bullets,
-    show_run,
-    show_text,
-)
+from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.estimate import estimate
 from ngcflow.tasks.execution import Execution, report_progress
 from ngcflow.tasks.fetch import fetch_release, restore
@@ -125,8 +121,25 @@ class _Tasks:
             ) from None
 
     def announce_published(self, run: Run) -> None:
-        announce_published(run)
+        manifest = run.manifest
+        payload: dict[str, object] = {
+            "vintage": manifest.vintage,
+            "run_id": manifest.run_id,
+            "path": str(run.folder),
+            "edges": manifest.findings.headline.edges,
+        }
+        # An update that resumes a killed one may say it again, so the event's id stays the same.
+        identity = uuid5(NAMESPACE_URL, f"{run.folder.as_uri()}#{manifest.created}")
+        _announce("network.published", manifest.source, payload, identity)
         show_run(run)
 
     def announce_rejected(self, settings: Settings, reasons: list[str]) -> None:
-        announce_rejected(settings.source, settings.vintage, reasons)
+        payload: dict[str, object] = {"vintage": settings.vintage, "reasons": reasons}
+        _announce("release.rejected", settings.source, payload)
+
+
+def _announce(
+    event: str, source: str, payload: dict[str, object], identity: UUID | None = None
+) -> None:
+    resource = {"prefect.resource.id": f"ngcflow.source.{source}", "prefect.resource.name": source}
+    emit_event(f"ngcflow.{event}", resource, payload=payload, id=identity)

@@ -1,4 +1,4 @@
-"""What a flow run shows in the Prefect UI: artifacts, events and refusals.
+"""What a flow run shows in the Prefect UI: artifacts and refusals.
 
 A refusal reads once, with no traceback, and in the words of the forms.
 """
@@ -9,15 +9,13 @@ import re
 import string
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import urlencode
-from uuid import NAMESPACE_URL, UUID, uuid5
 
 from prefect import artifacts, get_run_logger
-from prefect.events import emit_event
 
-from ngc_engine.errors import InputError, NgcflowError
+from ngc_engine.errors import NgcflowError
+from ngc_engine.execution import Value
 from ngc_engine.network.run_diff import Change
 from ngc_engine.report.text import Section, data_title, headline, run_sections
 from ngc_engine.runs.run import REPORT, Run, report_address
@@ -25,14 +23,12 @@ from ngc_engine.settings import Settings
 from ngcflow.tasks.execution import about, subject
 from ngcflow.tasks.prefect_internals import FAILURE_LOGGED
 
-Item = TypeVar("Item")
 Wording = Callable[[str], str]
 
 _MOST_ROWS = 200
 _SECONDS_BETWEEN_UPDATES = 1
 # Character references show as the character, whatever it would mean in Markdown or HTML.
 _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
-
 _COMMAND_OR_OPTION = re.compile(r"ngcflow \w.*?(?:\. |$)|(?<![\w-])--([a-z-]+)(=?)", re.MULTILINE)
 _told: dict[object, bool] = {}  # for each flow run that met a refusal, whether its log has one
 
@@ -40,32 +36,28 @@ _told: dict[object, bool] = {}  # for each flow run that met a refusal, whether 
 def show_run(
     run: Run, notices: Sequence[str] = (), key: str | None = None, worded: Wording = str
 ) -> None:
-    with about(data_title(run.manifest)):
-        _show_run(run, notices, key, worded)
-
-
-def _show_run(run: Run, notices: Sequence[str], key: str | None, worded: Wording) -> None:
     manifest, key = run.manifest, key or run.manifest.source
-    sections, log = run_sections(run, notices), get_run_logger()
-    for text in (text for each in sections if each.is_warning for text in each.paragraphs):
-        log.warning("%s", worded(text))
-    for sentence in manifest.story:
-        log.info("%s.", sentence)
-    address = show_report_link(run, key)
-    whereabouts = (f"Id, for other forms: {manifest.run_id}", f"Files: {run.folder}")
-    parts = [_markdown(section, address, worded) for section in sections]
-    if address:
-        parts.insert(0, f"[Open the report](<{address}>)")
-    parts.append(_markdown(Section(title="Run", paragraphs=whereabouts)))
-    show_text(f"{key}-summary", headline(manifest), *filter(None, parts))
-    for kind in manifest.findings.tallies:
-        show_table(
-            f"{key}-{kind.name.replace('_', '-')}",
-            run.strongest_links(_MOST_ROWS, kind),
-            f"The strongest {kind.plural}; {kind.name}.csv has all. {kind.meaning}",
-        )
-    show_picture(f"{key}-network", run.read("network.png"), "The network.")
-    _show_change(f"{key}-change", run.change())
+    with about(data_title(manifest)):
+        sections, log = run_sections(run, notices), get_run_logger()
+        for text in (text for each in sections if each.is_warning for text in each.paragraphs):
+            log.warning("%s", worded(text))
+        for sentence in manifest.story:
+            log.info("%s.", sentence)
+        address = show_report_link(run, key)
+        whereabouts = (f"Id, for other forms: {manifest.run_id}", f"Files: {run.folder}")
+        parts = [_markdown(section, address, worded) for section in sections]
+        if address:
+            parts.insert(0, f"[Open the report](<{address}>)")
+        parts.append(_markdown(Section(title="Run", paragraphs=whereabouts)))
+        show_text(f"{key}-summary", headline(manifest), *filter(None, parts))
+        for kind in manifest.findings.tallies:
+            show_table(
+                f"{key}-{kind.name.replace('_', '-')}",
+                run.strongest_links(_MOST_ROWS, kind),
+                f"The strongest {kind.plural}; {kind.name}.csv has all. {kind.meaning}",
+            )
+        show_picture(f"{key}-network", run.read("network.png"), "The network.")
+        _show_change(f"{key}-change", run.change())
 
 
 def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None:
@@ -109,7 +101,7 @@ def bullets(lines: Iterable[str]) -> str:
     return "\n".join(f"- {_text(line)}" for line in lines)
 
 
-def with_progress_artifact(items: Iterable[Item], count: int, description: str) -> Iterator[Item]:
+def with_progress_artifact(items: Iterable[Value], count: int, description: str) -> Iterator[Value]:
     artifact: Any = artifacts.create_progress_artifact(0, description=_described(description))
     updated = time.monotonic()
     for done, item in enumerate(items, 1):
@@ -123,30 +115,6 @@ def show_stored_bootstrap(draws: int) -> None:
     artifacts.create_progress_artifact(
         100, description=_described(f"Bootstrap: {draws:,} stored draws")
     )
-
-
-def announce_published(run: Run) -> None:
-    manifest = run.manifest
-    payload: dict[str, object] = {
-        "vintage": manifest.vintage,
-        "run_id": manifest.run_id,
-        "path": str(run.folder),
-        "edges": manifest.findings.headline.edges,
-    }
-    # An update that resumes a killed one may say it again, so the event's id stays the same.
-    identity = uuid5(NAMESPACE_URL, f"{run.folder.as_uri()}#{manifest.created}")
-    _announce("network.published", manifest.source, payload, identity)
-
-
-def announce_rejected(source: str, vintage: str, reasons: list[str]) -> None:
-    _announce("release.rejected", source, {"vintage": vintage, "reasons": reasons})
-
-
-def _announce(
-    event: str, source: str, payload: dict[str, object], identity: UUID | None = None
-) -> None:
-    resource = {"prefect.resource.id": f"ngcflow.source.{source}", "prefect.resource.name": source}
-    emit_event(f"ngcflow.{event}", resource, payload=payload, id=identity)
 
 
 def _described(description: str) -> str | None:
@@ -210,15 +178,6 @@ def for_forms(text: str) -> str:
     return worded + note * (worded != text)
 
 
-@contextmanager
-def refusals(worded: Callable[[str], str]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as failure:
-        failure.args = (worded(str(failure)),)
-        raise
-
-
 def _once(record: logging.LogRecord) -> bool:
     """Prefect logs an error, its traceback and its state at each level that it passes."""
     run, is_of_task = getattr(record, "flow_run_id", None), record.name == "prefect.task_runs"
@@ -236,5 +195,4 @@ def _once(record: logging.LogRecord) -> bool:
 
 
 logging.getLogger("prefect.flow_runs").addFilter(_once)
-
 logging.getLogger("prefect.task_runs").addFilter(_once)

@@ -1,8 +1,8 @@
 """Where work runs and lands, whether as tasks, and who watches. None of it changes a result."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import cache, wraps
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
@@ -11,6 +11,7 @@ from pydantic import Field
 
 from ngc_engine.data.sources import Progress
 from ngc_engine.environment import usable_cores
+from ngc_engine.execution import holding
 from ngc_engine.settings import Frozen, blank_means_unset
 
 if TYPE_CHECKING:
@@ -31,10 +32,7 @@ class Execution(Frozen):
         None, description="A Dask scheduler to use instead of a local cluster; implies dask."
     )
     workers: int | None = Field(
-        None,
-        ge=1,
-        le=1024,
-        description="Workers on this machine; one a core if unset.",
+        None, ge=1, le=1024, description="Workers on this machine; one a core if unset."
     )
 
     _blanks = blank_means_unset("out", "dask_address")
@@ -77,23 +75,13 @@ def prefect_task(function: Callable[..., Any], name: str | None = None) -> "Task
     return Task(function, name=name, cache_policy=NO_CACHE, persist_result=False)
 
 
-@contextmanager
-def watched_by(watcher: Progress | None) -> Iterator[None]:
-    token = _watcher.set(watcher)
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
+def watched_by(watcher: Progress | None) -> AbstractContextManager[None]:
+    return holding(_watcher, watcher)
 
 
-@contextmanager
-def about(data: str) -> Iterator[None]:
+def about(data: str) -> AbstractContextManager[None]:
     """Name the data in each artifact made meanwhile, as keys repeat from vintage to vintage."""
-    token = subject.set(data)
-    try:
-        yield
-    finally:
-        subject.reset(token)
+    return holding(subject, data)
 
 
 def report_progress(label: str, done: int, total: int | None) -> None:

@@ -10,7 +10,7 @@ from ngc_engine.store.vintages import Fetched, RawFile, Vintages
 from ngc_engine.updates.status import screened
 from ngcflow.tasks.execution import in_flow, prefect_task, report_download, uncached_task
 
-API_KEY_BLOCK = "fred-api-key"
+_API_KEY_BLOCK = "fred-api-key"
 
 
 @uncached_task
@@ -61,7 +61,7 @@ def _api_key() -> str | None:
     from prefect.blocks.system import Secret
 
     try:
-        block = Secret.load(API_KEY_BLOCK)
+        block = Secret.load(_API_KEY_BLOCK)
     except ValueError:
         return None
     assert isinstance(block, Secret)

@@ -22,11 +22,10 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 120
 _MOST_BATCHES_OUT = 1024
-
-Caller = Callable[..., Any]  # called with a function and its arguments
-
 _FEWEST_JOBS = 8  # a process takes two seconds to start
 _IDLE_SECONDS = 20  # so that a killed command leaves none behind
+
+Caller = Callable[..., Any]  # called with a function and its arguments
 
 
 def open_runner(cache: Path, execution: Execution) -> AbstractContextManager[Runner]:
@@ -68,7 +67,7 @@ def _run_batch(batch: Batch, call: Callable[..., list[Outcome]]) -> Any:
 
 def task_runner(execution: Execution) -> AbstractContextManager[TaskRunner[Any]]:
     """For tasks that are whole jobs, not steps."""
-    return dask_runner(execution) if execution.uses_dask else _task_threads(execution.worker_count)
+    return _dask_runner(execution) if execution.uses_dask else _task_threads(execution.worker_count)
 
 
 def _task_threads(count: int) -> TaskRunner[Any]:
@@ -80,12 +79,12 @@ def _task_threads(count: int) -> TaskRunner[Any]:
 @contextmanager
 def _cluster(execution: Execution) -> Iterator[Cluster]:
     # Dask is closed first, which ends the senders' waits.
-    with _task_threads(_MOST_BATCHES_OUT) as senders, dask_runner(execution) as dask:
+    with _task_threads(_MOST_BATCHES_OUT) as senders, _dask_runner(execution) as dask:
         yield Cluster(dask.client, senders)
 
 
 @contextmanager
-def dask_runner(execution: Execution) -> Iterator[Any]:
+def _dask_runner(execution: Execution) -> Iterator[Any]:
     dask = _unconnected(execution)
     with ExitStack() as stack:
         try:

@@ -1,7 +1,7 @@
 """What an analysis starts from: a run, what was published of its series, and the next periods."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import cast
 
@@ -40,8 +40,13 @@ def frequency_of(panel: Panel) -> Frequency:
     return cast(Frequency, panel.preparation.frequency)
 
 
-def next_periods(index: pd.Index, frequency: Frequency, count: int) -> pd.Index:
+def labels_of(panel: Panel, periods: pd.Index) -> list[str]:
+    return period_labels(periods, frequency_of(panel))
+
+
+def next_periods(panel: Panel, count: int) -> pd.Index:
     """Daily data without weekends go on over weekdays, holidays included."""
+    index, frequency = panel.frame.index, frequency_of(panel)
     steps = np.arange(1, count + 1)
     if frequency != "undated":
         dates = pd.DatetimeIndex(index)
@@ -60,16 +65,30 @@ def next_periods(index: pd.Index, frequency: Frequency, count: int) -> pd.Index:
     return pd.Index([f"{index[-1]} + {step}" for step in steps], name=index.name)
 
 
+def outcomes(values: Floats, origins: Integers, reach: int) -> Floats:
+    """(B, reach, N): the rows from each origin on, with NaN past the end."""
+    padded = np.pad(values, [(0, reach), (0, 0)], constant_values=np.nan)
+    return np.asarray(padded[origins[:, None] + np.arange(reach)])
+
+
+def long_table(
+    series: Iterable[str], periods: Iterable[object], tables: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """A row for each series and period, and a column for each of the (periods, series) `tables`."""
+    rows = pd.MultiIndex.from_product([series, periods], names=["series", "period"])
+    return pd.DataFrame({name: each.T.ravel() for name, each in tables.items()}, rows).reset_index()
+
+
 def observed(panel: Panel) -> pd.DataFrame:
     """The panel with NaN in every filled cell, as a fill is a guess and not an outcome."""
-    return panel.frame.mask(filled_cells(panel))
+    return panel.frame.mask(_filled_cells(panel))
 
 
-def filled_cells(panel: Panel, reason: str | None = None) -> pd.DataFrame:
+def _filled_cells(panel: Panel, reason: str | None = None) -> pd.DataFrame:
     """True where the panel does not hold the published value, for any reason or for one."""
     frame, filled = panel.frame, np.zeros(panel.frame.shape, dtype=bool)
     if cells := [cell for cell in panel.preparation.filled if reason in (None, cell.reason)]:
-        labels = pd.Index(period_labels(frame.index, frequency_of(panel)))
+        labels = pd.Index(labels_of(panel, frame.index))
         rows = labels.get_indexer(pd.Index([cell.period for cell in cells]))
         columns = frame.columns.get_indexer(pd.Index([cell.series for cell in cells]))
         held = (rows >= 0) & (columns >= 0)
@@ -163,7 +182,7 @@ def _history(
     facts, columns = panel.preparation, pd.Index(names)
     values = undo_scaling(panel.frame[columns], facts).to_numpy()
     published = levels.reindex(index=panel.frame.index, columns=columns).to_numpy(dtype=float)
-    seen = ~filled_cells(panel, "missing")[columns].to_numpy()
+    seen = ~_filled_cells(panel, "missing")[columns].to_numpy()
     moves, whole, first_change = values.copy(), values.copy(), np.zeros(len(names))
     codes, years = np.full(len(names), _AS_GIVEN), np.zeros(len(names), dtype=np.int64)
     has_levels, is_price = np.zeros((2, len(names)), dtype=bool)

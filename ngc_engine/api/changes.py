@@ -9,14 +9,9 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.analyses.changes.graph import (
-    ChangeModel,
-    ChangeResult,
-    RollingSlope,
-    details,
-    finding,
-)
-from ngc_engine.api.inputs import Labels, texts, to_panel
+from ngc_engine.analyses.changes import graph
+from ngc_engine.analyses.changes.graph import ChangeModel, ChangeResult, RollingSlope
+from ngc_engine.api.inputs import Labels, method_among, texts, to_panel
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Held, Steps
 from ngc_engine.settings import Method, validated
@@ -54,7 +49,7 @@ class Changes(ChangeResult):
 
     def summary(self) -> str:
         """The count, the clearest changes and how large a change could be missed, as text."""
-        return "\n".join([finding(self), *details(self, {})])
+        return "\n".join([graph.finding(self), *graph.details(self, {})])
 
     def plot(
         self,
@@ -80,7 +75,7 @@ class Changes(ChangeResult):
         return self._model.rolling(asked.pair, asked.window)
 
     def __repr__(self) -> str:
-        return f"<Changes: {finding(self)}>"
+        return f"<Changes: {graph.finding(self)}>"
 
 
 def changes(
@@ -108,8 +103,7 @@ def changes(
     Raises:
         InputError: with the dates that would work, if `at` leaves an era too short.
     """
-    given = {"sources": sources, "targets": targets, "controls": controls, "skip": skip}
-    method = validated(Method, {"q": q, **{name: texts(name, v) for name, v in given.items()}})
+    method = method_among(locals())
     options, panel = validated(ChangeOptions, {"at": at}), to_panel(frame, method, groups)
     model = ChangeModel.of(Steps(), Held(panel), method, options.at)
     return Changes(**vars(model.result()), _model=model, _labels=Labels(frame, panel))

@@ -2,24 +2,17 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ngc_engine.analyses.forecast import result as wording
 from ngc_engine.analyses.forecast.graph import forecasts_of
-from ngc_engine.analyses.forecast.result import (
-    ForecastResult,
-    at_last_horizon,
-    finding,
-    on_average,
-    outlook,
-    shown_series,
-)
+from ngc_engine.analyses.forecast.result import ForecastResult, shown_series
 from ngc_engine.analyses.forecast.revision import as_text, revision_of
-from ngc_engine.api.inputs import Labels, texts, to_panel, with_origin
+from ngc_engine.api.inputs import Labels, method_among, texts, to_panel, with_origin
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Held, Steps
 from ngc_engine.inference.design import name_mask
@@ -31,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT, _METHOD = ForecastOptions(), Method()
+_FUTURE = ("values", "lower", "upper", "levels", "headline")
+_PAST = ("backtest", "backtest_own_history", "observed", "observed_headline")
 
 
 class Forecast(ForecastResult):
@@ -56,13 +51,9 @@ class Forecast(ForecastResult):
 
     def summary(self) -> str:
         """Which series the network helps to forecast, and by how much, as text."""
-        coverage = self.options.coverage
-        lines = [
-            finding(self.scores, self.q),
-            *on_average(self.scores, self.measured_coverage, coverage),
-            *at_last_horizon(self.horizon_scores, coverage),
-            *(outlook(self, at) for at in shown_series(self) if self.levels is not None),
-        ]
+        lines = [wording.finding(self), *wording.on_average(self)]
+        if self.levels is not None:
+            lines += [wording.outlook(self, at) for at in shown_series(self)]
         return "\n".join([*lines, *self.warnings, *self.notes])
 
     def plot(
@@ -98,7 +89,7 @@ class Forecast(ForecastResult):
 
     def __repr__(self) -> str:
         ahead = f"{self.values.shape[1]} series, {counted(len(self.values), 'period')} ahead"
-        return f"<Forecast: {ahead}. {finding(self.scores, self.q)}>"
+        return f"<Forecast: {ahead}. {wording.finding(self)}>"
 
 
 def forecast(
@@ -142,8 +133,7 @@ def forecast(
     Warns:
         UserWarning: when a path lies far outside what the backtest supports.
     """
-    lists = {"controls": texts("controls", controls), "skip": texts("skip", skip)}
-    network = validated(Method, {"lags": lags, "max_lags": max_lags, "q": q, **lists})
+    network = method_among(locals())
     fitting: dict[str, object] = {"coverage": coverage, "refit": refit, "weight": weight}
     fitting |= {"method": method, "differences": differences}
     options = validated(ForecastOptions, {"horizon": horizon, "backtest": backtest, **fitting})
@@ -151,28 +141,15 @@ def forecast(
     result = forecasts_of(Steps(), Held(panel), network, options, origin)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)
-    return Forecast(**vars(_relabelled(result, Labels(frame, panel))))
+    return Forecast(**vars(result) | _relabelled(result, Labels(frame, panel)))
 
 
-def _relabelled(result: ForecastResult, labels: Labels) -> ForecastResult:
+def _relabelled(result: ForecastResult, labels: Labels) -> dict[str, Any]:
+    """The tables by series, under the frame's own names and dates."""
     names = labels.named(result.values.columns)
-
-    def future(table: pd.DataFrame) -> pd.DataFrame:
-        return labels.future(table).set_axis(names, axis="columns")
-
-    def past(table: pd.DataFrame) -> pd.DataFrame:
-        return labels.past(table).set_axis(names, axis="columns")
-
-    return replace(
-        result,
-        values=future(result.values),
-        lower=future(result.lower),
-        upper=future(result.upper),
-        levels=None if result.levels is None else future(result.levels),
-        backtest=past(result.backtest),
-        backtest_own_history=past(result.backtest_own_history),
-        observed=past(result.observed),
-        headline=future(result.headline),
-        observed_headline=past(result.observed_headline),
-        scores=result.scores.set_axis(names.to_flat_index().rename("series")),
-    )
+    tables = {"scores": result.scores.set_axis(names.to_flat_index().rename("series"))}
+    for dated, attributes in ((labels.future, _FUTURE), (labels.past, _PAST)):
+        for name in attributes:
+            if (table := getattr(result, name)) is not None:
+                tables[name] = dated(table).set_axis(names, axis="columns")
+    return tables

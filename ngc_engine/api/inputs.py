@@ -22,9 +22,17 @@ from ngc_engine.data.sources.own_tables import without_folders
 from ngc_engine.errors import InputError
 from ngc_engine.network.sampling import idle_skips
 from ngc_engine.runs.workspace import Workspace
-from ngc_engine.settings import SOURCES, Frozen, Method, Settings
+from ngc_engine.settings import SOURCES, Frozen, Method, Settings, validated
 
 _KEY = "ngcflow_origin"
+_LISTS = ("sources", "targets", "controls", "skip")
+
+
+def method_among(arguments: Mapping[str, object]) -> Method:
+    """From a public function's `locals()`, taken first: the arguments that `Method` has too."""
+    given = {name: value for name, value in arguments.items() if name in Method.model_fields}
+    lists = {name: texts(name, given[name]) for name in _LISTS if name in given}
+    return validated(Method, given | lists)
 
 
 def to_panel(frame: object, method: Method, groups: Mapping[str, str] | None = None) -> Panel:
@@ -72,6 +80,7 @@ class Labels:
     def future(self, table: pd.DataFrame) -> pd.DataFrame:
         """Go on as the frame's dates do, as on months' last days."""
         theirs, count = own[1] if (own := self._periods()) else None, len(table)
+        frequency = frequency_of(self.panel)
         if isinstance(theirs, pd.PeriodIndex) and not theirs.freqstr.startswith(("D", "B")):
             return table.set_axis(
                 pd.period_range(theirs.max() + 1, periods=count, name=theirs.name)
@@ -80,16 +89,12 @@ class Labels:
             return table.to_period(theirs.freqstr).rename_axis(theirs.names)
         if isinstance(theirs, pd.DatetimeIndex):
             recent = pd.DatetimeIndex(theirs.sort_values()[-12:], freq="infer")
-            if frequency_of(self.panel) != "daily" and recent.freq:
+            if frequency != "daily" and recent.freq:
                 later = pd.date_range(recent[-1], periods=count + 1, freq=recent.freq)
                 return table.set_axis(later[1:].rename(theirs.name))
-            if frequency_of(self.panel) != "undated":
+            if frequency != "undated":
                 return table.tz_localize(theirs.tz).rename_axis(theirs.names)
-        if (
-            theirs is not None
-            and theirs.dtype.kind in "iu"
-            and frequency_of(self.panel) == "annual"
-        ):
+        if theirs is not None and theirs.dtype.kind in "iu" and frequency == "annual":
             return table.set_axis(pd.Index(pd.DatetimeIndex(table.index).year, name=theirs.name))
         return table
 
@@ -111,18 +116,11 @@ class Labels:
         return None
 
 
-class Provenance(Frozen):
+class _Provenance(Frozen):
     inputs: Inputs
     settings: Settings
     filled: tuple[FilledCell, ...]
     seasonal_adjustment: str | None
-
-    def restored(self, panel: Panel) -> Panel:
-        """`panel` with these facts, for the series that are still as they were loaded."""
-        facts = panel.preparation
-        filled = tuple(cell for cell in self.filled if cell.series in facts.codes)
-        update = {"filled": filled, "seasonal_adjustment": self.seasonal_adjustment}
-        return replace(panel, preparation=facts.model_copy(update=update))
 
 
 def note_provenance(frame: pd.DataFrame, panel: Panel, inputs: Inputs, settings: Settings) -> None:
@@ -134,7 +132,7 @@ def note_provenance(frame: pd.DataFrame, panel: Panel, inputs: Inputs, settings:
         "cpi_file": None,
         "add": without_folders(settings.add),
     }
-    frame.attrs[_KEY] = Provenance(
+    frame.attrs[_KEY] = _Provenance(
         inputs=tuple(raw.model_copy(update={"address": "its source"}) for raw in inputs),
         settings=settings.model_copy(update=places),
         filled=panel.preparation.filled,
@@ -142,17 +140,18 @@ def note_provenance(frame: pd.DataFrame, panel: Panel, inputs: Inputs, settings:
     ).model_dump_json()
 
 
-def provenance_of(data: object) -> Provenance | None:
-    noted = data.attrs.get(_KEY) if isinstance(data, pd.DataFrame) else None
-    try:
-        return Provenance.model_validate_json(noted) if noted else None
-    except ValidationError:  # saved with the frame by a later release
-        return None
-
-
 def with_origin(panel: Panel, data: object) -> tuple[Panel, Origin | None]:
     """The panel that was made of `data`, with what `load` knew, and the files behind it."""
-    if not (panel.preparation.codes and (source := provenance_of(data))):
+    facts = panel.preparation
+    noted = data.attrs.get(_KEY) if isinstance(data, pd.DataFrame) else None
+    if not (facts.codes and noted):
         return panel, None
+    try:
+        source = _Provenance.model_validate_json(noted)
+    except ValidationError:  # saved with the frame by a later release
+        return panel, None
+    # Only for the series that are still as they were loaded.
+    filled = tuple(cell for cell in source.filled if cell.series in facts.codes)
+    update = {"filled": filled, "seasonal_adjustment": source.seasonal_adjustment}
     origin = Origin(source.inputs, source.settings, Workspace.current().vintages)
-    return source.restored(panel), origin
+    return replace(panel, preparation=facts.model_copy(update=update)), origin

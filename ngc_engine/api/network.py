@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_origin
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.api.inputs import note_provenance, texts, to_panel
+from ngc_engine.api.inputs import method_among, note_provenance, to_panel
 from ngc_engine.data.panel.frames import described_frame
 from ngc_engine.data.sources import registry
 from ngc_engine.data.sources.preparing import prepare
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLE = "Granger-causal network"
-
 _DEFAULT = Method()
 
 
@@ -202,30 +201,7 @@ def discover(
             holes, a series trends, or more than `q` of the links may be false, because of the
             paper's fallback threshold or of series that seldom move.
     """
-    method = validated(
-        Method,
-        {
-            "lags": lags,
-            "q": q,
-            "procedure": procedure,
-            "draws": draws,
-            "seed": seed,
-            "preset": preset,
-            "sources": texts("sources", sources),
-            "targets": texts("targets", targets),
-            "own_history": own_history,
-            "controls": texts("controls", controls),
-            "skip": texts("skip", skip),
-            "max_lags": max_lags,
-            "multiplier": multiplier,
-            "null_set": null_set,
-            "standard_error": standard_error,
-            "e_transform": e_transform,
-            "clime_penalty": clime_penalty,
-            "clime_cap": clime_cap,
-            "rare_event_guard": rare_event_guard,
-        },
-    )
+    method = method_among(locals())
     panel = to_panel(frame, method, groups)
     is_named = procedure in PROCEDURES
     network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))

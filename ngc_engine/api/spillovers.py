@@ -9,17 +9,9 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.analyses.spillovers.graph import (
-    CAVEAT,
-    LASSO_BANDS,
-    Rolling,
-    SpilloverModel,
-    SpilloverResult,
-    finding,
-    leaders,
-    model_of,
-)
-from ngc_engine.api.inputs import Labels, texts, to_panel, with_origin
+from ngc_engine.analyses.spillovers import graph
+from ngc_engine.analyses.spillovers.graph import Rolling, SpilloverModel, SpilloverResult
+from ngc_engine.api.inputs import Labels, method_among, to_panel, with_origin
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Held, Steps
 from ngc_engine.settings import Method, validated
@@ -72,12 +64,13 @@ class Spillovers(SpilloverResult):
         draws = validated(SpilloverOptions, {"draws": draws}).draws
         table = self._model.cumulated(self._shock(shock), draws)
         if self.options.estimator == "lasso":
-            table.attrs["note"] = LASSO_BANDS
+            table.attrs["note"] = graph.LASSO_BANDS
         return table
 
     def summary(self) -> str:
         """The total and the largest senders and receivers, as text."""
-        return "\n".join([finding(self), leaders(self), CAVEAT, f"{model_of(self)}.", *self.notes])
+        lines = [graph.finding(self), graph.leaders(self), graph.CAVEAT, f"{graph.model_of(self)}."]
+        return "\n".join([*lines, *self.notes])
 
     def plot(
         self,
@@ -117,7 +110,8 @@ class Spillovers(SpilloverResult):
         return rolling
 
     def __repr__(self) -> str:
-        return f"<Spillovers: {self.total:.1f}% among {len(self.table)} series; {model_of(self)}>"
+        total = f"{self.total:.1f}% among {len(self.table)} series"
+        return f"<Spillovers: {total}; {graph.model_of(self)}>"
 
 
 def spillovers(
@@ -148,8 +142,7 @@ def spillovers(
         InputError: with the remedy, as for too few periods, an explosive fit, or a singular
             covariance under Cholesky.
     """
-    lists = {"controls": texts("controls", controls), "skip": texts("skip", skip)}
-    method = validated(Method, {"lags": lags, "max_lags": max_lags, **lists})
+    method = method_among(locals())
     asked = {"horizon": horizon, "identification": identification, "estimator": estimator}
     options, panel = validated(SpilloverOptions, asked), to_panel(frame, method, groups)
     panel, origin = with_origin(panel, frame)

@@ -6,9 +6,10 @@ results of earlier steps, by position.
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
@@ -133,3 +134,12 @@ def halved(count: int, size: int, most: int = 64) -> list[range]:
 def only(settings: Model, *names: str) -> Model:
     """Reset every other setting, so that a step cannot depend on what is not in its key."""
     return type(settings)(**{name: getattr(settings, name) for name in names})
+
+
+@contextmanager
+def holding(variable: ContextVar[Value], value: Value) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

@@ -4,7 +4,7 @@ import ctypes
 import platform
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -23,14 +23,14 @@ class _BlasCap:
         self._users = 0
         self._original: list[int] = []
 
-    def acquire(self) -> None:
+    def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
                 self._original = [library.num_threads for library in _blas_libraries()]
             self._users += 1
             _set_threads([1] * len(self._original))  # an OpenMP build counts for each thread
 
-    def release(self) -> None:
+    def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
@@ -62,29 +62,15 @@ def _accelerate() -> ctypes.CDLL | None:
     return None
 
 
-@contextmanager
-def _one_accelerate_thread() -> Iterator[None]:
-    """Unlike the others, this setting belongs to the calling thread."""
-    if (library := _accelerate()) is None:
-        yield
-        return
-    before = library.BLASGetThreading()
-    library.BLASSetThreading(_SINGLE_THREADED)
-    try:
-        yield
-    finally:
-        library.BLASSetThreading(before)
-
-
 _cap = _BlasCap()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Threaded BLAS sums in an order that depends on the core count; this keeps runs exact."""
-    _cap.acquire()
-    try:
-        with _one_accelerate_thread():
-            yield
-    finally:
-        _cap.release()
+    with _cap, ExitStack() as undo:
+        # Unlike the others, Apple's setting belongs to the calling thread.
+        if (library := _accelerate()) is not None:
+            undo.callback(library.BLASSetThreading, library.BLASGetThreading())
+            library.BLASSetThreading(_SINGLE_THREADED)
+        yield

@@ -14,12 +14,11 @@ import io
 import json
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
-from io import BufferedRandom, BufferedReader
 from pathlib import Path
 from typing import Any, BinaryIO, Generic, cast, get_type_hints
 from weakref import WeakValueDictionary
@@ -37,7 +36,7 @@ from ngc_engine.store.files import content_key, replacing
 from ngc_engine.store.vintages import RawFile, Vintages
 
 # Both take longer than reading a small result.
-hints_of: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
+_hints_of: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 _HASH_LENGTH = 64
@@ -45,10 +44,11 @@ _HASH_LENGTH = 64
 _in_use: WeakValueDictionary[tuple[type[Any], str], Any] = WeakValueDictionary()
 _reading: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
 _choosing = threading.Lock()
-_wanted_again: ContextVar[dict[str, object] | None] = ContextVar("wanted_again", default=None)
+# What is loaded while this is set is not read again for as long as the dictionary holds it.
+wanted_again: ContextVar[dict[str, object] | None] = ContextVar("wanted_again", default=None)
 
 
-def encode(value: object, kind: Any, stream: BinaryIO) -> None:
+def _encode(value: object, kind: Any, stream: BinaryIO) -> None:
     if isinstance(value, pd.DataFrame):
         stream.write(b"table\n")
         _write_array(np.frombuffer(value.to_parquet(), dtype=np.uint8), stream)
@@ -57,16 +57,16 @@ def encode(value: object, kind: Any, stream: BinaryIO) -> None:
         _write_array(value, stream)
     elif dataclasses.is_dataclass(kind):
         stream.write(b"fields\n")
-        for name, field_kind in hints_of(kind).items():
-            encode(getattr(value, name), field_kind, stream)
+        for name, field_kind in _hints_of(kind).items():
+            _encode(getattr(value, name), field_kind, stream)
     else:
         stream.write(json.dumps(_adapter(kind).dump_python(value)).encode() + b"\n")
 
 
-def decode(kind: type[Value], stream: io.BufferedIOBase) -> Value:
+def _decode(kind: type[Value], stream: io.BufferedIOBase) -> Value:
     line = stream.readline()
     if line == b"fields\n":
-        return kind(**{name: decode(each, stream) for name, each in hints_of(kind).items()})
+        return kind(**{name: _decode(each, stream) for name, each in _hints_of(kind).items()})
     if line not in (b"table\n", b"array\n"):
         return cast(Value, _adapter(kind).validate_python(json.loads(line)))
     array = _read_array(stream)
@@ -87,16 +87,6 @@ def _read_array(stream: io.BufferedIOBase) -> NDArray[Any]:
     return flat.reshape(shape, order=order)
 
 
-@contextmanager
-def keeping_loaded(kept: dict[str, object]) -> Iterator[None]:
-    """What this block loads is not read again for as long as `kept` holds it."""
-    token = _wanted_again.set(kept)
-    try:
-        yield
-    finally:
-        _wanted_again.reset(token)
-
-
 @dataclass(frozen=True)
 class Stored(Generic[Value]):
     """A reference that is small enough to send to a worker."""
@@ -114,7 +104,7 @@ class Stored(Generic[Value]):
                 value = self._read()
                 if dataclasses.is_dataclass(value) or isinstance(value, np.ndarray):
                     _in_use[self.kind, self.sha256] = value
-        if (kept := _wanted_again.get()) is not None:
+        if (kept := wanted_again.get()) is not None:
             kept[self.sha256] = value
         return cast(Value, value)
 
@@ -122,14 +112,14 @@ class Stored(Generic[Value]):
         with suppress(OSError), self.path.open("rb") as stream:
             if _hash_of_body(stream) == self.sha256:
                 stream.seek(_HASH_LENGTH)
-                return decode(self.kind, stream)
+                return _decode(self.kind, stream)
         raise StoreError(
             f"The intermediate result {self.path} vanished or changed during the run. Run again "
             "to recompute it. Dask workers must see the store at the same path."
         )
 
 
-def find_intact(path: Path, kind: type[Value]) -> Stored[Value] | None:
+def _find_intact(path: Path, kind: type[Value]) -> Stored[Value] | None:
     with suppress(OSError), path.open("rb") as stream:
         stated = stream.read(_HASH_LENGTH)
         if stated == _hash_of_body(stream).encode():
@@ -140,14 +130,14 @@ def find_intact(path: Path, kind: type[Value]) -> Stored[Value] | None:
 def save(path: Path, value: Value, kind: type[Value]) -> Stored[Value]:
     with replacing(path) as stream:
         stream.write(bytes(_HASH_LENGTH))
-        encode(value, kind, stream)
+        _encode(value, kind, stream)
         sha256 = _hash_of_body(stream)
         stream.seek(0)
         stream.write(sha256.encode())
     return Stored(path, sha256, kind)
 
 
-def _hash_of_body(stream: BufferedReader | BufferedRandom) -> str:
+def _hash_of_body(stream: io.BufferedReader | io.BufferedRandom) -> str:
     stream.seek(_HASH_LENGTH)
     return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -160,8 +150,8 @@ def through_cache(
     modules = frozenset(getattr(each, "__module__", "") for each in (step, save, *arguments))
     key = content_key(step.__module__, step.__name__, _described(arguments), step_version(modules))
     path = cache / step.__name__ / key
-    kind = arguments[0][0].kind if step is joined else hints_of(step)["return"]
-    if stored := find_intact(path, kind):
+    kind = arguments[0][0].kind if step is joined else _hints_of(step)["return"]
+    if stored := _find_intact(path, kind):
         return stored, True
     with one_blas_thread():
         return save(path, step(*arguments), kind), False

@@ -9,30 +9,27 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import copy_context
-from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self
 
-from ngc_engine.execution import Ref, Stage, Steps, Value
+from ngc_engine.execution import Ref, Stage, Steps, Value, holding
 from ngc_engine.execution.blas import one_blas_thread
-from ngc_engine.execution.cache import Stored, keeping_loaded, through_cache
+from ngc_engine.execution.cache import Stored, through_cache, wanted_again
 
-Item = TypeVar("Item")
 Around = Callable[[], AbstractContextManager[object]]  # what a batch runs within
+Outcome = tuple[Stored[Any], bool]  # and whether the cache had it
 
 _lately_loaded: deque[dict[str, object]] = deque(maxlen=3)  # by a Dask worker, for each batch
-
-Outcome = tuple[Stored[Any], bool]  # and whether the cache had it
 
 
 class Executor(Protocol):
     def count(self) -> int: ...
 
-    def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]: ...
+    def batches(self, calls: Sequence[Value]) -> Iterator[Sequence[Value]]: ...
 
     def pool_for(self, batches: int) -> tuple[Any, Around]: ...
 
-    def run(self, job: Callable[[], Item]) -> Item:
+    def run(self, job: Callable[[], Value]) -> Value:
         """Called on one of that pool's threads."""
 
 
@@ -49,7 +46,7 @@ class Cluster:
         """Asked each time, as a cluster may grow or shrink."""
         return max(int(sum(self._client.nthreads().values())), 1)
 
-    def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]:
+    def batches(self, calls: Sequence[Value]) -> Iterator[Sequence[Value]]:
         """Each takes half a worker's share of what is left: few tasks, and small ones last."""
         workers = self.count()
         while calls:
@@ -60,15 +57,15 @@ class Cluster:
     def pool_for(self, batches: int) -> tuple[Any, Around]:
         return self._pool, _keeping_for_next_batches
 
-    def run(self, job: Callable[[], Item]) -> Item:
-        outcome: Item = self._client.submit(job, pure=False).result()
+    def run(self, job: Callable[[], Value]) -> Value:
+        outcome: Value = self._client.submit(job, pure=False).result()
         return outcome
 
 
 def _keeping_for_next_batches() -> AbstractContextManager[None]:
     kept: dict[str, object] = {}
     _lately_loaded.append(kept)
-    return keeping_loaded(kept)
+    return holding(wanted_again, kept)
 
 
 class Threads:
@@ -89,7 +86,7 @@ class Threads:
     def count(self) -> int:
         return self._workers
 
-    def batches(self, calls: Sequence[Item]) -> Iterator[Sequence[Item]]:
+    def batches(self, calls: Sequence[Value]) -> Iterator[Sequence[Value]]:
         """A task on a thread costs little, and small ones show progress and stop soon."""
         return ([each] for each in calls)
 
@@ -105,14 +102,14 @@ class Threads:
 
         @contextmanager
         def around() -> Iterator[None]:
-            with self._turn(stage), keeping_loaded(kept):
+            with self._turn(stage), holding(wanted_again, kept):
                 yield
             if next(finished) == batches:
                 kept.clear()
 
         return self._pools[stage], around
 
-    def run(self, job: Callable[[], Item]) -> Item:
+    def run(self, job: Callable[[], Value]) -> Value:
         return job()
 
     def __enter__(self) -> Self:
@@ -166,10 +163,11 @@ class Batch:
 TaskHook = Callable[[list[Batch], Any, Callable[..., list[Outcome]]], Iterator[Outcome]]
 
 
-def without_tasks(
+def _without_tasks(
     batches: list[Batch], pool: Any, call: Callable[..., list[Outcome]]
 ) -> Iterator[Outcome]:
-    return chain.from_iterable((pool.map if pool else map)(call, [each.run for each in batches]))
+    results = (pool.map if pool else map)(call, [each.run for each in batches])
+    return itertools.chain.from_iterable(results)
 
 
 class Runner(Steps):
@@ -182,7 +180,7 @@ class Runner(Steps):
         self,
         cache: Path,
         executor: Executor | None = None,
-        hook: TaskHook = without_tasks,
+        hook: TaskHook = _without_tasks,
         progress: Callable[[str, int, int], None] = lambda *_: None,
     ) -> None:
         self._cache, self._executor, self._hook, self._progress = cache, executor, hook, progress

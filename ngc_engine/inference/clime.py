@@ -15,15 +15,15 @@ from ngc_engine.arrays import Flags, Floats
 from ngc_engine.inference.solvers.clime_homotopy import new_basis, solve_column
 from ngc_engine.inference.solvers.clime_tableau import new_tableau, solve_dense_column
 
+OUT_OF_REACH = 1e9  # as a weight, it bars an entry and lifts its constraint
 _EXACT = 1e-8
 _TOLERANCE = 1e-6
-_OUT_OF_REACH = 1e9  # as a weight, it bars an entry and lifts its constraint
 _ALWAYS_SPARSE = 32  # entries of a column
 _CAPPED_PAST = 1.5  # regressors a period; the paper's simulations go no further
 _SMALLEST_CAP = 25  # columns this short cost little
 _LARGEST_FOR_HIGHS = 300  # regressors; its dense problem takes minutes at 1,500
 
-Cap = int | Literal["auto"]  # see Method.clime_cap
+_Cap = int | Literal["auto"]  # see Method.clime_cap
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def fit_clime(
     penalty: float,
     columns: range,
     scale: Floats | None = None,
-    cap: Cap = 0,
+    cap: _Cap = 0,
 ) -> ClimeFit:
     """Solve `columns` for the correlation matrix `gram`.
 
@@ -51,23 +51,10 @@ def fit_clime(
     """
     ones = np.ones(len(gram))
     weights = (ones if scale is None else scale[column] / scale for column in columns)
-    return _Solvers(gram, periods, penalty, cap).fit(columns, weights)
+    return Solvers(gram, periods, penalty, cap).fit(columns, weights)
 
 
-def fit_clime_among(
-    gram: Floats,
-    periods: int,
-    penalty: float,
-    columns: range,
-    allowed: Iterable[Flags],
-    cap: Cap = 0,
-) -> ClimeFit:
-    """Solve each column as if `gram` held only the regressors that are `allowed` for it."""
-    weights = (np.where(flags, 1.0, _OUT_OF_REACH) for flags in allowed)
-    return _Solvers(gram, periods, penalty, cap).fit(columns, weights)
-
-
-def binding_cap(regressors: int, periods: int, cap: Cap) -> int | None:
+def binding_cap(regressors: int, periods: int, cap: _Cap) -> int | None:
     """The entries at which `cap` stops a column, if that is sooner than it would stop anyway."""
     if cap == "auto":
         if regressors <= _CAPPED_PAST * periods:
@@ -83,10 +70,10 @@ def _most_entries(regressors: int, periods: int) -> int:
     return regressors if regressors < periods else 3 * periods // 4
 
 
-class _Solvers:
+class Solvers:
     """The solvers, quickest first. A compiled one's answer counts only once it is proved."""
 
-    def __init__(self, gram: Floats, periods: int, penalty: float, cap: Cap) -> None:
+    def __init__(self, gram: Floats, periods: int, penalty: float, cap: _Cap) -> None:
         self._gram, self._penalty = gram, penalty
         regressors, sparse = len(gram), max(len(gram) // 4, _ALWAYS_SPARSE)
         capped = binding_cap(regressors, periods, cap)

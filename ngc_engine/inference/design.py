@@ -1,8 +1,4 @@
-"""What every method shares: the VAR on standardised lags, the set H to test, and q-values.
-
-SciPy's rounds the last bit otherwise, which would change the hashes of stored runs, and
-scipy.stats takes a second to import.
-"""
+"""What every method shares: the VAR on standardised lags, the set H to test, and q-values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -179,7 +175,11 @@ def name_mask(names: Sequence[str], wanted: Sequence[str]) -> Flags:
 
 
 def q_values_of(p_values: Floats) -> Floats:
-    """The smallest q at which each is a discovery. NaN is no test, and stays NaN."""
+    """The smallest q at which each is a discovery. NaN is no test, and stays NaN.
+
+    SciPy's Benjamini-Hochberg rounds the last bit otherwise, which would change the hashes of
+    stored runs, and scipy.stats takes a second to import.
+    """
     q_values, tested = np.full(p_values.shape, np.nan), ~np.isnan(p_values)
     given = p_values[tested]
     order, adjusted = np.argsort(given), np.empty(len(given))

@@ -23,7 +23,6 @@ from ngc_engine.settings import ETransform, Procedure
 _LAGS_PAST_THE_FITTED = 12
 _FALSE_ALARM_RATE = 0.05
 _EXACT_FIT = 1e-12  # below this sum of squares, standardised residuals are rounding error
-_WALK_LIKE = 0.97
 _LARGEST_DENSE = 600  # states; finding every root costs their cube
 _ROOTS_SOUGHT = 12  # many crowd the largest, and Arnoldi's method can miss one if it seeks few
 
@@ -134,11 +133,6 @@ def _sparse_radius(block: csr_array) -> float:
 
 def _dense_radius(matrix: Floats) -> float:
     return float(np.max(np.abs(np.linalg.eigvals(matrix))))
-
-
-def near_random_walks(design: Design) -> Flags:
-    """(N,) series that correlate almost perfectly with their own last value."""
-    return np.diagonal(design.covariances) > _WALK_LIKE
 
 
 def serial_correlation(fitted: Floats, rows: Integers, own_lags: Integers) -> SerialCorrelation:

@@ -1,4 +1,7 @@
-"""The method's steps, their order and their chunks. The library and the flows both run this."""
+"""The method's steps, their order and their chunks. The library and the flows both run this.
+
+A step is defined here if it adapts a function on plain arrays, and otherwise beside its topic.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +12,7 @@ import numpy as np
 
 from ngc_engine.arrays import Floats
 from ngc_engine.execution import Ref, SharedResult, Steps, chunked, halved, only
-from ngc_engine.inference import other_links, own_history, robust
+from ngc_engine.inference import other_links, own_history, paper, robust
 from ngc_engine.inference.clime import ClimeFit, fit_clime
 from ngc_engine.inference.design import (
     Design,
@@ -20,22 +23,13 @@ from ngc_engine.inference.design import (
 )
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.lasso import LassoFit, best_order, fit_lasso, order_score
-from ngc_engine.inference.other_links import GroupBasis, GroupTests, SamePeriodTests, Shocks
+from ngc_engine.inference.other_links import GroupTests, SamePeriodTests
 from ngc_engine.inference.own_history import Effects, Equations
-from ngc_engine.inference.paper import (
-    Debiased,
-    NullLayout,
-    TailCounts,
-    clime_scale,
-    count_tails,
-    debias,
-    null_layout,
-    row_blocks,
-)
-from ngc_engine.inference.robust import InstrumentBasis, RobustTests
+from ngc_engine.inference.paper import Debiased, NullLayout, TailCounts, debias
+from ngc_engine.inference.robust import InstrumentBasis
 from ngc_engine.settings import Method, Procedure
 
-Parts = dict[str, Ref[Any]]  # fields of Evidence
+_Parts = dict[str, Ref[Any]]  # fields of Evidence
 
 _ROWS_A_TASK = 96
 _DRAWS_A_TASK = 100
@@ -56,7 +50,7 @@ def lasso_rows(rows: range, design: Ref[Design]) -> LassoFit:
 
 def clime_columns(columns: range, stored: Ref[Design], method: Method) -> ClimeFit:
     design = stored.load()
-    scale = clime_scale(design, method)
+    scale = paper.clime_scale(design, method)
     problem = design.gram, design.periods, method.clime_penalty
     return fit_clime(*problem, columns, scale, method.clime_cap)
 
@@ -72,7 +66,7 @@ def null_hypotheses(
 ) -> NullLayout:
     selected = lasso.load().coefficients != 0
     tested = np.tile(tested_pairs(names, method), selected.shape[1] // len(names))
-    return null_layout(debiased.load().t, tested, selected, method.null_set)
+    return paper.null_layout(debiased.load().t, tested, selected, method.null_set)
 
 
 def bootstrap_draws(
@@ -84,7 +78,7 @@ def bootstrap_draws(
     method: Method,
 ) -> TailCounts:
     fitted = design.load(), lasso.load(), debiased.load(), layout.load()
-    return count_tails(*fitted, method.multiplier, method.seed, *chunk)
+    return paper.count_tails(*fitted, method.multiplier, method.seed, *chunk)
 
 
 def add_tails(parts: list[Ref[TailCounts]]) -> TailCounts:
@@ -119,79 +113,6 @@ def var_equations(
     return own_history.var_equations(*fitted, method.rare_event_guard)
 
 
-def robust_tests(
-    rows: range,
-    sample: Ref[Sample],
-    design: Ref[Design],
-    equations: Ref[Equations],
-    basis: Ref[InstrumentBasis],
-    columns: Ref[Floats],
-    method: Method,
-) -> RobustTests:
-    fitted = sample.load(), design.load(), equations.load(), basis.load().weights
-    return robust.robust_tests(*fitted, columns.load(), rows, method.rare_event_guard)
-
-
-def effects_given_history(
-    rows: range, sample: Ref[Sample], design: Ref[Design], equations: Ref[Equations]
-) -> Effects:
-    return own_history.effects_given_history(sample.load(), design.load(), equations.load(), rows)
-
-
-def effects_in_var(rows: range, design: Ref[Design], lasso: Ref[LassoFit]) -> Effects:
-    return own_history.effects_in_var(design.load(), lasso.load(), rows)
-
-
-def group_basis(basis: Ref[InstrumentBasis], membership: list[int]) -> GroupBasis:
-    return other_links.group_basis(basis.load(), np.array(membership))
-
-
-def group_instruments(columns: range, basis: Ref[GroupBasis], method: Method) -> Floats:
-    return other_links.group_instruments(basis.load(), columns, method.clime_cap)
-
-
-def join_columns(parts: list[Ref[Floats]]) -> Floats:
-    return np.hstack([part.load() for part in parts])
-
-
-def group_tests(
-    rows: range,
-    sample: Ref[Sample],
-    design: Ref[Design],
-    equations: Ref[Equations],
-    basis: Ref[GroupBasis],
-    columns: Ref[Floats],
-    method: Method,
-) -> GroupTests:
-    fitted = sample.load(), design.load(), equations.load()
-    return other_links.group_tests(
-        *fitted, basis.load(), columns.load(), rows, method.rare_event_guard
-    )
-
-
-def volatility_scaled_residuals(
-    design: Ref[Design], equations: Ref[Equations], method: Method
-) -> Shocks:
-    fitted = design.load(), equations.load()
-    return other_links.volatility_scaled_residuals(*fitted, method.rare_event_guard)
-
-
-def nodewise_lasso(rows: range, shocks: Ref[Shocks]) -> Floats:
-    return other_links.nodewise_lasso(shocks.load(), rows)
-
-
-def nodewise_tests(
-    shocks: Ref[Shocks], parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
-) -> SamePeriodTests:
-    coefficients = np.vstack([part.load() for part in parts])
-    pairs, guarded = tested_pairs(names, method), method.rare_event_guard
-    return other_links.nodewise_tests(shocks.load(), coefficients, pairs, q, guarded)
-
-
-def refitted_pairs(rows: range, shocks: Ref[Shocks], tests: Ref[SamePeriodTests]) -> Floats:
-    return other_links.confirmed_p_values(shocks.load(), tests.load(), rows)
-
-
 @dataclass
 class Graph:
     """Three questions of one sample. A step that they share runs once, when first needed."""
@@ -221,33 +142,36 @@ class Graph:
     def group_tests(self, membership: Sequence[int]) -> GroupTests:
         """Which groups predict which series. -1 marks a series that is in no group under test."""
         run, spread = self.steps.run, self.steps.map
-        basis = run(group_basis, self._basis, list(membership))
+        basis = run(other_links.group_basis, self._basis, list(membership))
         columns = halved(len(basis.load().gram), _ROWS_A_TASK)
-        solved = spread(group_instruments, columns, basis, only(self.method, "clime_cap"))
-        fitted = self.sample, self._design, self._equations
-        instruments = run(join_columns, list(solved))
-        parts = spread(group_tests, self._rows, *fitted, basis, instruments, self._guard)
+        cap = only(self.method, "clime_cap")
+        solved = spread(other_links.group_instruments, columns, basis, cap)
+        fitted = self.sample, self._design, self._equations, basis
+        instruments = run(other_links.join_columns, list(solved))
+        parts = spread(other_links.group_tests, self._rows, *fitted, instruments, self._guard)
         return self.steps.join(parts).load()
 
     def same_period_tests(self) -> SamePeriodTests:
         """Which series move together, once the past is accounted for."""
         fitted = self._design, self._equations, self._guard
-        shocks = self.steps.run(volatility_scaled_residuals, *fitted)
-        parts = self.steps.map(nodewise_lasso, self._rows, shocks)
+        shocks = self.steps.run(other_links.volatility_scaled_residuals, *fitted)
+        parts = self.steps.map(other_links.nodewise_lasso, self._rows, shocks)
         subset = only(self.method, "sources", "targets", "rare_event_guard")
         q = max(self.method.q, _USUAL_LARGEST_Q)
-        tests = self.steps.run(nodewise_tests, shocks, list(parts), self.names, subset, q)
+        tests = self.steps.run(
+            other_links.nodewise_tests, shocks, list(parts), self.names, subset, q
+        )
         first = tests.load()  # while it is held, threads share it and none reads it again
-        parts = self.steps.map(refitted_pairs, self._rows, shocks, tests)
+        parts = self.steps.map(other_links.refitted_pairs, self._rows, shocks, tests)
         return replace(first, p_values=np.vstack([part.load() for part in parts]))
 
-    def _fitted(self, procedures: Collection[Procedure]) -> Parts:
-        robust = self.steps.start(lambda: self._robust if "robust" in procedures else {})
-        paper = self._paper if set(procedures) - {"robust"} else {}
-        return paper | (self._bootstrap if "bootstrap" in procedures else {}) | robust.load()
+    def _fitted(self, procedures: Collection[Procedure]) -> _Parts:
+        beside = self.steps.start(lambda: self._robust if "robust" in procedures else {})
+        parts = self._paper if set(procedures) - {"robust"} else {}
+        return parts | (self._bootstrap if "bootstrap" in procedures else {}) | beside.load()
 
     @SharedResult
-    def _paper(self) -> Parts:
+    def _paper(self) -> _Parts:
         run, method, design = self.steps.run, self.method, self._design
         penalty = only(method, "preset", "clime_penalty", "clime_cap")
         solved = self.steps.map(clime_columns, self._columns, design, penalty)
@@ -256,23 +180,23 @@ class Graph:
         return {"clime": clime, "debiased": run(t_statistics, design, lasso, clime, form)}
 
     @SharedResult
-    def _bootstrap(self) -> Parts:
+    def _bootstrap(self) -> _Parts:
         run, method, fitted = self.steps.run, self.method, (self._lasso, self._paper["debiased"])
         hypotheses = only(method, "preset", "sources", "targets", "null_set")
         layout = run(null_hypotheses, self.names, *fitted, hypotheses)
-        draws = list(product(chunked(method.draws, _DRAWS_A_TASK), row_blocks(layout.load())))
+        draws = list(product(chunked(method.draws, _DRAWS_A_TASK), paper.row_blocks(layout.load())))
         seeded = only(method, "multiplier", "seed")
         counts = self.steps.map(bootstrap_draws, draws, self._design, *fitted, layout, seeded)
         return {"layout": layout, "tails": run(add_tails, list(counts))}
 
     @SharedResult
-    def _robust(self) -> Parts:
+    def _robust(self) -> _Parts:
         run, spread, basis = self.steps.run, self.steps.map, self._basis
         solved = spread(robust_instruments, self._columns, basis, only(self.method, "clime_cap"))
         fitted = self.sample, self._design, self._equations
         clime = self.steps.join(solved)
         instruments = run(instrument_columns, basis, clime)
-        parts = spread(robust_tests, self._rows, *fitted, basis, instruments, self._guard)
+        parts = spread(robust.robust_tests, self._rows, *fitted, basis, instruments, self._guard)
         tests = self.steps.join(parts)
         return {"equations": self._equations, "robust_clime": clime, "robust": tests}
 
@@ -281,9 +205,9 @@ class Graph:
         spread, design = self.steps.map, self._design
         if self.method.procedure == "robust" and self.method.own_history != 0:
             fitted = self.sample, design, self._equations
-            parts = spread(effects_given_history, self._rows, *fitted)
+            parts = spread(own_history.effects_given_history, self._rows, *fitted)
         else:
-            parts = spread(effects_in_var, self._rows, design, self._lasso)
+            parts = spread(own_history.effects_in_var, self._rows, design, self._lasso)
         return self.steps.join(parts)
 
     @SharedResult
@@ -316,8 +240,7 @@ class Graph:
 
     @SharedResult
     def _lasso(self) -> Ref[LassoFit]:
-        parts = self.steps.map(lasso_rows, self._rows, self._design)
-        return self.steps.join(parts)
+        return self.steps.join(self.steps.map(lasso_rows, self._rows, self._design))
 
     @SharedResult
     def _basis(self) -> Ref[InstrumentBasis]:

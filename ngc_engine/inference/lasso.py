@@ -1,10 +1,9 @@
 """The row-wise lasso, with each equation's penalty chosen by BIC, and the number of lags.
 
-That is chosen by an extended BIC (Chen and Chen, 2008).
-
-The usual criteria need the determinant of the residual covariance and count N^2 K parameters, so
-they fail with more series than periods. This one sums over equations and counts what the lasso
-selects, charging each selection for the number of regressors it was picked from.
+The lags are chosen by an extended BIC (Chen and Chen, 2008). The usual criteria need the
+determinant of the residual covariance and count N^2 K parameters, so they fail with more series
+than periods. This one sums over equations and counts what the lasso selects, charging each
+selection for the number of regressors it was picked from.
 """
 
 import math
@@ -62,10 +61,8 @@ def fit_lasso(design: Design, rows: range, weights: Floats | None = None) -> Las
     for place, row in enumerate(rows):
         gram, covariance = design.gram, design.covariances[row]
         if weights is not None:
-            gram, covariance = (
-                gram * np.outer(weights[row], weights[row]),
-                covariance * weights[row],
-            )
+            gram = gram * np.outer(weights[row], weights[row])
+            covariance = covariance * weights[row]
         fit.penalties[place], fit.gaps[place] = _follow_path(
             gram, covariance, design.free_periods, PATH, work, fit.coefficients[place], None
         )
@@ -184,10 +181,8 @@ def _pruned_score(gram: Floats, covariance: Floats, charge: float) -> float:
         if math.log1p(losses[weakest] / unexplained) > charge:
             break
         unexplained += losses[weakest]
-        others, shift = (
-            np.arange(len(losses)) != weakest,
-            inverse[weakest] / inverse[weakest, weakest],
-        )
+        others = np.arange(len(losses)) != weakest
+        shift = inverse[weakest] / inverse[weakest, weakest]
         coefficients = (coefficients - coefficients[weakest] * shift)[others]
         inverse = (inverse - np.outer(shift, inverse[weakest]))[others][:, others]
     return math.log(unexplained) + charge * len(coefficients)

@@ -1,13 +1,12 @@
 """Tests of group arrows and of same-period links.
 
-A group is tested given the target's history and every series outside the group. Links within a
-period are partial correlations of what the past leaves unexplained.
+A group is tested given the target's history and every series outside the group. Near-duplicates
+hide each other from pairwise tests, so here no instrument is made orthogonal to the rest of its
+group, and the group's whole part of the lasso's fit is under test. At each lag, a group has one
+test of its leading principal component and one of each member.
 
-Near-duplicates hide each other from pairwise tests. Here no instrument is made orthogonal to the
-rest of its group, and the group's whole part of the lasso's fit is under test. At each lag, a
-group has one test of its leading principal component and one of each member.
-
-A link must pass two tests. The first is Liu's (2013) bias-corrected nodewise lasso. It takes the
+Links within a period are partial correlations of what the past leaves unexplained. Such a link
+must pass two tests. The first is Liu's (2013) bias-corrected nodewise lasso. It takes the
 residuals for the true shocks, but they still hold what the lasso shrank or missed, and that links
 series which only share a neighbour. So the second refits the pair by least squares, on the
 neighbours of both and on the lags in both equations.
@@ -21,23 +20,15 @@ from scipy.linalg import lstsq
 from scipy.special import ndtr
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.inference.clime import Cap, fit_clime_among
-from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, q_values_of, standardise
+from ngc_engine.execution import Ref
+from ngc_engine.inference import robust
+from ngc_engine.inference.clime import OUT_OF_REACH, Solvers
+from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, q_values_of, tested_pairs
 from ngc_engine.inference.lasso import PartialLasso
 from ngc_engine.inference.own_history import Equations
-from ngc_engine.inference.robust import (
-    CALM_SERIES,
-    InstrumentBasis,
-    p_values_of,
-    simes,
-    skew_guarded,
-    tail_correction,
-    target_scores,
-)
+from ngc_engine.settings import Method
 
-_CLUSTER_CORRELATION = 0.5
 _COMPONENT = -1  # in place of a series' number
-
 _SERIAL_LAGS = 13
 
 
@@ -68,27 +59,9 @@ class GroupTests:
     t: Floats  # that member's
 
 
-def clusters(sample: Sample) -> Integers:
-    """Each series' most central fellow, by average linkage on absolute correlations.
-
-    Ties go to the earlier column.
-    """
-    from sklearn.cluster import AgglomerativeClustering  # slow to import
-
-    values = standardise(sample.values[sample.kept])[0]
-    closeness = np.minimum(np.abs(values.T @ values) / len(values), 1)
-    np.fill_diagonal(closeness, 1)
-    labels = AgglomerativeClustering(
-        None, metric="precomputed", linkage="average", distance_threshold=1 - _CLUSTER_CORRELATION
-    ).fit_predict(1 - closeness)
-    centres = np.empty(len(labels), dtype=np.int64)
-    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-        centres[members] = members[closeness[np.ix_(members, members)].sum(axis=1).argmax()]
-    return centres
-
-
-def group_basis(basis: InstrumentBasis, membership: Integers) -> GroupBasis:
-    """`membership` numbers each series' group. A group of one is its own component."""
+def group_basis(stored: Ref[robust.InstrumentBasis], numbers: list[int]) -> GroupBasis:
+    """`numbers` gives each series' group. A group of one is its own component."""
+    basis, membership = stored.load(), np.array(numbers)
     count, periods = len(membership), len(basis.columns)
     lags, series = np.divmod(np.arange(len(basis.gram)), count)
     columns, labels = [basis.columns], [np.array([membership[series], series, lags])]
@@ -108,33 +81,46 @@ def group_basis(basis: InstrumentBasis, membership: Integers) -> GroupBasis:
     )
 
 
-def group_instruments(basis: GroupBasis, columns: range, cap: Cap = 0) -> Floats:
+def group_instruments(columns: range, stored: Ref[GroupBasis], method: Method) -> Floats:
     """(T, columns): members against the series outside; components against the others' too."""
+    basis = stored.load()
 
-    def allowed(column: int) -> Flags:
-        flags: Flags = basis.groups != basis.groups[column]
+    def weights(column: int) -> Floats:
+        """The column is solved as if the basis held only what is allowed for it."""
+        allowed: Flags = basis.groups != basis.groups[column]
         is_member = basis.series[column] != _COMPONENT
-        if is_member and np.any(basis.series[~flags] == _COMPONENT):
-            flags &= basis.series != _COMPONENT
-        flags[column] = True
-        return flags
+        if is_member and np.any(basis.series[~allowed] == _COMPONENT):
+            allowed &= basis.series != _COMPONENT
+        allowed[column] = True
+        return np.where(allowed, 1.0, OUT_OF_REACH)
 
-    periods = len(basis.columns)
-    fit = fit_clime_among(basis.gram, periods, basis.penalty, columns, map(allowed, columns), cap)
+    solvers = Solvers(basis.gram, len(basis.columns), basis.penalty, method.clime_cap)
+    fit = solvers.fit(columns, map(weights, columns))
     return np.asarray(basis.weights[:, None] * (basis.columns @ fit.columns.T))
 
 
+def join_columns(parts: list[Ref[Floats]]) -> Floats:
+    return np.hstack([part.load() for part in parts])
+
+
 def group_tests(
-    sample: Sample,
-    design: Design,
-    equations: Equations,
-    basis: GroupBasis,
-    instruments: Floats,
     rows: range,
-    guarded: bool,
+    sample: Ref[Sample],
+    stored: Ref[Design],
+    fitted: Ref[Equations],
+    grouped: Ref[GroupBasis],
+    instruments: Ref[Floats],
+    method: Method,
 ) -> GroupTests:
-    fitted = sample, design, equations, basis, instruments
-    t = np.array([_statistics(*fitted, row, guarded) for row in rows])
+    design, equations, basis = stored.load(), fitted.load(), grouped.load()
+    shared = sample.load(), design, equations, basis.weights, instruments.load(), basis.columns
+    t = np.empty((len(rows), len(basis.gram)))
+    for place, target in enumerate(rows):
+        sums = robust.target_scores(target, *shared)
+        _add_fit(sums, design, basis, equations.coefficients[target])
+        plain = sums.scores / sums.errors(sums.scores, method.rare_event_guard)
+        plain[basis.series == target] = np.nan
+        t[place] = plain * robust.tail_correction(plain, sums.concentration)
     widths = np.diff(basis.starts)
     shape = len(rows), len(widths)
     tests = GroupTests(np.empty(shape), np.empty(shape, np.int64), np.empty(shape))
@@ -151,34 +137,22 @@ def group_tests(
 
 def _combined(t: Floats, is_member: Flags, design: Design) -> Floats:
     """Simes' rule combines the members, then those with the component, then the lags."""
-    p_values = p_values_of(t, design.free_periods).reshape(*t.shape[:2], design.lags, -1)
+    p_values = robust.p_values_of(t, design.free_periods).reshape(*t.shape[:2], design.lags, -1)
     is_member = is_member[: p_values.shape[-1]]
-    members = simes(p_values[..., is_member])
-    return simes(simes(np.concatenate([p_values[..., ~is_member], members[..., None]], axis=-1)))
-
-
-def _statistics(
-    sample: Sample,
-    design: Design,
-    equations: Equations,
-    basis: GroupBasis,
-    instruments: Floats,
-    target: int,
-    guarded: bool,
-) -> Floats:
-    sums = target_scores(
-        sample, design, equations, target, basis.weights, instruments, basis.columns
+    members = robust.simes(p_values[..., is_member])
+    return robust.simes(
+        robust.simes(np.concatenate([p_values[..., ~is_member], members[..., None]], axis=-1))
     )
-    coefficients, is_series = equations.coefficients[target], basis.series != _COMPONENT
+
+
+def _add_fit(sums: robust.Scores, design: Design, basis: GroupBasis, coefficients: Floats) -> None:
+    """Put each group's part of the lasso's fit back into its scores, as that is under test."""
     regressors = basis.lags * design.series + basis.series
-    selected = is_series & (coefficients[regressors] != 0)
+    selected = (basis.series != _COMPONENT) & (coefficients[regressors] != 0)
     for group in set(basis.groups[selected].tolist()) - {-1}:
         span = slice(*basis.starts[group : group + 2])
         own = regressors[span][selected[span]]
         sums.scores[span] += sums.against(design.regressors[:, own] @ coefficients[own], span)
-    t = sums.scores / sums.errors(sums.scores, guarded)
-    t[basis.series == target] = np.nan
-    return t * tail_correction(t, sums.concentration)
 
 
 @dataclass(frozen=True)
@@ -203,11 +177,14 @@ class SamePeriodTests:
     candidates: Flags  # the pairs that could be links, and so need the second test
 
 
-def volatility_scaled_residuals(design: Design, equations: Equations, guarded: bool) -> Shocks:
+def volatility_scaled_residuals(
+    stored: Ref[Design], fitted: Ref[Equations], method: Method
+) -> Shocks:
+    design, equations = stored.load(), fitted.load()
     values = _standardised(equations.residuals.T)
-    turbulence = np.sqrt(np.sum(values**2, axis=1, keepdims=True) + CALM_SERIES)
+    turbulence = np.sqrt(np.sum(values**2, axis=1, keepdims=True) + robust.CALM_SERIES)
     turbulence /= turbulence.mean()
-    if guarded:
+    if method.rare_event_guard:
         # Shrinking a skewed series' events moves its mean. Left in, that would rise and fall with
         # the turbulence in every such series at once, and link them all.
         values -= np.average(values, axis=0, weights=turbulence[:, 0] ** -2)
@@ -216,35 +193,39 @@ def volatility_scaled_residuals(design: Design, equations: Equations, guarded: b
     return Shocks(values, values.T @ values / len(values), past, uses, design.free_periods)
 
 
-def nodewise_lasso(shocks: Shocks, rows: range) -> Floats:
+def nodewise_lasso(rows: range, stored: Ref[Shocks]) -> Floats:
     """(rows, N): each series' shocks on all the others'."""
+    shocks = stored.load()
     lasso = PartialLasso(shocks.values, shocks.gram, shocks.free_periods)
     return np.array([lasso.fit(shocks.values[:, i], shocks.values[:, :0], i)[0] for i in rows])
 
 
 def nodewise_tests(
-    shocks: Shocks, coefficients: Floats, pairs: Flags, q: float, guarded: bool
+    stored: Ref[Shocks], parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
 ) -> SamePeriodTests:
-    """Test `pairs`, studentising by the mean squared product. The results serve any level to q."""
+    """Test each pair, studentising by the mean squared product. That serves any level to q."""
+    coefficients = np.vstack([part.load() for part in parts])
+    pairs, shocks = tested_pairs(names, method), stored.load()
     errors = shocks.values - shocks.values @ coefficients.T
     squares, tested = errors**2, np.triu(pairs | pairs.T, 1)
     variances = np.maximum(squares.mean(axis=0), NOTHING_LEFT)
     bias = variances[:, None] * coefficients.T
     covariances = np.where(tested, errors.T @ errors / len(errors) + bias + bias.T, np.nan)
     spreads = np.maximum(squares.T @ squares / len(errors), NOTHING_LEFT**2)
-    if guarded:
+    if method.rare_event_guard:
         skews = np.mean(squares * errors, axis=0) / variances
         skew = np.outer(skews, skews)
-        spreads = skew_guarded(covariances, spreads, np.outer(variances, variances), skew)
+        spreads = robust.skew_guarded(covariances, spreads, np.outer(variances, variances), skew)
     t = covariances * np.sqrt(shocks.free_periods / spreads / _serial_inflation(errors, variances))
-    p_values, candidates = p_values_of(t, shocks.free_periods), tested.copy()
+    p_values, candidates = robust.p_values_of(t, shocks.free_periods), tested.copy()
     candidates[tested] = q_values_of(p_values[tested]) <= q
     correlations = np.clip(covariances / np.sqrt(np.outer(variances, variances)), -1, 1)
     return SamePeriodTests(correlations, t, p_values, coefficients != 0, candidates)
 
 
-def confirmed_p_values(shocks: Shocks, tests: SamePeriodTests, rows: range) -> Floats:
+def refitted_pairs(rows: range, stored: Ref[Shocks], first: Ref[SamePeriodTests]) -> Floats:
     """(rows, N): the larger p-value of the two tests, the second being for the first's sign."""
+    shocks, tests = stored.load(), first.load()
     p_values = tests.p_values[rows]
     for place, second in np.argwhere(tests.candidates[rows]):
         pair = [rows[place], second]

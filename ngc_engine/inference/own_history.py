@@ -16,14 +16,14 @@ from scipy.linalg import orth
 from scipy.special import stdtrit
 
 from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, without
 from ngc_engine.inference.lasso import LassoFit, PartialLasso
 from ngc_engine.inference.solvers.lasso import sum_scores
 
 _PERIODS_A_LAG = 10
-LARGEST_LEVERAGE = 0.9  # a dummy for one period fits it exactly
-
-COVERAGE = 0.9
+_LARGEST_LEVERAGE = 0.9  # a dummy for one period fits it exactly
+_COVERAGE = 0.9  # of the interval around a size
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def fit_equations(
         # A regressor chosen for one wild period hides that period's shock, and with it the
         # variance. Leave-one-out residuals bring it back; `inflation` undoes their average excess.
         spanned = np.hstack([design.controls, basis, np.linalg.qr(selected)[0]])
-        leverage = np.minimum(_leverage(spanned), LARGEST_LEVERAGE)
+        leverage = np.minimum(_leverage(spanned), _LARGEST_LEVERAGE)
         inflation = 1 - leverage.sum() / periods
         jackknifed = residual / (1 - leverage)
         if guarded:
@@ -126,7 +126,7 @@ def _with_lone_shocks(residual: Floats, leverage: Floats, shocks: Floats) -> Flo
     A step dummy that happens to come one period before another fits it exactly, and leaves no
     residual to scale up. That is one coincidence, not overwhelming evidence.
     """
-    is_lost = (leverage >= LARGEST_LEVERAGE) & (np.abs(residual) < np.abs(shocks))
+    is_lost = (leverage >= _LARGEST_LEVERAGE) & (np.abs(residual) < np.abs(shocks))
     return np.where(is_lost, shocks, residual)
 
 
@@ -152,8 +152,9 @@ class Effects:
 
 
 def effects_given_history(
-    sample: Sample, design: Design, equations: Equations, rows: range
+    rows: range, given: Ref[Sample], stored: Ref[Design], fitted: Ref[Equations]
 ) -> Effects:
+    sample, design, equations = given.load(), stored.load(), fitted.load()
     fits = []
     for target in rows:
         own = history(sample, design, target, equations.orders[target])
@@ -161,8 +162,9 @@ def effects_given_history(
     return _in_data_units(design, fits, rows)
 
 
-def effects_in_var(design: Design, lasso: LassoFit, rows: range) -> Effects:
+def effects_in_var(rows: range, stored: Ref[Design], fitted: Ref[LassoFit]) -> Effects:
     """With no own history. The VAR's own lags stay in, whether or not the lasso kept them."""
+    design, lasso = stored.load(), fitted.load()
     fits = []
     for target in rows:
         selected = lasso.coefficients[target] != 0
@@ -182,7 +184,7 @@ def _target_effects(design: Design, target: int, own: Floats, selected: Flags) -
     rank = int(np.sum(lengths**2 > NOTHING_LEFT * periods))
     given = np.hstack([own, left[:, :rank]])
     residual = without(given, design.responses[:, target])
-    leverage = np.minimum(np.einsum("tk,tk->t", given, given) + 1 / periods, LARGEST_LEVERAGE)
+    leverage = np.minimum(_leverage(given) + 1 / periods, _LARGEST_LEVERAGE)
     jackknifed, free = residual / (1 - leverage), max(periods - given.shape[1] - 1, 1)
 
     # Each other source joins alone. Its interval uses the residuals from before it joined.
@@ -196,4 +198,4 @@ def _target_effects(design: Design, target: int, own: Floats, selected: Flags) -
     robust[selected], classical[selected] = solver**2 @ jackknifed**2, np.sum(solver**2, axis=1)
     # The robust variance alone can vanish when a source seldom moves.
     variances = np.maximum(robust, classical * (residual @ residual) / free)
-    return np.array([sizes, stdtrit(free, (1 + COVERAGE) / 2) * np.sqrt(variances)])
+    return np.array([sizes, stdtrit(free, (1 + _COVERAGE) / 2) * np.sqrt(variances)])

@@ -5,7 +5,7 @@ the false discovery rate. Procedure 2's fixed-design wild bootstrap re-fits the 
 
 `ranked` is always the tested |t|, largest first.
 
-Counts add up across chunks of draws, so memory does not grow with the draws. The bootstrap's null
+The bootstrap's counts add up across chunks of draws, so memory does not grow with them. Its null
 set is what Procedure 1 leaves undiscovered, which depends on q. Those sets are nested, so counting
 by the level at which a hypothesis is first discovered lets one set of draws serve every q.
 
@@ -114,11 +114,11 @@ def rank(t: Floats) -> Floats:
     return np.sort(np.abs(t), axis=None)[::-1]
 
 
-def count_at_least(ranked: Floats, values: Floats) -> Integers:
+def _count_at_least(ranked: Floats, values: Floats) -> Integers:
     return len(ranked) - np.searchsorted(ranked[::-1], values, side="left")
 
 
-def search_cap(hypotheses: int) -> float:
+def _search_cap(hypotheses: int) -> float:
     """The paper's t-bar, the largest threshold searched. One hypothesis is an ordinary t-test."""
     if hypotheses == 1:
         return math.inf
@@ -132,11 +132,11 @@ def asymptotic_threshold(ranked: Floats, q: float) -> Threshold:
     z_R for the largest R whose R-th statistic reaches z_R. It lies between two observations.
     """
     hypotheses = len(ranked)
-    candidates = ranked[: count_at_least(ranked, -ndtri(q / 2))]
+    candidates = ranked[: _count_at_least(ranked, -ndtri(q / 2))]
     passes = 2 * ndtr(-candidates) * hypotheses <= q * np.arange(1, len(candidates) + 1)
-    found = last_true(passes)
+    found = _last_true(passes)
     value = float(-ndtri(q * max(found, 1) / (2 * hypotheses)))
-    if value > search_cap(hypotheses):
+    if value > _search_cap(hypotheses):
         return _fallback(hypotheses)
     return Threshold(_covering(value, ranked, found), "search")
 
@@ -144,8 +144,8 @@ def asymptotic_threshold(ranked: Floats, q: float) -> Threshold:
 def bootstrap_threshold(ranked: Floats, q: float, knots: Floats, tail: Floats) -> Threshold:
     """The same search with `tail`, the bootstrap's P(|t*| > knot), in place of 2 Q."""
     hypotheses = len(ranked)
-    passes = hypotheses * tail <= q * np.maximum(count_at_least(ranked, knots), 1)
-    passes &= knots <= search_cap(hypotheses)
+    passes = hypotheses * tail <= q * np.maximum(_count_at_least(ranked, knots), 1)
+    passes &= knots <= _search_cap(hypotheses)
     if not passes.any():
         return _fallback(hypotheses) if hypotheses > 1 else Threshold(float(knots[-1]), "fallback")
     return Threshold(float(knots[np.argmax(passes)]), "search")
@@ -158,9 +158,9 @@ def ebh_threshold(ranked: Floats, q: float, transform: ETransform) -> Threshold:
     """
     critical = partial(_critical_t, math.log(len(ranked) / q), transform)
     # The critical value falls with the rank, so only those that reach the last one can pass.
-    hopeful = ranked[: max(count_at_least(ranked, critical(np.array([len(ranked)])))[0], 1)]
+    hopeful = ranked[: max(_count_at_least(ranked, critical(np.array([len(ranked)])))[0], 1)]
     values = critical(np.arange(1, len(hopeful) + 1))
-    return Threshold(float(values[max(last_true(hopeful >= values), 1) - 1]), "step-up")
+    return Threshold(float(values[max(_last_true(hopeful >= values), 1) - 1]), "step-up")
 
 
 def _critical_t(log_largest: float, transform: ETransform, ranks: Integers) -> Floats:
@@ -174,7 +174,7 @@ def _critical_t(log_largest: float, transform: ETransform, ranks: Integers) -> F
     return np.asarray((needed + log_mean) / _E_RATE)
 
 
-def last_true(flags: Flags) -> int:
+def _last_true(flags: Flags) -> int:
     """The position of the last true flag, counting from 1; 0 if there is none."""
     return len(flags) - int(np.argmax(flags[::-1])) if flags.any() else 0
 
@@ -213,7 +213,7 @@ def null_layout(t: Floats, tested: Flags, selected: Flags, null_set: NullSet) ->
         first_stratum = len(distinct) - np.searchsorted(distinct, thresholds)
     # The discoveries change only at observed |t|, so knots there make them exact; the even grid
     # places the threshold between two observations to within its step.
-    cap = min(search_cap(len(ranked)), _LARGEST_KNOT)
+    cap = min(_search_cap(len(ranked)), _LARGEST_KNOT)
     grid = np.arange(_LARGEST_KNOT * KNOTS_PER_UNIT + 1) / KNOTS_PER_UNIT
     knots = np.unique(np.concatenate([grid, [cap], ranked[ranked <= cap][:_OBSERVED_KNOTS]]))
     return NullLayout(np.where(tested, strata, np.uint8(0)), first_stratum, knots)

@@ -14,10 +14,12 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ngc_engine.arrays import Flags, Floats
+from ngc_engine.execution import Ref
 from ngc_engine.inference.design import Design, Sample, q_values_of
 from ngc_engine.inference.own_history import Equations, history, weighted_projector
 from ngc_engine.inference.paper import Threshold
 from ngc_engine.inference.solvers.lasso import sum_scores
+from ngc_engine.settings import Method
 
 # The tail correction is a first-order expansion, trusted only up to these.
 _LARGEST_CONCENTRATION = 0.3
@@ -35,6 +37,16 @@ _LARGEST_ROOT = 0.4
 _CHANGES_ROOT = 1 - (1 - _LARGEST_ROOT) ** 2 / 2
 # Turbulence is averaged as if over this many more, calm, series: a few say little about it.
 CALM_SERIES = 10
+
+
+@dataclass(frozen=True)
+class InstrumentBasis:
+    """The columns Z, and the CLIME problem that combines them. Instrument j is D Z omega_j."""
+
+    columns: Floats  # (T, p) with weighted mean 0 and variance 1
+    weights: Floats  # (T,) the diagonal of D, averaging 1
+    gram: Floats  # Z'DZ / T
+    penalty: float
 
 
 @dataclass(frozen=True)
@@ -74,10 +86,10 @@ class Scores:
 
 
 def target_scores(
+    target: int,
     sample: Sample,
     design: Design,
     equations: Equations,
-    target: int,
     weights: Floats,
     instruments: Floats,
     regressors: Floats,
@@ -104,20 +116,20 @@ def target_scores(
 
 
 def robust_tests(
-    sample: Sample,
-    design: Design,
-    equations: Equations,
-    weights: Floats,
-    instruments: Floats,
     rows: range,
-    guarded: bool,
+    sample: Ref[Sample],
+    stored: Ref[Design],
+    fitted: Ref[Equations],
+    basis: Ref[InstrumentBasis],
+    instruments: Ref[Floats],
+    method: Method,
 ) -> RobustTests:
     """Correct each lasso coefficient by instrumental variables: phi_ij + w_j'u_i / w_j'x_j."""
+    design, equations, guarded = stored.load(), fitted.load(), method.rare_event_guard
+    shared = sample.load(), design, equations, basis.load().weights, instruments.load()
     estimates, std_errors = np.empty((2, len(rows), len(design.gram)))
     for place, target in enumerate(rows):
-        sums = target_scores(
-            sample, design, equations, target, weights, instruments, design.regressors
-        )
+        sums = target_scores(target, *shared, design.regressors)
         estimate = equations.coefficients[target] + sums.scores / sums.relevance
         estimate[target :: design.series] = np.nan
         error = sums.errors(estimate * sums.relevance, guarded) / np.abs(sums.relevance)
@@ -186,16 +198,6 @@ def robust_threshold(q_values: Floats, q: float, periods: int) -> Threshold:
     """The |t| that every link reaches. With one lag, reaching it is also enough."""
     cutoff = q * max(int(np.sum(q_values <= q)), 1) / np.sum(~np.isnan(q_values))
     return Threshold(float(-stdtrit(periods / _PERIODS_A_DEGREE, cutoff / 2)), "step-up")
-
-
-@dataclass(frozen=True)
-class InstrumentBasis:
-    """The columns Z, and the CLIME problem that combines them. Instrument j is D Z omega_j."""
-
-    columns: Floats  # (T, p) with weighted mean 0 and variance 1
-    weights: Floats  # (T,) the diagonal of D, averaging 1
-    gram: Floats  # Z'DZ / T
-    penalty: float
 
 
 def instrument_basis(design: Design) -> InstrumentBasis:

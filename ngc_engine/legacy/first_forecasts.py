@@ -8,18 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ngc_engine.analyses.forecast.forecaster import Paths, before, from_values, undone
+from ngc_engine.analyses.forecast import steps
+from ngc_engine.analyses.forecast.forecaster import Paths, from_values, undone
 from ngc_engine.analyses.forecast.model import Model, fit_model
-from ngc_engine.analyses.forecast.steps import (
-    FAN,
-    RECENT_SHARE,
-    REVERSION,
-    Ahead,
-    Tested,
-    paths_replayed,
-    recent_sizes,
-    rows_tested,
-)
+from ngc_engine.analyses.forecast.steps import Ahead, Tested
 from ngc_engine.analyses.published_levels import PublishedLevels
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.execution import Ref
@@ -27,15 +19,20 @@ from ngc_engine.inference.design import Sample
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import ForecastOptions
 
+NOTE = (
+    "Rules 1 start from the panel's last values, even where those were filled or replaced. "
+    "That can give wrong levels, and bands that are too narrow."
+)
+
 
 def forecasts_ahead(
     published: Ref[PublishedLevels], stored: Ref[Sample], method: Method, options: ForecastOptions
 ) -> Ahead:
     sample, horizon = stored.load(), options.horizon
     history, model = _carried(published.load(), sample.values), _fit(sample, method, options)
-    residuals = _residuals(model, sample)[-(paths_replayed(options.coverage) + horizon - 1) :]
+    residuals = _residuals(model, sample)[-(steps.paths_replayed(options.coverage) + horizon - 1) :]
     usual, count = np.abs(residuals).mean(axis=0), len(residuals) - horizon + 1
-    recent = recent_sizes(np.abs(residuals), usual)
+    recent = steps.recent_sizes(np.abs(residuals), usual)
     shocks = np.empty((count, horizon, len(usual)))
     for ahead in range(horizon):
         volatility = _volatility(recent, usual, ahead)
@@ -52,7 +49,7 @@ def forecasts_ahead(
     )
     network, alone = (Paths(*(unit[0] for unit in each)) for each in (centre, alone))
     bounds = (
-        np.array([_bounds(middle, each, coverage) for coverage in (options.coverage, *FAN)])
+        np.array([_bounds(middle, each, coverage) for coverage in (options.coverage, *steps.FAN)])
         for middle, each in zip(network, paths, strict=True)
     )
     return Ahead(network, alone, Paths(*bounds), model.lags)
@@ -69,18 +66,19 @@ def backtest_forecasts(
     history, sample = published.load(), stored.load()
     tested = Tested.empty(len(periods), options.horizon, sample.values.shape[1])
     for known in periods[:: options.refit]:
-        model = _fit(past := before(sample, known), method, options)
-        rows = rows_tested(sample, model.lags, known, min(known + options.refit, periods.stop))
+        model = _fit(past := sample.part(0, known), method, options)
+        stop = min(known + options.refit, periods.stop)
+        rows = steps.rows_tested(sample, model.lags, known, stop)
         if not len(rows):
             continue
         pasts, at = model.pasts(sample, rows, model.depth), rows - periods.start
         network, alone = (
             each.paths(pasts, options.horizon) for each in (model.network, model.own_history)
         )
-        fitted = _residuals(model, past)[-paths_replayed(options.coverage) :]
+        fitted = _residuals(model, past)[-steps.paths_replayed(options.coverage) :]
         fitted, errors = model.network.with_controls(fitted), model.scaled(sample)[rows]
         usual, sizes = np.abs(fitted).mean(axis=0), np.vstack([fitted, errors - network[:, 0]])
-        volatility = _volatility(recent_sizes(np.abs(sizes), usual), usual, 0)
+        volatility = _volatility(steps.recent_sizes(np.abs(sizes), usual), usual, 0)
         standard = fitted / volatility[: len(fitted)]
         ends = _bounds(0 * usual, standard - standard.mean(axis=0), options.coverage)
         lower, upper = network[:, 0] + ends[:, None] * volatility[len(fitted) : -1]
@@ -125,7 +123,7 @@ def _residuals(model: Model, sample: Sample) -> Floats:
 
 
 def _volatility(recent: Floats, usual: Floats, ahead: int) -> Floats:
-    mixed = usual + RECENT_SHARE * REVERSION**ahead * (recent - usual)
+    mixed = usual + steps.RECENT_SHARE * steps.REVERSION**ahead * (recent - usual)
     return np.maximum(mixed, np.finfo(float).tiny)
 
 

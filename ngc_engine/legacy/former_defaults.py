@@ -19,37 +19,29 @@ def continued(configured: Settings, last: Manifest) -> tuple[Settings, list[str]
     named, previous = configured.model_fields_set, last.settings
     if "procedure" in named and configured.procedure != previous.procedure:
         return configured, []
-    corrected = []
+    notices = []
     if "auto_outliers" not in named and previous.auto_outliers != configured.auto_outliers:
         # A wrong result is not carried on. Where the old rule replaced nothing, a switch would
         # only mark the diff as one between methods.
         is_replaced = any(cell.reason == "outlier" for cell in last.preparation.filled)
         if is_replaced and configured.outliers == "auto":
-            corrected = [_CORRECTED]
+            notices.append(_CORRECTED)
         else:
             configured = configured.model_copy(update={"auto_outliers": previous.auto_outliers})
-    configured, notices = _with_former_defaults(configured, previous, named | {"auto_outliers"})
-    return configured, corrected + notices
-
-
-def _with_former_defaults(
-    configured: Settings, previous: Settings, named: set[str]
-) -> tuple[Settings, list[str]]:
     old, new = (each.model_dump(mode="json") for each in (previous, configured))
     choices = [name for name in (*Method.model_fields, *Selection.model_fields) if name in BASELINE]
+    settled = named | {"auto_outliers"}
     former = BASELINE | {"reading_rules": previous.reading_rules}  # each was once the default
-    kept = [
-        name for name in choices if name not in named and old[name] == former[name] != new[name]
-    ]
+    kept = [n for n in choices if n not in settled and old[n] == former[n] != new[n]]
     if not kept:
-        return configured, []
+        return configured, notices
 
     def lines(values: dict[str, object]) -> str:
         return ", ".join(f"{name} = {json.dumps(values[name])}" for name in kept)
 
-    notice = (
+    notices.append(
         f"This series keeps the method that it began with ({lines(old)}), so that its diffs show "
         f"only news. To switch to today's default, add under [{configured.source}] in "
         f"ngcflow.toml, one a line: {lines(new)}"
     )
-    return configured.model_copy(update={name: getattr(previous, name) for name in kept}), [notice]
+    return configured.model_copy(update={name: getattr(previous, name) for name in kept}), notices

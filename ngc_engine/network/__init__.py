@@ -101,13 +101,9 @@ SAME_PERIOD = Kind(
 )
 
 KINDS = {kind.name: kind for kind in (LEADS, ARROWS, GROUP_ARROWS, SAME_PERIOD)}
-
 OPTIONAL_KINDS = tuple(kind for kind in KINDS.values() if kind.estimated_by)
-
 PLURALS = {kind.name: kind.plural for kind in KINDS.values()}
-
 LINK_TABLES = tuple(table for kind in KINDS.values() for table in kind.tables)
-
 OPTIONAL_TABLES = {table: kind for kind in OPTIONAL_KINDS for table in kind.tables}
 
 

@@ -1,11 +1,12 @@
 """Diagnostics in words that say what to do."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ngc_engine.arrays import Floats
 from ngc_engine.network import ClimeReport, Diagnostics, Note, Outcome
 from ngc_engine.network.result import Result, findings_of, paper_edges
 from ngc_engine.phrases import counted, listing
@@ -92,7 +93,7 @@ def threshold_note(
     thresholds: Mapping[Procedure, Outcome],
     method: Method,
     hypotheses: int,
-    bootstrap_tail: Callable[[float], float] | None,
+    bootstrap_tail: tuple[Floats, Floats] | None,
 ) -> Note:
     fallen = [name for name, outcome in thresholds.items() if outcome.rule == "fallback"]
     if not fallen:
@@ -107,7 +108,8 @@ def threshold_note(
     )
     if bootstrap_tail:
         # Heavy tails make the first figure too low and the second too high.
-        text += f", or {hypotheses * bootstrap_tail(outcome.threshold):,.1f} going by the bootstrap"
+        share = float(np.interp(outcome.threshold, *bootstrap_tail))
+        text += f", or {hypotheses * share:,.1f} going by the bootstrap"
     text += "."
     if too_lax:
         text += " With so few links that is more than q allows: prefer the robust procedure."

@@ -8,33 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from ngc_engine import network
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.data.panel.model import Panel, transformations
 from ngc_engine.inference.clime import ClimeFit, binding_cap
-from ngc_engine.inference.evidence import (
-    Evidence,
-    near_random_walks,
-    serial_correlation,
-    spectral_radius,
-)
+from ngc_engine.inference.evidence import Evidence, serial_correlation, spectral_radius
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.lasso import refit_support
 from ngc_engine.inference.own_history import Effects
 from ngc_engine.inference.paper import LEVELS, Debiased
 from ngc_engine.inference.robust import RobustTests, instrument_penalty, tested_by_changes
-from ngc_engine.network import (
-    ARROWS,
-    TAIL_GRID,
-    ClimeReport,
-    Diagnostics,
-    Findings,
-    Note,
-    Outcome,
-    Tally,
-    advice,
-)
+from ngc_engine.network import ClimeReport, Diagnostics, Findings, Note, Outcome, advice
 from ngc_engine.network.result import Result
 from ngc_engine.settings import Method, Procedure
+
+_WALK_LIKE = 0.97  # a series' correlation with its own last value
 
 
 def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> Result:
@@ -141,7 +129,7 @@ def _findings(
         )
     tail: tuple[float, ...] = ()
     if "bootstrap" in found:
-        tail = tuple(np.interp(TAIL_GRID, *evidence.bootstrap_tail(method.q)).tolist())
+        tail = tuple(np.interp(network.TAIL_GRID, *evidence.bootstrap_tail(method.q)).tolist())
     return Findings(
         procedure=method.procedure,
         q=method.q,
@@ -150,7 +138,11 @@ def _findings(
         lags=design.lags,
         lag_scores=evidence.lag_scores,
         hypotheses=hypotheses,
-        counts={ARROWS.name: Tally(hypotheses=hypotheses, found=outcomes[method.procedure].edges)},
+        counts={
+            network.ARROWS.name: network.Tally(
+                hypotheses=hypotheses, found=outcomes[method.procedure].edges
+            )
+        },
         thresholds=outcomes,
         levels=tuple(levels),
         thresholds_by_level=curves,
@@ -184,7 +176,7 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
     rescaled = refitted * np.tile(design.response_scale, design.lags)
     return Diagnostics(
         spectral_radius=spectral_radius(rescaled / design.regressor_scale),
-        persistent_series=tuple(compress(names, near_random_walks(design))),
+        persistent_series=tuple(compress(names, np.diagonal(design.covariances) > _WALK_LIKE)),
         autocorrelated_series=tuple(compress(names, serial.flagged)),
         mean_autocorrelations=tuple(serial.by_lag.tolist()),
         largest_lasso_gap=float(gaps.max()),
@@ -215,9 +207,8 @@ def _notes(
     design, is_robust = evidence.design, method.procedure == "robust"
     clime = diagnostics.robust_clime if is_robust else diagnostics.clime
     assert clime is not None
-    tail, cap = None, binding_cap(len(design.gram), design.periods, method.clime_cap)
-    if "bootstrap" in outcomes:
-        tail = partial(_tail_at, *evidence.bootstrap_tail(method.q))
+    cap = binding_cap(len(design.gram), design.periods, method.clime_cap)
+    tail = evidence.bootstrap_tail(method.q) if "bootstrap" in outcomes else None
     notes = [advice.lag_note(evidence.lag_scores, design.lags)] if evidence.lag_scores else []
     notes += [
         advice.autocorrelation_note(
@@ -230,10 +221,6 @@ def _notes(
     if method.procedure in ("asymptotic", "bootstrap"):
         notes.append(advice.procedure_note(method.procedure))
     return tuple(notes)
-
-
-def _tail_at(knots: Floats, tail: Floats, threshold: float) -> float:
-    return float(np.interp(threshold, knots, tail))
 
 
 def _is_given_history(evidence: Evidence, method: Method) -> bool:

@@ -1,7 +1,8 @@
 """What a kind of link offers in order to be estimated, with group arrows and same-period links."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import pandas as pd
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.data.panel.model import Panel
 from ngc_engine.execution import Ref
-from ngc_engine.inference.design import Sample, name_mask, q_values_of
+from ngc_engine.inference.design import Sample, name_mask, q_values_of, standardise
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.other_links import clusters
+
+_CLUSTER_CORRELATION = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Estimator:
     placebo_step: Callable[[int, int, int], int]
 
 
-def strongest_first(columns: Mapping[str, object]) -> pd.DataFrame:
+def _strongest_first(columns: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame(dict(columns)).sort_values("p_value", kind="stable", ignore_index=True)
 
 
@@ -50,13 +52,9 @@ def tests_among(q_values: Floats) -> int:
     return int(np.sum(~np.isnan(q_values)))
 
 
-def group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:
+def _group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:
     """Each source's group. A series with none stands alone; if none has one, they are clustered."""
-    sources = [
-        n
-        for n, is_one in zip(graph.names, name_mask(graph.names, graph.method.sources), strict=True)
-        if is_one
-    ]
+    sources = list(compress(graph.names, name_mask(graph.names, graph.method.sources)))
     given = {name: groups[name] for name in graph.names if groups.get(name)}
     if given:
         taken = set(given.values())
@@ -67,18 +65,30 @@ def group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:
 
 
 def cluster_names(stored: Ref[Sample], names: Sequence[str], sources: list[str]) -> list[str]:
-    # In order of name, so that neither rounding nor a tie depends on the order of the columns.
-    sample, ordered = stored.load(), sorted(sources)
+    """Each source's most central fellow, by average linkage on absolute correlations."""
     if len(sources) == 1:
         return sources
+    from sklearn.cluster import AgglomerativeClustering  # slow to import
+
+    # In order of name, so that neither rounding nor a tie depends on the order of the columns.
+    sample, ordered = stored.load(), sorted(sources)
     columns = pd.Index(names).get_indexer(pd.Index(ordered))
-    centres = clusters(replace(sample, values=sample.values[:, columns]))
-    centre_of = {name: ordered[centre] for name, centre in zip(ordered, centres, strict=True)}
+    values = standardise(sample.values[:, columns][sample.kept])[0]
+    closeness = np.minimum(np.abs(values.T @ values) / len(values), 1)
+    np.fill_diagonal(closeness, 1)
+    labels = AgglomerativeClustering(
+        None, metric="precomputed", linkage="average", distance_threshold=1 - _CLUSTER_CORRELATION
+    ).fit_predict(1 - closeness)
+    centre_of: dict[str, str] = {}
+    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        # Ties go to the earlier name.
+        centre = members[closeness[np.ix_(members, members)].sum(axis=1).argmax()]
+        centre_of |= {ordered[member]: ordered[centre] for member in members}
     return [centre_of[name] for name in sources]
 
 
 def _group_arrows(graph: Graph, panel: Panel) -> Estimated:
-    members = group_members(graph, panel.groups)
+    members = _group_members(graph, panel.groups)
     names, method = pd.Index(graph.names), graph.method
     numbers, labels = members["group"].factorize(sort=True)
     membership = np.full(len(names), -1)
@@ -97,7 +107,7 @@ def _group_arrows(graph: Graph, panel: Panel) -> Estimated:
         "leader_t": tests.t[found],
         "members": np.bincount(numbers)[groups],
     }
-    tables = {"group_edges": strongest_first(table), "group_members": members}
+    tables = {"group_edges": _strongest_first(table), "group_members": members}
     return Estimated(tables, tests_among(q_values))
 
 
@@ -120,13 +130,12 @@ def _same_period_links(graph: Graph, panel: Panel) -> Estimated:
         "p_value": tests.p_values[found],
         "q_value": q_values[found],
     }
-    return Estimated({"same_period": strongest_first(table)}, tests_among(q_values))
+    return Estimated({"same_period": _strongest_first(table)}, tests_among(q_values))
 
 
 SAME_PERIOD_ESTIMATOR = Estimator(
     _same_period_links,
     p_values=lambda graph, groups: graph.same_period_tests().p_values,
-    placebo_step=lambda step, year, periods: (
-        step + 1
-    ),  # calendar effects that line up move together
+    # Calendar effects that line up move together.
+    placebo_step=lambda step, year, periods: step + 1,
 )

@@ -15,22 +15,11 @@ from ngc_engine.errors import InputError
 from ngc_engine.execution import halved, joined
 from ngc_engine.inference.design import Sample, q_values_of, tested_pairs
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.leads import (
-    guard_in_words,
-    timescale_of,
-    timing_in_words,
-    unguarded_in_words,
-)
+from ngc_engine.inference.leads import guard_in_words, responses, timescale_of, timing_in_words
 from ngc_engine.inference.leads.own_lags import NullEquations
-from ngc_engine.inference.leads.responses import (
-    Described,
-    Led,
-    described_leads,
-    longest_horizon,
-    responses,
-)
 from ngc_engine.inference.leads.testing import Guarded, lead_tests
 from ngc_engine.network.estimators import Estimated, Estimator, tests_among
+from ngc_engine.phrases import counted
 
 _TARGETS_A_TASK = 96
 _SERIES_TURNED = 6
@@ -39,7 +28,7 @@ _NEAR_LEADS = 3  # for each target
 _NEAR_Q = 0.25
 
 
-def sizes_table(sizes: Floats, panel: Panel, names: Sequence[str]) -> pd.DataFrame:
+def _sizes_table(sizes: Floats, panel: Panel, names: Sequence[str]) -> pd.DataFrame:
     """From rows of target, source, horizon, effect, margin and move, on the panel's scale."""
     targets, sources, horizons = sizes[:, :3].astype(np.int64).T
     units = [units_of(panel, name) for name in names]
@@ -67,9 +56,9 @@ def response_table(
     target: str,
     horizon: int | None,
 ) -> pd.DataFrame:
-    """The rows of `sizes_table` for one pair, at every horizon up to `horizon`, or a year."""
+    """The rows of `_sizes_table` for one pair, at every horizon up to `horizon`, or a year."""
     equations = NullEquations(sample)
-    longest = longest_horizon(equations)
+    longest = responses.longest_horizon(equations)
     horizon = min(equations.timescale.reach, longest) if horizon is None else horizon
     if isinstance(horizon, bool) or not isinstance(horizon, Integral) or not 0 < horizon <= longest:
         raise InputError(
@@ -80,7 +69,8 @@ def response_table(
         raise InputError(f"{source} is both the source and the target. Name two different series.")
     start, end, steps = names.index(source), names.index(target), range(1, horizon + 1)
     differences = units_of(panel, target).differences
-    return sizes_table(responses(equations, end, [start], differences, steps), panel, names)
+    sizes = responses.responses(equations, end, [start], differences, steps)
+    return _sizes_table(sizes, panel, names)
 
 
 def _estimate(graph: Graph, panel: Panel) -> Estimated:
@@ -117,13 +107,17 @@ def _estimate(graph: Graph, panel: Panel) -> Estimated:
     tables = {
         "leads": named(leads),
         "near_leads": named(near.groupby("target").head(_NEAR_LEADS)),
-        "responses": sizes_table(described.sizes, panel, graph.names),
+        "responses": _sizes_table(described.sizes, panel, graph.names),
         "turned_leads": pd.DataFrame(turned, dtype="int64"),
     }
     if tests.turns:
         remark = guard_in_words(len(leads), tests.turned_leads)
         return Estimated(tables, tests_among(q_values), remarks=(remark,))
-    warning = unguarded_in_words(timescale, len(sample.values))
+    warning = (
+        f"Leads were not checked against a placebo, which needs "
+        f"{counted(timescale.guarded_periods, timescale.period)}; the data have "
+        f"{len(sample.values)}. More than q of them may be false. Use a longer window."
+    )
     return Estimated(tables, tests_among(q_values), warnings=(warning,))
 
 
@@ -145,11 +139,11 @@ def _by_strength(links: pd.DataFrame) -> pd.DataFrame:
 
 def _described(
     graph: Graph, panel: Panel, tests: Guarded, targets: Integers, sources: Integers
-) -> Described:
+) -> responses.Described:
     if not len(targets):
-        return Described(np.empty(0, bool), sources, np.empty((0, 6)))
+        return responses.Described(np.empty(0, bool), sources, np.empty((0, 6)))
     each, starts = np.unique(targets, return_index=True)
-    led: list[Led] = [
+    led: list[responses.Led] = [
         (target, own.tolist(), tests.shapes[target, own].tolist())
         for target, own in zip(each.tolist(), np.split(sources, starts[1:]), strict=True)
     ]
@@ -157,7 +151,7 @@ def _described(
     groups = pd.Series([panel.groups.get(name) or None for name in graph.names]).factorize()[0]
     differences = [units_of(panel, name).differences for name in graph.names]
     shared = graph.sample, tests.source_shapes, tests.sources, groups.tolist(), differences
-    return joined(graph.steps.map(described_leads, chunks, *shared))
+    return joined(graph.steps.map(responses.described_leads, chunks, *shared))
 
 
 LEAD_ESTIMATOR = Estimator(_estimate, lambda graph, _: _tests(graph).p_values, _placebo_step)

@@ -25,8 +25,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _CONTROL_PICTURES = 0x2400
 
-Ends = tuple[str, str]
-
+_Ends = tuple[str, str]
 SUMMARY_COLUMNS = ["source", "target", "found", "possible", "persistence"]
 
 
@@ -226,7 +225,7 @@ def _graphml(network: Result) -> bytes:
 @dataclass(frozen=True)
 class Found:
     kind: Kind
-    signs: dict[Ends, int]  # strongest first
+    signs: dict[_Ends, int]  # strongest first
     sources: frozenset[str]  # all that could have been an end
     targets: frozenset[str]
 
@@ -235,10 +234,9 @@ class Found:
         cls, kind: Kind, table: pd.DataFrame, sources: Iterable[str], targets: Iterable[str]
     ) -> "Found":
         """`table` has the strongest first, so a pair takes the sign of its strongest lag."""
-        signs: dict[Ends, int] = {}
-        for start, end, t in zip(
-            *(table[n].tolist() for n in (*kind.ends, kind.sign)), strict=True
-        ):
+        signs: dict[_Ends, int] = {}
+        columns = (table[name].tolist() for name in (*kind.ends, kind.sign))
+        for start, end, t in zip(*columns, strict=True):
             if start != end or kind.members:
                 signs.setdefault(_known_as(kind, start, end), 1 if t > 0 else -1)
         return cls(kind, signs, frozenset(sources), frozenset(targets))
@@ -270,7 +268,7 @@ def found_links(table_of: Callable[[str], pd.DataFrame | None], method: Method) 
     return found
 
 
-def _known_as(kind: Kind, start: str, end: str) -> Ends:
+def _known_as(kind: Kind, start: str, end: str) -> _Ends:
     return (start, end) if kind.is_directed or start < end else (end, start)
 
 

@@ -11,16 +11,8 @@ from ngc_engine.data.reading.frequency import Frequency, skipped_rows
 from ngc_engine.data.reading.levels import check_size
 from ngc_engine.errors import MIN_PERIODS, InputError
 from ngc_engine.execution import Ref, Steps, only
-from ngc_engine.inference.design import (
-    NOTHING_LEFT,
-    Sample,
-    candidate_orders,
-    control_basis,
-    is_flat,
-    name_mask,
-    standardise,
-    without,
-)
+from ngc_engine.inference import design
+from ngc_engine.inference.design import NOTHING_LEFT, Sample, name_mask
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
 
@@ -39,7 +31,9 @@ def sampled(steps: Steps, panel: Ref[Panel], method: Method) -> tuple[Ref[Sample
     names = tuple(name for name in columns if name not in method.controls)
     for subset in (method.sources, method.targets):
         name_mask(names, subset)
-    lags = candidate_orders(sample, method.max_lags)[-1] if method.lags == "auto" else method.lags
+    lags = method.lags
+    if lags == "auto":
+        lags = design.candidate_orders(sample, method.max_lags)[-1]
     check_size(len(sample.values), len(names), lags)
     _check_periods(sample, lags, method)
     _check_controls(sample, lags, [name for name in columns if name in method.controls])
@@ -56,10 +50,8 @@ def check_sample(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
 def sample_of(stored: Ref[Panel], method: Method) -> Sample:
     panel = stored.load()
     frame, frequency = panel.frame, panel.preparation.frequency
-    values, is_control = (
-        frame.to_numpy(),
-        name_mask(list(frame.columns), method.controls) & bool(method.controls),
-    )
+    values = frame.to_numpy()
+    is_control = name_mask(list(frame.columns), method.controls) & bool(method.controls)
     return Sample(
         np.ascontiguousarray(values[:, ~is_control]),
         np.ascontiguousarray(values[:, is_control]),
@@ -88,7 +80,8 @@ def _skipped(panel: Panel, *ranges: str) -> Flags:
 
 def _check_periods(sample: Sample, lags: int, method: Method) -> None:
     rows = sample.rows(lags)
-    free = len(rows) - (control_basis(sample.controls, rows, lags).shape[1] if len(rows) else 0)
+    taken = design.control_basis(sample.controls, rows, lags).shape[1] if len(rows) else 0
+    free = len(rows) - taken
     if free < MIN_PERIODS:
         raise InputError(
             f"After skip, lags and controls, {free} periods are left, and {MIN_PERIODS} are "
@@ -104,12 +97,12 @@ def _check_periods(sample: Sample, lags: int, method: Method) -> None:
 def _check_controls(sample: Sample, lags: int, names: list[str]) -> None:
     rows = sample.rows(lags)
     controls = sample.controls[np.unique(rows[:, None] - np.arange(lags + 1))]
-    if constant := list(compress(names, is_flat(controls))):
+    if constant := list(compress(names, design.is_flat(controls))):
         raise InputError(
             f"The control {listing(constant)} is constant over the periods used. Remove it."
         )
     if names:
-        scaled = standardise(controls)[0]
+        scaled = design.standardise(controls)[0]
         new_parts = np.linalg.qr(scaled).R.diagonal() ** 2 / len(scaled)
         if repeated := list(compress(names, new_parts < NOTHING_LEFT)):
             raise InputError(
@@ -121,15 +114,15 @@ def _check_controls(sample: Sample, lags: int, names: list[str]) -> None:
 def _check_series(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
     """Each lag sees its own stretch of a series, and all of them must vary."""
     rows = sample.rows(lags)
-    controls = control_basis(sample.controls, rows, lags)
+    controls = design.control_basis(sample.controls, rows, lags)
     for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        if constant := list(compress(names, is_flat(stretch))):
+        if constant := list(compress(names, design.is_flat(stretch))):
             raise InputError(
                 f"Series {listing(constant)} is constant over the periods used, so it can neither "
                 "predict nor be predicted. Drop it or widen the window."
             )
         if controls.size:
-            left = np.mean(without(controls, standardise(stretch)[0]) ** 2, axis=0)
+            left = np.mean(design.without(controls, design.standardise(stretch)[0]) ** 2, axis=0)
             if explained := list(compress(names, left < NOTHING_LEFT)):
                 raise InputError(
                     f"The controls explain all of {listing(explained)}. Drop it, or a control."

@@ -59,8 +59,7 @@ _COMMON_WORDS = {
     r"sentiment": "confidence",
     r"purchasing managers": "PMI",
 }
-NO_MATCH = 7
-
+_NO_MATCH = 7
 _USUALLY_WATCHED = {
     "fred-md": ("CPIAUCSL", "PAYEMS", "UNRATE", "INDPRO"),
     "fred-qd": ("GDPC1", "CPIAUCSL", "PAYEMS", "UNRATE"),
@@ -87,7 +86,7 @@ class Entry:
         """The place of the first test that the query passes."""
         typed, wanted = query.strip().lower(), _plain(query)
         if not wanted:
-            return 0 if typed == self.name.lower() else NO_MATCH
+            return 0 if typed == self.name.lower() else _NO_MATCH
         known = (f" {' '.join(self.tiers[:count])}" for count in (1, 2, 3))
         tests = [
             typed == self.name.lower(),
@@ -112,7 +111,7 @@ def matches(
 ) -> list[tuple[int, str]]:
     """Ranks and names, the best first."""
     ranked = ((entry.rank(query), entry.name) for entry in entries(descriptions, groups))
-    return sorted((each for each in ranked if each[0] < NO_MATCH), key=lambda each: each[0])
+    return sorted((each for each in ranked if each[0] < _NO_MATCH), key=lambda each: each[0])
 
 
 def series_named(query: str, descriptions: Mapping[str, str]) -> str:
@@ -154,7 +153,8 @@ def watched_series(
     """Their names, and a complaint for each word of `watch` that fits no single series."""
     if not settings.watch:
         usual = _USUALLY_WATCHED.get(settings.source, ())
-        return [name for name in usual if name in descriptions and _is_target(name, settings)], []
+        targets = settings.targets or descriptions
+        return [name for name in usual if name in descriptions and name in targets], []
     names, complaints = [], []
     for words in settings.watch:
         try:
@@ -169,7 +169,3 @@ def refuse_unknown_watch(panel: Panel, settings: Settings) -> None:
     complaints = watched_series(settings, {n: panel.descriptions.get(n, "") for n in names})[1]
     if complaints:
         raise InputError(complaints[0])
-
-
-def _is_target(name: str, settings: Settings) -> bool:
-    return name in (settings.targets or [name])

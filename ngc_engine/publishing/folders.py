@@ -1,6 +1,5 @@
 """Writing a run's folder, attaching to it later, and the index pages that make a static site."""
 
-import hashlib
 import io
 import zipfile
 from collections.abc import Callable, Collection, Mapping
@@ -14,14 +13,8 @@ import pandas as pd
 from ngc_engine.environment import store_home
 from ngc_engine.errors import NgcflowError, StoreError
 from ngc_engine.execution import Held, Ref
-from ngc_engine.network.result import (
-    Result,
-    descriptions_of,
-    node_labels,
-    persistence_tables,
-    table_files,
-    write_tests,
-)
+from ngc_engine.network import result
+from ngc_engine.network.result import Result
 from ngc_engine.network.run_diff import Change
 from ngc_engine.phrases import listing
 from ngc_engine.report.page import render_report
@@ -41,7 +34,6 @@ from ngc_engine.simulation.experiment import Calibration
 from ngc_engine.store.files import (
     Content,
     content_hash,
-    file_hash,
     sole_writer,
     spilled,
     write_atomically,
@@ -56,7 +48,7 @@ def section_files(name: str, section: Section, files: Mapping[str, bytes]) -> di
     return {**files, name + SUFFIX: listed.model_dump_json(indent=2).encode()}
 
 
-def shown_files(run: Run, replaced: Collection[str] = ()) -> dict[str, bytes]:
+def _shown_files(run: Run, replaced: Collection[str] = ()) -> dict[str, bytes]:
     """Each section with its files, for the page. It says which of them are no longer as written."""
     files: dict[str, bytes] = {}
     for file in run.manifest.outputs.keys() - replaced:
@@ -76,7 +68,7 @@ def shown_files(run: Run, replaced: Collection[str] = ()) -> dict[str, bytes]:
     return files
 
 
-def archived(run: Run, new: Mapping[str, bytes]) -> dict[str, bytes]:
+def _archived(run: Run, new: Mapping[str, bytes]) -> dict[str, bytes]:
     """An archive of each earlier result whose figures `new` would replace by others."""
     earlier = {
         file.removesuffix(SUFFIX): _section(run, file).files
@@ -89,7 +81,7 @@ def archived(run: Run, new: Mapping[str, bytes]) -> dict[str, bytes]:
         figures = [file for file in old if file.endswith(".csv") or file == CALIBRATION]
         if any(new.get(file, old[file]) != old[file] for file in figures):
             content = _zipped(old)
-            archives[f"earlier-{name}-{hashlib.sha256(content).hexdigest()[:6]}.zip"] = content
+            archives[f"earlier-{name}-{content_hash(content)[:6]}.zip"] = content
     return archives
 
 
@@ -131,7 +123,7 @@ def write_run(
     manifest = manifest.model_copy(update={"story": tuple(s.text for s in story(network))})
     figures = draw(network, data_title(manifest))
     files = {
-        **table_files(network),
+        **result.table_files(network),
         "panel.parquet": panel.to_parquet(),
         **({} if levels is None else {"levels.parquet": levels.to_parquet()}),
     }
@@ -141,11 +133,11 @@ def write_run(
             old = Run.open(folder)
             change, calibration = change or old.change(), old.calibration()
             held = {name: sha for name, sha in old.manifest.outputs.items() if old.holds(name)}
-            manifest, attached = manifest.model_copy(update={"outputs": held}), shown_files(old)
+            manifest, attached = manifest.model_copy(update={"outputs": held}), _shown_files(old)
         beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
         files |= _records({CHANGE: change})
         manifest, files[REPORT] = _with_report(folder, manifest, network, beside)
-        with spilled(folder, partial(write_tests, network)) as tests:
+        with spilled(folder, partial(result.write_tests, network)) as tests:
             return _write(folder, manifest, {**files, "tests.parquet": tests, **figures.load()})
 
 
@@ -163,10 +155,10 @@ def attach(
         if calibration and (earlier := run.calibration()):
             calibration = calibration.added_to(earlier)
         files = {**(files or {}), **_records({CHANGE: change, CALIBRATION: calibration})}
-        files |= archived(run, files)
+        files |= _archived(run, files)
         change, calibration = change or run.change(), calibration or run.calibration()
         panel, levels = _held(run, "panel"), _held(run, "levels")
-        attached = shown_files(run, replaced=files) | files
+        attached = _shown_files(run, replaced=files) | files
         beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
         settings = run.manifest.settings.model_copy(update={"watch": watch} if watch else {})
         manifest = run.manifest.model_copy(update={"settings": settings})
@@ -181,9 +173,8 @@ def _held(run: Run, table: str) -> pd.DataFrame | None:
 def _with_report(
     folder: Path, manifest: Manifest, network: Result, beside: Surroundings
 ) -> tuple[Manifest, bytes]:
-    paths = recent_paths(
-        beside.levels, beside.panel, manifest.preparation, descriptions_of(network)
-    )
+    descriptions = result.descriptions_of(network)
+    paths = recent_paths(beside.levels, beside.panel, manifest.preparation, descriptions)
     manifest = manifest.model_copy(update={"watched": watched_in_words(network, manifest, paths)})
     beside = replace(beside, earlier=_earlier(folder, beside.change))
     if beside.change:
@@ -214,14 +205,8 @@ def _records(records: Mapping[str, Frozen | None]) -> dict[str, bytes]:
 def _write(folder: Path, manifest: Manifest, files: Mapping[str, Content]) -> Run:
     hashes = {name: content_hash(content) for name, content in files.items()}
     manifest = manifest.model_copy(update={"outputs": manifest.outputs | hashes})
-    write_folder(
-        folder,
-        {
-            **_edited_copies(folder, hashes),
-            **files,
-            MANIFEST: manifest.model_dump_json(indent=2).encode(),
-        },
-    )
+    record = _records({MANIFEST: manifest})
+    write_folder(folder, {**_edited_copies(folder, hashes), **files, **record})
     return Run(folder, manifest)
 
 
@@ -232,7 +217,7 @@ def _edited_copies(folder: Path, new: Mapping[str, str]) -> dict[str, bytes]:
     except StoreError:
         return {}
     strange = (name for name in new if (folder / name).is_file() and not run.holds(name))
-    hashes = {name: file_hash(folder / name) for name in strange}
+    hashes = {name: content_hash(folder / name) for name in strange}
     return {
         f"edited-{found[:6]}-{name}": (folder / name).read_bytes()
         for name, found in hashes.items()
@@ -266,11 +251,11 @@ def refresh_index(site: Site, source: str) -> None:
             source,
             [run.manifest for run in own],
             latest_id,
-            persistence_tables({run.manifest.vintage: run.links() for run in alike}),
+            result.persistence_tables({run.manifest.vintage: run.links() for run in alike}),
             alike[-1].manifest if alike else None,
             ledger,
             held,
-            {n: w for run in alike for n, w in node_labels(run.table("nodes")).items()},
+            {n: w for run in alike for n, w in result.node_labels(run.table("nodes")).items()},
             _histories(site.root / source),
         )
         _write_page(site.root / source / "index.html", page.encode())

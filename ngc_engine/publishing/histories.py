@@ -11,18 +11,18 @@ from ngc_engine import months
 from ngc_engine.data.sources import Inputs
 from ngc_engine.errors import InputError
 from ngc_engine.execution.runner import Runner
-from ngc_engine.network import ARROWS, KINDS, result
-from ngc_engine.network.result import csv_bytes, node_labels
+from ngc_engine.network import ARROWS, KINDS
+from ngc_engine.network.result import Found, csv_bytes, node_labels
 from ngc_engine.publishing.analysing import compute, publish
 from ngc_engine.report.figures.heat_maps import persistence_png
-from ngc_engine.report.templating import render_history
+from ngc_engine.report.templating import render, shown_persistence
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.store.files import write_folder
 
-FORMAT_VERSION = 1
-PICTURE, PAGE = "persistence.png", "index.html"
+_FORMAT_VERSION = 1
+PICTURE, _PAGE = "persistence.png", "index.html"
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Job:
 
 @dataclass(frozen=True)
 class JobResult:
-    tables: dict[str, result.Found]
+    tables: dict[str, Found]
     words: dict[str, str]  # each series in words
     run: Run | None
     cached: bool
@@ -92,20 +92,25 @@ def write_history(
     title: str,
     record: Mapping[str, object],
 ) -> None:
-    description = json.dumps({"format_version": FORMAT_VERSION, **record}, indent=2)
+    description = json.dumps({"format_version": _FORMAT_VERSION, **record}, indent=2)
     words = {name: text for part in parts.values() for name, text in part.words.items()}
     drawn = next((kind for kind, table in tables.items() if len(table)), ARROWS.name)
     files = {PICTURE: persistence_png(tables[drawn], title, KINDS[drawn], words)}
     for kind, table in tables.items():
         name = f"{KINDS[kind].prefix}persistence"
         table = table.rename(columns=dict(zip(ARROWS.ends, KINDS[kind].ends, strict=True)))
-        files[f"{name}.csv"], files[f"{name}.parquet"] = (
-            csv_bytes(table),
-            table.to_parquet(index=False),
-        )
+        files[f"{name}.csv"] = csv_bytes(table)
+        files[f"{name}.parquet"] = table.to_parquet(index=False)
     files["history.json"] = description.encode()
     reports = {label: part.run.manifest.run_id for label, part in parts.items() if part.run}
-    has_index = bool(reports) or folder.with_name(PAGE).exists()
-    linked = [name for name in files if not name.endswith(".parquet")]
-    files[PAGE] = render_history(title, tables, words, reports, linked, has_index).encode()
+    files[_PAGE] = render(
+        "history.html",
+        title=title,
+        persistence=shown_persistence(tables),
+        unit="vintage" if reports else "window",  # windows have no reports
+        words=words,
+        reports=reports,
+        files=[name for name in files if not name.endswith(".parquet")],
+        has_index=bool(reports) or folder.with_name(_PAGE).exists(),
+    ).encode()
     write_folder(folder, files)

@@ -1,9 +1,8 @@
 """A run for Excel and Stata, with its methods paragraph, in one folder.
 
-Each table has its series in words, and its columns explained from glossary.csv.
-
-A row there with no column describes its tables, and a row with no tables holds for any other
-table. The column * stands for all those that are named after a series.
+Each table has its series in words, and its columns explained from glossary.csv. A row there
+with no column describes its tables, and a row with no tables holds for any other table. The column
+* stands for all those that are named after a series.
 """
 
 import csv
@@ -32,17 +31,16 @@ from ngc_engine.runs.manifest import Manifest
 from ngc_engine.runs.run import Run
 from ngc_engine.store.files import write_atomically
 
-EACH_SERIES = "*"
-
+MOST_ROWS = 1_048_575  # in a sheet, under its headings
+_WIDEST = 48  # characters
+_EACH_SERIES = "*"
 _TRUTHS = {"True": True, "False": False}
 
+# Stata
 _LONGEST_NAME, _LONGEST_LABEL = 32, 80
 # pandas would rename a variable called if or in, and lose its label.
 _RESERVED = StataWriter(io.BytesIO(), pd.DataFrame({"any": [0]})).RESERVED_WORDS  # type: ignore[attr-defined]
 _CALENDARS = {"daily": "td", "weekly": "td", "monthly": "tm", "quarterly": "tq", "annual": "ty"}
-
-MOST_ROWS = 1_048_575  # in a sheet, under its headings
-_WIDEST = 48  # characters
 
 
 @dataclass(frozen=True)
@@ -66,10 +64,10 @@ def described_tables() -> dict[str, str]:
     return {table: entry.meaning for (table, column), entry in _entries().items() if not column}
 
 
-def entries_for(table: str, columns: list[str], series: set[str]) -> dict[str, Entry]:
+def _entries_for(table: str, columns: list[str], series: set[str]) -> dict[str, Entry]:
     """A column that a later release wrote, and this one does not know, has no meaning."""
     known = _entries()
-    each = known.get((table, EACH_SERIES))
+    each = known.get((table, _EACH_SERIES))
 
     def entry(column: str) -> Entry:
         if each and column in series:
@@ -80,8 +78,8 @@ def entries_for(table: str, columns: list[str], series: set[str]) -> dict[str, E
     return {column: entry(column) for column in columns}
 
 
-def is_wide(table: str) -> bool:
-    return (table, EACH_SERIES) in _entries()
+def _is_wide(table: str) -> bool:
+    return (table, _EACH_SERIES) in _entries()
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def _stored(run: Run, series: set[str]) -> Iterator[tuple[str, pd.DataFrame]]:
         name, _, ending = file.rpartition(".")
         if ending == "parquet":
             frame = run.table(name)
-            if is_wide(name):
+            if _is_wide(name):
                 label = str(frame.index.name or "period")
                 while label in series:
                     label += "_"
@@ -128,7 +126,7 @@ def _parsed(table: str, content: bytes, series: set[str]) -> pd.DataFrame:
     """As text first, so that series named 007, NA or True stay so."""
     cells = pd.read_csv(io.BytesIO(content), dtype=str, na_filter=False, encoding="utf-8-sig")
     cells = cells.rename(columns=as_written)
-    entries = entries_for(table, list(cells.columns), series)
+    entries = _entries_for(table, list(cells.columns), series)
     return pd.DataFrame({name: _typed(cells[name], entry) for name, entry in entries.items()})
 
 
@@ -145,10 +143,8 @@ def _recorded(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
     """The tables that a run keeps as JSON."""
     if (change := run.change()) and (rows := change.rows()):
         table = pd.DataFrame(rows).rename(columns=lambda name: name.replace(" ", "_"))
-        yield (
-            "since_last_vintage",
-            _parsed("since_last_vintage", table.to_csv(index=False).encode(), set()),
-        )
+        name = "since_last_vintage"
+        yield name, _parsed(name, table.to_csv(index=False).encode(), set())
     if calibration := run.calibration():
         rates = [
             each.rule.model_dump() | each.model_dump(exclude={"rule"})
@@ -165,7 +161,7 @@ def _recorded(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _in_words(name: str, meaning: str, frame: pd.DataFrame, words: Mapping[str, str]) -> Table:
     columns, meanings = {}, {}
-    for column, entry in entries_for(name, list(frame.columns), set(words)).items():
+    for column, entry in _entries_for(name, list(frame.columns), set(words)).items():
         columns[column], meanings[column] = frame[column], entry.meaning
         if entry.holds:
             columns[column] = cells = frame[column].astype(object).fillna("").astype(str)
@@ -173,25 +169,22 @@ def _in_words(name: str, meaning: str, frame: pd.DataFrame, words: Mapping[str, 
                 columns[label := f"{column}_in_words"] = cells.map(lambda n: words.get(n, n))
                 meanings[label] = f"The series of the column {column}, in words."
     series = {
-        column: words[column] for column in frame.columns if is_wide(name) and column in words
+        column: words[column] for column in frame.columns if _is_wide(name) and column in words
     }
     return Table(name, meaning, pd.DataFrame(columns), meanings, series)
 
 
-def stata_files(tables: Sequence[Table], manifest: Manifest) -> dict[str, bytes]:
+def _stata_files(tables: Sequence[Table], manifest: Manifest) -> dict[str, bytes]:
     """A label is cut at 80 characters, so columns.dta has each meaning in full."""
     files, rows = {}, []
     for table in tables:
         names = dict(zip(table.columns, _variable_names(table.columns), strict=True))
-        labels = {
-            names[column]: table.series.get(column, text) for column, text in table.columns.items()
-        }
-        rows += [
-            (table.name, names[column], column, text) for column, text in table.columns.items()
-        ]
-        files[f"{table.name}.dta"] = _dta(
-            table.frame.rename(columns=names), table.meaning, labels, manifest
-        )
+        labels = {}
+        for column, text in table.columns.items():
+            labels[names[column]] = table.series.get(column, text)
+            rows.append((table.name, names[column], column, text))
+        frame = table.frame.rename(columns=names)
+        files[f"{table.name}.dta"] = _dta(frame, table.meaning, labels, manifest)
     glossary = pd.DataFrame(rows, columns=["file", "variable", "column", "meaning"])
     return files | {"columns.dta": _dta(glossary, "What each variable means.", {}, manifest)}
 
@@ -218,12 +211,10 @@ def _dta(frame: pd.DataFrame, meaning: str, labels: dict[str, str], manifest: Ma
             dates[name] = _CALENDARS.get(manifest.preparation.frequency, "tc")
         elif pd.api.types.infer_dtype(cells) in ("string", "empty", "categorical", "mixed"):
             columns[name] = cells.astype(object).fillna("").astype(str)
+        elif cells.dtype.kind in "bi":
+            columns[name] = cells
         else:  # Stata has no infinity.
-            columns[name] = (
-                cells
-                if cells.dtype.kind in "bi"
-                else cells.astype(float).replace([np.inf, -np.inf], np.nan)
-            )
+            columns[name] = cells.astype(float).replace([np.inf, -np.inf], np.nan)
     stream = io.BytesIO()
     pd.DataFrame(columns).to_stata(
         stream,
@@ -241,7 +232,7 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
 
 
-def workbook_of(tables: Sequence[Table], manifest: Manifest, methods: Methods) -> bytes:
+def _workbook_of(tables: Sequence[Table], manifest: Manifest, methods: Methods) -> bytes:
     stream = io.BytesIO()
     options = {
         "constant_memory": True,
@@ -323,8 +314,8 @@ def export_run(run: Run, folder: Path) -> Export:
     short = [table for table in tables if len(table.frame) <= MOST_ROWS]
     names = f"{manifest.run_id}.xlsx", "stata", "methods.txt", "references.bib"
     files = {
-        names[0]: workbook_of(short, manifest, methods),
-        **{f"{names[1]}/{name}": file for name, file in stata_files(tables, manifest).items()},
+        names[0]: _workbook_of(short, manifest, methods),
+        **{f"{names[1]}/{name}": file for name, file in _stata_files(tables, manifest).items()},
         names[2]: "\n\n".join([methods.paragraph, *methods.references]).encode() + b"\n",
         names[3]: methods.bibtex.encode(),
     }

@@ -49,19 +49,14 @@ def _padded(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
 
 
-@dataclass(frozen=True)
-class Band:
-    """All the arrows from one group into the series of another, or of itself."""
-
-    source: str
-    target: str
-    series: tuple[str, ...]
+def given_groups(network: Result, unnamed: str = "") -> dict[str, str]:
+    """Each series' group as it came with the data, or `unnamed` if it had none."""
+    return {name: group or unnamed for name, group in network.nodes[["name", "group"]].values}
 
 
 def homes(network: Result) -> dict[str, str]:
     """Each series' group as it was tested. One that was no source keeps the group it was given."""
-    nodes, members = network.nodes, network.group_members
-    given = {n: g or NO_GROUP for n, g in zip(nodes["name"], nodes["group"], strict=True)}
+    given, members = given_groups(network, NO_GROUP), network.group_members
     if members is None:
         return given
     return given | dict(zip(members["name"], members["group"], strict=True))
@@ -94,14 +89,12 @@ def source_labels(network: Result) -> dict[str, str]:
     return named
 
 
-def bands(network: Result) -> list[Band]:
-    """The one with the strongest arrow first."""
+def bands(network: Result) -> Counter[tuple[str, str]]:
+    """How many arrows run from each group into the series of each. The strongest's comes first."""
     if network.group_edges is None:
-        return []
-    home, reached = homes(network), dict[tuple[str, str], list[str]]()
-    for source, target in network.group_edges[["source_group", "target"]].to_numpy().tolist():
-        reached.setdefault((source, home[target]), []).append(target)
-    return [Band(source, target, tuple(names)) for (source, target), names in reached.items()]
+        return Counter()
+    home, ends = homes(network), network.group_edges[["source_group", "target"]].values
+    return Counter((source, home[target]) for source, target in ends)
 
 
 @dataclass(frozen=True)
@@ -118,7 +111,7 @@ def lead_grid(network: Result) -> LeadGrid | None:
     leads, nodes = network.leads, network.nodes
     if leads is None or len(leads) <= FEW_LEADS or nodes["group"].nunique() < 2:
         return None
-    home = {n: group or NO_GROUP for n, group in zip(nodes["name"], nodes["group"], strict=True)}
+    home = given_groups(network, NO_GROUP)
     ends = [leads[end].map(home) for end in ("source", "target")]
     tested = [set(network.tests[end].unique()) for end in ("source", "target")]
     sizes = [Counter(map(home.get, names)) for names in (*tested, tested[0] & tested[1])]
@@ -140,7 +133,8 @@ def lead_grid(network: Result) -> LeadGrid | None:
 
 
 def grid_note(grid: LeadGrid) -> str:
-    note = (
-        "Each number counts leads. The darker a cell, the larger the share of its pairs that lead."
+    rest = f" {grid.left_out:,} leads of other groups are left out." if grid.left_out else ""
+    return (
+        "Each number counts leads. The darker a cell, the larger the share of its pairs that "
+        f"lead.{rest}"
     )
-    return note + f" {grid.left_out:,} leads of other groups are left out." * bool(grid.left_out)

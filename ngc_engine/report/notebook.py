@@ -9,7 +9,6 @@ from ngc_engine.network.result import Result, findings_of, labels_of
 from ngc_engine.report.figures.scene import Part
 from ngc_engine.report.templating import render
 from ngc_engine.report.text import Rows, Section, wording
-from ngc_engine.report.text.wording import of_groups
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,22 +42,15 @@ def html_summary(network: Result) -> str:
 
 
 def plot(network: Result, title: str, part: Part, kind: Kind) -> "Figure":
-    from matplotlib import pyplot
-
-    from ngc_engine.report.figures.canvas import house_style
+    from ngc_engine.report.figures.canvas import as_figure  # matplotlib is slow to import
     from ngc_engine.report.figures.network import draw_network
 
-    figure = pyplot.figure()
-    with house_style():
-        draw_network(figure, network, title, part, [kind])
-    if "inline" in pyplot.get_backend():
-        pyplot.close(figure)  # or a notebook shows it twice: as the cell's value, and as open
-    return figure
+    return as_figure(lambda figure: draw_network(figure, network, title, part, [kind]))
 
 
 def _sections(network: Result) -> list[Section]:
     first, notes = wording.first_kind(network), findings_of(network).notes
-    groups = of_groups(network) if first is GROUP_ARROWS else []
+    groups = wording.of_groups(network) if first is GROUP_ARROWS else []
     opening = Section(
         title="Found",
         lead=f"{wording.found(network)}, at q = {network.q:g}.",
@@ -86,10 +78,8 @@ def _of_arrows(network: Result) -> Section:
     found = wording.cross_links(network).head(_STRONGEST)
     links = found[[*ARROWS.ends, "lag", "t", "p_value"]]
     if "effect" in found:
-        sizes = found[list(wording.EFFECT)].to_numpy()
-        links.insert(
-            3, "effect (90% interval)", ["{:.3g} ({:.3g} to {:.3g})".format(*row) for row in sizes]
-        )
+        sizes = ["{:.3g} ({:.3g} to {:.3g})".format(*r) for r in found[list(wording.EFFECT)].values]
+        links.insert(3, "effect (90% interval)", sizes)
     if network.procedure == "robust":
         marked = {n: f"{n} (tested by its changes)" for n in wording.tested_by_changes(network)}
         links = links.assign(source=links["source"].replace(marked))

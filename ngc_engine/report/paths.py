@@ -79,17 +79,12 @@ def recent_paths(
 ) -> dict[str, Path]:
     """From the published `levels`. A run that did not keep them has only its transformed series."""
     frequency = cast(Frequency, preparation.frequency)
-    if levels is None:
-        if panel is None:
-            return {}
-        frame = undo_scaling(panel, preparation)
-    else:
-        frame = levels
-    count, words = (
-        _RECENT.get(frequency, _USUALLY_RECENT),
-        transformations(preparation, descriptions),
-    )
-    periods, paths = list(map(str, period_labels(frame.index[-count:], frequency))), {}
+    frame = undo_scaling(panel, preparation) if levels is None and panel is not None else levels
+    if frame is None:
+        return {}
+    count = _RECENT.get(frequency, _USUALLY_RECENT)
+    words = transformations(preparation, descriptions)
+    periods, paths = period_labels(frame.index[-count:], frequency), {}
     for name, column in zip(frame.columns, frame.to_numpy(float).T, strict=True):
         if name not in descriptions:
             continue

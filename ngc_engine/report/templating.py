@@ -99,31 +99,10 @@ def render_index(
         gaps=ledger.gaps,
         reissues=[m for m in ledger.problems if m in ledger.published],
         held_back=held_back,
-        persistence=_persistence(persistence),
+        persistence=shown_persistence(persistence),
         unit="vintage",
         words=words or {},
         histories=histories,
-    )
-
-
-def render_history(
-    title: str,
-    persistence: Mapping[str, pd.DataFrame],
-    words: Mapping[str, str],
-    reports: Mapping[str, str],
-    files: Sequence[str],
-    has_index: bool,
-) -> str:
-    """`reports` gives each vintage's run id. Windows have none."""
-    return render(
-        "history.html",
-        title=title,
-        persistence=_persistence(persistence),
-        unit="vintage" if reports else "window",
-        words=words,
-        reports=reports,
-        files=files,
-        has_index=has_index,
     )
 
 
@@ -143,17 +122,17 @@ def _own_choices(manifest: Manifest) -> list[str]:
     ]
 
 
-def _persistence(tables: Mapping[str, pd.DataFrame]) -> dict[Kind, dict[str, object]]:
-    return {KINDS[kind]: _shown(table) for kind, table in tables.items()}
-
-
-def _shown(table: pd.DataFrame) -> dict[str, object]:
-    labels, shown = list(table.columns[len(SUMMARY_COLUMNS) :]), table.head(_MOST_LINKS)
-    signs = signs_of(shown)[:, -_MOST_VINTAGES:]
-    return {
-        "labels": labels,
-        "columns": labels[-_MOST_VINTAGES:],
-        "links": len(table),
-        "always": int((table["found"] == len(labels)).sum()),
-        "rows": list(zip(shown[SUMMARY_COLUMNS].to_dict("records"), signs.tolist(), strict=True)),
-    }
+def shown_persistence(tables: Mapping[str, pd.DataFrame]) -> dict[Kind, dict[str, object]]:
+    """As much of each kind's table as persistence.html has room for."""
+    shown: dict[Kind, dict[str, object]] = {}
+    for kind, table in tables.items():
+        labels, top = list(table.columns[len(SUMMARY_COLUMNS) :]), table.head(_MOST_LINKS)
+        signs = signs_of(top)[:, -_MOST_VINTAGES:].tolist()
+        shown[KINDS[kind]] = {
+            "labels": labels,
+            "columns": labels[-_MOST_VINTAGES:],
+            "links": len(table),
+            "always": int((table["found"] == len(labels)).sum()),
+            "rows": list(zip(top[SUMMARY_COLUMNS].to_dict("records"), signs, strict=True)),
+        }
+    return shown

@@ -27,7 +27,6 @@ from ngc_engine.store.files import content_key
 _Link = tuple[str, str, int]
 _LINK_COLUMNS = ["source", "target", "lag"]
 _ROUNDING = 1e-8  # standard deviations
-
 _WORDING = ["timing", "unit", "move_unit"]  # which a later release may improve
 
 
@@ -52,6 +51,7 @@ def compare(before: RunInMemory, after: RunInMemory) -> Change:
     old_names, new_names = (set(run.network.nodes["name"]) for run in (before, after))
     old_values, new_values = _observed(before), _observed(after)
     shared_old, shared_new = old_values.align(new_values, join="inner")
+    moves = (shared_new - shared_old).abs()
     old_links, new_links = before.links(), after.links()
     return Change(
         links={
@@ -70,10 +70,8 @@ def compare(before: RunInMemory, after: RunInMemory) -> Change:
         series_removed=tuple(sorted(old_names - new_names)),
         periods_added=len(new_values) - len(shared_new),
         periods_removed=len(old_values) - len(shared_old),
-        cells_compared=int((shared_new - shared_old).count().sum()),
-        revisions=_revisions(
-            (shared_new - shared_old).abs() / old_values[shared_old.columns].std()
-        ),
+        cells_compared=int(moves.count().sum()),
+        revisions=_revisions(moves / old_values[shared_old.columns].std()),
     )
 
 
@@ -147,18 +145,15 @@ def fingerprints(
     settings: Settings, panel: pd.DataFrame, network: Result, columns: Sequence[str]
 ) -> dict[str, str]:
     """Only `columns` of the tests count, so that a later release may add others."""
-    edges = network.edges[["source", "target", "lag"]].assign(sign=np.sign(network.edges["t"]))
+    edges = network.edges[_LINK_COLUMNS].assign(sign=np.sign(network.edges["t"]))
     chosen = {k: v for k, v in analysis_choices(settings).items() if v != BASELINE[k]}
-    return {
-        "settings": content_key(chosen),
-        "panel": _table_fingerprint(panel),
-        "tests": _table_fingerprint(network.tests.filter(list(columns))),
-        "edges": _table_fingerprint(edges.sort_values(["source", "target", "lag"])),
-        **{
-            name: _table_fingerprint(table)
-            for name, table in tables_of(network, OPTIONAL_TABLES).items()
-        },
+    tables = {
+        "panel": panel,
+        "tests": network.tests.filter(list(columns)),
+        "edges": edges.sort_values(_LINK_COLUMNS),
+        **tables_of(network, OPTIONAL_TABLES),
     }
+    return {"settings": content_key(chosen)} | {n: _table_fingerprint(t) for n, t in tables.items()}
 
 
 def _table_fingerprint(table: pd.DataFrame) -> str:
@@ -224,7 +219,7 @@ def _statistics(before: RunInMemory | None, again: RunInMemory, same_edges: bool
     ending = " The edges are the same." if same_edges else ""
     if before is None:
         return f"they differ; the original's folder would show by how much.{ending}"
-    both = before.network.tests.merge(again.network.tests, on=["source", "target", "lag"])
+    both = before.network.tests.merge(again.network.tests, on=_LINK_COLUMNS)
     return f"the largest change in a t is {(both['t_x'] - both['t_y']).abs().max():.2g}.{ending}"
 
 

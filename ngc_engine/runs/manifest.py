@@ -94,6 +94,12 @@ def analysis_choices(settings: Settings) -> dict[str, Any]:
     return {k: v for k, v in all_choices(settings).items() if k not in Scope.model_fields}
 
 
+def lineage(manifest: Manifest) -> object:
+    """Tables that only share a file name, as uk/data.csv and de/data.csv do, are unrelated."""
+    first = manifest.inputs[0]
+    return analysis_choices(manifest.settings), first.dataset == "table" and first.address
+
+
 def differing_choices(before: Settings, after: Settings) -> dict[str, tuple[str, str]]:
     old, new = analysis_choices(before), analysis_choices(after)
     return {name: (str(old[name]), str(new[name])) for name in old if old[name] != new[name]}

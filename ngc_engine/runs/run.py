@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import io
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +18,7 @@ from ngc_engine.network import LINK_TABLES, OPTIONAL_TABLES, Kind
 from ngc_engine.network.run_diff import Change
 from ngc_engine.runs.manifest import MANIFEST, Manifest, read_manifest
 from ngc_engine.simulation.experiment import Calibration
-from ngc_engine.store.files import file_hash, finish_writes, write_atomically
+from ngc_engine.store.files import content_hash, file_hash, finish_writes, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +64,7 @@ class Run:
             content = (self.folder / name).read_bytes()
         except OSError:
             content = b""
-        if hashlib.sha256(content).hexdigest() != self.manifest.outputs.get(name):
+        if content_hash(content) != self.manifest.outputs.get(name):
             raise StoreError(
                 f"{self.folder / name} is missing, or has changed since it was published. Restore "
                 f"it, or get a fresh copy with: ngcflow rerun {self.manifest.run_id}"

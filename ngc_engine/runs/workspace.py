@@ -15,28 +15,14 @@ from ngc_engine.data.sources.registry import source_name
 from ngc_engine.environment import expanded, is_windows, store_home
 from ngc_engine.errors import InputError, NgcflowError, StoreError
 from ngc_engine.phrases import listing
-from ngc_engine.runs.manifest import (
-    MANIFEST,
-    Manifest,
-    all_choices,
-    analysis_choices,
-    read_manifest,
-    run_id,
-)
+from ngc_engine.runs.manifest import MANIFEST, Manifest, all_choices, lineage, read_manifest, run_id
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Settings
-from ngc_engine.store.files import (
-    PARTIAL_PREFIX,
-    abandoned_folders,
-    content_key,
-    staged,
-    write_atomically,
-    writing_to,
-)
+from ngc_engine.store import files
+from ngc_engine.store.files import PARTIAL_PREFIX
 from ngc_engine.store.vintages import Vintages
 
-LATEST = "latest"
-
+_LATEST = "latest"
 _DAY = 86_400
 
 
@@ -46,9 +32,8 @@ class Site:
 
     def folders(self, source: str = "*") -> list[Path]:
         found = (path.parent for path in self.root.glob(f"{source}/*/{MANIFEST}"))
-        return sorted(
-            f for f in found if f.name != LATEST and not f.name.startswith(PARTIAL_PREFIX)
-        )
+        whole = (folder for folder in found if not folder.name.startswith(PARTIAL_PREFIX))
+        return sorted(folder for folder in whole if folder.name != _LATEST)
 
     def runs(self, source: str = "*") -> list[Run]:
         """Newest vintage first. An unreadable run is left for `ngcflow runs` to report."""
@@ -87,14 +72,14 @@ class Site:
         return next((run for run in reversed(earlier) if run.is_whole()), None)
 
     def latest_id(self, source: str) -> str | None:
-        pointer = self.root / source / LATEST
+        pointer = self.root / source / _LATEST
         if pointer.is_symlink():
             return pointer.readlink().name
         return pointer.read_text().strip() if pointer.is_file() else None
 
     def latest(self, source: str) -> Run | None:
         """None if there is no such run, or its manifest is damaged."""
-        pointer = self.root / source / LATEST
+        pointer = self.root / source / _LATEST
         if pointer.is_dir() and not pointer.is_symlink():
             raise InputError(
                 f"{pointer} should be a link, but is a copy of a run. Delete it, and the next "
@@ -108,8 +93,8 @@ class Site:
         current = self.latest(manifest.source)
         if current and current.manifest.vintage > manifest.vintage:
             return
-        path = self.root / manifest.source / LATEST
-        with staged(path) as pointer:
+        path = self.root / manifest.source / _LATEST
+        with files.staged(path) as pointer:
             # Windows cannot replace a link to a folder in one step, and some drives have no links.
             if not is_windows():
                 with suppress(OSError):
@@ -127,15 +112,9 @@ def is_held_back(manifest: Manifest, vintages: Vintages) -> bool:
 
 def vintages_like(manifest: Manifest, runs: list[Run]) -> list[Run]:
     """Of `runs`, newest first, the newest of each vintage under the same settings, oldest first."""
-    lineage = _lineage(manifest)
-    alike = {r.manifest.vintage: r for r in reversed(runs) if _lineage(r.manifest) == lineage}
+    wanted = lineage(manifest)
+    alike = {r.manifest.vintage: r for r in reversed(runs) if lineage(r.manifest) == wanted}
     return list(alike.values())
-
-
-def _lineage(manifest: Manifest) -> object:
-    """Tables that only share a file name, as uk/data.csv and de/data.csv do, are unrelated."""
-    first = manifest.inputs[0]
-    return analysis_choices(manifest.settings), first.dataset == "table" and first.address
 
 
 @dataclass(frozen=True)
@@ -166,14 +145,15 @@ class Workspace:
     def ledgers(self) -> Path:
         """Where updates keep their records of this output folder."""
         is_own = self.site.root.resolve() == _own_site(self.home).root.resolve()
-        key = "runs" if is_own else content_key(str(self.site.root.resolve()))[:16]
+        key = "runs" if is_own else files.content_key(str(self.site.root.resolve()))[:16]
         return self.home / "updates" / key
 
     def remember_site(self) -> None:
         """Note the output folder, so that its runs are found by id."""
         if self.site not in Workspace(self.home, _own_site(self.home)).sites():
             root = str(self.site.root)
-            write_atomically(self.home / "sites" / f"{content_key(root)[:16]}.txt", root.encode())
+            note = self.home / "sites" / f"{files.content_key(root)[:16]}.txt"
+            files.write_atomically(note, root.encode())
 
     def sites(self) -> list[Site]:
         noted = [Path(path.read_bytes().decode()) for path in sorted(self.home.glob("sites/*.txt"))]
@@ -189,7 +169,7 @@ class Workspace:
                 return Run(path.resolve().parent, read_manifest(path))
             except StoreError as failure:
                 raise InputError(str(failure)) from None
-        if path.name == LATEST and (latest := self._latest(path.parent.name)):
+        if path.name == _LATEST and (latest := self._latest(path.parent.name)):
             return latest
         folders = [folder for site in self.sites() for folder in site.folders()]
         matches = {f.name: f for f in reversed(folders) if name and f.name.startswith(name)}
@@ -245,10 +225,10 @@ def prune(workspace: Workspace, older_than_days: float, dry_run: bool) -> Pruned
             partial += folder.glob(f"{PARTIAL_PREFIX}{'[0-9a-f]' * 32}")
     # A recent partial write may belong to a run that is still going.
     ages = dict.fromkeys(cached, older_than_days) | dict.fromkeys(partial, max(older_than_days, 1))
-    ages |= dict.fromkeys(abandoned_folders(workspace.home), older_than_days)
+    ages |= dict.fromkeys(files.abandoned_folders(workspace.home), older_than_days)
     sizes = []
     for path, days in ages.items():
-        with writing_to(path), suppress(FileNotFoundError):
+        with files.writing_to(path), suppress(FileNotFoundError):
             if path.lstat().st_mtime <= time.time() - days * _DAY:
                 sizes += _remove(path, dry_run)
     return Pruned(len(sizes), sum(sizes))

@@ -20,9 +20,8 @@ from ngc_engine.errors import MAX_DRAWS, MAX_PERIODS, MAX_REGRESSORS, MIN_PERIOD
 
 # Any other name is the path of a table.
 SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
-
-
 MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
+_USUAL = ("source", "vintage", "watch", "procedure", "q", "lags", "start", "end", "draws", "seed")
 
 Procedure = Literal["asymptotic", "bootstrap", "ebh", "robust"]
 PROCEDURES: tuple[Procedure, ...] = ("asymptotic", "bootstrap", "ebh", "robust")
@@ -30,6 +29,7 @@ Multiplier = Literal["mammen", "rademacher"]
 NullSet = Literal["asymptotic", "lasso"]
 StandardError = Literal["sandwich", "omega"]
 ETransform = Literal["power", "exp"]
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class Frozen(BaseModel):
@@ -41,9 +41,6 @@ class Frozen(BaseModel):
 def blank_means_unset(*fields: str) -> Any:
     """A validator for optional fields, as a form field that was cleared arrives as empty text."""
     return field_validator(*fields, mode="before")(lambda value: None if value == "" else value)
-
-
-Model = TypeVar("Model", bound=BaseModel)
 
 
 def validated(model: type[Model], values: Mapping[str, Any]) -> Model:
@@ -167,38 +164,6 @@ class Selection(Frozen):
     _blank_names = blank_means_unset("deflator", "member", "sheet", "table", "encoding")
 
 
-# See BASELINE.
-SELECTION_BASELINE: dict[str, object] = {
-    "start": None,
-    "end": None,
-    "areas": [],
-    "seasonal": "x13",
-    "series": [],
-    "exclude": [],
-    "codes": [],
-    "groups": [],
-    "outliers": "auto",
-    "deflator": None,
-    "nominal": [],
-    "sheet": None,
-    "encoding": None,
-    "decimal": "auto",
-    "date_order": "auto",
-    "missing": [],
-    "simulated_series": 100,
-    "simulated_periods": 200,
-    "simulated_seed": 0,
-    "member": None,
-    "table": None,
-    "frequency": "auto",
-    "not_missing": [],
-    "reading_rules": 1,
-    "auto_outliers": "remove",
-    "add": [],
-    "aggregate": [],
-}
-
-
 class Method(Frozen):
     """How a prepared panel becomes a network."""
 
@@ -262,8 +227,36 @@ class Method(Frozen):
         return self.preset == "paper"
 
 
-# See BASELINE.
-METHOD_BASELINE: dict[str, object] = {
+# Format 1's defaults and, for each setting added since, the value that gives the numbers from
+# before it. Stored runs are read and fingerprinted against these, so no entry may ever change.
+BASELINE: dict[str, object] = {
+    "start": None,
+    "end": None,
+    "areas": [],
+    "seasonal": "x13",
+    "series": [],
+    "exclude": [],
+    "codes": [],
+    "groups": [],
+    "outliers": "auto",
+    "deflator": None,
+    "nominal": [],
+    "sheet": None,
+    "encoding": None,
+    "decimal": "auto",
+    "date_order": "auto",
+    "missing": [],
+    "simulated_series": 100,
+    "simulated_periods": 200,
+    "simulated_seed": 0,
+    "member": None,
+    "table": None,
+    "frequency": "auto",
+    "not_missing": [],
+    "reading_rules": 1,
+    "auto_outliers": "remove",
+    "add": [],
+    "aggregate": [],
     "lags": 1,
     "max_lags": 6,
     "q": 0.05,
@@ -283,16 +276,11 @@ METHOD_BASELINE: dict[str, object] = {
     "skip": [],
     "clime_cap": 0,
     "rare_event_guard": False,
+    "procedures": [],
+    "group_edges": False,
+    "same_period": False,
+    "leads": False,
 }
-
-
-# Format 1's defaults and, for each setting added since, the value that gives the numbers from
-# before it. Stored runs are read and fingerprinted against these, so no entry may ever change.
-BASELINE = (
-    SELECTION_BASELINE
-    | METHOD_BASELINE
-    | {"procedures": [], "group_edges": False, "same_period": False, "leads": False}
-)
 
 
 class Scope(Frozen):
@@ -319,19 +307,7 @@ class Watching(Frozen):
 def _as_form(schema: dict[str, Any]) -> None:
     """Lead Prefect's form with the usual choices, and offer the sources in a drop-down."""
     fields = schema["properties"]
-    usual = [
-        "source",
-        "vintage",
-        "watch",
-        "procedure",
-        "q",
-        "lags",
-        "start",
-        "end",
-        "draws",
-        "seed",
-    ]
-    for position, name in enumerate(dict.fromkeys([*usual, "preset", *fields])):
+    for position, name in enumerate(dict.fromkeys([*_USUAL, "preset", *fields])):
         fields[name]["position"] = position
     text = {"type": fields["source"].pop("type")}
     fields["source"]["anyOf"] = [

@@ -73,14 +73,17 @@ class ForecastOptions(Frozen):
                 raise ValueError(f"it needs {name} to be {value}")
         return rules
 
+    @property
+    def uses_first_rules(self) -> bool:
+        """Whether the forecast is made by `ngc_engine.legacy.first_forecasts`."""
+        return self.rules == 1
+
 
 class SpilloverOptions(Frozen):
     """The VAR behind a table of spillovers, and what to draw from it."""
 
     horizon: int = Field(10, ge=1, le=MAX_HORIZON, description="Periods that a shock is followed.")
-    lags: Annotated[int, Field(ge=1)] | Literal["auto"] | None = Field(
-        None, description="Lags in the VAR: a whole number, or auto. The run's own if unset."
-    )
+    lags: _Lags = None
     identification: Identification = Field(
         "generalized", description="cholesky depends on the order of the series."
     )

@@ -16,11 +16,10 @@ from ngc_engine.phrases import listing
 from ngc_engine.settings import PROCEDURES, ETransform, Frozen, Method, Procedure
 from ngc_engine.settings.analyses import Scenario
 
-PlaceboKind = Literal["turned", "halves"]
-
-MAX_REPLICATIONS = 100_000
+_MAX_REPLICATIONS = 100_000
 PAPER_DRAWS = 100
 
+PlaceboKind = Literal["turned", "halves"]
 PaperTable = Literal["main", "correlated", "omega"]
 Subject = Literal["tables", "stability", "robust", "macro", "housing"]
 
@@ -134,7 +133,7 @@ class Experiment(Frozen):
 class Trial(Frozen):
     """The size of a Monte Carlo experiment, and what it tries."""
 
-    replications: int = Field(50, ge=1, le=MAX_REPLICATIONS, description="Panels to simulate.")
+    replications: int = Field(50, ge=1, le=_MAX_REPLICATIONS, description="Panels to simulate.")
     procedures: tuple[Procedure, ...] = Field((), description="Try only these procedures.")
 
 
@@ -151,7 +150,7 @@ class CalibrationTrial(Trial):
     replications: int = Field(
         50,
         ge=1,
-        le=MAX_REPLICATIONS,
+        le=_MAX_REPLICATIONS,
         description="Simulated panels, and placebo halves; six times as many are turned.",
     )
     draws: _Draws = PAPER_DRAWS
@@ -164,7 +163,7 @@ class Reproduction(Frozen):
     replications: int | None = Field(
         None,
         ge=1,
-        le=MAX_REPLICATIONS,
+        le=_MAX_REPLICATIONS,
         description="Panels a design: 50 if unset, or 1,000 for stability.",
     )
     seed: _Seed = 0

@@ -158,17 +158,16 @@ def _arrows(
     method, apart = graph.method, shifts[:, None] != shifts
     others = ~np.eye(len(shifts), dtype=bool)
     procedures = [procedure for procedure in PROCEDURES if procedure in plan.tests]
-    evidence = graph.evidence(procedures) if procedures else None
-    for procedure in procedures:
-        assert evidence is not None
-        found = evidence.discoveries(procedure, method.q, method.e_transform)
-        yield found.reshape(len(shifts), -1, len(shifts)).any(axis=1) & others, apart, others
-    if not procedures:
+    if procedures:
+        evidence = graph.evidence(procedures)
+        for procedure in procedures:
+            found = evidence.discoveries(procedure, method.q, method.e_transform)
+            yield found.reshape(len(shifts), -1, len(shifts)).any(axis=1) & others, apart, others
+    elif plan.links.members:
         p_values = plan.links.estimator.p_values(graph, groups)
-        if not plan.links.members:
-            yield q_values_of(p_values) <= method.q, apart, others
-            return
         false = apart[:, np.unique(groups, return_index=True)[1]]
         if plan.kind == "turned":  # a group still predicts its own members
             p_values[~false] = np.nan
         yield q_values_of(p_values) <= method.q, false, ~np.isnan(p_values)
+    else:
+        yield q_values_of(plan.links.estimator.p_values(graph, groups)) <= method.q, apart, others

@@ -7,6 +7,7 @@ import csv
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Literal
@@ -39,8 +40,8 @@ from ngc_engine.simulation.experiment import (
 from ngc_engine.simulation.scoring import Scores, rates_of, replication_stream
 
 # Percentage points within which a figure counts as reproduced. More power is never a miss.
-FDR_TOLERANCE = {"asymptotic": 2, "bootstrap": 3, "ebh": 1}
-POWER_TOLERANCE = 3
+_FDR_TOLERANCE = {"asymptotic": 2, "bootstrap": 3, "ebh": 1}
+_POWER_TOLERANCE = 3
 
 _SCENARIO = Scenario(series=20, periods=100)
 _LEVELS = (0.2, 0.1)
@@ -77,11 +78,12 @@ _PUBLISHED_ARROWS: dict[Application, tuple[tuple[str, str, str | int], ...]] = {
 # With nothing to find, a panel's false share is 0 or 1, so its mean needs more panels.
 _NO_ARROW_MULTIPLE = 8
 
+_no_arrows = partial(Scenario, coefficients="diagonal")
 _RARE_EVENTS = {
     "counts, N=20": Scenario(errors="counts", series=20),
     **{
-        f"no arrows, {errors}, N=10, T={periods}": Scenario(
-            coefficients="diagonal", root=0, errors=errors, series=10, periods=periods
+        f"no arrows, {errors}, N=10, T={periods}": _no_arrows(
+            root=0, errors=errors, series=10, periods=periods
         )
         for errors, periods in (("counts", 240), ("counts", 1000), ("steps", 240))
     },
@@ -91,9 +93,9 @@ _DESIGNS = {
     "m=7": Scenario(bandwidth=7),
     "mixture": Scenario(errors="mixture"),
     "mixture, Toeplitz": Scenario(errors="mixture", covariance="toeplitz"),
-    "no arrows, root 0.5": Scenario(coefficients="diagonal", root=0.5),
-    "no arrows, root 0.8": Scenario(coefficients="diagonal", root=0.8),
-    "no arrows, root 0.95": Scenario(coefficients="diagonal", root=0.95),
+    "no arrows, root 0.5": _no_arrows(root=0.5),
+    "no arrows, root 0.8": _no_arrows(root=0.8),
+    "no arrows, root 0.95": _no_arrows(root=0.95),
     "mixture, factor, N=200": Scenario(series=200, errors="mixture", covariance="factor"),
     "mixture, banded": Scenario(errors="mixture", covariance="banded"),
     "t(3), m=4": Scenario(errors="student", bandwidth=4),
@@ -102,16 +104,14 @@ _DESIGNS = {
     "VAR(2), N=50": Scenario(series=50, order=2),
     "N=10": Scenario(series=10),
     "T=80": Scenario(periods=80),
-    "no arrows, root 0.99, N=50": Scenario(coefficients="diagonal", root=0.99, series=50),
-    "no arrows, t(3), common volatility, N=50": Scenario(
-        coefficients="diagonal", root=0.7, series=50, errors="student", volatility="common"
+    "no arrows, root 0.99, N=50": _no_arrows(root=0.99, series=50),
+    "no arrows, t(3), common volatility, N=50": _no_arrows(
+        root=0.7, series=50, errors="student", volatility="common"
     ),
-    "no arrows, Toeplitz, N=50": Scenario(
-        coefficients="diagonal", root=0.7, series=50, covariance="toeplitz"
-    ),
+    "no arrows, Toeplitz, N=50": _no_arrows(root=0.7, series=50, covariance="toeplitz"),
     **{
-        f"no arrows, {shocks} shocks, factor, N=50": Scenario(
-            coefficients="diagonal", series=50, covariance="factor", shocks=shocks
+        f"no arrows, {shocks} shocks, factor, N=50": _no_arrows(
+            series=50, covariance="factor", shocks=shocks
         )
         for shocks in ("overdifferenced", "averaged", "seasonal")
     },
@@ -125,12 +125,8 @@ _COMPANION_DESIGNS = {
     "Toeplitz, common volatility": Scenario(covariance="toeplitz", volatility="common"),
     "Toeplitz, VAR(3), N=50": Scenario(covariance="toeplitz", series=50, order=3),
     "Toeplitz, N=10": Scenario(covariance="toeplitz", series=10),
-    "no arrows, Toeplitz, N=50": Scenario(
-        coefficients="diagonal", covariance="toeplitz", series=50
-    ),
-    "no arrows, averaged shocks, N=50": Scenario(
-        coefficients="diagonal", shocks="averaged", series=50
-    ),
+    "no arrows, Toeplitz, N=50": _no_arrows(covariance="toeplitz", series=50),
+    "no arrows, averaged shocks, N=50": _no_arrows(shocks="averaged", series=50),
     **_RARE_EVENTS,
 }
 
@@ -199,8 +195,8 @@ def _family(table: str, covariance: str, errors: str) -> Row:
 
 def _verdict(rule: Rule, fdr: float, paper_fdr: float, power: float, paper_power: float) -> Row:
     missed = {
-        "fdr": abs(fdr - paper_fdr) > FDR_TOLERANCE[rule.procedure],
-        "power": power < paper_power - POWER_TOLERANCE,
+        "fdr": abs(fdr - paper_fdr) > _FDR_TOLERANCE[rule.procedure],
+        "power": power < paper_power - _POWER_TOLERANCE,
     }
     figures = {"fdr": fdr, "paper_fdr": paper_fdr, "power": power, "paper_power": paper_power}
     return {
@@ -227,9 +223,8 @@ def count_selections(replications: range, seed: int) -> Selections:
     names, method = tuple(map(str, range(len(truth)))), Method(preset="paper")
     for replication in replications:
         panel = simulate(_SCENARIO, replication_stream(seed, replication), truth)
-        evidence = Graph(Steps(), Held(Sample.of(panel.values)), names, method).evidence(
-            ["asymptotic"]
-        )
+        graph = Graph(Steps(), Held(Sample.of(panel.values)), names, method)
+        evidence = graph.evidence(["asymptotic"])
         design, lasso = evidence.design, evidence.lasso.coefficients
         adaptive = fit_lasso(design, range(design.series), np.abs(lasso)).coefficients
         tested = (evidence.discoveries("asymptotic", q, "power") for q in _LEVELS)
@@ -261,17 +256,9 @@ def application_settings(application: Application, options: Reproduction) -> Set
     given = options.model_dump(exclude_defaults=True)
     if options.file:
         given.setdefault("vintage", "latest")  # a file states its own
-    return validated(
-        Settings,
-        _DATA[application]
-        | given
-        | {
-            "preset": "paper",
-            "procedures": ["asymptotic", "ebh"],
-            "group_edges": False,
-            "same_period": False,
-        },
-    )
+    method = {"preset": "paper", "procedures": ["asymptotic", "ebh"]}
+    other_links = {"group_edges": False, "same_period": False}
+    return validated(Settings, _DATA[application] | given | method | other_links)
 
 
 def application_table(

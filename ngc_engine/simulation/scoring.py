@@ -19,7 +19,7 @@ from ngc_engine.inference.lasso import fit_lasso, refit_support
 from ngc_engine.settings import Method
 from ngc_engine.simulation.experiment import Performance, Rates, Rule
 
-LARGEST_ROOT = 0.97
+_LARGEST_ROOT = 0.97
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ def calibrate(sample: Sample, lags: int) -> CalibratedModel:
     refitted = refit_support(design, fit_lasso(design, range(design.series)))
     residuals = (design.responses - design.regressors @ refitted.T) * design.response_scale
     coefficients = design.in_data_units(refitted)
-    damping = LARGEST_ROOT / max(spectral_radius(coefficients), LARGEST_ROOT)
+    damping = _LARGEST_ROOT / max(spectral_radius(coefficients), _LARGEST_ROOT)
     by_column = np.repeat(damping ** np.arange(1, lags + 1), design.series)
 
     # A skipped period borrows another's residuals, to keep the calendar.

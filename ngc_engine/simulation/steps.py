@@ -13,6 +13,7 @@ from ngc_engine.inference.design import Sample, tested_pairs
 from ngc_engine.network import OPTIONAL_KINDS
 from ngc_engine.network.sampling import sampled
 from ngc_engine.settings import PROCEDURES, Method, Settings
+from ngc_engine.simulation import scoring
 from ngc_engine.simulation.experiment import (
     Calibration,
     CalibrationTrial,
@@ -25,18 +26,9 @@ from ngc_engine.simulation.experiment import (
 )
 from ngc_engine.simulation.placebos import Counts, Plan, run_placebos, summarise_placebos
 from ngc_engine.simulation.reproductions import Selections, count_selections
-from ngc_engine.simulation.scoring import (
-    CalibratedModel,
-    Scores,
-    calibrate,
-    rates_of,
-    replicate,
-    replicate_companions,
-    summarise,
-)
+from ngc_engine.simulation.scoring import CalibratedModel, Scores
 
 _GROUP_SIZE = 5
-
 # A turned panel is small, and says only whether it has any arrow, so more of them are needed.
 _PANELS_A_REPLICATION = {"turned": 6, "halves": 1}
 _PLACEBOS_A_TASK = {"turned": 50, "halves": 10}
@@ -46,7 +38,7 @@ def replications(batch: tuple[Experiment, range]) -> Scores:
     experiment, numbers = batch
     scenario, method = experiment.scenario, experiment.method
     names = tuple(map(str, range(scenario.series)))
-    return replicate(partial(simulate, scenario), names, method, experiment.rules, numbers)
+    return scoring.replicate(partial(simulate, scenario), names, method, experiment.rules, numbers)
 
 
 def selections(numbers: range, seed: int) -> Selections:
@@ -60,13 +52,13 @@ def companion_replications(batch: tuple[Experiment, range]) -> Scores:
     membership, draw = [place // _GROUP_SIZE for place in places], partial(simulate, scenario)
     chain = (distances_between(scenario.series) == 1) & (scenario.covariance == "toeplitz")
     names = tuple(map(str, places))
-    return replicate_companions(
+    return scoring.replicate_companions(
         draw, names, experiment.method, membership, numbers, same_period=chain
     )
 
 
 def fitted_model(sample: Ref[Sample], lags: int) -> CalibratedModel:
-    return calibrate(sample.load(), lags)
+    return scoring.calibrate(sample.load(), lags)
 
 
 def calibrated_replications(
@@ -77,7 +69,7 @@ def calibrated_replications(
     method: Method,
     rules: tuple[Rule, ...],
 ) -> Scores:
-    return replicate(model.load().simulate, names, method, rules, numbers, sample.load())
+    return scoring.replicate(model.load().simulate, names, method, rules, numbers, sample.load())
 
 
 def calibrated_groups(
@@ -88,8 +80,8 @@ def calibrated_groups(
     method: Method,
     membership: list[int],
 ) -> Scores:
-    draw = model.load().simulate
-    return replicate_companions(draw, names, method, membership, numbers, like=sample.load())
+    draw, like = model.load().simulate, sample.load()
+    return scoring.replicate_companions(draw, names, method, membership, numbers, like=like)
 
 
 def placebo_panels(numbers: range, sample: Ref[Sample], method: Method, plan: Plan) -> Counts:
@@ -119,8 +111,8 @@ def calibration_of(
     by_group = steps.map(
         calibrated_groups, numbers if groups else [], model, sample, names, method, membership
     )
-    results = summarise([part.load() for part in scores], rules)
-    group_edges = next(rates_of([part.load() for part in by_group])) if groups else None
+    results = scoring.summarise([part.load() for part in scores], rules)
+    group_edges = next(scoring.rates_of([part.load() for part in by_group])) if groups else None
 
     tests = [name for name in PROCEDURES if name in {rule.procedure for rule in rules}]
     rolled: list[tuple[Sequence[str], Sequence[int]]] = [(tests, range(len(names)))]
@@ -129,8 +121,9 @@ def calibration_of(
         for kind in OPTIONAL_KINDS
         if getattr(settings, kind.name)
     ]
-    frequency, reach = panel.load().preparation.frequency, _reach(sample.load(), method, lags)
-    periods = len(sample.load().values)
+    frequency, periods = panel.load().preparation.frequency, len(sample.load().values)
+    own_lags = 0 if method.own_history == "auto" else method.own_history
+    reach = max(lags, sample.load().longest_history, own_lags)
     plans = [
         Plan.of(kind, tests, units, frequency, reach, periods)
         for kind in get_args(PlaceboKind)
@@ -149,12 +142,6 @@ def calibration_of(
     )
 
 
-def _reach(sample: Sample, method: Method, lags: int) -> int:
-    return max(
-        lags, sample.longest_history, 0 if method.own_history == "auto" else method.own_history
-    )
-
-
 def _placebos(
     steps: Steps, sample: Ref[Sample], method: Method, plans: list[Plan], replications: int
 ) -> tuple[list[Placebo], dict[str, str]]:
@@ -163,9 +150,8 @@ def _placebos(
         if obstacle := plan.obstacle(len(sample.load().values)):
             omitted[f"{plan.kind} placebo of {plan.links.plural}"] = obstacle
         else:
-            numbers = batches(
-                replications * _PANELS_A_REPLICATION[plan.kind], _PLACEBOS_A_TASK[plan.kind]
-            )
+            count = replications * _PANELS_A_REPLICATION[plan.kind]
+            numbers = batches(count, _PLACEBOS_A_TASK[plan.kind])
             started[plan] = steps.map(placebo_panels, numbers, sample, method, plan)
     counted = (
         summarise_placebos(plan, [p.load() for p in parts]) for plan, parts in started.items()

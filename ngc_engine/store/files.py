@@ -24,11 +24,10 @@ Content = bytes | Path  # see `spilled`
 PARTIAL_PREFIX = ".partial-"
 _READY_PREFIX = ".ready-"
 
-LOCK = ".lock"
-_PATIENCE = 1_800  # seconds
-
 # SQLite's lock works on every platform, and ends with the process that holds it.
-_IN_USE = "in-use.db"
+_LOCK = ".lock"  # beside a folder that is being written; it stays empty
+_IN_USE = "in-use.db"  # inside a scratch folder
+_PATIENCE = 1_800  # seconds
 _DAY = 86_400
 
 
@@ -46,7 +45,7 @@ def content_key(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def partial_path(path: Path) -> Path:
+def _partial_path(path: Path) -> Path:
     """A name beside `path` that readers ignore and no other writer uses."""
     return path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex}")
 
@@ -66,7 +65,7 @@ def writing_to(path: Path) -> Iterator[None]:
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """Make a new `path` under another name, so that a reader sees the old or the new, whole."""
-    partial = partial_path(path)
+    partial = _partial_path(path)
     try:
         with writing_to(path):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -94,7 +93,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 @contextmanager
 def spilled(folder: Path, write: Callable[[BinaryIO], object]) -> Iterator[Path]:
     """A file for `write_folder` that is too large to hold in memory."""
-    path = partial_path(folder)
+    path = _partial_path(folder)
     try:
         with writing_to(folder), path.open("wb") as stream:
             write(stream)
@@ -112,7 +111,7 @@ def write_folder(folder: Path, files: Mapping[str, Content]) -> None:
     If it exists, the files enter it together in a hidden folder, and then take their places one by
     one. `finish_writes` completes that after a kill.
     """
-    partial = partial_path(folder)
+    partial = _partial_path(folder)
     try:
         for name, content in files.items():
             if isinstance(content, bytes):
@@ -171,15 +170,14 @@ def write_record(path: Path, record: Record) -> None:
 
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
-    """Wait until nobody else is writing beside `folder`, and finish what a killed writer left.
-
-    SQLite's lock works on every platform, and ends with the process that holds it. The file stays
-    empty.
-    """
-    path = folder.with_name(LOCK)
+    """Wait until nobody else is writing beside `folder`, and finish what a killed writer left."""
+    path = folder.with_name(_LOCK)
     with writing_to(folder):
         path.parent.mkdir(parents=True, exist_ok=True)
-        connection = _connected(path)
+        try:
+            connection = sqlite3.connect(path, timeout=1, isolation_level=None)
+        except sqlite3.Error as failure:
+            raise OSError(str(failure)) from None
     with closing(connection):
         for _ in range(_PATIENCE):  # a second at a time, so that Ctrl-C is heard
             if _acquired(connection):
@@ -191,13 +189,6 @@ def sole_writer(folder: Path) -> Iterator[None]:
             )
         finish_writes(folder)
         yield
-
-
-def _connected(path: Path) -> sqlite3.Connection:
-    try:
-        return sqlite3.connect(path, timeout=1, isolation_level=None)
-    except sqlite3.Error as failure:
-        raise OSError(str(failure)) from None
 
 
 def _acquired(connection: sqlite3.Connection) -> bool:

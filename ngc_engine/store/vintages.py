@@ -6,7 +6,6 @@ vintages/rejected/SHA256.json          why an update held them back, and whether
 """
 
 import builtins
-import hashlib
 import re
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,14 +15,8 @@ from pydantic import AwareDatetime, Field
 from ngc_engine import months
 from ngc_engine.errors import StoreError
 from ngc_engine.settings import Frozen
-from ngc_engine.store.files import (
-    Record,
-    content_key,
-    file_hash,
-    read_record,
-    write_atomically,
-    write_record,
-)
+from ngc_engine.store import files
+from ngc_engine.store.files import Record, content_hash, read_record, write_record
 
 
 class RawFile(Frozen):
@@ -90,15 +83,15 @@ class Vintages:
         raw = RawFile(
             dataset=dataset,
             vintage=vintage,
-            sha256=hashlib.sha256(content).hexdigest(),
+            sha256=content_hash(content),
             name=name,
             address=address,
             licence=licence,
         )
         # The bytes go first, so that a record never points at nothing.
         if not self.holds(raw):
-            write_atomically(self._path(raw), content)
-        key = content_key(vintage, raw.sha256, official)[:32]
+            files.write_atomically(self._path(raw), content)
+        key = files.content_key(vintage, raw.sha256, official)[:32]
         record_path = self._folder / "records" / dataset / f"{key}.json"
         if _load(record_path) is None:
             write_record(record_path, _Record(file=raw, official=official, added=datetime.now(UTC)))
@@ -115,7 +108,7 @@ class Vintages:
         except OSError:
             problem = self._problem(raw)
         else:
-            if hashlib.sha256(content).hexdigest() == raw.sha256:
+            if content_hash(content) == raw.sha256:
                 return content
             problem = "damaged"
         raise StoreError(
@@ -147,10 +140,9 @@ class Vintages:
 
     def list(self, dataset: str | None = None) -> builtins.list[RawFile]:
         """Every stored file, by dataset and vintage, and then in the order added."""
-        files = {
-            (r.file.dataset, r.file.vintage, r.file.sha256): r.file for r in self._all(dataset)
-        }
-        return sorted(files.values(), key=lambda raw: (raw.dataset, raw.vintage))
+        stored = (record.file for record in self._all(dataset))
+        distinct = {(raw.dataset, raw.vintage, raw.sha256): raw for raw in stored}
+        return sorted(distinct.values(), key=lambda raw: (raw.dataset, raw.vintage))
 
     def official(self, dataset: str, vintage: str | None = None) -> builtins.list[RawFile]:
         """The files that stand for a publisher's vintages, in the order added."""
@@ -184,7 +176,7 @@ class Vintages:
 
     def _problem(self, raw: RawFile) -> str | None:
         try:
-            return None if file_hash(self._path(raw)) == raw.sha256 else "damaged"
+            return None if files.file_hash(self._path(raw)) == raw.sha256 else "damaged"
         except FileNotFoundError:
             return "missing"
         except OSError:

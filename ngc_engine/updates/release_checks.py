@@ -84,9 +84,8 @@ def _units(old: pd.DataFrame, new: pd.DataFrame) -> list[Finding]:
     factors = (new / old).abs().replace([0, np.inf], np.nan).median().dropna()
     rescaled, jumps = [], []
     for name in factors.index:
-        if (
-            date := _first_jump(old[name].dropna() * factors[name], new[name].dropna())
-        ) is not None:
+        date = _first_jump(old[name].dropna() * factors[name], new[name].dropna())
+        if date is not None:
             jumps.append(f"{name} at {date:%Y-%m}")
         elif not 1 / _RESCALED < factors[name] < _RESCALED:
             rescaled.append(f"{name} (times {factors[name]:.3g})")

@@ -1,8 +1,7 @@
 """How a series stands, from the store alone, and the commands that an operator is told to run.
 
-A release that no update has passed is screened, with a warning if it would fail their checks.
-
-It may be newer than the last update, or have been held back by a release that left no mark.
+A release that no update has passed is screened, with a warning if it would fail their checks. It
+may be newer than the last update, or have been held back by a release that left no mark.
 """
 
 from contextlib import suppress

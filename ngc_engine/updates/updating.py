@@ -15,19 +15,10 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Protocol
 
-from ngc_engine import months
+from ngc_engine import errors, months
 from ngc_engine.data.sources import Inputs, own_tables, registry
 from ngc_engine.data.sources.keeping import is_reissue
-from ngc_engine.data.sources.own_tables import added_inputs, source_inputs
 from ngc_engine.environment import without_secrets
-from ngc_engine.errors import (
-    HeldBackError,
-    InputError,
-    NgcflowError,
-    NotPublishedError,
-    StoreError,
-    UnreachableError,
-)
 from ngc_engine.legacy.former_defaults import continued
 from ngc_engine.publishing.folders import record_change, refresh_index
 from ngc_engine.report.text import repair_notice
@@ -39,10 +30,12 @@ from ngc_engine.store.vintages import Fetched, RawFile, Rejection, is_web_addres
 from ngc_engine.updates.release_checks import Finding
 from ngc_engine.updates.status import Remedies
 
-Offer = Fetched | NgcflowError | None  # what the publisher answered, if it has been asked
+Offer = Fetched | errors.NgcflowError | None  # what the publisher answered, if it has been asked
 
-_STATES: dict[type[Exception], State] = {HeldBackError: "held", NotPublishedError: "absent"}
-
+_STATES: dict[type[Exception], State] = {
+    errors.HeldBackError: "held",
+    errors.NotPublishedError: "absent",
+}
 _WATCHED = 3  # the newest published months, whose files are fetched again in case of a re-issue
 
 
@@ -86,7 +79,7 @@ class Update:
 
 
 @dataclass(frozen=True)
-class ReleaseGate:
+class _ReleaseGate:
     series: Series
     request: Request
     work: Work
@@ -101,10 +94,10 @@ class ReleaseGate:
             return list(filter(vintages.holds, stored))
 
         try:
-            if isinstance(offer, NgcflowError):
+            if isinstance(offer, errors.NgcflowError):
                 raise offer
             fetched = offer or self.work.fetch(self.settings, stored=False)
-        except (InputError, NotPublishedError, UnreachableError):
+        except (errors.InputError, errors.NotPublishedError, errors.UnreachableError):
             if not copies():
                 raise
             return self.of_store()
@@ -114,15 +107,14 @@ class ReleaseGate:
             is_due = offer is not None or self.request.vintage
             if not is_due or _added(fetched.inputs) == _added(own.manifest.inputs):
                 return None
-            fetched = Fetched(inputs=source_inputs(own.manifest.inputs)).adding(
-                added_inputs(fetched.inputs)
-            )
+            published = Fetched(inputs=own_tables.source_inputs(own.manifest.inputs))
+            fetched = published.adding(own_tables.added_inputs(fetched.inputs))
             fetched = fetched.noting(
                 f"The added files have changed since vintage {self.settings.vintage} was published."
             )
         try:
             return self._admitted(fetched)
-        except HeldBackError:
+        except errors.HeldBackError:
             others = [raw for raw in copies() if raw.sha256 != fetched.inputs[0].sha256]
             if all(map(vintages.is_held_back, others)):
                 raise
@@ -155,7 +147,7 @@ class ReleaseGate:
                 vintages.mark(raw, mark.model_copy(update={"accepted_for": sites}))
             if not is_accepted:
                 self.work.announce_rejected(self.settings, reasons)
-                raise HeldBackError(" ".join([lead, *reasons]))
+                raise errors.HeldBackError(" ".join([lead, *reasons]))
         return fetched.noting(*(f"Vintage {vintage}. {each.text}" for each in findings))
 
     def _findings(self, fetched: Fetched, previous: Run | None) -> tuple[list[Finding], bool]:
@@ -166,7 +158,7 @@ class ReleaseGate:
         try:
             restored = [Finding(text, blocks=False) for text in self.work.restore(inputs)]
             return restored + self.work.check(fetched.inputs, inputs, self.settings), True
-        except (StoreError, InputError) as failure:
+        except (errors.StoreError, errors.InputError) as failure:
             return [Finding(f"The two cannot be compared. {failure}", blocks=True)], False
 
     def _is_accepted(self) -> bool:
@@ -176,7 +168,7 @@ class ReleaseGate:
 
 
 def _added(inputs: Inputs) -> list[str]:
-    return [raw.sha256 for raw in added_inputs(inputs)]
+    return [raw.sha256 for raw in own_tables.added_inputs(inputs)]
 
 
 def _supersedes(new: RawFile, old: RawFile) -> bool:
@@ -184,114 +176,31 @@ def _supersedes(new: RawFile, old: RawFile) -> bool:
     return new.sha256 != old.sha256 and is_reissue(new.name) >= is_reissue(old.name)
 
 
-@dataclass
-class Failures:
-    series: Series
-    request: Request
-    record: Update
-    disk_refused: bool = False
-    _reported: set[str] = field(default_factory=set)
-
-    @contextmanager
-    def reported(self) -> Iterator[None]:
-        """Not even a defect may hold up the next month or the next source."""
-        try:
-            yield
-        except Exception as failure:
-            self.disk_refused |= isinstance(failure, StoreError)
-            if (text := _described(failure)) not in self.record.failures:
-                self.record.failures.append(text)
-
-    def of_month(self, vintage: str, failure: Exception, newest: str | None) -> None:
-        """`newest` is the publisher's latest vintage, if that is known."""
-        ledger, own = self.series.ledger(), self.series.run(vintage)
-        state, reason = _STATES.get(type(failure), "failed"), _described(failure)
-        if self.request.vintage:
-            if state == "held" or vintage in ledger.gaps:
-                self._count(vintage, state, reason, attempts=0)
-            else:  # a mistyped month must not become a gap
-                self.record.failures.append(reason)
-        elif state == "absent" and (own or vintage > max(newest or vintage, ledger.head or "")):
-            self.note(vintage, None)  # withdrawn, so nothing is missing
-        elif own and isinstance(failure, UnreachableError):
-            self.record.failures += [reason] if vintage == newest else []
-        # A month that was published from a copy added by hand can ignore the publisher's bad file.
-        elif not own or is_web_address(own.manifest.inputs[0].address):
-            if state == "absent":
-                reason = f"The publisher has no vintage {vintage}."
-            # The newest month is fetched anyway, and an outage is no month's fault.
-            counts = newest not in (None, vintage)
-            attempts = ledger.problems.get(vintage, Problem()).attempts + counts
-            self._count(vintage, state, reason, attempts)
-
-    def note(self, vintage: str, problem: Problem | None) -> None:
-        self.series.edit(lambda ledger: ledger.with_problem(vintage, problem))
-
-    def dismiss(self, vintage: str) -> None:
-        problem = self.series.ledger().problems.get(vintage)
-        if problem is None:
-            raise InputError(f"Vintage {vintage} is neither a gap nor held back. Check the month.")
-        self.note(vintage, problem.model_copy(update={"dismissed": True}))
-        self.record.notices.append(f"Vintage {vintage} will not be tried again.")
-
-    def list_the_rest(self) -> None:
-        ledger = self.series.ledger()
-        self.record.gaps = [month for month, why in ledger.gaps.items() if not why.dismissed]
-        for vintage, problem in ledger.problems.items():
-            if vintage not in self._reported and not problem.dismissed:
-                self.record.notices.append(self.request.remedies.explained(vintage, problem))
-
-    def remember_outcome(self) -> None:
-        failures = self.record.failures
-        changes: dict[str, object] = {"failing": bool(failures)}
-        if failures:
-            changes["last_failure"] = Failure(time=datetime.now(UTC), message="\n".join(failures))
-        with suppress(NgcflowError):  # what stops this has stopped the update, and is reported
-            self.series.edit(lambda ledger: ledger.model_copy(update=changes))
-
-    def _count(self, vintage: str, state: State, reason: str, attempts: int) -> None:
-        given_up = attempts >= self.request.attempts
-        problem = Problem(state=state, reason=reason, attempts=attempts, given_up=given_up)
-        # A month that the publisher leaves out is no failure of a scheduled update.
-        is_failure = state != "absent" or self.request.vintage
-        said = self.record.failures if is_failure else self.record.notices
-        said.append(self.request.remedies.explained(vintage, problem))
-        self._reported.add(vintage)
-        self.note(vintage, problem)
-
-
-def _described(failure: Exception) -> str:
-    if isinstance(failure, NgcflowError):
-        return str(failure)
-    trace = without_secrets("".join(traceback.format_exception(failure)))
-    logging.getLogger("prefect.ngcflow").error("An update failed.\n%s", trace)
-    return without_secrets(f"Unexpected {type(failure).__name__}: {failure}")
-
-
 class Updater:
     def __init__(self, series: Series, settings: Settings, request: Request, work: Work) -> None:
         self._series, self._settings, self._request, self._work = series, settings, request, work
         self._site, self._record = series.workspace.site, Update(series.source)
-        self._failures = Failures(series, request, self._record)
-        self._newest: str | None = None  # at the publisher
+        self._newest: str | None = None  # the publisher's latest vintage, if that is known
+        self._explained: set[str] = set()  # the months whose problems are in the record
+        self._disk_refused = False
 
     def run(self) -> Update:
         request, record = self._request, self._record
-        with self._failures.reported():
+        with self._reported():
             head = self._resume()
             if not request.dismiss:  # A faulty file of the user's is no month's failure.
                 own_tables.fetch_added(self._settings, self._series.workspace.vintages)
             if request.vintage is None:
                 self._catch_up(head)
             elif request.dismiss:
-                self._failures.dismiss(request.vintage)
+                self._dismiss(request.vintage)
             else:
                 self._attempt(request.vintage, None)
                 if not (record.published or record.failures):
                     record.notices.append(f"Vintage {request.vintage} is published already.")
-        with self._failures.reported():
+        with self._reported():
             self._conclude()
-        self._failures.remember_outcome()
+        self._remember_outcome()
         return record
 
     def _resume(self) -> Run | None:
@@ -308,7 +217,7 @@ class Updater:
         self._settings, kept = continued(self._settings, head.manifest)
         notices += kept
         if faulty := head.faulty_files():
-            with self._failures.reported():
+            with self._reported():
                 notices += self._work.restore(head.manifest.inputs)
                 self._publish(head.manifest.inputs, head.manifest.settings)
                 notices.append(repair_notice(faulty))
@@ -317,7 +226,7 @@ class Updater:
     def _catch_up(self, head: Run | None) -> None:
         offer, notices = self._ask_for_newest(), self._record.notices
         for vintage in self._due():
-            with self._failures.reported():
+            with self._reported():
                 self._attempt(vintage, offer if vintage == self._newest else None)
         if not (head and self._newest and self._newest <= head.manifest.vintage):
             return
@@ -329,10 +238,10 @@ class Updater:
     def _ask_for_newest(self) -> Offer:
         try:
             fetched = self._work.fetch(self._settings, stored=False)
-        except (InputError, UnreachableError) as failure:
+        except (errors.InputError, errors.UnreachableError) as failure:
             try:  # the months before a faulty file can still be caught up
                 self._newest = registry.latest_vintage(self._series.source)
-            except NgcflowError:
+            except errors.NgcflowError:
                 self._record.failures.append(str(failure))
             return failure
         self._newest = fetched.inputs[0].vintage
@@ -351,18 +260,18 @@ class Updater:
 
     def _attempt(self, vintage: str, offer: Offer) -> None:
         settings = self._settings.model_copy(update={"vintage": vintage})
-        gate = ReleaseGate(self._series, self._request, self._work, settings)
+        gate = _ReleaseGate(self._series, self._request, self._work, settings)
         is_offline = not (self._newest or self._request.vintage)
         try:
             if fetched := gate.of_store() if is_offline else gate.of_publisher(offer):
                 self._record.notices += fetched.notices
                 self._publish(fetched.inputs, settings)
             else:
-                self._failures.note(vintage, None)
-        except StoreError:
+                self._note(vintage, None)
+        except errors.StoreError:
             raise  # the disk's fault, not the month's
         except Exception as failure:
-            self._failures.of_month(vintage, failure, self._newest)
+            self._record_failure(vintage, failure)
 
     def _publish(self, inputs: Inputs, settings: Settings) -> None:
         manifest = self._work.publish(inputs, settings).manifest
@@ -372,12 +281,12 @@ class Updater:
 
     def _settle(self, vintage: str) -> None:
         series = self._series
-        with self._failures.reported():
+        with self._reported():
             if run := series.run(vintage):
                 if previous := series.before(vintage):
                     run = record_change(run, previous)
                 for attach in self._work.analyses():
-                    with self._failures.reported():  # the network is published without it
+                    with self._reported():  # the network is published without it
                         attach(run)
                 if following := series.after(vintage):
                     record_change(following, run)
@@ -393,6 +302,80 @@ class Updater:
         # Opened again, as a later month's work may have changed an earlier one's diff.
         vintages = sorted({run.manifest.vintage for run in record.published})
         record.published = [run for run in map(series.run, vintages) if run]
-        self._failures.list_the_rest()
-        if series.head() and not self._failures.disk_refused:
+        ledger = series.ledger()
+        record.gaps = [month for month, why in ledger.gaps.items() if not why.dismissed]
+        for vintage, problem in ledger.problems.items():
+            if vintage not in self._explained and not problem.dismissed:
+                record.notices.append(self._request.remedies.explained(vintage, problem))
+        if series.head() and not self._disk_refused:
             refresh_index(self._site, series.source)
+
+    @contextmanager
+    def _reported(self) -> Iterator[None]:
+        """Not even a defect may hold up the next month or the next source."""
+        try:
+            yield
+        except Exception as failure:
+            self._disk_refused |= isinstance(failure, errors.StoreError)
+            if (text := _described(failure)) not in self._record.failures:
+                self._record.failures.append(text)
+
+    def _record_failure(self, vintage: str, failure: Exception) -> None:
+        ledger, own, newest = self._series.ledger(), self._series.run(vintage), self._newest
+        state, reason = _STATES.get(type(failure), "failed"), _described(failure)
+        if self._request.vintage:
+            if state == "held" or vintage in ledger.gaps:
+                self._count(vintage, state, reason, attempts=0)
+            else:  # a mistyped month must not become a gap
+                self._record.failures.append(reason)
+        elif state == "absent" and (own or vintage > max(newest or vintage, ledger.head or "")):
+            self._note(vintage, None)  # withdrawn, so nothing is missing
+        elif own and isinstance(failure, errors.UnreachableError):
+            self._record.failures += [reason] if vintage == newest else []
+        # A month that was published from a copy added by hand can ignore the publisher's bad file.
+        elif not own or is_web_address(own.manifest.inputs[0].address):
+            if state == "absent":
+                reason = f"The publisher has no vintage {vintage}."
+            # The newest month is fetched anyway, and an outage is no month's fault.
+            counts = newest not in (None, vintage)
+            attempts = ledger.problems.get(vintage, Problem()).attempts + counts
+            self._count(vintage, state, reason, attempts)
+
+    def _note(self, vintage: str, problem: Problem | None) -> None:
+        self._series.edit(lambda ledger: ledger.with_problem(vintage, problem))
+
+    def _dismiss(self, vintage: str) -> None:
+        problem = self._series.ledger().problems.get(vintage)
+        if problem is None:
+            raise errors.InputError(
+                f"Vintage {vintage} is neither a gap nor held back. Check the month."
+            )
+        self._note(vintage, problem.model_copy(update={"dismissed": True}))
+        self._record.notices.append(f"Vintage {vintage} will not be tried again.")
+
+    def _remember_outcome(self) -> None:
+        failures = self._record.failures
+        changes: dict[str, object] = {"failing": bool(failures)}
+        if failures:
+            changes["last_failure"] = Failure(time=datetime.now(UTC), message="\n".join(failures))
+        # What stops this has stopped the update, and is reported.
+        with suppress(errors.NgcflowError):
+            self._series.edit(lambda ledger: ledger.model_copy(update=changes))
+
+    def _count(self, vintage: str, state: State, reason: str, attempts: int) -> None:
+        given_up = attempts >= self._request.attempts
+        problem = Problem(state=state, reason=reason, attempts=attempts, given_up=given_up)
+        # A month that the publisher leaves out is no failure of a scheduled update.
+        is_failure = state != "absent" or self._request.vintage
+        said = self._record.failures if is_failure else self._record.notices
+        said.append(self._request.remedies.explained(vintage, problem))
+        self._explained.add(vintage)
+        self._note(vintage, problem)
+
+
+def _described(failure: Exception) -> str:
+    if isinstance(failure, errors.NgcflowError):
+        return str(failure)
+    trace = without_secrets("".join(traceback.format_exception(failure)))
+    logging.getLogger("prefect.ngcflow").error("An update failed.\n%s", trace)
+    return without_secrets(f"Unexpected {type(failure).__name__}: {failure}")

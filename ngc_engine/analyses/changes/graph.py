@@ -2,33 +2,27 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from ngc_engine.analyses.changes import slopes as step
-from ngc_engine.analyses.changes.slopes import shared_timescale
-from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.analyses.published_levels import frequency_of, labels_of
+from ngc_engine.arrays import Flags, Floats
 from ngc_engine.data.panel.model import Panel, Units, units_of
-from ngc_engine.data.reading.frequency import MONTHS_IN, Frequency, period_labels, period_starts
+from ngc_engine.data.reading.frequency import MONTHS_IN, period_starts
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Ref, Steps, halved, joined, only
 from ngc_engine.execution.blas import one_blas_thread
-from ngc_engine.inference.design import (
-    Sample,
-    is_flat,
-    name_mask,
-    q_values_of,
-    standardise,
-    tested_pairs,
-)
+from ngc_engine.inference import design
+from ngc_engine.inference.design import Sample
 from ngc_engine.inference.leads import Timescale, timing_in_words
 from ngc_engine.inference.leads.own_lags import is_overdifferenced, standard_scores
 from ngc_engine.inference.leads.responses import COVERAGE
@@ -36,15 +30,12 @@ from ngc_engine.network.sampling import sampled
 from ngc_engine.phrases import counted, in_turn, listing
 from ngc_engine.settings import Method
 
-SHORTEST_ERA = 36  # periods, beyond those that the controls take
-
-KINDS_OF_CHANGE = ("appeared", "faded", "grew", "reversed")
+_SHORTEST_ERA = 36  # periods, beyond those that the controls take
+_KINDS_OF_CHANGE = ("appeared", "faded", "grew", "reversed")
 _CLEAR_T = 2
-
-POWER = 0.8  # at which a change counts as detectable
+_POWER = 0.8  # at which a change counts as detectable
 _TARGETS_A_TASK = 64
 _MOST_WINDOWS = 200
-
 _NAMED = 3
 
 
@@ -53,17 +44,13 @@ class Dates:
     panel: Panel
     sample: Sample
 
-    @property
-    def frequency(self) -> Frequency:
-        return cast(Frequency, self.panel.preparation.frequency)
-
     @cached_property
     def labels(self) -> list[str]:
-        return period_labels(self.panel.frame.index, self.frequency)
+        return labels_of(self.panel, self.panel.frame.index)
 
     @property
     def shortest(self) -> int:
-        return SHORTEST_ERA + 2 * len(self.sample.controls.T)
+        return _SHORTEST_ERA + 2 * len(self.sample.controls.T)
 
     @cached_property
     def possible(self) -> range:
@@ -93,23 +80,19 @@ class Dates:
             f"{labels[possible[-1]]}."
         )
 
-    def spans(self, at: int) -> Sequence[str]:
-        labels = self.labels
-        return f"{labels[0]} to {labels[at - 1]}", f"{labels[at]} to {labels[-1]}"
-
     def _found(self, text: str) -> int | None:
         """The period in which `text` begins, or the next one that the data have."""
-        index = self.panel.frame.index
+        index, frequency = self.panel.frame.index, frequency_of(self.panel)
         if text in self.labels:
             return self.labels.index(text)
-        if self.frequency == "undated":
+        if frequency == "undated":
             is_counted = index.dtype.kind in "iu" and re.fullmatch(r"-?\d{1,15}", text)
             return int(index.searchsorted(int(text))) if is_counted else None
         if re.fullmatch(r"\d{4}(-\d\d(-\d\d)?|-?[Qq][1-4])?", text):
             with suppress(ValueError):
                 start = pd.DatetimeIndex([pd.Period(text).start_time])
-                if self.frequency in MONTHS_IN:
-                    start = period_starts(start, self.frequency)
+                if frequency in MONTHS_IN:
+                    start = period_starts(start, frequency)
                 return int(index.searchsorted(start[0]))
         return None
 
@@ -147,13 +130,13 @@ def kinds_of_change(slopes: Floats, errors: Floats) -> list[str]:
     return list(np.select(list(rules.values()), list(rules), "appeared").tolist())
 
 
-def unit_in_words(units: Units, is_restored: bool = False) -> str:
+def _unit_in_words(units: Units, is_restored: bool = False) -> str:
     """A source that was differenced once too often is tested with that difference undone."""
     differences = max(units.differences - is_restored, 0)
     return f"{units.unit}{('', ', change', ', change in the change')[differences]}"
 
 
-def group_counts(
+def _group_counts(
     tests: pd.DataFrame, is_found: "pd.Series[bool]", groups: dict[str, str]
 ) -> pd.DataFrame:
     """The pairs of groups that have a change, those with most first."""
@@ -165,30 +148,22 @@ def group_counts(
 
 
 @dataclass(frozen=True)
-class Split:
-    """The tests at one date. Arrays have an entry for each tested pair."""
-
-    at: int
-    targets: Integers
-    sources: Integers
-    found: step.Differences
-
-
-@dataclass(frozen=True)
 class ChangeModel:
     steps: Steps
     sample: Ref[Sample]
     names: tuple[str, ...]
     method: Method
     dates: Dates
-    split: Split
+    at: int  # the second era's first row
+    pairs: Flags  # at [target, source], those that are tested
+    found: step.Differences  # with an entry for each of those, row by row
 
     @classmethod
     @one_blas_thread()
     def of(cls, steps: Steps, panel: Ref[Panel], method: Method, at: str) -> "ChangeModel":
         method = only(method, "q", "controls", "skip", "sources", "targets")
         sample, names = sampled(steps, panel, method)
-        dates, pairs = Dates(panel.load(), sample.load()), tested_pairs(names, method)
+        dates, pairs = Dates(panel.load(), sample.load()), design.tested_pairs(names, method)
         row = dates.row_of(at)
         pairs = pairs & np.outer(*[_varies(dates.sample, row)] * 2)
         if not pairs.any():
@@ -196,29 +171,34 @@ class ChangeModel:
                 "Every pair has a series that is constant in one of the eras, so there is nothing "
                 "to compare. Choose another date, or other series."
             )
-        parts = steps.map(step.slope_differences, _parts(row, pairs), sample)
-        return cls(steps, sample, names, method, dates, _split(row, pairs, joined(parts)))
+        targets, sources = (np.flatnonzero(pairs.any(axis=axis)).tolist() for axis in (1, 0))
+        chunks = [targets[part.start : part.stop] for part in halved(len(targets), _TARGETS_A_TASK)]
+        every = joined(steps.map(step.slope_differences, chunks, sources, sample, row))
+        tested = pairs[np.ix_(targets, sources)]
+        found = step.Differences(*(values[tested] for values in vars(every).values()))
+        return cls(steps, sample, names, method, dates, row, pairs, found)
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """The clearest first, each labelled by its place in the split."""
-        split, found, names = self.split, self.split.found, np.array(self.names, dtype=object)
+        """The clearest first, each labelled by its place in `found`."""
+        targets, sources = np.nonzero(self.pairs)
+        found, names = self.found, np.array(self.names, dtype=object)
         sample, units = self.dates.sample, [units_of(self.dates.panel, name) for name in names]
         restored = is_overdifferenced(standard_scores(sample.values, sample.kept))
-        ratios = self._spreads[split.targets] / self._spreads[split.sources]
+        ratios = self._spreads[targets] / self._spreads[sources]
         columns = {
-            "source": names[split.sources],
-            "target": names[split.targets],
+            "source": names[sources],
+            "target": names[targets],
             "before": found.slopes[:, 0] * ratios,
             "after": found.slopes[:, 1] * ratios,
             "t": found.t,
             "p_value": found.p_values,
-            "q_value": q_values_of(found.p_values),
+            "q_value": design.q_values_of(found.p_values),
             "change": kinds_of_change(found.slopes, found.errors),
             "timing": np.array(timing_in_words(self._timescale), dtype=object)[found.shapes],
-            "source_unit": np.array(list(map(unit_in_words, units, restored)))[split.sources],
-            "target_unit": np.array(list(map(unit_in_words, units)))[split.targets],
-            "source_move": self._spreads[split.sources],
+            "source_unit": np.array(list(map(_unit_in_words, units, restored)))[sources],
+            "target_unit": np.array(list(map(_unit_in_words, units)))[targets],
+            "source_move": self._spreads[sources],
             "before_standardised": found.slopes[:, 0],
             "after_standardised": found.slopes[:, 1],
         }
@@ -231,9 +211,9 @@ class ChangeModel:
         return ChangeResult(
             table=tests[tests["q_value"] <= q],
             tests=tests,
-            groups=group_counts(tests, tests["q_value"] <= q, groups),
-            at=labels[self.split.at],
-            eras=tuple(self.dates.spans(self.split.at)),
+            groups=_group_counts(tests, tests["q_value"] <= q, groups),
+            at=labels[self.at],
+            eras=(f"{labels[0]} to {labels[self.at - 1]}", f"{labels[self.at]} to {labels[-1]}"),
             q=q,
             detectable=self._detectable(),
             notes=self._notes(),
@@ -244,7 +224,7 @@ class ChangeModel:
         """The windows step back from the last period, so that the newest data are always used."""
         tests, index, shortest = self.tests, self.dates.panel.frame.index, self.dates.shortest
         if pair:
-            name_mask(self.names, pair)
+            design.name_mask(self.names, pair)
             tests = tests[(tests["source"] == pair[0]) & (tests["target"] == pair[1])]
             if tests.empty:
                 raise InputError(
@@ -256,40 +236,39 @@ class ChangeModel:
             raise InputError(
                 f"window cannot be {window}. Choose from {shortest} to {len(index)} periods."
             )
-        split, place = self.split, tests.index[0]
-        ends = int(split.sources[place]), int(split.targets[place])
+        place = tests.index[0]
+        target, source = np.argwhere(self.pairs)[place].tolist()
         every = math.ceil((len(index) - window + 1) / _MOST_WINDOWS)
         stops = list(range(len(index), window - 1, -every))[::-1]
-        asked = split.at, ends, int(split.found.shapes[place]), window, stops
+        asked = self.at, (source, target), int(self.found.shapes[place]), window, stops
         fitted = self.steps.run(step.rolling_slopes, self.sample, *asked).load()
-        slopes, errors = fitted.T * (self._spreads[ends[1]] / self._spreads[ends[0]])
+        slopes, errors = fitted.T * (self._spreads[target] / self._spreads[source])
         margins = ndtri((1 + COVERAGE) / 2) * errors
         columns = {"slope": slopes, "lower": slopes - margins, "upper": slopes + margins}
         table = pd.DataFrame(columns, index[np.array(stops) - 1])
-        return RollingSlope(table, tests.iloc[0], window, index[split.at])
+        return RollingSlope(table, tests.iloc[0], window, index[self.at])
 
     @cached_property
     def _timescale(self) -> Timescale:
-        return shared_timescale(step.eras_of(self.dates.sample, self.split.at))
+        return step.shared_timescale(step.eras_of(self.dates.sample, self.at))
 
     @cached_property
     def _spreads(self) -> Floats:
         """Each series' standard deviation, in the units that people quote."""
         sample, panel = self.dates.sample, self.dates.panel
         factors = [units_of(panel, name).factor for name in self.names]
-        return np.asarray(standardise(sample.values[sample.kept])[1] * factors)
+        return np.asarray(design.standardise(sample.values[sample.kept])[1] * factors)
 
     def _detectable(self) -> float:
         """For the median pair, a lone change in the first lag's slope that would be found."""
-        timescale, split = self._timescale, self.split
-        shapes = timescale.level + 1 + bool(timescale.delays)
-        needed = self.method.q / (len(split.targets) * shapes)
-        return float((ndtri(POWER) - ndtri(needed / 2)) * np.median(split.found.noise))
+        shapes = self._timescale.level + 1 + bool(self._timescale.delays)
+        needed = self.method.q / (len(self.found.t) * shapes)
+        return float((ndtri(_POWER) - ndtri(needed / 2)) * np.median(self.found.noise))
 
     def _notes(self) -> tuple[str, ...]:
         method, notes = self.method, []
-        asked = tested_pairs(self.names, method)
-        is_left_out = (asked | asked.T).any(axis=0) & ~_varies(self.dates.sample, self.split.at)
+        asked = design.tested_pairs(self.names, method)
+        is_left_out = (asked | asked.T).any(axis=0) & ~_varies(self.dates.sample, self.at)
         if is_left_out.any():
             left_out = listing(compress(self.names, is_left_out))
             notes.append(f"Not tested, being constant in one era: {left_out}.")
@@ -302,19 +281,8 @@ class ChangeModel:
 
 def _varies(sample: Sample, at: int) -> Flags:
     rows = sample.rows(1)
-    return ~(is_flat(sample.values[rows[rows < at]]) | is_flat(sample.values[rows[rows >= at]]))
-
-
-def _parts(at: int, pairs: Flags) -> list[tuple[int, list[int], list[int]]]:
-    targets, sources = (np.flatnonzero(pairs.any(axis=axis)).tolist() for axis in (1, 0))
-    return [(at, targets[r.start : r.stop], sources) for r in halved(len(targets), _TARGETS_A_TASK)]
-
-
-def _split(at: int, pairs: Flags, every: step.Differences) -> Split:
-    tested = pairs[np.ix_(pairs.any(axis=1), pairs.any(axis=0))]
-    found = step.Differences(*(values[tested] for values in vars(every).values()))
-    targets, sources = np.nonzero(pairs)
-    return Split(at, targets, sources, found)
+    before, after = sample.values[rows[rows < at]], sample.values[rows[rows >= at]]
+    return ~(design.is_flat(before) | design.is_flat(after))
 
 
 def finding(result: ChangeResult) -> str:
@@ -322,7 +290,7 @@ def finding(result: ChangeResult) -> str:
     if result.table.empty:
         return f"There is no evidence that a lead changed at {result.at}, {among}."
     counts = result.table["change"].value_counts()
-    kinds = [f"{counts[kind]:,} {kind}" for kind in KINDS_OF_CHANGE if kind in counts]
+    kinds = [f"{counts[kind]:,} {kind}" for kind in _KINDS_OF_CHANGE if kind in counts]
     return (
         f"{counted(len(result.table), 'lead')} changed at {result.at}, {among}: {in_turn(kinds)}."
     )
@@ -337,18 +305,18 @@ def details(result: ChangeResult, words: Mapping[str, str]) -> list[str]:
         ]
         lines.append(f"Most changes are in leads {in_turn(gathered)}.")
     clearest = result.table.drop_duplicates("target").head(_NAMED)
-    lines += [in_words(row, words) for _, row in clearest.iterrows()]
+    lines += [_in_words(row, words) for _, row in clearest.iterrows()]
     if len(result.table):
         lines.append("These pairs were chosen for their large differences, so those lean high.")
-    missed = (
-        f"For a typical pair, a lone change is found {POWER:.0%} of the time once its slope moves "
-        f"by {result.detectable:.2f} of the target's standard deviations for one of the source's."
+    lines.append(
+        "Smaller changes could have been missed. For a typical pair, a lone change is found "
+        f"{_POWER:.0%} of the time once its slope moves by {result.detectable:.2f} of the target's "
+        "standard deviations for one of the source's."
     )
-    lines.append(f"Smaller changes could have been missed. {missed}")
     return [*lines, *result.notes]
 
 
-def in_words(test: "pd.Series[Any]", words: Mapping[str, str]) -> str:
+def _in_words(test: "pd.Series[Any]", words: Mapping[str, str]) -> str:
     source, target = (words.get(test[end], test[end]) for end in ("source", "target"))
     before, after = (slope(test[era] * test["source_move"]) for era in ("before", "after"))
     return (
@@ -362,7 +330,3 @@ def slope(value: float) -> str:
     if not 1e-9 < abs(value) < 1e12:
         return f"{value:+.2g}"
     return np.format_float_positional(value, 2, False, False, "-", sign=True)
-
-
-def units(test: "pd.Series[float]") -> str:
-    return f"{test['target_unit']} / {test['source_unit']}"

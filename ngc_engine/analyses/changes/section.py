@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from ngc_engine.analyses.changes import graph
 from ngc_engine.analyses.changes.graph import ChangeModel, ChangeResult, RollingSlope
-from ngc_engine.analyses.published_levels import Subject, record
-from ngc_engine.data.reading.frequency import period_labels
+from ngc_engine.analyses.published_levels import Subject, labels_of, record
 from ngc_engine.execution import Steps
 from ngc_engine.inference.leads.responses import COVERAGE
 from ngc_engine.network.result import csv_bytes
@@ -23,7 +22,6 @@ from ngc_engine.settings.analyses import ChangeOptions
 
 _MOST_DRAWN = 15
 _LONGEST_NAME = 56
-
 _ROWS = 20
 
 
@@ -40,11 +38,8 @@ def draw_changes(figure: Figure, result: ChangeResult, words: Mapping[str, str])
     subtitle += f"Hollow: {result.eras[0]}. Filled: {result.eras[1]}."
     chart = Chart.on(figure, 0.7 + 0.3 * len(rows), title, subtitle, pairs)
     [axes], colour = chart.panels(), POSITIVE if count else MUTED
-    places, before, after = (
-        range(len(rows)),
-        rows["before_standardised"],
-        rows["after_standardised"],
-    )
+    places = range(len(rows))
+    before, after = rows["before_standardised"], rows["after_standardised"]
     axes.axvline(0, color=INK, linewidth=0.7)
     axes.hlines(places, before, after, color=colour, linewidth=1)
     axes.plot(before, places, "o", color=colour, markerfacecolor="white", markersize=4.5)
@@ -94,7 +89,7 @@ def section_of(
     model = ChangeModel.of(steps, subject.panel, method, options.at)
     result, rolling = model.result(), model.rolling(options.pair, options.window)
     source, target = (str(rolling.test[end]) for end in ("source", "target"))
-    ends = pd.Index(period_labels(rolling.table.index, model.dates.frequency), name="period")
+    ends = pd.Index(labels_of(model.dates.panel, rolling.table.index), name="period")
     chosen = {"q": result.q, "pair": (source, target), "window": rolling.window}
     drawn: dict[str, Any] = {"result": result, "words": words}
     files = {
@@ -151,7 +146,7 @@ def _clearest(table: pd.DataFrame, words: Mapping[str, str]) -> Rows:
             "timing": row["timing"],
             "before": graph.slope(row["before"]),
             "after": graph.slope(row["after"]),
-            "units, target / source": graph.units(row),
+            "units, target / source": f"{row['target_unit']} / {row['source_unit']}",
             "q": f"{row['q_value']:.4f}",
         }
         for _, row in table.head(_ROWS).iterrows()

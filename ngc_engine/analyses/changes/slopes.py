@@ -9,21 +9,12 @@ import numpy as np
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, is_flat
-from ngc_engine.inference.leads import Timescale, timescale_of
-from ngc_engine.inference.leads.own_lags import (
-    NullEquation,
-    NullEquations,
-    clipped,
-    not_overdifferenced,
-    shapes_of_levels,
-    standard_scores,
-    with_delays,
-)
+from ngc_engine.inference.leads import Timescale, own_lags, timescale_of
+from ngc_engine.inference.leads.own_lags import NullEquation, NullEquations
 from ngc_engine.inference.leads.testing import VARIANCE_FLOOR, combined, score_t
 
 _RIDGE = 1e-7  # some shapes are sums of others
 _UNIT_ROOT_BIAS = 1.5  # of a root's t-statistic, by Dickey and Fuller's distribution
-
 _CELLS_AT_ONCE = 100_000  # of the shapes, which then stay in the processor's cache
 
 
@@ -39,8 +30,8 @@ class Era:
     def of(cls, sample: Sample, start: int, stop: int) -> "Era":
         first = max(start - 1, 0)
         part = sample.part(first, stop)
-        scales = standard_scores(sample.values, sample.kept)[first:stop][part.kept].std(axis=0)
-        return cls(NullEquations(part), part.rows(1) + first - 1, scales)
+        scores = own_lags.standard_scores(sample.values, sample.kept)[first:stop]
+        return cls(NullEquations(part), part.rows(1) + first - 1, scores[part.kept].std(axis=0))
 
     def fit(self, target: int) -> "Fit":
         history = self.equations.history(target)
@@ -92,15 +83,16 @@ def shared_timescale(eras: Sequence[Era]) -> Timescale:
     return min((timescale_of(era.equations.sample) for era in eras), key=lambda each: each.reach)
 
 
-def source_shapes(sample: Sample, sources: Sequence[int], at: int, timescale: Timescale) -> Floats:
+def _source_shapes(sample: Sample, sources: Sequence[int], at: int, timescale: Timescale) -> Floats:
     """The leads' undelayed shapes, in each source's standard deviations.
 
     Each era is clipped at its own spread, or the more volatile one would get a steeper slope.
     """
-    values = not_overdifferenced(standard_scores(sample.values[:, sources], sample.kept))
-    tamed = np.vstack([clipped(values[era], sample.kept[era]) for era in np.s_[:at, at:]])
+    scores = own_lags.standard_scores(sample.values[:, sources], sample.kept)
+    values = own_lags.not_overdifferenced(scores)
+    tamed = np.vstack([own_lags.clipped(values[era], sample.kept[era]) for era in np.s_[:at, at:]])
     tamed = np.where(sample.kept[:, None], tamed - tamed[sample.kept].mean(axis=0), 0)
-    return shapes_of_levels(tamed, timescale)
+    return own_lags.shapes_of_levels(tamed, timescale)
 
 
 def difference_t(fits: Sequence[Fit], shapes: Sequence[Floats]) -> Floats:
@@ -158,21 +150,23 @@ def eras_of(sample: Sample, at: int) -> tuple[Era, Era]:
     return Era.of(sample, 0, at), Era.of(sample, at, len(sample.values))
 
 
-def slope_differences(part: tuple[int, list[int], list[int]], stored: Ref[Sample]) -> Differences:
-    """`part` is the second era's first row, the targets and the sources."""
-    (at, targets, sources), sample = part, stored.load()
+def slope_differences(
+    targets: list[int], sources: list[int], stored: Ref[Sample], at: int
+) -> Differences:
+    """`at` is the second era's first row."""
+    sample = stored.load()
     eras = eras_of(sample, at)
     timescale, freedom = shared_timescale(eras), sum(era.equations.freedom for era in eras)
-    undelayed = source_shapes(sample, sources, at, timescale)
+    undelayed = _source_shapes(sample, sources, at, timescale)
     fits = [[era.fit(target) for era in eras] for target in targets]
 
     cells = len(targets), len(sources)
     p_values, t, best = np.empty(cells), np.empty(cells), np.empty(cells, np.int64)
     measured = np.empty((2, *cells, 2, 2))  # slope or error, ..., best or first shape, era
-    size = max(_CELLS_AT_ONCE // with_delays(undelayed[:1], timescale).size, 1)
+    size = max(_CELLS_AT_ONCE // own_lags.with_delays(undelayed[:1], timescale).size, 1)
     for first in range(0, len(sources), size):
         some = slice(first, first + size)
-        every = with_delays(undelayed[some], timescale)
+        every = own_lags.with_delays(undelayed[some], timescale)
         shapes, rows = [every.take(era.known, axis=2) for era in eras], np.arange(len(every))
         for row, pair in enumerate(fits):
             each = difference_t(pair, shapes)
@@ -194,7 +188,8 @@ def rolling_slopes(
     """
     sample = stored.load().of_series(pair)
     timescale = shared_timescale(eras_of(sample, at))
-    column = with_delays(source_shapes(sample, [0], at, timescale), timescale)[0, shape]
+    undelayed = _source_shapes(sample, [0], at, timescale)
+    column = own_lags.with_delays(undelayed, timescale)[0, shape]
     found = np.full((len(stops), 2), np.nan)
     for row, stop in zip(found, stops, strict=True):
         part = sample.part(stop - window, stop)

@@ -22,7 +22,6 @@ _FEWEST_SHOWN, _MONTHS_SHOWN = 20, 36
 _MOST_MONTHS_NAMED = 54
 _LEGEND = 0.28  # inches
 _GAP: dict[str, Any] = {"color": MUTED, "linewidth": 1, "linestyle": ":"}
-
 _BEST, _WORST = 22, 5
 _FANS = 6
 _PERIODS_SHOWN = 36

@@ -10,18 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ngc_engine.analyses.forecast.model import (
-    LeadTerms,
-    Model,
-    fit_lead_terms,
-    fit_model,
-    steps_with_leads,
-    varies,
-    without_explosions,
-)
-from ngc_engine.analyses.published_levels import PublishedLevels, growth_limits
+from ngc_engine.analyses.forecast.model import LeadTerms, Model, fit_model, without_explosions
+from ngc_engine.analyses.published_levels import PublishedLevels, growth_limits, outcomes
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.data.panel.model import PROPORTIONAL_CODES, on_earlier
+from ngc_engine.data.panel.model import on_earlier
 from ngc_engine.inference.design import Sample
 from ngc_engine.inference.leads import timescale_of
 from ngc_engine.settings import Method
@@ -36,7 +28,7 @@ class Start:
 
     pasts: Floats  # (fits, B, L, M) standardised, newest first
     moves: Floats  # (B, N) the last ones
-    still: Flags  # (B, N) see `History.still`
+    still: Flags  # (B, N) see `PublishedLevels.still`
 
 
 @dataclass(frozen=True)
@@ -102,7 +94,7 @@ def fit_forecaster(
     limits = growth_limits(history.moves[:known][sample.kept[:known]], flexible)
     moves, fits = np.clip(history.moves, *limits), []
     for twice in ways:
-        past = before(_modelled(moves, history, sample, twice), known)
+        past = _modelled(moves, history, sample, twice).part(0, known)
         model = without_explosions(fit_model(past, method, _lasso_weight(options), history.ends))
         fits.append((twice, model, past))
     depth = max(timescale_of(past).reach, *(model.depth for _, model, _ in fits))
@@ -117,17 +109,6 @@ def fit_forecaster(
         depth,
         options,
     )
-
-
-def before(sample: Sample, period: int) -> Sample:
-    values, controls, kept = sample.values[:period], sample.controls[:period], sample.kept[:period]
-    return replace(sample, values=values, controls=controls, kept=kept)
-
-
-def outcomes(values: Floats, origins: Integers, reach: int) -> Floats:
-    """(B, reach, N): the rows from each origin on, with NaN past the end."""
-    padded = np.pad(values, [(0, reach), (0, 0)], constant_values=np.nan)
-    return np.asarray(padded[origins[:, None] + np.arange(reach)])
 
 
 def _lasso_weight(options: ForecastOptions) -> float:
@@ -168,13 +149,14 @@ def _modelled(moves: Floats, history: PublishedLevels, sample: Sample, twice: Fl
 
 
 def _leads(model: Model, past: Sample, history: PublishedLevels, depth: int) -> LeadTerms:
-    series, steps = past.values.shape[1], steps_with_leads(past)
+    series = past.values.shape[1]
+    steps = 2 * timescale_of(past).reach  # twice the longest timing that a lead is tested at
     scaled, pasts = model.scaled(past), model.pasts(past, model.rows, depth)
     is_known = history.seen[: len(scaled)] & past.kept[:, None]
     actual = outcomes(np.where(is_known, scaled[:, :series], np.nan), model.rows, steps)
     errors = actual - model.own_history.paths(pasts, steps)[..., :series]
     standard = replace(past, values=scaled[:, :series], controls=scaled[:, series:])
-    return fit_lead_terms(standard, varies(standard, model.lags), pasts[..., :series], errors)
+    return LeadTerms.of(standard, model.lags, pasts[..., :series], errors)
 
 
 @dataclass(frozen=True)
@@ -208,31 +190,6 @@ def from_values(history: PublishedLevels, origins: Integers, values: Floats) -> 
     joined = np.concatenate([earlier, levels], axis=1).swapaxes(0, 1)
     yearly = on_earlier(joined, year)[-values.shape[1] :].swapaxes(0, 1)
     return Paths(values, levels, np.where(history.years > 0, yearly, levels))
-
-
-def errors_in_units(history: PublishedLevels, errors: Floats) -> Paths:
-    """Errors add up along a path. Those of logged levels and their headlines stay in logs."""
-    values = np.where(history.differences == 2, np.diff(errors, axis=1, prepend=0), errors)
-    levels = np.where(history.differences > 0, errors.cumsum(axis=1), errors)
-    headline = levels.copy()
-    if year := history.years.max():
-        headline[:, year:] -= np.where(history.years > 0, levels[:, :-year], 0)
-    return Paths(values, levels, headline)
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def shifted(history: PublishedLevels, centre: Paths, errors: Paths) -> Paths:
-    """Where `centre` would be after `errors`, as `errors_in_units` gives them."""
-    in_logs = np.isin(history.codes, PROPORTIONAL_CODES)
-
-    def moved(path: Floats, error: Floats, offset: Floats | float) -> Floats:
-        return path + np.where(in_logs, np.abs(path + offset) * np.expm1(error), error)
-
-    return Paths(
-        centre.values + errors.values,
-        moved(centre.levels, errors.levels, 0),
-        moved(centre.headline, errors.headline, np.where(history.years > 0, 100.0, 0.0)),
-    )
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -7,29 +7,14 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from ngc_engine.analyses import published_levels as published
+from ngc_engine.analyses.forecast import result
 from ngc_engine.analyses.forecast import steps as step
-from ngc_engine.analyses.forecast.forecaster import outcomes
-from ngc_engine.analyses.forecast.result import (
-    Basis,
-    ForecastResult,
-    by_series,
-    scores_at,
-    scores_of,
-    share_within,
-)
+from ngc_engine.analyses.forecast.result import Basis, ForecastResult
 from ngc_engine.analyses.forecast.steps import FAN, stretches_needed, unsupported
-from ngc_engine.analyses.published_levels import (
-    STILL_PERIODS,
-    Origin,
-    PublishedLevels,
-    frequency_of,
-    history_of,
-    next_periods,
-    observed,
-)
+from ngc_engine.analyses.published_levels import Origin, PublishedLevels
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.data.panel.model import Panel, in_words, with_scaling
-from ngc_engine.data.reading.frequency import period_labels
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Ref, Steps, chunked, only
 from ngc_engine.execution.blas import one_blas_thread
@@ -41,7 +26,7 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, ForecastOptions
 
-FITTING = ("horizon", "coverage", "weight", *FORECAST_DEFAULTS)  # what shapes a path
+_FITTING = ("horizon", "coverage", "weight", *FORECAST_DEFAULTS)  # what shapes a path
 _USUAL_BACKTEST = 120
 _MOST_TASKS = 32
 
@@ -65,15 +50,17 @@ def forecasts_of(
     size = options.refit * max(math.ceil(count / options.refit / _MOST_TASKS), 1)
     tested = range(periods - count, periods)
     chunks = [tested[part.start : part.stop] for part in chunked(count, size)]
-    published, fitting = history_of(steps, stored, names, origin), only(options, *FITTING)
-    refitting = only(options, "refit", *FITTING)
-    backtest = first_forecasts.backtest_forecasts if options.rules == 1 else step.backtest_forecasts
-    parts = steps.map(backtest, chunks, published, sample, method, refitting)
-    ahead = steps.run(step_ahead(options), published, sample, method, fitting).load()
-    history, made = published.load(), [part.load() for part in parts]
+    stored_history = published.history_of(steps, stored, names, origin)
+    fitting, refitting = only(options, *_FITTING), only(options, "refit", *_FITTING)
+    backtest = (
+        first_forecasts.backtest_forecasts if options.uses_first_rules else step.backtest_forecasts
+    )
+    parts = steps.map(backtest, chunks, stored_history, sample, method, refitting)
+    ahead = steps.run(step_ahead(options), stored_history, sample, method, fitting).load()
+    history, made = stored_history.load(), [part.load() for part in parts]
 
     columns, index, facts = pd.Index(names), panel.frame.index, panel.preparation
-    future = next_periods(index, frequency_of(panel), options.horizon)
+    future = published.next_periods(panel, options.horizon)
 
     def scaled(values: Floats, rows: pd.Index) -> pd.DataFrame:
         return with_scaling(pd.DataFrame(values, rows, columns), facts)
@@ -81,22 +68,20 @@ def forecasts_of(
     one_step = np.concatenate([np.empty((4, 0, len(names))), *(m.values for m in made)], axis=1)
     network, alone, lower, upper = (scaled(each, index[periods - count :]) for each in one_step)
     kept = sample.load().kept
-    known = observed(panel)[columns].mask(np.tile(~kept[:, None], len(names)))
+    known = published.observed(panel)[columns].mask(np.tile(~kept[:, None], len(names)))
     actual, with_levels = known.iloc[periods - count :], bool(history.has_levels.any())
-    titles = tuple(panel.descriptions.get(name) or name for name in names)
-    table = _tidy(ahead, history, panel, future, names)
     levels = np.where(history.has_levels, ahead.network.levels, np.nan)
     return ForecastResult(
         values=scaled(ahead.network.values, future),
         lower=scaled(ahead.bounds.values[0, 0], future),
         upper=scaled(ahead.bounds.values[0, 1], future),
         levels=pd.DataFrame(levels, future, columns) if with_levels else None,
-        table=table,
+        table=_tidy(ahead, history, panel, future, names),
         backtest=network,
         backtest_own_history=alone,
         observed=known,
-        scores=scores_of(actual.reset_index(drop=True), network, alone),
-        measured_coverage=share_within(actual, lower, upper),
+        scores=result.scores_of(actual.reset_index(drop=True), network, alone),
+        measured_coverage=result.share_within(actual, lower, upper),
         options=options.model_copy(
             update={"lags": method.lags, "backtest": count, "series": shown}
         ),
@@ -107,21 +92,21 @@ def forecasts_of(
         horizon_scores=_horizon_scores(history, kept, made, columns, options.horizon),
         warnings=unsupported(history, ahead, kept, count, names),
         _fan=ahead.bounds.headline[1:],
-        _titles=titles,
+        _titles=tuple(described[name] or name for name in names),
         _basis=Basis(names, index, history, sample.load(), method, fitting),
     )
 
 
 def settled(options: ForecastOptions) -> ForecastOptions:
     """With today's default for each choice of method that was left open."""
-    defaults = FORECAST_BASELINE if options.rules == 1 else FORECAST_DEFAULTS
+    defaults = FORECAST_BASELINE if options.uses_first_rules else FORECAST_DEFAULTS
     return options.model_copy(update={k: getattr(options, k) or v for k, v in defaults.items()})
 
 
 def step_ahead(
     options: ForecastOptions,
 ) -> Callable[[Ref[PublishedLevels], Ref[Sample], Method, ForecastOptions], step.Ahead]:
-    return first_forecasts.forecasts_ahead if options.rules == 1 else step.forecasts_ahead
+    return first_forecasts.forecasts_ahead if options.uses_first_rules else step.forecasts_ahead
 
 
 def forecasting_method(method: Method, options: ForecastOptions) -> Method:
@@ -172,14 +157,14 @@ def _horizon_scores(
     none = np.empty((4, 0, horizon, len(names)))
     paths = np.concatenate([none, *(each.headline for each in made)], axis=1)
     origins, headlines = np.arange(len(kept) - paths.shape[1], len(kept)), history.headlines()
-    skipped = outcomes(np.where(kept, 0, np.nan)[:, None], origins, horizon).cumsum(axis=1)
-    actual, last = outcomes(headlines, origins, horizon) + skipped, headlines[origins - 1]
-    return by_series(
-        [
-            scores_at(at + 1, pd.DataFrame(actual[:, at], columns=names), last, paths[:, :, at])
-            for at in range(horizon)
-        ]
-    )
+    gaps = np.where(kept, 0, np.nan)[:, None]
+    skipped = published.outcomes(gaps, origins, horizon).cumsum(axis=1)
+    actual, last = published.outcomes(headlines, origins, horizon) + skipped, headlines[origins - 1]
+    scores = [
+        result.scores_at(at + 1, pd.DataFrame(actual[:, at], columns=names), last, paths[:, :, at])
+        for at in range(horizon)
+    ]
+    return result.by_series(scores)
 
 
 def _tidy(
@@ -189,9 +174,8 @@ def _tidy(
     future: pd.Index,
     names: tuple[str, ...],
 ) -> pd.DataFrame:
-    frequency, made, bounds = frequency_of(panel), ahead.network, ahead.bounds
-    labels = period_labels(future, frequency)
-    table = pd.MultiIndex.from_product([names, labels], names=["series", "period"]).to_frame(False)
+    frequency, made, bounds = published.frequency_of(panel), ahead.network, ahead.bounds
+    table = published.long_table(names, published.labels_of(panel, future), {})
     table["horizon"] = np.tile(np.arange(1, len(future) + 1), len(names))
 
     def add(headings: Iterable[str], *tables: Floats) -> None:
@@ -214,14 +198,10 @@ def _tidy(
 def _on_levels(
     history: PublishedLevels, names: tuple[str, ...], options: ForecastOptions
 ) -> list[str]:
+    if options.uses_first_rules:
+        return [first_forecasts.NOTE, *history.notes]
     origins, own = np.unique(history.ends, return_inverse=True)
     notes, still = [], history.still(origins)[own, np.arange(len(own))]
-    if options.rules == 1:
-        notes.append(
-            "Rules 1 start from the panel's last values, even where those were filled or replaced. "
-            "That can give wrong levels, and bands that are too narrow."
-        )
-        return [*notes, *history.notes]
     if late := list(compress(names, ~history.seen[-1])):
         notes.append(
             f"The last level of {listing(late)} is not published. Each is forecast from its last "
@@ -229,8 +209,8 @@ def _on_levels(
         )
     if still.any():
         notes.append(
-            f"{listing(compress(names, still))} has not moved for {STILL_PERIODS} periods, and is "
-            "forecast to stay where it is."
+            f"{listing(compress(names, still))} has not moved for {published.STILL_PERIODS} "
+            "periods, and is forecast to stay where it is."
         )
     return [*notes, *history.notes]
 

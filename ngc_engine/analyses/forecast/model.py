@@ -3,7 +3,7 @@
 Controls enter as they do in the network, at lags 0 and up. Their next values are not known when a
 forecast is made, so they are forecast first, from their own and each other's past.
 
-At each horizon, the errors of that forecast are projected on one lead at a time, and the
+At each horizon, the errors from own history are projected on one lead at a time, and the
 projections are averaged. Leads are often near copies, which one joint regression would overfit.
 """
 
@@ -16,18 +16,8 @@ from scipy.special import softmax
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.errors import MIN_PERIODS
 from ngc_engine.execution import Held, Steps
-from ngc_engine.inference.design import (
-    NOTHING_LEFT,
-    Sample,
-    candidate_orders,
-    control_basis,
-    is_flat,
-    lagged,
-    lagged_design,
-    q_values_of,
-    standardise,
-    without,
-)
+from ngc_engine.inference import design
+from ngc_engine.inference.design import NOTHING_LEFT, Sample
 from ngc_engine.inference.lasso import best_order, order_score
 from ngc_engine.inference.leads import Timescale, timescale_of
 from ngc_engine.inference.leads.own_lags import clipped
@@ -38,7 +28,6 @@ from ngc_engine.settings import Method
 _PERIODS_A_LAG = 10
 _PROBE_STEPS, _EXPLOSIVE = 48, 20  # a disturbance that grows so much in so many periods
 _SINGULAR = 1e-7  # lags of seasonal dummies repeat each other
-
 _Q = 0.1  # a false lead costs a forecast little, so the bar is lower than a finding's
 _MOST_LEADS = 20
 
@@ -90,7 +79,7 @@ class Model:
         return _scaled(sample, self.means, self.scales)
 
     def pasts(self, sample: Sample, periods: Integers, depth: int) -> Floats:
-        """What `Equations.paths` needs for each of `periods`: only the rows before it."""
+        """What `ForecastEquations.paths` needs for each of `periods`: only the rows before it."""
         return _pasts(self.scaled(sample), periods, depth)
 
 
@@ -117,7 +106,7 @@ def fit_model(sample: Sample, method: Method, weight: float, ends: Integers) -> 
         others[0, :series, :, :series] = weight * _lasso_terms(sample, lags)
     terms = pasts[:, :lags].reshape(len(rows), -1) @ others[0].reshape(variables, -1).T
     earlier = np.hstack(
-        [np.ones((len(rows), 1)), lagged(sample.controls, rows, range(1, lags + 1))]
+        [np.ones((len(rows), 1)), design.lagged(sample.controls, rows, range(1, lags + 1))]
     )
     for targets, shared in (
         (range(series), np.hstack([earlier, sample.controls[rows]])),
@@ -192,41 +181,41 @@ def _averaged(
 
 def _lasso_terms(sample: Sample, lags: int) -> Floats:
     """(N, K, N): the lasso of each series on the others, given its own history and the controls."""
-    series, usable = sample.values.shape[1], np.flatnonzero(varies(sample, lags))
+    series, usable = sample.values.shape[1], np.flatnonzero(_varies(sample, lags))
     terms = np.zeros((series, lags, series))
     if len(usable):
         sample = replace(sample, values=sample.values[:, usable])
-        design = lagged_design(sample, lags)
-        equations = fit_equations(sample, design, "auto", range(len(usable)))
-        found = design.in_data_units(equations.coefficients)
+        regression = design.lagged_design(sample, lags)
+        equations = fit_equations(sample, regression, "auto", range(len(usable)))
+        found = regression.in_data_units(equations.coefficients)
         terms[np.ix_(usable, np.arange(lags), usable)] = found.reshape(len(usable), lags, -1)
     return terms
 
 
 def _chosen_lags(sample: Sample, most: int) -> int:
-    orders = candidate_orders(sample, most)
-    usable = replace(sample, values=sample.values[:, varies(sample, orders[-1])])
+    orders = design.candidate_orders(sample, most)
+    usable = replace(sample, values=sample.values[:, _varies(sample, orders[-1])])
     if not usable.values.size:
         return 1
     return best_order({order: order_score(usable, order, orders[-1]) for order in orders})
 
 
-def varies(sample: Sample, lags: int) -> Flags:
+def _varies(sample: Sample, lags: int) -> Flags:
     """Early in a backtest a series may not have moved yet. It then stays out of the lasso."""
     rows = sample.rows(lags)
-    controls = control_basis(sample.controls, rows, lags)
+    controls = design.control_basis(sample.controls, rows, lags)
     moving = np.ones(sample.values.shape[1], dtype=bool)
     for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        moving &= ~is_flat(stretch)
+        moving &= ~design.is_flat(stretch)
         if controls.size and moving.any():
-            left = without(controls, standardise(stretch[:, moving])[0])
+            left = design.without(controls, design.standardise(stretch[:, moving])[0])
             moving[moving] = np.mean(left**2, axis=0) >= NOTHING_LEFT
     return moving
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats]:
-    moves, scales = ~is_flat(values), np.ones(values.shape[1])
-    scales[moves] = standardise(values[:, moves])[1]
+    moves, scales = ~design.is_flat(values), np.ones(values.shape[1])
+    scales[moves] = design.standardise(values[:, moves])[1]
     return np.where(moves, values.mean(axis=0), values[0]), scales
 
 
@@ -250,6 +239,34 @@ class LeadTerms:
     on_signals: csr_array  # (steps N, signals N)
     on_own: Floats  # (N, 1 + L, steps) a constant and the target's own lags
 
+    @classmethod
+    def of(cls, sample: Sample, lags: int, pasts: Floats, errors: Floats) -> "LeadTerms":
+        """`errors` (B, steps, N) are those of own history from `pasts`, or NaN if not yet known."""
+        (count, steps, series), timescale = errors.shape, timescale_of(sample)
+        pulled_in = clipped(sample.values, sample.kept)[sample.kept]
+        limits = np.array([pulled_in.min(axis=0), pulled_in.max(axis=0)])
+        signals = _signals(pasts, limits, timescale.spans).reshape(count, -1)
+        own, on_own = _with_constant(pasts), np.zeros((series, pasts.shape[1] + 1, steps))
+        cells = [np.empty((3, 0))]
+        for target, (sources, shapes) in _strongest_leads(sample, lags).items():
+            places = _signal_numbers(shapes, steps, timescale) * series + sources[:, None]
+            distinct, chosen = np.unique(places, return_inverse=True)
+            explained = np.linalg.pinv(own[target], NOTHING_LEFT) @ signals[:, distinct]
+            news = signals[:, distinct] - own[target] @ explained
+            known = ~np.isnan(errors[..., target])
+            products = news.T @ np.nan_to_num(errors[..., target])
+            sizes = np.maximum(news.T**2 @ known, NOTHING_LEFT * count)
+            is_enough = known.sum(axis=0) >= MIN_PERIODS
+            slopes = (products / sizes * is_enough)[chosen, np.arange(steps)]
+            slopes /= len(sources)
+            on_own[target] = -(explained[:, chosen] * slopes).sum(axis=1)
+            rows = np.broadcast_to(np.arange(steps) * series + target, places.shape)
+            cells.append(np.array([slopes, rows, places]).reshape(3, -1))
+        slopes, rows, places = np.hstack(cells)
+        shape = (steps * series, signals.shape[1])
+        on_signals = csr_array((slopes, (rows.astype(int), places.astype(int))), shape)
+        return cls(limits, timescale.spans, on_signals, on_own)
+
     def __call__(self, pasts: Floats, reach: int) -> Floats:
         """(B, reach, N) from the (B, L, N) `pasts`, newest first."""
         signals = _signals(pasts, self.limits, self.spans).reshape(len(pasts), -1)
@@ -258,46 +275,14 @@ class LeadTerms:
         return np.pad(terms[:, :reach], [(0, 0), (0, max(reach - terms.shape[1], 0)), (0, 0)])
 
 
-def steps_with_leads(sample: Sample) -> int:
-    """Twice the longest timing that a lead is tested at."""
-    return 2 * timescale_of(sample).reach
-
-
-def fit_lead_terms(sample: Sample, usable: Flags, pasts: Floats, errors: Floats) -> LeadTerms:
-    """`errors` (B, steps, N) are those of own history from `pasts`, or NaN if not yet known."""
-    (count, steps, series), timescale = errors.shape, timescale_of(sample)
-    pulled_in = clipped(sample.values, sample.kept)[sample.kept]
-    limits = np.array([pulled_in.min(axis=0), pulled_in.max(axis=0)])
-    signals = _signals(pasts, limits, timescale.spans).reshape(count, -1)
-    own, on_own = _with_constant(pasts), np.zeros((series, pasts.shape[1] + 1, steps))
-    cells = [np.empty((3, 0))]
-    for target, (sources, shapes) in _strongest_leads(sample, usable).items():
-        places = _signal_numbers(shapes, steps, timescale) * series + sources[:, None]
-        distinct, chosen = np.unique(places, return_inverse=True)
-        explained = np.linalg.pinv(own[target], NOTHING_LEFT) @ signals[:, distinct]
-        news = signals[:, distinct] - own[target] @ explained
-        known = ~np.isnan(errors[..., target])
-        products = news.T @ np.nan_to_num(errors[..., target])
-        sizes = np.maximum(news.T**2 @ known, NOTHING_LEFT * count)
-        slopes = (products / sizes * (known.sum(axis=0) >= MIN_PERIODS))[chosen, np.arange(steps)]
-        slopes /= len(sources)
-        on_own[target] = -(explained[:, chosen] * slopes).sum(axis=1)
-        rows = np.broadcast_to(np.arange(steps) * series + target, places.shape)
-        cells.append(np.array([slopes, rows, places]).reshape(3, -1))
-    slopes, rows, places = np.hstack(cells)
-    shape = (steps * series, signals.shape[1])
-    on_signals = csr_array((slopes, (rows.astype(int), places.astype(int))), shape)
-    return LeadTerms(limits, timescale.spans, on_signals, on_own)
-
-
-def _strongest_leads(sample: Sample, usable: Flags) -> dict[int, tuple[Integers, Integers]]:
+def _strongest_leads(sample: Sample, lags: int) -> dict[int, tuple[Integers, Integers]]:
     """By target: its sources, and the shape in which each did best."""
-    columns = np.flatnonzero(usable)
+    columns = np.flatnonzero(_varies(sample, lags))
     if len(columns) < 2:
         return {}
     pairs, varying = np.ones((len(columns),) * 2, dtype=bool), sample.values[:, columns]
     tests = lead_tests(Steps(), Held(replace(sample, values=varying)), pairs, _Q, guard=False)
-    counts = np.minimum((q_values_of(tests.p_values) <= _Q).sum(axis=1), _MOST_LEADS)
+    counts = np.minimum((design.q_values_of(tests.p_values) <= _Q).sum(axis=1), _MOST_LEADS)
     leads = {}
     for row in np.flatnonzero(counts):
         best = np.argsort(tests.p_values[row], kind="stable")[: counts[row]]

@@ -6,16 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ngc_engine.analyses import published_levels as published
+from ngc_engine.analyses.forecast import result
 from ngc_engine.analyses.forecast.graph import check_ahead, forecasting_method, settled, step_ahead
-from ngc_engine.analyses.forecast.result import by_series, scores_at, scores_of, share_within
-from ngc_engine.analyses.published_levels import (
-    Origin,
-    PublishedLevels,
-    frequency_of,
-    history_of,
-    next_periods,
-    observed,
-)
+from ngc_engine.analyses.forecast.result import RealTime
+from ngc_engine.analyses.published_levels import Origin, PublishedLevels
 from ngc_engine.arrays import Floats
 from ngc_engine.data.panel.model import Panel, unscaled
 from ngc_engine.data.reading.frequency import period_labels, skipped_rows
@@ -38,18 +33,6 @@ class Issued:
     refusal: str  # why the table is empty, if it is
 
 
-@dataclass(frozen=True)
-class RealTime:
-    forecasts: pd.DataFrame  # with their vintage, and outcome and outcome_vintage where known
-    scores: pd.DataFrame
-    measured_coverage: float | None
-    options: ForecastOptions
-    q: float
-    notes: tuple[str, ...]
-    paths: pd.DataFrame  # as `forecasts`, for every horizon and in headline units
-    horizon_scores: pd.DataFrame
-
-
 def real_time_of(
     steps: Steps,
     panels: Mapping[str, Ref[Panel]],
@@ -64,7 +47,8 @@ def real_time_of(
     chosen, histories, names = forecasting_method(method, options), {}, {}
     for label, stored in panels.items():
         names[label] = tuple(n for n in stored.load().frame.columns if n not in method.controls)
-        histories[label] = history_of(steps, stored, names[label], (origins or {}).get(label))
+        origin = origins.get(label) if origins else None
+        histories[label] = published.history_of(steps, stored, names[label], origin)
     made = steps.map(vintage_forecast, [(panels[k], histories[k]) for k in panels], chosen, options)
     issued = {label: each.load() for label, each in zip(panels, made, strict=True)}
     notes = [f"No forecast from {label}: {i.refusal}" for label, i in issued.items() if i.refusal]
@@ -75,7 +59,7 @@ def real_time_of(
     values, headlines = {}, {}
     for label, stored in panels.items():
         panel, history = stored.load(), histories[label].load()
-        frame = observed(panel)
+        frame = published.observed(panel)
         values[label] = _Vintage.of(frame, panel.preparation.codes, panel, chosen)
         frame = pd.DataFrame(history.headlines(), frame.index, pd.Index(names[label]))
         units = dict(zip(names[label], history.units, strict=True))
@@ -90,15 +74,15 @@ def real_time_of(
         )
     order = pd.Index(forecasts["series"].unique(), name="series")
     actual, network, alone, lower, upper = _wide(forecasts, order, "outcome", *_MADE)
-    scores, coverage = scores_of(actual, network, alone), share_within(actual, lower, upper)
+    scores = result.scores_of(actual, network, alone)
+    coverage = result.share_within(actual, lower, upper)
     by_horizon = []
     for ahead in range(1, options.horizon + 1):
         part = paths[paths["horizon"] == ahead]
-        actual, *others = _wide(part, order, "outcome", "no_change", *_MADE)
-        by_horizon.append(scores_at(ahead, actual, others[0].to_numpy(), np.array(others[1:])))
-    return RealTime(
-        forecasts, scores, coverage, options, method.q, tuple(notes), paths, by_series(by_horizon)
-    )
+        actual, no_change, *others = _wide(part, order, "outcome", "no_change", *_MADE)
+        by_horizon.append(result.scores_at(ahead, actual, no_change.to_numpy(), np.array(others)))
+    horizons = result.by_series(by_horizon)
+    return RealTime(forecasts, scores, coverage, options, method.q, tuple(notes), paths, horizons)
 
 
 def vintage_forecast(
@@ -112,13 +96,11 @@ def vintage_forecast(
     except InputError as failure:
         return Issued(pd.DataFrame(), pd.DataFrame(), str(failure))
     made = step_ahead(options)(Held(history), sample, method, options)
-    frequency = frequency_of(panel)
-    periods = period_labels(next_periods(panel.frame.index, frequency, options.horizon), frequency)
-    rows = pd.MultiIndex.from_product([names, periods], names=["series", "period"])
+    periods = published.labels_of(panel, published.next_periods(panel, options.horizon))
 
     def table(network: Floats, alone: Floats, bounds: Floats) -> pd.DataFrame:
         columns = zip(_MADE, (network, alone, *bounds[0]), strict=True)
-        return pd.DataFrame({name: each.T.ravel() for name, each in columns}, rows).reset_index()
+        return published.long_table(names, periods, dict(columns))
 
     values, _, paths = map(table, made.network, made.own_history, made.bounds)
     paths.insert(2, "horizon", np.tile(np.arange(1, len(periods) + 1), len(names)))
@@ -142,7 +124,7 @@ class _Vintage:
     def of(
         cls, frame: pd.DataFrame, meanings: Mapping[str, object], panel: Panel, method: Method
     ) -> "_Vintage":
-        frequency = frequency_of(panel)
+        frequency = published.frequency_of(panel)
         frame = frame[~skipped_rows(frame.index, frequency, method.skip)]
         return cls(frame.set_axis(period_labels(frame.index, frequency)), meanings)
 

@@ -1,9 +1,8 @@
 """Forecasts with names on them, and whether they beat own history or no change, also in words."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,11 +15,10 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import ForecastOptions
 
-FEWEST_TESTED = 8  # periods; a t-test on fewer skewed products means nothing
+_FEWEST_TESTED = 8  # periods; a t-test on fewer skewed products means nothing
 _FEWEST_APART = 4  # forecasts that do not overlap
 _ROUNDING = 1e-9
 _LEAST_GAIN = 0.0005  # any less prints as a ratio of 1.000
-
 _LEADING, _NAMED = 4, 12
 _SMALL = 0.05
 _SHOWN, _MOST_DECIMALS = 4, 6
@@ -76,13 +74,16 @@ class ForecastResult:
     _basis: Basis
 
 
-def renamed(result: ForecastResult, names: Mapping[str, str]) -> ForecastResult:
-    tables = {name: t for name, t in vars(result).items() if isinstance(t, pd.DataFrame)}
-    changes: dict[str, Any] = {name: table.rename(columns=names) for name, table in tables.items()}
-    changes["scores"] = result.scores.rename(index=names)
-    for name in ("table", "horizon_scores"):
-        changes[name] = tables[name].assign(series=tables[name]["series"].map(names))
-    return replace(result, _titles=tuple(changes["values"].columns), **changes)
+@dataclass(frozen=True)
+class RealTime:
+    forecasts: pd.DataFrame  # with their vintage, and outcome and outcome_vintage where known
+    scores: pd.DataFrame
+    measured_coverage: float | None
+    options: ForecastOptions
+    q: float
+    notes: tuple[str, ...]
+    paths: pd.DataFrame  # as `forecasts`, for every horizon and in headline units
+    horizon_scores: pd.DataFrame
 
 
 def scores_of(
@@ -173,7 +174,7 @@ def mean_above_zero(gains: Floats, horizon: int) -> Floats:
     # A network that never added a term has shown nothing.
     t = np.divide(means, spread, np.full(len(counts), -np.inf), where=spread > 0)
     freedom = np.minimum(counts - 1, 1.5 * counts / reach)
-    is_tested = counts >= max(FEWEST_TESTED, _FEWEST_APART * horizon)
+    is_tested = counts >= max(_FEWEST_TESTED, _FEWEST_APART * horizon)
     return np.where(is_tested, stdtr(freedom, -t), np.nan)
 
 
@@ -185,7 +186,7 @@ def _p_values(gains: Floats, actual: pd.DataFrame, horizon: int) -> Floats:
     if len(periods := actual.index.get_level_values(0)) > periods.nunique():
         gains = pd.DataFrame(gains).groupby(periods).mean().to_numpy()
     p_values = mean_above_zero(gains, horizon)
-    return np.where(np.isnan(p_values) | (moves >= FEWEST_TESTED - 1), p_values, 1.0)
+    return np.where(np.isnan(p_values) | (moves >= _FEWEST_TESTED - 1), p_values, 1.0)
 
 
 def gainers(scores: pd.DataFrame, q: float) -> pd.DataFrame:
@@ -210,12 +211,13 @@ def _within(values: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(np.isnan(values + lower), np.nan, (lower <= values) & (values <= upper))
 
 
-def finding(scores: pd.DataFrame, q: float) -> str:
+def finding(result: ForecastResult | RealTime) -> str:
+    scores, q = result.scores, result.q
     better, tested = gainers(scores, q), scores["q_value"].count()
     if scores["ratio"].isna().all():
         return "No forecast was scored, so what the network adds is unknown."
     if not tested:
-        return f"No gain is claimed, as a test needs {FEWEST_TESTED} scored periods."
+        return f"No gain is claimed, as a test needs {_FEWEST_TESTED} scored periods."
     if better.empty:
         return f"The network forecasts none of {tested} series clearly better (q = {q:g})."
     named = listing((f"{name} ({ratio:.3f})" for name, ratio in better["ratio"].items()), _LEADING)
@@ -225,7 +227,13 @@ def finding(scores: pd.DataFrame, q: float) -> str:
     )
 
 
-def on_average(scores: pd.DataFrame, measured: float | None, coverage: float) -> list[str]:
+def on_average(result: ForecastResult | RealTime) -> list[str]:
+    coverage = result.options.coverage
+    first = _one_step_ahead(result.scores, result.measured_coverage, coverage)
+    return [*first, *_at_last_horizon(result.horizon_scores, coverage)]
+
+
+def _one_step_ahead(scores: pd.DataFrame, measured: float | None, coverage: float) -> list[str]:
     ratios = scores["ratio"].dropna()
     if ratios.empty or measured is None:
         return []
@@ -243,7 +251,7 @@ def on_average(scores: pd.DataFrame, measured: float | None, coverage: float) ->
     ]
 
 
-def at_last_horizon(horizon_scores: pd.DataFrame, coverage: float) -> list[str]:
+def _at_last_horizon(horizon_scores: pd.DataFrame, coverage: float) -> list[str]:
     scored = horizon_scores.dropna(subset="ratio")
     if scored.empty:
         return []

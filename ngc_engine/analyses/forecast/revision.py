@@ -16,7 +16,7 @@ from ngc_engine.analyses.forecast.forecaster import Forecaster, Start, fit_forec
 from ngc_engine.analyses.forecast.graph import forecasts_of
 from ngc_engine.analyses.forecast.result import Basis, ForecastResult, figures_for, shown_series
 from ngc_engine.analyses.forecast.steps import from_last_published, on_own_path
-from ngc_engine.analyses.published_levels import Origin, PublishedLevels
+from ngc_engine.analyses.published_levels import Origin, PublishedLevels, long_table
 from ngc_engine.arrays import Floats
 from ngc_engine.data.panel.model import unscaled
 from ngc_engine.errors import InputError, NgcflowError
@@ -31,13 +31,12 @@ from ngc_engine.runs.workspace import Site
 from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, ForecastOptions
 from ngc_engine.store.vintages import Vintages
 
-PARTS = ("new_data", "revised_data", "refit")
-COLUMNS = ("series", "period", "before", "after", *PARTS, "main_news")
+RECORD = "forecast.json"
+_PARTS = ("new_data", "revised_data", "refit")
+_COLUMNS = ("series", "period", "before", "after", *_PARTS, "main_news")
 _NAMED = 3
 _NEGLIGIBLE = 0.05  # of the largest series' part
 _SOURCES_AT_ONCE = 32
-
-RECORD = "forecast.json"
 
 
 @one_blas_thread()
@@ -64,36 +63,31 @@ def revision_of(later: ForecastResult, earlier: ForecastResult) -> pd.DataFrame:
         on_own_path(each, in_units(each, each.ends[None], moves[None]).headline, horizon)
         for each, moves in ((revised, expected), (history, updated))
     )
-    parts = _news(forecaster, history, _as_expected(revised, history, expected), sample, horizon)
+    unsurprised = _as_expected(revised, history, expected)
+    parts = on_new - _withholding_each(forecaster, history, unsurprised, sample, horizon)
 
     was, now = ([basis.names.index(name) for name in shared] for basis in (old, new))
     before = earlier.headline.to_numpy()[passed : passed + horizon, was]
-    after, on_revised, on_new = (
-        later.headline.to_numpy()[:horizon, now],
-        on_revised[:, was],
-        on_new[:, was],
-    )
+    after = later.headline.to_numpy()[:horizon, now]
     figures = {
         "before": before,
         "after": after,
-        "new_data": on_new - on_revised,
-        "revised_data": on_revised - before,
-        "refit": after - on_new,
+        "new_data": on_new[:, was] - on_revised[:, was],
+        "revised_data": on_revised[:, was] - before,
+        "refit": after - on_new[:, was],
     }
-    rows = pd.MultiIndex.from_product([shared, later.table["period"][:horizon]])
-    table = pd.DataFrame({name: each.T.ravel() for name, each in figures.items()}, rows)
-    table = table.rename_axis(["series", "period"]).reset_index()
+    table = long_table(shared, later.table["period"][:horizon], figures)
     by_row = parts[..., was].T.reshape(len(table), -1)
     table["main_news"] = pd.Series([_largest(row, old.names) for row in by_row])
     return table
 
 
-def news_in_words(news: dict[str, float], words: dict[str, str]) -> str:
+def _news_in_words(news: dict[str, float], words: dict[str, str]) -> str:
     return listing(f"{words.get(name, name)} ({part:+.2g})" for name, part in news.items())
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(main_news=[news_in_words(news, {}) for news in table["main_news"]])
+    return table.assign(main_news=[_news_in_words(news, {}) for news in table["main_news"]])
 
 
 def _periods_passed(old: Basis, new: Basis) -> int:
@@ -167,22 +161,20 @@ def _as_expected(
     )
 
 
-def _news(
+def _withholding_each(
     forecaster: Forecaster,
     history: PublishedLevels,
     expected: PublishedLevels,
     sample: Sample,
     horizon: int,
 ) -> Floats:
-    """(sources, horizon, N): how far each source's surprise moved each forecast."""
+    """(sources, horizon, N): the headlines, had that one source brought no surprise."""
     series, ends = len(history.ends), history.ends
     reach, variables = len(history.seen) - ends.min() + horizon, series + sample.controls.shape[1]
     starts = {
         end: [forecaster.start(each, sample, np.array([end])) for each in (history, expected)]
         for end in np.unique(ends).tolist()
     }
-    whole = from_last_published(forecaster, history, sample, horizon)[0]
-    whole = on_own_path(history, in_units(history, ends[None], whole[None]).headline, horizon)
     parts = []
     for first in range(0, series, _SOURCES_AT_ONCE):
         sources = np.arange(first, min(first + _SOURCES_AT_ONCE, series))
@@ -198,7 +190,7 @@ def _news(
         origins = np.tile(ends, (len(sources), 1))
         others, itself = (in_units(each, origins, moves).headline for each in (history, expected))
         paths = np.where(own[:, None], itself, others)
-        parts.append(whole - on_own_path(history, paths[:, None], horizon))
+        parts.append(on_own_path(history, paths[:, None], horizon))
     return np.concatenate(parts)
 
 
@@ -208,7 +200,7 @@ def _largest(parts: Floats, names: tuple[str, ...]) -> dict[str, float]:
     return {names[at]: float(parts[at]) for at in order if sizes[at] > _NEGLIGIBLE * sizes.max()}
 
 
-def stored_options(run: Run | None) -> ForecastOptions | None:
+def _stored_options(run: Run | None) -> ForecastOptions | None:
     """Those of the run's forecast, if it has one."""
     if run is None or not run.holds(RECORD):
         return None
@@ -217,7 +209,7 @@ def stored_options(run: Run | None) -> ForecastOptions | None:
     return ForecastOptions.model_validate(known)
 
 
-def previous_run(run: Run) -> Run | None:
+def _previous_run(run: Run) -> Run | None:
     """The one that its report is compared with."""
     change, source = run.change(), run.manifest.source
     return Site(run.folder.parent.parent).published(source, change.before) if change else None
@@ -228,8 +220,8 @@ def continued(options: ForecastOptions, run: Run) -> tuple[ForecastOptions, tupl
 
     The first rules gave wrong results, so they are repeated but never carried to a new vintage.
     """
-    own = stored_options(run)
-    stored = own or stored_options(previous_run(run))
+    own = _stored_options(run)
+    stored = own or _stored_options(_previous_run(run))
     if stored is None or any(getattr(options, name) for name in FORECAST_DEFAULTS):
         return options, ()
     kept = {name: getattr(stored, name) for name in FORECAST_DEFAULTS if own or name != "rules"}
@@ -247,22 +239,22 @@ def continued(options: ForecastOptions, run: Run) -> tuple[ForecastOptions, tupl
 class Explained:
     sentences: tuple[str, ...] = ()
     rows: tuple[Rows, ...] = ()
-    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(COLUMNS)))
+    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(_COLUMNS)))
 
 
 def since_last_vintage(
     steps: Steps, later: ForecastResult, places: list[int], run: Run, vintages: Vintages
 ) -> Explained:
     """Empty unless the run that `run` is compared with has a forecast."""
-    before = previous_run(run)
-    if not (before and stored_options(before)) or later.options.rules == 1:
+    before = _previous_run(run)
+    if not (before and _stored_options(before)) or later.options.uses_first_rules:
         return Explained()
     return _explained(steps, later, places, before, vintages)
 
 
 def between_runs(before: Run, after: Run, vintages: Vintages) -> Explained:
     """Empty unless both have a forecast."""
-    if before.folder == after.folder or not (stored_options(before) and stored_options(after)):
+    if before.folder == after.folder or not (_stored_options(before) and _stored_options(after)):
         return Explained()
     later = _again(Steps(), after, vintages)
     places = shown_series(later, tuple(after.manifest.watched))
@@ -285,9 +277,9 @@ def _explained(
         row, written = furthest[names[at]], figures_for(later, at, more_digits=1)
         cells = {"series": words[names[at]], "period": row["period"]}
         cells |= {name: written(row[name]) for name in ("before", "after")}
-        cells |= {name.replace("_", " "): written(row[name], "+") for name in PARTS}
+        cells |= {name.replace("_", " "): written(row[name], "+") for name in _PARTS}
         rows.append(cells)
-        news = news_in_words(row["main_news"], words)
+        news = _news_in_words(row["main_news"], words)
         sentences.append(
             f"{cells['series']} in {row['period']}: the forecast went from {cells['before']} to "
             f"{cells['after']} since {since}. New data account for {cells['new data']}, revised "
@@ -302,7 +294,7 @@ def _explained(
 def _again(steps: Steps, run: Run, vintages: Vintages) -> ForecastResult:
     """The first rules know no published history, so their forecasts are restated by today's."""
     settings, panel = run.manifest.settings, steps.run(unscaled, PublishedPanel(run))
-    options, origin = stored_options(run), Origin(run.manifest.inputs, settings, vintages)
+    options, origin = _stored_options(run), Origin(run.manifest.inputs, settings, vintages)
     assert options is not None
     options = options.model_copy(update={"backtest": 0, "rules": None})
     return forecasts_of(steps, panel, settings, options, origin)

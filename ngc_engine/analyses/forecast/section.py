@@ -1,29 +1,20 @@
 """The files, tables and section of a forecast, and those of a history in real time."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ngc_engine.analyses.forecast import result as wording
 from ngc_engine.analyses.forecast.figures import draw_fans, draw_scores
 from ngc_engine.analyses.forecast.graph import forecasts_of
-from ngc_engine.analyses.forecast.real_time import RealTime
-from ngc_engine.analyses.forecast.result import (
-    ForecastResult,
-    at_last_horizon,
-    figures_for,
-    finding,
-    on_average,
-    outlook,
-    ranked,
-    renamed,
-    shown_series,
-)
+from ngc_engine.analyses.forecast.result import ForecastResult, RealTime, ranked, shown_series
 from ngc_engine.analyses.forecast.revision import RECORD, continued, since_last_vintage
 from ngc_engine.analyses.forecast.steps import FAN
-from ngc_engine.analyses.published_levels import Subject, record
-from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.analyses.published_levels import Subject, labels_of, long_table, record
 from ngc_engine.execution import Steps
 from ngc_engine.network.result import csv_bytes
 from ngc_engine.report.figures.canvas import as_png
@@ -32,15 +23,14 @@ from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings.analyses import ForecastOptions
 
 _ROWS = 15
-
 _PERIODS_KEPT = 60
 _SCORES = "RMSE with the network over RMSE from own history alone."
 
 
-def every_horizon(result: ForecastResult, at: int) -> Rows:
+def _every_horizon(result: ForecastResult, at: int) -> Rows:
     """One series' headlines, each beside the backtest's errors that far ahead."""
     horizon, unit = len(result.headline), result._basis.history.units[at]
-    written, finer = figures_for(result, at), figures_for(result, at, more_digits=1)
+    written, finer = wording.figures_for(result, at), wording.figures_for(result, at, more_digits=1)
     rows = []
     for step in range(horizon):
         made, score = (t.iloc[at * horizon + step] for t in (result.table, result.horizon_scores))
@@ -56,7 +46,7 @@ def every_horizon(result: ForecastResult, at: int) -> Rows:
     return Rows(caption=f"{result._titles[at]} ({unit}), at every horizon", rows=tuple(rows))
 
 
-def by_horizon(horizon_scores: pd.DataFrame) -> Rows:
+def _by_horizon(horizon_scores: pd.DataFrame) -> Rows:
     rows = (
         {
             "horizon": str(horizon),
@@ -70,7 +60,7 @@ def by_horizon(horizon_scores: pd.DataFrame) -> Rows:
     return Rows(caption="By horizon, in headline units: means over series", rows=tuple(rows))
 
 
-def best_scores(scores: pd.DataFrame, q: float) -> Rows:
+def _best_scores(scores: pd.DataFrame, q: float) -> Rows:
     best = scores.loc[ranked(scores, q)[:_ROWS]].dropna(subset="ratio")
     rows = (
         {
@@ -84,7 +74,7 @@ def best_scores(scores: pd.DataFrame, q: float) -> Rows:
     return Rows(caption="Where the network helps most, by Clark and West's test", rows=tuple(rows))
 
 
-def next_period(result: ForecastResult) -> Rows:
+def _next_period(result: ForecastResult) -> Rows:
     table = result.table[result.table["horizon"] == 1].set_index("series")
     table = table.loc[ranked(result.scores, result.q)[:_ROWS]]
     units, columns = "as transformed", ["forecast", "lower", "upper"]
@@ -113,15 +103,16 @@ def section_of(
     result = forecasts_of(steps, subject.panel, manifest.settings, options, subject.origin)
     places = shown_series(result, tuple(manifest.watched))
     revision = since_last_vintage(steps, result, places, subject.run, subject.vintages)
+    labels = labels_of(subject.panel.load(), result.observed.index)
     tables = {
         "forecast.csv": result.table,
-        "forecast_history.csv": _recent_history(result),
+        "forecast_history.csv": _recent_history(result, labels[-_PERIODS_KEPT:]),
         "forecast_scores.csv": result.scores.reset_index(),
         "forecast_horizons.csv": result.horizon_scores,
-        "forecast_backtest.csv": _backtest(result),
+        "forecast_backtest.csv": _backtest(result, labels),
         "forecast_revision.csv": revision.table,
     }
-    result = renamed(result, subject.words)
+    result = _renamed(result, subject.words)
     options, scores = result.options, result.scores
     fans = partial(draw_fans, result=result, places=places, data=_data_in_words(manifest))
     files = {
@@ -132,29 +123,24 @@ def section_of(
     }
     paragraphs = [
         *result.warnings,
-        *(outlook(result, at) for at in places),
+        *(wording.outlook(result, at) for at in places),
         *revision.sentences,
-        *on_average(scores, result.measured_coverage, options.coverage),
-        *at_last_horizon(result.horizon_scores, options.coverage),
+        *wording.on_average(result),
     ]
     pictures = [
         Picture(file="forecast.png", caption="Fan charts. Choose the series with --series.")
     ]
-    shown = [
-        *(every_horizon(result, at) for at in places),
-        *revision.rows,
-        next_period(result),
-    ]
+    shown = [*(_every_horizon(result, at) for at in places), *revision.rows, _next_period(result)]
     if options.backtest:
         paragraphs.append(
             f"The backtest covers the last {options.backtest} periods, with a new fit on the past "
             f"alone every {options.refit}."
         )
         pictures.append(Picture(file="forecast_scores.png", caption=_SCORES))
-        shown.append(best_scores(scores, result.q))
+        shown.append(_best_scores(scores, result.q))
     section = Section(
         title="Forecasts",
-        lead=finding(scores, result.q),
+        lead=wording.finding(result),
         paragraphs=(*paragraphs, *kept, *result.notes),
         pictures=tuple(pictures),
         tables=tuple(table for table in shown if table.rows),
@@ -163,7 +149,7 @@ def section_of(
 
 
 def real_time_section(result: RealTime) -> tuple[Section, dict[str, bytes]]:
-    forecasts, scores, coverage = result.forecasts, result.scores, result.options.coverage
+    forecasts, scores = result.forecasts, result.scores
     files = {
         "real_time_forecasts.csv": csv_bytes(forecasts),
         "real_time_scores.csv": csv_bytes(scores.reset_index()),
@@ -179,16 +165,23 @@ def real_time_section(result: RealTime) -> tuple[Section, dict[str, bytes]]:
         "ahead, each against the first later vintage that has the value. Filled cells are never "
         "scored."
     )
-    averages = on_average(scores, result.measured_coverage, coverage)
-    averages += at_last_horizon(result.horizon_scores, coverage)
     section = Section(
         title="Forecasts in real time",
-        lead=finding(scores, result.q),
-        paragraphs=(scored, *averages, *result.notes),
+        lead=wording.finding(result),
+        paragraphs=(scored, *wording.on_average(result), *result.notes),
         pictures=(Picture(file="real_time_scores.png", caption=_SCORES),),
-        tables=(best_scores(scores, result.q), by_horizon(result.horizon_scores)),
+        tables=(_best_scores(scores, result.q), _by_horizon(result.horizon_scores)),
     )
     return section, files
+
+
+def _renamed(result: ForecastResult, names: Mapping[str, str]) -> ForecastResult:
+    tables = {name: t for name, t in vars(result).items() if isinstance(t, pd.DataFrame)}
+    changes: dict[str, Any] = {name: table.rename(columns=names) for name, table in tables.items()}
+    changes["scores"] = result.scores.rename(index=names)
+    for name in ("table", "horizon_scores"):
+        changes[name] = tables[name].assign(series=tables[name]["series"].map(names))
+    return replace(result, _titles=tuple(changes["values"].columns), **changes)
 
 
 def _data_in_words(manifest: Manifest) -> str:
@@ -196,26 +189,17 @@ def _data_in_words(manifest: Manifest) -> str:
     return f"{manifest.source.upper()}, vintage {manifest.vintage}" if is_published else ""
 
 
-def _labels(result: ForecastResult) -> list[str]:
-    basis = result._basis
-    return period_labels(basis.periods, cast(Frequency, basis.sample.frequency))
-
-
-def _long(labels: list[str], **parts: pd.DataFrame) -> pd.DataFrame:
-    """The last rows of each wide table, one for each of `labels`, as a column."""
-    names = list(next(iter(parts.values())))
-    rows = pd.MultiIndex.from_product([names, labels], names=["series", "period"])
-    columns = {name: part.tail(len(labels)).to_numpy().T.ravel() for name, part in parts.items()}
-    return pd.DataFrame(columns, rows).reset_index()
-
-
-def _recent_history(result: ForecastResult) -> pd.DataFrame:
-    labels = _labels(result)[-_PERIODS_KEPT:]
-    table = _long(labels, headline=result.observed_headline)
+def _recent_history(result: ForecastResult, labels: list[str]) -> pd.DataFrame:
+    recent = result.observed_headline.tail(len(labels))
+    table = long_table(recent.columns, labels, {"headline": recent.to_numpy()})
     return table.assign(headline_unit=np.repeat(result._basis.history.units, len(labels)))
 
 
-def _backtest(result: ForecastResult) -> pd.DataFrame:
-    labels = _labels(result)[len(result.observed) - len(result.backtest) :]
-    alone = result.backtest_own_history
-    return _long(labels, forecast=result.backtest, own_history=alone, outcome=result.observed)
+def _backtest(result: ForecastResult, labels: list[str]) -> pd.DataFrame:
+    first = len(labels) - len(result.backtest)
+    tables = {
+        "forecast": result.backtest.to_numpy(),
+        "own_history": result.backtest_own_history.to_numpy(),
+        "outcome": result.observed.to_numpy()[first:],
+    }
+    return long_table(result.backtest.columns, labels[first:], tables)

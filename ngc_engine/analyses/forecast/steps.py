@@ -1,10 +1,8 @@
 """The steps of a forecast, its bands, and warnings for paths that the past does not support.
 
-Bands come from the errors of whole paths, rescaled to today's volatility.
-
-The fit forecasts from each past period in turn. Each path's errors, added up as the unit requires,
-are one way that the next periods could go. That keeps their tails and their overlap, and needs no
-random numbers.
+Bands come from the errors of whole paths, rescaled to today's volatility. The fit forecasts from
+each past period in turn. Each path's errors, added up as the unit requires, are one way that the
+next periods could go. That keeps their tails and their overlap, and needs no random numbers.
 """
 
 import math
@@ -14,17 +12,10 @@ from itertools import compress
 
 import numpy as np
 
-from ngc_engine.analyses.forecast.forecaster import (
-    Forecaster,
-    Paths,
-    errors_in_units,
-    fit_forecaster,
-    in_units,
-    outcomes,
-    shifted,
-)
-from ngc_engine.analyses.published_levels import PublishedLevels
+from ngc_engine.analyses.forecast.forecaster import Forecaster, Paths, fit_forecaster, in_units
+from ngc_engine.analyses.published_levels import PublishedLevels, outcomes
 from ngc_engine.arrays import Flags, Floats, Integers
+from ngc_engine.data.panel.model import PROPORTIONAL_CODES
 from ngc_engine.errors import MIN_PERIODS
 from ngc_engine.execution import Ref
 from ngc_engine.inference.design import Sample
@@ -38,8 +29,7 @@ _MEMORY = 0.8  # of the moving average of absolute errors
 RECENT_SHARE = 0.7  # the rest of a period's volatility is the long-run average
 REVERSION = 0.9  # how much of that share is left one period further ahead
 _SHAPE_MEMORY = 0.7  # from one horizon to the next
-
-_FAR = 1.5  # times the largest move
+_FAR = 1.5  # times the largest move, past which a forecast gets a warning
 
 
 def stretches_needed(coverage: float) -> int:
@@ -51,7 +41,7 @@ def paths_replayed(coverage: float) -> int:
     return max(_REPLAYED, 5 * stretches_needed(coverage))
 
 
-def error_bounds(
+def _error_bounds(
     forecaster: Forecaster,
     history: PublishedLevels,
     sample: Sample,
@@ -86,7 +76,32 @@ def error_bounds(
         tails = _smoothed(_tails(standard, coverages), _mean(np.abs(standard)))
         return np.asarray((tails * widening)[:, :, None] * now)
 
-    return Paths(*map(bounds, errors_in_units(history, errors)))
+    return Paths(*map(bounds, _errors_in_units(history, errors)))
+
+
+def _errors_in_units(history: PublishedLevels, errors: Floats) -> Paths:
+    """Errors add up along a path. Those of logged levels and their headlines stay in logs."""
+    values = np.where(history.differences == 2, np.diff(errors, axis=1, prepend=0), errors)
+    levels = np.where(history.differences > 0, errors.cumsum(axis=1), errors)
+    headline = levels.copy()
+    if year := history.years.max():
+        headline[:, year:] -= np.where(history.years > 0, levels[:, :-year], 0)
+    return Paths(values, levels, headline)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _shifted(history: PublishedLevels, centre: Paths, errors: Paths) -> Paths:
+    """Where `centre` would be after `errors`, as `_errors_in_units` gives them."""
+    in_logs = np.isin(history.codes, PROPORTIONAL_CODES)
+
+    def moved(path: Floats, error: Floats, offset: Floats | float) -> Floats:
+        return path + np.where(in_logs, np.abs(path + offset) * np.expm1(error), error)
+
+    return Paths(
+        centre.values + errors.values,
+        moved(centre.levels, errors.levels, 0),
+        moved(centre.headline, errors.headline, np.where(history.years > 0, 100.0, 0.0)),
+    )
 
 
 def _tails(errors: Floats, coverages: Sequence[float]) -> Floats:
@@ -179,10 +194,10 @@ def forecasts_ahead(
     moves = from_last_published(forecaster, history, sample, options.horizon)
     network, alone = (in_units(history, origins, each[None]) for each in moves)
     coverages, reach = (options.coverage, *FAN), moves.shape[1]
-    errors = error_bounds(forecaster, history, sample, known, origins, reach, coverages)
+    errors = _error_bounds(forecaster, history, sample, known, origins, reach, coverages)
     kept = (
         Paths(*(on_own_path(history, each, options.horizon) for each in paths))
-        for paths in (network, alone, shifted(history, network, errors))
+        for paths in (network, alone, _shifted(history, network, errors))
     )
     return Ahead(next(kept), next(kept), next(kept), forecaster.lags)
 
@@ -222,10 +237,10 @@ def backtest_forecasts(
         origins = np.repeat(rows[:, None], series, axis=1)
         moves = forecaster.paths(forecaster.start(history, sample, rows), reach)
         network, alone = (in_units(history, origins, each) for each in moves)
-        errors = error_bounds(
+        errors = _error_bounds(
             forecaster, history, sample, known, origins, reach, [options.coverage]
         )
-        bounds, at = shifted(history, network, errors), rows - periods.start
+        bounds, at = _shifted(history, network, errors), rows - periods.start
         tested.values[:, at] = np.array([network.values, alone.values, *bounds.values[0]])[:, :, 0]
         tested.headline[:, at] = [network.headline, alone.headline, *bounds.headline[0]]
     return tested

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ngc_engine.analyses.spillovers.var import SPARE_PERIODS, total_of, variance
 from ngc_engine.arrays import Floats
 from ngc_engine.data.panel.model import Panel, units_of, unscaled
 from ngc_engine.errors import MAX_RESPONSES, MIN_PERIODS, InputError
-from ngc_engine.execution import Ref, Steps, chunked, only
+from ngc_engine.execution import Ref, Steps, chunked, joined, only
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample, name_mask
 from ngc_engine.inference.graph import Graph
@@ -23,8 +23,7 @@ from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import SpilloverOptions
 
 _UNGROUPED = "No group"
-_MOVED = 12
-
+_NAMED = 3
 _PERIODS_A_REGRESSOR = 10  # from here auto takes least squares
 _OVERFITTED = 3
 _USUAL_WINDOW = 200
@@ -40,7 +39,6 @@ LASSO_BANDS = (
     "The bands of the responses take the lasso's choice and shrinkage of coefficients as given, so "
     "they are too narrow."
 )
-_NAMED = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,39 +70,18 @@ class Rolling:
     notes: tuple[str, ...]
 
 
-def flows_of(table: pd.DataFrame) -> pd.DataFrame:
+def _flows_of(table: pd.DataFrame) -> pd.DataFrame:
     """Plain sums without the diagonal."""
     across = table.mask(np.eye(len(table), dtype=bool), 0.0)
     sent, received = across.sum(axis="index"), across.sum(axis="columns")
     return pd.DataFrame({"to_others": sent, "from_others": received, "net": sent - received})
 
 
-def group_flows(table: pd.DataFrame, membership: Mapping[str, str]) -> pd.DataFrame:
+def _group_flows(table: pd.DataFrame, membership: Mapping[str, str]) -> pd.DataFrame:
     """What crosses each group's border; no rows if no series has a group."""
     labels = np.array([membership.get(name) or _UNGROUPED for name in table.index], dtype=object)
-    flows = flows_of(table.groupby(labels).sum().T.groupby(labels).sum().T).rename_axis("group")
+    flows = _flows_of(table.groupby(labels).sum().T.groupby(labels).sum().T).rename_axis("group")
     return flows if (labels != _UNGROUPED).any() else flows.iloc[:0]
-
-
-def most_moved(result: SpilloverResult, shock: str) -> list[str]:
-    """`shock`, and then the series that it moves by the most standard deviations."""
-    responses = result.responses[shock].to_numpy().reshape(-1, len(result.table)) / result._scales
-    order = np.argsort(-np.sum(responses**2, axis=0), kind="stable")
-    return list(dict.fromkeys([shock, *result.table.index[order]]))[:_MOVED]
-
-
-def membership_of(result: SpilloverResult) -> list[str]:
-    return [result._membership.get(name, "") for name in result.table.index]
-
-
-def renamed(result: SpilloverResult, names: Mapping[str, str]) -> SpilloverResult:
-    return replace(
-        result,
-        table=result.table.rename(index=names, columns=names),
-        nodes=result.nodes.rename(index=names),
-        responses=result.responses.rename(columns=names).rename(index=names, level="receiver"),
-        _membership={names.get(name, name): group for name, group in result._membership.items()},
-    )
 
 
 @dataclass(frozen=True)
@@ -161,8 +138,8 @@ class SpilloverModel:
         return SpilloverResult(
             table=table,
             total=total_of(shares),
-            nodes=flows_of(table).rename_axis("series"),
-            groups=group_flows(table, self.panel.groups),
+            nodes=_flows_of(table).rename_axis("series"),
+            groups=_group_flows(table, self.panel.groups),
             responses=pd.DataFrame(responses, rows, senders),
             options=self.options,
             notes=self._notes(found.periods),
@@ -174,7 +151,8 @@ class SpilloverModel:
     def rolling(self, window: int | None, every: int | None) -> Rolling:
         """The windows step back from the last period, so that the newest data are always used."""
         periods, window = len(self.panel.frame), self._window(window)
-        every = every or math.ceil((periods - window + 1) / self._affordable_windows())
+        affordable = max(min(5_000 // (len(self.names) * self.lags), 400), 10)  # windows
+        every = every or math.ceil((periods - window + 1) / affordable)
         stops = range(periods, window - 1, -every)[::-1]
         chunks = [
             range(stops[part.start], stops[part.stop - 1] + 1)
@@ -182,20 +160,15 @@ class SpilloverModel:
         ]
         options = self._fitting().model_copy(update={"window": window})
         fitted = self.sample, self.names, self.lags, options
-        parts = [
-            part.load() for part in self.steps.map(step.rolling_totals, chunks, every, *fitted)
-        ]
-        columns = {
-            "total": np.concatenate([part.totals for part in parts]),
-            "explosive": np.concatenate([part.explosive for part in parts]),
-        }
+        found = joined(self.steps.map(step.rolling_totals, chunks, every, *fitted))
+        columns = {"total": found.totals, "explosive": found.explosive}
         table = pd.DataFrame(columns, self.panel.frame.index[np.array(stops) - 1])
-        sent, received = np.concatenate([part.flows for part in parts]).swapaxes(0, 1)
+        sent, received = found.flows.swapaxes(0, 1)
         flows = {"to_others": sent, "from_others": received, "net": sent - received}
         series = pd.Index(self.names, name="series")
         by_series = {name: pd.DataFrame(each, table.index, series) for name, each in flows.items()}
         notes = []
-        if refusals := [text for part in parts for text in part.refusals]:
+        if refusals := found.refusals.tolist():
             notes.append(
                 f"{len(refusals)} of {counted(len(table), 'window')} could not be fitted, and are "
                 f"left empty. In the first: {refusals[0]}"
@@ -250,9 +223,6 @@ class SpilloverModel:
                 f"{periods}. Choose a window in that range."
             )
         return asked
-
-    def _affordable_windows(self) -> int:
-        return max(min(5_000 // (len(self.names) * self.lags), 400), 10)
 
     def _notes(self, periods: int) -> tuple[str, ...]:
         series, method, notes = len(self.names), self.method, []

@@ -1,8 +1,9 @@
 """The files, figures and section of a table of spillovers."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,21 +13,9 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ngc_engine.analyses.published_levels import Subject, record
-from ngc_engine.analyses.spillovers.graph import (
-    CAVEAT,
-    LASSO_BANDS,
-    Rolling,
-    SpilloverModel,
-    SpilloverResult,
-    finding,
-    leaders,
-    membership_of,
-    model_of,
-    most_moved,
-    renamed,
-)
-from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.analyses.published_levels import Subject, labels_of, record
+from ngc_engine.analyses.spillovers import graph
+from ngc_engine.analyses.spillovers.graph import Rolling, SpilloverModel, SpilloverResult
 from ngc_engine.execution import Steps
 from ngc_engine.network.result import csv_bytes
 from ngc_engine.phrases import counted
@@ -38,17 +27,18 @@ from ngc_engine.settings.analyses import SpilloverOptions
 _MOST_NUMBERED, _MOST_NAMED = 20, 50
 _EXTREMES_DRAWN = 12
 _ROLLING = 3
-
+_MOVED = 12
 _EXTREMES = 8
 _MOST_RESPONSES = 100_000  # past this the file holds only the shock that is drawn
 
 
 def draw_table(figure: Figure, result: SpilloverResult) -> None:
-    nodes = by_group(pd.DataFrame({"name": result.table.index, "group": membership_of(result)}))
+    groups = [result._membership.get(name, "") for name in result.table.index]
+    nodes = by_group(pd.DataFrame({"name": result.table.index, "group": groups}))
     names, count = list(nodes["name"]), len(nodes)
     shares = result.table.loc[names, names].to_numpy()
     across = np.ma.masked_array(shares, np.eye(count, dtype=bool))
-    subtitle = f"{model_of(result)}. Own shares are grey. No error control."
+    subtitle = f"{graph.model_of(result)}. Own shares are grey. No error control."
     title = f"Spillovers: {result.total:.1f}% in total"
     chart = Chart.on(figure, min(2.2 + 0.3 * count, 6.2), title, subtitle, nodes.to_numpy().flat)
     [axes] = chart.panels()
@@ -152,7 +142,7 @@ def draw_rolling_flows(figure: Figure, result: SpilloverResult, rolling: Rolling
 def draw_responses(
     figure: Figure, result: SpilloverResult, shock: str, cumulated: pd.DataFrame
 ) -> None:
-    names = most_moved(result, shock)
+    names = _most_moved(result, shock)
     subtitle = "By periods after a shock of one standard deviation, with 90% bootstrap bands."
     subtitle += f" The {len(names)} moved most." * (len(names) < len(result.table))
     title = f"Responses to a shock to {shock}"
@@ -178,7 +168,7 @@ def section_of(
     model = SpilloverModel.of(steps, subject.panel, manifest.settings, options, subject.origin)
     result, rolling = model.whole(), model.rolling(options.window, options.step)
     shock = result.options.shock or str(result.nodes["net"].idxmax())
-    shown, cumulated = renamed(result, words), model.cumulated(shock, options.draws)
+    shown, cumulated = _renamed(result, words), model.cumulated(shock, options.draws)
     in_words = cumulated.rename(index=dict(words), level="series")
     drawings: dict[str, tuple[Drawing, str]] = {
         "spillovers.png": (
@@ -205,12 +195,11 @@ def section_of(
     }
     responses, notes = result.responses, [*result.notes, *rolling.notes]
     if result.options.estimator == "lasso":
-        notes.append(LASSO_BANDS)
+        notes.append(graph.LASSO_BANDS)
     if responses.size > _MOST_RESPONSES:
         responses = responses[[shock]]
         notes.append(f"The file of responses holds only those to {shock}. Choose with --shock.")
-    ends = period_labels(rolling.table.index, cast(Frequency, manifest.preparation.frequency))
-    periods = pd.Index(ends, name="period")
+    periods = pd.Index(labels_of(model.panel, rolling.table.index), name="period")
     tables = {
         "spillovers.csv": result.table,
         "spillovers_nodes.csv": result.nodes,
@@ -231,16 +220,33 @@ def section_of(
     }
     section = Section(
         title="Spillovers",
-        lead=finding(result),
-        paragraphs=(leaders(shown), CAVEAT, f"{model_of(result)}.", *notes),
+        lead=graph.finding(result),
+        paragraphs=(graph.leaders(shown), graph.CAVEAT, f"{graph.model_of(result)}.", *notes),
         pictures=tuple(Picture(file=name, caption=text) for name, (_, text) in drawings.items()),
         tables=(
             *(_flows(table) for table in (shown.nodes, shown.groups) if len(table)),
             _largest_pairs(shown.pairwise),
-            _last_responses(in_words, most_moved(shown, words[shock])),
+            _last_responses(in_words, _most_moved(shown, words[shock])),
         ),
     )
     return section, files
+
+
+def _renamed(result: SpilloverResult, names: Mapping[str, str]) -> SpilloverResult:
+    return replace(
+        result,
+        table=result.table.rename(index=names, columns=names),
+        nodes=result.nodes.rename(index=names),
+        responses=result.responses.rename(columns=names).rename(index=names, level="receiver"),
+        _membership={names.get(name, name): group for name, group in result._membership.items()},
+    )
+
+
+def _most_moved(result: SpilloverResult, shock: str) -> list[str]:
+    """`shock`, and then the series that it moves by the most standard deviations."""
+    responses = result.responses[shock].to_numpy().reshape(-1, len(result.table)) / result._scales
+    order = np.argsort(-np.sum(responses**2, axis=0), kind="stable")
+    return list(dict.fromkeys([shock, *result.table.index[order]]))[:_MOVED]
 
 
 def _labelled(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """A VAR with a constant, its responses and the shares of its forecast errors, and their steps.
 
-Bands come from refits with random weights on the periods. A step's options have no `auto` left.
-
+A step's options have no `auto` left. Bands come from refits with random weights on the periods.
 Weighting periods, and not simulating new ones, keeps the controls, the skipped periods and the
 changing volatility as they were. The lasso's choice of coefficients is held fixed.
 """
@@ -11,6 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ngc_engine.analyses.published_levels import PublishedLevels, growth_limits
 from ngc_engine.arrays import Flags, Floats
@@ -35,7 +35,7 @@ class Var:
     scales: Floats  # (N,) standard deviations in the data's units
 
 
-def fit_var(sample: Sample, names: Sequence[str], lags: int, estimator: Estimator) -> Var:
+def _fit_var(sample: Sample, names: Sequence[str], lags: int, estimator: Estimator) -> Var:
     design = lagged_design(sample, lags)
     if estimator == "ols":
         coefficients = _least_squares(design, names)
@@ -53,7 +53,7 @@ def fit_var(sample: Sample, names: Sequence[str], lags: int, estimator: Estimato
     return Var(coefficients * rescaling, shocks, design.response_scale)
 
 
-def impulse_responses(
+def _impulse_responses(
     var: Var,
     names: Sequence[str],
     horizon: int,
@@ -122,12 +122,15 @@ def _cholesky(shocks: Floats, names: Sequence[str]) -> Floats:
     return np.asarray(triangle.T * np.sign(diagonal))
 
 
-def drawn_responses(
-    var: Var, sample: Sample, names: Sequence[str], shock: int, options: SpilloverOptions
+def bootstrapped_responses(
+    stored: Ref[Sample], names: tuple[str, ...], lags: int, options: SpilloverOptions
 ) -> Floats:
-    """(draws, H, N) in each receiver's standard deviations."""
+    """(1 + draws, H, N) to `options.shock`, in the sample's units. The estimate comes first."""
+    sample, shock = stored.load(), names.index(options.shock)
+    var = _fit_var(sample, names, lags, options.estimator)
+    found = _impulse_responses(var, names, options.horizon, options.identification, [shock])
     series, count = var.coefficients.shape
-    design, random = lagged_design(sample, count // series), np.random.default_rng(0)
+    design, random = lagged_design(sample, lags), np.random.default_rng(0)
     regressors = design.regressors * design.regressor_scale / np.resize(var.scales, count)
     residuals = design.responses - regressors @ var.coefficients.T
     supports, which = np.unique(var.coefficients != 0, axis=0, return_inverse=True)
@@ -143,9 +146,9 @@ def drawn_responses(
             gram = (used.T * weights) @ used + NOTHING_LEFT * np.eye(used.shape[1])
             coefficients[cells] += np.linalg.solve(gram, (used.T * (weights - 1)) @ errors).T
         again = replace(var, coefficients=coefficients, shocks=var.shocks * weights[:, None] ** 0.5)
-        moved = impulse_responses(again, names, options.horizon, options.identification, [shock])
+        moved = _impulse_responses(again, names, options.horizon, options.identification, [shock])
         draw[:] = moved[..., 0]
-    return drawn
+    return np.asarray(np.concatenate([found.transpose(2, 0, 1), drawn]) * var.scales)
 
 
 def _weights(random: np.random.Generator, periods: int) -> Floats:
@@ -168,13 +171,13 @@ class Totals:
     totals: Floats  # NaN where a window could not be fitted
     flows: Floats  # (windows, 2, N) to the others, and from them
     explosive: Flags
-    refusals: tuple[str, ...]
+    refusals: NDArray[np.str_]  # why, for each window that could not be fitted
 
 
 def variance_decomposition(
     stored: Ref[Sample], names: tuple[str, ...], lags: int, options: SpilloverOptions
 ) -> Decomposed:
-    var = fit_var(stored.load(), names, lags, options.estimator)
+    var = _fit_var(stored.load(), names, lags, options.estimator)
     if (root := spectral_radius(var.coefficients)) >= 1:
         other = "the estimator lasso" if options.estimator == "ols" else "drop the series"
         raise InputError(
@@ -182,7 +185,7 @@ def variance_decomposition(
             f"{listing(_explosive(var, names), 3)}), so shocks never die out. Use changes or "
             f"growth rates in place of levels, or {other}."
         )
-    responses = impulse_responses(var, names, options.horizon, options.identification)
+    responses = _impulse_responses(var, names, options.horizon, options.identification)
     return Decomposed(responses, var.scales, len(var.shocks))
 
 
@@ -192,16 +195,6 @@ def once_differenced(stored: Ref[Sample], published: Ref[PublishedLevels]) -> Sa
     twice = history.differences == 2
     growth = np.clip(history.moves, *growth_limits(history.moves[sample.kept], twice))
     return replace(sample, values=np.where(twice, growth, sample.values))
-
-
-def bootstrapped_responses(
-    stored: Ref[Sample], names: tuple[str, ...], lags: int, options: SpilloverOptions
-) -> Floats:
-    """(1 + draws, H, N) to `options.shock`, in the sample's units. The estimate comes first."""
-    var, shock = fit_var(stored.load(), names, lags, options.estimator), names.index(options.shock)
-    found = impulse_responses(var, names, options.horizon, options.identification, [shock])
-    drawn = drawn_responses(var, stored.load(), names, shock, options)
-    return np.asarray(np.concatenate([found.transpose(2, 0, 1), drawn]) * var.scales)
 
 
 def rolling_totals(
@@ -217,17 +210,11 @@ def rolling_totals(
     flows = np.full((len(stops[::step]), 2, len(names)), np.nan)
     assert options.window is not None
     for at, stop in enumerate(stops[::step]):
-        rows = slice(stop - options.window, stop)
-        part = replace(
-            sample,
-            values=sample.values[rows],
-            controls=sample.controls[rows],
-            kept=sample.kept[rows],
-        )
+        part = sample.part(stop - options.window, stop)
         try:
             check_sample(part, lags, names)
-            var = fit_var(part, names, lags, options.estimator)
-            responses = impulse_responses(var, names, options.horizon, options.identification)
+            var = _fit_var(part, names, lags, options.estimator)
+            responses = _impulse_responses(var, names, options.horizon, options.identification)
         except InputError as failure:
             totals.append(np.nan)
             explosive.append(False)
@@ -236,7 +223,7 @@ def rolling_totals(
             totals.append(total_of(shares := variance_shares(responses)))
             flows[at] = [shares.sum(axis=side) - shares.diagonal() for side in (0, 1)]
             explosive.append(spectral_radius(var.coefficients) >= 1)
-    return Totals(np.array(totals), flows, np.array(explosive), tuple(refusals))
+    return Totals(np.array(totals), flows, np.array(explosive), np.array(refusals, dtype=str))
 
 
 def _explosive(var: Var, names: Sequence[str]) -> list[str]:

@@ -7,15 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.data import FilledCell, Omission, Preparation, Recipe
-from ngc_engine.data.panel.choices import Window, choose_window
-from ngc_engine.data.panel.cleaning import (
-    check_overlap,
-    cleaned,
-    ended,
-    fill_gaps,
-    filling_warnings,
-    too_sparse,
-)
+from ngc_engine.data.panel import cleaning
+from ngc_engine.data.panel.choices import choose_window
+from ngc_engine.data.panel.cleaning import check_overlap
 from ngc_engine.data.panel.coding import coded, trend_warnings
 from ngc_engine.data.panel.frames import estimable
 from ngc_engine.data.panel.model import PERIODS_LOST, Panel, transformed, undefined
@@ -27,6 +21,7 @@ from ngc_engine.phrases import listing, option
 from ngc_engine.settings import Selection, Settings
 
 _LARGEST_VALUE = 1e100  # sums of squares must not overflow
+_UNSETTLED = "The filled values had not settled when the EM algorithm reached its limit."
 
 
 @dataclass(frozen=True)
@@ -35,7 +30,8 @@ class Cut:
 
     codes: dict[str, int]
     history: pd.DataFrame
-    window: Window
+    rows: slice  # the window
+    trimmed: tuple[Omission, ...]
     observed: pd.DataFrame  # the window, without the sparse series
     sparse: list[Omission]
     warnings: list[str]
@@ -54,34 +50,36 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
         {name: transformed(levels.frame[name].to_numpy(), code) for name, code in codes.items()},
         index=levels.frame.index,
     )
-    window = choose_window(
-        history,
-        levels.frequency,
-        settings.start,
-        settings.end,
-        lost=max(PERIODS_LOST[code] for code in codes.values()),
-        length=recipe.periods,
+    lost = max(PERIODS_LOST[code] for code in codes.values())
+    rows, trimmed = choose_window(
+        history, levels.frequency, settings.start, settings.end, lost=lost, length=recipe.periods
     )
-    _check_defined(levels, codes, window.rows)
-    _check_magnitude(history.iloc[window.rows], levels.frequency)
-    observed = history.iloc[window.rows]
-    sparse = too_sparse(observed)
+    _check_defined(levels, codes, rows)
+    observed = history.iloc[rows]
+    _check_magnitude(observed, levels.frequency)
+    sparse = cleaning.too_sparse(observed)
     if not quirks_of(settings).fills_ended_series:
-        sparse += ended(observed.drop(columns=[each.name for each in sparse]), levels.frequency)
-    warnings = check_overlap(history, window.rows, levels.frequency, levels.added, sparse)
+        rest = observed.drop(columns=[each.name for each in sparse])
+        sparse += cleaning.ended(rest, levels.frequency)
+    warnings = check_overlap(history, rows, levels.frequency, levels.added, sparse)
     observed = observed.drop(columns=[each.name for each in sparse])
     _check_observed(observed, sparse)
-    return Cut(codes, history, window, observed, sparse, warnings)
+    return Cut(codes, history, rows, trimmed, observed, sparse, warnings)
 
 
 def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     levels, closed_days, suggestions = coded(levels, settings, recipe.checks_trends, recipe.periods)
     taken = cut(levels, settings, recipe)
-    observed, window = taken.observed, taken.window
-    past = taken.history[observed.columns].iloc[: window.rows.stop]
-    treated, episodes = cleaned(observed, past, _treatment(settings, recipe), levels.frequency)
-    frame, unsettled = _filled(treated)
-    warnings = [*taken.warnings, *filling_warnings(treated), *unsettled]
+    observed = taken.observed
+    past = taken.history[observed.columns].iloc[: taken.rows.stop]
+    treatment = _treatment(settings, recipe)
+    treated, episodes = cleaning.cleaned(observed, past, treatment, levels.frequency)
+    frame, warnings = treated, [*taken.warnings, *cleaning.filling_warnings(treated)]
+    if treated.isna().to_numpy().any():
+        result = cleaning.fill_gaps(treated.to_numpy())
+        frame = pd.DataFrame(result.values, index=treated.index, columns=treated.columns)
+        if not result.converged:
+            warnings.append(_UNSETTLED)
     filled = _filled_cells(frame, treated, observed, levels.frequency)
     suspects = {name: code for name, code in suggestions.items() if name in frame}
     warnings += trend_warnings(suspects, "auto" in settings.codes)
@@ -107,7 +105,7 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
             scales=dict(zip(frame.columns, scales, strict=True)),
             filled=filled,
             dropped_series=(*levels.dropped, *taken.sparse),
-            trimmed_periods=(*closed_days, *window.trimmed),
+            trimmed_periods=(*closed_days, *taken.trimmed),
             episodes=episodes,
             notices=levels.notices,
             warnings=(*levels.warnings, *warnings),
@@ -154,18 +152,6 @@ def _check_observed(frame: pd.DataFrame, sparse: list[Omission]) -> None:
             "end, which leaves fewer than 2 series. Choose another window with --start and --end."
         )
     estimable(frame.fillna(frame.mean()), by_option=True)
-
-
-def _filled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    if not frame.isna().to_numpy().any():
-        return frame, []
-    result = fill_gaps(frame.to_numpy())
-    warnings = []
-    if not result.converged:
-        warnings.append(
-            "The filled values had not settled when the EM algorithm reached its limit."
-        )
-    return pd.DataFrame(result.values, index=frame.index, columns=frame.columns), warnings
 
 
 def _filled_cells(

@@ -1,7 +1,7 @@
 """Apply the options that choose the data: series, codes, groups, a deflator and the window."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -42,15 +42,13 @@ def apply_choices(levels: Levels, settings: Selection) -> Levels:
     known(settings.series, names, "--series")
     wanted = wanted_series(levels, settings)
     excluded = set(known(settings.exclude, names, "--exclude")) & set(wanted)
+    omissions = [Omission(name=name, reason="left out by --exclude") for name in sorted(excluded)]
     return replace(
         levels,
         frame=levels.frame[[name for name in wanted if name not in excluded]],
         codes=levels.codes | _codes(settings.codes, names, open_to_all(levels, settings)),
         groups=levels.groups | _groups(settings.groups, names),
-        dropped=(
-            *levels.dropped,
-            *(Omission(name=name, reason="left out by --exclude") for name in sorted(excluded)),
-        ),
+        dropped=(*levels.dropped, *omissions),
     )
 
 
@@ -58,7 +56,7 @@ def automatic(entries: Collection[str], names: Iterable[str], rest: Collection[s
     """The series whose codes --codes leaves to the tests: NAME:auto, or with auto the `rest`."""
     own = {name: code for name, _, code in (entry.rpartition(":") for entry in entries) if name}
     default = "auto" if "auto" in entries else ""
-    return [name for name in names if own.get(name, default * (name in rest)) == "auto"]
+    return [name for name in names if own.get(name, default if name in rest else "") == "auto"]
 
 
 def _codes(entries: Iterable[str], names: Collection[str], rest: Iterable[str]) -> dict[str, int]:
@@ -112,12 +110,6 @@ def deflated(levels: Levels, settings: Selection) -> Levels:
     return replace(levels, frame=frame.drop(columns=deflator), dropped=(*levels.dropped, omission))
 
 
-@dataclass(frozen=True)
-class Window:
-    rows: slice
-    trimmed: tuple[Omission, ...]
-
-
 def choose_window(
     frame: pd.DataFrame,
     frequency: Frequency,
@@ -126,10 +118,11 @@ def choose_window(
     *,
     lost: int = 0,
     length: int | None = None,
-) -> Window:
-    """Take `start` to `end`. An open side stops at the last period that most series have.
+) -> tuple[slice, tuple[Omission, ...]]:
+    """The rows from `start` to `end`, and the periods that were trimmed from them.
 
-    The first `lost` periods went into differences. With no `start`, at most `length` are kept.
+    An open side stops at the last period that most series have. The first `lost` periods went into
+    differences. With no `start`, at most `length` are kept.
     """
     labels = period_labels(frame.index, frequency)
     first, stop = requested_rows(frame.index, frequency, start, end)
@@ -154,10 +147,8 @@ def choose_window(
         return f"only {counts[row]} of {series} series have a value"
 
     trimmed = [*range(first, kept_first), *range(kept_stop, stop)]
-    return Window(
-        slice(kept_first, kept_stop),
-        tuple(Omission(name=labels[row], reason=reason(row)) for row in trimmed),
-    )
+    omissions = tuple(Omission(name=labels[row], reason=reason(row)) for row in trimmed)
+    return slice(kept_first, kept_stop), omissions
 
 
 def requested_rows(

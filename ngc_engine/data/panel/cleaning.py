@@ -1,11 +1,11 @@
 """What becomes of extreme and missing values, and the sentences that say so.
 
-A spell in which many series are extreme at once, such as the spring of 2020, is an episode. Gaps
-are filled from common factors, by the EM algorithm of McCracken and Ng (2016).
+A spell in which many series are extreme at once, such as the spring of 2020, is an episode. Left as
+they are, a few such months decide every least-squares fit. Removing or capping the values one by
+one takes out the crash and leaves the rebound. So each series' crash and rebound are scaled down
+together, by one factor, which keeps their signs and their shape.
 
-Left as they are, a few such months decide every least-squares fit. Removing or capping the values
-one by one takes out the crash and leaves the rebound. So each series' crash and rebound are scaled
-down together, by one factor, which keeps their signs and their shape.
+Gaps are filled from common factors, by the EM algorithm of McCracken and Ng (2016).
 """
 
 from collections.abc import Callable, Collection
@@ -57,18 +57,18 @@ def find_episodes(values: Floats) -> list[Episode]:
     """`values` has time in rows, and may have NaN."""
     _, distances = _from_median(values)
     series = values.shape[1]
-    outliers = (distances > OUTLIER_RANGES).sum(axis=1)
+    outlying = (distances > OUTLIER_RANGES).sum(axis=1)
     unusual = (distances > OUTLIER_RANGES / 2).sum(axis=1)
     lasting = unusual >= max(_LASTING_SHARE * series, _FEWEST_LASTING)
     spells = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
     return [
         Episode(
             range(start, stop),
-            start + int(outliers[start:stop].argmax()),
+            start + int(outlying[start:stop].argmax()),
             np.asarray((distances[start:stop] > OUTLIER_RANGES).any(axis=0)),
         )
         for start, stop in spells.tolist()
-        if outliers[start:stop].max() >= max(_PEAK_SHARE * series, _FEWEST_AT_PEAK)
+        if outlying[start:stop].max() >= max(_PEAK_SHARE * series, _FEWEST_AT_PEAK)
     ]
 
 
@@ -205,12 +205,12 @@ class Filled:
     converged: bool
 
 
-def bai_ng_penalty(periods: int, series: int) -> float:
+def _bai_ng_penalty(periods: int, series: int) -> float:
     """The cost of one more factor in Bai and Ng's (2002) second criterion."""
     return float((periods + series) / (periods * series) * np.log(min(periods, series)))
 
 
-def fill_gaps(values: Floats, penalty: Callable[[int, int], float] = bai_ng_penalty) -> Filled:
+def fill_gaps(values: Floats, penalty: Callable[[int, int], float] = _bai_ng_penalty) -> Filled:
     """Replace NaN by the common component, starting from column means. No column is constant."""
     gaps = np.isnan(values)
     filled = np.where(gaps, np.nanmean(values, axis=0), values)

@@ -34,7 +34,7 @@ _HIGHEST_RATE = 30
 _SMOOTH = 0.15  # A series whose changes are less than this of its spread wanders, or trends.
 
 
-def suggested_codes(
+def _suggested_codes(
     levels: pd.DataFrame, codes: Mapping[str, int], rows: slice, latest_only: bool = False
 ) -> dict[str, int | None]:
     """For each series of `codes` that is not stationary in `rows`, a code that makes it so.
@@ -48,7 +48,7 @@ def suggested_codes(
             if code not in _DIFFERENCED_AGAIN:
                 suggestions.setdefault(name, None)
                 break
-            takes_logs = code == 1 and suits_logs(values[with_lags(rows), None])
+            takes_logs = code == 1 and _suits_logs(values[_with_lags(rows), None])
             code = 5 if takes_logs else _DIFFERENCED_AGAIN[code]
             suggestions[name] = code
     return suggestions
@@ -110,12 +110,12 @@ def _may_have_unit_root(values: Floats) -> bool:
         return bool(adfuller(values / values.std(), maxlag=lags, autolag=None)[1] > 0.05)
 
 
-def with_lags(rows: slice) -> slice:
+def _with_lags(rows: slice) -> slice:
     return slice(max(rows.start - 2, 0), rows.stop)
 
 
 def _tested_values(values: Floats, code: int, rows: slice) -> Floats:
-    values = transformed(values[with_lags(rows)], code)[min(rows.start, 2) :]
+    values = transformed(values[_with_lags(rows)], code)[min(rows.start, 2) :]
     return values[np.isfinite(values)]
 
 
@@ -124,7 +124,7 @@ def _is_suspect(values: Floats, latest_only: bool) -> bool:
     return len(values) >= MIN_PERIODS and bool(nonstationary(values[:, None])[0])
 
 
-def suits_logs(columns: Floats) -> bool:
+def _suits_logs(columns: Floats) -> bool:
     """Compare the likelihoods of growth and of change. A rate that nears zero fails."""
     if np.nanmin(columns) <= 0:
         return False
@@ -137,16 +137,16 @@ def suits_logs(columns: Floats) -> bool:
         return not np.log(np.divide(growth, change)).mean() > np.log(_FAVOUR_FOR_LOGS)
 
 
-def codes_by_kind(
+def _codes_by_kind(
     window: pd.DataFrame,
     codes: Mapping[str, int],
     suggestions: Mapping[str, int | None],
     groups: Mapping[str, str],
 ) -> dict[str, int]:
     """New codes, where most of a kind need them. `suggestions` are the verdicts one by one."""
-    alike: dict[tuple[int, str | None], list[str]] = {}
+    alike = defaultdict(list)
     for name, code in codes.items():
-        alike.setdefault((code, groups.get(name)), []).append(name)
+        alike[code, groups.get(name)].append(name)
     chosen: dict[str, int] = {}
     for (code, _), names in alike.items():
         for kind in _kinds(window[names]) if any(map(suggestions.get, names)) else ():
@@ -163,7 +163,7 @@ def _takes_logs(kind: pd.DataFrame) -> bool:
     """Rates in percent do not, as their logs leap whenever they come near zero."""
     has_neared_zero = (kind < kind.cummax() / 10).any() & (kind.max() < _HIGHEST_RATE)
     are_rates = has_neared_zero | np.array([is_rate(name) for name in kind.columns])
-    return are_rates.mean() < 0.25 and suits_logs(kind.to_numpy())
+    return are_rates.mean() < 0.25 and _suits_logs(kind.to_numpy())
 
 
 def _kinds(window: pd.DataFrame) -> list[list[str]]:
@@ -186,7 +186,7 @@ def _traits(series: pd.Series) -> tuple[Floats, list[float]]:
     """Its changes; and their size, their size against its spread, their memory, and its sort."""
     levels, may_be_rate = series.to_numpy(), series.abs().max() < _HIGHEST_RATE
     if not may_be_rate:  # and so is in units that say nothing
-        levels = np.log(levels) if suits_logs(levels[:, None]) else levels / series.abs().mean()
+        levels = np.log(levels) if _suits_logs(levels[:, None]) else levels / series.abs().mean()
     changes = np.diff(levels) - np.nanmean(np.diff(levels))
     step, memory = np.nanstd(changes), np.nanmean(changes[1:] * changes[:-1]) / np.nanvar(changes)
     sizes = np.log([step, max(step / np.nanstd(levels), _SMOOTH)])
@@ -212,11 +212,9 @@ def coded(
     # Only the window is tested, so that later data have no say.
     first, stop = requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
     rows = slice(max(first, stop - periods) if periods and not settings.start else first, stop)
-    codes, one_by_one = (
-        {n: levels.codes.get(n, 1) for n in checked},
-        quirks_of(settings).codes_series_one_by_one,
-    )
-    suggestions = suggested_codes(levels.frame, codes, rows, one_by_one)
+    codes = {name: levels.codes.get(name, 1) for name in checked}
+    one_by_one = quirks_of(settings).codes_series_one_by_one
+    suggestions = _suggested_codes(levels.frame, codes, rows, one_by_one)
     if one_by_one:
         better = {name: code for name, code in suggestions.items() if code}
     else:
@@ -225,16 +223,15 @@ def coded(
             for n in tested or codes
             if is_testable(levels.frame[n].to_numpy(), codes[n], rows)
         }
-        better = codes_by_kind(
-            levels.frame.iloc[with_lags(rows)], voters, suggestions, levels.groups
-        )
+        window = levels.frame.iloc[_with_lags(rows)]
+        better = _codes_by_kind(window, voters, suggestions, levels.groups)
     if not tested:
         return levels, closed_days, suggestions | better
 
     changed = {name: better[name] for name in tested if name in better}
     chosen = {name: codes[name] for name in tested} | changed
     suggestions = {name: code for name, code in suggestions.items() if name not in changed}
-    suggestions |= suggested_codes(levels.frame, changed, rows, one_by_one)
+    suggestions |= _suggested_codes(levels.frame, changed, rows, one_by_one)
     notices = [_automatic_notice(changed, len(tested), levels.frequency)]
     if doubtful := [name for name in changed if suggestions.get(name)]:
         notices.append(
@@ -253,8 +250,8 @@ def _automatic_notice(changed: dict[str, int], tested: int, frequency: Frequency
     ]
     if not parts:
         return "--codes auto changed no code."
-    rest = f" It left the other {tested - len(changed)} as they were." * (tested > len(changed))
-    return f"--codes auto chose {'; '.join(parts)}.{rest}"
+    rest = f" It left the other {tested - len(changed)} as they were."
+    return f"--codes auto chose {'; '.join(parts)}.{rest if tested > len(changed) else ''}"
 
 
 def _without_closed_days(levels: Levels) -> tuple[Levels, list[Omission]]:

@@ -15,15 +15,10 @@ from ngc_engine.arrays import Flags, Floats
 from ngc_engine.data import Preparation
 from ngc_engine.data.panel.coding import nonstationary, trend_warning
 from ngc_engine.data.panel.model import Panel
+from ngc_engine.data.reading import levels
 from ngc_engine.data.reading.dates import series_only
 from ngc_engine.data.reading.frequency import Frequency, holes, period_labels, with_skipped_periods
-from ngc_engine.data.reading.levels import (
-    as_floats,
-    as_frame,
-    check_size,
-    text_name,
-    with_text_names,
-)
+from ngc_engine.data.reading.levels import as_floats, as_frame, check_size
 from ngc_engine.data.reading.timeline import in_order
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing, option
@@ -64,18 +59,14 @@ def described_frame(panel: Panel) -> pd.DataFrame:
     return frame
 
 
-def facts_of(data: object) -> dict[str, Any]:
-    return data.attrs.get(_FACTS, {}) if isinstance(data, pd.DataFrame) else {}
-
-
-def holds_all(facts: dict[str, Any], frame: pd.DataFrame) -> bool:
+def _holds_all(facts: dict[str, Any], frame: pd.DataFrame) -> bool:
     """Whether the frame still has the periods that it was loaded with."""
     if facts.get("periods") != len(frame):
         return False
     return bool(np.isin(facts["witnessed"], _numbered(frame.index)).all())
 
 
-def inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) -> dict[str, Any]:
+def _inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) -> dict[str, Any]:
     """Fields of the preparation, for the series whose values are as they were loaded."""
     if facts.get("frequency") != frequency:
         return {}
@@ -93,7 +84,7 @@ def inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) 
     return fields | {"scaling": facts["scaling"]}
 
 
-def once_loaded(frame: pd.DataFrame) -> list[str]:
+def _once_loaded(frame: pd.DataFrame) -> list[str]:
     """The columns that hold a series from a recent `load`, under whatever name."""
     found, periods = set[str](), _numbered(frame.index)
     for facts in list(_LOADED):
@@ -122,7 +113,7 @@ def estimable(
     since the estimation checks them in their own terms.
     """
     check_size(*frame.shape, lags)
-    frame = as_floats(with_text_names(frame))
+    frame = as_floats(levels.with_text_names(frame))
     _check_finite(frame)
     series = frame.loc[:, ~frame.columns.isin(controls)] if controls else frame
     _check_variation(series, lags, by_option)
@@ -216,17 +207,17 @@ def frame_panel(
         controls: columns that stay series, unremarked, even if they are a trend or a year.
         skip: ranges of periods that the estimation leaves out, so that they may be absent or NaN.
     """
-    facts = facts_of(data)
+    facts = data.attrs.get(_FACTS, {}) if isinstance(data, pd.DataFrame) else {}
     controls, skip = ([names] if isinstance(names, str) else names for names in (controls, skip))
     frame, frequency, notices, warnings = in_order(as_frame(data), controls)
     frame, left_out, doubts = series_only(as_floats(frame), {*controls, *facts.get("codes", ())})
     notices, warnings = notices + left_out, warnings or doubts
-    if is_whole := holds_all(facts, frame):  # Its closed days are no holes.
+    if is_whole := _holds_all(facts, frame):  # Its closed days are no holes.
         frequency = facts["frequency"]
-    known = inherited(facts, frame, frequency)
+    known = _inherited(facts, frame, frequency)
 
     unknown = frame.loc[:, ~frame.columns.isin(list(known.get("codes", ())))]
-    if isinstance(data, pd.DataFrame) and (lost := once_loaded(unknown)):
+    if isinstance(data, pd.DataFrame) and (lost := _once_loaded(unknown)):
         warnings.append(_LOST_FACTS.format(listing(lost)))
 
     frame, skipped = with_skipped_periods(frame, frequency, skip)
@@ -274,4 +265,4 @@ def _checked(groups: Any) -> dict[str, str]:
             f"groups cannot be {repr(groups)[:60]}. Give each series its group, as in "
             "{'oil': 'Prices', 'cpi': 'Prices'}."
         )
-    return {text_name(name): str(group) for name, group in pairs.items()}
+    return {levels.text_name(name): str(group) for name, group in pairs.items()}

@@ -127,7 +127,7 @@ def transformations(preparation: Preparation, descriptions: Mapping[str, str]) -
         words = "as given" if code is None else in_words(code, preparation.frequency)
         if is_price_level(description or name) and code in (5, 6):
             words = words.replace("growth", "inflation")
-        found[name] = words + suffix * (name not in preparation.added)
+        found[name] = words if name in preparation.added else words + suffix
     return found
 
 

@@ -23,16 +23,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading.dates import are_counters, form_of, is_number
 from ngc_engine.data.reading.frequency import period_days
-from ngc_engine.data.reading.grid import (
-    TIME_LABELS,
-    Grid,
-    assemble,
-    check_cell_count,
-    label_of,
-    texts,
-)
+from ngc_engine.data.reading.grid import Grid, assemble, check_cell_count, texts
 from ngc_engine.data.reading.levels import text_name
 from ngc_engine.data.reading.timeline import frame_clock, frame_owner
 from ngc_engine.errors import MAX_FILE_BYTES, InputError, OptionNeededError
@@ -84,7 +78,7 @@ def unpacked(content: bytes, member: str | None) -> tuple[bytes, list[str]]:
     raise InputError("it is archives within archives. Unpack the table first.")
 
 
-def check_unpacked_size(size: int) -> None:
+def _check_unpacked_size(size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(
             f"it unpacks past the limit of {MAX_FILE_BYTES:,} bytes. Save a smaller table."
@@ -108,10 +102,10 @@ def _opened(content: bytes, member: str | None, notices: list[str]) -> bytes | N
             entries = [entry for entry in archive.infolist() if not entry.is_dir()]
             names = [entry.filename for entry in entries]
             if {"[Content_Types].xml", "mimetype"} & set(names):  # a workbook
-                check_unpacked_size(sum(entry.file_size for entry in entries))
+                _check_unpacked_size(sum(entry.file_size for entry in entries))
                 return None
             name = _chosen(names, member, notices)
-            check_unpacked_size(archive.getinfo(name).file_size)
+            _check_unpacked_size(archive.getinfo(name).file_size)
             return _drained(archive.open(name))
     return None
 
@@ -120,7 +114,7 @@ def _drained(stream: io.BufferedIOBase | IO[bytes] | None) -> bytes:
     """A stream need not state its size, so it is counted as it comes."""
     held = io.BytesIO()
     while stream and (piece := stream.read(_PIECE)):
-        check_unpacked_size(held.tell() + len(piece))
+        _check_unpacked_size(held.tell() + len(piece))
         held.write(piece)
     return held.getvalue()
 
@@ -149,7 +143,7 @@ def _chosen(paths: Iterable[str], member: str | None, notices: list[str]) -> str
     return tables[0]
 
 
-def frame_grid(frame: pd.DataFrame, options: Selection | None = None) -> Grid:
+def _frame_grid(frame: pd.DataFrame, options: Selection | None = None) -> Grid:
     knows_types = options is None or not quirks_of(options).reads_stored_types_as_text
     index = frame.index
     # pandas holds years, and any other even steps, as a range too.
@@ -183,7 +177,7 @@ def _column_texts(name: str, column: pd.Series) -> pa.Array:
     return pa.concat_arrays([texts([name]), values.cast(pa.large_string()).fill_null("")])
 
 
-def read_stata(content: bytes, options: Selection) -> Grid:
+def _stata(content: bytes, options: Selection) -> Grid:
     file: Any = pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False)
     with warnings.catch_warnings(action="ignore"), file:  # about text in older encodings
         frame, descriptions, label_sets = file.read(), file.variable_labels(), file.value_labels()
@@ -192,7 +186,7 @@ def read_stata(content: bytes, options: Selection) -> Grid:
         shown = pa.array(frame[name].to_numpy()).cast(pa.string())
         frame[name] = shown.cast(pa.float64()).to_numpy()
     if quirks_of(options).reads_stored_types_as_text:
-        return replace(frame_grid(frame, options), descriptions=descriptions)
+        return replace(_frame_grid(frame, options), descriptions=descriptions)
     # pandas offers each variable's format and set of labels in no public way.
     for name, form in zip(frame, file._fmtlist, strict=True):
         if "%tb" in form.replace("-", ""):
@@ -211,7 +205,7 @@ def read_stata(content: bytes, options: Selection) -> Grid:
     first = frame.iloc[:, 0]
     if first.name == "index" and first.dtype.kind == "i" and are_counters(first.to_numpy()):
         frame = frame.set_index("index").rename_axis(None)  # the row numbers that pandas writes
-    grid = replace(frame_grid(frame, options), descriptions=descriptions, epoch="1960-01-01")
+    grid = replace(_frame_grid(frame, options), descriptions=descriptions, epoch="1960-01-01")
     unused = [name for name in labels if name not in used]
     notice = f"The numbers of {listing(unused)} were read, not their value labels."
     return grid.noting(notice) if unused else grid
@@ -239,7 +233,7 @@ def read_columns(content: bytes, options: Selection) -> Grid | None:
     form = next((name for name, opening in _OPENINGS.items() if re.match(opening, content)), None)
     if form is None:
         return None
-    read = {"Parquet": _parquet, "Feather": _feather, "Stata": read_stata}[form]
+    read = {"Parquet": _parquet, "Feather": _feather, "Stata": _stata}[form]
     try:
         return replace(read(content, options), form=form)
     except InputError:
@@ -251,7 +245,7 @@ def read_columns(content: bytes, options: Selection) -> Grid | None:
 def _parquet(content: bytes, options: Selection) -> Grid:
     file = pq.ParquetFile(pa.BufferReader(content))
     check_cell_count(file.metadata.num_rows * file.metadata.num_columns)
-    return frame_grid(file.read().to_pandas(), options)
+    return _frame_grid(file.read().to_pandas(), options)
 
 
 def _feather(content: bytes, options: Selection) -> Grid:
@@ -259,14 +253,10 @@ def _feather(content: bytes, options: Selection) -> Grid:
     for number in range(file.num_record_batches):
         batches.append(batch := file.get_batch(number))
         check_cell_count(cells := cells + batch.num_rows * batch.num_columns)
-        check_unpacked_size(size := size + batch.nbytes)
+        _check_unpacked_size(size := size + batch.nbytes)
     table = pa.Table.from_batches(batches, file.schema)
     table.validate(full=True)
-    return frame_grid(table.to_pandas(), options)
-
-
-def is_matlab(content: bytes) -> bool:
-    return content.startswith(b"MATLAB 5.0 MAT-file")
+    return _frame_grid(table.to_pandas(), options)
 
 
 def read_matrices(content: bytes) -> dict[str, Grid | None]:
@@ -280,16 +270,16 @@ def read_matrices(content: bytes) -> dict[str, Grid | None]:
     for name, values in arrays.items():
         if np.ndim(values) == 1 and (name in numbers or _is_time(name)):
             vectors.setdefault(len(values), {})[name] = _dates(values) if _is_time(name) else values
-    grids: dict[str, Grid | None] = {}
+    tables: dict[str, Grid | None] = {}
     for name, matrix in numbers.items():
         if matrix.ndim == 2 and matrix.size:
             times = {k: v for k, v in vectors.get(len(matrix), {}).items() if _is_time(k)}
             lists = {k: v for k, v in words.items() if len(v) == matrix.shape[1] and k not in times}
-            grids[name] = _matrix_grid(name, matrix, times, lists, variables)
+            tables[name] = _matrix_grid(name, matrix, times, lists, variables)
     for columns in vectors.values():
         if len(series := [name for name in columns if not _is_time(name)]) > 1:
-            grids[series[0]] = _noted(frame_grid(pd.DataFrame(columns)), columns, variables)
-    return grids
+            tables[series[0]] = _noted(_frame_grid(pd.DataFrame(columns)), columns, variables)
+    return tables
 
 
 def _matrix_grid(
@@ -302,10 +292,9 @@ def _matrix_grid(
     # Of several lists, the names are those that all differ, and are shorter than descriptions.
     usable = [key for key, words in lists.items() if len(set(words)) == len(words)]
     naming = min(usable, key=lambda key: len("".join(lists[key])), default="")
-    frame = pd.DataFrame(
-        matrix, columns=lists.get(naming) or [f"y{n}" for n in range(matrix.shape[1])]
-    )
-    grid = frame_grid(pd.concat([pd.DataFrame(times, index=frame.index), frame], axis="columns"))
+    names = lists.get(naming) or [f"y{n}" for n in range(matrix.shape[1])]
+    frame = pd.DataFrame(matrix, columns=names)
+    grid = _frame_grid(pd.concat([pd.DataFrame(times, index=frame.index), frame], axis="columns"))
     if naming:
         grid = grid.noting(f"The columns of {name} were named from {naming}.")
     elif times:
@@ -344,7 +333,7 @@ def _check_size(content: bytes) -> None:
             stream, packed = zlib.decompressobj(), content[start:at]
             for offset in range(0, len(packed), _MATLAB_PIECE):
                 size += len(stream.decompress(packed[offset : offset + _MATLAB_PIECE]))
-                check_unpacked_size(size)
+                _check_unpacked_size(size)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
@@ -361,8 +350,10 @@ def _words(array: np.ndarray) -> list[str]:
 
 
 def _is_time(name: str) -> bool:
-    label = label_of(name.rpartition(".")[2])
-    return label in TIME_LABELS or bool(re.fullmatch(r"date(num|vec|str)s?|times|years", label))
+    label = grids.label_of(name.rpartition(".")[2])
+    return label in grids.TIME_LABELS or bool(
+        re.fullmatch(r"date(num|vec|str)s?|times|years", label)
+    )
 
 
 def _dates(values: Any) -> Any:

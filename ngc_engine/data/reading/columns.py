@@ -14,23 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Integers
+from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading.dates import date_texts, form_of, frequency_of, is_number
 from ngc_engine.data.reading.frequency import Frequency, on_calendar, typical_frequency
-from ngc_engine.data.reading.grid import (
-    ATTRIBUTES,
-    DATE_PARTS,
-    MISSING_MARKS,
-    NOT_HEADERS,
-    TIME_LABELS,
-    Kind,
-    Layout,
-    Outline,
-    check_cell_count,
-    heads_dates,
-    heads_stamps,
-    kind_of,
-    label_of,
-)
+from ngc_engine.data.reading.grid import TIME_LABELS, Kind, Layout, Outline, kind_of, label_of
 from ngc_engine.data.reading.levels import Levels, controls_of, named_series
 from ngc_engine.data.reading.rows import chosen_frequency
 from ngc_engine.data.reading.series import as_levels, check_repeats, column_series, content_columns
@@ -60,10 +47,10 @@ def as_tree(outline: Outline) -> Outline | None:
     for row in range(int(outline.body[0]) - 1, -1, -1)[:_MOST_ROWS]:
         if grid.filled[row] < 2 or (rows and grid.lines[rows[0]] - grid.lines[row] > 1):
             break
-        if label_of(grid.row(row, width)[outline.key]) not in NOT_HEADERS:
+        if label_of(outline.label(row)) not in grids.NOT_HEADERS:
             rows.insert(0, row)
     series = [c for c, kind in enumerate(outline.kinds) if kind is Kind.NUMBER and c != outline.key]
-    cells = np.array([grid.row(row, width) for row in rows], dtype=object).reshape(-1, width)
+    cells = np.array([outline.cells(row) for row in rows], dtype=object).reshape(-1, width)
     is_named = cells[:, series] != ""
     if is_named.all(axis=1).any() or not is_named.any(axis=0).all():
         return None
@@ -83,7 +70,7 @@ def as_tree(outline: Outline) -> Outline | None:
 
 
 def _leaf(branch: tuple[str, ...], length: int) -> str:
-    is_time = branch and label_of(branch[-1]) in {*TIME_LABELS, *DATE_PARTS}
+    is_time = branch and label_of(branch[-1]) in {*TIME_LABELS, *grids.DATE_PARTS}
     return " ".join(" ".join(branch[-1 if is_time else -length :]).split())
 
 
@@ -95,20 +82,20 @@ def with_full_names(outline: Outline) -> Outline:
     series = [
         column
         for column, kind in enumerate(outline.kinds)
-        if kind is Kind.NUMBER and column != outline.key and not heads_dates(given[column])
+        if kind is Kind.NUMBER and column != outline.key and not grids.heads_dates(given[column])
     ]
 
     def distinct(rows: list[int]) -> int:
-        names = _joined_headings([grid.row(row, width) for row in sorted(rows)], series)
+        names = _joined_headings([outline.cells(row) for row in sorted(rows)], series)
         return len({names[column] for column in series} - {""})
 
     if len({given[column] for column in series} - {""}) == len(series):
         return outline
     stack = _stack(outline, series)
-    labels = {row: label_of(grid.row(row, width)[outline.key]) for row in stack}
+    labels = {row: label_of(outline.label(row)) for row in stack}
     # Rows with no label of their own are one heading, wrapped. Of the others, few will do.
     rows = list({*outline.heading, *(r for r in stack if labels[r] in ("", *TIME_LABELS))})
-    are_words = {r: kind_of(grid.row(r, width)[series[0]]) is Kind.TEXT for r in stack}
+    are_words = {r: kind_of(outline.cells(r)[series[0]]) is Kind.TEXT for r in stack}
     while distinct(rows) < len(series):
         gains = {row: distinct([*rows, row]) for row in stack if row not in rows}
         useful = [row for row, count in gains.items() if count > distinct(rows)]
@@ -118,7 +105,7 @@ def with_full_names(outline: Outline) -> Outline:
     if len(rows) == 1:
         return outline
     rows.sort()
-    cells = [grid.row(row, width) for row in rows]
+    cells = [outline.cells(row) for row in rows]
     joined, names = _joined_headings(cells, series), list(given)
     for column, parts in enumerate(zip(*cells, strict=False)):
         if any(parts) and column != outline.key and label_of(given[column]) not in TIME_LABELS:
@@ -132,7 +119,7 @@ def _stack(outline: Outline, series: list[int]) -> list[int]:
     grid, first = outline.grid, int(outline.body[0])
     stack: list[int] = []
     for row in range(first - 1, max(first - _MOST_ROWS, 0) - 1, -1):
-        cells = grid.row(row, len(outline.kinds))
+        cells = outline.cells(row)
         said = [cells[column] for column in series if cells[column]]
         if row < outline.heading[0] and not grid.is_transposed:
             is_title = grid.filled[row] == 1 and (
@@ -141,7 +128,7 @@ def _stack(outline: Outline, series: list[int]) -> list[int]:
             if is_title or grid.lines[row + 1] - grid.lines[row] > 1:
                 break
         is_same = len(said) == len(series) and len(set(said)) == 1
-        is_attribute = label_of(cells[outline.key]) in ATTRIBUTES
+        is_attribute = label_of(cells[outline.key]) in grids.ATTRIBUTES
         are_dates = said and all(kind_of(text) is Kind.DATE for text in said)
         if any(cells[outline.key + 1 :] + said) and not (is_same or is_attribute or are_dates):
             stack.insert(0, row)
@@ -180,9 +167,8 @@ def without_other_dates(
 
 def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> Layout:
     skipped = {*timeline.columns, *layout.aside}
-    is_dated = timeline.has_clock or (
-        quirks_of(options).uses_first_clock and bool(timeline.columns)
-    )
+    uses_first_clock = quirks_of(options).uses_first_clock
+    is_dated = timeline.has_clock or (uses_first_clock and bool(timeline.columns))
     remarks = [
         column
         for column, kind in enumerate(layout.kinds)
@@ -224,7 +210,7 @@ def _without(layout: Layout, columns: Iterable[int], reason: str, options: Selec
 def _holds_remarks(layout: Layout, column: int, options: Selection, is_dated: bool) -> bool:
     """Text that is neither a series with odd cells nor what tells the rows apart."""
     grid, rows = layout.grid, layout.rows
-    marks = MISSING_MARKS | {mark.lower() for mark in options.missing}
+    marks = grids.MISSING_MARKS | {mark.lower() for mark in options.missing}
     is_filled = grid.passing(rows, column, lambda cell: cell.lower() not in marks)
     is_figure = grid.passing(rows, column, _FIGURE.fullmatch) & is_filled
     if not is_filled.any() or 2 * is_figure.sum() >= is_filled.sum() or is_figure.mean() > 0.1:
@@ -251,9 +237,13 @@ def date_columns(layout: Layout, key: int, options: Selection) -> list[int]:
     sample = np.unique([*range(min(3, len(rows))), *np.linspace(0, len(rows) - 1, 9).astype(int)])
     probes = zip(*(grid.row(row, len(layout.names)) for row in rows[sample]), strict=True)
     for column, (name, cells) in enumerate(zip(layout.names, probes, strict=False)):
-        filled = [cell for cell in cells if cell.lower() not in MISSING_MARKS]
+        filled = [cell for cell in cells if cell.lower() not in grids.MISSING_MARKS]
         periods = [cell for cell in filled if form_of(cell)]
-        if heads_stamps(name) or name in options.exclude or 3 * len(periods) <= 2 * len(filled):
+        if (
+            grids.heads_stamps(name)
+            or name in options.exclude
+            or 3 * len(periods) <= 2 * len(filled)
+        ):
             continue
         numbers = [float(cell.replace(",", ".")) for cell in periods if is_number(cell)]
         is_ordered = set(np.sign(np.diff(numbers))) in ({1}, {-1})
@@ -267,7 +257,9 @@ def date_columns(layout: Layout, key: int, options: Selection) -> list[int]:
 def _dates_in(layout: Layout, column: int) -> pd.Series:
     """Written out, and labelled by their places among the rows of data."""
     grid, rows = layout.grid, layout.rows
-    at = np.flatnonzero(grid.passing(rows, column, lambda cell: cell.lower() not in MISSING_MARKS))
+    at = np.flatnonzero(
+        grid.passing(rows, column, lambda cell: cell.lower() not in grids.MISSING_MARKS)
+    )
     cells, which = grid.distinct(rows[at], column)
     return pd.Series(date_texts(cells, grid.epoch)[0] if cells else []).take(which).set_axis(at)
 
@@ -279,7 +271,7 @@ def _is_like(layout: Layout, column: int, key: int, options: Selection) -> bool:
         return False
     if label_of(name) == "year" != label_of(layout.names[key]):  # perhaps a fiscal one
         return False
-    return heads_dates(name) or 2 * len(set(own) & set(_dates_in(layout, key))) > len(own)
+    return grids.heads_dates(name) or 2 * len(set(own) & set(_dates_in(layout, key))) > len(own)
 
 
 def read_beside(layout: Layout, found: list[int], options: Selection) -> Levels | None:
@@ -358,7 +350,9 @@ def _with_names(layout: Layout, blocks: list[_Block]) -> Layout:
             aside.add(dates - 1)
         else:
             above = (row[column] for row in top[1:] for column in (values, dates))
-            names[values] = next((text for text in above if text and not heads_dates(text)), "")
+            names[values] = next(
+                (text for text in above if text and not grids.heads_dates(text)), ""
+            )
     return replace(layout, names=names, aside=frozenset(aside))
 
 
@@ -374,7 +368,7 @@ def _joined(layout: Layout, blocks: list[_Block], notices: list[str], options: S
     layout = without_remarks(layout, timeline, options)
 
     columns = content_columns(layout, timeline)
-    check_cell_count(len(timeline.index) * len(columns))
+    grids.check_cell_count(len(timeline.index) * len(columns))
     names, given, attributes = column_series(layout, columns, options)
     values = np.full((len(timeline.index), len(names)), np.nan)
     owners = np.maximum(np.searchsorted(starts, columns) - 1, 0)

@@ -18,7 +18,7 @@ from ngc_engine.errors import MAX_PERIODS, InputError, OptionNeededError
 from ngc_engine.phrases import listing
 
 # Year, month and day for each order in which a text can be read. Two-digit years stay so.
-Readings = dict[str, tuple[int, int, int]]
+_Readings = dict[str, tuple[int, int, int]]
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = (  # English, then what German, French and Spanish spreadsheets add
@@ -73,7 +73,7 @@ _YEARS = (1800, 2060)  # that a number with no heading is taken for
 _EXCEL_DAY_OF_1970 = 25_569
 
 
-def date_parts(text: str) -> Readings:
+def date_parts(text: str) -> _Readings:
     """Every way to read `text` as a date; none for a plain number."""
     text = _CLOCK.sub("", _WEEKDAY.sub("", text.lower()))
     if match := _THREE_NUMBERS.fullmatch(text):
@@ -102,7 +102,7 @@ def times_of_day(texts: Sequence[str]) -> pd.TimedeltaIndex:
     return pd.TimedeltaIndex((read - pd.Timestamp("2000", tz="UTC")).fillna(pd.Timedelta(0)))
 
 
-def _named_month_parts(text: str) -> Readings:
+def _named_month_parts(text: str) -> _Readings:
     match = _WITH_MONTH_NAME.fullmatch(text)
     if not match or match[2] not in MONTHS:
         return {}
@@ -190,8 +190,8 @@ def _as_index(parts: Sequence[tuple[int, int, int]]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((first_days + (days - 1).astype("timedelta64[D]")).astype("M8[us]"))
 
 
-def respelled(text: str) -> str:
-    """A period in a form that `dates` reads, without a remark such as [p]."""
+def _respelled(text: str) -> str:
+    """A period in a form that `date_parts` reads, without a remark such as [p]."""
     if not 4 < len(text) < 40:
         return text
     bare = _REMARK.sub("", text)
@@ -207,7 +207,7 @@ def respelled(text: str) -> str:
 def form_of(text: str) -> Form:
     if is_number(text):
         return _number_form(text)
-    text = respelled(text)
+    text = _respelled(text)
     if len(text) > 64 or not date_parts(text):
         return _number_form(text)
     if "q" in text.lower():
@@ -260,9 +260,9 @@ def numbers_as_dates(
 
 
 def standard(texts: Sequence[str]) -> tuple[list[str], str]:
-    """A column of periods as `dates` can read it, and the name of its form if that was rare."""
+    """A column of periods as `read_dates` takes it, and the name of its form if that was rare."""
     if not all(map(is_number, texts)):
-        return [respelled(text) for text in texts], ""
+        return [_respelled(text) for text in texts], ""
     values = np.array([text.replace(",", ".") for text in texts], dtype=float)
     years, quarters = np.divmod(values, 10)
     if set(quarters) == {1, 2, 3, 4} and 1600 <= years.min() <= years.max() <= 2200:

@@ -59,7 +59,7 @@ _FOREIGN = {
 }
 
 
-def read_delimited(content: bytes, encoding: str | None) -> Grid:
+def _read_delimited(content: bytes, encoding: str | None) -> Grid:
     content = content.rstrip(b"\x1a")  # the end-of-file mark of DOS programs
     encoding, notices = _encoding(content, encoding)
 
@@ -97,9 +97,8 @@ def read_delimited(content: bytes, encoding: str | None) -> Grid:
 def _encoding(content: bytes, chosen: str | None) -> tuple[str, tuple[str, ...]]:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if not marked and not chosen and content[:400].count(0) > len(content[:400]) / 3:
-        marked = (
-            "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
-        )
+        is_little = content[1:400:2].count(0) > content[:400:2].count(0)
+        marked = "utf-16-le" if is_little else "utf-16-be"
     stated = marked or chosen
     try:
         content.decode(stated or "utf-8")
@@ -177,11 +176,7 @@ def _rows(
         ) from None
 
 
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((ZIP, _OLD_EXCEL)) or _is_xml(content)
-
-
-def read_sheets(content: bytes, only: str | None) -> dict[str, Grid | None]:
+def _read_sheets(content: bytes, only: str | None) -> dict[str, Grid | None]:
     try:
         if _is_xml(content):
             return dict(_xml_sheets(content))
@@ -198,7 +193,7 @@ def read_sheets(content: bytes, only: str | None) -> dict[str, Grid | None]:
         ) from None
 
 
-def counts_from_1904(content: bytes) -> bool:
+def _counts_from_1904(content: bytes) -> bool:
     """The reader allows for this in cells that are formatted as dates, but not in bare numbers."""
     if content.startswith(ZIP):
         with zipfile.ZipFile(io.BytesIO(content)) as book:
@@ -209,14 +204,18 @@ def counts_from_1904(content: bytes) -> bool:
 def _read_sheet(book: CalamineWorkbook, name: str) -> Grid:
     sheet = book.get_sheet_by_name(name)
     check_cell_count((sheet.total_height + 1) * (sheet.total_width + 1))
-    rows = sheet.to_python(skip_empty_area=False)
+    return _sheet_grid(sheet.to_python(skip_empty_area=False), "a workbook")
+
+
+def _sheet_grid(rows: list[list[Any]], form: str, lines: list[int] | None = None) -> Grid:
     cells = [cell for row in rows for cell in row]
     grid = assemble(
         [texts([str(c).removesuffix(".0") if type(c) is float else str(c) for c in cells])],
         [len(row) for row in rows],
+        lines=lines,
         typed=np.array([type(cell) in (float, int) for cell in cells], dtype=bool),
     )
-    return replace(grid, form="a workbook")
+    return replace(grid, form=form)
 
 
 def _opening(content: bytes) -> bytes:
@@ -232,7 +231,7 @@ def _is_xml(content: bytes) -> bool:
 def _xml_sheets(content: bytes) -> Iterator[tuple[str, Grid]]:
     if b"<!DOCTYPE" in _opening(content):  # Its entities could expand past any limit.
         raise InputError("it is XML with a DOCTYPE, which Excel never writes. Save it as CSV.")
-    rows: dict[int, dict[int, tuple[str, bool]]] = {}
+    rows: dict[int, dict[int, str | float]] = {}
     line = 0
     for _, element in ElementTree.iterparse(io.BytesIO(content.lstrip(b" \t\r\n"))):
         if element.tag == f"{_SS}Row":
@@ -241,38 +240,25 @@ def _xml_sheets(content: bytes) -> Iterator[tuple[str, Grid]]:
             line += int(element.get(f"{_SS}Span", 0))
             element.clear()
         elif element.tag == f"{_SS}Worksheet":
-            yield element.get(f"{_SS}Name", "Sheet"), _xml_grid(rows)
+            width = max((max(cells, default=0) for cells in rows.values()), default=0)
+            check_cell_count(width * len(rows))
+            full = [[cells.get(at, "") for at in range(1, width + 1)] for cells in rows.values()]
+            grid = _sheet_grid(full, "Excel 2003 XML", list(rows))
+            yield element.get(f"{_SS}Name", "Sheet"), grid
             rows, line = {}, 0
             element.clear()
 
 
-def _xml_cells(row: ElementTree.Element) -> dict[int, tuple[str, bool]]:
-    """Each cell's text and whether it is a number, by column. Empty cells are not written."""
+def _xml_cells(row: ElementTree.Element) -> dict[int, str | float]:
+    """Each cell's text or number, by column. Empty cells are not written."""
     cells, column = {}, 0
     for cell in row.iterfind(f"{_SS}Cell"):
         column = int(cell.get(f"{_SS}Index", column + 1))
         if (data := cell.find(f"{_SS}Data")) is not None:
             text, is_number = "".join(data.itertext()), data.get(f"{_SS}Type") == "Number"
-            cells[column] = (
-                (str(float(text)).removesuffix(".0"), True)
-                if is_number and text.strip()
-                else (text, False)
-            )
+            cells[column] = float(text) if is_number and text.strip() else text
         column += int(cell.get(f"{_SS}MergeAcross", 0))
     return cells
-
-
-def _xml_grid(rows: dict[int, dict[int, tuple[str, bool]]]) -> Grid:
-    width = max((max(cells, default=0) for cells in rows.values()), default=0)
-    check_cell_count(width * len(rows))
-    cells = [row.get(at, ("", False)) for row in rows.values() for at in range(1, width + 1)]
-    grid = assemble(
-        [texts([text for text, _ in cells])],
-        [width] * len(rows),
-        lines=list(rows),
-        typed=np.array([is_number for _, is_number in cells], dtype=bool),
-    )
-    return replace(grid, form="Excel 2003 XML")
 
 
 def open_grid(content: bytes, options: Selection, *wanted: Callable[[Grid], bool]) -> Grid:
@@ -281,19 +267,18 @@ def open_grid(content: bytes, options: Selection, *wanted: Callable[[Grid], bool
     for openings, what in _FOREIGN.items():
         if content.startswith(openings):
             raise InputError(f"it is {what}.")
-    if is_workbook(content):
-        sheets = read_sheets(content, options.sheet)
+    if content.startswith((ZIP, _OLD_EXCEL)) or _is_xml(content):
+        sheets = _read_sheets(content, options.sheet)
         grid = _chosen(sheets, "sheet", options.sheet, *wanted or [holds_numbers])
-        if not quirks_of(options).counts_days_from_1900 and counts_from_1904(content):
+        if not quirks_of(options).counts_days_from_1900 and _counts_from_1904(content):
             grid = replace(grid, epoch="1904-01-01")
-    elif binary_formats.is_matlab(content):
+    elif content.startswith(b"MATLAB 5.0 MAT-file"):
         grid = _chosen(binary_formats.read_matrices(content), "array", options.sheet, holds_numbers)
     elif options.sheet:
         raise OptionNeededError("it is not a workbook, so --sheet does not apply. Leave it out.")
     else:
-        grid = binary_formats.read_columns(content, options) or read_delimited(
-            content, options.encoding
-        )
+        stored = binary_formats.read_columns(content, options)
+        grid = stored or _read_delimited(content, options.encoding)
     if len(grid) < 2:
         raise InputError("it has no rows of data. Check that it was saved in full.")
     if grid.lengths.max() > MAX_PERIODS + 500:  # which leaves room for labels

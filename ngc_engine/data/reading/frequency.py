@@ -75,7 +75,7 @@ def on_calendar(times: pd.Index) -> tuple[pd.Index, Frequency]:
 def check_unbroken(periods: pd.Index, frequency: Frequency) -> None:
     if len(periods) < 2:
         raise InputError("there is only one date. A network needs a history of each series.")
-    for at in before_holes(periods, frequency)[:1]:
+    for at in _before_holes(periods, frequency)[:1]:
         before, after = period_labels(periods[at : at + 2], frequency)
         if before == after:
             raise InputError(f"the period {before} appears twice. Keep one row for it.")
@@ -85,7 +85,7 @@ def check_unbroken(periods: pd.Index, frequency: Frequency) -> None:
         )
 
 
-def before_holes(index: pd.Index, frequency: Frequency) -> Integers:
+def _before_holes(index: pd.Index, frequency: Frequency) -> Integers:
     """The rows after which a period is missing."""
     if frequency != "undated":
         return np.flatnonzero(broken_steps(pd.DatetimeIndex(index), frequency))
@@ -231,7 +231,7 @@ def with_skipped_periods(
 
 
 def holes(index: pd.Index, frequency: Frequency) -> list[str]:
-    before = before_holes(index, frequency)
+    before = _before_holes(index, frequency)
     if not len(before):
         return []
     sides = (period_labels(index[rows], frequency) for rows in (before, before + 1))
@@ -257,7 +257,7 @@ def _absent(index: pd.Index, frequency: Frequency, whole: pd.Index | None = None
         return pd.Index(span).difference(index)
     dates = pd.DatetimeIndex(index)
     if frequency == "weekly":
-        week, before = pd.Timedelta(days=7), before_holes(index, frequency)
+        week, before = pd.Timedelta(days=7), _before_holes(index, frequency)
         weeks = [
             pd.date_range(dates[at] + week, dates[at + 1] - week / 2, freq="7D") for at in before
         ]

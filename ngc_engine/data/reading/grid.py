@@ -19,7 +19,7 @@ from ngc_engine.data.reading.dates import EXCEL_EPOCH, date_parts
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 
-MAX_CELLS = 100_000_000
+_MAX_CELLS = 100_000_000
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
 
 MISSING_MARKS = frozenset(
@@ -147,8 +147,8 @@ class Grid:
 
 
 def check_cell_count(count: int) -> None:
-    if count > MAX_CELLS:
-        raise InputError(f"it is past the limit of {MAX_CELLS:,} cells. Save a smaller table.")
+    if count > _MAX_CELLS:
+        raise InputError(f"it is past the limit of {_MAX_CELLS:,} cells. Save a smaller table.")
 
 
 def assemble(
@@ -213,9 +213,8 @@ def label_of(text: str) -> str:
 
 def heads_dates(name: str) -> bool:
     """Date, and what a second such column is called: Date2, Date.1, oil date."""
-    return label_of(name).rstrip("0123456789") in TIME_LABELS - {"t", "obs", "day", "week"} or bool(
-        re.search(r"(?i)(?<![a-z])dates?(?![a-z])", name)
-    )
+    is_time = label_of(name).rstrip("0123456789") in TIME_LABELS - {"t", "obs", "day", "week"}
+    return is_time or bool(re.search(r"(?i)(?<![a-z])dates?(?![a-z])", name))
 
 
 def heads_stamps(name: str) -> bool:
@@ -241,12 +240,92 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Outline:
-    """Which rows are what, before the rest are accounted for."""
+class _Rows:
+    """Judge a row against what the columns usually hold."""
 
     grid: Grid
     kinds: list[Kind]
     key: int  # the column with the dates if there are any, and so with the labels of other rows
+
+    def cells(self, row: int) -> list[str]:
+        return self.grid.row(row, len(self.kinds))
+
+    def label(self, row: int) -> str:
+        return self.cells(row)[self.key]
+
+    def values(self, row: int) -> Counter[Kind]:
+        cells = zip(self.grid.row(row), self.kinds, strict=False)
+        return Counter(kind_of(cell) for cell, kind in cells if kind is Kind.NUMBER)
+
+    def is_data(self, row: int) -> bool:
+        found, usual = kind_of(self.label(row)), self.kinds[self.key]
+        if found is not usual and (found, usual) != (Kind.MISSING, Kind.NUMBER):
+            return False
+        values = self.values(row)
+        return values[Kind.NUMBER] > values[Kind.TEXT] and self.grid.filled[row] > 1
+
+    def is_footnote(self, row: int) -> bool:
+        label = self.label(row)
+        if kind_of(label) is Kind.DATE:
+            return bool(self.grid.lengths[row] == 1 and not self.grid.ends_abruptly)
+        return not self.values(row)[Kind.NUMBER] or label_of(label) in _SUMMARIES | NOT_HEADERS
+
+    def is_note(self, row: int) -> bool:
+        """Under the header, a word beside whole numbers is a row of ids or flags."""
+        label = self.label(row)
+        is_word = kind_of(label) is Kind.TEXT and not re.search(r"\d", label)
+        has_fractions = any(re.search(r"\d[.,]0*[1-9]", cell) for cell in self.grid.row(row))
+        is_dated = self.kinds[self.key] is Kind.DATE
+        return self.is_footnote(row) or (is_word and is_dated and not has_fractions)
+
+    def attribute(self, row: int) -> str | None:
+        label = label_of(self.label(row))
+        if label in ("code", "codes") and self.values(row)[Kind.TEXT] > 1:
+            return None  # a publisher's identifiers, not transformation codes
+        return ATTRIBUTES.get(label) if self.grid.filled[row] > 1 else None
+
+    def header_among(self, rows: range) -> int | None:
+        """The row that gives the most columns a name of their own."""
+        used = [c for c, kind in enumerate(self.kinds) if kind is not Kind.MISSING]
+
+        def merit(row: int) -> tuple[bool, bool, int, bool, bool]:
+            cells, label = self.cells(row), self.label(row)
+            names = [cells[column] for column in used if column != self.key and cells[column]]
+            is_time = label_of(label) in TIME_LABELS
+            return (
+                2 * len(names) >= len(used) - 1 and (is_time or kind_of(label) is not Kind.DATE),
+                (label_of(label) not in NOT_HEADERS and not self.values(row)[Kind.NUMBER])
+                or is_time,
+                len(set(names)) + is_time,
+                is_time,
+                not label.endswith(":"),
+            )
+
+        best = max(rows, key=merit, default=None)
+        if best is None or not merit(best)[0]:
+            return None
+        return None if self.attribute(best) == "code" and self.values(best)[Kind.NUMBER] else best
+
+    def without_interruptions(self, rows: Integers, header: int | None) -> Integers:
+        """Leave out comments, and the header where it is repeated."""
+        if not len(rows):
+            return rows
+        labels, which = self.grid.distinct(rows, self.key)
+        heading = None if header is None else self.label(header)
+        repeats = which == (labels.index(heading) if heading in labels else -1)
+        keep = np.ones(len(rows), dtype=bool)
+        for at in np.flatnonzero(repeats | (self.grid.filled[rows] == 1)):
+            cells = self.grid.row(rows[at])
+            is_comment = self.grid.filled[rows[at]] == 1 and re.match(r"#|[^\W\d]+\W+\w", cells[0])
+            is_header = header is not None and cells == self.grid.row(header)
+            keep[at] = not (is_header or (is_comment and kind_of(cells[0]) is Kind.TEXT))
+        return rows[keep]
+
+
+@dataclass(frozen=True)
+class Outline(_Rows):
+    """Which rows are what, before the rest are accounted for."""
+
     heading: tuple[int, ...]  # the rows that the names come from
     names: list[str]
     body: Integers
@@ -290,13 +369,9 @@ def find_outline(grid: Grid, key: int | None = None) -> Outline:
 
 def laid_out(outline: Outline) -> Layout:
     grid, kinds, body, names = outline.grid, outline.kinds, outline.body, list(outline.names)
-    rows = _Rows(grid, kinds, outline.key)
-    margins = [
-        row
-        for row in (*range(body[-1] + 1, len(grid)), *range(body[0]))
-        if row not in outline.heading
-    ]
-    attributes = {name: row for row in margins if (name := rows.attribute(row))}
+    around = (*range(body[-1] + 1, len(grid)), *range(body[0]))
+    margins = [row for row in around if row not in outline.heading]
+    attributes = {name: row for row in margins if (name := outline.attribute(row))}
     ignored = np.ones(len(grid), dtype=bool)
     ignored[body] = ignored[[*attributes.values(), *outline.heading]] = False
     notices = list(grid.notices)
@@ -315,90 +390,10 @@ def laid_out(outline: Outline) -> Layout:
         names=names + [""] * (len(kinds) - len(names)),
         kinds=kinds,
         rows=body,
-        attributes={name: grid.row(row, len(kinds)) for name, row in attributes.items()},
+        attributes={name: outline.cells(row) for name, row in attributes.items()},
         notices=tuple(notices),
         has_header=bool(outline.heading),
     )
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """Judge a row against what the columns usually hold."""
-
-    grid: Grid
-    kinds: list[Kind]
-    key: int
-
-    def label(self, row: int) -> str:
-        return self.grid.row(row, len(self.kinds))[self.key]
-
-    def values(self, row: int) -> Counter[Kind]:
-        cells = zip(self.grid.row(row), self.kinds, strict=False)
-        return Counter(kind_of(cell) for cell, kind in cells if kind is Kind.NUMBER)
-
-    def is_data(self, row: int) -> bool:
-        found, usual = kind_of(self.label(row)), self.kinds[self.key]
-        if found is not usual and (found, usual) != (Kind.MISSING, Kind.NUMBER):
-            return False
-        values = self.values(row)
-        return values[Kind.NUMBER] > values[Kind.TEXT] and self.grid.filled[row] > 1
-
-    def is_footnote(self, row: int) -> bool:
-        label = self.label(row)
-        if kind_of(label) is Kind.DATE:
-            return bool(self.grid.lengths[row] == 1 and not self.grid.ends_abruptly)
-        return not self.values(row)[Kind.NUMBER] or label_of(label) in _SUMMARIES | NOT_HEADERS
-
-    def is_note(self, row: int) -> bool:
-        """Under the header, a word beside whole numbers is a row of ids or flags."""
-        label = self.label(row)
-        is_word = kind_of(label) is Kind.TEXT and not re.search(r"\d", label)
-        has_fractions = any(re.search(r"\d[.,]0*[1-9]", cell) for cell in self.grid.row(row))
-        is_dated = self.kinds[self.key] is Kind.DATE
-        return self.is_footnote(row) or (is_word and is_dated and not has_fractions)
-
-    def attribute(self, row: int) -> str | None:
-        label = label_of(self.label(row))
-        if label in ("code", "codes") and self.values(row)[Kind.TEXT] > 1:
-            return None  # a publisher's identifiers, not transformation codes
-        return ATTRIBUTES.get(label) if self.grid.filled[row] > 1 else None
-
-    def header_among(self, rows: range) -> int | None:
-        """The row that gives the most columns a name of their own."""
-        used = [c for c, kind in enumerate(self.kinds) if kind is not Kind.MISSING]
-
-        def merit(row: int) -> tuple[bool, bool, int, bool, bool]:
-            cells, label = self.grid.row(row, len(self.kinds)), self.label(row)
-            names = [cells[column] for column in used if column != self.key and cells[column]]
-            is_time = label_of(label) in TIME_LABELS
-            return (
-                2 * len(names) >= len(used) - 1 and (is_time or kind_of(label) is not Kind.DATE),
-                (label_of(label) not in NOT_HEADERS and not self.values(row)[Kind.NUMBER])
-                or is_time,
-                len(set(names)) + is_time,
-                is_time,
-                not label.endswith(":"),
-            )
-
-        best = max(rows, key=merit, default=None)
-        if best is None or not merit(best)[0]:
-            return None
-        return None if self.attribute(best) == "code" and self.values(best)[Kind.NUMBER] else best
-
-    def without_interruptions(self, rows: Integers, header: int | None) -> Integers:
-        """Leave out comments, and the header where it is repeated."""
-        if not len(rows):
-            return rows
-        labels, which = self.grid.distinct(rows, self.key)
-        heading = None if header is None else self.label(header)
-        repeats = which == (labels.index(heading) if heading in labels else -1)
-        keep = np.ones(len(rows), dtype=bool)
-        for at in np.flatnonzero(repeats | (self.grid.filled[rows] == 1)):
-            cells = self.grid.row(rows[at])
-            is_comment = self.grid.filled[rows[at]] == 1 and re.match(r"#|[^\W\d]+\W+\w", cells[0])
-            is_header = header is not None and cells == self.grid.row(header)
-            keep[at] = not (is_header or (is_comment and kind_of(cells[0]) is Kind.TEXT))
-        return rows[keep]
 
 
 def probes(grid: Grid) -> list[tuple[str, ...]]:

@@ -35,9 +35,7 @@ _ORNAMENTS = (  # pattern and replacement, in order
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 13) for part in range(5)]
 _RUNS = [float(digit * count) for digit in "78" for count in range(4, 11)]
 _SIZES = {*_NINES, *_RUNS, 1234567.0, 12345678.0, 123456789.0, 1234567890.0}
-_MARKS = np.array(
-    [*(size for size in _SIZES if size >= 99), *(-size for size in _SIZES if size > 9)]
-)
+_MARKS = np.array([size for size in _SIZES if size >= 99] + [-size for size in _SIZES if size > 9])
 _GAP_WORDS = re.compile(
     r"(?i)missing|not? (available|data|value|observation)|unavailable|\bgaps?\b|\bn/?a\b"
     r"|fehlend|manquant|faltante"
@@ -86,12 +84,12 @@ def read_numbers(
     def unreadable(at: int) -> OptionNeededError:
         column, row = divmod(at, len(rows))
         text = grid.cells[positions[at]].as_py()
-        remedies = [f"use {option('--missing', text)} if it marks a gap"] * (len(text) <= 40)
+        remedies = ["Correct it"]
+        if len(text) <= 40:
+            remedies.append(f"use {option('--missing', text)} if it marks a gap")
         if excluded is not None:
             remedies.append(f"leave it out with {option('--exclude', series_at(row, column))}")
-        return OptionNeededError(
-            f"{culprit(at)} is not a number. {', or '.join(['Correct it', *remedies])}."
-        )
+        return OptionNeededError(f"{culprit(at)} is not a number. {', or '.join(remedies)}.")
 
     marks = texts(sorted(MISSING_MARKS | {mark.lower() for mark in options.missing}))
     percent = np.zeros(len(positions), dtype=bool)
@@ -264,15 +262,13 @@ def without_marks(levels: Levels, declared: dict[float, bool], options: Selectio
 def _stray_marks(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
     """Customary marks that lie far from a series' values, or repeatedly well outside them."""
     values = frame.to_numpy()
-    suspect = np.zeros(values.shape, dtype=bool)
     # Only a series' least or greatest value can be the mark that lies furthest out.
     ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    columns = np.flatnonzero(np.isin(ends, _MARKS).any(axis=0))
-    suspect[:, columns] = np.isin(values[:, columns], _MARKS)
-    for column in columns:
+    for column in np.flatnonzero(np.isin(ends, _MARKS).any(axis=0)):
         series = values[:, column]
-        rest = series[~suspect[:, column] & ~np.isnan(series)]
-        marks, counts = np.unique(series[suspect[:, column]], return_counts=True)
+        suspect = np.isin(series, _MARKS)
+        rest = series[~suspect & ~np.isnan(series)]
+        marks, counts = np.unique(series[suspect], return_counts=True)
         for mark, count in zip(marks, counts, strict=True) if len(rest) else ():
             is_far = abs(mark - np.median(rest)) > 2 * np.ptp(rest)
             if is_far or (count > 2 and _beyond(mark, rest) > np.ptp(rest) / 4):

@@ -13,23 +13,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ngc_engine.arrays import Integers
+from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading.dates import MONTHS, form_of, frequency_of, is_number, standard
 from ngc_engine.data.reading.frequency import FINEST_FIRST, MONTHS_IN, Frequency
-from ngc_engine.data.reading.grid import (
-    DATE_PARTS,
-    TIME_LABELS,
-    Grid,
-    Kind,
-    Outline,
-    heads_dates,
-    heads_stamps,
-    kind_of,
-    label_of,
-    mask,
-    probes,
-    row_of_dates,
-    texts,
-)
+from ngc_engine.data.reading.grid import Grid, Kind, Outline, heads_dates, kind_of, label_of, mask
 from ngc_engine.data.reading.time_axis import promise
 from ngc_engine.data.reading.timeline import column_field
 from ngc_engine.errors import MIN_PERIODS, OptionNeededError
@@ -89,13 +76,15 @@ class Dated:
         written, form = standard(given)
         if written == given:
             return self
-        grid = self.grid.rewritten(self.grid.starts[rows] + self.column, texts(written).take(which))
+        grid = self.grid.rewritten(
+            self.grid.starts[rows] + self.column, grids.texts(written).take(which)
+        )
         return replace(self, grid=grid.noting(f"Dates were read as {form}.") if form else grid)
 
 
 def upright(grid: Grid, options: Selection) -> Grid:
     """Transpose a table whose dates run along a row."""
-    if (row := row_of_dates(grid)) is None:
+    if (row := grids.row_of_dates(grid)) is None:
         row = next((r for r in range(min(len(grid), _TOP_ROWS)) if _holds_periods(grid, r)), None)
     if row is None:
         return grid
@@ -133,15 +122,15 @@ def _holds_periods(grid: Grid, row: int) -> bool:
 
 def find_dates(grid: Grid) -> Dated | None:
     """Of the columns that could be dates, the likeliest to date the values."""
-    columns, found = probes(grid), {}
+    columns, found = grids.probes(grid), {}
     first = next(column for column, cells in enumerate(columns) if any(cells))
     for column, cells in enumerate(columns):
         periods = [cell for cell in cells if form_of(cell)]
         if 2 * len(periods) <= sum(map(bool, cells)):
             continue
         top = grid.distinct(np.arange(min(len(grid), _TOP_ROWS)), column)[0]
-        names = [text for text in top if label_of(text) in TIME_LABELS]
-        names = names or [text for text in top if len(text) < 25 and heads_stamps(text)]
+        names = [text for text in top if label_of(text) in grids.TIME_LABELS]
+        names = names or [text for text in top if len(text) < 25 and grids.heads_stamps(text)]
         name = max(names, key=heads_dates, default="")
         if column == first or heads_dates(name) or not all(map(is_number, periods)):
             labels, which = grid.distinct(np.arange(len(grid)), column)
@@ -154,9 +143,8 @@ def find_dates(grid: Grid) -> Dated | None:
 
 def without_flags(dated: Dated) -> Dated:
     grid = dated.grid
-    found = np.flatnonzero(
-        mask(pc.match_substring_regex(grid.cells, r"[\d:][ (\[@]+[\pL@]{1,5}.?$"))
-    )
+    may_be_flagged = pc.match_substring_regex(grid.cells, r"[\d:][ (\[@]+[\pL@]{1,5}.?$")
+    found = np.flatnonzero(mask(may_be_flagged))
     rows = np.searchsorted(grid.starts, found, side="right") - 1
     found = found[dated.forms[rows] != ""]  # A series may be named 30 d.
     parts = pc.extract_regex(grid.cells.take(found), _FLAGGED)
@@ -169,9 +157,7 @@ def without_flags(dated: Dated) -> Dated:
             f"Status letters were left out after {counted(len(values), 'value')}: "
             f"{listing(sorted(flags.unique().to_pylist()))}."
         )
-        dated = Dated(
-            grid.rewritten(found[is_flagged], values).noting(notice), dated.column, dated.forms
-        )
+        dated = replace(dated, grid=grid.rewritten(found[is_flagged], values).noting(notice))
     # Where time ran across the file, a column of letters may follow each period.
     undated = np.flatnonzero(dated.forms == "")
     between = undated[(undated > min(dated.periods, default=len(grid))) & grid.is_transposed]
@@ -189,7 +175,7 @@ def _holds_letters(cells: list[str]) -> bool:
 def without_odd_periods(dated: Dated, options: Selection) -> Dated:
     """Leave out codes of periods that the calendar lacks: M13, W99, or S01 among months."""
     grid, everywhere = dated.grid, np.arange(len(dated.grid))
-    for column in sorted({dated.column, *dated.columns_headed(DATE_PARTS)}):
+    for column in sorted({dated.column, *dated.columns_headed(grids.DATE_PARTS)}):
         labels, which = grid.distinct(everywhere, column)
         codes = {at: code for at, text in enumerate(labels) if (code := _CODE.fullmatch(text))}
         if column == dated.column:
@@ -201,9 +187,8 @@ def without_odd_periods(dated: Dated, options: Selection) -> Dated:
             odd = [at for at in codes if valid.get(at) != letter] if valid else []
         if odd and (kept := ~np.isin(which, odd))[dated.periods].any():
             said = f"{listing(labels[at] for at in odd)} ({counted((~kept).sum(), grid.line_word)})"
-            return dated.take(
-                np.flatnonzero(kept), f"Not read, as periods of another kind: {said}."
-            )
+            notice = f"Not read, as periods of another kind: {said}."
+            return dated.take(np.flatnonzero(kept), notice)
     return dated
 
 
@@ -273,7 +258,7 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
         return outline
     is_summary = grid.passing(body, dated.column, _SUMMARY.search) & ~has_period
     for column, name in enumerate(outline.names):
-        if DATE_PARTS.get(label_of(name)) in ("month", "quarter") and column != dated.column:
+        if grids.DATE_PARTS.get(label_of(name)) in ("month", "quarter") and column != dated.column:
             is_summary |= grid.passing(body, column, _SUMMARY.search)
 
     is_word = grid.passing(body, dated.column, _is_word)

@@ -11,17 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Floats, Integers
+from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading.dates import SORTED
 from ngc_engine.data.reading.frequency import period_labels
-from ngc_engine.data.reading.grid import (
-    ATTRIBUTES,
-    Grid,
-    Kind,
-    Layout,
-    check_cell_count,
-    kind_of,
-    label_of,
-)
+from ngc_engine.data.reading.grid import ATTRIBUTES, Grid, Kind, Layout, kind_of, label_of
 from ngc_engine.data.reading.levels import Levels, is_wanted, parse_code
 from ngc_engine.data.reading.numbers import Numbers, read_numbers, sentinel_warnings
 from ngc_engine.data.reading.timeline import Timeline, find_timeline
@@ -39,7 +32,7 @@ def pivot(
     grid: Grid, rows: Integers, time: Timeline, owners: Integers, names: list[str], values: Floats
 ) -> Floats:
     """Spread one value a row over periods x series. `owners` gives each row's series."""
-    check_cell_count(len(time.index) * len(names))
+    grids.check_cell_count(len(time.index) * len(names))
     check_repeats(grid, rows, time, owners, names)
     spread = np.full((len(time.index), len(names)), np.nan)
     spread[time.slots, owners] = values
@@ -77,7 +70,7 @@ def content_columns(layout: Layout, timeline: Timeline) -> list[int]:
     return columns
 
 
-def check_names(names: list[str], options: Selection) -> None:
+def _check_names(names: list[str], options: Selection) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"more than one series is named {listing(repeated)}. Rename or drop one.")
     chosen = len(options.series) or len(names) - len(options.exclude)
@@ -93,7 +86,7 @@ def column_series(
 ) -> tuple[list[str], Numbers, dict[str, list[str]]]:
     """Names, numbers row by row, and attributes. A column that is left out may hold anything."""
     names = [layout.names[column] or f"y{number}" for number, column in enumerate(columns)]
-    check_names(names, options)
+    _check_names(names, options)
     attributes = {key: [cells[c] for c in columns] for key, cells in layout.attributes.items()}
     values = np.full((len(layout.rows), len(names)), np.nan)
     if not (wanted := [at for at, name in enumerate(names) if is_wanted(name, options)]):
@@ -148,7 +141,7 @@ def _attribute_columns(layout: Layout, columns: list[int]) -> dict[str, int]:
     return found
 
 
-def identifying_columns(layout: Layout, timeline: Timeline, columns: list[int]) -> list[int]:
+def _identifying_columns(layout: Layout, timeline: Timeline, columns: list[int]) -> list[int]:
     """The columns that name the series of a long table: one if it can, else as few as will do."""
     labels = {column: label_of(layout.names[column]) for column in columns}
     attributes = _attribute_columns(layout, columns)
@@ -168,9 +161,8 @@ def identifying_columns(layout: Layout, timeline: Timeline, columns: list[int]) 
         if len(distinct) > 1.2 * told_apart:
             chosen, cells, told_apart = [*chosen, column], finer, len(distinct)
     # What still repeats may differ in a numeric code, or in a word that only a few series have.
-    codes = [
-        c for c in columns if layout.kinds[c] is Kind.NUMBER and labels[c] not in _VALUE_LABELS
-    ]
+    numeric = [column for column in columns if layout.kinds[column] is Kind.NUMBER]
+    codes = [column for column in numeric if labels[column] not in _VALUE_LABELS]
     for column in (*candidates, *codes):
         if told_apart == len(layout.rows) or _FLAG_LABELS.search(labels[column]):
             continue
@@ -189,7 +181,7 @@ def _keeps_histories(which: Integers, timeline: Timeline) -> bool:
     return bool(2 * lasting.median() > len(timeline.index))
 
 
-def read_long(
+def _read_long(
     layout: Layout, timeline: Timeline, identifiers: list[int], options: Selection
 ) -> Levels:
     grid, rows = layout.grid, layout.rows
@@ -210,7 +202,7 @@ def read_long(
         raise InputError("its dates repeat as in a long table, but no column is headed value.")
     suffixes = [f" {layout.names[c]}" if len(measures) > 1 else "" for c in measures]
     names = [entity + suffix for suffix in suffixes for entity in entities]
-    check_names(names, options)
+    _check_names(names, options)
     wanted = np.reshape([is_wanted(name, options) for name in names], (len(measures), -1))
 
     def series_at(row: int, at: int) -> str:
@@ -292,8 +284,8 @@ def reading(name: str) -> Iterator[None]:
 def read_series(layout: Layout, options: Selection, timeline: Timeline | None = None) -> Levels:
     timeline = timeline or find_timeline(layout, options)
     grid, columns = layout.grid, content_columns(layout, timeline)
-    if timeline.is_long and (identifiers := identifying_columns(layout, timeline, columns)):
-        return read_long(layout, timeline, identifiers, options)
+    if timeline.is_long and (identifiers := _identifying_columns(layout, timeline, columns)):
+        return _read_long(layout, timeline, identifiers, options)
     check_repeats(grid, layout.rows, timeline, 0, [])
     names, numbers, attributes = column_series(layout, columns, options)
     notices = list(numbers.notices)

@@ -10,40 +10,16 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ngc_engine.arrays import Flags, Integers
-from ngc_engine.data.reading.columns import (
-    as_tree,
-    date_columns,
-    read_beside,
-    with_full_names,
-    without_other_dates,
-    without_remarks,
-    without_side_notes,
-)
+from ngc_engine.data.reading import columns
+from ngc_engine.data.reading import grid as grids
+from ngc_engine.data.reading import rows as dated_rows
 from ngc_engine.data.reading.dates import series_only
 from ngc_engine.data.reading.formats import holds_numbers, open_grid
-from ngc_engine.data.reading.frequency import FINEST_FIRST, Frequency, period_labels
-from ngc_engine.data.reading.grid import (
-    MISSING_MARKS,
-    Grid,
-    Kind,
-    column_kinds,
-    find_layout,
-    find_outline,
-    laid_out,
-    mask,
-    texts,
-)
+from ngc_engine.data.reading.frequency import FINEST_FIRST, Frequency
+from ngc_engine.data.reading.grid import Grid, Kind, column_kinds, find_outline, mask, texts
 from ngc_engine.data.reading.levels import Levels, named_series
 from ngc_engine.data.reading.numbers import declared_marks, without_marks
-from ngc_engine.data.reading.rows import (
-    Dated,
-    find_dates,
-    one_frequency,
-    upright,
-    without_flags,
-    without_odd_periods,
-    without_summaries,
-)
+from ngc_engine.data.reading.rows import Dated, find_dates, one_frequency, upright
 from ngc_engine.data.reading.series import NAME_LABELS, read_series, reading
 from ngc_engine.data.reading.timeline import find_timeline
 from ngc_engine.errors import MIN_PERIODS, InputError, OptionNeededError
@@ -66,7 +42,7 @@ class _Table:
     frequency: Frequency = "undated"
 
 
-def one_table(dated: Dated, options: Selection) -> Dated:
+def _one_table(dated: Dated, options: Selection) -> Dated:
     tables = [] if dated.grid.is_transposed or dated.grid.is_headed else _tables(dated)
     if len(tables) < 2:
         if options.table not in (None, "1"):
@@ -191,7 +167,7 @@ def _names(grid: Grid, row: int, key: int) -> tuple[str, ...]:
 def _survey(grid: Grid, values: list[int]) -> tuple[Flags, Flags]:
     """For each row: it has a number under the series, and it names them."""
     numbers, words = np.zeros((2, len(grid)), dtype=np.int64)
-    everywhere, marks = np.arange(len(grid)), texts(sorted(MISSING_MARKS))
+    everywhere, marks = np.arange(len(grid)), texts(sorted(grids.MISSING_MARKS))
     sample = values[:: len(values) // 12 + 1]
     for column in sample:
         cells = grid.cells.take(grid.positions(everywhere, [column]))
@@ -221,10 +197,9 @@ def read_levels(content: bytes, options: Selection) -> Levels:
     if quirks_of(options).reads_one_plain_table:
         if options.table or options.frequency != "auto":
             raise OptionNeededError("--table and --frequency need --reading-rules 2.")
-        return read_series(find_layout(grid), options)
-    if not quirks_of(
-        options
-    ).reads_truths_as_text:  # as a frame's own columns of True and False are
+        return read_series(grids.find_layout(grid), options)
+    # True and False are 1 and 0, as in a frame's own columns.
+    if not quirks_of(options).reads_truths_as_text:
         truths = pc.index_in(grid.cells, texts(["False", "True", "FALSE", "TRUE"]))
         found = np.flatnonzero(mask(truths.is_valid()))
         grid = grid.rewritten(found, texts(["0", "1"] * 2).take(truths.drop_null()))
@@ -253,34 +228,28 @@ def _untangled(grid: Grid, options: Selection) -> Levels:
     quirks = quirks_of(options)
     if dated := find_dates(grid):
         if not quirks.keeps_flags_and_notes:
-            dated = without_odd_periods(without_flags(dated), options)
-        dated = one_frequency(one_table(dated, options), options).standardised()
-        outline = without_summaries(find_outline(dated.grid, dated.column), dated)
+            dated = dated_rows.without_odd_periods(dated_rows.without_flags(dated), options)
+        dated = one_frequency(_one_table(dated, options), options).standardised()
+        outline = dated_rows.without_summaries(find_outline(dated.grid, dated.column), dated)
     elif options.table:
         raise OptionNeededError("it has no dated tables for --table to choose from. Leave it out.")
     else:
         outline = find_outline(grid)
-    tree = None if quirks.reads_no_trees else as_tree(outline)
-    layout = laid_out(tree or with_full_names(outline))
+    tree = None if quirks.reads_no_trees else columns.as_tree(outline)
+    layout = grids.laid_out(tree or columns.with_full_names(outline))
     if dated:
-        columns = date_columns(layout, dated.column, options)
-        if joined := read_beside(layout, columns, options):
+        found = columns.date_columns(layout, dated.column, options)
+        if joined := columns.read_beside(layout, found, options):
             return joined
-        layout = without_other_dates(layout, [dated.column], columns, options)
+        layout = columns.without_other_dates(layout, [dated.column], found, options)
     if not quirks.keeps_flags_and_notes:
-        layout = without_side_notes(layout, options)
+        layout = columns.without_side_notes(layout, options)
     timeline = find_timeline(layout, options)
     if not timeline.is_long:
-        layout = without_remarks(layout, timeline, options)
+        layout = columns.without_remarks(layout, timeline, options)
     return read_series(layout, options, timeline)
 
 
 def read_table(content: bytes, name: str, options: Selection) -> Levels:
     with reading(name):
         return read_levels(content, options)
-
-
-def last_period(content: bytes, name: str, options: Selection) -> str:
-    table = read_table(content, name, options)
-    is_dated = table.frequency != "undated"
-    return period_labels(table.frame.index[-1:], table.frequency)[0] if is_dated else "undated"

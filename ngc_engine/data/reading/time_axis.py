@@ -9,33 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.data.reading.dates import (
-    EXCEL_EPOCH,
-    MONTHS,
-    are_counters,
-    are_years,
-    date_texts,
-    form_of,
-    is_number,
-    read_dates,
-    times_of_day,
-)
-from ngc_engine.data.reading.frequency import (
-    broken_steps,
-    has_weekends,
-    period_days,
-    typical_frequency,
-)
-from ngc_engine.data.reading.grid import (
-    DATE_PARTS,
-    TIME_LABELS,
-    Kind,
-    heads_dates,
-    heads_stamps,
-    is_row_number,
-    kind_of,
-    label_of,
-)
+from ngc_engine.data.reading import dates
+from ngc_engine.data.reading import frequency as calendars
+from ngc_engine.data.reading import grid as grids
+from ngc_engine.data.reading.dates import are_counters, are_years, form_of, is_number
+from ngc_engine.data.reading.grid import DATE_PARTS, TIME_LABELS, Kind, heads_dates, kind_of
 from ngc_engine.errors import MIN_PERIODS, InputError
 
 _ALSO_SERIES = ("t", "time", "period", "obs", "day", "week", "month", "quarter")
@@ -51,11 +29,11 @@ class Field:
     is_column: bool = True
     order: str = "auto"  # of day, month and year
     place: Callable[[int], str] = "row {}".format
-    epoch: str = EXCEL_EPOCH
+    epoch: str = dates.EXCEL_EPOCH
 
     @property
     def label(self) -> str:
-        return label_of(self.name)
+        return grids.label_of(self.name)
 
     @property
     def title(self) -> str:
@@ -122,15 +100,15 @@ def suspects(names: Sequence[str], numbers: Floats, is_text: Flags) -> list[int]
     found[found] = one_way | np.isin(months, range(1, 13)).all(axis=0)
     return [
         at
-        for at, (name, label) in enumerate(zip(names, map(label_of, names), strict=True))
-        if label in TIME_LABELS or label in DATE_PARTS or heads_dates(name) or is_row_number(name)
-        or found[at] or is_text[at] or not at
+        for at, (name, label) in enumerate(zip(names, map(grids.label_of, names), strict=True))
+        if label in TIME_LABELS or label in DATE_PARTS or heads_dates(name)
+        or grids.is_row_number(name) or found[at] or is_text[at] or not at
     ]  # fmt: skip
 
 
 def promise(field: Field) -> tuple[bool, ...]:
     """Of the fields that hold periods, the one with the most is the likeliest to date the rows."""
-    count, is_stamp = field.values.nunique(), heads_stamps(field.name)
+    count, is_stamp = field.values.nunique(), grids.heads_stamps(field.name)
     is_headed = not is_stamp and (heads_dates(field.name) or not field.is_column)
     is_sure = field.holds_dates or is_headed
     return (
@@ -150,7 +128,7 @@ def find_clock(fields: list[Field]) -> Clock | None:
     """Dates of the values come first, then the days on which they were issued, then a count."""
     written = sorted((field for field in fields if field.holds_dates), key=promise, reverse=True)
     varying = [field for field in written if field.values.nunique() > 1]
-    if not varying or heads_stamps(varying[0].name):
+    if not varying or grids.heads_stamps(varying[0].name):
         if clock := from_parts(fields) or next(_from_numbers(fields), None):
             return clock
         if not varying and (clock := next(_from_counters(fields), None)):
@@ -199,22 +177,22 @@ def from_dates(field: Field, texts: list[str] | None = None, form: str = "") -> 
         place = field.place(int(np.argmax(values.isna())))
         raise InputError(f"{place} has no date in {field.title}. Add it, or drop the row.")
     if isinstance(values, pd.PeriodIndex):
-        values = period_days(values)
+        values = calendars.period_days(values)
     if isinstance(values, pd.DatetimeIndex):
         return Clock((field,), values)
     given, which = field.distinct
     try:
-        dates, notices = read_dates(
-            texts or date_texts(given)[0],
+        days, notices = dates.read_dates(
+            texts or dates.date_texts(given)[0],
             field.order,
             lambda at: field.place(int(np.argmax(which == at))),
         )
     except InputError as problem:
         raise type(problem)(f"in {field.title}, {problem}") from None
-    if dates.has_duplicates and not texts:  # Several rows a day are told apart by the time.
-        dates = pd.DatetimeIndex(dates + times_of_day(given))
+    if days.has_duplicates and not texts:  # Several rows a day are told apart by the time.
+        days = pd.DatetimeIndex(days + dates.times_of_day(given))
     said = (f"Dates were read as {form}.",) if form and field.is_column else ()
-    return Clock((field,), dates[which], (*said, *notices))
+    return Clock((field,), days[which], (*said, *notices))
 
 
 def from_parts(fields: list[Field]) -> Clock | None:
@@ -249,7 +227,7 @@ def _part_text(text: str, part: str) -> str:
     if part == "quarter":
         return "q" + str({"i": 1, "ii": 2, "iii": 3, "iv": 4}.get(text, text.strip("q0")))
     if part == "month":
-        return str(MONTHS.get(text, re.sub(r"^(m|(q))0?(?=\d)", r"\2", text)))
+        return str(dates.MONTHS.get(text, re.sub(r"^(m|(q))0?(?=\d)", r"\2", text)))
     return text
 
 
@@ -263,7 +241,7 @@ def _from_numbers(fields: list[Field]) -> Iterator[Clock]:
         is_named = field.is_named and (field.is_column or heads_dates(field.name))
         if (not is_named or field.label in _ALSO_SERIES) and not is_year and are_counters(numbers):
             continue  # rows cut from a longer frame
-        texts, form = date_texts(field.distinct[0], field.epoch)
+        texts, form = dates.date_texts(field.distinct[0], field.epoch)
         try:
             clock = from_dates(field, texts, form) if form else None
         except InputError:
@@ -277,16 +255,16 @@ def _from_numbers(fields: list[Field]) -> Iterator[Clock]:
     yield from sorted(clocks, key=lambda clock: clock.is_year and clock.times.has_duplicates)
 
 
-def _is_calendar(field: Field, dates: pd.DatetimeIndex, form: str) -> bool:
+def _is_calendar(field: Field, days: pd.DatetimeIndex, form: str) -> bool:
     """Whether numbers with no telling name are too regular to be anything but dates."""
-    frequency, is_likely = typical_frequency(dates), field.label in ("", *TIME_LABELS)
-    if frequency == "undated" or (dates.has_duplicates and field.label not in TIME_LABELS):
+    frequency, is_likely = calendars.typical_frequency(days), field.label in ("", *TIME_LABELS)
+    if frequency == "undated" or (days.has_duplicates and field.label not in TIME_LABELS):
         return False
-    broken = broken_steps(dates.unique().sort_values(), frequency).mean()
+    broken = calendars.broken_steps(days.unique().sort_values(), frequency).mean()
     if form.startswith("days") and (frequency == "daily" or not is_likely):
-        return not broken and (frequency != "daily" or not has_weekends(dates))
-    is_steady = not dates.has_duplicates or _is_steady(dates.factorize(sort=True)[0])
-    return bool(broken < 0.1 and is_steady and 1700 <= dates.year.min() <= dates.year.max() <= 2100)
+        return not broken and (frequency != "daily" or not calendars.has_weekends(days))
+    is_steady = not days.has_duplicates or _is_steady(days.factorize(sort=True)[0])
+    return bool(broken < 0.1 and is_steady and 1700 <= days.year.min() <= days.year.max() <= 2100)
 
 
 def _is_steady(counts: Floats | Integers) -> bool:
@@ -320,7 +298,7 @@ def _from_counters(fields: list[Field]) -> Iterator[Clock]:
             counts = is_whole and is_long and bool(is_range or _is_steady(numbers))
         else:
             is_first = field is first or not field.is_column
-            counts = is_first and not is_row_number(field.name) and are_counters(numbers)
+            counts = is_first and not grids.is_row_number(field.name) and are_counters(numbers)
         if counts:
             yield Clock((field,), times)
 
@@ -342,4 +320,6 @@ def is_spare(field: Field) -> bool:
         return field.holds_dates or field.is_date_part
     if (numbers := field.numbers) is None or (numbers % 1).any():
         return False
-    return bool(numbers.min() >= 1600) if heads_dates(field.name) else is_row_number(field.name)
+    return (
+        bool(numbers.min() >= 1600) if heads_dates(field.name) else grids.is_row_number(field.name)
+    )

@@ -10,17 +10,10 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.data.reading import dates, time_axis
+from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading.dates import NOT_SERIES, SORTED, UNSURE_OF_ORDER
 from ngc_engine.data.reading.frequency import Frequency, check_unbroken, on_calendar, period_labels
-from ngc_engine.data.reading.grid import (
-    DATE_PARTS,
-    Grid,
-    Kind,
-    Layout,
-    heads_dates,
-    heads_stamps,
-    is_row_number,
-)
+from ngc_engine.data.reading.grid import Grid, Kind, Layout, is_row_number
 from ngc_engine.data.reading.levels import check_size, controls_of, named_series
 from ngc_engine.data.reading.time_axis import Clock, Field, owner_of
 from ngc_engine.errors import MAX_PERIODS, InputError
@@ -148,7 +141,8 @@ def in_order(
     _check_one_calendar(frame, clock, index, spare)
     if index.has_duplicates:
         raise InputError(_repeats(frame, clock, index, frequency))
-    notices += [*clock.notices, *[SORTED] * (not index.is_monotonic_increasing)]
+    notices += clock.notices
+    notices += [] if index.is_monotonic_increasing else [SORTED]
     return series.set_axis(index).sort_index(), frequency, notices, []
 
 
@@ -210,7 +204,7 @@ def _check_one_calendar(
     """Where series have dates of their own, a row's values may be from different days."""
     if not isinstance(clock.times, pd.DatetimeIndex):
         return
-    dated = [field for field in spare if field.holds_dates or heads_dates(field.name)]
+    dated = [field for field in spare if field.holds_dates or grids.heads_dates(field.name)]
     places = [*(frame.columns.get_loc(field.name) for field in dated), frame.shape[1]]
     others = {field.name for field in (*spare, *clock.fields)}
     own = [frame.columns.get_loc(field.name) for field in clock.fields if field.is_column]
@@ -218,7 +212,11 @@ def _check_one_calendar(
     for field, (at, stop) in zip(dated, pairwise(places), strict=True):
         has_values = dates_follow or bool(set(frame.columns[at:stop]) - others)
         is_between = bool(set(frame.columns[:at]) - others)
-        if not (has_values and is_between) or heads_stamps(field.name) or field.label in DATE_PARTS:
+        if (
+            not (has_values and is_between)
+            or grids.heads_stamps(field.name)
+            or field.label in grids.DATE_PARTS
+        ):
             continue
         if field.values.hasnans or (
             field.values.nunique() > 1

@@ -1,4 +1,4 @@
-"""Publishers and their vintages. Each source is declared in one record, a `Source`.
+"""Publishers and their vintages. Each source is declared in one class, a `Source`.
 
 `registry` lists and fetches them, and imports no pandas for stored bytes. `preparing` makes the
 panel.
@@ -7,6 +7,7 @@ panel.
 from __future__ import annotations
 
 import csv
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -27,11 +28,8 @@ Progress = Callable[[str, int, int | None], None]  # label, bytes done, bytes in
 RULE_OPTIONS = frozenset({"reading_rules", "auto_outliers"})
 # Settings that `panel.build` honours, and those that the table reader does.
 ADDING_OPTIONS = frozenset({"add", "aggregate"})
-PANEL_OPTIONS = (
-    RULE_OPTIONS
-    | ADDING_OPTIONS
-    | {"start", "end", "series", "exclude", "codes", "groups", "outliers"}
-)
+_CHOOSING_OPTIONS = frozenset({"start", "end", "series", "exclude", "codes", "groups", "outliers"})
+PANEL_OPTIONS = RULE_OPTIONS | ADDING_OPTIONS | _CHOOSING_OPTIONS
 FILE_OPTIONS = frozenset({"member", "sheet", "encoding", "decimal", "date_order", "missing"})
 
 
@@ -43,28 +41,24 @@ class Access:
     api_key: Callable[[], str | None] | None = None
 
 
-Fetch = Callable[[Settings, Vintages, Access], Fetched]
-
-
-@dataclass(frozen=True)
-class Releases:
-    """A new vintage every month."""
-
-    first: str
-    latest: Callable[[], str]  # asks the publisher
-    download: Fetch  # from the publisher, even if the vintage is stored
-
-
-@dataclass(frozen=True)
-class Source:
+class Source(ABC):
     title: str
     options: frozenset[str]  # the `Selection` fields that it honours; setting any other is refused
-    fetch: Fetch
-    restore: Callable[[RawFile, Vintages, Access], None]
-    read: Callable[[Inputs, Settings, Vintages], Levels]  # from stored bytes and settings alone
-    recipe: Recipe = Recipe()
-    choices: Callable[[Settings], Settings] = lambda settings: settings  # as the panel takes them
-    releases: Releases | None = None
+    recipe = Recipe()
+
+    @abstractmethod
+    def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched: ...
+
+    @abstractmethod
+    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None: ...
+
+    @abstractmethod
+    def read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        """From stored bytes and settings alone."""
+
+    def choices(self, settings: Settings) -> Settings:
+        """As the panel takes them."""
+        return settings
 
 
 @cache

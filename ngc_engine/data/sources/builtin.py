@@ -6,7 +6,6 @@ Simulated data are drawn from the paper's first design, and stored with their tr
 
 from __future__ import annotations
 
-import hashlib
 import re
 from importlib.util import find_spec
 from io import BytesIO
@@ -18,6 +17,7 @@ from ngc_engine.data.sources import PANEL_OPTIONS, RULE_OPTIONS, Access, Inputs,
 from ngc_engine.errors import MAX_FILE_BYTES, InputError, StoreError
 from ngc_engine.settings import Settings
 from ngc_engine.settings.analyses import Scenario
+from ngc_engine.store.files import content_hash
 from ngc_engine.store.vintages import Fetched, RawFile, Vintages
 
 if TYPE_CHECKING:
@@ -38,23 +38,41 @@ _SAMPLE_SERIES = {
     "pop": (6, "People and jobs", "Population"),
 }
 
-_SIMULATED_OPTIONS = RULE_OPTIONS | {"simulated_series", "simulated_periods", "simulated_seed"}
-
 _ADDRESS = "simulated:series={},periods={},seed={}"
 
 
-def _fetch_sample(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    return Fetched(inputs=(_store_sample(_shipped(), vintages),))
+class Sample(Source):
+    title = "US quarterly sample"
+    options = PANEL_OPTIONS
+    recipe = Recipe(standardises=True)
 
+    def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+        return Fetched(inputs=(_store_sample(_shipped(), vintages),))
 
-def _restore_sample(raw: RawFile, vintages: Vintages, access: Access) -> None:
-    content = _shipped()
-    if hashlib.sha256(content).hexdigest() != raw.sha256:
-        raise StoreError(
-            "This statsmodels ships other sample data than the run used. Install the version "
-            "that the run's manifest names."
+    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
+        content = _shipped()
+        if content_hash(content) != raw.sha256:
+            raise StoreError(
+                "This statsmodels ships other sample data than the run used. Install the version "
+                "that the run's manifest names."
+            )
+        _store_sample(content, vintages)
+
+    def read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        import pandas as pd
+
+        from ngc_engine.data.reading.levels import Levels
+
+        table = pd.read_csv(BytesIO(vintages.read(inputs[0])))
+        days = pd.DataFrame({"year": table["year"], "month": 3 * table["quarter"] - 2, "day": 1})
+        index = pd.DatetimeIndex(pd.to_datetime(days), name="date")
+        return Levels(
+            table[list(_SAMPLE_SERIES)].set_axis(index),
+            "quarterly",
+            codes={name: entry[0] for name, entry in _SAMPLE_SERIES.items()},
+            groups={name: entry[1] for name, entry in _SAMPLE_SERIES.items()},
+            descriptions={name: entry[2] for name, entry in _SAMPLE_SERIES.items()},
         )
-    _store_sample(content, vintages)
 
 
 def _shipped() -> bytes:
@@ -76,57 +94,45 @@ def _store_sample(content: bytes, vintages: Vintages) -> RawFile:
     )
 
 
-def _read_sample(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    import pandas as pd
+class Simulation(Source):
+    title = "Simulated data"
+    options = RULE_OPTIONS | {"simulated_series", "simulated_periods", "simulated_seed"}
 
-    from ngc_engine.data.reading.levels import Levels
-
-    table = pd.read_csv(BytesIO(vintages.read(inputs[0])))
-    days = pd.DataFrame({"year": table["year"], "month": 3 * table["quarter"] - 2, "day": 1})
-    return Levels(
-        table[list(_SAMPLE_SERIES)].set_axis(pd.DatetimeIndex(pd.to_datetime(days), name="date")),
-        "quarterly",
-        codes={name: entry[0] for name, entry in _SAMPLE_SERIES.items()},
-        groups={name: entry[1] for name, entry in _SAMPLE_SERIES.items()},
-        descriptions={name: entry[2] for name, entry in _SAMPLE_SERIES.items()},
-    )
-
-
-SAMPLE = Source(
-    "US quarterly sample",
-    PANEL_OPTIONS,
-    _fetch_sample,
-    _restore_sample,
-    _read_sample,
-    Recipe(standardises=True),
-)
-
-
-def _fetch_simulated(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    design = settings.simulated_series, settings.simulated_periods, settings.simulated_seed
-    for raw in vintages.official("simulated"):
-        if raw.address == _ADDRESS.format(*design) and vintages.holds(raw):
-            return Fetched(inputs=(raw,))
-    raw = vintages.add(
-        _drawn(*design),
-        dataset="simulated",
-        vintage=f"seed-{settings.simulated_seed}",
-        name="simulated.npy",
-        address=_ADDRESS.format(*design),
-        licence="Simulated by ngcflow; no restrictions.",
-    )
-    return Fetched(inputs=(raw,))
-
-
-def _restore_simulated(raw: RawFile, vintages: Vintages, access: Access) -> None:
-    design = re.fullmatch(_ADDRESS.format(*[r"(\d+)"] * 3), raw.address)
-    content = _drawn(*map(int, design.groups())) if design else b""
-    if hashlib.sha256(content).hexdigest() != raw.sha256:
-        raise StoreError(
-            "This installation simulates other numbers than the run used. Install the versions "
-            "of ngcflow and numpy that the run's manifest names."
+    def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+        design = settings.simulated_series, settings.simulated_periods, settings.simulated_seed
+        for raw in vintages.official("simulated"):
+            if raw.address == _ADDRESS.format(*design) and vintages.holds(raw):
+                return Fetched(inputs=(raw,))
+        raw = vintages.add(
+            _drawn(*design),
+            dataset="simulated",
+            vintage=f"seed-{settings.simulated_seed}",
+            name="simulated.npy",
+            address=_ADDRESS.format(*design),
+            licence="Simulated by ngcflow; no restrictions.",
         )
-    vintages.put_back(raw, content)
+        return Fetched(inputs=(raw,))
+
+    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
+        design = re.fullmatch(_ADDRESS.format(*[r"(\d+)"] * 3), raw.address)
+        content = _drawn(*map(int, design.groups())) if design else b""
+        if content_hash(content) != raw.sha256:
+            raise StoreError(
+                "This installation simulates other numbers than the run used. Install the "
+                "versions of ngcflow and numpy that the run's manifest names."
+            )
+        vintages.put_back(raw, content)
+
+    def read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        import pandas as pd
+
+        from ngc_engine.data.reading.levels import Levels
+
+        values, _ = _arrays(vintages.read(inputs[0]))
+        periods, series = values.shape
+        names = [f"y{number:0{len(str(series))}d}" for number in range(1, series + 1)]
+        frame = pd.DataFrame(values, pd.RangeIndex(periods, name="period"), names)
+        return Levels(frame, "undated")
 
 
 def _drawn(series: int, periods: int, seed: int) -> bytes:
@@ -148,17 +154,6 @@ def _drawn(series: int, periods: int, seed: int) -> bytes:
     return stream.getvalue()
 
 
-def _read_simulated(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    import pandas as pd
-
-    from ngc_engine.data.reading.levels import Levels
-
-    values, _ = _arrays(vintages.read(inputs[0]))
-    periods, series = values.shape
-    names = [f"y{number:0{len(str(series))}d}" for number in range(1, series + 1)]
-    return Levels(pd.DataFrame(values, pd.RangeIndex(periods, name="period"), names), "undated")
-
-
 def true_coefficients(inputs: Inputs, settings: Settings, vintages: Vintages) -> Floats:
     """One row a target and one column a lagged source, in the order of the panel's series."""
     return _arrays(vintages.read(inputs[0]))[1]
@@ -169,8 +164,3 @@ def _arrays(content: bytes) -> tuple[Floats, Floats]:
 
     stream = BytesIO(content)
     return np.load(stream, allow_pickle=False), np.load(stream, allow_pickle=False)
-
-
-SIMULATED = Source(
-    "Simulated data", _SIMULATED_OPTIONS, _fetch_simulated, _restore_simulated, _read_simulated
-)

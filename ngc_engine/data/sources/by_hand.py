@@ -19,72 +19,48 @@ from ngc_engine.data.panel.model import in_words
 from ngc_engine.data.reading.formats import open_grid
 from ngc_engine.data.reading.frequency import period_labels
 from ngc_engine.data.reading.grid import find_layout
-from ngc_engine.data.reading.levels import Levels
 from ngc_engine.data.reading.series import reading
 from ngc_engine.data.reading.tables import read_table
 from ngc_engine.data.reading.timeline import find_timeline
-from ngc_engine.data.sources import fred_series as fred
-from ngc_engine.data.sources import own_tables, uk_hpi
-from ngc_engine.data.sources import own_tables as table
-from ngc_engine.data.sources import uk_hpi as ons_cpi
+from ngc_engine.data.sources import fred_series, keeping
 from ngc_engine.data.sources.fred_databases import FRED_MD, FRED_QD
 from ngc_engine.data.sources.fred_files import names_series_of
-from ngc_engine.data.sources.keeping import (
-    Dataset,
-    Received,
-    check_archive,
-    is_archive,
-    label_in,
-    members,
-    read_file,
-    rejection_notices,
-)
+from ngc_engine.data.sources.keeping import Dataset, Received, label_in, read_file
+from ngc_engine.data.sources.own_tables import ADDED_DATASET, TABLE_DATASET
 from ngc_engine.data.sources.uk_files import has_area_codes, stated_series
+from ngc_engine.data.sources.uk_hpi import CPI_DATASET, UK_HPI
 from ngc_engine.errors import InputError, OptionNeededError
 from ngc_engine.phrases import option
 from ngc_engine.settings import Selection
-from ngc_engine.store.vintages import Fetched, RawFile, Vintages
+from ngc_engine.store.vintages import Fetched, Vintages
 
-_DATASETS = {
-    dataset.name: dataset
-    for dataset in (
-        FRED_MD.dataset,
-        FRED_QD.dataset,
-        uk_hpi.HPI_DATASET,
-        ons_cpi.CPI_DATASET,
-        fred.DATASET,
-        table.TABLE_DATASET,
-    )
-}
+_PUBLISHED = (FRED_MD.dataset, FRED_QD.dataset, UK_HPI.dataset, CPI_DATASET, fred_series.DATASET)
+_DATASETS = {dataset.name: dataset for dataset in (*_PUBLISHED, TABLE_DATASET)}
 
 
 def import_file(
     path: Path, vintages: Vintages, name: str | None = None, label: str | None = None
 ) -> Fetched:
     """Store a publisher's file, or every vintage in a ZIP archive, as if downloaded."""
-    name = (
-        table.TABLE_DATASET.name if name == own_tables.ADDED_DATASET.name else name
-    )  # Both are found by hash.
+    if name == ADDED_DATASET.name:  # Both are found by hash.
+        name = TABLE_DATASET.name
     dataset, file = _DATASETS.get(name or ""), read_file(path)
-    if repaired := _repair(file, vintages):
-        return Fetched(inputs=repaired, notices=(f"{file.name} replaced a lost or damaged copy.",))
-    if name and name not in _DATASETS:
-        raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
-    if dataset is fred.DATASET:
-        return fred.import_file(file, label, vintages)
-    label = label and months.checked(label)
-    if dataset is table.TABLE_DATASET:
-        return _import_table(file, vintages)
-    if is_archive(file):
-        return _import_archive(file, vintages, dataset, label)
-    return _import(file, vintages, dataset, label)
-
-
-def _repair(file: Received, vintages: Vintages) -> tuple[RawFile, ...]:
     lost = [raw for raw in vintages.list() if raw.sha256 == file.sha256 and not vintages.holds(raw)]
     for raw in lost:
         vintages.put_back(raw, file.content)
-    return tuple(lost)
+    if lost:
+        notice = f"{file.name} replaced a lost or damaged copy."
+        return Fetched(inputs=tuple(lost), notices=(notice,))
+    if name and name not in _DATASETS:
+        raise InputError(f"Files cannot be added to {name!r}. Choose from: {', '.join(_DATASETS)}.")
+    if dataset is fred_series.DATASET:
+        return fred_series.import_file(file, label, vintages)
+    label = label and months.checked(label)
+    if dataset is TABLE_DATASET:
+        return _import_table(file, vintages)
+    if keeping.is_archive(file):
+        return _import_archive(file, vintages, dataset, label)
+    return _import(file, vintages, dataset, label)
 
 
 def _import(
@@ -92,10 +68,10 @@ def _import(
 ) -> Fetched:
     dataset = dataset or _recognised(file)
     fetched = dataset.from_publisher(file, label, vintages)
-    fetched = fetched.noting(*rejection_notices(fetched.inputs[0], vintages))
+    fetched = fetched.noting(*keeping.rejection_notices(fetched.inputs[0], vintages))
     found = fetched.inputs[0].vintage
     # The ONS names a file for the day of its release, which is never its last month.
-    if dataset is ons_cpi.CPI_DATASET or label_in(file.name) in (None, found):
+    if dataset is CPI_DATASET or label_in(file.name) in (None, found):
         return fetched
     return fetched.noting(
         f"Despite its name, {file.name} was stored as {found}, which its last row implies."
@@ -106,9 +82,9 @@ def _import_archive(
     archive: Received, vintages: Vintages, dataset: Dataset | None, label: str | None
 ) -> Fetched:
     """One faulty member does not keep out the other vintages."""
-    check_archive(archive)
+    keeping.check_archive(archive)
     results, problems = [], []
-    for member in members(archive, label):
+    for member in keeping.members(archive, label):
         try:
             results.append(_import(member, vintages, dataset, label))
         except InputError as problem:
@@ -126,19 +102,19 @@ def _import_archive(
 def _import_table(file: Received, vintages: Vintages) -> Fetched:
     """A manifest finds its table by hash, and supplies the options that reading it may need."""
     try:
-        label = table.TABLE_DATASET.label_of(file, None, vintages)
+        label = TABLE_DATASET.label_of(file, None, vintages)
     except OptionNeededError:
         label = "unread"
-    return Fetched(inputs=(table.TABLE_DATASET.add(file, label, vintages, official=False),))
+    return Fetched(inputs=(TABLE_DATASET.add(file, label, vintages, official=False),))
 
 
 def _recognised(file: Received) -> Dataset:
     with reading(file.name):
         grid = open_grid(file.content, Selection(), lambda grid: names_series_of("fred-md", grid))
         if stated_series(grid):
-            return ons_cpi.CPI_DATASET
+            return CPI_DATASET
         if has_area_codes(grid):
-            return uk_hpi.HPI_DATASET
+            return UK_HPI.dataset
         if names_series_of("fred-md", grid) or names_series_of("fred-qd", grid):
             is_quarterly = find_timeline(find_layout(grid), Selection()).frequency == "quarterly"
             return (FRED_QD if is_quarterly else FRED_MD).dataset
@@ -194,9 +170,26 @@ def inspect_table(settings: Selection) -> Inspection:
     except InputError as refusal:
         problem = str(refusal)
     labels = period_labels(levels.frame.index, levels.frequency)
-    window = slice(
-        *requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
-    )
+    rows = requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
+    window = slice(*rows)
+
+    def facts(name: str) -> SeriesFacts:
+        held, better = np.flatnonzero(levels.frame[name].notna()), suggestions.get(name)
+        code = levels.codes.get(name, 1)
+        is_tested = is_testable(levels.frame[name].to_numpy(), code, window)
+        return SeriesFacts(
+            name=name,
+            first=labels[held[0]] if len(held) else None,
+            last=labels[held[-1]] if len(held) else None,
+            values=len(held),
+            gaps=int(held[-1] - held[0]) + 1 - len(held) if len(held) else 0,
+            filled=gaps.get(name, 0),
+            code=code,
+            stationary=name not in suggestions if is_tested else None,
+            suggested_code=better,
+            suggestion=in_words(better, levels.frequency) if better else None,
+        )
+
     entries = [f"{n}:{suggestions[n]}" for n in levels.frame.columns if suggestions.get(n)]
     return Inspection(
         file=file.name,
@@ -205,38 +198,10 @@ def inspect_table(settings: Selection) -> Inspection:
         start=labels[0],
         end=labels[-1],
         periods=len(labels),
-        series=[
-            _facts(name, levels, labels, window, suggestions, gaps.get(name, 0))
-            for name in levels.frame.columns
-        ],
+        series=[facts(name) for name in levels.frame.columns],
         left_out={omission.name: omission.reason for omission in dropped},
         notices=list(levels.notices),
         warnings=warnings,
         codes_option=option("--codes", *entries) if entries else None,
         problem=problem,
-    )
-
-
-def _facts(
-    name: str,
-    levels: Levels,
-    labels: list[str],
-    window: slice,
-    suggestions: dict[str, int | None],
-    filled: int,
-) -> SeriesFacts:
-    rows, better = np.flatnonzero(levels.frame[name].notna()), suggestions.get(name)
-    code = levels.codes.get(name, 1)
-    is_tested = is_testable(levels.frame[name].to_numpy(), code, window)
-    return SeriesFacts(
-        name=name,
-        first=labels[rows[0]] if len(rows) else None,
-        last=labels[rows[-1]] if len(rows) else None,
-        values=len(rows),
-        gaps=int(rows[-1] - rows[0]) + 1 - len(rows) if len(rows) else 0,
-        filled=filled,
-        code=code,
-        stationary=name not in suggestions if is_tested else None,
-        suggested_code=better,
-        suggestion=in_words(better, levels.frequency) if better else None,
     )

@@ -1,19 +1,17 @@
 """Ask a publisher for a file, with time-outs, retries and a size cap, and without leaking secrets.
 
-Each address that it may have is tried, and an error page is told from data and quoted.
-
-Errors are raised outside `except` blocks, since httpx's own hold the full address.
+An error page is told from data, and quoted. Errors are raised outside `except` blocks, since
+httpx's own hold the full address.
 """
 
 import base64
 import logging
 import re
-import ssl
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from email.utils import parsedate_to_datetime
 from functools import cache
 from html.parser import HTMLParser
@@ -24,9 +22,8 @@ from pydantic import Field, ValidationError
 from tenacity import RetryCallState, Retrying, retry_if_result, stop_after_attempt
 
 from ngc_engine.data.sources import Progress
-from ngc_engine.data.sources.keeping import Received
 from ngc_engine.environment import Environment, without_secrets
-from ngc_engine.errors import MAX_FILE_BYTES, InputError, NotPublishedError, UnreachableError
+from ngc_engine.errors import MAX_FILE_BYTES, InputError, UnreachableError
 
 _READ_BYTES = 500_000
 _QUOTED = 200  # characters
@@ -43,38 +40,28 @@ _LONGEST_PAUSE = 120  # seconds; a publisher that asks for more is left alone
 _TIMEOUTS_A_FILE = 60  # bounds a download that trickles without ever stalling
 _OPENING_BYTES = 1024
 _STALLED = "the connection stalled"
+_WEB_PAGE = "a web page"
 
 # Some sites leave an unfamiliar user agent waiting, and serve that of a common library.
 _wary_sites: set[str] = set()
 
+_trusted_authorities = cache(httpx.create_ssl_context)
+
 _is_asking = ContextVar("is_asking", default=False)
+for _name in ("httpx", "httpcore.http11", "httpcore.http2"):  # they log addresses whole
+    logging.getLogger(_name).addFilter(lambda _: not _is_asking.get())
 
 
-def is_web_page(body: bytes) -> bool:
-    return bool(re.match(rb"(?is)(?=<).*<(!doctype html|html|head|body)", _opening(body)[:1024]))
-
-
-def is_notice(body: bytes) -> bool:
-    """Whether it is plain text with no table in it."""
+def _text_kind(body: bytes) -> str | None:
+    """None for data. A notice is plain text with no table in it."""
     opening = _opening(body)
+    if re.match(rb"(?is)(?=<).*<(!doctype html|html|head|body)", opening[:1024]):
+        return _WEB_PAGE
     is_text = bool(opening) and b"\0" not in opening and not opening.startswith(b"<")
-    return is_text and not re.search(_CELL, opening)
+    return "a notice" if is_text and not re.search(_CELL, opening) else None
 
 
-def text_of(body: bytes) -> str:
-    text = _opening(body).decode(errors="replace")
-    if is_web_page(body):
-        page = _VisibleText()
-        page.feed(text)
-        text = " ".join(page.pieces)
-    return " ".join(text.split())
-
-
-def says_moved(text: str) -> bool:
-    return bool(_MOVED.search(text))
-
-
-def gist(text: str) -> str:
+def _gist(text: str) -> str:
     """The start of a text, or of its sentence about a move."""
     moved = _MOVED.search(text)
     if moved and moved.end() > _QUOTED // 2:
@@ -104,10 +91,6 @@ class _VisibleText(HTMLParser):
             self.pieces.append(data)
 
 
-for _name in ("httpx", "httpcore.http11", "httpcore.http2"):  # they log addresses whole
-    logging.getLogger(_name).addFilter(lambda _: not _is_asking.get())
-
-
 class _Patience(Environment):
     download_timeout: float = Field(30, gt=0, le=3600)  # seconds of silence
     download_pause: float = Field(0.5, ge=0, le=_LONGEST_PAUSE)  # doubles with each retry
@@ -126,14 +109,14 @@ class Reply:
 
     @property
     def says_moved(self) -> bool:
-        return says_moved(self.text)
+        return bool(_MOVED.search(self.text))
 
     @property
     def description(self) -> str:
         opening = "sent" if self.status == 200 else f"answered {self.status}"
         if not self.text_kind:
             return opening
-        words = f" that says {gist(self.text)!r}" if self.text else ""
+        words = f" that says {_gist(self.text)!r}" if self.text else ""
         return f"{opening}{'' if self.status == 200 else ' with'} {self.text_kind}{words}"
 
 
@@ -203,12 +186,16 @@ class Site:
         return reply
 
     def _read(self, reply: Reply, private: Mapping[str, str]) -> Reply:
-        is_page = is_web_page(reply.body)
-        if not is_page and not is_notice(reply.body):
+        if not (kind := _text_kind(reply.body)):
             return reply
+        text = _opening(reply.body).decode(errors="replace")
+        if kind == _WEB_PAGE:
+            page = _VisibleText()
+            page.feed(text)
+            text = " ".join(page.pieces)
         # A server may repeat the request, credentials and all.
-        text = without_secrets(text_of(reply.body), [self._login, *private.values()])
-        return replace(reply, text_kind="a web page" if is_page else "a notice", text=text)
+        text = without_secrets(" ".join(text.split()), [self._login, *private.values()])
+        return replace(reply, text_kind=kind, text=text)
 
     def _headers(self) -> dict[str, str]:
         if not self._agent and self.address("") in _wary_sites:
@@ -245,9 +232,8 @@ class Site:
         too_large = Reply(problem=f"it is past the limit of {MAX_FILE_BYTES:,} bytes")
         if total and total > MAX_FILE_BYTES:
             return too_large
-        is_file = response.status_code == 200 and "html" not in response.headers.get(
-            "Content-Type", ""
-        )
+        content_type = response.headers.get("Content-Type", "")
+        is_file = response.status_code == 200 and "html" not in content_type
         deadline = time.monotonic() + _TIMEOUTS_A_FILE * (self._client.timeout.read or 0)
         body = bytearray()
         for chunk in response.iter_bytes():
@@ -256,7 +242,7 @@ class Site:
                 return too_large
             if time.monotonic() > deadline:
                 return Reply(problem="the transfer is too slow (see NGCFLOW_DOWNLOAD_TIMEOUT)")
-            if opening_only and len(body) >= _OPENING_BYTES and _is_data(bytes(body)):
+            if opening_only and len(body) >= _OPENING_BYTES and not _text_kind(bytes(body)):
                 break
             if progress and is_file and not body.startswith(b"<"):
                 name = response.url.path.rpartition("/")[2]
@@ -293,10 +279,6 @@ def connected(setting: str, publisher: str) -> Iterator[Site]:
         yield Site(client, base, setting, patience)
 
 
-def _is_data(body: bytes) -> bool:
-    return not (is_web_page(body) or is_notice(body))
-
-
 def _patience() -> _Patience:
     try:
         return _Patience()
@@ -315,11 +297,6 @@ def _parsed(address: str) -> httpx.URL | None:
     return None
 
 
-@cache
-def _trusted_authorities() -> ssl.SSLContext:
-    return httpx.create_ssl_context()
-
-
 def _last_reply(state: RetryCallState) -> Reply:
     assert state.outcome is not None
     reply: Reply = state.outcome.result()
@@ -333,56 +310,3 @@ def _seconds(retry_after: str) -> float:
         return parsedate_to_datetime(retry_after).timestamp() - time.time()
     except ValueError:
         return 0
-
-
-@dataclass
-class Search:
-    site: Site
-    absent: tuple[int, ...]  # the statuses of a missing file; 200 if a page stands in for it
-    progress: Progress | None
-    _first_miss: str = ""
-    _doubts: list[str] = field(default_factory=list)  # answers that do not mean absent
-
-    def file(self, path: str, *, opening_only: bool = False) -> Received | None:
-        reply = self.site.get(
-            path,
-            accept=(403, 404, 410),
-            text_is_an_answer=200 in self.absent,
-            progress=self.progress,
-            opening_only=opening_only,
-        )
-        if reply.status == 200 and not reply.text_kind:
-            return Received(reply.body, path.rpartition("/")[2], self.site.address(path))
-        self._note(path, reply)
-        return None
-
-    def notices(self) -> tuple[str, ...]:
-        return tuple(f"{doubt} A newer file may have been missed." for doubt in self._doubts[:1])
-
-    def not_found(self, what: str, advice: str) -> NotPublishedError | UnreachableError:
-        if self._doubts:
-            return UnreachableError(f"Cannot download {what}: {self._doubts[0]}")
-        return NotPublishedError(
-            f"{what} is not published: {self._first_miss} {advice} If you have the file, give it "
-            "to one run with --file, or store it with ngcflow vintages add."
-        )
-
-    def nothing_recent(self) -> UnreachableError:
-        answer = next(iter(self._doubts), self._first_miss)
-        return UnreachableError(f"No recent vintage was found: {answer}")
-
-    def _note(self, path: str, reply: Reply) -> None:
-        answer = f"{self.site.address(path)} {reply.description}."
-        self._first_miss = self._first_miss or answer
-        if reply.says_moved:
-            self._doubts.insert(0, f"{answer} Set {self.site.variable} to the new address.")
-        elif reply.status not in self.absent:
-            self._doubts.append(answer)
-
-
-@contextmanager
-def searching(
-    setting: str, publisher: str, absent: tuple[int, ...], progress: Progress | None
-) -> Iterator[Search]:
-    with connected(setting, publisher) as site:
-        yield Search(site, absent, progress)

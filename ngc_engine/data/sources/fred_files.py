@@ -17,7 +17,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
-Entries = Mapping[str, Mapping[str, str]]
+_Entries = Mapping[str, Mapping[str, str]]
 
 # Notices that every published file would cause.
 _USUAL = ("Dates were read month first", "Ignored as titles or notes: rows 2 (factors).")
@@ -60,14 +60,13 @@ def read_fred_file(content: bytes, name: str, database: str, options: Selection)
     return _described(levels, entries, database)
 
 
-def _by_label(database: str) -> Entries:
+def _by_label(database: str) -> _Entries:
     # R and Stata rewrite a name such as "S&P 500", so punctuation is ignored.
     # An entry without a code only describes a series: it changes no name and no number.
-    entries = catalogue(database)
-    return {label_of(entry["name"]): entry for entry in entries if entry["code"]}
+    return {label_of(entry["name"]): entry for entry in catalogue(database) if entry["code"]}
 
 
-def _respelled(layout: Layout, by_label: Entries) -> Layout:
+def _respelled(layout: Layout, by_label: _Entries) -> Layout:
     names = [by_label.get(label_of(name), {}).get("name", name) for name in layout.names]
     changes = [
         f"{old} as {new}" for old, new in zip(layout.names, names, strict=True) if old != new
@@ -76,7 +75,7 @@ def _respelled(layout: Layout, by_label: Entries) -> Layout:
     return replace(layout, names=names, notices=(*layout.notices, *notices)) if changes else layout
 
 
-def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entries) -> None:
+def _check_alignment(names: list[str], codes: Mapping[str, int], entries: _Entries) -> None:
     """The file's codes are trusted, unless those that surprise all belong to a neighbour."""
     usual = {at: int(entries[name]["code"]) for at, name in enumerate(names) if name in entries}
     found = {at: codes[name] for at, name in enumerate(names) if name in codes}
@@ -94,7 +93,7 @@ def _check_alignment(names: list[str], codes: Mapping[str, int], entries: Entrie
             )
 
 
-def _described(levels: Levels, entries: Entries, database: str) -> Levels:
+def _described(levels: Levels, entries: _Entries, database: str) -> Levels:
     known = {label_of(entry["name"]): entry for entry in catalogue(database)}
     about = {
         name: known[label_of(name)] for name in levels.frame.columns if label_of(name) in known

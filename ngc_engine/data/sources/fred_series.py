@@ -5,6 +5,7 @@ from __future__ import annotations
 import calendar
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,7 @@ class StoredSeries(Frozen):
     observations: dict[date, FiniteFloat | None]
 
 
-def requested_codes(settings: Selection) -> dict[str, str | None]:
+def _requested_codes(settings: Selection) -> dict[str, str | None]:
     """Each id with its code."""
     requested: dict[str, str | None] = {}
     for entry in settings.series:
@@ -49,7 +50,7 @@ def requested_codes(settings: Selection) -> dict[str, str | None]:
     return requested
 
 
-def parsed_series(content: bytes, name: str) -> StoredSeries:
+def _parsed_series(content: bytes, name: str) -> StoredSeries:
     try:
         return StoredSeries.model_validate_json(content)
     except ValidationError:
@@ -59,40 +60,13 @@ def parsed_series(content: bytes, name: str) -> StoredSeries:
         ) from None
 
 
-def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    ids, day = list(requested_codes(settings)), _day(settings.vintage)
-    label = str(day or _today())
-    stored = {raw.name: raw for raw in vintages.official("fred", label)} if day else {}
-    held = {i: raw for i in ids if (raw := stored.get(f"{i}.json")) and vintages.holds(raw)}
-    lacking = [series_id for series_id in ids if series_id not in held]
-    for done, (series_id, file) in enumerate(_downloads(lacking, day, access), 1):
-        DATASET.label_of(file, None, vintages)
-        held[series_id] = DATASET.add(file, label, vintages, official=True)
-        if access.progress:
-            access.progress("FRED series", done, len(lacking))
-    return Fetched(inputs=tuple(held[series_id] for series_id in ids))
-
-
-def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
-    def offers() -> Iterator[Received]:
-        ids = [raw.name.removesuffix(".json")]
-        try:
-            yield from (file for _, file in _downloads(ids, _day(raw.vintage), access))
-        except NotPublishedError:  # A series without vintages may not have changed since.
-            yield from (file for _, file in _downloads(ids, None, access))
-
-    restore_file(raw, vintages, offers())
-
-
 def import_file(file: Received, label: str | None, vintages: Vintages) -> Fetched:
     """Add a series that was copied out of another store."""
     day = _day(label or "latest")
     if day is None:
         raise InputError("A FRED series does not hold its date. Give it with --vintage YYYY-MM-DD.")
     DATASET.labels(file, Selection())
-    named = Received(
-        file.content, f"{parsed_series(file.content, file.name).id}.json", file.address
-    )
+    named = replace(file, name=f"{_parsed_series(file.content, file.name).id}.json")
     return Fetched(inputs=(DATASET.add(named, str(day), vintages, official=True),))
 
 
@@ -119,17 +93,18 @@ def _day(vintage: str) -> date | None:
     return day
 
 
-def _downloads(ids: list[str], day: date | None, access: Access) -> Iterator[tuple[str, Received]]:
-    if not ids:
+def _downloads(names: list[str], day: date | None, access: Access) -> Iterator[Received]:
+    if not names:
         return
     from ngc_engine.data.sources.fred_api import client
 
     with client(access) as api:
-        for series_id in ids:
+        for name in names:
+            series_id = name.removesuffix(".json")
             title, observations = api.as_of(series_id, day)
             series = StoredSeries(id=series_id, title=title, observations=observations)
             content = series.model_dump_json().encode()
-            yield series_id, Received(content, f"{series_id}.json", api.address(series_id, day))
+            yield Received(content, name, api.address(series_id, day))
 
 
 def _labels(file: Received, options: Selection) -> list[str]:
@@ -140,20 +115,8 @@ def _labels(file: Received, options: Selection) -> list[str]:
 def _levels(content: bytes, name: str) -> Levels:
     from ngc_engine.data.sources.fred_files import series_levels
 
-    series = parsed_series(content, name)
+    series = _parsed_series(content, name)
     return series_levels(series.id, series.title, series.observations)
-
-
-def _read(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    from ngc_engine.data.sources.fred_files import side_by_side
-
-    return side_by_side([_levels(vintages.read(raw), raw.name) for raw in inputs])
-
-
-def _choices(settings: Settings) -> Settings:
-    codes = [f"{name}:{code}" for name, code in requested_codes(settings).items() if code]
-    # A bare code in --codes still applies to the series that have none of their own.
-    return settings.model_copy(update={"series": (), "codes": (*codes, *settings.codes)})
 
 
 DATASET = Dataset(
@@ -163,12 +126,40 @@ DATASET = Dataset(
     _labels,
 )
 
-FRED_SERIES = Source(
-    "FRED series",
-    PANEL_OPTIONS | {"vintage"},
-    fetch,
-    restore,
-    _read,
-    Recipe(checks_trends=True),
-    _choices,
-)
+
+class FredSeries(Source):
+    title = "FRED series"
+    options = PANEL_OPTIONS | {"vintage"}
+    recipe = Recipe(checks_trends=True)
+
+    def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+        names = [f"{series_id}.json" for series_id in _requested_codes(settings)]
+        day = _day(settings.vintage)
+        label = str(day or _today())
+        stored = {raw.name: raw for raw in vintages.official("fred", label)} if day else {}
+        lacking = [name for name in names if name not in stored or not vintages.holds(stored[name])]
+        for done, file in enumerate(_downloads(lacking, day, access), 1):
+            DATASET.label_of(file, None, vintages)
+            stored[file.name] = DATASET.add(file, label, vintages, official=True)
+            if access.progress:
+                access.progress("FRED series", done, len(lacking))
+        return Fetched(inputs=tuple(stored[name] for name in names))
+
+    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
+        def offers() -> Iterator[Received]:
+            try:
+                yield from _downloads([raw.name], _day(raw.vintage), access)
+            except NotPublishedError:  # A series without vintages may not have changed since.
+                yield from _downloads([raw.name], None, access)
+
+        restore_file(raw, vintages, offers())
+
+    def read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        from ngc_engine.data.sources.fred_files import side_by_side
+
+        return side_by_side([_levels(vintages.read(raw), raw.name) for raw in inputs])
+
+    def choices(self, settings: Settings) -> Settings:
+        codes = [f"{name}:{code}" for name, code in _requested_codes(settings).items() if code]
+        # A bare code in --codes still applies to the series that have none of their own.
+        return settings.model_copy(update={"series": (), "codes": (*codes, *settings.codes)})

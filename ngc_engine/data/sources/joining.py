@@ -6,13 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from ngc_engine.data.panel.choices import known
-from ngc_engine.data.reading.frequency import (
-    FINEST_FIRST,
-    WAYS,
-    aggregated,
-    period_labels,
-    weeks_start_on_their_dates,
-)
+from ngc_engine.data.reading import frequency as calendars
+from ngc_engine.data.reading.frequency import FINEST_FIRST, WAYS, aggregated, period_labels
 from ngc_engine.data.reading.levels import Levels
 from ngc_engine.data.reading.tables import read_table
 from ngc_engine.data.sources import Inputs
@@ -55,28 +50,20 @@ def _joined(
     names, periods = list(table.frame.columns), levels.frame.index
     if problem := _obstacle(levels, table):
         raise InputError(f"Cannot add {file}: {problem}")
-    frame = pd.DataFrame(
-        {
-            name: aggregated(
-                table.frame[name], table.frequency, periods, levels.frequency, ways[name]
-            )
-            for name in names
-        }
-    )
+    columns = {
+        name: aggregated(table.frame[name], table.frequency, periods, levels.frequency, ways[name])
+        for name in names
+    }
+    frame = pd.DataFrame(columns)
     if not frame.count().any() and not set(names) <= set(excluded):
         raise InputError(
             f"Cannot add {file}: it runs from {_span(table)}, and has no value for any period of "
             f"the data, which run from {_span(levels)}. Check its dates."
         )
-    notices = [
-        f"Added {len(names):,} series from {file}: {listing(names)}.",
-        *(
-            f"{file}: {text}"
-            for text in (*table.notices, *_conversions(levels, table, frame, ways))
-        ),
-    ]
+    said = (*table.notices, *_conversions(levels, table, frame, ways))
+    notice = f"Added {len(names):,} series from {file}: {listing(names)}."
     return replace(
-        levels.noting(*notices),
+        levels.noting(notice, *(f"{file}: {text}" for text in said)),
         frame=pd.concat([levels.frame, frame], axis="columns", sort=False),
         codes=levels.codes | table.codes,
         groups=levels.groups | table.groups,
@@ -98,7 +85,7 @@ def _obstacle(levels: Levels, table: Levels) -> str | None:
         lacking = "it has" if theirs == "undated" else "the data have"
         return f"{lacking} no dates to join by. They must be days, weeks or longer periods."
     if FINEST_FIRST.index(theirs) > FINEST_FIRST.index(ours):
-        example = ", such as fred-qd" * (theirs == "quarterly")
+        example = ", such as fred-qd" if theirs == "quarterly" else ""
         return (
             f"it is {theirs} and the data are {ours}. Interpolating would put later values into "
             f"earlier periods, and so invent leads. Add it to {theirs} data{example}, or make "
@@ -119,15 +106,14 @@ def _conversions(
                 )
         said.append(f"A {noun} that a series covers only in part was left as a gap.")
     if levels.frequency == "weekly":
-        is_start = weeks_start_on_their_dates(pd.DatetimeIndex(frame.index))
+        is_start = calendars.weeks_start_on_their_dates(pd.DatetimeIndex(frame.index))
         said.append(
             f"Each week of the data was taken to {'start' if is_start else 'end'} on its date."
         )
-    held = table.frame.dropna(how="all").index
-    if table.frequency == levels.frequency != "weekly" and (
-        lost := len(held.difference(frame.index))
-    ):
-        said.append(f"Left out {counted(lost, noun)} that the data do not have.")
+    elif table.frequency == levels.frequency:
+        held = table.frame.dropna(how="all").index
+        if lost := len(held.difference(frame.index)):
+            said.append(f"Left out {counted(lost, noun)} that the data do not have.")
     return said
 
 

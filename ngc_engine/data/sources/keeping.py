@@ -1,33 +1,34 @@
 """The way into the vintage store: a file is checked and labelled once, then known by its hash.
 
 It may be a download, a file on this machine or a member of a ZIP archive. An update may hold it
-back.
+back. A publisher of monthly vintages is asked at each address that the file may have.
 """
+
+from __future__ import annotations
 
 import hashlib
 import io
 import re
 import zipfile
 import zlib
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING
 
-from ngc_engine import months
-from ngc_engine.data.sources import FILE_OPTIONS
+from ngc_engine import errors, months
+from ngc_engine.data.sources import FILE_OPTIONS, Access, Progress, Source
 from ngc_engine.environment import expanded, without_secrets
-from ngc_engine.errors import (
-    MAX_FILE_BYTES,
-    HeldBackError,
-    InputError,
-    StoreError,
-    UnreachableError,
-)
+from ngc_engine.errors import MAX_FILE_BYTES, InputError, StoreError, UnreachableError
 from ngc_engine.phrases import listing
-from ngc_engine.settings import Selection
+from ngc_engine.settings import Selection, Settings
 from ngc_engine.store.vintages import Fetched, RawFile, Vintages, is_web_address
+
+if TYPE_CHECKING:
+    from ngc_engine.data.sources.download import Site
 
 _USUAL_DELAY = 4  # months from a label to today, past which a publisher looks stale
 
@@ -126,12 +127,6 @@ class Dataset:
     # Reads a file in full, and gives the labels its content allows, the likeliest first.
     labels: Callable[[Received, Selection], list[str]]
 
-    def from_file(self, path: str, settings: Selection, vintages: Vintages) -> Fetched:
-        """Store a file for one run. It may have been edited, so it never answers to its label."""
-        file = read_file(path)
-        label = self.label_of(file, requested_label(settings), vintages, settings)
-        return Fetched(inputs=(self.add(file, label, vintages, official=False),))
-
     def from_publisher(self, file: Received, label: str | None, vintages: Vintages) -> Fetched:
         raw = self.add(file, self.label_of(file, label, vintages), vintages, official=True)
         return _among_versions(raw, vintages.official(self.name, raw.vintage))
@@ -196,20 +191,6 @@ class Dataset:
         )
 
 
-def requested_label(settings: Selection) -> str | None:
-    """The month asked for; None for the latest."""
-    return None if settings.vintage == "latest" else months.checked(settings.vintage)
-
-
-def as_latest(fetched: Fetched) -> Fetched:
-    raw = fetched.inputs[0]
-    if raw.vintage >= months.shifted(months.current(), -_USUAL_DELAY):
-        return fetched
-    return fetched.noting(
-        f"The newest vintage on offer is {raw.vintage}; {raw.address} may be out of date."
-    )
-
-
 def by_hand(dataset: str, label: str | None) -> str:
     """How to go on when the publisher gives nothing usable."""
     flag = "--cpi-file" if dataset == "ons-cpi" else "--file"
@@ -217,20 +198,6 @@ def by_hand(dataset: str, label: str | None) -> str:
     command = f"ngcflow vintages add FILE --source {dataset}"
     named = f" --vintage {label}" if label else ""
     return f"Try again later, or get a copy elsewhere and {option}store it: {command}{named}"
-
-
-@contextmanager
-def offline_advice(dataset: str, label: str | None, vintages: Vintages | None) -> Iterator[None]:
-    """Add to a failed download what can be done without the publisher."""
-    try:
-        yield
-    except UnreachableError as failure:
-        advice = f"{failure} {by_hand(dataset, label)}"
-        if label is None:
-            advice = f"The latest vintage of {dataset} could not be checked. {advice}"
-            held = sorted({raw.vintage for raw in vintages.official(dataset)}) if vintages else []
-            advice += f"\nThen name it with --vintage. Stored now: {listing(held[::-1]) or 'none'}."
-        raise UnreachableError(advice) from None
 
 
 def restore_file(raw: RawFile, vintages: Vintages, published: Iterable[Received] = ()) -> None:
@@ -270,11 +237,6 @@ def _among_versions(raw: RawFile, versions: list[RawFile]) -> Fetched:
     return Fetched(inputs=(raw,), notices=(notice,) if others else ())
 
 
-def refuse_if_held_back(raw: RawFile, vintages: Vintages) -> None:
-    if vintages.is_held_back(raw):
-        raise HeldBackError(*rejection_notices(raw, vintages))
-
-
 def rejection_notices(raw: RawFile, vintages: Vintages) -> list[str]:
     rejection = vintages.rejection(raw)
     if rejection is None:
@@ -286,3 +248,146 @@ def rejection_notices(raw: RawFile, vintages: Vintages) -> list[str]:
         f"{subject} failed an update's checks, and is held back. {reasons}\n"
         f"If the release is right, run: {rejection.command}"
     ]
+
+
+@dataclass
+class Search:
+    site: Site
+    absent: tuple[int, ...]
+    progress: Progress | None
+    _first_miss: str = ""
+    _doubts: list[str] = field(default_factory=list)  # answers that do not mean absent
+
+    def file(self, path: str, *, opening_only: bool = False) -> Received | None:
+        reply = self.site.get(
+            path,
+            accept=(403, 404, 410),
+            text_is_an_answer=200 in self.absent,
+            progress=self.progress,
+            opening_only=opening_only,
+        )
+        if reply.status == 200 and not reply.text_kind:
+            return Received(reply.body, path.rpartition("/")[2], self.site.address(path))
+        answer = f"{self.site.address(path)} {reply.description}."
+        self._first_miss = self._first_miss or answer
+        if reply.says_moved:
+            self._doubts.insert(0, f"{answer} Set {self.site.variable} to the new address.")
+        elif reply.status not in self.absent:
+            self._doubts.append(answer)
+        return None
+
+    def notices(self) -> tuple[str, ...]:
+        return tuple(f"{doubt} A newer file may have been missed." for doubt in self._doubts[:1])
+
+    def not_found(self, what: str, advice: str) -> errors.NgcflowError:
+        if self._doubts:
+            return UnreachableError(f"Cannot download {what}: {self._doubts[0]}")
+        return errors.NotPublishedError(
+            f"{what} is not published: {self._first_miss} {advice} If you have the file, give it "
+            "to one run with --file, or store it with ngcflow vintages add."
+        )
+
+    def nothing_recent(self) -> UnreachableError:
+        answer = next(iter(self._doubts), self._first_miss)
+        return UnreachableError(f"No recent vintage was found: {answer}")
+
+
+class MonthlySource(Source):
+    """A publisher with a new vintage every month."""
+
+    dataset: Dataset
+    first_vintage: str
+    schedule: str  # a sentence on when a vintage appears
+    base: str  # its address
+    mirror_setting: str  # the `Environment` field that replaces that
+    absent: tuple[int, ...]  # the statuses of a missing file; 200 if a page stands in for it
+
+    def fetch(
+        self, settings: Settings, vintages: Vintages, access: Access, *, afresh: bool = False
+    ) -> Fetched:
+        """`afresh` asks the publisher, even if the vintage is at hand."""
+        file = read_file(settings.file) if settings.file and not afresh else None
+        label = None if settings.vintage == "latest" else months.checked(settings.vintage)
+        if file:  # It may have been edited, so it never answers to its label.
+            label = self.dataset.label_of(file, label, vintages, settings)
+            return Fetched(inputs=(self.dataset.add(file, label, vintages, official=False),))
+        if label and not afresh and (stored := self.dataset.from_store(label, vintages)):
+            return stored
+        return self._download(label, vintages, access)
+
+    def latest_vintage(self) -> str:
+        with self._offline_advice(None, None), self._searching(None) as search:
+            return self._newest(search, None, opening_only=True)[1]
+
+    @abstractmethod
+    def _paths(self, label: str) -> list[str]:
+        """Where a vintage may be, the preferred place first."""
+
+    def _dated(self, search: Search, label: str, opening_only: bool = False) -> Iterator[Received]:
+        files = (search.file(path, opening_only=opening_only) for path in self._paths(label))
+        return filter(None, files)
+
+    def _offers(self, search: Search, label: str, vintages: Vintages) -> Iterator[Received]:
+        """Every file that the publisher has for a label, downloaded only as far as needed."""
+        return self._dated(search, label)
+
+    def _current(self, search: Search, vintages: Vintages | None) -> tuple[Received, str] | None:
+        """A file with no date in its name that holds a recent vintage, if there is one."""
+        return None
+
+    def _caveats(self, raw: RawFile) -> list[str]:
+        return []
+
+    def _download(self, label: str | None, vintages: Vintages, access: Access) -> Fetched:
+        with self._offline_advice(label, vintages), self._searching(access.progress) as search:
+            if label is None:
+                fetched = self.dataset.from_publisher(*self._newest(search, vintages), vintages)
+            elif file := next(self._offers(search, label, vintages), None):
+                fetched = self.dataset.from_publisher(file, label, vintages)
+            else:
+                advice = f"{self.schedule} Choose another, or --vintage latest."
+                raise search.not_found(f"{self.dataset.name} {label}", advice)
+        raw = fetched.inputs[0]
+        if label is None and raw.vintage < months.shifted(months.current(), -_USUAL_DELAY):
+            fetched = fetched.noting(
+                f"The newest vintage on offer is {raw.vintage}; {raw.address} may be out of date."
+            )
+        return fetched.noting(*self._caveats(raw), *search.notices())
+
+    def _newest(
+        self, search: Search, vintages: Vintages | None, *, opening_only: bool = False
+    ) -> tuple[Received, str]:
+        recent = months.recent(self.first_vintage, is_mirror=search.site.is_mirror)
+        dated = ((f, label) for label in recent for f in self._dated(search, label, opening_only))
+        newest = next(dated, None)
+        # Dated files that have stopped coming may only have been renamed.
+        if not newest or newest[1] < months.shifted(months.current(), -2):
+            current = self._current(search, vintages)
+            if current and (not newest or current[1] > newest[1]):
+                return current
+        if not newest:
+            raise search.nothing_recent()
+        return newest
+
+    @contextmanager
+    def _searching(self, progress: Progress | None) -> Iterator[Search]:
+        from ngc_engine.data.sources.download import connected  # a stored vintage needs no httpx
+
+        with connected(self.mirror_setting, self.base) as site:
+            yield Search(site, self.absent, progress)
+
+    @contextmanager
+    def _offline_advice(self, label: str | None, vintages: Vintages | None) -> Iterator[None]:
+        """Add to a failed download what can be done without the publisher."""
+        name = self.dataset.name
+        try:
+            yield
+        except UnreachableError as failure:
+            advice = f"{failure} {by_hand(name, label)}"
+            if label is None:
+                held = {raw.vintage for raw in vintages.official(name)} if vintages else set()
+                advice = (
+                    f"The latest vintage of {name} could not be checked. {advice}\nThen name it "
+                    f"with --vintage. Stored now: {listing(sorted(held, reverse=True)) or 'none'}."
+                )
+            raise UnreachableError(advice) from None

@@ -29,47 +29,49 @@ _READING = FILE_OPTIONS | {"table", "frequency", "not_missing"}
 _OPTION = re.compile(rf"#({'|'.join(name.replace('_', '[-_]') for name in sorted(_READING))})=")
 
 
-def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    name = settings.source
-    if not os.path.lexists(expanded(name)):
-        hint = f" {did_you_mean(name, SOURCES)}".rstrip()
-        raise InputError(
-            f"{name!r} is neither a source nor a file.{hint} Give the path of a table, or one of: "
-            f"{', '.join(SOURCES)}."
-        )
-    return Fetched(inputs=(stored(TABLE_DATASET, settings, vintages),))
+def _labels(file: Received, options: Selection) -> list[str]:
+    from ngc_engine.data.reading.frequency import period_labels
+    from ngc_engine.data.reading.tables import read_table
+
+    table = read_table(file.content, file.name, options)
+    is_dated = table.frequency != "undated"
+    return period_labels(table.frame.index[-1:], table.frequency) if is_dated else ["undated"]
 
 
-def stored(dataset: Dataset, options: Selection, vintages: Vintages) -> RawFile:
+TABLE_DATASET = Dataset("table", "Supplied by the user.", _labels)
+ADDED_DATASET = replace(TABLE_DATASET, name="added")
+
+
+class Table(Source):
+    title = "A table"
+    options = OPTIONS
+    recipe = Recipe(checks_trends=True)
+
+    def fetch(self, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
+        name = settings.source
+        if not os.path.lexists(expanded(name)):
+            hint = f" {did_you_mean(name, SOURCES)}".rstrip()
+            raise InputError(
+                f"{name!r} is neither a source nor a file.{hint} Give the path of a table, or one "
+                f"of: {', '.join(SOURCES)}."
+            )
+        return Fetched(inputs=(_stored(TABLE_DATASET, settings, vintages),))
+
+    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
+        restore_file(raw, vintages)
+
+    def read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        from ngc_engine.data.reading.tables import read_table
+
+        return read_table(vintages.read(inputs[0]), inputs[0].name, settings)
+
+
+def _stored(dataset: Dataset, options: Selection, vintages: Vintages) -> RawFile:
     """Keep the file at `options.source`, labelled by its last period."""
     file = read_file(options.source)
     is_part = options.model_dump(include=_PARTS, exclude_defaults=True)
     label = dataset.label_of(file, None, None if is_part else vintages, options)
     return dataset.add(file, label, vintages, official=False)
-
-
-def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
-    restore_file(raw, vintages)
-
-
-def _labels(file: Received, options: Selection) -> list[str]:
-    from ngc_engine.data.reading.tables import last_period
-
-    return [last_period(file.content, file.name, options)]
-
-
-def _read(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    from ngc_engine.data.reading.tables import read_table
-
-    return read_table(vintages.read(inputs[0]), inputs[0].name, settings)
-
-
-TABLE = Source("A table", OPTIONS, fetch, restore, _read, Recipe(checks_trends=True))
-
-TABLE_DATASET = Dataset("table", "Supplied by the user.", _labels)
-
-
-ADDED_DATASET = replace(TABLE_DATASET, name="added")
 
 
 def path_of(entry: str) -> str:
@@ -123,5 +125,5 @@ def fetch_added(settings: Settings, vintages: Vintages) -> Inputs:
     files = []
     for number in range(len(settings.add)):
         with options_of(settings, number) as options:
-            files.append(stored(ADDED_DATASET, options, vintages))
+            files.append(_stored(ADDED_DATASET, options, vintages))
     return tuple(files)

@@ -6,32 +6,28 @@ from contextlib import suppress
 from pathlib import PureWindowsPath
 
 from ngc_engine import months
-from ngc_engine.data.sources import Access, Progress, Releases, Source, own_tables
-from ngc_engine.data.sources import uk_hpi as ons_cpi
-from ngc_engine.data.sources.builtin import SAMPLE, SIMULATED
+from ngc_engine.data.sources import Access, Progress, Source, builtin, own_tables, uk_hpi
 from ngc_engine.data.sources.fred_databases import FRED_MD, FRED_QD
-from ngc_engine.data.sources.fred_series import FRED_SERIES
-from ngc_engine.data.sources.keeping import refuse_if_held_back, rejection_notices
-from ngc_engine.data.sources.own_tables import TABLE
-from ngc_engine.data.sources.uk_hpi import UK_HPI
-from ngc_engine.errors import InputError, NgcflowError
+from ngc_engine.data.sources.fred_series import FredSeries
+from ngc_engine.data.sources.keeping import MonthlySource, rejection_notices
+from ngc_engine.errors import HeldBackError, InputError, NgcflowError
 from ngc_engine.phrases import listing
 from ngc_engine.settings import SOURCES, Selection, Settings
 from ngc_engine.store.files import content_key
 from ngc_engine.store.vintages import Fetched, RawFile, Vintages
 
-NAMED_SOURCES = {
-    "sample": SAMPLE,
-    "simulated": SIMULATED,
-    "fred-md": FRED_MD.source,
-    "fred-qd": FRED_QD.source,
-    "uk-hpi": UK_HPI,
-    "fred": FRED_SERIES,
+NAMED_SOURCES: dict[str, Source] = {
+    "sample": builtin.Sample(),
+    "simulated": builtin.Simulation(),
+    "fred-md": FRED_MD,
+    "fred-qd": FRED_QD,
+    "uk-hpi": uk_hpi.UK_HPI,
+    "fred": FredSeries(),
 }
 
 
 def source_called(name: str) -> Source:
-    return NAMED_SOURCES.get(name, TABLE)
+    return NAMED_SOURCES.get(name, own_tables.Table())
 
 
 def source_name(settings: Selection) -> str:
@@ -56,16 +52,15 @@ def fetch(
     A release that is held back is refused, unless the settings give its very path.
     """
     source, access = _chosen(settings), Access(progress, api_key)
-    further, settings = (
-        own_tables.fetch_added(settings, vintages),
-        own_tables.source_settings(settings),
-    )
+    further = own_tables.fetch_added(settings, vintages)
+    settings = own_tables.source_settings(settings)
     fetched = source.fetch(settings, vintages, access)
-    if source.releases and not settings.file:
+    if isinstance(source, MonthlySource) and not settings.file:
         if settings.vintage != "latest" and vintages.is_held_back(fetched.inputs[0]):
             with suppress(NgcflowError):  # it may have been repaired since
-                fetched = source.releases.download(settings, vintages, access)
-        refuse_if_held_back(fetched.inputs[0], vintages)
+                fetched = source.fetch(settings, vintages, access, afresh=True)
+        if vintages.is_held_back(fetched.inputs[0]):
+            raise HeldBackError(*rejection_notices(fetched.inputs[0], vintages))
     return fetched.adding(further).noting(*rejection_notices(fetched.inputs[0], vintages))
 
 
@@ -74,12 +69,10 @@ def candidate(
 ) -> Fetched:
     """The publisher's present file of a vintage, or the stored one, for an update to judge."""
     source = _chosen(settings)
-    assert source.releases
-    further, obtain = (
-        own_tables.fetch_added(settings, vintages),
-        source.fetch if stored else source.releases.download,
-    )
-    return obtain(own_tables.source_settings(settings), vintages, Access(progress)).adding(further)
+    assert isinstance(source, MonthlySource)
+    further = own_tables.fetch_added(settings, vintages)
+    settings = own_tables.source_settings(settings)
+    return source.fetch(settings, vintages, Access(progress), afresh=not stored).adding(further)
 
 
 def restore(
@@ -91,19 +84,19 @@ def restore(
 ) -> None:
     """Fetch the very file that a manifest names, unless the store holds it intact."""
     if not vintages.holds(raw):
-        is_cpi = raw.dataset == ons_cpi.CPI_DATASET.name
-        put_back = ons_cpi.restore_cpi if is_cpi else source_called(raw.dataset).restore
+        is_cpi = raw.dataset == uk_hpi.CPI_DATASET.name
+        put_back = uk_hpi.restore_cpi if is_cpi else source_called(raw.dataset).restore
         put_back(raw, vintages, Access(progress, api_key))
 
 
 def latest_vintage(source: str) -> str:
     """Ask the publisher for its newest label."""
-    return _releases(source).latest()
+    return _monthly(source).latest_vintage()
 
 
 def vintage_range(source: str, first: str, last: str) -> list[str]:
     """The labels from `first` to `last`, without asking the publisher."""
-    earliest = _releases(source).first
+    earliest = _monthly(source).first_vintage
     if months.checked(first) > months.checked(last):
         raise InputError(f"The first vintage, {first}, is after the last, {last}. Swap them.")
     if first < earliest:
@@ -111,10 +104,10 @@ def vintage_range(source: str, first: str, last: str) -> list[str]:
     return months.between(first, last)
 
 
-def _releases(name: str) -> Releases:
-    if not (releases := source_called(name).releases):
+def _monthly(name: str) -> MonthlySource:
+    if not isinstance(source := source_called(name), MonthlySource):
         raise InputError(f"{name} has no monthly vintages. Choose fred-md, fred-qd or uk-hpi.")
-    return releases
+    return source
 
 
 def _chosen(settings: Settings) -> Source:

@@ -46,7 +46,7 @@ _LARGEST_MOVE = 0.2  # in logs, in a month; the record is 0.04
 _MOST_ROWS = 10_000
 
 
-def group_of(code: str) -> str:
+def _group_of(code: str) -> str:
     return _GROUPS.get(code[:3]) or _GROUPS.get(code[0], "United Kingdom")
 
 
@@ -57,11 +57,9 @@ def chosen_areas(
     if requests:
         return list(dict.fromkeys(c for request in requests for c in _codes(request, names))), []
     districts = catalogue("uk-districts")
-    return [entry["code"] for entry in districts if entry["code"] in names], [
-        Omission(name=entry["name"], reason="is not in this release")
-        for entry in districts
-        if entry["code"] not in names
-    ]
+    lacking = [entry["name"] for entry in districts if entry["code"] not in names]
+    absent = [Omission(name=name, reason="is not in this release") for name in lacking]
+    return [entry["code"] for entry in districts if entry["code"] in names], absent
 
 
 def _codes(request: str, names: Mapping[str, str]) -> list[str]:
@@ -193,7 +191,7 @@ def area_levels(release: Prices, settings: Selection) -> Levels:
         release.frame[list(names)],
         "monthly",
         codes=dict.fromkeys(names, 5),
-        groups={name: group_of(code) for name, code in names.items()},
+        groups={name: _group_of(code) for name, code in names.items()},
         descriptions={name: f"{name} ({code})" for name, code in names.items()},
         dropped=tuple(absent),
         notices=release.notices,
@@ -229,9 +227,8 @@ def read_cpi_file(content: bytes, name: str, options: Selection) -> Levels:
         timeline = timeline_of(from_dates(column_field(grid, rows, column, "", options.date_order)))
         if timeline.frequency != "monthly":
             raise InputError(f"it is {timeline.frequency}. Download the monthly index.")
-        numbers = read_numbers(
-            grid, rows, [_value_column(grid, column)], options, lambda *_: SERIES
-        )
+        columns = [_value_column(grid, column)]
+        numbers = read_numbers(grid, rows, columns, options, lambda *_: SERIES)
         owners = np.zeros(len(rows), dtype=np.int64)
         values = pivot(grid, rows, timeline, owners, [SERIES], numbers.values[:, 0])
         index = pd.Series(values[:, 0], index=timeline.index)
@@ -260,9 +257,8 @@ def _monthly_rows(grid: Grid) -> tuple[Integers, int]:
     # A damaged date between two good ones shows as a gap; one at the end would go unseen.
     for at in range(rows[-1] + 1, len(cells)):
         label = cells[at].pop(column)
-        if Kind.NUMBER in map(kind_of, cells[at]) and not re.fullmatch(
-            r"(?i)\d{4}(\W*q[1-4])?", label
-        ):
+        is_longer_period = re.fullmatch(r"(?i)\d{4}(\W*q[1-4])?", label)
+        if Kind.NUMBER in map(kind_of, cells[at]) and not is_longer_period:
             raise InputError(f"{label[:40]!r} in {grid.place(at)} is not a month. Correct it.")
     return np.array(rows), column
 

@@ -6,57 +6,28 @@ The CPI is series D7BT of the Office for National Statistics.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 from ngc_engine import months
-from ngc_engine.data.sources import (
-    FILE_OPTIONS,
-    PANEL_OPTIONS,
-    Access,
-    Inputs,
-    Progress,
-    Releases,
-    Source,
-)
-from ngc_engine.data.sources.keeping import (
-    Dataset,
-    Received,
-    as_latest,
-    by_hand,
-    offline_advice,
-    read_file,
-    requested_label,
-    restore_file,
-)
+from ngc_engine.data.sources import FILE_OPTIONS, PANEL_OPTIONS, Access, Inputs, keeping
+from ngc_engine.data.sources.keeping import Dataset, Received, by_hand, read_file, restore_file
 from ngc_engine.errors import InputError, UnreachableError
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.store.vintages import Fetched, RawFile, Vintages
 
 if TYPE_CHECKING:
     from ngc_engine.data.reading.levels import Levels
-    from ngc_engine.data.sources.download import Search
 
 _CPI_BASE = "https://www.ons.gov.uk"
-_PATH = "generator?format=csv&uri=/economy/inflationandpriceindices/timeseries/d7bt/mm23"
+_CPI_PATH = "generator?format=csv&uri=/economy/inflationandpriceindices/timeseries/d7bt/mm23"
 
-_OPTIONS = (
-    (PANEL_OPTIONS - {"series", "codes"})
-    | FILE_OPTIONS
-    | {"vintage", "file", "cpi_file", "areas", "seasonal"}
-)
-FIRST_VINTAGE = "2016-04"
-
-_BASE = "https://publicdata.landregistry.gov.uk/market-trend-data/house-price-index-data"
-_LAYOUTS = ("Average-prices-{}.csv", "UK-HPI-full-file-{}.csv")  # 10 and 50 MB
-_ABSENT = (403, 404, 410)
+_OWN_OPTIONS = {"vintage", "file", "cpi_file", "areas", "seasonal"}
 
 
-def _fetch_cpi(
-    month: str, settings: Selection, vintages: Vintages, access: Access, *, ask_again: bool
-) -> Fetched:
+def _fetch_cpi(month: str, settings: Selection, vintages: Vintages, access: Access) -> Fetched:
     """An index that reaches `month`. Its label is its last month."""
-    if not settings.cpi_file and not ask_again:
+    is_latest = settings.vintage == "latest" and not settings.file
+    if not settings.cpi_file and not is_latest:
         # The earliest release that will do, so that later downloads leave a run as it was.
         for label in sorted({raw.vintage for raw in vintages.official(CPI_DATASET.name)}):
             if label >= month and (stored := CPI_DATASET.from_store(label, vintages)):
@@ -97,8 +68,8 @@ def _cpi_offers(access: Access) -> Iterator[Received]:
     from ngc_engine.data.sources.download import connected
 
     with connected("ons_url", _CPI_BASE) as site:
-        reply = site.get(_PATH, accept=(), progress=access.progress)
-    yield Received(reply.body, "d7bt.csv", site.address(_PATH))
+        reply = site.get(_CPI_PATH, accept=(), progress=access.progress)
+    yield Received(reply.body, "d7bt.csv", site.address(_CPI_PATH))
 
 
 def _cpi_labels(file: Received, options: Selection) -> list[str]:
@@ -112,95 +83,47 @@ CPI_DATASET = Dataset(
 )
 
 
-def fetch(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    if settings.file:
-        prices = HPI_DATASET.from_file(settings.file, settings, vintages)
-    elif (label := requested_label(settings)) and (
-        stored := HPI_DATASET.from_store(label, vintages)
-    ):
-        prices = stored
-    else:
-        return download(settings, vintages, access)
-    return _with_cpi(prices, settings, vintages, access)
-
-
-def download(settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    label = requested_label(settings)
-    with offline_advice(HPI_DATASET.name, label, vintages), _searching(access.progress) as search:
-        if label is None:
-            prices = as_latest(HPI_DATASET.from_publisher(*_newest(search), vintages))
-        elif file := next(_offers(search, label), None):
-            prices = HPI_DATASET.from_publisher(file, label, vintages)
-        else:
-            raise search.not_found(
-                f"uk-hpi {label}",
-                f"A vintage appears two months after its label, and the first is {FIRST_VINTAGE}. "
-                "Choose another, or --vintage latest.",
-            )
-    return _with_cpi(prices.noting(*search.notices()), settings, vintages, access)
-
-
-def latest_vintage() -> str:
-    with offline_advice(HPI_DATASET.name, None, None), _searching(None) as search:
-        return _newest(search, opening_only=True)[1]
-
-
-def restore(raw: RawFile, vintages: Vintages, access: Access) -> None:
-    with _searching(access.progress) as search:
-        restore_file(raw, vintages, _offers(search, months.checked(raw.vintage)))
-
-
-def _with_cpi(prices: Fetched, settings: Settings, vintages: Vintages, access: Access) -> Fetched:
-    label = prices.inputs[0].vintage
-    is_latest = settings.vintage == "latest" and not settings.file
-    last_month = min(settings.end or label, label)
-    cpi = _fetch_cpi(last_month, settings, vintages, access, ask_again=is_latest)
-    return Fetched(inputs=prices.inputs + cpi.inputs, notices=prices.notices + cpi.notices)
-
-
-def _searching(progress: Progress | None) -> AbstractContextManager[Search]:
-    from ngc_engine.data.sources.download import searching  # a stored vintage needs no httpx
-
-    return searching("uk_hpi_url", _BASE, _ABSENT, progress)
-
-
-def _offers(search: Search, label: str, *, opening_only: bool = False) -> Iterator[Received]:
-    for layout in _LAYOUTS:
-        if file := search.file(layout.format(label), opening_only=opening_only):
-            yield file
-
-
-def _newest(search: Search, *, opening_only: bool = False) -> tuple[Received, str]:
-    for label in months.recent(FIRST_VINTAGE, is_mirror=search.site.is_mirror):
-        for file in _offers(search, label, opening_only=opening_only):
-            return file, label
-    raise search.nothing_recent()
-
-
-def _labels(file: Received, options: Selection) -> list[str]:
+def _price_labels(file: Received, options: Selection) -> list[str]:
     from ngc_engine.data.sources.uk_files import read_hpi_file
 
     return [f"{read_hpi_file(file.content, file.name, options).frame.index[-1]:%Y-%m}"]
 
 
-def _read(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
-    from ngc_engine.data.sources.uk_files import area_levels, read_hpi_file
+class _HousePrices(keeping.MonthlySource):
+    title = "UK house prices"
+    options = (PANEL_OPTIONS - {"series", "codes"}) | FILE_OPTIONS | _OWN_OPTIONS
+    dataset = Dataset(
+        "uk-hpi",
+        "Contains HM Land Registry data © Crown copyright and database right. This data is "
+        "licensed under the Open Government Licence v3.0.",
+        _price_labels,
+    )
+    first_vintage = "2016-04"
+    schedule = f"A vintage appears two months after its label, and the first is {first_vintage}."
+    base = "https://publicdata.landregistry.gov.uk/market-trend-data/house-price-index-data"
+    mirror_setting = "uk_hpi_url"
+    absent = (403, 404, 410)
 
-    return area_levels(read_hpi_file(vintages.read(inputs[0]), inputs[0].name, settings), settings)
+    def fetch(
+        self, settings: Settings, vintages: Vintages, access: Access, *, afresh: bool = False
+    ) -> Fetched:
+        prices = super().fetch(settings, vintages, access, afresh=afresh)
+        label = prices.inputs[0].vintage
+        cpi = _fetch_cpi(min(settings.end or label, label), settings, vintages, access)
+        return prices.adding(cpi.inputs).noting(*cpi.notices)
+
+    def restore(self, raw: RawFile, vintages: Vintages, access: Access) -> None:
+        with self._searching(access.progress) as search:
+            restore_file(raw, vintages, self._dated(search, months.checked(raw.vintage)))
+
+    def read(self, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+        from ngc_engine.data.sources.uk_files import area_levels, read_hpi_file
+
+        release = read_hpi_file(vintages.read(inputs[0]), inputs[0].name, settings)
+        return area_levels(release, settings)
+
+    def _paths(self, label: str) -> list[str]:
+        return [f"Average-prices-{label}.csv", f"UK-HPI-full-file-{label}.csv"]  # 10 and 50 MB
 
 
-UK_HPI = Source(
-    "UK house prices",
-    _OPTIONS,
-    fetch,
-    restore,
-    _read,
-    releases=Releases(FIRST_VINTAGE, latest_vintage, download),
-)
-
-HPI_DATASET = Dataset(
-    "uk-hpi",
-    "Contains HM Land Registry data © Crown copyright and database right. This data is licensed "
-    "under the Open Government Licence v3.0.",
-    _labels,
-)
+UK_HPI = _HousePrices()

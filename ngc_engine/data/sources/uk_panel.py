@@ -8,22 +8,16 @@ import pandas as pd
 from ngc_engine import months
 from ngc_engine.arrays import Floats
 from ngc_engine.data import Omission, Recipe
+from ngc_engine.data.panel import seasonal
 from ngc_engine.data.panel.build import build_panel
 from ngc_engine.data.panel.choices import apply_choices, choose_window
 from ngc_engine.data.panel.model import Panel
-from ngc_engine.data.panel.seasonal import (
-    FEWEST_MONTHS,
-    X13_MONTHS,
-    Adjustment,
-    SeasonalJob,
-    installed_x13,
-)
+from ngc_engine.data.panel.seasonal import Adjustment, SeasonalJob, installed_x13
 from ngc_engine.data.reading.levels import Levels
 from ngc_engine.data.sources import Inputs
-from ngc_engine.data.sources import uk_hpi as ons_cpi
 from ngc_engine.data.sources.joining import with_added
 from ngc_engine.data.sources.own_tables import source_settings
-from ngc_engine.data.sources.uk_hpi import UK_HPI
+from ngc_engine.data.sources.uk_hpi import UK_HPI, check_cpi_reach, read_cpi
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Ref
 from ngc_engine.phrases import listing
@@ -52,10 +46,8 @@ def seasonal_jobs(nominal: Nominal, settings: Settings) -> list[SeasonalJob]:
     method: Adjustment = "x13" if settings.seasonal == "x13" and installed_x13() else "stl"
     prices = nominal.prices.frame.drop(columns=_stepped(nominal.prices.frame))
     jobs = []
-    for name, series in [
-        (_CPI_JOBS[method], pd.Series(nominal.cpi, prices.index)),
-        *prices.items(),
-    ]:
+    cpi = pd.Series(nominal.cpi, prices.index)
+    for name, series in [(_CPI_JOBS[method], cpi), *prices.items()]:
         # A gap is bridged for the adjustment only, and is a gap again afterwards.
         whole = _span(series).interpolate()
         start, values = f"{whole.index[0]:%Y-%m}", np.asarray(whole, np.float64)
@@ -112,34 +104,34 @@ def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> No
     first, last = (f"{day:%Y-%m}" for day in history.index[[0, -1]])
     is_paper_start = not settings.start and first < FIRST_GROWTH < (settings.end or last)
     start = FIRST_GROWTH if is_paper_start else settings.start
-    window = choose_window(history.diff(), "monthly", start, settings.end, lost=1)
+    rows, trimmed = choose_window(history.diff(), "monthly", start, settings.end, lost=1)
     # Later months are kept out of the adjustment, or the future would leak into the window.
-    frame = history.iloc[window.rows.start - 1 : window.rows.stop]
+    frame = history.iloc[rows.start - 1 : rows.stop]
     if settings.seasonal != "none":
-        if len(frame) < FEWEST_MONTHS:
-            needed = X13_MONTHS if settings.seasonal == "x13" else FEWEST_MONTHS
+        if len(frame) < seasonal.FEWEST_MONTHS:
+            needed = seasonal.X13_MONTHS if settings.seasonal == "x13" else seasonal.FEWEST_MONTHS
             raise InputError(
                 f"Seasonal adjustment needs {needed} months of prices, and the window has "
                 f"{len(frame)}. Widen it with --start and --end, or use --seasonal none."
             )
-        brief = frame.columns[frame.count() < max(FEWEST_MONTHS, len(frame) / 2)]
+        brief = frame.columns[frame.count() < max(seasonal.FEWEST_MONTHS, len(frame) / 2)]
         omissions = [
             Omission(name=name, reason=f"has prices in only {frame[name].count()} months")
             for name in brief
         ]
         frame = frame.drop(columns=brief)
         prices = replace(prices, dropped=(*prices.dropped, *omissions))
-    cpi = ons_cpi.read_cpi(vintages.read(inputs[1]), inputs[1].name, reading)
+    cpi = read_cpi(vintages.read(inputs[1]), inputs[1].name, reading)
     return Nominal(
         replace(prices, frame=frame, notices=(*prices.notices, *cpi.notices)),
         _covering(cpi.frame.iloc[:, 0], inputs[1].name, frame.index),
-        window.trimmed,
-        added.iloc[: window.rows.stop],
+        trimmed,
+        added.iloc[: rows.stop],
     )
 
 
 def _covering(cpi: "pd.Series[float]", name: str, dates: pd.Index) -> Floats:
-    ons_cpi.check_cpi_reach(name, f"{cpi.index[-1]:%Y-%m}", f"{dates[-1]:%Y-%m}")
+    check_cpi_reach(name, f"{cpi.index[-1]:%Y-%m}", f"{dates[-1]:%Y-%m}")
     if cpi.index[0] > dates[0]:
         first = f"{cpi.index[0]:%Y-%m}"
         raise InputError(

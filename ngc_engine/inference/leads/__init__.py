@@ -56,7 +56,6 @@ class Timescale:
 
 
 _DOZEN = Timescale("period", (1, 3, 6, 12), year=12, turn=12, least_turn=36)
-
 _TIMESCALES = {
     "daily": replace(_DOZEN, period="day", year=260, turn=35, least_turn=35),
     "weekly": Timescale("week", (1, 4, 13, 26, 52), year=52, turn=52, least_turn=156),
@@ -83,14 +82,6 @@ def guard_in_words(found: int, turned: Sequence[int]) -> str:
     return (
         f"The real series gave {counted(found, 'lead')}. Turned in time, so that no lead is real, "
         f"they gave {mean}" + f" on average over {len(turned)} turns" * (len(turned) > 1) + "."
-    )
-
-
-def unguarded_in_words(timescale: Timescale, periods: int) -> str:
-    return (
-        f"Leads were not checked against a placebo, which needs "
-        f"{counted(timescale.guarded_periods, timescale.period)}; the data have {periods}. More "
-        "than q of them may be false. Use a longer window."
     )
 
 

@@ -1,11 +1,10 @@
 """What is said of a lead once it is found. None of it is a test.
 
 Its size, how much higher a target is some periods after a source rose, is Jorda's (2005) local
-projection.
-
-The rise is a surprise, given the source's own history, so it means the same however often the
-source was differenced. It enters clipped, as an instrument for itself, and periods have the test's
-weights. Both are known beforehand, so the slope is that of least squares, but no crash can set it.
+projection. The rise is a surprise, given the source's own history, so it means the same however
+often the source was differenced. It enters clipped, as an instrument for itself, and periods have
+the test's weights. Both are known beforehand, so the slope is that of least squares, but no crash
+can set it.
 """
 
 from collections.abc import Sequence
@@ -19,20 +18,14 @@ from scipy.special import stdtrit
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, standardise
-from ngc_engine.inference.leads.own_lags import (
-    NullEquations,
-    clipped,
-    levels,
-    trailing_sums,
-    with_delays,
-)
+from ngc_engine.inference.leads import own_lags
+from ngc_engine.inference.leads.own_lags import NullEquations, trailing_sums
 from ngc_engine.inference.leads.testing import VARIANCE_FLOOR
 
 COVERAGE = 0.9
 _CLEARLY_REGULAR = 1e-4  # the smallest pivot over the largest variance
 _FEWEST_PERIODS = 10  # beyond those that the two histories take
-
-FINDINGS_SIZED = 5  # for each target
+_FINDINGS_SIZED = 5  # for each target
 _STEADY_T = 2
 _NEAR_COPY = 0.8  # a correlation
 _NEAR_COPY_IN_GROUP = 0.6
@@ -92,7 +85,9 @@ def _surprises(equations: NullEquations, source: int) -> tuple[Floats, Floats, F
     residuals = history.residuals
     parts = np.zeros((len(equations.sample.kept), 2 + history.order))
     own = history.basis[:, history.basis.shape[1] - history.order :]
-    parts[rows] = np.column_stack([residuals, clipped(residuals, np.ones(len(rows), bool)), own])
+    parts[rows] = np.column_stack(
+        [residuals, own_lags.clipped(residuals, np.ones(len(rows), bool)), own]
+    )
     return parts[rows - 1, 0], parts[rows - 1, 1], parts[rows - 1, 2:]
 
 
@@ -135,18 +130,18 @@ def described_leads(
     timescale, kept = equations.timescale, equations.sample.kept
     horizons = [span for span in timescale.spans if span <= longest_horizon(equations)]
     for target, sources, best in led:
-        every = with_delays(shapes.load()[np.searchsorted(shaped, sources)], timescale)
-        steady.append(are_steady(equations, target, every[np.arange(len(best)), best].T))
+        every = own_lags.with_delays(shapes.load()[np.searchsorted(shaped, sources)], timescale)
+        steady.append(_are_steady(equations, target, every[np.arange(len(best)), best].T))
         # Series that tell one story may differ by the month, but hardly by the quarter.
         span = timescale.spans[:2][-1]
-        smoothed = trailing_sums(levels(equations.sample.values[:, sources], kept), span)
+        smoothed = trailing_sums(own_lags.levels(equations.sample.values[:, sources], kept), span)
         heads.append(np.take(sources, _heads(smoothed[kept], np.take(groups, sources))))
-        sized = list(dict.fromkeys(heads[-1].tolist()))[:FINDINGS_SIZED]
+        sized = list(dict.fromkeys(heads[-1].tolist()))[:_FINDINGS_SIZED]
         sizes.append(responses(equations, target, sized, differences[target], horizons))
     return Described(np.concatenate(steady), np.concatenate(heads), np.concatenate(sizes))
 
 
-def are_steady(equations: NullEquations, target: int, shapes: Floats) -> Flags:
+def _are_steady(equations: NullEquations, target: int, shapes: Floats) -> Flags:
     """Whether each column keeps its sign, with |t| above 2, whichever two years' scores are lost.
 
     A short sample loses a quarter of its periods instead.

@@ -13,13 +13,7 @@ from scipy.special import stdtr
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.execution import Ref, Steps, halved
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, q_values_of
-from ngc_engine.inference.leads import Timescale, timescale_of
-from ngc_engine.inference.leads.own_lags import (
-    NullEquation,
-    NullEquations,
-    undelayed_shapes,
-    with_delays,
-)
+from ngc_engine.inference.leads import Timescale, own_lags, timescale_of
 from ngc_engine.inference.robust import tail_correction
 from ngc_engine.inference.solvers import kernel
 
@@ -29,7 +23,6 @@ _LANES = 16  # periods are padded to a multiple of this, so that no sum has a sl
 _COLUMNS_AT_ONCE = 32  # whose fitted values stay in the processor's cache
 _STEPS_A_UNIT = 512  # of |t|, in the table of p-values
 _LARGEST_T = 40
-
 _TARGETS_A_TASK = 96
 _SOURCES_AT_ONCE = 16
 
@@ -44,7 +37,7 @@ def score_t(
 
 
 @dataclass(frozen=True)
-class Targets:
+class _Targets:
     """Several histories, stacked so that one product of matrices serves them all."""
 
     bases: Floats  # (K, padded periods)
@@ -53,7 +46,7 @@ class Targets:
     periods: int
 
     @classmethod
-    def of(cls, histories: Sequence[NullEquation]) -> "Targets":
+    def of(cls, histories: Sequence[own_lags.NullEquation]) -> "_Targets":
         bases = np.vstack([each.basis.T for each in histories])
         weighted = [each.basis.T * each.weights for each in histories]
         against = np.vstack([*weighted, *(each.weights * each.residuals for each in histories)])
@@ -190,10 +183,10 @@ def lead_tests(
     placebos = np.hstack(turned)
     del turned
     counts = steps.start(lambda: [int(np.sum(q_values_of(turn) <= q)) for turn in placebos])
-    return Guarded(raised(p_values, placebos), t, best, turns, counts.load(), sources, shapes)
+    return Guarded(_raised(p_values, placebos), t, best, turns, counts.load(), sources, shapes)
 
 
-def raised(p_values: Floats, placebos: Floats) -> Floats:
+def _raised(p_values: Floats, placebos: Floats) -> Floats:
     """No p-value is below the share of placebo pairs that did as well."""
     if not placebos.size:
         return p_values
@@ -205,19 +198,19 @@ def raised(p_values: Floats, placebos: Floats) -> Floats:
 
 def source_shapes(stored: Ref[Sample], sources: list[int]) -> Floats:
     sample = stored.load()
-    return undelayed_shapes(sample.values[:, sources], sample.kept, timescale_of(sample))
+    return own_lags.undelayed_shapes(sample.values[:, sources], sample.kept, timescale_of(sample))
 
 
 def lead_rows(
     targets: Sequence[int], sample: Ref[Sample], stored: Ref[Floats], turns: list[int]
 ) -> LeadTests:
-    equations, shapes = NullEquations(sample.load()), stored.load()
-    stacked = Targets.of([equations.history(target) for target in targets])
+    equations, shapes = own_lags.NullEquations(sample.load()), stored.load()
+    stacked = _Targets.of([equations.history(target) for target in targets])
     p_values = np.empty((len(targets), 1 + len(turns), len(shapes)))
     t, best = np.empty(p_values[:, 0].shape), np.empty(p_values[:, 0].shape, np.int64)
     for first in range(0, len(shapes), _SOURCES_AT_ONCE):
         some = slice(first, first + _SOURCES_AT_ONCE)
-        every = with_delays(shapes[some], equations.timescale)
+        every = own_lags.with_delays(shapes[some], equations.timescale)
         for place, turn in enumerate([0, *turns]):
             each = stacked.t(every.take(equations.rows - 1 - turn, axis=2, mode="wrap"))
             p_values[:, place, some], chosen = combined(

@@ -25,16 +25,16 @@ from PIL import Image
 from ngc_engine.network.result import xml_text
 from ngc_engine.report.grouping import FAINT, INK, MUTED
 
-POINTS_PER_INCH = 72
+Drawing = Callable[[Figure], None]
+
+TEXT = 7.5  # points
+_POINTS_PER_INCH = 72
 _FONT = "DejaVu Sans"  # ships with matplotlib
 _DOTS_PER_INCH = 250
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "ngcflow", "text.hinting": "no_hinting"}
 _STYLE_LOCK = threading.RLock()
 
-Drawing = Callable[[Figure], None]
-
-TEXT = 7.5  # points
-WIDTH = 7.2  # inches
+_WIDTH = 7.2  # inches
 _HEADING = 0.62  # inches
 _LONGEST_NAME = 44
 _LETTERS_ACROSS = 78  # of the panels' titles, side by side
@@ -101,7 +101,7 @@ class Canvas:
         self.axes.set(xlim=(left, right), ylim=(bottom, top))
         figure = self.axes.figure
         assert isinstance(figure, Figure)
-        figure.set_size_inches((right - left) / POINTS_PER_INCH, (top - bottom) / POINTS_PER_INCH)
+        figure.set_size_inches((right - left) / _POINTS_PER_INCH, (top - bottom) / _POINTS_PER_INCH)
 
     def write(self, at: complex, text: str, size: float, **options: Any) -> None:
         options = {"color": INK, "va": "center_baseline", "rotation_mode": "anchor", **options}
@@ -177,7 +177,7 @@ class Chart:
         canvas.axes.remove()
         text: dict[str, Any] = {"family": canvas.fonts, "parse_math": False, "color": INK}
         whole = height + _HEADING
-        figure.set_size_inches(WIDTH, whole)
+        figure.set_size_inches(_WIDTH, whole)
         figure.set_layout_engine("constrained", rect=(0.01, 0.01, 0.98, height / whole - 0.01))
         title = one_line(title, 100)
         size = min(11, _ROOM_FOR_TITLE / max(canvas.width(title, 1), 1))

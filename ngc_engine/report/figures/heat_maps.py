@@ -11,7 +11,7 @@ from ngc_engine.arrays import Floats
 from ngc_engine.network import Kind
 from ngc_engine.network.result import SUMMARY_COLUMNS, signs_of
 from ngc_engine.phrases import counted
-from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes
+from ngc_engine.report.figures.canvas import TEXT, Canvas, house_style, one_line, png_bytes
 from ngc_engine.report.grouping import FAINT, MUTED, NEGATIVE, POSITIVE
 
 # Lengths are in points, from the top left corner of the grid.
@@ -20,7 +20,6 @@ _ROW = 11
 _WIDEST_GRID = 360
 _WIDEST_CELL = 26
 _MARGIN = 14
-_TEXT = 7.5
 # Each sign's wording, colour and height. A negative cell is a flat bar, which survives grey print.
 _MARKS = {
     1: ("Positive", POSITIVE, 9),
@@ -49,7 +48,7 @@ def persistence_png(table: pd.DataFrame, title: str, kind: Kind, words: Mapping[
             subtitle += f"; the {len(shown)} most persistent" * (len(shown) < len(table))
             left = _draw_links(canvas, sources, targets, "→" if kind.is_directed else "&")
             right = _draw_grid(canvas, shown, labels)
-            top = max(canvas.width(label, _TEXT) for label in labels) + 10
+            top = max(canvas.width(label, TEXT) for label in labels) + 10
             bottom = -_ROW * len(shown) - 14
             _draw_legend(canvas, complex(left, bottom))
         heading = one_line(title, 80)
@@ -62,13 +61,13 @@ def persistence_png(table: pd.DataFrame, title: str, kind: Kind, words: Mapping[
 
 def _draw_links(canvas: Canvas, sources: list[str], targets: list[str], mark: str) -> float:
     """Returns the left edge. In one string, right-to-left names would swap about the arrow."""
-    arrow = -max(canvas.width(target, _TEXT) for target in targets) - 14
+    arrow = -max(canvas.width(target, TEXT) for target in targets) - 14
     for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
         at = complex(arrow, -_ROW * (row + 0.5))
-        canvas.write(at - 7, source, _TEXT, ha="right")
-        canvas.write(at, mark, _TEXT, ha="center", color=MUTED)
-        canvas.write(at + 7, target, _TEXT)
-    return arrow - 7 - max(canvas.width(source, _TEXT) for source in sources)
+        canvas.write(at - 7, source, TEXT, ha="right")
+        canvas.write(at, mark, TEXT, ha="center", color=MUTED)
+        canvas.write(at + 7, target, TEXT)
+    return arrow - 7 - max(canvas.width(source, TEXT) for source in sources)
 
 
 def _draw_grid(canvas: Canvas, table: pd.DataFrame, labels: list[str]) -> float:
@@ -79,20 +78,20 @@ def _draw_grid(canvas: Canvas, table: pd.DataFrame, labels: list[str]) -> float:
         ends = cell * columns, cell * (columns + 1) - (cell > 4)
         canvas.axes.hlines(-_ROW * (rows + 0.5), *ends, colors=colour, linewidths=height)
     for column in range(len(labels))[:: -math.ceil(9 / cell)]:
-        canvas.write(complex(cell * (column + 0.5), 4), labels[column], _TEXT, rotation=90)
+        canvas.write(complex(cell * (column + 0.5), 4), labels[column], TEXT, rotation=90)
     edge = cell * len(labels) + 6
     for row, (found, possible) in enumerate(zip(table["found"], table["possible"], strict=True)):
         at = complex(edge, -_ROW * (row + 0.5))
-        canvas.write(at, f"{found} of {possible}", _TEXT, color=MUTED)
+        canvas.write(at, f"{found} of {possible}", TEXT, color=MUTED)
     return edge + 44
 
 
 def _draw_legend(canvas: Canvas, at: complex) -> None:
     for text, colour, height in _MARKS.values():
         canvas.axes.hlines(at.imag, at.real, at.real + 12, colors=colour, linewidths=height)
-        canvas.write(at + 16, text, _TEXT)
+        canvas.write(at + 16, text, TEXT)
         at += 68
-    canvas.write(at, "Blank: not tested", _TEXT)
+    canvas.write(at, "Blank: not tested", TEXT)
 
 
 @house_style()

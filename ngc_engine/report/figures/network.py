@@ -17,32 +17,19 @@ from ngc_engine.network import ARROWS, GROUP_ARROWS, LEADS, Kind
 from ngc_engine.network.result import Result, findings_of
 from ngc_engine.phrases import counted
 from ngc_engine.report import grouping
+from ngc_engine.report.figures import scene as scenes
 from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes, svg_bytes
-from ngc_engine.report.figures.scene import (
-    End,
-    Line,
-    Part,
-    Row,
-    Scene,
-    group_scene,
-    lead_scene,
-    series_scene,
-)
-from ngc_engine.report.grouping import (
-    GRID,
-    INK,
-    MUTED,
-    NEGATIVE,
-    POSITIVE,
-    LeadGrid,
-    grid_note,
-    lead_grid,
-)
+from ngc_engine.report.figures.scene import End, Line, Part, Row, Scene
+from ngc_engine.report.grouping import GRID, INK, MUTED, NEGATIVE, POSITIVE, LeadGrid
 from ngc_engine.report.text import wording
 from ngc_engine.report.text.leads import LEAD_CAVEAT
 
-DASHES = (0, (3.5, 1.5))
-FAINT_ALPHA = 0.3
+_WIDTH = 576
+_LEFT, _RIGHT = 14, _WIDTH - 14
+
+# A scene
+_DASHES = (0, (3.5, 1.5))
+_FAINT_ALPHA = 0.3
 _WIDEST_LABEL = 168
 _WIDEST_BAND = 13
 _LABEL_SIZE = 8.5
@@ -50,6 +37,7 @@ _LEADING = 10.5
 _ROOMY_HEIGHT = 300
 _INSET = 8  # from a series' dot to its label, and to its lines
 
+# The grid of leads
 _LABELS = 128
 _WIDEST_CELL = 72
 _ROW = 26
@@ -57,9 +45,6 @@ _EMPTY = "#edf0f3"
 _TEXT = 7.5
 _GRID_LEADING = 9
 _DARK = 0.6  # from this depth on, a number is white
-
-_WIDTH = 576
-_LEFT, _RIGHT = 14, _WIDTH - 14
 
 
 @dataclass(frozen=True)
@@ -70,34 +55,21 @@ class _Placed:
     height: float
 
 
-def draw_scene(canvas: Canvas, scene: Scene, left: float, right: float, top: float) -> float:
+def _draw_scene(canvas: Canvas, scene: Scene, top: float) -> float:
     """Returns where the picture ends."""
     widths = _line_widths(scene.lines)
-    texts = [
-        [_wrapped(canvas, row.label) + [row.note] * bool(row.note) for row in column]
-        for column in scene.columns
-    ]
-    heights = [
-        np.array(
-            [
-                max(
-                    _LEADING * len(lines) + (6 if row.note else 1.5),
-                    _stack(scene.lines, widths, (side, row.name)),
-                )
-                for row, lines in zip(column, texts[side], strict=True)
-            ]
-        )
-        for side, column in enumerate(scene.columns)
-    ]
+    texts, heights = [], []
+    for side, column in enumerate(scene.columns):
+        texts.append([_text_of(canvas, row) for row in column])
+        written = zip(column, texts[side], strict=True)
+        heights.append(np.array([_height(row, text, scene, widths, side) for row, text in written]))
     rows = max(map(len, scene.columns))
     total = max(*(sum(each) for each in heights), min(_ROOMY_HEIGHT, 42 * rows))
     places: dict[End, _Placed] = {}
     for side, column in enumerate(scene.columns):
-        room = max(
-            (canvas.width(t, _LABEL_SIZE) for lines in texts[side] for t in lines), default=0
-        )
-        room = max(room, 90) + _INSET
-        x, spread = right - room if side else left + room, _spread(column, heights[side], total)
+        lengths = [canvas.width(line, _LABEL_SIZE) for text in texts[side] for line in text]
+        room = max([90, *lengths]) + _INSET
+        x, spread = _RIGHT - room if side else _LEFT + room, _spread(column, heights[side], total)
         for row, lines, y, height in zip(column, texts[side], *spread, strict=True):
             placed = _Placed(row, lines, complex(x, top - y), height)
             _draw_row(canvas, placed, side)
@@ -108,12 +80,13 @@ def draw_scene(canvas: Canvas, scene: Scene, left: float, right: float, top: flo
     return float(top - total)
 
 
-def _wrapped(canvas: Canvas, label: str) -> list[str]:
-    text = one_line(label, 76)
-    if canvas.width(text, _LABEL_SIZE) <= _WIDEST_LABEL:
-        return [text]
-    letters = int(0.95 * len(text) * _WIDEST_LABEL / canvas.width(text, _LABEL_SIZE))
-    return textwrap.wrap(text, max(letters, 1))
+def _text_of(canvas: Canvas, row: Row) -> list[str]:
+    """The lines of its label, and then its note."""
+    label, note = one_line(row.label, 76), [row.note] if row.note else []
+    if (width := canvas.width(label, _LABEL_SIZE)) <= _WIDEST_LABEL:
+        return [label, *note]
+    letters = int(0.95 * len(label) * _WIDEST_LABEL / width)
+    return [*textwrap.wrap(label, max(letters, 1)), *note]
 
 
 def _line_widths(lines: Sequence[Line]) -> list[float]:
@@ -124,10 +97,11 @@ def _line_widths(lines: Sequence[Line]) -> list[float]:
     return [max(0.7 if line.is_faint else by_kind[line.kind] * line.reach, 0.5) for line in lines]
 
 
-def _stack(lines: Sequence[Line], widths: Sequence[float], end: tuple[int, str | None]) -> float:
-    """The height that a group's bands need, side by side."""
-    bands = zip(lines, widths, strict=True)
-    return 6 + sum(w + 4 for b, w in bands if b.kind == "band" and end in (b.start, b.end))
+def _height(row: Row, text: list[str], scene: Scene, widths: Sequence[float], side: int) -> float:
+    """Enough for its text and, if it is a group, for its bands side by side."""
+    end, lines = (side, row.name), zip(scene.lines, widths, strict=True)
+    stack = 6 + sum(w + 4 for b, w in lines if b.kind == "band" and end in (b.start, b.end))
+    return max(_LEADING * len(text) + (6 if row.note else 1.5), stack)
 
 
 def _spread(
@@ -205,7 +179,7 @@ def _draw_lines(
         shafts.append(Path(np.c_[curve.real, curve.imag], [Path.MOVETO, *[Path.CURVE4] * 3]))
         heads.append([(p.real, p.imag) for p in (tip, neck + wing, neck - wing)])
         alpha = {"band": 0.75, "same period": 0.5}.get(line.kind, 1)
-        colours.append(to_rgba(line.colour, FAINT_ALPHA if line.is_faint else alpha))
+        colours.append(to_rgba(line.colour, _FAINT_ALPHA if line.is_faint else alpha))
         if line.reach > 1:
             at = complex(curve @ [0.008, 0.096, 0.384, 0.512])  # four fifths of the way
             box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": line.colour, "lw": 0.5}
@@ -213,7 +187,7 @@ def _draw_lines(
     if not lines:
         return
     # Drawn in reverse, so that what matters most lies on top.
-    styles = [DASHES if line.kind == "negative" else "solid" for line in lines]
+    styles = [_DASHES if line.kind == "negative" else "solid" for line in lines]
     for collection in (
         PathCollection(
             shafts[::-1],
@@ -228,11 +202,12 @@ def _draw_lines(
         canvas.axes.add_collection(collection, autolim=False)
 
 
-def draw_grid(canvas: Canvas, grid: LeadGrid, left: float, right: float, top: float) -> float:
-    """Returns where the picture ends."""
-    start = left + _LABELS
-    width = min((right - start) / len(grid.targets), _WIDEST_CELL)
-    top = _draw_headings(canvas, grid.targets, complex(start, top), width)
+def _draw_grid(canvas: Canvas, network: Result, grid: LeadGrid, top: float) -> float:
+    """Returns where its note ends."""
+    _write_heading(canvas, wording.found(network, LEADS), f"q = {network.q:g}", top)
+    start = _LEFT + _LABELS
+    width = min((_RIGHT - start) / len(grid.targets), _WIDEST_CELL)
+    top = _draw_headings(canvas, grid.targets, complex(start, top - 20), width)
     canvas.write(
         complex(start - 8, top + 8), "Series in", 7, weight="bold", color=MUTED, ha="right"
     )
@@ -242,10 +217,8 @@ def draw_grid(canvas: Canvas, grid: LeadGrid, left: float, right: float, top: fl
         y = top - _ROW * row
         label = "\n".join(textwrap.wrap(one_line(source, 44), 27))
         canvas.write(complex(start - 8, y - _ROW / 2), label, 8.5, ha="right", va="center")
-        for column, (count, shade) in enumerate(
-            zip(grid.counts[row], grid.shades[row], strict=True)
-        ):
-            at, depth = complex(start + width * column, y), np.sqrt(shade)
+        for column, count in enumerate(grid.counts[row]):
+            at, depth = complex(start + width * column, y), np.sqrt(grid.shades[row][column])
             cells.append([(p.real, p.imag) for p in at + corners])
             colours.append(depth * np.array(to_rgb(GRID)) + (1 - depth) * np.array(to_rgb(_EMPTY)))
             if count:
@@ -253,7 +226,8 @@ def draw_grid(canvas: Canvas, grid: LeadGrid, left: float, right: float, top: fl
                 canvas.write(middle, f"{count:,}", 8.5, ha="center", color=ink)
     shapes = PolyCollection(cells, facecolors=colours, linewidths=0, gid="grid")
     canvas.axes.add_collection(shapes, autolim=False)
-    return top - _ROW * len(grid.sources)
+    note = f"{grouping.grid_note(grid)} {LEADS.meaning} {wording.guard(network)}"
+    return _write_note(canvas, note, top - _ROW * len(grid.sources) - 4)
 
 
 def _draw_headings(canvas: Canvas, groups: list[str], at: complex, width: float) -> float:
@@ -278,16 +252,14 @@ def figure_files(network: Result, title: str) -> dict[str, bytes]:
     """A picture of each kind of link that was found, the main finding first."""
     found = {
         ARROWS: network.nodes["out_degree"].any(),
-        LEADS: network.leads is not None
-        and not network.leads["direct"].all(),  # or it would repeat
+        # Leads that are all arrows would only repeat them.
+        LEADS: network.leads is not None and not network.leads["direct"].all(),
         GROUP_ARROWS: grouping.bands(network),
     }
     pictures = list(dict.fromkeys([wording.first_kind(network), *filter(found.get, found)]))
-    files: dict[str, bytes] = {}
     with house_style():
-        figure = Figure()
-        draw_network(figure, network, title, Part(), pictures)
-        files |= {"network.png": png_bytes(figure), "network.svg": svg_bytes(figure)}
+        draw_network(figure := Figure(), network, title, Part(), pictures)
+        files = {"network.png": png_bytes(figure), "network.svg": svg_bytes(figure)}
         if network.same_period is not None and len(network.same_period):
             layer = Part(paper_only=False, same_period=True)
             draw_network(figure := Figure(), network, title, layer, [ARROWS])
@@ -299,33 +271,27 @@ def draw_network(
     figure: Figure, network: Result, title: str, part: Part, kinds: Sequence[Kind]
 ) -> None:
     painters = {
-        LEADS: (lead_scene, _draw_leads),
-        ARROWS: (series_scene, _draw_series),
-        GROUP_ARROWS: (group_scene, _draw_groups),
+        LEADS: (scenes.lead_scene, _draw_leads),
+        ARROWS: (scenes.series_scene, _draw_series),
+        GROUP_ARROWS: (scenes.group_scene, _draw_groups),
     }
-    scenes = {kind: painters[kind][0](network, part) for kind in kinds}
-    grid = lead_grid(network) if LEADS in kinds and not (part.series or part.top) else None
-    labels = [row.label for scene in scenes.values() for rows in scene.columns for row in rows]
+    held = {kind: painters[kind][0](network, part) for kind in kinds}
+    grid = grouping.lead_grid(network) if LEADS in kinds and not (part.series or part.top) else None
+    labels = [row.label for scene in held.values() for rows in scene.columns for row in rows]
     canvas = Canvas.on(figure, [title, *labels, *(grid.sources + grid.targets if grid else [])])
     heading = one_line(title, 90)
     size = min(14, 14 * 470 / max(canvas.width(heading, 14), 1))
     canvas.write(complex(_LEFT, -20), heading, size, weight="bold")
     y = -40.0
-    for kind, scene in scenes.items():
+    for kind, scene in held.items():
         if kind is LEADS and grid:
-            y = _draw_lead_grid(canvas, network, grid, y) - 22
+            y = _draw_grid(canvas, network, grid, y) - 22
         else:
             y = painters[kind][1](canvas, network, scene, y) - 22
     if canvas.lacks_glyphs:
         note = "Some letters need a font that was not installed; the SVG keeps them as text."
         y = _write_note(canvas, note, y + 22) - 22
     canvas.frame(0, _WIDTH, y + 10, 0)
-
-
-def _draw_lead_grid(canvas: Canvas, network: Result, grid: LeadGrid, y: float) -> float:
-    _write_heading(canvas, wording.found(network, LEADS), f"q = {network.q:g}", y)
-    y = draw_grid(canvas, grid, _LEFT, _RIGHT, y - 20)
-    return _write_note(canvas, f"{grid_note(grid)} {LEADS.meaning} {wording.guard(network)}", y - 4)
 
 
 def _draw_leads(canvas: Canvas, network: Result, scene: Scene, y: float) -> float:
@@ -352,7 +318,7 @@ def _draw_signed(canvas: Canvas, scene: Scene, nothing: str, y: float) -> float:
         _draw_legend(canvas, scene, y := y - 16)
     else:
         canvas.write(complex(_WIDTH / 2, y := y - 44), nothing, 11, ha="center", color=MUTED)
-    return draw_scene(canvas, scene, _LEFT, _RIGHT, y - 12)
+    return _draw_scene(canvas, scene, y - 12)
 
 
 def _draw_groups(canvas: Canvas, network: Result, scene: Scene, y: float) -> float:
@@ -362,7 +328,7 @@ def _draw_groups(canvas: Canvas, network: Result, scene: Scene, y: float) -> flo
     y -= 20
     canvas.write(complex(_LEFT, y), "As a group, these series", 7, weight="bold", color=MUTED)
     canvas.write(complex(_RIGHT, y), "lead series in", 7, weight="bold", color=MUTED, ha="right")
-    y = draw_scene(canvas, scene, _LEFT, _RIGHT, y - 6)
+    y = _draw_scene(canvas, scene, y - 6)
     note = (
         "Each group is tested as a whole. A band's width, and its number, is how many series it "
         "reaches. Each kind of link has its own q; no guarantee covers their union."
@@ -377,12 +343,11 @@ def _write_heading(canvas: Canvas, found: str, rule: str, y: float) -> None:
 
 def _draw_legend(canvas: Canvas, scene: Scene, y: float) -> None:
     kinds = {line.kind for line in scene.lines}
+    has_faint = any(line.is_faint for line in scene.lines)
     keys = {
         "Positive": (POSITIVE, "solid", 1.0, "positive" in kinds),
-        "Negative": (NEGATIVE, DASHES, 1.0, "negative" in kinds),
-        "Only by the paper's procedure": (
-            (POSITIVE, "solid", FAINT_ALPHA, any(line.is_faint for line in scene.lines))
-        ),
+        "Negative": (NEGATIVE, _DASHES, 1.0, "negative" in kinds),
+        "Only by the paper's procedure": (POSITIVE, "solid", _FAINT_ALPHA, has_faint),
         "Moves with": (MUTED, "solid", 0.6, "same period" in kinds),
     }
     x: float = _LEFT

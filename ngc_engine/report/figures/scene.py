@@ -1,32 +1,27 @@
 """What a picture of a network holds: two columns of names, and the lines between them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Literal
+from typing import Literal, TypeVar
 
 import pandas as pd
 
 from ngc_engine.network.result import Result, labels_of
 from ngc_engine.report import grouping
-from ngc_engine.report.grouping import (
-    FEW_LEADS,
-    MUTED,
-    NEGATIVE,
-    NO_GROUP,
-    POSITIVE,
-    by_group,
-    group_colours,
-)
+from ngc_engine.report.grouping import FEW_LEADS, MUTED, NEGATIVE, NO_GROUP, POSITIVE, group_colours
 from ngc_engine.report.text import wording
 
+T = TypeVar("T")
 End = tuple[int, str]  # a column, and a name in it
 Kind = Literal["positive", "negative", "same period", "band"]
+_Link = tuple[str, str, Kind, bool]
 
-MOST_SERIES = 130
+_MOST_SERIES = 130
 MOST_LINES = 1500
-MOST_GROUPS = 60  # in the two columns together
+_MOST_GROUPS = 60  # in the two columns together
+_COLOURS = {"positive": POSITIVE, "negative": NEGATIVE, "same period": MUTED}
 
 
 @dataclass(frozen=True)
@@ -67,14 +62,10 @@ class Scene:
     name: str  # of its lines, in an SVG
 
 
-_Link = tuple[str, str, Kind, bool]
-_COLOURS = {"positive": POSITIVE, "negative": NEGATIVE, "same period": MUTED}
-
-
 def series_scene(network: Result, part: Part) -> Scene:
     wanted = _links(network, part)
-    links = _fitting(wanted[: part.top], MOST_SERIES)
-    nodes, labels = by_group(network.nodes), labels_of(network)
+    links = _fitting(wanted[: part.top][:MOST_LINES], _MOST_SERIES, lambda link: link[:2])
+    nodes, labels = grouping.by_group(network.nodes), labels_of(network)
     shown = {name for link in links for name in link[:2]} | part.series
     nodes = nodes if part.unlinked else nodes[nodes["name"].isin(shown)]
     firm = {name for *ends, _, is_faint in links if not is_faint for name in ends}
@@ -99,15 +90,11 @@ def group_scene(network: Result, part: Part) -> Scene:
     home, labels = grouping.homes(network), grouping.group_labels(network)
     chosen, colours = {home[name] for name in part.series}, group_colours(labels)
     colours |= group_colours(network.nodes["group"])
-    wanted = [b for b in grouping.bands(network) if not chosen or chosen & {b.source, b.target}]
-    lines: list[Line] = []
-    ends: set[End] = set()
-    for band in wanted[: part.top]:
-        start, end = (0, band.source), (1, band.target)
-        if len(ends | {start, end}) > MOST_GROUPS:
-            break
-        ends |= {start, end}
-        lines.append(Line(start, end, "band", colours[band.source], reach=len(band.series)))
+    reach = grouping.bands(network)
+    wanted = [band for band in reach if not chosen or chosen & set(band)]
+    lines = [Line((0, a), (1, b), "band", colours[a], reach=reach[a, b]) for a, b in wanted]
+    lines = _fitting(lines[: part.top], _MOST_GROUPS, lambda line: (line.start, line.end))
+    ends = {end for line in lines for end in (line.start, line.end)}
     left, right = (
         [Row(name, words[name], colour) for name, colour in colours.items() if (at, name) in ends]
         for at, words in enumerate([grouping.source_labels(network), labels])
@@ -127,7 +114,7 @@ def lead_scene(network: Result, part: Part) -> Scene:
     pairs = {(lead["source"], lead["target"]) for lead in leads}
     copies = Counter((lead["near_copy_of"], lead["target"]) for lead in leads)
     wanted = [lead for lead in leads if (lead["near_copy_of"], lead["target"]) not in pairs]
-    drawn = wanted[: min(part.top or FEW_LEADS, MOST_SERIES)]
+    drawn = wanted[: min(part.top or FEW_LEADS, _MOST_SERIES)]
     targets = list(dict.fromkeys(lead["target"] for lead in drawn))
     by_target = sorted(drawn, key=lambda lead: targets.index(lead["target"]))  # fewer crossings
     sources = list(dict.fromkeys(lead["source"] for lead in by_target))
@@ -138,7 +125,7 @@ def lead_scene(network: Result, part: Part) -> Scene:
         end = (0, lead["source"]) if len(targets) == 1 else (1, lead["target"])
         notes[end] = ", ".join(filter(None, words))
     labels, colours = labels_of(network), group_colours(network.nodes["group"])
-    home = dict(zip(network.nodes["name"], network.nodes["group"], strict=True))
+    home = grouping.given_groups(network)
     left, right = (
         [Row(n, labels[n], colours[home[n]], note=notes.get((side, n), "")) for n in names]
         for side, names in enumerate([sources, targets])
@@ -166,14 +153,14 @@ def _links(network: Result, part: Part) -> list[_Link]:
     return [link for link in links if not part.series or part.series & set(link[:2])]
 
 
-def _fitting(links: Sequence[_Link], most: int) -> list[_Link]:
-    """From the front, as many as join at most `most` series."""
-    named: set[str] = set()
-    for count, link in enumerate(links[:MOST_LINES]):
-        named |= set(link[:2])
+def _fitting(lines: list[T], most: int, ends_of: Callable[[T], Iterable[object]]) -> list[T]:
+    """From the front, as many as have at most `most` ends."""
+    named: set[object] = set()
+    for count, line in enumerate(lines):
+        named.update(ends_of(line))
         if len(named) > most:
-            return list(links[:count])
-    return list(links[:MOST_LINES])
+            return lines[:count]
+    return lines
 
 
 def _sides(nodes: pd.DataFrame, links: Sequence[_Link]) -> Mapping[str, int]:

@@ -14,12 +14,11 @@ from ngc_engine.network.result import Result, descriptions_of, labels_of
 from ngc_engine.network.search import watched_series
 from ngc_engine.report.page import sheets
 from ngc_engine.report.page.explorer import MISSES, explorer_data
-from ngc_engine.report.page.sheets import Surroundings, sheets_data
 from ngc_engine.report.templating import render
 from ngc_engine.report.text import data_title, note_sections, wording
 from ngc_engine.report.text.methods import methods_of
 from ngc_engine.runs.manifest import Manifest
-from ngc_engine.simulation.experiment import calibration_verdict
+from ngc_engine.simulation.experiment import calibration_verdict, placebo_notes
 from ngc_engine.store.vintages import is_web_address
 
 _MOST_ROWS = 500  # of a table that is written out in full
@@ -29,21 +28,18 @@ def _file_name(path: str) -> str:
     return PureWindowsPath(path).name  # which splits at either kind of slash
 
 
-def _local_paths(manifest: Manifest) -> list[str]:
-    """Longest first. A path tells a reader about the sender's machine, and nothing else."""
+def _without_paths(texts: Iterable[str], manifest: Manifest) -> list[str]:
+    """A path tells a reader about the sender's machine, and nothing else."""
     settings = manifest.settings
     places = [settings.source, settings.file, settings.cpi_file, *map(path_of, settings.add)]
     places += [raw.address for raw in manifest.inputs]
-    return sorted({place for place in places if place and not is_web_address(place)}, key=len)[::-1]
-
-
-def without_paths(texts: Iterable[str], manifest: Manifest) -> list[str]:
-    for path in _local_paths(manifest):
+    paths = {place for place in places if place and not is_web_address(place)}
+    for path in sorted(paths, key=len)[::-1]:  # longest first, as one may hold another
         texts = [text.replace(path, _file_name(path)) for text in texts]
     return list(texts)
 
 
-def shown_settings(manifest: Manifest) -> dict[str, str]:
+def _shown_settings(manifest: Manifest) -> dict[str, str]:
     """The method's main settings, and any other that is not at its default."""
     values: dict[str, Any] = manifest.settings.model_dump(
         include={"source", "procedure", "q", "lags", "draws", "seed"}
@@ -58,20 +54,15 @@ def shown_settings(manifest: Manifest) -> dict[str, str]:
     }
 
 
-def shown_inputs(manifest: Manifest) -> list[dict[str, Any]]:
-    return [
-        {**raw.model_dump(), "address": raw.address if is_web_address(raw.address) else ""}
-        for raw in manifest.inputs
-    ]
-
-
-def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> str:
+def render_report(network: Result, manifest: Manifest, beside: sheets.Surroundings) -> str:
     calibration, attached = beside.calibration, beside.attached
     notes = {
-        name: without_paths(section.paragraphs, manifest)
+        name: _without_paths(section.paragraphs, manifest)
         for name, section in note_sections(manifest).items()
     }
     watched, cannot_watch = watched_series(manifest.settings, descriptions_of(network))
+    has_arrows = network.nodes["out_degree"].any()
+    placebos = placebo_notes(calibration, network.procedure, network.q) if calibration else []
     return render(
         "report.html",
         manifest=manifest,
@@ -79,9 +70,7 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         preparation=manifest.preparation,
         title=data_title(manifest),
         story=wording.story(network),
-        misses=[]
-        if network.nodes["out_degree"].any()
-        else nearest_misses(network, MISSES).to_dict("records"),
+        misses=[] if has_arrows else nearest_misses(network, MISSES).to_dict("records"),
         labels=labels_of(network),
         trust=sheets.in_brief(network, calibration),
         guard=wording.guard(network),
@@ -89,17 +78,17 @@ def render_report(network: Result, manifest: Manifest, beside: Surroundings) -> 
         error_rate=wording.error_rate(network),
         notes=notes,
         meanings=wording.PROCEDURE_MEANINGS,
-        settings=shown_settings(manifest),
-        inputs=shown_inputs(manifest),
+        settings=_shown_settings(manifest),
+        is_web_address=is_web_address,
         methods=methods_of(manifest, attached),
         change=beside.change,
         calibration=calibration,
         verdict=calibration_verdict(calibration, network.q) if calibration else (),
-        placebo_notes=sheets.placebo_lines(network, calibration),
+        placebo_notes=placebos,
         sections=beside.sections(),
         embedded=lambda name: f"data:image/png;base64,{base64.b64encode(attached[name]).decode()}",
         most_rows=_MOST_ROWS,
         cannot_watch=cannot_watch,
         data=explorer_data(network, manifest.preparation, beside.panel, beside.earlier)
-        | sheets_data(network, manifest, beside, watched),
+        | sheets.sheets_data(network, manifest, beside, watched),
     )

@@ -19,54 +19,37 @@ from ngc_engine.arrays import Floats
 from ngc_engine.data import Preparation
 from ngc_engine.data.panel.model import transformations
 from ngc_engine.data.reading.frequency import Frequency, period_labels
-from ngc_engine.network import ARROWS, TAIL_GRID, Kind
+from ngc_engine.network import ARROWS, TAIL_GRID, Kind, result
 from ngc_engine.network.advice import nearest_misses
-from ngc_engine.network.result import (
-    Found,
-    Result,
-    descriptions_of,
-    findings_of,
-    labels_of,
-    table_of,
-)
+from ngc_engine.network.result import Found, Result
 from ngc_engine.network.search import entries
 from ngc_engine.report import grouping
-from ngc_engine.report.grouping import (
-    FEW_LEADS,
-    NEGATIVE,
-    NO_GROUP,
-    POSITIVE,
-    by_group,
-    grid_note,
-    group_colours,
-    lead_grid,
-)
 from ngc_engine.report.paths import rounded
 from ngc_engine.report.text import wording
-from ngc_engine.report.text.wording import EFFECT, PROCEDURE_NAMES, first_kind
+from ngc_engine.report.text.wording import EFFECT
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Procedure
 
-MOST_VALUES = 2_000_000
-_MOST_PERIODS = 1200
-_TICKS = 4
-
-MOST_VINTAGES = 12
-_MARKS = {1.0: "+", -1.0: "-", 0.0: "0"}
-
-Rows = NDArray[np.intp]
+_Rows = NDArray[np.intp]
 
 MOST_LINKS = 40_000  # for each statistic
-MISSES = 3
 MOST_HEAT_CELLS = 400  # along a side
+MOST_VINTAGES = 12
+MISSES = 3
+_MOST_VALUES = 2_000_000
+_MOST_PERIODS = 1200
+_TICKS = 4
 _UNTESTED = -32768
+_MARKS = {1.0: "+", -1.0: "-", 0.0: "0"}
 
 
-def series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) -> dict[str, Any]:
-    names, labels = list(nodes["name"]), labels_of(network)
+def _series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) -> dict[str, Any]:
+    names, labels = list(nodes["name"]), result.labels_of(network)
     descriptions = dict(zip(names, nodes["description"], strict=True))
-    words, colours = transformations(preparation, descriptions), group_colours(nodes["group"])
+    words = transformations(preparation, descriptions)
+    colours = grouping.group_colours(nodes["group"])
     place = {group: at for at, group in enumerate(colours)}
+    searched = entries(result.descriptions_of(network), grouping.given_groups(network))
     return {
         "series": {
             "name": names,
@@ -79,21 +62,18 @@ def series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation) 
             "isSource": nodes["name"].isin(network.tests["source"].unique()).tolist(),
             "isTarget": nodes["name"].isin(network.tests["target"].unique()).tolist(),
         },
-        "search": [
-            [entry.name, entry.phrases, entry.tiers]
-            for entry in entries(descriptions_of(network), dict(nodes[["name", "group"]].values))
-        ],
+        "search": [[entry.name, entry.phrases, entry.tiers] for entry in searched],
         "groups": [
-            {"name": group or NO_GROUP * any(colours), "colour": colour}
+            {"name": group or grouping.NO_GROUP * any(colours), "colour": colour}
             for group, colour in colours.items()
         ],
     }
 
 
-def tested_groups(network: Result, nodes: pd.DataFrame) -> dict[str, Any]:
+def _tested_groups(network: Result, nodes: pd.DataFrame) -> dict[str, Any]:
     """The groups of the group arrows, which are clusters if the series were given none."""
     homes, labels = grouping.homes(network), grouping.group_labels(network)
-    colours = group_colours(labels) | group_colours(nodes["group"])
+    colours = grouping.group_colours(labels) | grouping.group_colours(nodes["group"])
     place = {group: at for at, group in enumerate(g for g in colours if g in labels)}
     sources = grouping.source_labels(network)
     return {
@@ -105,9 +85,9 @@ def tested_groups(network: Result, nodes: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def sketches(panel: pd.DataFrame, names: list[str], preparation: Preparation) -> dict[str, Any]:
+def _sketches(panel: pd.DataFrame, names: list[str], preparation: Preparation) -> dict[str, Any]:
     """The last periods of each series, centred, in 255 steps: enough to draw, not to reuse."""
-    recent = panel[names].tail(min(_MOST_PERIODS, MOST_VALUES // len(names)))
+    recent = panel[names].tail(min(_MOST_PERIODS, _MOST_VALUES // len(names)))
     values = recent.to_numpy(float).T
     values = values - values.mean(axis=1, keepdims=True)
     steps = 127 * values / np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
@@ -117,7 +97,7 @@ def sketches(panel: pd.DataFrame, names: list[str], preparation: Preparation) ->
         "values": base64.b64encode(steps.round().astype("i1").tobytes()).decode(),
         "periods": len(recent),
         "isCut": len(recent) < len(panel),
-        "ticks": list(zip(at.tolist(), map(str, labels), strict=True)),
+        "ticks": list(zip(at.tolist(), labels, strict=True)),
     }
 
 
@@ -154,7 +134,7 @@ def records(earlier: Sequence[Earlier], kind: str, ends: Sequence[Sequence[str]]
 @dataclass(frozen=True)
 class _Ranking:
     t: Floats  # for every row of the tests table
-    rows: Rows  # those that some level of q discovers, first to be discovered first
+    rows: _Rows  # those that some level of q discovers, first to be discovered first
     counts: dict[Procedure, list[int]]  # at each level
 
 
@@ -164,7 +144,11 @@ def explorer_data(
     panel: pd.DataFrame | None,
     earlier: Sequence[Earlier],
 ) -> dict[str, Any]:
-    tests, findings, nodes = network.tests, findings_of(network), by_group(network.nodes)
+    tests, findings, nodes = (
+        network.tests,
+        result.findings_of(network),
+        grouping.by_group(network.nodes),
+    )
     names = pd.Index(nodes["name"])
     sources, targets = _places(names, tests["source"]), _places(names, tests["target"])
     rankings = {}
@@ -177,17 +161,17 @@ def explorer_data(
     kept, cross = np.unique(np.concatenate([*held, misses])), sources != targets
     block = math.ceil(len(names) / MOST_HEAT_CELLS)
     side, ends = math.ceil(len(names) / block), tests[["source", "target"]].iloc[kept].values
-    groups = tested_groups(network, nodes)
+    groups, grid = _tested_groups(network, nodes), grouping.lead_grid(network)
     group_names = pd.Index([each["name"] for each in groups["list"]])
     return {
-        **series_data(network, nodes, preparation),
-        "sketches": None if panel is None else sketches(panel, list(names), preparation),
+        **_series_data(network, nodes, preparation),
+        "sketches": None if panel is None else _sketches(panel, list(names), preparation),
         "units": "standard deviation" if preparation.scaling == "standardised" else "unit",
         "vintages": [each.vintage for each in earlier],
-        "colours": {"positive": POSITIVE, "negative": NEGATIVE},
-        "picture": first_kind(network).name,
-        "leadGrid": (grid := lead_grid(network)) and {**asdict(grid), "note": grid_note(grid)},
-        "fewLeads": FEW_LEADS,
+        "colours": {"positive": grouping.POSITIVE, "negative": grouping.NEGATIVE},
+        "picture": wording.first_kind(network).name,
+        "leadGrid": grid and {**asdict(grid), "note": grouping.grid_note(grid)},
+        "fewLeads": grouping.FEW_LEADS,
         "headline": findings.procedure,
         "paper": findings.paper_procedure,
         "levels": findings.levels,
@@ -197,7 +181,7 @@ def explorer_data(
         "fallback": rounded(np.array([_fallback_threshold(network)]))[0],
         "procedures": {
             procedure: {
-                "name": PROCEDURE_NAMES[procedure],
+                "name": wording.PROCEDURE_NAMES[procedure],
                 "statistic": statistic,
                 "thresholds": rounded(np.array(findings.thresholds_by_level[procedure])),
                 "counts": counts,
@@ -237,7 +221,7 @@ def explorer_data(
     }
 
 
-def _places(names: pd.Index, column: "pd.Series[str]") -> Rows:
+def _places(names: pd.Index, column: "pd.Series[str]") -> _Rows:
     # Factorising first looks up each name once, not once for each of a million rows.
     codes, distinct = pd.factorize(column)
     return np.asarray(names.get_indexer(distinct)[codes])
@@ -245,7 +229,7 @@ def _places(names: pd.Index, column: "pd.Series[str]") -> Rows:
 
 def _fallback_threshold(network: Result) -> float:
     """The paper's tests may include own lags, which a robust run's table leaves out."""
-    findings = findings_of(network)
+    findings = result.findings_of(network)
     fallen = [each.threshold for each in findings.thresholds.values() if each.rule == "fallback"]
     return fallen[0] if fallen else math.sqrt(2 * math.log(findings.hypotheses))
 
@@ -257,7 +241,7 @@ def _kind(
     facts = {
         name: getattr(kind, name) for name in ("noun", "verb", "meaning", "shown", "is_directed")
     }
-    if kind is ARROWS or (table := table_of(network, kind.name)) is None:
+    if kind is ARROWS or (table := result.table_of(network, kind.name)) is None:
         return facts
     found, table = len(table), table.head(MOST_LINKS)
     columns = {
@@ -281,7 +265,10 @@ def _statistic(tests: pd.DataFrame, column: str) -> Floats:
 
 
 def _by_threshold(network: Result) -> _Ranking:
-    t, curves = _statistic(network.tests, "debiased_t"), findings_of(network).thresholds_by_level
+    t, curves = (
+        _statistic(network.tests, "debiased_t"),
+        result.findings_of(network).thresholds_by_level,
+    )
     curves = {procedure: curve for procedure, curve in curves.items() if procedure != "robust"}
     rows = np.flatnonzero(np.abs(t) >= min(map(min, curves.values())))
     rows = rows[np.argsort(-np.abs(t[rows]), kind="stable")]
@@ -292,9 +279,9 @@ def _by_threshold(network: Result) -> _Ranking:
     return _Ranking(t, rows, counts)
 
 
-def _by_q_value(network: Result, pairs: Rows) -> _Ranking:
+def _by_q_value(network: Result, pairs: _Rows) -> _Ranking:
     """The robust procedure tests pairs, and reports each at its strongest lag."""
-    t, levels = _statistic(network.tests, "robust_t"), findings_of(network).levels
+    t, levels = _statistic(network.tests, "robust_t"), result.findings_of(network).levels
     q_values = network.tests["q_value"].to_numpy()
     rows = np.flatnonzero(q_values <= levels[-1])
     rows = rows[np.lexsort((-np.abs(t[rows]), q_values[rows]))]
@@ -302,7 +289,7 @@ def _by_q_value(network: Result, pairs: Rows) -> _Ranking:
     return _Ranking(t, rows, {"robust": np.searchsorted(q_values[rows], levels, "right").tolist()})
 
 
-def _heat(t: Floats, rows: Rows, columns: Rows, cross: NDArray[np.bool_], side: int) -> str:
+def _heat(t: Floats, rows: _Rows, columns: _Rows, cross: NDArray[np.bool_], side: int) -> str:
     """Each cell's strongest t in hundredths, from in rows and to in columns, as 16-bit base64."""
     shown = cross & ~np.isnan(t)
     cells, values = (rows * side + columns)[shown], np.clip(t[shown], -327, 327)

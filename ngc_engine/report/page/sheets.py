@@ -19,20 +19,13 @@ from ngc_engine.network.run_diff import Change
 from ngc_engine.phrases import counted, listing
 from ngc_engine.report.page.explorer import Earlier
 from ngc_engine.report.paths import Path, figure, quoted, recent_paths, rounded, unit_after
-from ngc_engine.report.text import SUFFIX, Section, wording
-from ngc_engine.report.text.leads import (
-    LEAD_CAVEAT,
-    SIZES_CAVEAT,
-    Finding,
-    all_findings,
-    nearest_by_target,
-    no_lead_in_words,
-)
+from ngc_engine.report.text import SUFFIX, Section, leads, wording
 from ngc_engine.runs.manifest import Manifest
-from ngc_engine.simulation.experiment import Calibration, placebo_notes, placebo_verdict
+from ngc_engine.simulation.experiment import Calibration, placebo_verdict
 
 _COVERAGES = (90, 70, 50)  # the widest first, as they are drawn
-
+_CARDS = 4
+_DIGITS = 4
 _MOST_NAMED = 4
 _HEADINGS = {
     (LEADS, "gained"): ("Now also led by", "Now also leads"),
@@ -40,9 +33,6 @@ _HEADINGS = {
     (ARROWS, "gained"): ("Now led directly by", "Now leads directly"),
     (ARROWS, "lost"): ("No longer found to be led directly by", "No longer found to lead directly"),
 }
-
-_CARDS = 4
-_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -65,14 +55,10 @@ def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
     untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
     guard = wording.guard(network)
     advice = "Placebos can test that on these data: run ngcflow calibrate." * (not guard)
-    return [promise(network), guard, placebo or untried or advice]
+    return [_promise(network), guard, placebo or untried or advice]
 
 
-def placebo_lines(network: Result, calibration: Calibration | None) -> list[str]:
-    return placebo_notes(calibration, network.procedure, network.q) if calibration else []
-
-
-def promise(network: Result) -> str:
+def _promise(network: Result) -> str:
     aim = f"at most {100 * network.q:g}% of the links to be false"
     if findings_of(network).headline.rule == "fallback":
         return f"The aim was for {aim}, but no threshold met it, so a fixed fallback applies."
@@ -147,7 +133,7 @@ def _by_series(
     }
 
 
-def news_by_series(
+def _news_by_series(
     change: Change | None,
     labels: Mapping[str, str],
     before: Mapping[str, Path],
@@ -186,7 +172,7 @@ def _figures(before: Path, after: Path) -> list[str]:
     return [f"The figure for {after.period(at)} {fate}. {news}"]
 
 
-def changed_pairs(change: Change | None, kind: Kind, how: str) -> list[tuple[str, str]]:
+def _changed_pairs(change: Change | None, kind: Kind, how: str) -> list[tuple[str, str]]:
     """Each pair of different series once, of those that were "gained" or "lost"."""
     links = getattr(change.links[kind.name], how) if change and kind.name in change.links else ()
     return list(dict.fromkeys(link.ends for link in links if link.source != link.target))
@@ -197,7 +183,7 @@ def _changed_links(change: Change, labels: Mapping[str, str]) -> dict[str, dict[
     found: dict[str, dict[str, list[str]]] = {name: {} for name in labels}
     for end in (1, 0):
         for (kind, how), words in _HEADINGS.items():
-            for pair in changed_pairs(change, kind, how):
+            for pair in _changed_pairs(change, kind, how):
                 other = pair[1 - end]
                 own = found.get(pair[end], {})
                 own.setdefault(words[1 - end], []).append(labels.get(other, other))
@@ -211,15 +197,18 @@ def sheets_data(
     labels, timescale = labels_of(network), timescale_for(preparation.frequency)
     paths = recent_paths(beside.levels, beside.panel, preparation, descriptions)
     before = recent_paths(beside.levels_before, None, preparation, descriptions)
-    findings, nearest = all_findings(network), nearest_by_target(network, labels)
-    news = news_by_series(beside.change, labels, before, {} if beside.levels is None else paths)
+    findings = leads.findings_by_target(network, network.leads)
+    nearest = leads.nearest_by_target(network)
+    news = _news_by_series(beside.change, labels, before, {} if beside.levels is None else paths)
     forecasts, sections = fans(beside.attached, paths), beside.sections()
-    new = set(changed_pairs(beside.change, LEADS, "gained"))
+    new = set(_changed_pairs(beside.change, LEADS, "gained"))
 
     def sheet(name: str) -> dict[str, Any]:
-        own = findings.get(name, [])
+        own, path = findings.get(name, []), paths.get(name)
         parts = {
-            **(_path(paths[name]) if name in paths else {}),
+            "path": path and rounded(path.values, 5),
+            "unit": path and path.unit,
+            "standing": path and path.standing(),
             "leads": sum(1 + len(each.copies) for each in own),
             "findings": [
                 _finding(each, labels[name], timescale.period)
@@ -247,19 +236,15 @@ def sheets_data(
         "isDeflated": bool(preparation.deflator and beside.levels is not None),
         "since": beside.change and beside.change.vintage_before,
         "words": {
-            "noLead": no_lead_in_words("it", network.q),
-            "sizes": SIZES_CAVEAT,
-            "leads": LEAD_CAVEAT,
-            "trust": f"{promise(network)} {wording.guard(network)}",
+            "noLead": leads.no_lead_in_words("it", network.q),
+            "sizes": leads.SIZES_CAVEAT,
+            "leads": leads.LEAD_CAVEAT,
+            "trust": f"{_promise(network)} {wording.guard(network)}",
         },
     }
 
 
-def _path(path: Path) -> dict[str, Any]:
-    return {"path": rounded(path.values, 5), "unit": path.unit, "standing": path.standing()}
-
-
-def _finding(finding: Finding, target: str, period: str) -> dict[str, Any]:
+def _finding(finding: leads.Finding, target: str, period: str) -> dict[str, Any]:
     points = [
         [row[n] for n in ("horizon", "effect", "lower", "upper")] for row in finding.responses
     ]

@@ -27,7 +27,7 @@ function stateIn(hash) {
 function keepAddress(isNewPage) {
   const usual = { ...initial, table: state.picture };
   const changed = Object.entries(state).filter(([key, value]) => value !== usual[key]);
-  const hash = changed.length ? `#${new URLSearchParams(changed)}` : "";
+  const hash = changed.length ? addressOf(changed) : "";
   if (hash === location.hash) return;
   try {
     history[isNewPage ? "pushState" : "replaceState"](null, "", hash || location.href.split("#")[0]);

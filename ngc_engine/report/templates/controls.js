@@ -50,7 +50,7 @@ function drawEvidence() {
 
 function draw() {
   view = currentView();
-  listing.rows = FIRST_ROWS;
+  listedRows = FIRST_ROWS;
   hideTip();
   if (byId("search").value !== state.search) byId("search").value = state.search;
   drawSheet();
@@ -155,7 +155,7 @@ function wire() {
   on("draw-more", "click", () => update({ more: state.more + 1 }));
   on("reset", "click", () => update(initial, true));
   on("more", "click", () => {
-    listing.rows += MORE_ROWS;
+    listedRows += MORE_ROWS;
     keepingFocus(() => drawLinkTable(view));
   });
   for (const id of ["heat", "nulls"]) on(id, "toggle", drawEvidence);

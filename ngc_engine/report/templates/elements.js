@@ -28,6 +28,8 @@ const pointText = (point) => point.map((value) => value.toFixed(1)).join(",");
 const decoded = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0)).buffer;
 const signClass = (t) => (t > 0 ? "positive" : "negative");
 const capitalised = (text) => text.replace(/^./, (letter) => letter.toUpperCase());
+/** Those of the parts that there are, as one text. */
+const joined = (parts, separator = " ") => parts.filter(Boolean).join(separator);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 function threeDigits(value) {
@@ -47,28 +49,4 @@ function textWidth(text, size, isBold = false) {
     widths.set(key, ruler.measureText(text).width / 100);
   }
   return size * widths.get(key);
-}
-
-/** Shorten to fit, by default from the middle, because names differ at their ends. */
-function fitted(text, size, room, tailShare = 0.25) {
-  if (textWidth(text, size) <= room + 0.5) return text;
-  const letters = [...text];
-  for (let keep = Math.min(letters.length - 1, 60); keep > 2; keep--) {
-    const tail = Math.ceil(keep * tailShare);
-    const short = [...letters.slice(0, keep - tail), "…", ...letters.slice(letters.length - tail)].join("");
-    if (textWidth(short, size) <= room) return short;
-  }
-  return "";
-}
-
-function showTip(event, ...content) {
-  const tip = byId("tip");
-  tip.replaceChildren(...content);
-  tip.hidden = event.pointerType === "touch";
-  tip.style.left = `${clamp(event.clientX + 14, 0, innerWidth - 320)}px`;
-  tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 4)}px`;
-}
-
-function hideTip() {
-  byId("tip").hidden = true;
 }

@@ -9,16 +9,12 @@ const spans = groups.map((group) => {
 });
 const heatSide = Math.ceil(series.length / data.heatBlock);
 
-function heatCells(statistic) {
-  statistic.cells ??= new Int16Array(decoded(statistic.heat));
-  return statistic.cells;
-}
+let painted; // the statistic on the canvas, and its cells
 
-let paintedCells;
-
-function paintHeat(cells) {
-  if (cells === paintedCells) return;
-  paintedCells = cells;
+function paintHeat(statistic) {
+  if (statistic === painted?.statistic) return;
+  const cells = new Int16Array(decoded(statistic.heat));
+  painted = { statistic, cells };
   const channels = (colour) => [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
   const [positive, negative] = [data.colours.positive, data.colours.negative].map(channels);
   const image = new ImageData(heatSide, heatSide);
@@ -45,12 +41,23 @@ function heatTicks(width) {
     .map((group) => ({ text: group.name, at: (group.start + group.stop) / 2 }));
 }
 
+/** Cut short to fit. */
+function fitted(text, size, room) {
+  if (textWidth(text, size) <= room + 0.5) return text;
+  const letters = [...text];
+  for (let keep = Math.min(letters.length - 1, 60); keep > 2; keep--) {
+    const short = `${letters.slice(0, keep).join("")}…`;
+    if (textWidth(short, size) <= room) return short;
+  }
+  return "";
+}
+
 function heatAxes(ticks, room, size) {
   const scale = size / (heatSide * data.heatBlock);
   const centred = { "dominant-baseline": "central" };
   const title = { ...centred, "text-anchor": "middle", "font-weight": 700, "font-size": 13 };
   const labels = ticks.flatMap(({ text, at }) => {
-    const short = fitted(text, 11.5, room, 0);
+    const short = fitted(text, 11.5, room);
     const above = room > 16
       ? { transform: `translate(${at * scale} -10) rotate(-90)` }
       : { x: at * scale, y: -16, "text-anchor": "middle" };
@@ -82,6 +89,10 @@ function heatMarks(arrows, size) {
   return svg("path", { d, ...pen });
 }
 
+function hideTip() {
+  byId("tip").hidden = true;
+}
+
 function heatTip(event) {
   const box = byId("heat-cells").getBoundingClientRect();
   const row = Math.floor(((event.clientY - box.top) / box.height) * heatSide);
@@ -92,21 +103,24 @@ function heatTip(event) {
     const label = members.length > 1 ? `${members[0].name} … ${members.at(-1).name}` : labelOf(members[0]);
     return html("div", {}, `${word} `, label);
   };
-  const hundredths = paintedCells[row * heatSide + column];
+  const hundredths = painted.cells[row * heatSide + column];
   const value = hundredths === data.untested ? "Own lag, or not tested" : `t = ${signed(hundredths / 100)}`;
-  showTip(event, covered("from", row), covered("to", column), html("strong", {}, value));
+  const tip = byId("tip");
+  tip.replaceChildren(covered("from", row), covered("to", column), html("strong", {}, value));
+  tip.hidden = event.pointerType === "touch";
+  tip.style.left = `${clamp(event.clientX + 14, 0, innerWidth - 320)}px`;
+  tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 4)}px`;
 }
 
 function drawHeat(view) {
   const frame = byId("heat-axes");
   const width = widthOf(frame);
-  const cells = heatCells(currentStatistic());
   const ticks = heatTicks(width);
-  const arrows = view.arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly);
+  const arrows = view.arrows.filter(isFound);
   const room = Math.min(Math.max(8, ...ticks.map(({ text }) => textWidth(text, 11.5))), width / 5);
   const margin = room + 32;
   const size = width - margin - 1;
-  paintHeat(cells);
+  paintHeat(currentStatistic());
   const percent = (length) => `${(100 * length) / width}%`;
   byId("heat-cells").style.cssText =
     `left:${percent(margin)};top:${percent(margin)};width:${percent(size)};height:${percent(size)}`;
@@ -114,12 +128,9 @@ function drawHeat(view) {
   frame.replaceChildren(...heatAxes(ticks, room, size), heatMarks(arrows.slice(0, MOST_MARKS), size));
   byId("heat-low").textContent = `t ≤ −${HEAT_LIMIT}`;
   byId("heat-high").textContent = `≥ +${HEAT_LIMIT}`;
-  byId("heat-note").textContent = [
-    `The ${currentProcedure().statistic} t for the row’s series predicting the column’s`,
-    data.lags > 1 ? ", at the strongest lag." : ".",
-    data.heatBlock > 1 && ` Each cell shows the strongest in a block of ${data.heatBlock} by ${data.heatBlock} series.`,
-    arrows.length > MOST_MARKS && ` Only the ${thousands(MOST_MARKS)} strongest links are marked.`,
-  ]
-    .filter(Boolean)
-    .join("");
+  byId("heat-note").textContent = joined([
+    `The ${currentProcedure().statistic} t for the row’s series predicting the column’s${data.lags > 1 ? ", at the strongest lag" : ""}.`,
+    data.heatBlock > 1 && `Each cell shows the strongest in a block of ${data.heatBlock} by ${data.heatBlock} series.`,
+    arrows.length > MOST_MARKS && `Only the ${thousands(MOST_MARKS)} strongest links are marked.`,
+  ]);
 }

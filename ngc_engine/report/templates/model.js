@@ -6,25 +6,15 @@ const hasGroups = groups[0].name !== "";
 // Group arrows are tested on these, which are clusters when the series were given no groups.
 const testedGroups = data.testedGroups.list;
 const sheets = new Map(data.sheets);
-const series = data.series.name.map((name, index) => {
-  const field = (key) => data.series[key][index];
-  const group = groups[field("group")];
-  return {
-    index,
-    name,
-    group,
-    label: field("label"),
-    description: field("description"),
-    transformation: field("transformation"),
-    ownLags: field("ownLags"),
-    home: testedGroups[data.testedGroups.of[index]],
-    byChanges: field("byChanges"),
-    isSource: field("isSource"),
-    isTarget: field("isTarget"),
-    colour: group.colour,
-    sheet: { leads: 0, findings: [], news: [], remarks: [], ...sheets.get(name) },
-  };
-});
+const rowOf = (columns, row) => Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[row]]));
+const series = data.series.name.map((name, index) => ({
+  ...rowOf(data.series, index),
+  index,
+  group: groups[data.series.group[index]],
+  colour: groups[data.series.group[index]].colour,
+  home: testedGroups[data.testedGroups.of[index]],
+  sheet: { leads: 0, findings: [], news: [], remarks: [], ...sheets.get(name) },
+}));
 const seriesNamed = new Map(series.map((one) => [one.name, one]));
 const groupNamed = new Map(testedGroups.map((group) => [group.name, group]));
 
@@ -38,7 +28,7 @@ const linksOfKind = Object.fromEntries(
   Object.entries(data.kinds).map(([kind, { columns = { source: [] } }]) => [
     kind,
     columns.source.map((source, row) => ({
-      ...Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values[row]])),
+      ...rowOf(columns, row),
       kind,
       source: (kind === "group_edges" ? testedGroups : series)[source],
       target: series[columns.target[row]],
@@ -73,6 +63,7 @@ const currentLevel = () => data.levels.indexOf(state.q);
 const currentProcedure = () => data.procedures[state.procedure];
 const currentStatistic = () => data.statistics[currentProcedure().statistic];
 const paperProcedure = () => (state.procedure === "robust" ? data.paper : state.procedure);
+const isFound = (link) => state.procedure !== "robust" || !link.paperOnly; // by the chosen procedure
 const pairOf = (row) => data.links.source[row] * series.length + data.links.target[row];
 
 function isFallback(name) {
@@ -140,8 +131,7 @@ function pictureOfChoice() {
   if (state.group) return "group_edges";
   if (state.from) return "edges";
   const { arrows, touches } = currentView();
-  const firm = arrows.filter((link) => state.procedure !== "robust" || !link.paperOnly);
-  const shown = { edges: firm, leads, group_edges: groupArrows };
+  const shown = { edges: arrows.filter(isFound), leads, group_edges: groupArrows };
   return [state.picture, ...Object.keys(shown)].find((picture) => shown[picture].some(touches)) ?? state.picture;
 }
 

@@ -98,13 +98,11 @@ function drawNulls() {
   drawDensity(observed, nulls);
   drawTail(observed, nulls, tests);
   byId("bootstrap-key").hidden = !hasBootstrap;
-  byId("null-note").textContent = [
+  byId("null-note").textContent = joined([
     `With no links at all, the ${thousands(tests)} ${currentProcedure().statistic} statistics would follow the null.`,
     "The excess in the tail is the evidence; on the log scale, the null’s height at a threshold is the number of false links to expect.",
     isRobust && "The robust procedure allows for tails somewhat heavier than the normal’s.",
     hasBootstrap && currentLevel() !== data.level && `The bootstrap null is drawn for q = ${data.levels[data.level]}.`,
     beyond.at(-1) > 0 && `The axis stops at ${grid.at(-1)}, with ${counted(beyond.at(-1), "statistic")} beyond.`,
-  ]
-    .filter(Boolean)
-    .join(" ");
+  ]);
 }

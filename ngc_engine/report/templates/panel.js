@@ -35,11 +35,11 @@ const title = (...parts) => html("h2", { tabindex: -1 }, parts.map((part) => (pa
 
 /** Finding nothing says something only about what was tested. */
 function testedText({ isSource, isTarget }, hasLinks) {
-  const sides = (is) => [isTarget === is && "to", isSource === is && "from"].filter(Boolean).join(" or ");
-  return [
+  const sides = (is) => joined([isTarget === is && "to", isSource === is && "from"], " or ");
+  return joined([
     !hasLinks && sides(true) && `No link was found ${sides(true)} this series.`,
     sides(false) && `This run tested no link ${sides(false)} ${hasLinks || !sides(true) ? "this series" : "it"}.`,
-  ].filter(Boolean).join(" ");
+  ]);
 }
 
 function seriesDetails(one, view) {

@@ -162,11 +162,9 @@ function pictureNote({ lines, wanted, hidden }) {
       hidden > 0 && lines.length > 0 && `${thousands(hidden)} other series ${hidden > 1 ? "are" : "is"} not shown.`,
     ],
   }[state.picture];
-  return [
+  return joined([
     lines.length > 0 && "Choose a name or a line for more.",
     ...parts,
     lines.length < wanted && `Only the ${thousands(lines.length)} strongest of ${thousands(wanted)} are drawn.`,
-  ]
-    .filter(Boolean)
-    .join(" ");
+  ]);
 }

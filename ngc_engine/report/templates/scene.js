@@ -84,7 +84,7 @@ function leadScene(view) {
   for (const lead of left.size === 1 || right.size === 1 ? drawn : []) {
     const alike = own.filter((other) => other.target === lead.target && other.near_copy_of === lead.source.name).length;
     const row = right.size === 1 ? left.get(lead.source) : right.get(lead.target);
-    row.note = [lead.timing, lead.direct && "directly", alike && `with ${alike} like it`].filter(Boolean).join(", ");
+    row.note = joined([lead.timing, lead.direct && "directly", alike && `with ${alike} like it`], ", ");
   }
   const lines = drawn.map((lead) => ({
     start: left.get(lead.source),

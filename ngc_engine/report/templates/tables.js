@@ -2,7 +2,7 @@
 
 const FIRST_ROWS = 12;
 const MORE_ROWS = 200;
-const listing = { rows: FIRST_ROWS };
+let listedRows = FIRST_ROWS;
 const collator = new Intl.Collator("en", { numeric: true });
 
 const endColumn = (title, end, isOptional = false) => ({
@@ -71,7 +71,7 @@ function tableOf(name, view) {
   return { columns: [...ends, ...columns], links: linksOfKind[name], notes };
 }
 
-const cellClass = (column) => [!column.isText && "number", column.isOptional && "optional"].filter(Boolean).join(" ");
+const cellClass = (column) => joined([!column.isText && "number", column.isOptional && "optional"]);
 
 const isAscending = (column) => Boolean(column.ascending) !== state.reversed;
 
@@ -96,12 +96,12 @@ function drawLinkTable(view) {
     html("tr", { class: link.paperOnly ? "doubted" : null }, columns.map((column) => html("td", { class: cellClass(column) }, column.cell(link))));
   const table = byId("link-table");
   table.tHead.replaceChildren(html("tr", {}, columns.map(headerCell)));
-  table.tBodies[0].replaceChildren(...links.slice(0, listing.rows).map(row));
+  table.tBodies[0].replaceChildren(...links.slice(0, listedRows).map(row));
   table.hidden = !links.length;
   byId("own-label").hidden = state.table !== "edges" || !view.links.some((link) => link.source === link.target);
   byId("scope").hidden = !view.isNarrowed;
   byId("scope").textContent = "Only those of your selection ×";
-  byId("more").hidden = links.length <= listing.rows;
-  const showing = `Showing ${thousands(Math.min(links.length, listing.rows))} of ${thousands(links.length)}.`;
-  byId("link-note").textContent = links.length ? [showing, data.kinds[state.table].meaning, ...notes].filter(Boolean).join(" ") : "There is no such link.";
+  byId("more").hidden = links.length <= listedRows;
+  const showing = `Showing ${thousands(Math.min(links.length, listedRows))} of ${thousands(links.length)}.`;
+  byId("link-note").textContent = links.length ? joined([showing, data.kinds[state.table].meaning, ...notes]) : "There is no such link.";
 }

@@ -5,7 +5,7 @@ as such sections. That needs only the manifest, so a finished run prints without
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pydantic import Field
@@ -57,11 +57,8 @@ def published_links(manifest: Manifest) -> str:
 def source_title(manifest: Manifest) -> str:
     if manifest.inputs[0].dataset == "table":
         return manifest.inputs[0].name
-    return (
-        NAMED_SOURCES[manifest.source].title
-        if manifest.source in NAMED_SOURCES
-        else manifest.source
-    )
+    named = NAMED_SOURCES.get(manifest.source)
+    return named.title if named else manifest.source
 
 
 def data_title(manifest: Manifest) -> str:
@@ -112,19 +109,13 @@ def note_sections(manifest: Manifest, notices: Sequence[str] = ()) -> dict[str, 
     }
 
 
-def _link_tables(run: Run, most: int) -> list[Rows]:
-    tables = [
-        _rounded(
-            f"Strongest {kind.plural}", run.strongest_links(most, kind), *kind.ends, *kind.shown
-        )
-        for kind in KINDS.values()
-    ]
+def _link_tables(run: Run, most: int) -> Iterator[Rows]:
+    for kind in KINDS.values():
+        links = run.strongest_links(most, kind)
+        yield _rounded(f"Strongest {kind.plural}", links, *kind.ends, *kind.shown)
     doubtful = run.first_rows("paper_edges", most // 2, lambda row: row["paper_only"])
     caption = "Found only by the paper's procedure: its t, and the robust t"
-    return [
-        *tables,
-        _rounded(caption, doubtful, "source", "target", "lag", "debiased_t", "robust_t"),
-    ]
+    yield _rounded(caption, doubtful, "source", "target", "lag", "debiased_t", "robust_t")
 
 
 def _rounded(caption: str, rows: list[dict[str, Any]], *columns: str) -> Rows:

@@ -58,7 +58,7 @@ def size_in_words(
     return f"After a surprise rise of {rise}, {target} stood {effect} {later} later ({band})."
 
 
-def remarks_in_words(timing: str, is_steady: bool, is_direct: bool = False) -> str:
+def _remarks_in_words(timing: str, is_steady: bool, is_direct: bool = False) -> str:
     remarks = [timing]
     if is_direct:
         remarks.append(f"also {ARROWS.verb}")
@@ -94,14 +94,16 @@ class Finding:
 
     @property
     def remarks(self) -> str:
-        return remarks_in_words(self.timing, self.steady, self.direct)
+        return _remarks_in_words(self.timing, self.steady, self.direct)
 
     def size(self, source: str, target: str, period: str) -> str:
         return size_in_words(self.responses, source, target, period, self.t)
 
 
-def _findings_by_target(network: Result, leads: pd.DataFrame) -> dict[str, list[Finding]]:
-    """Each target's findings, the strongest first."""
+def findings_by_target(network: Result, leads: pd.DataFrame | None) -> dict[str, list[Finding]]:
+    """Each target's findings among `leads`, the strongest first."""
+    if leads is None:
+        return {}
     responses = table_of(network, "responses")
     assert responses is not None
     sizes: dict[tuple[str, str], list[Any]] = {}
@@ -118,16 +120,11 @@ def _findings_by_target(network: Result, leads: pd.DataFrame) -> dict[str, list[
     return {target: list(own.values()) for target, own in found.items()}
 
 
-def all_findings(network: Result) -> dict[str, list[Finding]]:
-    return {} if network.leads is None else _findings_by_target(network, network.leads)
-
-
 def lead_findings(network: Result, target: str) -> list[Finding]:
-    leads = leads_at(network, "target", target)
-    return _findings_by_target(network, leads).get(target, [])
+    return findings_by_target(network, _leads_at(network, "target", target)).get(target, [])
 
 
-def leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
+def _leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
     """Those that have the series as their `end`, "source" or "target"."""
     if network.leads is None:
         raise InputError("This run has no leads. Run the analysis again, without --no-leads.")
@@ -140,15 +137,15 @@ def leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
     return network.leads[network.leads[end] == name]
 
 
-def period_of(network: Result) -> str:
+def _period_of(network: Result) -> str:
     return timescale_for(data_of(network)[0].preparation.frequency).period
 
 
 def briefing_of(network: Result, target: str) -> str:
     labels = labels_of(network)
-    findings, q, period = lead_findings(network, target), network.q, period_of(network)
+    findings, q, period = lead_findings(network, target), network.q, _period_of(network)
     title = target if labels[target] == target else f"{labels[target]} ({target})"
-    nearest = nearest_by_target(network, labels).get(target, "")
+    nearest = nearest_by_target(network).get(target, "")
     if not findings:
         return f"{no_lead_in_words(title, q)}\n\n{nearest}".strip()
     count = sum(1 + len(each.copies) for each in findings)
@@ -171,9 +168,9 @@ def briefing_of(network: Result, target: str) -> str:
     return "\n".join(lines)
 
 
-def nearest_by_target(network: Result, labels: dict[str, str]) -> dict[str, str]:
+def nearest_by_target(network: Result) -> dict[str, str]:
     """For each target that has any, a sentence on the series that nearly lead it."""
-    near = table_of(network, "near_leads")
+    near, labels = table_of(network, "near_leads"), labels_of(network)
     named: dict[str, list[str]] = {}
     for row in [] if near is None else near.to_dict("records"):
         words = f"{labels[row['source']]} (q = {ceil(100 * row['q_value']) / 100:.2f})"
@@ -186,7 +183,7 @@ def nearest_by_target(network: Result, labels: dict[str, str]) -> dict[str, str]
 
 def followers_of(network: Result, source: str) -> list[dict[str, Any]]:
     """Its leads, strongest first, each with its response at every horizon within a year."""
-    found: list[Any] = leads_at(network, "source", source).to_dict("records")
+    found: list[Any] = _leads_at(network, "source", source).to_dict("records")
     tables = _responses(network, source, [row["target"] for row in found])
     return [
         row | {"responses": table.to_dict("records")}
@@ -197,15 +194,10 @@ def followers_of(network: Result, source: str) -> list[dict[str, Any]]:
 def response_of(network: Result, source: str, target: str, horizon: int | None) -> pd.DataFrame:
     """One pair's response by horizon, with its units and its sentence in `attrs`."""
     (table,) = _responses(network, source, [target], horizon)
-    rows, response = (
-        table.to_dict("records"),
-        table.set_index("horizon")[["effect", "lower", "upper"]],
-    )
-    labels = labels_of(network)
+    rows, labels, period = table.to_dict("records"), labels_of(network), _period_of(network)
+    response = table.set_index("horizon")[["effect", "lower", "upper"]]
     response.attrs = {name: rows[0][name] for name in ("unit", "move", "move_unit")}
-    response.attrs["in_words"] = size_in_words(
-        rows, labels[source], labels[target], period_of(network)
-    )
+    response.attrs["in_words"] = size_in_words(rows, labels[source], labels[target], period)
     return response
 
 
@@ -229,11 +221,11 @@ def followers_in_words(network: Result, source: str, followers: list[dict[str, A
             f"{labels[source]} was not found to lead any series at q = {network.q:g}. That is no "
             "proof that it leads none."
         )
-    period = period_of(network)
+    period = _period_of(network)
     lines = [f"{labels[source]} leads {len(followers):,} series at q = {network.q:g}."]
     for number, row in enumerate(followers[:_MOST_TOLD], 1):
         target = labels[row["target"]]
-        lines += ["", f"{number}. {target}: {remarks_in_words(row['timing'], row['steady'])}."]
+        lines += ["", f"{number}. {target}: {_remarks_in_words(row['timing'], row['steady'])}."]
         lines.append(f"   {size_in_words(row['responses'], '', target, period)}")
         if row["near_copy_of"]:
             lines.append(f"   {labels[row['near_copy_of']]} tells the same story more strongly.")

@@ -3,7 +3,7 @@
 import csv
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,10 +14,11 @@ from ngc_engine.report.text import data_title
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings.analyses import FORECAST_BASELINE
 
-Work = dict[str, str]
-_IN_LATEX = str.maketrans({"&": r"\&", "à": r"{\`a}", "Ò": r"{\`O}"})
+_Work = dict[str, str]
+_Cite = Callable[[str], str]  # names the work with this key, and puts it among the references
 
 RECORDS = ("forecast.json", "spillovers.json", "changes.json")
+_IN_LATEX = str.maketrans({"&": r"\&", "à": r"{\`a}", "Ò": r"{\`O}"})
 _DATABASES = {"fred-md": "mccracken2016", "fred-qd": "mccracken2021"}
 _CODES = {
     1: "levels",
@@ -35,39 +36,20 @@ _FORECAST_TERMS = {
 }
 
 
-class Citations:
-    """Call it with a key to cite that work. It remembers which were cited."""
-
-    def __init__(self) -> None:
-        self._keys: set[str] = set()
-
-    def __call__(self, key: str) -> str:
-        self._keys.add(key)
-        work = _works()[key]
-        surnames = [author.partition(",")[0] for author in work["author"].split(" and ")]
-        return f"{in_turn(surnames)} ({work['year']})"
-
-    def references(self) -> tuple[str, ...]:
-        return tuple(_reference(_works()[key]) for key in sorted(self._keys))
-
-    def bibtex(self) -> str:
-        return "\n".join(_entry(_works()[key]) for key in sorted(self._keys))
-
-
 @cache
-def _works() -> dict[str, Work]:
+def _works() -> dict[str, _Work]:
     lines = Path(__file__).with_name("references.csv").read_text("utf-8").splitlines()
     return {work["key"]: work for work in csv.DictReader(lines)}
 
 
-def _reference(work: Work) -> str:
+def _reference(work: _Work) -> str:
     names = (author.split(", ") for author in work["author"].split(" and "))
     authors = [f"{last}, {' '.join(f'{n[0]}.' for n in given.split())}" for last, given in names]
     form = " ({year}). {title}. {journal} {volume}({number}), {pages}. doi:{doi}"
     return in_turn(authors) + form.format_map(work)
 
 
-def _entry(work: Work) -> str:
+def _entry(work: _Work) -> str:
     # The inner braces keep the capitals of Granger and FRED-MD in any style.
     fields = work | {"title": f"{{{work['title']}}}", "pages": work["pages"].replace("-", "--")}
     key = fields.pop("key")
@@ -84,7 +66,14 @@ class Methods:
 
 def methods_of(manifest: Manifest, attached: Mapping[str, bytes] | None = None) -> Methods:
     """Of the run's `attached` files, those in `RECORDS` each add a sentence."""
-    cite = Citations()
+    cited: set[str] = set()
+
+    def cite(key: str) -> str:
+        cited.add(key)
+        work = _works()[key]
+        surnames = [author.partition(",")[0] for author in work["author"].split(" and ")]
+        return f"{in_turn(surnames)} ({work['year']})"
+
     records = {n: json.loads(file) for n, file in (attached or {}).items() if n in RECORDS}
     sentences = [
         *_data(manifest, cite),
@@ -94,10 +83,13 @@ def methods_of(manifest: Manifest, attached: Mapping[str, bytes] | None = None) 
         f"The results were computed with ngcflow {manifest.versions.get('ngcflow', '')} "
         f"(run {manifest.run_id}).",
     ]
-    return Methods(" ".join(sentences), cite.references(), cite.bibtex())
+    works = [_works()[key] for key in sorted(cited)]
+    return Methods(
+        " ".join(sentences), tuple(map(_reference, works)), "\n".join(map(_entry, works))
+    )
 
 
-def _data(manifest: Manifest, cite: Citations) -> Iterator[str]:
+def _data(manifest: Manifest, cite: _Cite) -> Iterator[str]:
     made, findings, settings = manifest.preparation, manifest.findings, manifest.settings
     is_dated = made.frequency != "undated"
     database = _DATABASES.get(manifest.source)
@@ -141,7 +133,7 @@ def _data(manifest: Manifest, cite: Citations) -> Iterator[str]:
         yield from [f"Only links {word} {listing(names)} were tested."] * bool(names)
 
 
-def _arrows(manifest: Manifest, cite: Citations) -> Iterator[str]:
+def _arrows(manifest: Manifest, cite: _Cite) -> Iterator[str]:
     settings, findings = manifest.settings, manifest.findings
     chosen = ""
     if findings.lag_scores:
@@ -179,7 +171,7 @@ def _arrows(manifest: Manifest, cite: Citations) -> Iterator[str]:
         )
 
 
-def _other_links(manifest: Manifest, cite: Citations) -> Iterator[str]:
+def _other_links(manifest: Manifest, cite: _Cite) -> Iterator[str]:
     findings = manifest.findings
     if "leads" in findings.counts:
         yield (
@@ -203,7 +195,7 @@ def _other_links(manifest: Manifest, cite: Citations) -> Iterator[str]:
         )
 
 
-def _analyses(records: Mapping[str, Any], cite: Citations) -> Iterator[str]:
+def _analyses(records: Mapping[str, Any], cite: _Cite) -> Iterator[str]:
     if record := records.get("forecast.json"):
         options = FORECAST_BASELINE | record["settings"]
         yield (

@@ -8,30 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ngc_engine.inference.leads import guard_in_words, timescale_for
-from ngc_engine.network import ARROWS, GROUP_ARROWS, LEADS, TAIL_GRID, Kind
-from ngc_engine.network.result import (
-    Result,
-    descriptions_of,
-    findings_of,
-    labels_of,
-    paper_edges,
-    table_of,
-)
+from ngc_engine.network import ARROWS, GROUP_ARROWS, LEADS, TAIL_GRID, Kind, result
+from ngc_engine.network.result import Result
 from ngc_engine.network.search import watched_series
 from ngc_engine.phrases import counted, in_turn, listing
 from ngc_engine.report import grouping
-from ngc_engine.report.grouping import NO_GROUP, lead_grid
 from ngc_engine.report.paths import Path
-from ngc_engine.report.text.leads import (
-    UNGUARDED,
-    all_findings,
-    nearest_by_target,
-    no_lead_in_words,
-)
+from ngc_engine.report.text import leads
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import Procedure
 
-_FEW_PAIRS = 5
 EFFECT = ("effect", "effect_lower", "effect_upper")  # runs before format 3 have none
 PROCEDURE_NAMES: dict[Procedure, str] = {
     "asymptotic": "asymptotic",
@@ -46,6 +32,8 @@ PROCEDURE_MEANINGS: dict[Procedure, str] = {
     "robust": "Allows for own history and changing volatility. Not in the paper.",
 }
 
+_FEW_PAIRS = 5
+_MOST_FINDINGS = 3
 _MOST_NAMED = 2
 _NOTABLE_SHARE = 0.03  # of all links of a kind
 _SERIES_OF = {
@@ -55,8 +43,6 @@ _SERIES_OF = {
     "Interest rates": "interest rates",
     "Exchange rates": "exchange rates",
 }
-
-_MOST_FINDINGS = 3
 
 
 def cross_links(network: Result) -> pd.DataFrame:
@@ -76,7 +62,7 @@ def arrows(network: Result) -> pd.DataFrame:
     found = cross_links(network)
     is_doubted = found["q_value"] > network.q if "q_value" in found else False
     parts = [found.assign(paper_only=is_doubted)]
-    if (paper := paper_edges(network)) is not None:
+    if (paper := result.paper_edges(network)) is not None:
         parts.append(paper[paper["paper_only"]].assign(t=lambda rows: rows["debiased_t"]))
     pairs = pd.concat(parts)[["source", "target", "t", "paper_only"]]
     pairs = pairs.drop_duplicates(["source", "target"])
@@ -85,7 +71,7 @@ def arrows(network: Result) -> pd.DataFrame:
 
 def fallback(network: Result) -> str:
     """Empty unless the fallback threshold drew the paper's arrows."""
-    findings = findings_of(network)
+    findings = result.findings_of(network)
     procedure = findings.paper_procedure
     if procedure is None or findings.thresholds[procedure].rule != "fallback":
         return ""
@@ -114,20 +100,20 @@ def found(network: Result, *kinds: Kind) -> str:
 
 
 def _count(network: Result, kind: Kind) -> int:
-    table = cross_links(network) if kind is ARROWS else table_of(network, kind.name)
+    table = cross_links(network) if kind is ARROWS else result.table_of(network, kind.name)
     return 0 if table is None else len(table)
 
 
 def guard(network: Result) -> str:
     """How many leads the turned sources gave beside the real ones; empty if there was no test."""
-    if (turned := table_of(network, "turned_leads")) is None:
+    if (turned := result.table_of(network, "turned_leads")) is None:
         return ""
     counts = turned["leads"].tolist()
-    return guard_in_words(_count(network, LEADS), counts) if counts else UNGUARDED
+    return guard_in_words(_count(network, LEADS), counts) if counts else leads.UNGUARDED
 
 
 def rule(network: Result) -> str:
-    is_fallback = findings_of(network).headline.rule == "fallback"
+    is_fallback = result.findings_of(network).headline.rule == "fallback"
     return (
         f"{PROCEDURE_NAMES[network.procedure]} procedure, q = {network.q:g}, "
         f"{'fallback threshold ' * is_fallback}|t| ≥ {network.threshold:.2f}, "
@@ -137,7 +123,7 @@ def rule(network: Result) -> str:
 
 def error_rate(network: Result) -> str:
     """What q promises, which is an average over samples and not a count."""
-    findings, edges = findings_of(network), len(network.edges)
+    findings, edges = result.findings_of(network), len(network.edges)
     own, is_fallback = edges - len(cross_links(network)), findings.headline.rule == "fallback"
     text = (
         f"With q = {network.q:g}, the procedure aims for at most {100 * network.q:g}% of its "
@@ -171,15 +157,16 @@ class Sentence:
 
 def story(network: Result, most: int = 4) -> list[Sentence]:
     """The headline, then the next findings, with every kind of link that was found among them."""
-    tellers = {ARROWS: of_arrows, LEADS: of_leads, GROUP_ARROWS: of_groups}
+    tellers = {ARROWS: _of_arrows, LEADS: _of_leads, GROUP_ARROWS: of_groups}
     first = tellers.pop(first_kind(network))(network)
     others = [told for tell in tellers.values() if (told := tell(network))]
     sentences = first[: max(most - len(others), 1)] + [told[0] for told in others]
     sentences += [sentence for told in others for sentence in told[1:]]
-    return sentences[:most] or [Sentence(_nothing(network), {})]
+    nothing = f"No link stands out among {len(network.nodes):,} series"
+    return sentences[:most] or [Sentence(nothing, {})]
 
 
-def of_arrows(network: Result) -> list[Sentence]:
+def _of_arrows(network: Result) -> list[Sentence]:
     """One for each series that leads directly, the one that reaches most first."""
     pairs = cross_links(network)[["source", "target"]].drop_duplicates()
     return _if_diffuse(pairs, " directly", ARROWS) + [
@@ -188,11 +175,11 @@ def of_arrows(network: Result) -> list[Sentence]:
     ]
 
 
-def of_leads(network: Result) -> list[Sentence]:
-    """A series whose leads are all arrows is left to `of_arrows`."""
-    if (leads := network.leads) is None:
+def _of_leads(network: Result) -> list[Sentence]:
+    """A series whose leads are all arrows is left to `_of_arrows`."""
+    if (table := network.leads) is None:
         return []
-    pairs = leads[~leads.groupby("source")["direct"].transform("all")][["source", "target"]]
+    pairs = table[~table.groupby("source")["direct"].transform("all")][["source", "target"]]
     senders = [Sentence(text, {"page": name}) for name, text in _senders(network, pairs)]
     opening = _if_diffuse(pairs, "", LEADS) or senders[:1]
     rest = [sentence for sentence in senders if sentence not in opening]
@@ -200,7 +187,7 @@ def of_leads(network: Result) -> list[Sentence]:
 
 
 def _senders(network: Result, pairs: pd.DataFrame, how: str = "") -> list[tuple[str, str]]:
-    labels, home = labels_of(network), _given_groups(network)
+    labels, home = result.labels_of(network), grouping.given_groups(network)
     return [
         (name, f"{labels[name]} leads {_reach(targets, labels, home, how)}")
         for name, targets in _widest(pairs.to_numpy().tolist())
@@ -218,13 +205,13 @@ def _if_diffuse(pairs: pd.DataFrame, how: str, kind: Kind) -> list[Sentence]:
 
 def _between_groups(network: Result) -> list[Sentence]:
     """The fullest cell of the grid of leads, off its diagonal."""
-    if (grid := lead_grid(network)) is None:
+    if (grid := grouping.lead_grid(network)) is None:
         return []
     cells = [
         (count, source, target)
         for source, counts in zip(grid.sources, grid.counts, strict=True)
         for target, count in zip(grid.targets, counts, strict=True)
-        if count > 1 and len({source, target, NO_GROUP}) == 3
+        if count > 1 and len({source, target, grouping.NO_GROUP}) == 3
     ]
     return [
         Sentence(
@@ -235,15 +222,11 @@ def _between_groups(network: Result) -> list[Sentence]:
     ]
 
 
-def _given_groups(network: Result) -> dict[str, str]:
-    return dict(zip(network.nodes["name"], network.nodes["group"], strict=True))
-
-
 def of_groups(network: Result) -> list[Sentence]:
     if network.group_edges is None or network.group_members is None:
         return []
-    labels, named = labels_of(network), grouping.source_labels(network)
-    given = _given_groups(network)
+    labels, named = result.labels_of(network), grouping.source_labels(network)
+    given = grouping.given_groups(network)
     sizes = Counter(network.group_members["group"])
     sentences = []
     for group, targets in _widest(network.group_edges[["source_group", "target"]].values.tolist()):
@@ -272,28 +255,22 @@ def _reach(
 ) -> str:
     ((group, inside),) = Counter(home[name] for name in targets).most_common(1)
     if len(targets) == 1 or not group or 2 * inside <= len(targets):
-        is_short = len(targets) <= _MOST_NAMED
-        return (
-            in_turn([labels[n] for n in targets]) if is_short else f"{len(targets):,} series"
-        ) + how
+        named = in_turn([labels[n] for n in targets])
+        return (named if len(targets) <= _MOST_NAMED else f"{len(targets):,} series") + how
     if inside < len(targets):
         return f"{len(targets):,} series{how}, {inside:,} of them in {group}"
     return f"{inside:,} {_SERIES_OF.get(group, f'series in {group}')}{how}"
-
-
-def _nothing(network: Result) -> str:
-    return f"No link stands out among {len(network.nodes):,} series"
 
 
 def watched_in_words(
     network: Result, manifest: Manifest, paths: Mapping[str, Path]
 ) -> dict[str, tuple[str, ...]]:
     """Where each stands, and then what leads it."""
-    if not (names := watched_series(manifest.settings, descriptions_of(network))[0]):
+    if not (names := watched_series(manifest.settings, result.descriptions_of(network))[0]):
         return {}
-    labels, period = labels_of(network), timescale_for(manifest.preparation.frequency).period
-    findings, nearest, told = all_findings(network), nearest_by_target(network, labels), {}
-    arrows = cross_links(network)
+    labels, period = result.labels_of(network), timescale_for(manifest.preparation.frequency).period
+    findings = leads.findings_by_target(network, network.leads)
+    nearest, arrows, told = leads.nearest_by_target(network), cross_links(network), {}
     for name in names:
         label, shown = labels[name], findings.get(name, [])[:_MOST_FINDINGS]
         lines = [
@@ -303,11 +280,11 @@ def watched_in_words(
         direct = arrows.loc[arrows["target"] == name, "source"].unique()
         if others := [labels[n] for n in direct if n not in {f.source for f in shown}]:
             lines.append(f"It is led directly by {listing(others, _MOST_FINDINGS)}.")
-        if not lines and (
-            network.leads is None or name not in (manifest.settings.targets or [name])
-        ):
+        is_tested = network.leads is not None and name in (manifest.settings.targets or [name])
+        if not lines and not is_tested:
             lines = ["This run did not test for leads into it."]
-        lines = lines or [f"{no_lead_in_words('it', network.q)} {nearest.get(name, '')}".strip()]
+        elif not lines:
+            lines = [f"{leads.no_lead_in_words('it', network.q)} {nearest.get(name, '')}".strip()]
         standing = f": {paths[name].standing()}" if name in paths else ""
         told[name] = (f"{label}{standing}.", *lines)
     return told
