@@ -33,7 +33,7 @@ from ngc_engine.network.result import table_of
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import Scenario
 from ngc_engine.simulation.experiment import PlaceboKind
-from ngc_engine.simulation.placebos import Plan, placebo_graphs, run_placebos, summarise_placebos
+from ngc_engine.simulation.placebos import Plan, placebo_graphs, placebo_panels, summarise_placebos
 
 Q = 0.1
 _PANELS, _HALVES, _PERIODS = 400, 40, 240
@@ -116,7 +116,7 @@ def placebos() -> None:
         for kind, count in zip(get_args(PlaceboKind), (_PANELS, _HALVES), strict=True):
             plan = Plan.of(kind, ["leads"], *shape)
             (placebo,) = summarise_placebos(
-                plan, [run_placebos(sample, method, plan, range(count))]
+                plan, [placebo_panels(range(count), sample, method, plan)]
             )
             row[kind] = f"{100 * placebo.fdr:.1f} ± {100 * placebo.fdr_error:.1f}"
         graphs = placebo_graphs(

@@ -63,7 +63,7 @@ class Modelled(Steps):
         self._set_clock(forked)
         return _Due(Held(value), finished, self)
 
-    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+    def run(self, step: Callable[..., Value], *arguments: object) -> Ref[Value]:
         arguments = self._when_ready(arguments)
         begun = self.now
         stored, _ = through_cache(step, arguments, self._cache)
@@ -71,8 +71,8 @@ class Modelled(Steps):
         self._set_clock(self.now + self._cost.to_send)
         return _Due(stored, self.now, self)
 
-    def _many(
-        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
+    def map(
+        self, step: Callable[..., Value], chunks: Sequence[Any], *shared: object
     ) -> Iterable[Ref[Value]]:
         """Each chunk pays for reading the inputs, as it may be its worker's first."""
         shared, results = self._when_ready(shared), []
@@ -114,11 +114,11 @@ class Sleeping(Steps):
     def start(self, job: Callable[[], Value]) -> Ref[Value]:
         return self.real.start(job)
 
-    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+    def run(self, step: Callable[..., Value], *arguments: object) -> Ref[Value]:
         return self.real.run(step, *arguments)
 
-    def _many(
-        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
+    def map(
+        self, step: Callable[..., Value], chunks: Sequence[Any], *shared: object
     ) -> Iterable[Ref[Value]]:
         taken = self.measured.chunks[step.__name__]
         slept = self.real.map(asleep, [seconds for seconds, _ in taken])

@@ -10,11 +10,10 @@ from benchmarks.measuring import print_markdown, published_file, run_benchmark
 from ngc_engine import forecast, load
 from ngc_engine.data.panel.frames import described_frame, frame_panel
 from ngc_engine.data.panel.model import OUTLIER_RANGES
-from ngc_engine.execution import Held
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.network.sampling import sample_of
 from ngc_engine.settings import Method
-from ngc_engine.simulation.placebos import Plan, run_placebos, summarise_placebos
+from ngc_engine.simulation.placebos import Plan, placebo_panels, summarise_placebos
 
 TREATMENTS = ("keep", "cap", "skip", "remove", "damp")
 _SKIPPED = {"skip": ("2020-03:2020-12",)}
@@ -39,11 +38,13 @@ def treated(treatment: str, end: str) -> pd.DataFrame:
 def false_findings(treatment: str) -> dict[str, str]:
     """The share of panels of series turned in time that have a link, where none is true."""
     method = Method(q=_Q, procedure="robust", skip=_SKIPPED.get(treatment, ()))
-    sample, shares = sample_of(Held(frame_panel(treated(treatment, "2026-03"))), method), {}
+    sample, shares = sample_of(frame_panel(treated(treatment, "2026-03")), method), {}
     periods, series = sample.values.shape
     for noun, test in (("an arrow", "robust"), ("a lead", "leads")):
         plan = Plan.of("turned", [test], range(series), "monthly", sample.longest_history, periods)
-        (placebo,) = summarise_placebos(plan, [run_placebos(sample, method, plan, range(_PANELS))])
+        (placebo,) = summarise_placebos(
+            plan, [placebo_panels(range(_PANELS), sample, method, plan)]
+        )
         shares[f"With {noun}, %"] = f"{100 * placebo.fdr:.1f} ± {100 * placebo.fdr_error:.1f}"
     return shares
 

@@ -108,7 +108,7 @@ def cluster(workers: int, threads: int = 1) -> Iterator[tuple[Execution, Callabl
         with Client(scheduler_file=str(record)) as client:  # type: ignore[no-untyped-call]
             client.wait_for_workers(workers, timeout=120)
             client.run(import_module, "ngc_engine.execution.runner")
-            client.run(load_kernels, PROCEDURES, True, int)
+            client.run(load_kernels, PROCEDURES, True, lambda *_: None)
         execution = Execution(dask_address=json.loads(record.read_text())["address"])
         in_flow(partial(estimated, settings=_WARMING), execution)
         yield execution, process.kill

@@ -244,12 +244,12 @@ def prune(
     as_json: AsJson = False,
 ) -> None:
     """Delete cached intermediate results. Vintages and published runs are never touched."""
-    pruned = prune_cache(Workspace.current(), older_than, dry_run)
+    sizes = prune_cache(Workspace.current(), older_than, dry_run)
     if as_json:
-        print_json({"files": pruned.files, "bytes": pruned.size, "dry_run": dry_run})
+        print_json({"files": len(sizes), "bytes": sum(sizes), "dry_run": dry_run})
     else:
         verb = "Would delete" if dry_run else "Deleted"
-        say(f"{verb} {counted(pruned.files, 'intermediate file')}, {pruned.size / 1e6:,.1f} MB.")
+        say(f"{verb} {counted(len(sizes), 'intermediate file')}, {sum(sizes) / 1e6:,.1f} MB.")
 
 
 @vintages_app.command("list")

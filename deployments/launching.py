@@ -21,16 +21,9 @@ STOP_SECONDS = 15
 
 
 @dataclass(frozen=True)
-class Launched:
-    """A server that listens already, and answers once it has started."""
-
+class Temporary:
     address: str
     log: Path
-
-
-@dataclass(frozen=True)
-class Temporary:
-    server: Launched
     database: Path
     wanted_template: Path | None
 
@@ -68,14 +61,15 @@ def temporary() -> Iterator[Temporary]:
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
             "PREFECT_SERVER_UI_ENABLED": "false",
         }
-        with launched(0, "temporary", variables, folder / "server.log") as server:
-            yield Temporary(server, database, None if migrated else template)
+        with launched(0, "temporary", variables, log := folder / "server.log") as address:
+            yield Temporary(address, log, database, None if migrated else template)
 
 
 @contextmanager
 def launched(
     port: int, kind: str, variables: Mapping[str, str], log: Path, *public: str
-) -> Iterator[Launched]:
+) -> Iterator[str]:
+    """Yields the address of a server that listens already, and answers once it has started."""
     # -P keeps the user's folder off the import path; a session of its own keeps Ctrl-C from
     # reaching the server before runs have reported their last state.
     command = [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", str(port), kind]
@@ -97,7 +91,7 @@ def launched(
                 f"Cannot listen on port {port}. Choose another with --port, or set "
                 "PREFECT_API_URL to join the Prefect server that is already there."
             )
-        yield Launched(f"http://127.0.0.1:{bound}/api", log)
+        yield f"http://127.0.0.1:{bound}/api"
     finally:
         process.stdin.close()
         process.stdout.close()

@@ -36,7 +36,7 @@ def shown(address: str) -> str:
 @contextmanager
 def using_temporary(temporary: Temporary) -> Iterator[None]:
     # Prefect's `temporary_settings` reads every setting anew, which takes a quarter of a second.
-    current, address = get_settings_context(), temporary.server.address
+    current, address = get_settings_context(), temporary.address
     api, logging = current.settings.api, current.settings.logging
     to_api = logging.to_api.model_copy(update={"enabled": False})
     changes = {
@@ -45,7 +45,7 @@ def using_temporary(temporary: Temporary) -> Iterator[None]:
     }
     settings = current.settings.model_copy(update=changes)
     with SettingsContext(profile=current.profile, settings=settings), _children_using(address):
-        _await_health(address, temporary.server.log)
+        _await_health(address, temporary.log)
         temporary.keep_template()
         yield
 
@@ -70,9 +70,9 @@ def lasting_server(port: int) -> Iterator[str]:
     variables = {name: given.get(name, value) for name, value in defaults.items()}
     public = [shown(each) for name in _PUBLIC if name in given for each in given[name].split(",")]
     log = folder / "server.log"
-    with launched(port, "lasting", variables, log, *public) as server, using_server(server.address):
-        _await_health(server.address, log)
-        yield server.address
+    with launched(port, "lasting", variables, log, *public) as address, using_server(address):
+        _await_health(address, log)
+        yield address
 
 
 def require_answer() -> None:

@@ -161,7 +161,7 @@ def _paper_tables(steps: Steps, options: Reproduction) -> list[Table]:
 def _stability(steps: Steps, options: Reproduction) -> tuple[list[Table], bytes]:
     count = options.replications or _STABILITY_PANELS
     chunks = chunked(count, _STABILITY_PANELS_A_TASK, count)
-    parts = steps.map(step.selections, chunks, options.seed)
+    parts = steps.map(reproductions.selections, chunks, options.seed)
     shares = reproductions.frequencies([part.load() for part in parts])
     truth = reproductions.true_coefficients(options.seed)
     return [reproductions.stability_table(truth, shares)], stability_png(truth, shares)

@@ -20,7 +20,7 @@ from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen, Settings
 from ngc_engine.store.vintages import Fetched
-from ngc_engine.updates.release_checks import Finding
+from ngc_engine.updates.release_checks import Finding, validate_release
 from ngc_engine.updates.status import Remedies
 from ngc_engine.updates.updating import Request, Updater
 from ngcflow.flows.configuration import MonthlySource, read_configuration
@@ -28,9 +28,9 @@ from ngcflow.flows.forecasts import attach_and_show
 from ngcflow.flows.network import watching
 from ngcflow.tasks.artifacts import bullets, show_run, show_text
 from ngcflow.tasks.estimate import estimate
-from ngcflow.tasks.execution import Execution, report_progress
+from ngcflow.tasks.execution import Execution, report_progress, uncached_task
 from ngcflow.tasks.fetch import fetch_release, restore
-from ngcflow.tasks.prepare import prepare, validate_release
+from ngcflow.tasks.prepare import prepare
 from ngcflow.tasks.publish import publish
 from ngcflow.tasks.runners import open_runner
 
@@ -92,7 +92,7 @@ class _Tasks:
         return restore(inputs, self.workspace.vintages)
 
     def check(self, inputs: Inputs, previous: Inputs, settings: Settings) -> list[Finding]:
-        return validate_release(inputs, previous, settings, self.workspace.vintages)
+        return uncached_task(validate_release)(inputs, previous, settings, self.workspace.vintages)
 
     def publish(self, inputs: Inputs, settings: Settings) -> Run:
         """Every month's run comes from here, be it new, a gap, a re-issue or a repair."""

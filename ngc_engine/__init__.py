@@ -29,26 +29,15 @@ __all__ = [
     "spillovers",
 ]
 
-# Imported on first use, so that the command line starts without numba and pandas.
-_HOMES = {
-    "Network": "network",
-    "discover": "network",
-    "load": "network",
-    "open_run": "network",
-    "Changes": "changes",
-    "changes": "changes",
-    "Forecast": "forecasts",
-    "forecast": "forecasts",
-    "Spillovers": "spillovers",
-    "spillovers": "spillovers",
-}
-
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Imports on first use, so that the command line starts without numba and pandas."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.api.{_HOMES[name]}"), name)
+    homes = ("network", "changes", "spillovers", "forecasts")
+    modules = (import_module(f"{__name__}.api.{home}") for home in homes)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

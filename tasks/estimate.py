@@ -1,5 +1,7 @@
 """The third stage: from the panel to its network, with the fits and draws as mapped tasks."""
 
+from functools import partial
+
 from ngc_engine.data.panel.model import Panel
 from ngc_engine.data.sources import Inputs
 from ngc_engine.data.sources.registry import source_name
@@ -18,20 +20,7 @@ _COMPILING = "compiling the solvers, once for each installation"
 def estimate(
     steps: Steps, panel: Ref[Panel], inputs: Inputs, settings: Settings, vintages: Vintages
 ) -> RunInMemory:
-    _load_solvers(settings)
+    load_kernels(settings.computed_procedures, settings.leads, partial(report_progress, _COMPILING))
     with about(f"{source_name(settings)} {inputs[0].vintage}"):
         network = estimation.estimate(steps, panel, settings)
     return described(network, panel.load(), inputs, settings, vintages)
-
-
-def _load_solvers(settings: Settings) -> None:
-    """Load them ahead of the steps, and say so if they must be compiled first."""
-    waits = []
-
-    def announce() -> None:
-        waits.append(_COMPILING)
-        report_progress(_COMPILING, 0, None)
-
-    load_kernels(settings.computed_procedures, settings.leads, announce)
-    for label in waits:
-        report_progress(label, 1, 1)

@@ -7,8 +7,6 @@ from ngc_engine.network.sampling import refuse_idle_skips, sampled
 from ngc_engine.network.search import refuse_unknown_watch
 from ngc_engine.settings import Settings
 from ngc_engine.store.vintages import Vintages
-from ngc_engine.updates.release_checks import Finding, check_files
-from ngcflow.tasks.execution import uncached_task
 
 
 def prepare(
@@ -21,10 +19,3 @@ def prepare(
         refuse_unknown_watch(panel.load(), settings)
         sampled(steps, panel, settings)  # its refusals too come before any wait for the compiler
     return panel
-
-
-@uncached_task
-def validate_release(
-    inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
-) -> list[Finding]:
-    return check_files(inputs, previous, settings, vintages)

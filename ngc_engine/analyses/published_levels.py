@@ -3,25 +3,14 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.data.panel.model import (
-    OUTLIER_RANGES,
-    OWN_UNITS,
-    PERIODS_LOST,
-    Panel,
-    headline_rule,
-    in_words,
-    is_price_level,
-    on_earlier,
-    transformed,
-    undo_scaling,
-)
-from ngc_engine.data.reading.frequency import MONTHS_IN, Frequency, has_weekends, period_labels
+from ngc_engine.data.panel import model
+from ngc_engine.data.panel.model import PERIODS_LOST, Panel, on_earlier, transformed
+from ngc_engine.data.reading.frequency import MONTHS_IN, has_weekends, period_labels
 from ngc_engine.data.sources import Inputs, preparing
 from ngc_engine.errors import StoreError
 from ngc_engine.execution import Ref, Steps
@@ -36,17 +25,13 @@ _AS_GIVEN, _GROWTH, _PERCENT_GROWTH = 1, 5, 7
 _ROUNDING = 1e-6  # in standard deviations
 
 
-def frequency_of(panel: Panel) -> Frequency:
-    return cast(Frequency, panel.preparation.frequency)
-
-
 def labels_of(panel: Panel, periods: pd.Index) -> list[str]:
-    return period_labels(periods, frequency_of(panel))
+    return period_labels(periods, panel.preparation.frequency)
 
 
 def next_periods(panel: Panel, count: int) -> pd.Index:
     """Daily data without weekends go on over weekdays, holidays included."""
-    index, frequency = panel.frame.index, frequency_of(panel)
+    index, frequency = panel.frame.index, panel.preparation.frequency
     steps = np.arange(1, count + 1)
     if frequency != "undated":
         dates = pd.DatetimeIndex(index)
@@ -147,40 +132,32 @@ class PublishedLevels:
 def growth_limits(moves: Floats, flexible: Flags) -> Floats:
     """Two differences would carry one wild period's growth on for ever, so it is pulled in."""
     low, median, high = np.quantile(moves, [0.25, 0.5, 0.75], axis=0)
-    reach = np.where(flexible & (high > low), OUTLIER_RANGES * (high - low), np.inf)
+    reach = np.where(flexible & (high > low), model.OUTLIER_RANGES * (high - low), np.inf)
     return np.array([median - reach, median + reach])
 
 
 def history_of(
     steps: Steps, panel: Ref[Panel], names: tuple[str, ...], origin: Origin | None
 ) -> Ref[PublishedLevels]:
-    if origin is None:
-        why = "The units of the series are unknown, so the forecasts are in the frame's own."
-        return steps.run(history_without_levels, panel, names, why)
-    try:
-        for raw in origin.inputs:
-            origin.store.read(raw)
-    except StoreError as failure:
-        why = f"There are no forecasts in the publisher's units. {failure}"
-        return steps.run(history_without_levels, panel, names, why)
-    return steps.run(published_history, panel, names, origin.inputs, origin.settings, origin.store)
-
-
-def history_without_levels(stored: Ref[Panel], names: tuple[str, ...], why: str) -> PublishedLevels:
-    return _history(stored.load(), names, pd.DataFrame(), why)
+    why = "The units of the series are unknown, so the forecasts are in the frame's own."
+    if origin:
+        try:
+            for raw in origin.inputs:
+                origin.store.read(raw)
+        except StoreError as failure:
+            origin, why = None, f"There are no forecasts in the publisher's units. {failure}"
+    return steps.run(published_history, panel, names, origin, "" if origin else why)
 
 
 def published_history(
-    stored: Ref[Panel], names: tuple[str, ...], inputs: Inputs, settings: Settings, store: Vintages
+    panel: Panel, names: tuple[str, ...], origin: Origin | None, why: str
 ) -> PublishedLevels:
-    return _history(stored.load(), names, preparing.levels(inputs, settings, store), "")
-
-
-def _history(
-    panel: Panel, names: tuple[str, ...], levels: pd.DataFrame, why: str
-) -> PublishedLevels:
+    """With no `origin` there are no levels, and `why` says so."""
+    levels = pd.DataFrame()
+    if origin:
+        levels = preparing.levels(origin.inputs, origin.settings, origin.store)
     facts, columns = panel.preparation, pd.Index(names)
-    values = undo_scaling(panel.frame[columns], facts).to_numpy()
+    values = model.undo_scaling(panel.frame[columns], facts).to_numpy()
     published = levels.reindex(index=panel.frame.index, columns=columns).to_numpy(dtype=float)
     seen = ~_filled_cells(panel, "missing")[columns].to_numpy()
     moves, whole, first_change = values.copy(), values.copy(), np.zeros(len(names))
@@ -192,10 +169,12 @@ def _history(
         is_plain = code != 0 and _agree(transformed(published[:, at], code), values[:, at])
         if not is_plain and (code != _GROWTH or np.isnan(published[:, at]).all()):
             lost.append(name)
-            units.append(in_words(code, facts.frequency) if code > _AS_GIVEN else OWN_UNITS)
+            units.append(
+                model.in_words(code, facts.frequency) if code > _AS_GIVEN else model.OWN_UNITS
+            )
             continue
         codes[at], has_levels[at], seen[:, at] = code, True, ~np.isnan(published[:, at])
-        years[at], unit = headline_rule(code, facts.frequency, words)
+        years[at], unit = model.headline_rule(code, facts.frequency, words)
         units.append(unit if is_plain else f"{unit}, {'real' if facts.deflator else 'adjusted'}")
         if not is_plain:  # Real growth still carries a level, in the prices of the last period.
             last, logs = np.flatnonzero(seen[:, at])[-1], np.cumsum(values[:, at])
@@ -203,7 +182,7 @@ def _history(
             real.append(name)
             continue
         whole[:, at] = _bridged(published[:, at], code)
-        is_price[at] = code in (_GROWTH, _GROWTH + 1) and is_price_level(words)
+        is_price[at] = code in (_GROWTH, _GROWTH + 1) and model.is_price_level(words)
         if not PERIODS_LOST[code]:  # The level is the forecast's start, so it is never replaced.
             moves[:, at] = np.where(seen[:, at], transformed(whole[:, at], code), values[:, at])
         elif PERIODS_LOST[code] == 2 or is_price[at]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from pydantic import ValidationError
 
-from ngc_engine.analyses.published_levels import Origin, frequency_of
+from ngc_engine.analyses.published_levels import Origin
 from ngc_engine.data import FilledCell
 from ngc_engine.data.panel.frames import frame_panel
 from ngc_engine.data.panel.model import Panel
@@ -80,7 +80,7 @@ class Labels:
     def future(self, table: pd.DataFrame) -> pd.DataFrame:
         """Go on as the frame's dates do, as on months' last days."""
         theirs, count = own[1] if (own := self._periods()) else None, len(table)
-        frequency = frequency_of(self.panel)
+        frequency = self.panel.preparation.frequency
         if isinstance(theirs, pd.PeriodIndex) and not theirs.freqstr.startswith(("D", "B")):
             return table.set_axis(
                 pd.period_range(theirs.max() + 1, periods=count, name=theirs.name)
@@ -104,8 +104,8 @@ class Labels:
             return None
         theirs, ours = self.given.index, self.panel.frame.index
         dates = theirs.to_timestamp() if isinstance(theirs, pd.PeriodIndex) else theirs
-        if isinstance(dates, pd.DatetimeIndex) and frequency_of(self.panel) != "undated":
-            starts = period_starts(dates.tz_localize(None), frequency_of(self.panel))
+        if isinstance(dates, pd.DatetimeIndex) and self.panel.preparation.frequency != "undated":
+            starts = period_starts(dates.tz_localize(None), self.panel.preparation.frequency)
             if starts.is_unique and starts.isin(ours).all():
                 return starts, theirs
         # Dates that came from a column say more than the row numbers beside them.

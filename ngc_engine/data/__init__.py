@@ -11,6 +11,8 @@ from pydantic import Field
 
 from ngc_engine.settings import Frozen
 
+Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual", "undated"]
+
 
 class Omission(Frozen):
     """A series or a period that was left out."""
@@ -30,7 +32,7 @@ class FilledCell(Frozen):
 class Preparation(Frozen):
     """Everything that happened between the raw files and the estimated panel."""
 
-    frequency: str  # monthly, quarterly, daily, undated, ...
+    frequency: Frequency
     start: str  # first and last period of the panel, as text
     end: str
     codes: dict[str, int] = Field(default_factory=dict)

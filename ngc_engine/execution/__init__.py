@@ -1,7 +1,7 @@
 """Work is written once, as steps, and run in memory, through the cache or as Prefect tasks.
 
-A step is a plain function that annotates its return type. It takes settings and references to the
-results of earlier steps, by position.
+A step is a plain function that annotates its return type. It takes settings and the results of
+earlier steps, by position.
 """
 
 import math
@@ -11,12 +11,10 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from pydantic import BaseModel
 
-Arguments = ParamSpec("Arguments")
-Chunk = TypeVar("Chunk")
 Value = TypeVar("Value")
 Loaded = TypeVar("Loaded", covariant=True)
 Model = TypeVar("Model", bound=BaseModel)
@@ -76,36 +74,27 @@ class SharedResult(Generic[Value]):
 class Steps:
     """Runs steps in memory, one after another. `Runner` runs them elsewhere."""
 
-    def run(
-        self, step: Callable[Arguments, Value], *shared: Arguments.args, **_: Arguments.kwargs
-    ) -> Ref[Value]:
-        return self._one(step, shared)
+    def run(self, step: Callable[..., Value], *arguments: object) -> Ref[Value]:
+        return Held(called(step, arguments))
 
     def map(
-        self,
-        step: Callable[Concatenate[Chunk, Arguments], Value],
-        chunks: Sequence[Chunk],
-        *shared: Arguments.args,
-        **_: Arguments.kwargs,
+        self, step: Callable[..., Value], chunks: Sequence[object], *shared: object
     ) -> Iterable[Ref[Value]]:
         """Start step(chunk, *shared) for every chunk; iterating waits for each in turn."""
-        return self._many(step, chunks, shared)
+        return (self.run(step, chunk, *shared) for chunk in chunks)
 
     def join(self, parts: Iterable[Ref[Value]]) -> Ref[Value]:
         """One result from those of a map, for later steps to take whole."""
-        return self._one(joined, (list(parts),))
+        return self.run(joined, list(parts))
 
     def start(self, job: Callable[[], Value]) -> Ref[Value]:
         """Let `job`, which may run steps, go on beside its caller. Here it waits to be loaded."""
         return Stage(job)
 
-    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
-        return Held(step(*arguments))
 
-    def _many(
-        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
-    ) -> Iterable[Ref[Value]]:
-        return (self._one(step, (chunk, *shared)) for chunk in chunks)
+def called(step: Callable[..., Value], arguments: Iterable[Any]) -> Value:
+    """References are loaded for the step. Those in a list are not, so it can take one at a time."""
+    return step(*(each.load() if hasattr(type(each), "load") else each for each in arguments))
 
 
 def joined(parts: Iterable[Ref[Value]]) -> Value:

@@ -29,7 +29,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, TypeAdapter
 
 from ngc_engine.errors import StoreError
-from ngc_engine.execution import Value, joined
+from ngc_engine.execution import Value, called, joined
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.execution.versions import step_version
 from ngc_engine.store.files import content_key, replacing
@@ -154,7 +154,7 @@ def through_cache(
     if stored := _find_intact(path, kind):
         return stored, True
     with one_blas_thread():
-        return save(path, step(*arguments), kind), False
+        return save(path, called(step, arguments), kind), False
 
 
 def _described(value: object) -> object:

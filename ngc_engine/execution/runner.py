@@ -209,17 +209,17 @@ class Runner(Steps):
             self._stages.submit(copy_context().run, stage.begin)
         return stage
 
-    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+    def run(self, step: Callable[..., Value], *arguments: object) -> Ref[Value]:
         self._refuse_if_stopped()
         batch = Batch(step, [arguments], self._cache, nullcontext)
         (outcome,) = self._hook([batch], None, operator.call)
         return self._counted(step, *outcome)
 
-    def _many(
-        self, step: Callable[..., Value], chunks: Sequence[Any], shared: tuple[Any, ...]
+    def map(
+        self, step: Callable[..., Value], chunks: Sequence[Any], *shared: object
     ) -> Iterable[Ref[Value]]:
         if not (self._executor and chunks):
-            return super()._many(step, chunks, shared)
+            return super().map(step, chunks, *shared)
         self._refuse_if_stopped()
         calls = list(self._executor.batches([(chunk, *shared) for chunk in chunks]))
         pool, around = self._executor.pool_for(len(calls))

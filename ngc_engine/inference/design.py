@@ -35,6 +35,14 @@ class Sample:
             self, values=self.values[some], controls=self.controls[some], kept=self.kept[some]
         )
 
+    def candidate_orders(self, most: int) -> range:
+        """From 1 up to what the limits on regressors and periods allow."""
+        series, controls = self.values.shape[1], self.controls.shape[1]
+        longest = max(min(most, MAX_REGRESSORS // series, len(self.values)), 1)
+        while longest > 1 and len(self.rows(longest)) - controls * (longest + 1) < MIN_PERIODS:
+            longest -= 1
+        return range(1, longest + 1)
+
     def of_series(self, series: Sequence[int]) -> "Sample":
         return replace(self, values=self.values[:, list(series)])
 
@@ -141,15 +149,6 @@ def is_flat(columns: Floats) -> Flags:
     return np.asarray(np.ptp(columns, axis=0) <= 1e-12 * np.abs(columns).max(axis=0))
 
 
-def candidate_orders(sample: Sample, most: int) -> range:
-    """From 1 up to what the limits on regressors and periods allow."""
-    series, controls = sample.values.shape[1], sample.controls.shape[1]
-    longest = max(min(most, MAX_REGRESSORS // series, len(sample.values)), 1)
-    while longest > 1 and len(sample.rows(longest)) - controls * (longest + 1) < MIN_PERIODS:
-        longest -= 1
-    return range(1, longest + 1)
-
-
 def tested_pairs(names: Sequence[str], method: Method) -> Flags:
     """(N, N), true at [target, source] where the pair's lags are tested.
 
@@ -172,6 +171,19 @@ def name_mask(names: Sequence[str], wanted: Sequence[str]) -> Flags:
             hint = did_you_mean(name, names) or f"It has {listing(names)}."
             raise InputError(f"The panel has no series named {name!r}. {hint}")
     return np.array([not wanted or name in wanted for name in names])
+
+
+def idle_series(sample: Sample, lags: int) -> tuple[Flags, Flags]:
+    """Those that are constant in some lag's stretch, and those that the controls explain in one."""
+    rows = sample.rows(lags)
+    controls = control_basis(sample.controls, rows, lags)
+    constant, explained = np.zeros((2, sample.values.shape[1]), dtype=bool)
+    for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
+        constant |= is_flat(stretch)
+        if controls.size and not constant.all():
+            left = without(controls, standardise(stretch[:, ~constant])[0])
+            explained[~constant] |= np.mean(left**2, axis=0) < NOTHING_LEFT
+    return constant, explained
 
 
 def q_values_of(p_values: Floats) -> Floats:

@@ -14,13 +14,7 @@ from ngc_engine.arrays import Floats
 from ngc_engine.execution import Ref, SharedResult, Steps, chunked, halved, only
 from ngc_engine.inference import other_links, own_history, paper, robust
 from ngc_engine.inference.clime import ClimeFit, fit_clime
-from ngc_engine.inference.design import (
-    Design,
-    Sample,
-    candidate_orders,
-    lagged_design,
-    tested_pairs,
-)
+from ngc_engine.inference.design import Design, Sample, lagged_design, tested_pairs
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.lasso import LassoFit, best_order, fit_lasso, order_score
 from ngc_engine.inference.other_links import GroupTests, SamePeriodTests
@@ -36,81 +30,58 @@ _DRAWS_A_TASK = 100
 _USUAL_LARGEST_Q = 0.5  # up to this, another q re-estimates nothing
 
 
-def lag_orders(lags: int, sample: Ref[Sample], longest: int) -> float:
-    return order_score(sample.load(), lags, longest)
+def lasso_rows(rows: range, design: Design) -> LassoFit:
+    return fit_lasso(design, rows)
 
 
-def build_design(sample: Ref[Sample], lags: int) -> Design:
-    return lagged_design(sample.load(), lags)
-
-
-def lasso_rows(rows: range, design: Ref[Design]) -> LassoFit:
-    return fit_lasso(design.load(), rows)
-
-
-def clime_columns(columns: range, stored: Ref[Design], method: Method) -> ClimeFit:
-    design = stored.load()
+def clime_columns(columns: range, design: Design, method: Method) -> ClimeFit:
     scale = paper.clime_scale(design, method)
     problem = design.gram, design.periods, method.clime_penalty
     return fit_clime(*problem, columns, scale, method.clime_cap)
 
 
-def t_statistics(
-    design: Ref[Design], lasso: Ref[LassoFit], clime: Ref[ClimeFit], method: Method
-) -> Debiased:
-    return debias(design.load(), lasso.load(), clime.load(), method)
-
-
 def null_hypotheses(
-    names: tuple[str, ...], lasso: Ref[LassoFit], debiased: Ref[Debiased], method: Method
+    names: tuple[str, ...], lasso: LassoFit, debiased: Debiased, method: Method
 ) -> NullLayout:
-    selected = lasso.load().coefficients != 0
+    selected = lasso.coefficients != 0
     tested = np.tile(tested_pairs(names, method), selected.shape[1] // len(names))
-    return paper.null_layout(debiased.load().t, tested, selected, method.null_set)
+    return paper.null_layout(debiased.t, tested, selected, method.null_set)
 
 
 def bootstrap_draws(
     chunk: tuple[range, range],
-    design: Ref[Design],
-    lasso: Ref[LassoFit],
-    debiased: Ref[Debiased],
-    layout: Ref[NullLayout],
+    design: Design,
+    lasso: LassoFit,
+    debiased: Debiased,
+    layout: NullLayout,
     method: Method,
 ) -> TailCounts:
-    fitted = design.load(), lasso.load(), debiased.load(), layout.load()
-    return paper.count_tails(*fitted, method.multiplier, method.seed, *chunk)
+    return paper.count_tails(
+        design, lasso, debiased, layout, method.multiplier, method.seed, *chunk
+    )
 
 
 def add_tails(parts: list[Ref[TailCounts]]) -> TailCounts:
     return TailCounts(np.asarray(sum(part.load().counts for part in parts)))
 
 
-def instrument_basis(design: Ref[Design]) -> InstrumentBasis:
-    return robust.instrument_basis(design.load())
-
-
-def robust_instruments(columns: range, stored: Ref[InstrumentBasis], method: Method) -> ClimeFit:
-    basis = stored.load()
+def robust_instruments(columns: range, basis: InstrumentBasis, method: Method) -> ClimeFit:
     return fit_clime(basis.gram, len(basis.columns), basis.penalty, columns, cap=method.clime_cap)
 
 
-def instrument_columns(stored: Ref[InstrumentBasis], clime: Ref[ClimeFit]) -> Floats:
-    basis = stored.load()
-    return np.asarray(basis.weights[:, None] * (basis.columns @ clime.load().columns.T))
+def instrument_columns(basis: InstrumentBasis, clime: ClimeFit) -> Floats:
+    return np.asarray(basis.weights[:, None] * (basis.columns @ clime.columns.T))
 
 
-def own_history_rows(
-    rows: range, sample: Ref[Sample], design: Ref[Design], method: Method
-) -> Equations:
+def own_history_rows(rows: range, sample: Sample, design: Design, method: Method) -> Equations:
     depth, guarded = method.own_history, method.rare_event_guard
-    return own_history.fit_equations(sample.load(), design.load(), depth, rows, guarded)
+    return own_history.fit_equations(sample, design, depth, rows, guarded)
 
 
 def var_equations(
-    design: Ref[Design], lasso: Ref[LassoFit], basis: Ref[InstrumentBasis], method: Method
+    design: Design, lasso: LassoFit, basis: InstrumentBasis, method: Method
 ) -> Equations:
-    fitted = design.load(), lasso.load(), basis.load().weights
-    return own_history.var_equations(*fitted, method.rare_event_guard)
+    return own_history.var_equations(design, lasso, basis.weights, method.rare_event_guard)
 
 
 @dataclass
@@ -177,7 +148,7 @@ class Graph:
         solved = self.steps.map(clime_columns, self._columns, design, penalty)
         lasso, clime = self._lasso, self.steps.join(solved)
         form = only(method, "preset", "standard_error")
-        return {"clime": clime, "debiased": run(t_statistics, design, lasso, clime, form)}
+        return {"clime": clime, "debiased": run(debias, design, lasso, clime, form)}
 
     @SharedResult
     def _bootstrap(self) -> _Parts:
@@ -214,8 +185,8 @@ class Graph:
     def lag_scores(self) -> dict[int, float]:
         if self.method.lags != "auto":
             return {}
-        orders = candidate_orders(self.sample.load(), self.method.max_lags)
-        scores = self.steps.map(lag_orders, orders, self.sample, orders[-1])
+        orders = self.sample.load().candidate_orders(self.method.max_lags)
+        scores = self.steps.map(order_score, orders, self.sample, orders[-1])
         return {order: score.load() for order, score in zip(orders, scores, strict=True)}
 
     @property
@@ -236,7 +207,7 @@ class Graph:
 
     @SharedResult
     def _design(self) -> Ref[Design]:
-        return self.steps.run(build_design, self.sample, self.lags)
+        return self.steps.run(lagged_design, self.sample, self.lags)
 
     @SharedResult
     def _lasso(self) -> Ref[LassoFit]:
@@ -244,7 +215,7 @@ class Graph:
 
     @SharedResult
     def _basis(self) -> Ref[InstrumentBasis]:
-        return self.steps.run(instrument_basis, self._design)
+        return self.steps.run(robust.instrument_basis, self._design)
 
     @SharedResult
     def _equations(self) -> Ref[Equations]:

@@ -16,14 +16,7 @@ import numpy as np
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, lagged_design, without
 from ngc_engine.inference.solvers import kernel
-from ngc_engine.inference.solvers.lasso import (
-    Downdate,
-    Workspace,
-    duality_gap,
-    empty_count,
-    new_workspace,
-    solve,
-)
+from ngc_engine.inference.solvers import lasso as solver
 
 # Penalties tried, as shares of the smallest one that selects nothing.
 PATH = np.geomspace(1, 1e-3, 150)
@@ -57,7 +50,7 @@ def fit_lasso(design: Design, rows: range, weights: Floats | None = None) -> Las
     """
     regressors = len(design.gram)
     fit = LassoFit(np.zeros((len(rows), regressors)), np.empty(len(rows)), np.empty(len(rows)))
-    work = new_workspace(regressors, design.periods)
+    work = solver.new_workspace(regressors, design.periods)
     for place, row in enumerate(rows):
         gram, covariance = design.gram, design.covariances[row]
         if weights is not None:
@@ -76,7 +69,10 @@ class PartialLasso:
 
     def __init__(self, regressors: Floats, gram: Floats, free_periods: int) -> None:
         self._regressors, self._gram, self._free_periods = regressors, gram, free_periods
-        self._work, self._rows = new_workspace(len(gram), len(regressors)), np.empty_like(gram)
+        self._work, self._rows = (
+            solver.new_workspace(len(gram), len(regressors)),
+            np.empty_like(gram),
+        )
 
     def fit(self, response: Floats, basis: Floats, excluded: slice | int) -> tuple[Floats, float]:
         """The coefficients of the standardised regressors, and the duality gap.
@@ -94,7 +90,7 @@ class PartialLasso:
         scales = np.where(left > NOTHING_LEFT, left, np.inf) ** -0.5
         covariance = response @ self._regressors * scales / (periods * math.sqrt(variance))
         order, formed = np.arange(len(loadings)), np.zeros(count, dtype=bool)
-        downdate = Downdate(self._gram, loadings, loadings.T.copy(), order, scales, formed)
+        downdate = solver.Downdate(self._gram, loadings, loadings.T.copy(), order, scales, formed)
         _, gap = _follow_path(
             self._rows, covariance, self._free_periods, PATH, self._work, coefficients, downdate
         )
@@ -117,19 +113,19 @@ def _follow_path(
     covariance: Floats,
     periods: int,
     path: Floats,
-    work: Workspace,
+    work: solver.Workspace,
     best: Floats,
-    downdate: Downdate | None,
+    downdate: solver.Downdate | None,
 ) -> tuple[float, float]:
     """Write the BIC choice into `best`, and return its penalty and duality gap."""
     largest = 1e-12
     for j in range(len(covariance)):
         work.coefficients[j], work.gradient[j] = 0.0, covariance[j]
         largest = max(largest, abs(covariance[j]))
-    size, best_score, best_penalty, best_gap = empty_count(), np.inf, largest, 0.0
+    size, best_score, best_penalty, best_gap = solver.empty_count(), np.inf, largest, 0.0
     for share in path:
         penalty = share * largest
-        size = solve(gram, covariance, penalty, work, size, size, downdate)
+        size = solver.solve(gram, covariance, penalty, work, size, size, downdate)
         unexplained = 1.0
         for j in work.active[:size]:
             unexplained -= work.coefficients[j] * (covariance[j] + work.gradient[j])
@@ -138,13 +134,13 @@ def _follow_path(
             break
         if score < best_score:
             best_score, best_penalty = score, penalty
-            best_gap = duality_gap(covariance, 1.0, penalty, work)
+            best_gap = solver.duality_gap(covariance, 1.0, penalty, work)
             for j in range(len(best)):
                 best[j] = work.coefficients[j]
     return best_penalty, best_gap
 
 
-def order_score(sample: Sample, lags: int, longest: int) -> float:
+def order_score(lags: int, sample: Sample, longest: int) -> float:
     """The mean over equations of log(RSS / T) + s (log T + 2 log NK) / T; lower is better.
 
     Every order is scored on the periods that the `longest` one leaves.

@@ -59,9 +59,9 @@ class GroupTests:
     t: Floats  # that member's
 
 
-def group_basis(stored: Ref[robust.InstrumentBasis], numbers: list[int]) -> GroupBasis:
+def group_basis(basis: robust.InstrumentBasis, numbers: list[int]) -> GroupBasis:
     """`numbers` gives each series' group. A group of one is its own component."""
-    basis, membership = stored.load(), np.array(numbers)
+    membership = np.array(numbers)
     count, periods = len(membership), len(basis.columns)
     lags, series = np.divmod(np.arange(len(basis.gram)), count)
     columns, labels = [basis.columns], [np.array([membership[series], series, lags])]
@@ -81,9 +81,8 @@ def group_basis(stored: Ref[robust.InstrumentBasis], numbers: list[int]) -> Grou
     )
 
 
-def group_instruments(columns: range, stored: Ref[GroupBasis], method: Method) -> Floats:
+def group_instruments(columns: range, basis: GroupBasis, method: Method) -> Floats:
     """(T, columns): members against the series outside; components against the others' too."""
-    basis = stored.load()
 
     def weights(column: int) -> Floats:
         """The column is solved as if the basis held only what is allowed for it."""
@@ -105,15 +104,14 @@ def join_columns(parts: list[Ref[Floats]]) -> Floats:
 
 def group_tests(
     rows: range,
-    sample: Ref[Sample],
-    stored: Ref[Design],
-    fitted: Ref[Equations],
-    grouped: Ref[GroupBasis],
-    instruments: Ref[Floats],
+    sample: Sample,
+    design: Design,
+    equations: Equations,
+    basis: GroupBasis,
+    instruments: Floats,
     method: Method,
 ) -> GroupTests:
-    design, equations, basis = stored.load(), fitted.load(), grouped.load()
-    shared = sample.load(), design, equations, basis.weights, instruments.load(), basis.columns
+    shared = sample, design, equations, basis.weights, instruments, basis.columns
     t = np.empty((len(rows), len(basis.gram)))
     for place, target in enumerate(rows):
         sums = robust.target_scores(target, *shared)
@@ -177,10 +175,7 @@ class SamePeriodTests:
     candidates: Flags  # the pairs that could be links, and so need the second test
 
 
-def volatility_scaled_residuals(
-    stored: Ref[Design], fitted: Ref[Equations], method: Method
-) -> Shocks:
-    design, equations = stored.load(), fitted.load()
+def volatility_scaled_residuals(design: Design, equations: Equations, method: Method) -> Shocks:
     values = _standardised(equations.residuals.T)
     turbulence = np.sqrt(np.sum(values**2, axis=1, keepdims=True) + robust.CALM_SERIES)
     turbulence /= turbulence.mean()
@@ -193,19 +188,18 @@ def volatility_scaled_residuals(
     return Shocks(values, values.T @ values / len(values), past, uses, design.free_periods)
 
 
-def nodewise_lasso(rows: range, stored: Ref[Shocks]) -> Floats:
+def nodewise_lasso(rows: range, shocks: Shocks) -> Floats:
     """(rows, N): each series' shocks on all the others'."""
-    shocks = stored.load()
     lasso = PartialLasso(shocks.values, shocks.gram, shocks.free_periods)
     return np.array([lasso.fit(shocks.values[:, i], shocks.values[:, :0], i)[0] for i in rows])
 
 
 def nodewise_tests(
-    stored: Ref[Shocks], parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
+    shocks: Shocks, parts: list[Ref[Floats]], names: tuple[str, ...], method: Method, q: float
 ) -> SamePeriodTests:
     """Test each pair, studentising by the mean squared product. That serves any level to q."""
     coefficients = np.vstack([part.load() for part in parts])
-    pairs, shocks = tested_pairs(names, method), stored.load()
+    pairs = tested_pairs(names, method)
     errors = shocks.values - shocks.values @ coefficients.T
     squares, tested = errors**2, np.triu(pairs | pairs.T, 1)
     variances = np.maximum(squares.mean(axis=0), NOTHING_LEFT)
@@ -223,9 +217,8 @@ def nodewise_tests(
     return SamePeriodTests(correlations, t, p_values, coefficients != 0, candidates)
 
 
-def refitted_pairs(rows: range, stored: Ref[Shocks], first: Ref[SamePeriodTests]) -> Floats:
+def refitted_pairs(rows: range, shocks: Shocks, tests: SamePeriodTests) -> Floats:
     """(rows, N): the larger p-value of the two tests, the second being for the first's sign."""
-    shocks, tests = stored.load(), first.load()
     p_values = tests.p_values[rows]
     for place, second in np.argwhere(tests.candidates[rows]):
         pair = [rows[place], second]

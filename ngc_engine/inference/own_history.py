@@ -16,7 +16,6 @@ from scipy.linalg import orth
 from scipy.special import stdtrit
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, without
 from ngc_engine.inference.lasso import LassoFit, PartialLasso
 from ngc_engine.inference.solvers.lasso import sum_scores
@@ -152,9 +151,8 @@ class Effects:
 
 
 def effects_given_history(
-    rows: range, given: Ref[Sample], stored: Ref[Design], fitted: Ref[Equations]
+    rows: range, sample: Sample, design: Design, equations: Equations
 ) -> Effects:
-    sample, design, equations = given.load(), stored.load(), fitted.load()
     fits = []
     for target in rows:
         own = history(sample, design, target, equations.orders[target])
@@ -162,9 +160,8 @@ def effects_given_history(
     return _in_data_units(design, fits, rows)
 
 
-def effects_in_var(rows: range, stored: Ref[Design], fitted: Ref[LassoFit]) -> Effects:
+def effects_in_var(rows: range, design: Design, lasso: LassoFit) -> Effects:
     """With no own history. The VAR's own lags stay in, whether or not the lasso kept them."""
-    design, lasso = stored.load(), fitted.load()
     fits = []
     for target in rows:
         selected = lasso.coefficients[target] != 0

@@ -29,13 +29,7 @@ from ngc_engine.inference.clime import ClimeFit, symmetrise
 from ngc_engine.inference.design import Design
 from ngc_engine.inference.lasso import LassoFit
 from ngc_engine.inference.solvers import kernel
-from ngc_engine.inference.solvers.lasso import (
-    Workspace,
-    combine_rows,
-    empty_count,
-    new_workspace,
-    solve,
-)
+from ngc_engine.inference.solvers import lasso as solver
 from ngc_engine.settings import ETransform, Method, Multiplier, NullSet
 
 _CAP_CONSTANT = 3.001  # the paper's a
@@ -277,7 +271,7 @@ class WildBootstrap:
             inflation=periods / (periods - lasso.support_sizes[rows]),
             scales=math.sqrt(periods) / debiased.spreads,
         )
-        self._work = new_workspace(len(design.gram), periods)
+        self._work = solver.new_workspace(len(design.gram), periods)
         self._moments = np.empty_like(self._equations.common_moments)
         self._statistics = np.empty_like(self._equations.coefficients)
 
@@ -333,7 +327,7 @@ def count_tails(
 
 @kernel
 def _refit(
-    equations: _Equations, moments: Floats, variances: Floats, work: Workspace, out: Floats
+    equations: _Equations, moments: Floats, variances: Floats, work: solver.Workspace, out: Floats
 ) -> None:
     regressors = len(equations.gram)
     refitted, gradient, scales = work.coefficients, work.gradient, equations.scales
@@ -350,12 +344,14 @@ def _refit(
         rest, common_rest = moment[regressors:], common[regressors:]
         for j in range(regressors):
             projected[j] = rest[j] + common_rest[j]
-        count = empty_count()
+        count = solver.empty_count()
         for j in equations.supports[equations.starts[row] : equations.starts[row + 1]]:
             work.active[count] = changed[count] = j
             refitted[j] = original[j]
             count += 1
-        size = solve(equations.gram, covariance, equations.penalties[row], work, count, 0, None)
+        size = solver.solve(
+            equations.gram, covariance, equations.penalties[row], work, count, 0, None
+        )
         for j in work.active[:size]:
             if original[j] == 0:
                 changed[count] = j
@@ -364,7 +360,7 @@ def _refit(
         for j in changed[:count]:
             changes[j] = refitted[j] - original[j]
             variance -= changes[j] * (moment[j] + gradient[j])
-        combine_rows(projected, equations.gram_precision, changed, changes, count, result)
+        solver.combine_rows(projected, equations.gram_precision, changed, changes, count, result)
         inverse_sigma = 1 / np.sqrt(max(variance, 1e-300) * equations.inflation[row])
         for j in range(regressors):
             result[j] = abs(refitted[j] + result[j]) * scales[j] * inverse_sigma

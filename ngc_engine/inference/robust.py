@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ngc_engine.arrays import Flags, Floats
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import Design, Sample, q_values_of
 from ngc_engine.inference.own_history import Equations, history, weighted_projector
 from ngc_engine.inference.paper import Threshold
@@ -117,16 +116,16 @@ def target_scores(
 
 def robust_tests(
     rows: range,
-    sample: Ref[Sample],
-    stored: Ref[Design],
-    fitted: Ref[Equations],
-    basis: Ref[InstrumentBasis],
-    instruments: Ref[Floats],
+    sample: Sample,
+    design: Design,
+    equations: Equations,
+    basis: InstrumentBasis,
+    instruments: Floats,
     method: Method,
 ) -> RobustTests:
     """Correct each lasso coefficient by instrumental variables: phi_ij + w_j'u_i / w_j'x_j."""
-    design, equations, guarded = stored.load(), fitted.load(), method.rare_event_guard
-    shared = sample.load(), design, equations, basis.load().weights, instruments.load()
+    guarded = method.rare_event_guard
+    shared = sample, design, equations, basis.weights, instruments
     estimates, std_errors = np.empty((2, len(rows), len(design.gram)))
     for place, target in enumerate(rows):
         sums = target_scores(target, *shared, design.regressors)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numba.core import event
@@ -27,14 +27,15 @@ _DENSE = 40  # regressors; with fewer, CLIME never needs its tableau
 
 
 def load_kernels(
-    procedures: Collection[Procedure], leads: bool, when_compiling: Callable[[], None]
+    procedures: Collection[Procedure], leads: bool, progress: Callable[[int, int | None], None]
 ) -> None:
-    """Solve tiny problems. `when_compiling` is called once, if there is a wait."""
+    """Solve tiny problems. `progress` is told of a wait, and of its end."""
     helpers: list[subprocess.Popen[bytes]] = []
     with ExitStack() as stack:
 
         def share_the_work() -> None:
-            when_compiling()
+            progress(0, None)
+            stack.callback(progress, 1, 1)
             if usable_cores() > 1:
                 # If it fails, this process compiles CLIME itself, and says why if it cannot.
                 command = [sys.executable, "-P", "-m", __name__]
@@ -45,7 +46,7 @@ def load_kernels(
             _all_but_clime(procedures, leads)
         for helper in helpers:
             helper.wait()
-    _clime()
+        _clime()
 
 
 class _AtFirst(event.Listener):  # type: ignore[misc]
@@ -61,9 +62,9 @@ class _AtFirst(event.Listener):  # type: ignore[misc]
 
 
 class _WithoutClime(Steps):
-    def _one(self, step: Callable[..., Value], arguments: tuple[Any, ...]) -> Ref[Value]:
+    def run(self, step: Callable[..., Value], *arguments: object) -> Ref[Value]:
         if step not in (clime_columns, robust_instruments):
-            return super()._one(step, arguments)
+            return super().run(step, *arguments)
         zeros = np.zeros(len(_NAMES))
         return Held(cast(Value, ClimeFit(np.eye(len(_NAMES)), zeros, zeros, zeros > 0)))
 

@@ -14,7 +14,6 @@ from ngc_engine.analyses.forecast.model import Model, fit_model
 from ngc_engine.analyses.forecast.steps import Ahead, Tested
 from ngc_engine.analyses.published_levels import PublishedLevels
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import ForecastOptions
@@ -26,10 +25,10 @@ NOTE = (
 
 
 def forecasts_ahead(
-    published: Ref[PublishedLevels], stored: Ref[Sample], method: Method, options: ForecastOptions
+    published: PublishedLevels, sample: Sample, method: Method, options: ForecastOptions
 ) -> Ahead:
-    sample, horizon = stored.load(), options.horizon
-    history, model = _carried(published.load(), sample.values), _fit(sample, method, options)
+    horizon = options.horizon
+    history, model = _carried(published, sample.values), _fit(sample, method, options)
     residuals = _residuals(model, sample)[-(steps.paths_replayed(options.coverage) + horizon - 1) :]
     usual, count = np.abs(residuals).mean(axis=0), len(residuals) - horizon + 1
     recent = steps.recent_sizes(np.abs(residuals), usual)
@@ -57,13 +56,12 @@ def forecasts_ahead(
 
 def backtest_forecasts(
     periods: range,
-    published: Ref[PublishedLevels],
-    stored: Ref[Sample],
+    history: PublishedLevels,
+    sample: Sample,
     method: Method,
     options: ForecastOptions,
 ) -> Tested:
     """Only the transformed values have bands, one step ahead."""
-    history, sample = published.load(), stored.load()
     tested = Tested.empty(len(periods), options.horizon, sample.values.shape[1])
     for known in periods[:: options.refit]:
         model = _fit(past := sample.part(0, known), method, options)

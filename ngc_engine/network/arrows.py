@@ -130,6 +130,7 @@ def _findings(
     tail: tuple[float, ...] = ()
     if "bootstrap" in found:
         tail = tuple(np.interp(network.TAIL_GRID, *evidence.bootstrap_tail(method.q)).tolist())
+    tally = network.Tally(hypotheses=hypotheses, found=outcomes[method.procedure].edges)
     return Findings(
         procedure=method.procedure,
         q=method.q,
@@ -138,11 +139,7 @@ def _findings(
         lags=design.lags,
         lag_scores=evidence.lag_scores,
         hypotheses=hypotheses,
-        counts={
-            network.ARROWS.name: network.Tally(
-                hypotheses=hypotheses, found=outcomes[method.procedure].edges
-            )
-        },
+        counts={network.ARROWS.name: tally},
         thresholds=outcomes,
         levels=tuple(levels),
         thresholds_by_level=curves,

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ngc_engine.arrays import Floats, Integers
 from ngc_engine.data.panel.model import Panel
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import Sample, name_mask, q_values_of, standardise
 from ngc_engine.inference.graph import Graph
 
@@ -64,14 +63,14 @@ def _group_members(graph: Graph, groups: Mapping[str, str]) -> pd.DataFrame:
     return pd.DataFrame({"name": sources, "group": labels, "clustered": not given})
 
 
-def cluster_names(stored: Ref[Sample], names: Sequence[str], sources: list[str]) -> list[str]:
+def cluster_names(sample: Sample, names: Sequence[str], sources: list[str]) -> list[str]:
     """Each source's most central fellow, by average linkage on absolute correlations."""
     if len(sources) == 1:
         return sources
     from sklearn.cluster import AgglomerativeClustering  # slow to import
 
     # In order of name, so that neither rounding nor a tie depends on the order of the columns.
-    sample, ordered = stored.load(), sorted(sources)
+    ordered = sorted(sources)
     columns = pd.Index(names).get_indexer(pd.Index(ordered))
     values = standardise(sample.values[:, columns][sample.kept])[0]
     closeness = np.minimum(np.abs(values.T @ values) / len(values), 1)

@@ -1,13 +1,12 @@
 """Part a panel into series, controls and skipped periods, or say why that cannot be done."""
 
 from itertools import compress
-from typing import cast
 
 import numpy as np
 
 from ngc_engine.arrays import Flags
 from ngc_engine.data.panel.model import Panel
-from ngc_engine.data.reading.frequency import Frequency, skipped_rows
+from ngc_engine.data.reading.frequency import skipped_rows
 from ngc_engine.data.reading.levels import check_size
 from ngc_engine.errors import MIN_PERIODS, InputError
 from ngc_engine.execution import Ref, Steps, only
@@ -33,7 +32,7 @@ def sampled(steps: Steps, panel: Ref[Panel], method: Method) -> tuple[Ref[Sample
         name_mask(names, subset)
     lags = method.lags
     if lags == "auto":
-        lags = design.candidate_orders(sample, method.max_lags)[-1]
+        lags = sample.candidate_orders(method.max_lags)[-1]
     check_size(len(sample.values), len(names), lags)
     _check_periods(sample, lags, method)
     _check_controls(sample, lags, [name for name in columns if name in method.controls])
@@ -47,8 +46,7 @@ def check_sample(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
     _check_series(sample, lags, names)
 
 
-def sample_of(stored: Ref[Panel], method: Method) -> Sample:
-    panel = stored.load()
+def sample_of(panel: Panel, method: Method) -> Sample:
     frame, frequency = panel.frame, panel.preparation.frequency
     values = frame.to_numpy()
     is_control = name_mask(list(frame.columns), method.controls) & bool(method.controls)
@@ -75,7 +73,7 @@ def refuse_idle_skips(panel: Panel, method: Method) -> None:
 
 
 def _skipped(panel: Panel, *ranges: str) -> Flags:
-    return skipped_rows(panel.frame.index, cast(Frequency, panel.preparation.frequency), ranges)
+    return skipped_rows(panel.frame.index, panel.preparation.frequency, ranges)
 
 
 def _check_periods(sample: Sample, lags: int, method: Method) -> None:
@@ -112,18 +110,13 @@ def _check_controls(sample: Sample, lags: int, names: list[str]) -> None:
 
 
 def _check_series(sample: Sample, lags: int, names: tuple[str, ...]) -> None:
-    """Each lag sees its own stretch of a series, and all of them must vary."""
-    rows = sample.rows(lags)
-    controls = design.control_basis(sample.controls, rows, lags)
-    for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        if constant := list(compress(names, design.is_flat(stretch))):
-            raise InputError(
-                f"Series {listing(constant)} is constant over the periods used, so it can neither "
-                "predict nor be predicted. Drop it or widen the window."
-            )
-        if controls.size:
-            left = np.mean(design.without(controls, design.standardise(stretch)[0]) ** 2, axis=0)
-            if explained := list(compress(names, left < NOTHING_LEFT)):
-                raise InputError(
-                    f"The controls explain all of {listing(explained)}. Drop it, or a control."
-                )
+    constant, explained = (list(compress(names, f)) for f in design.idle_series(sample, lags))
+    if constant:
+        raise InputError(
+            f"Series {listing(constant)} is constant over the periods used, so it can neither "
+            "predict nor be predicted. Drop it or widen the window."
+        )
+    if explained:
+        raise InputError(
+            f"The controls explain all of {listing(explained)}. Drop it, or a control."
+        )

@@ -1,64 +1,22 @@
-"""Find series by their names or in plain words, such as those that a reader wants to see first."""
+"""Find series by their names or in plain words, such as those that a reader wants to see first.
 
+In everyday_words.csv, a name is what people call the one series whose whole description matches.
+A topic fits any series whose name or description holds its pattern.
+"""
+
+import csv
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from ngc_engine.data.panel.model import Panel
 from ngc_engine.errors import InputError
 from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.settings import Settings
 
-# What people call the one series that they usually mean, by its description.
-_EVERYDAY_NAMES = {
-    r"CPI for all items|consumer price index.*|consumer prices": (
-        "inflation, inflation rate, headline inflation, consumer prices, CPI, prices"
-    ),
-    r"CPI less food and energy|core CPI": "core inflation, core CPI",
-    r"PCE prices": "PCE, PCE inflation",
-    r"PPI for finished goods": "producer prices, PPI",
-    r"industrial production": "production, output, IP",
-    r"real (GDP|gross domestic product)": "GDP, growth, economic growth",
-    r"nonfarm payrolls": "jobs, payrolls, employment",
-    r"unemployment rate": "unemployment, jobless rate",
-    r"S&P 500 index": "stock prices, stocks, stock market, share prices, equities",
-    r"10-year Treasury yield": "bond yields, bonds, yields, long rates",
-    r"10-year Treasury less (federal funds|3-month).*": "yield curve, term spread",
-    r"federal funds rate": "interest rates, policy rate, fed funds, fed funds rate",
-    r"crude oil price": "oil, oil prices",
-    r"housing starts": "housing, starts",
-    r"housing permits": "permits, building permits",
-    r"M2 money stock": "money, money supply, M2",
-    r"real consumer spending": "consumption, spending",
-    r"retail and food service sales": "retail sales",
-    r"hourly earnings in goods production": "wages",
-    r"dollar index against .*": "dollar, exchange rate",
-    r"consumer sentiment": "confidence, consumer confidence",
-    r"initial jobless claims": "claims, jobless claims, layoffs",
-}
-# Words that fit any series whose name or description matches.
-_COMMON_WORDS = {
-    r"\b[CP]PI\b|PCE prices|consumer prices|deflator": "inflation",
-    r"Treasury|funds rate|(paper|mortgage|interest) rate|bond yield": "interest rates",
-    r"Treasury|bond yield": "bonds",
-    r"federal funds rate": "fed funds rate, policy rate, monetary policy",
-    r"less federal funds|less .*Treasury": "spreads, yield curve",
-    r"S&P|Dow Jones|NASDAQ|Nikkei|\bV[IX][XO]\b": "stock market, stocks, equities, shares",
-    r"per (dollar|pound|euro)|dollar index": "exchange rates, currency, forex, FX",
-    r"payroll|employment|jobless|vacanc|help-wanted|unemployed": "jobs, labour",
-    r"unemployed|jobless": "unemployment",
-    r"hourly earnings|compensation": "wages, pay",
-    r"\boil\b|fuel|gasoline": "energy, petrol",
-    r"gross domestic product": "GDP, output, growth",
-    r"production": "output, IP",
-    r"consumer spending|retail": "consumption",
-    r"money stock|monetary base|reserves": "money supply",
-    r"loans": "credit, lending",
-    r"housing|house price": "homes, houses, property",
-    r"sentiment": "confidence",
-    r"purchasing managers": "PMI",
-}
+_WORDS = list(csv.reader(Path(__file__).with_name("everyday_words.csv").read_text().splitlines()))
 _NO_MATCH = 7
 _USUALLY_WATCHED = {
     "fred-md": ("CPIAUCSL", "PAYEMS", "UNRATE", "INDPRO"),
@@ -77,7 +35,7 @@ class Entry:
     @classmethod
     def of(cls, name: str, description: str, group: str = "") -> "Entry":
         own, everyday = f"{name} {description}", _everyday_names(description)
-        tiers = own, " ".join([_common_words(own), *everyday]), group
+        tiers = own, " ".join([*_words("topic", re.search, own), *everyday]), group
         return cls(
             name, *([*map(_plain, each)] for each in ((name, description, *everyday), tiers))
         )
@@ -133,12 +91,12 @@ def series_named(query: str, descriptions: Mapping[str, str]) -> str:
 
 
 def _everyday_names(description: str) -> list[str]:
-    found = (v for k, v in _EVERYDAY_NAMES.items() if re.fullmatch(k, description, re.IGNORECASE))
-    return [name for names in found for name in names.split(", ")]
+    return _words("name", re.fullmatch, description)
 
 
-def _common_words(text: str) -> str:
-    return ", ".join(v for k, v in _COMMON_WORDS.items() if re.search(k, text, re.IGNORECASE))
+def _words(use: str, fits: Callable[[str, str, int], object], text: str) -> list[str]:
+    found = (words for kind, pattern, words in _WORDS if kind == use and fits(pattern, text, re.I))
+    return [word for words in found for word in words.split(", ")]
 
 
 def _plain(text: str) -> str:

@@ -3,22 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Floats
 from ngc_engine.data import Preparation
-from ngc_engine.data.panel.model import (
-    LEVEL,
-    PERCENT,
-    YEARLY,
-    headline_of,
-    transformations,
-    undo_scaling,
-)
-from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.data.panel import model
+from ngc_engine.data.panel.model import LEVEL, PERCENT, YEARLY
+from ngc_engine.data.reading.frequency import period_labels
 
 _RECENT = {"daily": 130, "weekly": 104, "quarterly": 20, "annual": 20}  # periods
 _USUALLY_RECENT = 48
@@ -78,12 +71,14 @@ def recent_paths(
     descriptions: Mapping[str, str],
 ) -> dict[str, Path]:
     """From the published `levels`. A run that did not keep them has only its transformed series."""
-    frequency = cast(Frequency, preparation.frequency)
-    frame = undo_scaling(panel, preparation) if levels is None and panel is not None else levels
+    frequency = preparation.frequency
+    frame = (
+        model.undo_scaling(panel, preparation) if levels is None and panel is not None else levels
+    )
     if frame is None:
         return {}
     count = _RECENT.get(frequency, _USUALLY_RECENT)
-    words = transformations(preparation, descriptions)
+    words = model.transformations(preparation, descriptions)
     periods, paths = period_labels(frame.index[-count:], frequency), {}
     for name, column in zip(frame.columns, frame.to_numpy(float).T, strict=True):
         if name not in descriptions:
@@ -91,7 +86,7 @@ def recent_paths(
         values, unit = column, words[name].replace("as given", LEVEL)
         if levels is not None:
             code = preparation.codes.get(name, 1)
-            values, unit = headline_of(column, code, frequency, descriptions[name])
+            values, unit = model.headline_of(column, code, frequency, descriptions[name])
         paths[name] = Path(periods, values[-count:], unit, frequency != "undated")
     return paths
 

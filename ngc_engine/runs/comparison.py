@@ -8,13 +8,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.data.panel.model import undo_scaling
-from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.data.reading.frequency import period_labels
 from ngc_engine.network import OPTIONAL_TABLES
 from ngc_engine.network.result import Found, Result, found_links, table_of, tables_of
 from ngc_engine.network.run_diff import Change, Link, LinkChanges, Revision
@@ -125,7 +124,7 @@ def _observed(analysis: RunInMemory) -> pd.DataFrame:
     Centring and scaling are undone, or a moving window would pass for a revision of every value.
     """
     preparation, panel = analysis.manifest.preparation, analysis.panel
-    labels = period_labels(panel.index, cast(Frequency, preparation.frequency))
+    labels = period_labels(panel.index, preparation.frequency)
     values = undo_scaling(panel, preparation).set_axis(labels)
     for cell in preparation.filled:
         values.loc[cell.period, cell.series] = np.nan if cell.published is None else cell.published

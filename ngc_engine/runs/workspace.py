@@ -208,13 +208,8 @@ def _own_site(home: Path) -> Site:
     return Site(home / "runs")
 
 
-@dataclass(frozen=True)
-class Pruned:
-    files: int
-    size: int  # bytes
-
-
-def prune(workspace: Workspace, older_than_days: float, dry_run: bool) -> Pruned:
+def prune(workspace: Workspace, older_than_days: float, dry_run: bool) -> list[int]:
+    """The size of each file that goes."""
     cached = [path for path in workspace.cache.rglob("*") if path.is_file()]
     partial = [path for path in cached if path.name.startswith(PARTIAL_PREFIX)]
     for name in ("vintages", "updates"):
@@ -231,7 +226,7 @@ def prune(workspace: Workspace, older_than_days: float, dry_run: bool) -> Pruned
         with files.writing_to(path), suppress(FileNotFoundError):
             if path.lstat().st_mtime <= time.time() - days * _DAY:
                 sizes += _remove(path, dry_run)
-    return Pruned(len(sizes), sum(sizes))
+    return sizes
 
 
 def _remove(path: Path, dry_run: bool) -> list[int]:

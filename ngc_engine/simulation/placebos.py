@@ -78,7 +78,7 @@ class Counts:
     false_tests: Floats  # the share of the hypotheses that the placebo made false
 
 
-def run_placebos(sample: Sample, method: Method, plan: Plan, numbers: range) -> Counts:
+def placebo_panels(numbers: range, sample: Sample, method: Method, plan: Plan) -> Counts:
     counts = [
         [
             (found.sum(), found[false].sum(), false.sum() / tested.sum())

@@ -217,7 +217,7 @@ def true_coefficients(seed: int) -> Floats:
     return draw_coefficients(_SCENARIO, np.random.default_rng(seed))
 
 
-def count_selections(replications: range, seed: int) -> Selections:
+def selections(replications: range, seed: int) -> Selections:
     truth = true_coefficients(seed)
     counts = np.zeros((len(_PAPER_FINDS), *truth.shape), dtype=np.int64)
     names, method = tuple(map(str, range(len(truth)))), Method(preset="paper")

@@ -82,7 +82,10 @@ def score_arrows(
     if by_pair:
         linked = true.any(axis=1, keepdims=True)
         right, findable = (drawn != 0) & linked & (drawn != -true), np.count_nonzero(linked)
-    arrows, hits = int(np.count_nonzero(drawn)), int(np.count_nonzero(right))
+    return _scored(int(np.count_nonzero(drawn)), int(np.count_nonzero(right)), int(findable))
+
+
+def _scored(arrows: int, hits: int, findable: int) -> tuple[float, float, float]:
     return (arrows - hits) / max(arrows, 1), hits / findable if findable else np.nan, arrows
 
 
@@ -145,28 +148,15 @@ def replicate_companions(
         sample = replace(like, values=panel.values) if like else Sample.of(panel.values)
         graph = Graph(Steps(), Held(sample), names, method)
         linked = panel.truth.reshape(series, -1, series).any(axis=1) & ~np.eye(series, dtype=bool)
-        tested = [
-            (
-                graph.group_tests(membership).p_values,
-                name_mask(names, method.targets)[:, None],
-                linked @ belongs,
-            )
-        ]
+        targets = name_mask(names, method.targets)[:, None]
+        tested = [(graph.group_tests(membership).p_values, targets, linked @ belongs)]
         if same_period is not None:
             upper = np.triu(np.ones_like(same_period), 1)
             tested.append((graph.same_period_tests().p_values, upper, same_period))
-        scores.append(
-            [
-                _score_links(q_values_of(np.where(among, p, np.nan)) <= method.q, true & among)
-                for p, among, true in tested
-            ]
-        )
-    return Scores(*np.array(scores, dtype=float).transpose(2, 0, 1))
-
-
-def _score_links(found: Flags, true: Flags) -> tuple[float, float, float]:
-    arrows, hits, findable = int(found.sum()), int(found[true].sum()), int(true.sum())
-    return (arrows - hits) / max(arrows, 1), hits / findable if findable else np.nan, arrows
+        for p_values, among, true in tested:
+            found = q_values_of(np.where(among, p_values, np.nan)) <= method.q
+            scores.append(_scored(found.sum(), found[true].sum(), int(np.sum(true & among))))
+    return Scores(*np.reshape(scores, (len(replications), -1, 3)).transpose(2, 0, 1))
 
 
 @dataclass(frozen=True)
@@ -193,7 +183,7 @@ class CalibratedModel:
         return int(np.sum(linked & pairs & ~np.eye(len(pairs), dtype=bool)))
 
 
-def calibrate(sample: Sample, lags: int) -> CalibratedModel:
+def fitted_model(sample: Sample, lags: int) -> CalibratedModel:
     """Refit the lasso's support by least squares, and pull the largest root in to 0.97."""
     design = lagged_design(sample, lags)
     refitted = refit_support(design, fit_lasso(design, range(design.series)))

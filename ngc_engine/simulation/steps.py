@@ -24,8 +24,7 @@ from ngc_engine.simulation.experiment import (
     batches,
     rules_for,
 )
-from ngc_engine.simulation.placebos import Counts, Plan, run_placebos, summarise_placebos
-from ngc_engine.simulation.reproductions import Selections, count_selections
+from ngc_engine.simulation.placebos import Plan, placebo_panels, summarise_placebos
 from ngc_engine.simulation.scoring import CalibratedModel, Scores
 
 _GROUP_SIZE = 5
@@ -41,10 +40,6 @@ def replications(batch: tuple[Experiment, range]) -> Scores:
     return scoring.replicate(partial(simulate, scenario), names, method, experiment.rules, numbers)
 
 
-def selections(numbers: range, seed: int) -> Selections:
-    return count_selections(numbers, seed)
-
-
 def companion_replications(batch: tuple[Experiment, range]) -> Scores:
     """Neighbours form the groups. Toeplitz errors link neighbours within a period."""
     experiment, numbers = batch
@@ -57,35 +52,27 @@ def companion_replications(batch: tuple[Experiment, range]) -> Scores:
     )
 
 
-def fitted_model(sample: Ref[Sample], lags: int) -> CalibratedModel:
-    return scoring.calibrate(sample.load(), lags)
-
-
 def calibrated_replications(
     numbers: range,
-    model: Ref[CalibratedModel],
-    sample: Ref[Sample],
+    model: CalibratedModel,
+    sample: Sample,
     names: tuple[str, ...],
     method: Method,
     rules: tuple[Rule, ...],
 ) -> Scores:
-    return scoring.replicate(model.load().simulate, names, method, rules, numbers, sample.load())
+    return scoring.replicate(model.simulate, names, method, rules, numbers, sample)
 
 
 def calibrated_groups(
     numbers: range,
-    model: Ref[CalibratedModel],
-    sample: Ref[Sample],
+    model: CalibratedModel,
+    like: Sample,
     names: tuple[str, ...],
     method: Method,
     membership: list[int],
 ) -> Scores:
-    draw, like = model.load().simulate, sample.load()
+    draw = model.simulate
     return scoring.replicate_companions(draw, names, method, membership, numbers, like=like)
-
-
-def placebo_panels(numbers: range, sample: Ref[Sample], method: Method, plan: Plan) -> Counts:
-    return run_placebos(sample.load(), method, plan, numbers)
 
 
 def calibration_of(
@@ -106,7 +93,7 @@ def calibration_of(
     numbers = batches(trial.replications)
     membership = pd.Series([groups.get(name) for name in names]).factorize(sort=True)[0].tolist()
 
-    model = steps.run(fitted_model, sample, lags)
+    model = steps.run(scoring.fitted_model, sample, lags)
     scores = steps.map(calibrated_replications, numbers, model, sample, names, method, rules)
     by_group = steps.map(
         calibrated_groups, numbers if groups else [], model, sample, names, method, membership

@@ -25,7 +25,7 @@ class Finding:
     blocks: bool  # whether the release waits for a person to accept it
 
 
-def check_files(
+def validate_release(
     inputs: Inputs, previous: Inputs, settings: Settings, vintages: Vintages
 ) -> list[Finding]:
     """The user's added files have no say in whether the publisher's is held back."""

@@ -106,12 +106,13 @@ def _objection(fetched: Fetched, series: Series) -> str | None:
     run = series.run(raw.vintage) or series.before(raw.vintage)
     if run is None or run.manifest.vintage < months.shifted(raw.vintage, -LONGEST_GAP - 1):
         return None
-    known = run.manifest
+    known, vintages = run.manifest, series.workspace.vintages
     if known.inputs[0].sha256 == raw.sha256:
         return None
-    from ngc_engine.updates.release_checks import check_files  # a published file needs no pandas
+    # Imported here, as a published file needs no pandas.
+    from ngc_engine.updates.release_checks import validate_release
 
-    findings = check_files(fetched.inputs, known.inputs, known.settings, series.workspace.vintages)
+    findings = validate_release(fetched.inputs, known.inputs, known.settings, vintages)
     if reasons := " ".join(each.text for each in findings if each.blocks):
         return (
             f"{raw.name} (vintage {raw.vintage}) fails the checks against the published "

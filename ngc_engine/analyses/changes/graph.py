@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ngc_engine.analyses.changes import slopes as step
-from ngc_engine.analyses.published_levels import frequency_of, labels_of
+from ngc_engine.analyses.published_levels import labels_of
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.data.panel.model import Panel, Units, units_of
 from ngc_engine.data.reading.frequency import MONTHS_IN, period_starts
@@ -82,7 +82,7 @@ class Dates:
 
     def _found(self, text: str) -> int | None:
         """The period in which `text` begins, or the next one that the data have."""
-        index, frequency = self.panel.frame.index, frequency_of(self.panel)
+        index, frequency = self.panel.frame.index, self.panel.preparation.frequency
         if text in self.labels:
             return self.labels.index(text)
         if frequency == "undated":

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngc_engine.arrays import Floats, Integers
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, is_flat
 from ngc_engine.inference.leads import Timescale, own_lags, timescale_of
 from ngc_engine.inference.leads.own_lags import NullEquation, NullEquations
@@ -151,10 +150,9 @@ def eras_of(sample: Sample, at: int) -> tuple[Era, Era]:
 
 
 def slope_differences(
-    targets: list[int], sources: list[int], stored: Ref[Sample], at: int
+    targets: list[int], sources: list[int], sample: Sample, at: int
 ) -> Differences:
     """`at` is the second era's first row."""
-    sample = stored.load()
     eras = eras_of(sample, at)
     timescale, freedom = shared_timescale(eras), sum(era.equations.freedom for era in eras)
     undelayed = _source_shapes(sample, sources, at, timescale)
@@ -180,13 +178,13 @@ def slope_differences(
 
 
 def rolling_slopes(
-    stored: Ref[Sample], at: int, pair: tuple[int, int], shape: int, window: int, stops: list[int]
+    stored: Sample, at: int, pair: tuple[int, int], shape: int, window: int, stops: list[int]
 ) -> Floats:
     """The slope and its standard error in each window; NaN where one cannot be fitted.
 
     `pair` is the source and the target.
     """
-    sample = stored.load().of_series(pair)
+    sample = stored.of_series(pair)
     timescale = shared_timescale(eras_of(sample, at))
     undelayed = _source_shapes(sample, [0], at, timescale)
     column = own_lags.with_delays(undelayed, timescale)[0, shape]

@@ -18,7 +18,7 @@ from ngc_engine.data.panel.model import Panel, in_words, with_scaling
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Ref, Steps, chunked, only
 from ngc_engine.execution.blas import one_blas_thread
-from ngc_engine.inference.design import Sample, candidate_orders
+from ngc_engine.inference.design import Sample
 from ngc_engine.legacy import first_forecasts
 from ngc_engine.network.sampling import sampled
 from ngc_engine.network.search import series_named
@@ -105,7 +105,7 @@ def settled(options: ForecastOptions) -> ForecastOptions:
 
 def step_ahead(
     options: ForecastOptions,
-) -> Callable[[Ref[PublishedLevels], Ref[Sample], Method, ForecastOptions], step.Ahead]:
+) -> Callable[[PublishedLevels, Sample, Method, ForecastOptions], step.Ahead]:
     return first_forecasts.forecasts_ahead if options.uses_first_rules else step.forecasts_ahead
 
 
@@ -116,7 +116,7 @@ def forecasting_method(method: Method, options: ForecastOptions) -> Method:
 
 
 def check_ahead(sample: Sample, method: Method, options: ForecastOptions) -> None:
-    lags = candidate_orders(sample, method.max_lags)[-1] if method.lags == "auto" else method.lags
+    lags = sample.candidate_orders(method.max_lags)[-1] if method.lags == "auto" else method.lags
     if not sample.kept[-lags:].all():
         raise InputError(
             f"A forecast starts from the last {counted(lags, 'period')}, and skip covers that. "
@@ -174,7 +174,7 @@ def _tidy(
     future: pd.Index,
     names: tuple[str, ...],
 ) -> pd.DataFrame:
-    frequency, made, bounds = published.frequency_of(panel), ahead.network, ahead.bounds
+    frequency, made, bounds = panel.preparation.frequency, ahead.network, ahead.bounds
     table = published.long_table(names, published.labels_of(panel, future), {})
     table["horizon"] = np.tile(np.arange(1, len(future) + 1), len(names))
 

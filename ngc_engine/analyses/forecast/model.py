@@ -193,24 +193,16 @@ def _lasso_terms(sample: Sample, lags: int) -> Floats:
 
 
 def _chosen_lags(sample: Sample, most: int) -> int:
-    orders = design.candidate_orders(sample, most)
+    orders = sample.candidate_orders(most)
     usable = replace(sample, values=sample.values[:, _varies(sample, orders[-1])])
     if not usable.values.size:
         return 1
-    return best_order({order: order_score(usable, order, orders[-1]) for order in orders})
+    return best_order({order: order_score(order, usable, orders[-1]) for order in orders})
 
 
 def _varies(sample: Sample, lags: int) -> Flags:
     """Early in a backtest a series may not have moved yet. It then stays out of the lasso."""
-    rows = sample.rows(lags)
-    controls = design.control_basis(sample.controls, rows, lags)
-    moving = np.ones(sample.values.shape[1], dtype=bool)
-    for stretch in (sample.values[rows - lag] for lag in range(lags + 1)):
-        moving &= ~design.is_flat(stretch)
-        if controls.size and moving.any():
-            left = design.without(controls, design.standardise(stretch[:, moving])[0])
-            moving[moving] = np.mean(left**2, axis=0) >= NOTHING_LEFT
-    return moving
+    return np.asarray(~np.logical_or(*design.idle_series(sample, lags)))
 
 
 def _moments(values: Floats) -> tuple[Floats, Floats]:

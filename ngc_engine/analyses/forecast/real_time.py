@@ -95,7 +95,7 @@ def vintage_forecast(
         check_ahead(sample.load(), method, options)
     except InputError as failure:
         return Issued(pd.DataFrame(), pd.DataFrame(), str(failure))
-    made = step_ahead(options)(Held(history), sample, method, options)
+    made = step_ahead(options)(history, sample.load(), method, options)
     periods = published.labels_of(panel, published.next_periods(panel, options.horizon))
 
     def table(network: Floats, alone: Floats, bounds: Floats) -> pd.DataFrame:
@@ -124,7 +124,7 @@ class _Vintage:
     def of(
         cls, frame: pd.DataFrame, meanings: Mapping[str, object], panel: Panel, method: Method
     ) -> "_Vintage":
-        frequency = published.frequency_of(panel)
+        frequency = panel.preparation.frequency
         frame = frame[~skipped_rows(frame.index, frequency, method.skip)]
         return cls(frame.set_axis(period_labels(frame.index, frequency)), meanings)
 

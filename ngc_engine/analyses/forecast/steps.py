@@ -17,7 +17,6 @@ from ngc_engine.analyses.published_levels import PublishedLevels, outcomes
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.data.panel.model import PROPORTIONAL_CODES
 from ngc_engine.errors import MIN_PERIODS
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import Sample
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
@@ -186,9 +185,8 @@ class Tested:
 
 
 def forecasts_ahead(
-    published: Ref[PublishedLevels], stored: Ref[Sample], method: Method, options: ForecastOptions
+    history: PublishedLevels, sample: Sample, method: Method, options: ForecastOptions
 ) -> Ahead:
-    history, sample = published.load(), stored.load()
     known, origins = len(sample.values), history.ends[None]
     forecaster = fit_forecaster(history, sample, known, method, options)
     moves = from_last_published(forecaster, history, sample, options.horizon)
@@ -220,13 +218,13 @@ def on_own_path(history: PublishedLevels, paths: Floats, horizon: int) -> Floats
 
 def backtest_forecasts(
     periods: range,
-    published: Ref[PublishedLevels],
-    stored: Ref[Sample],
+    history: PublishedLevels,
+    sample: Sample,
     method: Method,
     options: ForecastOptions,
 ) -> Tested:
     """A path from each of `periods` on; NaN where that period or one of its lags is skipped."""
-    history, sample, reach = published.load(), stored.load(), options.horizon
+    reach = options.horizon
     series = sample.values.shape[1]
     tested = Tested.empty(len(periods), reach, series)
     for known in periods[:: options.refit]:

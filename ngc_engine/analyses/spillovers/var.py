@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from ngc_engine.analyses.published_levels import PublishedLevels, growth_limits
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.errors import InputError
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Design, Sample, lagged_design
 from ngc_engine.inference.evidence import spectral_radius
 from ngc_engine.inference.lasso import fit_lasso
@@ -123,10 +122,10 @@ def _cholesky(shocks: Floats, names: Sequence[str]) -> Floats:
 
 
 def bootstrapped_responses(
-    stored: Ref[Sample], names: tuple[str, ...], lags: int, options: SpilloverOptions
+    sample: Sample, names: tuple[str, ...], lags: int, options: SpilloverOptions
 ) -> Floats:
     """(1 + draws, H, N) to `options.shock`, in the sample's units. The estimate comes first."""
-    sample, shock = stored.load(), names.index(options.shock)
+    shock = names.index(options.shock)
     var = _fit_var(sample, names, lags, options.estimator)
     found = _impulse_responses(var, names, options.horizon, options.identification, [shock])
     series, count = var.coefficients.shape
@@ -175,9 +174,9 @@ class Totals:
 
 
 def variance_decomposition(
-    stored: Ref[Sample], names: tuple[str, ...], lags: int, options: SpilloverOptions
+    stored: Sample, names: tuple[str, ...], lags: int, options: SpilloverOptions
 ) -> Decomposed:
-    var = _fit_var(stored.load(), names, lags, options.estimator)
+    var = _fit_var(stored, names, lags, options.estimator)
     if (root := spectral_radius(var.coefficients)) >= 1:
         other = "the estimator lasso" if options.estimator == "ols" else "drop the series"
         raise InputError(
@@ -189,9 +188,8 @@ def variance_decomposition(
     return Decomposed(responses, var.scales, len(var.shocks))
 
 
-def once_differenced(stored: Ref[Sample], published: Ref[PublishedLevels]) -> Sample:
+def once_differenced(sample: Sample, history: PublishedLevels) -> Sample:
     """Two differences would turn every shock into a lasting change of trend."""
-    sample, history = stored.load(), published.load()
     twice = history.differences == 2
     growth = np.clip(history.moves, *growth_limits(history.moves[sample.kept], twice))
     return replace(sample, values=np.where(twice, growth, sample.values))
@@ -200,13 +198,13 @@ def once_differenced(stored: Ref[Sample], published: Ref[PublishedLevels]) -> Sa
 def rolling_totals(
     stops: range,
     step: int,
-    stored: Ref[Sample],
+    sample: Sample,
     names: tuple[str, ...],
     lags: int,
     options: SpilloverOptions,
 ) -> Totals:
     """The total of the window that ends before each of `stops[::step]`."""
-    sample, totals, explosive, refusals = stored.load(), [], [], []
+    totals, explosive, refusals = [], [], []
     flows = np.full((len(stops[::step]), 2, len(names)), np.nan)
     assert options.window is not None
     for at, stop in enumerate(stops[::step]):

@@ -16,7 +16,7 @@ from ngc_engine.data.panel.model import PERIODS_LOST, Panel, transformed, undefi
 from ngc_engine.data.reading.frequency import Frequency, period_labels
 from ngc_engine.data.reading.levels import Levels, check_size
 from ngc_engine.errors import InputError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import listing, option
 from ngc_engine.settings import Selection, Settings
 
@@ -58,7 +58,7 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     observed = history.iloc[rows]
     _check_magnitude(observed, levels.frequency)
     sparse = cleaning.too_sparse(observed)
-    if not quirks_of(settings).fills_ended_series:
+    if not Quirks(settings).fills_ended_series:
         rest = observed.drop(columns=[each.name for each in sparse])
         sparse += cleaning.ended(rest, levels.frequency)
     warnings = check_overlap(history, rows, levels.frequency, levels.added, sparse)

@@ -18,7 +18,7 @@ from ngc_engine.data.panel.model import PERIODS_LOST, in_words, is_rate, transfo
 from ngc_engine.data.reading.frequency import Frequency, period_labels
 from ngc_engine.data.reading.levels import Levels, check_size, controls_of
 from ngc_engine.errors import MIN_PERIODS
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import listing, option
 from ngc_engine.settings import Selection
 
@@ -213,7 +213,7 @@ def coded(
     first, stop = requested_rows(levels.frame.index, levels.frequency, settings.start, settings.end)
     rows = slice(max(first, stop - periods) if periods and not settings.start else first, stop)
     codes = {name: levels.codes.get(name, 1) for name in checked}
-    one_by_one = quirks_of(settings).codes_series_one_by_one
+    one_by_one = Quirks(settings).codes_series_one_by_one
     suggestions = _suggested_codes(levels.frame, codes, rows, one_by_one)
     if one_by_one:
         better = {name: code for name, code in suggestions.items() if code}

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from ngc_engine.arrays import Floats
 from ngc_engine.data import Preparation
-from ngc_engine.execution import Ref
 
 # Periods that each code uses up at the start of a series.
 PERIODS_LOST = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
@@ -70,8 +69,7 @@ def _moments(frame: pd.DataFrame, preparation: Preparation) -> tuple[list[float]
     return means, [preparation.scales.get(name, 1.0) for name in frame.columns]
 
 
-def unscaled(stored: Ref[Panel]) -> Panel:
-    panel = stored.load()
+def unscaled(panel: Panel) -> Panel:
     plain = panel.preparation.model_copy(update={"scaling": "none", "means": {}, "scales": {}})
     return replace(panel, frame=undo_scaling(panel.frame, panel.preparation), preparation=plain)
 

@@ -30,7 +30,7 @@ from ngc_engine.data.reading.grid import Grid, assemble, check_cell_count, texts
 from ngc_engine.data.reading.levels import text_name
 from ngc_engine.data.reading.timeline import frame_clock, frame_owner
 from ngc_engine.errors import MAX_FILE_BYTES, InputError, OptionNeededError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import choices, listing, option
 from ngc_engine.settings import Selection
 
@@ -144,7 +144,7 @@ def _chosen(paths: Iterable[str], member: str | None, notices: list[str]) -> str
 
 
 def _frame_grid(frame: pd.DataFrame, options: Selection | None = None) -> Grid:
-    knows_types = options is None or not quirks_of(options).reads_stored_types_as_text
+    knows_types = options is None or not Quirks(options).reads_stored_types_as_text
     index = frame.index
     # pandas holds years, and any other even steps, as a range too.
     says_nothing = isinstance(index, pd.RangeIndex) and not index.name
@@ -185,7 +185,7 @@ def _stata(content: bytes, options: Selection) -> Grid:
     for name in frame.select_dtypes("float32"):  # so that 0.1 is the 0.1 that Stata shows
         shown = pa.array(frame[name].to_numpy()).cast(pa.string())
         frame[name] = shown.cast(pa.float64()).to_numpy()
-    if quirks_of(options).reads_stored_types_as_text:
+    if Quirks(options).reads_stored_types_as_text:
         return replace(_frame_grid(frame, options), descriptions=descriptions)
     # pandas offers each variable's format and set of labels in no public way.
     for name, form in zip(frame, file._fmtlist, strict=True):
@@ -351,9 +351,8 @@ def _words(array: np.ndarray) -> list[str]:
 
 def _is_time(name: str) -> bool:
     label = grids.label_of(name.rpartition(".")[2])
-    return label in grids.TIME_LABELS or bool(
-        re.fullmatch(r"date(num|vec|str)s?|times|years", label)
-    )
+    is_own = re.fullmatch(r"date(num|vec|str)s?|times|years", label)
+    return label in grids.TIME_LABELS or bool(is_own)
 
 
 def _dates(values: Any) -> Any:

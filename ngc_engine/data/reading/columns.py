@@ -24,7 +24,7 @@ from ngc_engine.data.reading.series import as_levels, check_repeats, column_seri
 from ngc_engine.data.reading.time_axis import Clock, Field, from_dates
 from ngc_engine.data.reading.timeline import Timeline, numbers_rows, timeline_of
 from ngc_engine.errors import InputError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
@@ -167,7 +167,7 @@ def without_other_dates(
 
 def without_remarks(layout: Layout, timeline: Timeline, options: Selection) -> Layout:
     skipped = {*timeline.columns, *layout.aside}
-    uses_first_clock = quirks_of(options).uses_first_clock
+    uses_first_clock = Quirks(options).uses_first_clock
     is_dated = timeline.has_clock or (uses_first_clock and bool(timeline.columns))
     remarks = [
         column
@@ -239,11 +239,8 @@ def date_columns(layout: Layout, key: int, options: Selection) -> list[int]:
     for column, (name, cells) in enumerate(zip(layout.names, probes, strict=False)):
         filled = [cell for cell in cells if cell.lower() not in grids.MISSING_MARKS]
         periods = [cell for cell in filled if form_of(cell)]
-        if (
-            grids.heads_stamps(name)
-            or name in options.exclude
-            or 3 * len(periods) <= 2 * len(filled)
-        ):
+        is_unwanted = grids.heads_stamps(name) or name in options.exclude
+        if is_unwanted or 3 * len(periods) <= 2 * len(filled):
             continue
         numbers = [float(cell.replace(",", ".")) for cell in periods if is_number(cell)]
         is_ordered = set(np.sign(np.diff(numbers))) in ({1}, {-1})
@@ -257,9 +254,8 @@ def date_columns(layout: Layout, key: int, options: Selection) -> list[int]:
 def _dates_in(layout: Layout, column: int) -> pd.Series:
     """Written out, and labelled by their places among the rows of data."""
     grid, rows = layout.grid, layout.rows
-    at = np.flatnonzero(
-        grid.passing(rows, column, lambda cell: cell.lower() not in grids.MISSING_MARKS)
-    )
+    is_blank = grid.passing(rows, column, lambda cell: cell.lower() in grids.MISSING_MARKS)
+    at = np.flatnonzero(~is_blank)
     cells, which = grid.distinct(rows[at], column)
     return pd.Series(date_texts(cells, grid.epoch)[0] if cells else []).take(which).set_axis(at)
 
@@ -350,9 +346,7 @@ def _with_names(layout: Layout, blocks: list[_Block]) -> Layout:
             aside.add(dates - 1)
         else:
             above = (row[column] for row in top[1:] for column in (values, dates))
-            names[values] = next(
-                (text for text in above if text and not grids.heads_dates(text)), ""
-            )
+            names[values] = next((t for t in above if t and not grids.heads_dates(t)), "")
     return replace(layout, names=names, aside=frozenset(aside))
 
 

@@ -22,7 +22,7 @@ from ngc_engine.data.reading import binary_formats
 from ngc_engine.data.reading.binary_formats import ZIP
 from ngc_engine.data.reading.grid import Grid, Kind, assemble, check_cell_count, kind_of, texts
 from ngc_engine.errors import MAX_PERIODS, InputError, OptionNeededError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import choices, listing, option
 from ngc_engine.settings import Selection
 
@@ -270,7 +270,7 @@ def open_grid(content: bytes, options: Selection, *wanted: Callable[[Grid], bool
     if content.startswith((ZIP, _OLD_EXCEL)) or _is_xml(content):
         sheets = _read_sheets(content, options.sheet)
         grid = _chosen(sheets, "sheet", options.sheet, *wanted or [holds_numbers])
-        if not quirks_of(options).counts_days_from_1900 and _counts_from_1904(content):
+        if not Quirks(options).counts_days_from_1900 and _counts_from_1904(content):
             grid = replace(grid, epoch="1904-01-01")
     elif content.startswith(b"MATLAB 5.0 MAT-file"):
         grid = _chosen(binary_formats.read_matrices(content), "array", options.sheet, holds_numbers)

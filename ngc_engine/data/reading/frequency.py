@@ -6,16 +6,15 @@ Also moving series to a coarser calendar, and the periods that `skip` names or a
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Flags, Integers
+from ngc_engine.data import Frequency as Frequency
 from ngc_engine.errors import MAX_PERIODS, MIN_PERIODS, InputError
 from ngc_engine.phrases import listing
-
-Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual", "undated"]
 
 MONTHS_IN: dict[Frequency, int] = {"monthly": 1, "quarterly": 3, "annual": 12}
 _DAYS_IN: dict[Frequency, range] = {

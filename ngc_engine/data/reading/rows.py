@@ -20,7 +20,7 @@ from ngc_engine.data.reading.grid import Grid, Kind, Outline, heads_dates, kind_
 from ngc_engine.data.reading.time_axis import promise
 from ngc_engine.data.reading.timeline import column_field
 from ngc_engine.errors import MIN_PERIODS, OptionNeededError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 
@@ -76,9 +76,8 @@ class Dated:
         written, form = standard(given)
         if written == given:
             return self
-        grid = self.grid.rewritten(
-            self.grid.starts[rows] + self.column, grids.texts(written).take(which)
-        )
+        cells = grids.texts(written).take(which)
+        grid = self.grid.rewritten(self.grid.starts[rows] + self.column, cells)
         return replace(self, grid=grid.noting(f"Dates were read as {form}.") if form else grid)
 
 
@@ -93,7 +92,7 @@ def upright(grid: Grid, options: Selection) -> Grid:
         labels = grid.distinct(dated.periods[dated.periods > row], dated.column)[0]
         if len(labels) > MIN_PERIODS and not is_number(labels[-1]):
             return grid
-    may_turn = not quirks_of(options).reads_names_on_the_left_only
+    may_turn = not Quirks(options).reads_names_on_the_left_only
     return grid.transposed(row, -1 if may_turn and _has_names_on_the_right(grid, row) else 1)
 
 

@@ -19,7 +19,7 @@ from ngc_engine.data.reading.levels import Levels, is_wanted, parse_code
 from ngc_engine.data.reading.numbers import Numbers, read_numbers, sentinel_warnings
 from ngc_engine.data.reading.timeline import Timeline, find_timeline
 from ngc_engine.errors import MAX_REGRESSORS, MIN_PERIODS, InputError, OptionNeededError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
@@ -193,7 +193,7 @@ def _read_long(
     measures = [c for c in others if label_of(layout.names[c]) in _VALUE_LABELS][:1] or [
         column for column in others if layout.kinds[column] is Kind.NUMBER
     ]
-    if not quirks_of(options).takes_codes_for_values:
+    if not Quirks(options).takes_codes_for_values:
         # A number that never changes within a series is its code.
         firsts = np.unique(owners, return_index=True)[1]
         cells = {column: grid.distinct(rows, column)[1] for column in measures}
@@ -237,7 +237,7 @@ def _owners(
         if "" in texts:
             place = layout.grid.place(layout.rows[np.argmax(which == texts.index(""))])
             raise InputError(f"{place} does not say which series it belongs to. Fill in the name.")
-        if not quirks_of(options).compares_names_by_bytes:
+        if not Quirks(options).compares_names_by_bytes:
             # One accent, space or letter has several encodings.
             which = pd.factorize(np.array([normalize("NFKC", text) for text in texts]))[0][which]
         owners = pd.factorize(owners * len(texts) + which)[0]

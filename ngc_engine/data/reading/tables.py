@@ -23,7 +23,7 @@ from ngc_engine.data.reading.rows import Dated, find_dates, one_frequency, uprig
 from ngc_engine.data.reading.series import NAME_LABELS, read_series, reading
 from ngc_engine.data.reading.timeline import find_timeline
 from ngc_engine.errors import MIN_PERIODS, InputError, OptionNeededError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 
@@ -194,12 +194,12 @@ def _keys(dated: Dated, kinds: list[Kind]) -> Integers:
 
 def read_levels(content: bytes, options: Selection) -> Levels:
     grid = open_grid(content, options, holds_numbers, _holds_data)
-    if quirks_of(options).reads_one_plain_table:
+    if Quirks(options).reads_one_plain_table:
         if options.table or options.frequency != "auto":
             raise OptionNeededError("--table and --frequency need --reading-rules 2.")
         return read_series(grids.find_layout(grid), options)
     # True and False are 1 and 0, as in a frame's own columns.
-    if not quirks_of(options).reads_truths_as_text:
+    if not Quirks(options).reads_truths_as_text:
         truths = pc.index_in(grid.cells, texts(["False", "True", "FALSE", "TRUE"]))
         found = np.flatnonzero(mask(truths.is_valid()))
         grid = grid.rewritten(found, texts(["0", "1"] * 2).take(truths.drop_null()))
@@ -225,7 +225,7 @@ def _holds_data(grid: Grid) -> bool:
 
 
 def _untangled(grid: Grid, options: Selection) -> Levels:
-    quirks = quirks_of(options)
+    quirks = Quirks(options)
     if dated := find_dates(grid):
         if not quirks.keeps_flags_and_notes:
             dated = dated_rows.without_odd_periods(dated_rows.without_flags(dated), options)

@@ -320,6 +320,5 @@ def is_spare(field: Field) -> bool:
         return field.holds_dates or field.is_date_part
     if (numbers := field.numbers) is None or (numbers % 1).any():
         return False
-    return (
-        bool(numbers.min() >= 1600) if heads_dates(field.name) else grids.is_row_number(field.name)
-    )
+    is_date = heads_dates(field.name)
+    return bool(numbers.min() >= 1600) if is_date else grids.is_row_number(field.name)

@@ -17,7 +17,7 @@ from ngc_engine.data.reading.grid import Grid, Kind, Layout, is_row_number
 from ngc_engine.data.reading.levels import check_size, controls_of, named_series
 from ngc_engine.data.reading.time_axis import Clock, Field, owner_of
 from ngc_engine.errors import MAX_PERIODS, InputError
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.legacy.first_clock import first_clock
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
@@ -62,7 +62,7 @@ def timeline_of(clock: Clock) -> Timeline:
 def find_timeline(layout: Layout, options: Selection) -> Timeline:
     """Controls stay series, even if they count the rows or hold the year."""
     fields = _file_fields(layout, options)
-    if quirks_of(options).uses_first_clock:
+    if Quirks(options).uses_first_clock:
         clock, spare = first_clock(layout, fields)
     else:
         clock = time_axis.file_clock(list(fields.values()))
@@ -212,11 +212,8 @@ def _check_one_calendar(
     for field, (at, stop) in zip(dated, pairwise(places), strict=True):
         has_values = dates_follow or bool(set(frame.columns[at:stop]) - others)
         is_between = bool(set(frame.columns[:at]) - others)
-        if (
-            not (has_values and is_between)
-            or grids.heads_stamps(field.name)
-            or field.label in grids.DATE_PARTS
-        ):
+        is_aside = grids.heads_stamps(field.name) or field.label in grids.DATE_PARTS
+        if is_aside or not (has_values and is_between):
             continue
         if field.values.hasnans or (
             field.values.nunique() > 1

@@ -15,7 +15,7 @@ from ngc_engine.data.sources.joining import with_added
 from ngc_engine.data.sources.own_tables import source_inputs, source_settings, without_folders
 from ngc_engine.data.sources.registry import source_called
 from ngc_engine.execution import Ref, Steps, only
-from ngc_engine.legacy import quirks_of
+from ngc_engine.legacy import Quirks
 from ngc_engine.settings import Selection, Settings
 from ngc_engine.store.vintages import Vintages
 
@@ -65,7 +65,7 @@ def prepare(steps: Steps, inputs: Inputs, settings: Settings, vintages: Vintages
 def _shaping(settings: Settings) -> Settings:
     """How the files were obtained does not shape the panel."""
     shaping = Selection.model_fields.keys() - {"vintage", "file", "cpi_file"}
-    if not quirks_of(settings).prepares_controls_as_series:
+    if not Quirks(settings).prepares_controls_as_series:
         shaping.add("controls")
     return only(settings, *shaping, "preset").model_copy(
         update={"add": without_folders(settings.add)}

@@ -55,8 +55,8 @@ def seasonal_jobs(nominal: Nominal, settings: Settings) -> list[SeasonalJob]:
     return jobs
 
 
-def real_panel(stored: Ref[Nominal], settings: Settings, results: dict[str, Ref[Floats]]) -> Panel:
-    nominal, adjusted = stored.load(), {name: result.load() for name, result in results.items()}
+def real_panel(nominal: Nominal, settings: Settings, results: dict[str, Ref[Floats]]) -> Panel:
+    adjusted = {name: result.load() for name, result in results.items()}
     prices, cpi, label = nominal.prices.frame, nominal.cpi, None
     warnings = list(nominal.prices.warnings)
     if stepped := _stepped(prices):

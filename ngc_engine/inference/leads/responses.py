@@ -16,7 +16,6 @@ from scipy.linalg.lapack import dposv
 from scipy.special import stdtrit
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.execution import Ref
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, standardise
 from ngc_engine.inference.leads import own_lags
 from ngc_engine.inference.leads.own_lags import NullEquations, trailing_sums
@@ -119,18 +118,18 @@ class Described:
 
 def described_leads(
     led: Sequence[Led],
-    sample: Ref[Sample],
-    shapes: Ref[Floats],
+    sample: Sample,
+    shapes: Floats,
     shaped: list[int],
     groups: list[int],
     differences: list[int],
 ) -> Described:
     """`shaped` are the series that `shapes` holds. A group of -1 is none."""
-    equations, steady, heads, sizes = NullEquations(sample.load()), [], [], []
+    equations, steady, heads, sizes = NullEquations(sample), [], [], []
     timescale, kept = equations.timescale, equations.sample.kept
     horizons = [span for span in timescale.spans if span <= longest_horizon(equations)]
     for target, sources, best in led:
-        every = own_lags.with_delays(shapes.load()[np.searchsorted(shaped, sources)], timescale)
+        every = own_lags.with_delays(shapes[np.searchsorted(shaped, sources)], timescale)
         steady.append(_are_steady(equations, target, every[np.arange(len(best)), best].T))
         # Series that tell one story may differ by the month, but hardly by the quarter.
         span = timescale.spans[:2][-1]

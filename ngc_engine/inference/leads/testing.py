@@ -196,15 +196,14 @@ def _raised(p_values: Floats, placebos: Floats) -> Floats:
     return np.maximum(p_values, shares)
 
 
-def source_shapes(stored: Ref[Sample], sources: list[int]) -> Floats:
-    sample = stored.load()
+def source_shapes(sample: Sample, sources: list[int]) -> Floats:
     return own_lags.undelayed_shapes(sample.values[:, sources], sample.kept, timescale_of(sample))
 
 
 def lead_rows(
-    targets: Sequence[int], sample: Ref[Sample], stored: Ref[Floats], turns: list[int]
+    targets: Sequence[int], sample: Sample, shapes: Floats, turns: list[int]
 ) -> LeadTests:
-    equations, shapes = own_lags.NullEquations(sample.load()), stored.load()
+    equations = own_lags.NullEquations(sample)
     stacked = _Targets.of([equations.history(target) for target in targets])
     p_values = np.empty((len(targets), 1 + len(turns), len(shapes)))
     t, best = np.empty(p_values[:, 0].shape), np.empty(p_values[:, 0].shape, np.int64)

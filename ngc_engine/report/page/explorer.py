@@ -8,7 +8,7 @@ import base64
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from scipy.special import ndtr
 from ngc_engine.arrays import Floats
 from ngc_engine.data import Preparation
 from ngc_engine.data.panel.model import transformations
-from ngc_engine.data.reading.frequency import Frequency, period_labels
+from ngc_engine.data.reading.frequency import period_labels
 from ngc_engine.network import ARROWS, TAIL_GRID, Kind, result
 from ngc_engine.network.advice import nearest_misses
 from ngc_engine.network.result import Found, Result
@@ -92,7 +92,7 @@ def _sketches(panel: pd.DataFrame, names: list[str], preparation: Preparation) -
     values = values - values.mean(axis=1, keepdims=True)
     steps = 127 * values / np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
     at = np.linspace(0, len(recent) - 1, _TICKS).round().astype(int)
-    labels = period_labels(recent.index[at], cast(Frequency, preparation.frequency))
+    labels = period_labels(recent.index[at], preparation.frequency)
     return {
         "values": base64.b64encode(steps.round().astype("i1").tobytes()).decode(),
         "periods": len(recent),
@@ -144,11 +144,8 @@ def explorer_data(
     panel: pd.DataFrame | None,
     earlier: Sequence[Earlier],
 ) -> dict[str, Any]:
-    tests, findings, nodes = (
-        network.tests,
-        result.findings_of(network),
-        grouping.by_group(network.nodes),
-    )
+    tests, findings = network.tests, result.findings_of(network)
+    nodes = grouping.by_group(network.nodes)
     names = pd.Index(nodes["name"])
     sources, targets = _places(names, tests["source"]), _places(names, tests["target"])
     rankings = {}
@@ -265,10 +262,8 @@ def _statistic(tests: pd.DataFrame, column: str) -> Floats:
 
 
 def _by_threshold(network: Result) -> _Ranking:
-    t, curves = (
-        _statistic(network.tests, "debiased_t"),
-        result.findings_of(network).thresholds_by_level,
-    )
+    t = _statistic(network.tests, "debiased_t")
+    curves = result.findings_of(network).thresholds_by_level
     curves = {procedure: curve for procedure, curve in curves.items() if procedure != "robust"}
     rows = np.flatnonzero(np.abs(t) >= min(map(min, curves.values())))
     rows = rows[np.argsort(-np.abs(t[rows]), kind="stable")]
