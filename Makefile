@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Reordered by their number of tests, the slowest files would come last and leave a core idle.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test lint bench bench-scale
+.PHONY: demo test quick compiled lint bench bench-scale
 
 RUN_ID := $(BIN)/python -c 'import json, sys; print(json.load(sys.stdin)["run_id"])'
 
@@ -12,9 +14,17 @@ demo: .venv/installed
 	for command in calibrate forecast spillovers; do $(BIN)/ngcflow $$command $$run >/dev/null || exit; done
 	$(BIN)/ngcflow run sample
 
-# Reordered by their number of tests, the two slowest files would come last and leave a core idle.
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# The linters use one core, so the other compiles the code and the solvers meanwhile.
+test: .venv/installed-test
+	$(MAKE) --jobs 2 lint compiled
+	$(PYTEST)
+
+quick: .venv/installed-test
+	$(PYTEST) -m "not slow"
+
+compiled: .venv/installed-test
+	$(BIN)/python -m compileall -q ngc_engine tasks flows deployments cli
+	$(BIN)/python -c 'import ngc_engine as n, numpy; n.discover(numpy.random.default_rng(0).normal(size=(90, 40))).leads'
 
 lint: .venv/installed-test .typing
 	$(BIN)/ruff check .

@@ -2,17 +2,23 @@
 
 import io
 import json
+import logging
 import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import pytest
+import typer.main
 
+_parser = cache(typer.main.get_command)  # making it is most of a short command
+QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
 SCRIPT = Path(sys.executable).with_name("ngcflow")
 
 
@@ -77,6 +83,7 @@ class InProcess:
         from ngcflow.cli.main import main
 
         with (
+            patch("typer.main.get_command", _parser),
             patch.object(sys, "argv", ["ngcflow", *map(str, arguments)]),
             redirect_stdout(io.StringIO()) as out,
             redirect_stderr(io.StringIO()) as err,
@@ -100,25 +107,59 @@ class InProcess:
 
 
 @contextmanager
-def commands_in(folder, server, store=None, recorded=False):
-    """The `cli` fixture, also for a fixture of wider scope, which gets `folder`/store.
-
-    The server gets flow runs, artifacts and our events; if `recorded`, also task runs and logs.
-    """
+def commands_in(folder, store=None, server=None):
+    """The `cli` and `served` fixtures, also for a fixture of wider scope, with `folder`/store."""
     with pytest.MonkeyPatch.context() as changed:
         changed.chdir(folder)
         changed.setenv("NGCFLOW_HOME", str(store or folder / "store"))
         changed.setenv("PREFECT_HOME", str(folder.parent / "prefect-client"))
         changed.setenv("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-        from ngcflow.deployments.server import using_server
-
-        with using_server(server):
-            if not recorded:
-                _record_less(changed)
+        with _recorded_by(server, changed) if server else _unrecorded(changed):
             yield InProcess()
 
 
-def _record_less(changed):
+def _recorded_by(server, changed):
     """Storing each task's states and each line of the log is half of a small run's time."""
+    from ngcflow.deployments.server import using_server
+
     changed.setattr("prefect.task_engine.emit_task_run_state_change_event", lambda **_: None)
     changed.setattr("prefect.logging.handlers.APILogHandler.emit", lambda *_: None)
+    return using_server(server)
+
+
+def _unrecorded(changed):
+    """As for a user with no server, but a flow's body runs without the temporary one.
+
+    That server keeps nothing anyway. Pictures are drawn in this process, where they may be off.
+    """
+    from ngcflow.tasks.drawing import drawing_process
+
+    def in_turn(threads, task, over, **shared):
+        return [threads.submit(task.fn, job, **shared) for job in over["job"]]
+
+    stand_ins = {
+        "ngcflow.deployments.launching.may_be_configured": lambda: False,
+        "ngcflow.tasks.execution.usable_cores": lambda: 1,  # the other is running tests too
+        "ngcflow.cli.session.temporary_server": nullcontext,
+        "ngcflow.flows.network.drawing_process": lambda _: drawing_process(1),
+        "ngcflow.flows.history.task_runner": lambda given: ThreadPoolExecutor(given.worker_count),
+        "ngcflow.flows.history.mapped": in_turn,
+        "ngcflow.flows.update.emit_event": lambda *_, **__: None,
+        "ngcflow.tasks.artifacts.get_run_logger": lambda: logging.getLogger("flow"),
+        "ngcflow.tasks.artifacts.artifacts": Mock(),
+        "prefect.Flow.__call__": _body,
+        "prefect.Task.__call__": _body,
+    }
+    for name, stand_in in stand_ins.items():
+        changed.setattr(name, stand_in)
+    return nullcontext()
+
+
+def _body(flow_or_task, *arguments, return_state=False, **named):
+    from prefect.states import Completed, State
+
+    outcome = flow_or_task.fn(*arguments, **named)
+    state = outcome if isinstance(outcome, State) else Completed(data=outcome)
+    if state.is_failed():
+        raise state.data
+    return state if return_state else state.data

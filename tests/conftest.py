@@ -6,12 +6,13 @@ from pathlib import Path
 
 import httpx
 import pytest
-from commands import Command, clean_environment, commands_in
+from commands import clean_environment, commands_in
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 gc.set_threshold(100_000)  # as the command does
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # idle threads of BLAS spin, and both cores are busy
 
 
 @pytest.fixture(scope="session")
@@ -50,7 +51,11 @@ def prefect_server(tmp_path_factory):
         [sys.executable, "-P", "-m", "ngcflow.deployments.server_process", "0", "recording"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=clean_environment(PREFECT_HOME=str(folder), PREFECT_SERVER_UI_ENABLED="false"),
+        env=clean_environment(
+            PREFECT_HOME=str(folder),
+            PREFECT_SERVER_UI_ENABLED="false",
+            PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
+        ),
     )
     with server:
         address = f"http://127.0.0.1:{int(server.stdout.readline())}/api"
@@ -60,13 +65,27 @@ def prefect_server(tmp_path_factory):
 
 
 @pytest.fixture
-def ngcflow(prefect_server, tmp_path):
-    """Runs the installed command in a subprocess; see `commands.Command`."""
-    return Command(tmp_path, PREFECT_API_URL=prefect_server)
+def cli(tmp_path, home):
+    """Runs the command in this process, with no Prefect server; see `commands.InProcess`."""
+    with commands_in(tmp_path, os.environ["NGCFLOW_HOME"]) as command:
+        yield command
 
 
 @pytest.fixture
-def cli(prefect_server, tmp_path, home):
-    """Runs the command in this process; see `commands.InProcess`."""
-    with commands_in(tmp_path, prefect_server, os.environ["NGCFLOW_HOME"]) as command:
+def served(prefect_server, tmp_path, home):
+    """As `cli`, for what depends on Prefect itself: flows and tasks run against a real server."""
+    with commands_in(tmp_path, os.environ["NGCFLOW_HOME"], prefect_server) as command:
         yield command
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests stay together, and the files that need the server share one."""
+    with_server = {item.path for item in items if "prefect_server" in item.fixturenames}
+    for item in items:
+        group = "server" if item.path in with_server else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+        if {"prefect_server", "real_data", "tab"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: item.path not in with_server)  # the longest group starts first
+    gc.freeze()

@@ -1,9 +1,11 @@
 """Updates as the engine makes them, without Prefect, and what they leave in a store."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from uuid import uuid4
 
 from publishers import FRED_MD_CODES, fred_file, fred_md_levels
+from sharing import remembering
 
 from ngc_engine.data.sources import preparing, registry
 from ngc_engine.execution import Steps
@@ -14,15 +16,16 @@ from ngc_engine.publishing.folders import write_run
 from ngc_engine.runs.monthly_runs import Series
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
-from ngc_engine.updates.release_checks import check_files
+from ngc_engine.updates.release_checks import validate_release
 from ngc_engine.updates.status import Remedies
 from ngc_engine.updates.updating import Request, Updater
 
 QUICK = Settings(source="fred-md", procedures=("robust",), group_edges=False, same_period=False)
 QUICK_TOML = '[all]\nprocedures = ["robust"]\ngroup-edges = false\nsame-period = false\n'
-_ANALYSES = {}
+_levels = remembering(preparing.levels, lambda inputs, settings, _: (inputs, settings.series))
 
 
+@cache
 def good(vintage, revision=0.0):
     levels = fred_md_levels(vintage)
     levels.iloc[-1, 2] += revision
@@ -41,26 +44,16 @@ def cut(vintage):
 
 def quicken(monkeypatch):
     """Writing reports, and reading the same files again, would be nearly all of a test's time."""
-    levels, known = preparing.levels, {}
-
-    def remembered(inputs, settings, vintages):
-        key = (inputs, settings.series)
-        if key not in known:
-            known[key] = levels(inputs, settings, vintages)
-        return known[key]
-
-    monkeypatch.setattr(preparing, "levels", remembered)
+    monkeypatch.setattr(preparing, "levels", _levels)
     monkeypatch.setattr(folders, "render_report", lambda *_, **__: str(uuid4()))
 
 
-def analysed(inputs, settings, vintages):
-    """Estimation is deterministic, so each file's is kept for every later test."""
-    key = (inputs, settings.model_dump_json())
-    if key not in _ANALYSES:
-        panel = preparing.prepare(Steps(), inputs, settings, vintages)
-        network = estimate(Steps(), panel, settings)
-        _ANALYSES[key] = described(network, panel.load(), inputs, settings, vintages)
-    return _ANALYSES[key]
+def _analysed(inputs, settings, vintages):
+    panel = preparing.prepare(Steps(), inputs, settings, vintages)
+    return described(estimate(Steps(), panel, settings), panel.load(), inputs, settings, vintages)
+
+
+analysed = remembering(_analysed, lambda inputs, settings, _: (inputs, settings))
 
 
 @dataclass
@@ -99,7 +92,7 @@ class Updates:
         return []
 
     def check(self, inputs, previous, settings):
-        return check_files(inputs, previous, settings, self.vintages)
+        return validate_release(inputs, previous, settings, self.vintages)
 
     def publish(self, inputs, settings):
         if run := self.site.equivalent(inputs, settings):

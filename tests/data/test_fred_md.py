@@ -118,7 +118,7 @@ def test_a_shifted_header_is_refused_until_its_reissue(data, publisher, shift):
 
 @pytest.mark.parametrize("recode", [lambda c: 5, lambda c: 1, lambda c: min(c, 5), lambda c: 8 - c])
 def test_the_files_own_codes_are_trusted(data, recode):
-    codes = {entry["name"]: recode(int(entry["code"])) for entry in catalogue("fred/fred-md")}
+    codes = {entry["name"]: recode(int(entry["code"])) for entry in catalogue("fred-md")}
     file = file_of(data, fred_md_levels("1993-01", codes), codes)
     assert data.panel("fred-md", file=file).preparation.codes == codes
 

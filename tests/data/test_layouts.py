@@ -516,6 +516,7 @@ def test_every_published_layout_gives_what_its_index_asks(data, real_data, folde
 SHORT = [content for content, _ in SAME.values() if len(content) < 20_000]
 
 
+@pytest.mark.slow
 @given(
     text=st.sampled_from([*SHORT, ONS]),
     edits=st.lists(

@@ -15,6 +15,7 @@ from publishers import shocks
 from ngc_engine.data.panel.frames import frame_panel
 from ngc_engine.errors import InputError
 
+pytestmark = pytest.mark.slow
 ROWS = 48
 BARE = pd.DataFrame(shocks(ROWS, 3).round(3), columns=["oil", "cpi", "jobs"])
 MONTHS = pd.date_range("2000-01-01", periods=ROWS, freq="MS", name="date").as_unit("us")

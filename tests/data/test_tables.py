@@ -257,6 +257,7 @@ def test_any_numbers_survive_the_round_trip(values, first, form, marks, step):
     np.testing.assert_array_equal(levels.frame, frame)
 
 
+@pytest.mark.slow
 @given(
     form=st.sampled_from(["titles and notes", "long", "german thousands", "year and month"]),
     edits=st.lists(

@@ -62,6 +62,7 @@ def test_the_score_is_that_of_one_regression_over_both_eras():
     assert difference_t(fits, shapes)[0, 0] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A trend")
 def test_series_near_a_unit_root_keep_to_q():
     shocks = np.random.default_rng(0).normal(size=(100, 300, 8))
@@ -79,6 +80,7 @@ def test_a_slope_that_falls_to_zero_is_found_and_sized():
     assert rows["change"].mode().tolist() == ["faded"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [{"volatility": (1, 3)}, {"root": (0.2, 0.8)}], ids=str)
 def test_volatility_or_persistence_alone_is_no_change(design):
     false = [len(changes(panel(s, (0.5, 0.5), **design), AT, 0.1).table) > 0 for s in range(40)]

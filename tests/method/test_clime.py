@@ -104,6 +104,7 @@ def test_highs_takes_over_a_column_that_fails_its_check(monkeypatch):
     np.testing.assert_allclose(fit.columns, expected.columns, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cap", "entries"), [("auto", 25), (10, 10)])
 def test_a_capped_column_is_optimal_for_the_penalty_at_which_it_stopped(cap, entries):
     design = lagged_design(literal.panel(series=40, periods=100), 5)
@@ -123,6 +124,7 @@ def test_the_automatic_cap_spares_the_papers_grid():
     assert binding_cap(12 * 127, 228, "auto") == 28
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("series", "cap", "uses_highs"), [(301, "auto", False), (301, 0, True), (20, 10, False)]
 )

@@ -17,6 +17,8 @@ from ngc_engine.settings.analyses import Scenario
 from ngc_engine.simulation.experiment import performance_rows, rules_for
 from ngc_engine.simulation.scoring import replicate, summarise
 
+pytestmark = pytest.mark.slow
+
 
 def test_simulate_resumes_and_gives_the_numbers_of_one_unbroken_loop(cli):
     command = "simulate", "--series", 12, "--order", 2, "--q", 0.1, "--draws", 20, "--replications"

@@ -150,7 +150,8 @@ def test_any_grouping_and_setting_gives_a_sensible_table(twins, groups, options,
         assert network.group_members["group"].tolist() == ["a", "Rates"]
         assert set(network.group_edges["target"]) <= {"jobs"}
         assert network.same_period.empty
-    assert "a" not in options.get("controls", "") or "a" not in set(network.group_members["name"])
+    sources = set(options.get("sources", twins)) - {options.get("controls")}
+    assert set(network.group_members["name"]) == sources
 
 
 def test_the_tables_wait_until_they_are_used_and_survive_pickling(twins, monkeypatch):
@@ -163,6 +164,7 @@ def test_the_tables_wait_until_they_are_used_and_survive_pickling(twins, monkeyp
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(network)).group_edges, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design", [{"series": 30}, {"series": 30, "order": 3}, {"series": 30, "volatility": "common"}]
 )

@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import fdrcorrection
 
 from ngc_engine import discover
 from ngc_engine.execution import Held, Steps
-from ngc_engine.inference.design import Sample, candidate_orders
+from ngc_engine.inference.design import Sample
 from ngc_engine.inference.evidence import serial_correlation, spectral_radius
 from ngc_engine.inference.graph import Graph
 from ngc_engine.network.result import findings_of
@@ -21,6 +21,7 @@ def notes(values, **options):
     return {note.topic: note for note in findings_of(network).notes}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_auto_finds_the_true_order(order):
     panels = (literal.panel(seed, series=50, periods=300, order=order) for seed in range(20))
@@ -41,8 +42,8 @@ def test_auto_works_with_more_series_than_periods_and_records_its_scores():
 
 
 def test_auto_stays_within_the_limits_and_warns_at_its_edge():
-    assert candidate_orders(Sample.of(np.zeros((23, 5))), most=6) == range(1, 4)
-    assert candidate_orders(Sample.of(np.zeros((500, 2000))), most=6) == range(1, 3)
+    assert Sample.of(np.zeros((23, 5))).candidate_orders(most=6) == range(1, 4)
+    assert Sample.of(np.zeros((500, 2000))).candidate_orders(most=6) == range(1, 3)
     assert notes(literal.panel(series=20, order=3), lags="auto", max_lags=2)["lags"].warning
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from sharing import remembering
 
 from ngc_engine.data.designs import simulate
 from ngc_engine.inference import graph, paper, robust
@@ -21,6 +22,9 @@ EXPECTED = {
     "ebh": (0.8, 2.8, 90.2),
     "robust": (5, 10, 92),
 }
+pytestmark = pytest.mark.slow
+_evidence = graph.Graph.evidence
+_fit = remembering(lambda of, _: _evidence(of, PROCEDURES), lambda of, _: of.method)
 
 
 def measure(procedure, scenario, replications, preset=None):
@@ -37,6 +41,13 @@ def performs_as_expected(procedure):
     return least <= 100 * result.fdr <= most and 100 * result.power >= power
 
 
+@pytest.fixture
+def _shared_fits(monkeypatch):
+    """Thresholds come after the fits, so tests of thresholds share them."""
+    monkeypatch.setattr(graph.Graph, "evidence", lambda *given: dataclasses.replace(_fit(*given)))
+
+
+@pytest.mark.usefixtures("_shared_fits")
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_fdr_and_power(procedure):
     assert performs_as_expected(procedure)
@@ -58,6 +69,7 @@ def test_the_check_fails_without_debiasing(procedure, monkeypatch):
     assert not performs_as_expected(procedure)
 
 
+@pytest.mark.usefixtures("_shared_fits")
 @pytest.mark.parametrize("factor", [0.25, 2])
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_the_check_fails_when_a_threshold_aims_at_another_q(procedure, factor, monkeypatch):

@@ -94,6 +94,7 @@ def test_units_change_nothing_else(exponent, shift):
     np.testing.assert_allclose(other.upper["a"] / factor - shift, plain.upper["a"], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_no_gain_is_claimed_on_independent_series():
     random, claims = np.random.default_rng(0), 0
     for _ in range(40):
@@ -103,6 +104,7 @@ def test_no_gain_is_claimed_on_independent_series():
     assert claims <= 5  # at q = 0.05, six or more of 40 has odds under 2%
 
 
+@pytest.mark.slow
 def test_intervals_hold_their_share():
     held, measured = [], []
     for seed in range(60):

@@ -10,6 +10,7 @@ import pytest
 
 from ngc_engine.inference import solvers
 
+pytestmark = pytest.mark.slow
 HELPER = "from tiny.runtime import routine\n@routine\ndef helper(x):\n    return x + {}\n"
 ENTRY = """
 from tiny.helper import helper

@@ -339,7 +339,7 @@ def test_near_copies_fold_under_the_strongest():
     ],
 )
 def test_plain_words_find_the_obvious_series(words, name):
-    described = {row["name"]: row["description"] for row in catalogue("fred/fred-md")}
+    described = {row["name"]: row["description"] for row in catalogue("fred-md")}
     assert series_named(words, described) == matches(words, described)[0][1] == name
     with pytest.raises(InputError, match=r"'Treasury bill' fits 2 series: TB3MS \(3-month"):
         series_named("Treasury bill", described)

@@ -76,6 +76,7 @@ def test_the_order_spans_a_year_but_never_a_tenth_of_the_sample(frequency, perio
     )
 
 
+@pytest.mark.slow
 @given(st.permutations(range(6)), st.integers(-6, 6), st.integers(1, 2))
 def test_no_table_depends_on_column_order_or_units(order, power, lags):
     frame = dated(literal.panel(series=6, covariance="toeplitz"))
@@ -141,7 +142,7 @@ def test_adding_any_multiple_of_the_controls_changes_nothing(own_history):
     first, second = (discover(each.join(dummies), 2, **options) for each in (frame, seasonal))
     np.testing.assert_allclose(first.tests["debiased_t"], second.tests["debiased_t"], atol=1e-7)
     # Own history puts the periods before the sample at the mean, season and all.
-    assert own_history or np.allclose(first.tests["t"], second.tests["t"], atol=1e-7)
+    assert np.allclose(first.tests["t"], second.tests["t"], atol=1e-7) == (own_history == 0)
     assert np.corrcoef(first.tests["t"], second.tests["t"])[0, 1] > 0.98
 
 

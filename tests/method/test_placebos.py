@@ -8,14 +8,14 @@ from ngc_engine import load
 from ngc_engine.inference.design import Sample
 from ngc_engine.settings import Method
 from ngc_engine.simulation.experiment import Calibration, placebo_verdict
-from ngc_engine.simulation.placebos import Counts, Plan, run_placebos, summarise_placebos
+from ngc_engine.simulation.placebos import Counts, Plan, placebo_panels, summarise_placebos
 
 
 def measured(sample, kind, tests, panels, units=None):
     plan = Plan.of(
         kind, tests, units or range(sample.values.shape[1]), "monthly", 13, len(sample.values)
     )
-    counts = run_placebos(sample, Method(q=0.1, draws=30), plan, range(panels))
+    counts = placebo_panels(range(panels), sample, Method(q=0.1, draws=30), plan)
     return {placebo.test: placebo for placebo in summarise_placebos(plan, [counts])}
 
 

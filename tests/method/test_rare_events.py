@@ -39,6 +39,7 @@ def share_with_links(draw, **settings):
     return dict(zip(KINDS, np.mean(found, axis=0), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "own_history", "at_fault"),
     [

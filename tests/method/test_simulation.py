@@ -15,7 +15,7 @@ from ngc_engine.simulation.experiment import (
     Rule,
     calibration_verdict,
 )
-from ngc_engine.simulation.scoring import Scores, calibrate, score_arrows, summarise
+from ngc_engine.simulation.scoring import Scores, fitted_model, score_arrows, summarise
 
 
 def performance(rule, fdr, power):
@@ -68,7 +68,7 @@ def test_volatility_clusters_as_named(volatility, clusters, shared):
 
 
 def test_a_calibrated_panel_replays_the_residuals_with_random_signs():
-    model = calibrate(Sample.of(literal.panel(series=10, order=2, errors="mixture")), 2)
+    model = fitted_model(Sample.of(literal.panel(series=10, order=2, errors="mixture")), 2)
     values = model.simulate(np.random.default_rng(0)).values
     errors = values[2:] - np.hstack([values[1:-1], values[:-2]]) @ model.coefficients.T
     signs = np.sign(errors[:, :1] * model.residuals[:, :1])
@@ -78,7 +78,7 @@ def test_a_calibrated_panel_replays_the_residuals_with_random_signs():
 
 def test_calibration_pulls_a_unit_root_in():
     walks = np.random.default_rng(0).normal(size=(300, 10)).cumsum(axis=0)
-    assert spectral_radius(calibrate(Sample.of(walks), 2).coefficients) == pytest.approx(0.97)
+    assert spectral_radius(fitted_model(Sample.of(walks), 2).coefficients) == pytest.approx(0.97)
 
 
 def test_wrong_signs_are_false_and_wrong_lags_are_forgiven_only_by_pair():

@@ -2,12 +2,20 @@ import pandas as pd
 import pytest
 from pictures import pictures
 from publishers import Publisher, shocks
+from sharing import share_parsing
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _no_pictures():
     """This process draws nothing, unless a test asks for `drawing`."""
     with pictures(drawn=False):
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _shared_parsing():
+    with pytest.MonkeyPatch.context() as patch:
+        share_parsing(patch)
         yield
 
 

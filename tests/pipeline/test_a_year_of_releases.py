@@ -12,12 +12,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
+from sharing import remembering
 from updating import Updates, cut, garbled, good, quicken
 
 from ngc_engine import months
+from ngc_engine.network import result
 from ngc_engine.publishing import folders
+from ngc_engine.runs import run as reading
 from ngc_engine.store.files import PARTIAL_PREFIX
 from ngc_engine.updates.status import status_of
 
@@ -112,11 +116,22 @@ def outcome(updates):
     }
 
 
+def _bytes_of(path):
+    return path.is_file() and path.read_bytes()
+
+
+@pytest.mark.slow
 def test_every_month_is_published_once_from_the_right_bytes_whenever_an_update_is_killed(
     publisher, home, tmp_path, monkeypatch
 ):
     quicken(monkeypatch)
     monkeypatch.setattr(folders, "_comparable", lambda *_: [])
+    monkeypatch.setattr(folders, "_with_report", lambda _, manifest, *__: (manifest, uuid4().bytes))
+    ids = remembering(folders.compare, lambda *both: tuple(each.manifest.run_id for each in both))
+    monkeypatch.setattr(folders, "compare", ids)
+    monkeypatch.setattr(result, "table_files", remembering(result.table_files, id))
+    monkeypatch.setattr(folders, "story", remembering(folders.story, id))
+    monkeypatch.setattr(reading, "read_manifest", remembering(reading.read_manifest, _bytes_of))
     year, updates, expected, kills = Year(publisher, monkeypatch), Updates(), {}, {}
     for today in CALENDAR:
         year.go_to(today)

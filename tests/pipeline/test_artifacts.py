@@ -5,7 +5,7 @@ from markdown_it import MarkdownIt
 pieces = st.sampled_from([*"`|*_<>[]()&#!$~\\", "a", "住", "<b>", "http://x", "www.x.org", "a@b.c"])
 
 
-def test_text_stays_text_in_markdown(cli):
+def test_text_stays_text_in_markdown():
     from ngcflow.tasks.artifacts import bullets
 
     @given(st.lists(pieces, min_size=1).map("".join))

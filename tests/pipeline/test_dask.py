@@ -34,28 +34,28 @@ def scheduler(tmp_path_factory):
         yield json.loads(record.read_text())["address"]
 
 
-def test_a_separate_cluster_gives_the_result_of_threads(scheduler, cli, tmp_path, monkeypatch):
+def test_a_separate_cluster_gives_the_result_of_threads(scheduler, served, tmp_path, monkeypatch):
     from distributed import Client
 
     with Client(scheduler, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
-        on_dask = cli.json(*ANALYSIS, "--runner", "dask", "--dask-address", scheduler)
+        on_dask = served.json(*ANALYSIS, "--runner", "dask", "--dask-address", scheduler)
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "threads"))
-    on_threads = cli.json(*ANALYSIS)
+    on_threads = served.json(*ANALYSIS)
     assert on_dask["computed"] == on_threads["computed"]
     assert manifest(on_dask)["fingerprints"] == manifest(on_threads)["fingerprints"]
     assert min(executed.values()) > 0
 
 
-def test_a_scheduler_that_does_not_answer_is_named(cli, table, publisher, monkeypatch):
+def test_a_scheduler_that_does_not_answer_is_named(served, table, publisher, monkeypatch):
     publisher.stop()
     monkeypatch.setattr("ngcflow.tasks.runners._CONNECT_SECONDS", 0.2)
     address = publisher.url.replace("http", "tcp")
-    assert address in cli.refusal("run", table, "--dask-address", address)
+    assert address in served.refusal("run", table, "--dask-address", address)
 
 
-def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, cli, home, monkeypatch):
+def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, served, home, monkeypatch):
     """Last, as it leaves the cluster with one worker."""
     from distributed import Client
 
@@ -68,6 +68,6 @@ def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, cli, home, 
         client.wait_for_workers(2, timeout=120)
         victim = min(client.run(os.getpid).values())
         watched.setattr("ngcflow.tasks.runners.report_progress", kill_after_the_first_draws)
-        survived = cli.json(*ANALYSIS, "--dask-address", scheduler)
+        survived = served.json(*ANALYSIS, "--dask-address", scheduler)
         assert len(client.nthreads()) == 1
-    assert cli.json("rerun", survived["run_id"])["identical"]
+    assert served.json("rerun", survived["run_id"])["identical"]

@@ -33,9 +33,9 @@ def write_table(path, periods):
 
 
 @pytest.fixture(scope="module")
-def made(prefect_server, tmp_path_factory):
+def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
-    with commands_in(folder, prefect_server, str(folder / "store")) as cli:
+    with commands_in(folder) as cli:
         for periods in (100, 181):
             write_table(folder / "mine.csv", periods)
             run = cli.json("run", folder / "mine.csv", "--draws", 20)
@@ -64,6 +64,7 @@ def stata(made, name):
         return file.read(), file.variable_labels()
 
 
+@pytest.mark.slow
 def test_every_table_is_there_and_every_column_is_explained(made, sheets):
     files = [Path(name) for name in made["run"].manifest.outputs]
     stored = {file.stem for file in files if file.suffix in (".csv", ".parquet")}
@@ -145,6 +146,7 @@ def test_what_a_series_leads_is_told_with_its_size(made):
     np.testing.assert_allclose(effects[stored["horizon"]], stored["effect"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
 def test_stored_runs_are_explained_too(release, home):
     with tarfile.open(release / "store.tar.xz") as archive:

@@ -5,10 +5,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from commands import manifest
+from commands import Command, manifest
 
 from ngc_engine import months
 from ngc_engine.store import files
+
+pytestmark = pytest.mark.slow
 
 
 def snapshot(*folders):
@@ -29,14 +31,13 @@ main()
 """
 
 
-def test_a_run_killed_in_the_bootstrap_resumes_from_its_finished_chunks(ngcflow, cli, table, home):
+def test_a_run_killed_in_the_bootstrap_resumes_from_its_finished_chunks(cli, table, home, tmp_path):
     arguments = ("run", table, "--draws", 800, "--workers", 1)
 
     def finished_chunks():
         return len(list(home.glob("cache/bootstrap_draws/[0-9a-f]*")))
 
-    ngcflow.script = sys.executable
-    ngcflow("-P", "-c", KILLED, *arguments, status=-signal.SIGKILL)
+    Command(tmp_path, sys.executable)("-P", "-c", KILLED, *arguments, status=-signal.SIGKILL)
     kept = finished_chunks()
     assert not list(home.glob("runs/*/*"))
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from commands import QUICK
 from publishers import fred_md_levels
 from updating import QUICK_TOML
 
@@ -17,21 +18,21 @@ from ngc_engine.report.text import Section
 from ngc_engine.runs.run import Run
 from ngcflow.flows.configuration import read_configuration
 
-QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
+pytestmark = pytest.mark.slow
 
 
 def section(run, name):
     return Section.model_validate_json(Run.open(Path(run["path"])).read(f"{name}.section.json"))
 
 
-def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog, monkeypatch):
+def test_both_commands_attach_what_the_library_gives(served, table, home, caplog, monkeypatch):
     frame = pd.read_csv(table, index_col=0, parse_dates=True).rename(columns={"c": "=1+1"}) + 100
     frame.to_csv(table)
-    run = cli.json("run", table, *QUICK, "--controls", "e", "--skip", "2003-01:2003-04")
+    run = served.json("run", table, *QUICK, "--controls", "e", "--skip", "2003-01:2003-04")
     folder, same = Path(run["path"]), {"lags": 1, "controls": "e", "skip": "2003-01:2003-04"}
 
     monkeypatch.setattr(logging.getLogger("prefect.flow_runs"), "handlers", [caplog.handler])
-    said = cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)
+    said = served.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)
     assert f"Report: {folder / 'report.html'}" in caplog.messages
     assert (said["computed"]["backtest_forecasts"], said["settings"]["weight"]) == (4, 0.5)
     made, saved = forecast(frame, 2, backtest=48, **same), pd.read_csv(folder / "forecast.csv")
@@ -46,7 +47,9 @@ def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog, m
     recent = pd.read_csv(folder / "forecast_history.csv").query("series == 'd'")
     np.testing.assert_allclose(recent["headline"], frame["d"][-60:])
 
-    printed = cli("spillovers", run["run_id"], "--window", 100, "--step", 40, "--shock", "effect")
+    printed = served(
+        "spillovers", run["run_id"], "--window", 100, "--step", 40, "--shock", "effect"
+    )
     found = spillovers(frame, **same)
     assert f"{found.total:.1f}%" in printed
     assert "no error control" in printed
@@ -64,14 +67,14 @@ def test_both_commands_attach_what_the_library_gives(cli, table, home, caplog, m
     bands = pd.read_csv(folder / "spillovers_cumulated.csv")[["effect", "upper"]]
     np.testing.assert_allclose(bands, found.cumulated_responses("effect")[bands.columns], atol=1e-9)
 
-    assert cli.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)["cached"]
-    assert "Did you mean cause" in cli.refusal("spillovers", run["run_id"], "--shock", "Cause")
-    assert "cause" in cli.refusal("forecast", run["run_id"], "--series", "cuase")
-    assert "at most" in cli.refusal("forecast", run["run_id"], "--backtest", 500)
+    assert served.json("forecast", run["run_id"], "--horizon", 2, "--backtest", 48)["cached"]
+    assert "Did you mean cause" in served.refusal("spillovers", run["run_id"], "--shock", "Cause")
+    assert "cause" in served.refusal("forecast", run["run_id"], "--series", "cuase")
+    assert "at most" in served.refusal("forecast", run["run_id"], "--backtest", 500)
 
     # A run that was copied here without its raw file is still forecast, and nothing stale is left.
     shutil.rmtree(home / "vintages")
-    notes = cli.json("forecast", run["run_id"], "--backtest", 0)["notes"]
+    notes = served.json("forecast", run["run_id"], "--backtest", 0)["notes"]
     assert "no forecasts in the publisher's units" in notes[-1]
     assert pd.read_csv(folder / "forecast_backtest.csv").empty
     assert Run.open(folder).is_whole()

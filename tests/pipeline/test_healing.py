@@ -10,6 +10,8 @@ from ngc_engine.data.sources import registry
 from ngc_engine.data.sources.by_hand import import_file
 from ngc_engine.errors import HeldBackError
 
+pytestmark = pytest.mark.slow
+
 
 def vintages_of(update):
     return [run.manifest.vintage for run in update.published]

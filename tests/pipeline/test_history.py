@@ -4,10 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from commands import QUICK
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ngc_engine.publishing.histories import rolling_windows
+
+pytestmark = pytest.mark.slow
 
 
 def persistence(history):
@@ -15,24 +18,24 @@ def persistence(history):
     return table.set_index(["source", "target"])
 
 
-def test_a_history_resumes_and_says_what_it_skipped(cli, publisher):
+def test_a_history_resumes_and_says_what_it_skipped(served, publisher):
     for vintage in ("2026-01", "2026-02", "2026-04"):
         publisher.publish_fred_md(vintage)
     options = ("history", "fred-md", "--draws", 50, "--from", "2026-01", "--to")
-    cli(*options, "2026-02")
-    history = cli.json(*options, "2026-04")
+    served(*options, "2026-02")
+    history = served.json(*options, "2026-04")
 
     assert history["labels"] == ["2026-01", "2026-02", "2026-04"]
     assert (history["reused"], list(history["skipped"])) == (["2026-01", "2026-02"], ["2026-03"])
     assert persistence(history).loc[("M2REAL", "INDPRO"), "found"] == 3
     assert Path(history["path"], "persistence.png").read_bytes().startswith(b"\x89PNG")
-    runs = sorted(cli.json("runs")["runs"], key=lambda run: run["vintage"])
+    runs = sorted(served.json("runs")["runs"], key=lambda run: run["vintage"])
     for before, after in pairwise(runs):
         change = json.loads(Path(after["path"], "change.json").read_text())
         assert change["before"] == before["run_id"]
     assert len(runs) == 3
 
-    other = cli.json("run", "fred-md", "--vintage", "2026-04", "--draws", 50, "--q", 0.2)
+    other = served.json("run", "fred-md", "--vintage", "2026-04", "--draws", 50, "--q", 0.2)
     index = Path(other["path"]).with_name("index.html").read_text()
     assert f'3 vintages analysed like <a href="{runs[-1]["run_id"]}/' in index
 
@@ -41,7 +44,9 @@ def test_real_vintages_imported_without_a_network(cli, publisher, real_data):
     publisher.stop()
     files = sorted((real_data / "fred-md" / "vintages").glob("2019-0[5-9].csv"))
     cli("vintages", "add", *files)
-    history = cli.json("history", "fred-md", "--from", "2019-05", "--to", "2019-09", "--draws", 50)
+    history = cli.json(
+        "history", "fred-md", "--from", "2019-05", "--to", "2019-09", *QUICK, "--no-leads"
+    )
     assert history["labels"] == [file.stem for file in files]
     assert persistence(history)["found"].max() == 5
 
@@ -91,7 +96,7 @@ def test_a_long_history_is_the_same_on_processes_and_skips_what_it_must(
     histories = []
     for workers in (1, 2):
         monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / str(workers)))
-        rolling = ("--rolling", "--window", 60, "--step", 12, "--draws", 20)
+        rolling = ("--rolling", "--window", 60, "--step", 12, *QUICK)
         histories.append(cli.json("history", table, *rolling, "--workers", workers))
     alone, shared = histories
     assert (len(shared["labels"]), list(shared["skipped"])) == (9, ["2004-12", "2005-12"])

@@ -24,6 +24,7 @@ from websockets.sync.client import connect
 
 from ngc_engine import NgcflowError, months
 
+pytestmark = pytest.mark.slow
 PROXY = "https://nets.example.org"
 CHECKOUT = Path(__file__).parents[2]
 PACKAGES = {
@@ -57,12 +58,14 @@ def installation(wheel, tmp_path_factory):
     )
     site = next(folder.glob("lib/*/site-packages"))
     (site / "borrowed.pth").write_text(str(Path(httpx.__file__).parents[1]))
-    # Compiling again is most of a minute. numba takes kernels whose source has the same date.
-    for source in CHECKOUT.glob("ngc_engine/**/*.py"):
-        copy = Path(shutil.copy2(source, site / source.relative_to(CHECKOUT)))
-        for kernel in source.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
-            (copy.parent / "__pycache__").mkdir(exist_ok=True)
-            shutil.copy(kernel, copy.parent / "__pycache__")
+    # Compiling again is most of a minute. Compiled code is taken if its source has the same date.
+    for name, installed in PACKAGES.items():
+        for source in (CHECKOUT / name).rglob("*.py"):
+            copy = site / installed / source.relative_to(CHECKOUT / name)
+            shutil.copystat(source, copy)
+            for compiled in source.parent.glob(f"__pycache__/{source.stem}.*"):
+                (copy.parent / "__pycache__").mkdir(exist_ok=True)
+                shutil.copy(compiled, copy.parent / "__pycache__")
     return folder
 
 
@@ -130,6 +133,7 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
             pass
         assert f"port {site_port} for the reports" in cli.refusal("serve", "--port", site_port - 1)
     installed.variables["PREFECT_UI_URL"] = PROXY
+    installed.variables["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
     installed.variables["PREFECT_RUNNER_POLL_FREQUENCY"] = "1"
 
     with serving(installed, port, site_port) as api:

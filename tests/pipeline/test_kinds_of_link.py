@@ -45,13 +45,13 @@ def frame(is_later):
 
 
 @pytest.fixture(scope="module")
-def made(tmp_path_factory, prefect_server):
+def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("kinds")
     table = folder / "table.csv"
     options = [table, "--procedures", "robust", "--draws", 20]
     options += [word for name, value in METHOD.items() for word in (f"--{name}", value)]
     grouped = ["--groups", *(f"{name}:{group}" for name, group in GROUPS.items())]
-    with commands_in(folder, prefect_server) as cli:
+    with commands_in(folder) as cli:
         frame(False).to_csv(table)
         before = cli.json("run", *options, *grouped[:-1])
         frame(True).to_csv(table)

@@ -54,7 +54,7 @@ def test_a_request_is_made_again_while_the_database_is_busy(monkeypatch, patienc
 def variables_of_the_service(server, monkeypatch):
     @contextmanager
     def settings_only(port, kind, variables, *_):
-        yield SimpleNamespace(address=variables)
+        yield variables
 
     def variables():
         with server.lasting_server(4200) as given:

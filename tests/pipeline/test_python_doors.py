@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ngc_engine import InputError, Network, discover, load, open_run
-from ngc_engine.data.sources import uk_panel as uk
+from ngc_engine.data.sources import uk_files
 
 
 def test_a_loaded_panel_is_the_runs_and_gives_its_network(cli, publisher):
@@ -30,14 +30,14 @@ def test_load_leaves_its_work_for_the_pipeline_and_reads_the_prices_once(
     cli, publisher, monkeypatch
 ):
     publisher.publish_uk_hpi("2021-09")
-    reads, read = [], uk.read_hpi_file
-    monkeypatch.setattr(uk, "read_hpi_file", lambda *given: reads.append(1) or read(*given))
+    reads, read = [], uk_files.read_hpi_file
+    monkeypatch.setattr(uk_files, "read_hpi_file", lambda *given: reads.append(1) or read(*given))
     load("uk-hpi", vintage="2021-09", areas=["Camden", "Fife"], seasonal="stl")
 
     areas = ("--areas", "Camden", "Fife", "--seasonal", "stl")
     run = cli.json("run", "uk-hpi", "--vintage", "2021-09", *areas)
     assert not run["computed"].keys() & {"nominal_prices", "seasonal_adjustment", "real_panel"}
-    assert len(reads) == 1
+    assert len(reads) == 2  # for its label, and for its prices
 
 
 @pytest.mark.parametrize(
@@ -65,6 +65,7 @@ def test_other_mistakes_are_input_errors_too(table):
             open_run(name)
 
 
+@pytest.mark.slow
 def test_the_library_imports_no_prefect(cli, table):
     script = f"""
 import sys

@@ -12,6 +12,7 @@ from record_release import columns_published, keys_of, library, offered, use_eve
 import ngc_engine
 from ngc_engine import months
 
+pytestmark = pytest.mark.slow
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 STATISTICS = ["source", "target", "lag", "estimate", "std_error", "t", "p_value"]
 
@@ -31,7 +32,7 @@ def test_every_name_flag_and_parameter_is_still_offered(released):
     assert released["entrypoints"].items() <= today["entrypoints"].items()
 
 
-def test_the_deployments_accept_the_values_that_their_forms_sent(released, cli, table):
+def test_the_deployments_accept_the_values_that_their_forms_sent(released, served, table):
     from prefect.flows import load_flow_from_entrypoint
 
     flows = {name: load_flow_from_entrypoint(at) for name, at in released["entrypoints"].items()}

@@ -16,6 +16,7 @@ from ngc_engine.runs.manifest import analysis_choices
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import BASELINE, Scope, Settings
 
+pytestmark = pytest.mark.slow
 RELEASES = sorted(Path(__file__).with_name("releases").iterdir())
 NOT_OF_THE_NETWORK = {"panel", "levels", "paper_edges"}
 

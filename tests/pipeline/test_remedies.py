@@ -6,13 +6,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+from commands import QUICK
 from publishers import CPI_PATH, archive, cpi_file, fred_md_file, hpi_file, hpi_prices
 from updating import QUICK_TOML, cut, garbled, good
 
 from ngc_engine import months
 from ngc_engine.data.sources import keeping
 
-QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
+pytestmark = pytest.mark.slow
 
 
 def remedy(message, lead, file=None):

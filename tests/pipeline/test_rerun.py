@@ -39,12 +39,15 @@ def test_a_rerun_is_identical_needs_no_network_and_leaves_the_original(
     assert len(cli.json("runs")["runs"]) == 1
 
 
-def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(cli, original, monkeypatch):
-    def backwards(sample, lags):
+def test_a_rerun_bypasses_the_cache_and_lists_the_edges_that_differ(served, publisher, monkeypatch):
+    publisher.publish_fred_md("2026-03")
+    original = served.json("run", "fred-md", "--vintage", "2026-03", "--draws", 50)
+
+    def backwards(sample, lags) -> design.Design:
         return design.lagged_design(sample.values[::-1], lags)
 
     monkeypatch.setattr("ngc_engine.inference.graph.lagged_design", backwards)
-    rerun = cli.json("rerun", original["run_id"], status=3)
+    rerun = served.json("rerun", original["run_id"], status=3)
     assert rerun["differences"].keys() == {"statistics", "edges", "other tables"}
     for kind, link in {"lost": ("M2REAL", "INDPRO"), "gained": ("INDPRO", "M2REAL")}.items():
         assert link in [(edge["source"], edge["target"]) for edge in rerun["change"][kind]]
@@ -63,7 +66,7 @@ def test_a_rerun_shows_its_change_since_the_earlier_vintage(cli, publisher, capl
     for vintage in order:
         publisher.publish_fred_md(vintage)
         cli("run", "fred-md", "--vintage", vintage, "--procedures", "robust")
-    caplog.clear()
+    caplog.set_level("INFO")
     copy = Run.open(Path(cli.json("rerun", "fred-md/latest")["path"]))
     assert (copy.change().vintage_before, copy.change().vintage_after) == ("2026-02", "2026-03")
     assert "Change from vintage 2026-02 to 2026-03." in caplog.messages

@@ -38,12 +38,12 @@ def test_the_help_shows_the_usual_dozen_first_and_groups_the_rest(cli):
     assert max(len(re.findall(r"(?m)^│ --", panel)) for panel in others) < 12
 
 
-def test_an_unreachable_server_is_named_without_its_password(cli, publisher):
+def test_an_unreachable_server_is_named_without_its_password(served, publisher):
     from ngcflow.deployments.server import using_server
 
     publisher.stop()
     with using_server(f"{publisher.url.replace('//', '//me:hunter2@')}/api"):
-        message = cli.refusal("run", "sample")
+        message = served.refusal("run", "sample")
     assert f"{publisher.url}/api" in message
     assert "hunter2" not in message
 
@@ -73,14 +73,14 @@ def test_each_setting_redoes_only_the_steps_that_depend_on_it(cli, table):
 
 @pytest.mark.parametrize("method", [{"lags": 2, "preset": "paper"}, {"procedure": "robust"}])
 def test_the_flow_gives_the_numbers_of_discover_on_any_number_of_workers(
-    cli, method, monkeypatch, tmp_path
+    served, method, monkeypatch, tmp_path
 ):
     options = [word for name, value in method.items() for word in (f"--{name}", value)]
     runs = []
     for workers in (1, 3):
         monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / str(workers)))
         size = ("--simulated-series", 100, "--simulated-periods", 120, "--draws", 110)
-        runs.append(cli.json("run", "simulated", *size, *options, "--workers", workers))
+        runs.append(served.json("run", "simulated", *size, *options, "--workers", workers))
     assert runs[0]["computed"]["lasso_rows"] > 1
     assert runs[0]["computed"]["bootstrap_draws"] > 1
     assert manifest(runs[0])["fingerprints"] == manifest(runs[1])["fingerprints"]
@@ -167,7 +167,7 @@ def test_a_publisher_is_needed_only_once(cli, publisher, arguments, vintage, lin
     assert "prepare_panel" not in other["computed"]
 
 
-def test_the_fred_key_comes_from_a_secret_block_and_is_kept_nowhere(cli, publisher, home):
+def test_the_fred_key_comes_from_a_secret_block_and_is_kept_nowhere(served, publisher, home):
     from prefect.blocks.system import Secret
     from prefect.client.orchestration import get_client
 
@@ -175,11 +175,11 @@ def test_the_fred_key_comes_from_a_secret_block_and_is_kept_nowhere(cli, publish
     for name in levels:
         publisher.publish_series(name, levels[name])
     arguments = ("run", "fred", "--series", "M2REAL:5", "INDPRO:5", "--vintage", "2026-03-15")
-    assert "FRED_API_KEY" in cli.refusal(*arguments)
+    assert "FRED_API_KEY" in served.refusal(*arguments)
 
     Secret(value=API_KEY).save("fred-api-key")
     try:
-        assert ("M2REAL", "INDPRO") in links(cli.json(*arguments))
+        assert ("M2REAL", "INDPRO") in links(served.json(*arguments))
     finally:
         Secret.delete("fred-api-key")
     assert not [f for f in home.rglob("*") if f.is_file() and API_KEY.encode() in f.read_bytes()]
@@ -190,7 +190,8 @@ def test_the_fred_key_comes_from_a_secret_block_and_is_kept_nowhere(cli, publish
 def test_the_papers_macroeconomic_application(cli, real_data):
     file = real_data / "fred-md" / "2019-06-with-128-series.csv"
     window = ("--start", "1999-06", "--end", "2019-05")
-    run = cli.json("run", "fred-md", "--file", file, *window, "--preset", "paper")
+    arrows = ("--procedures", "bootstrap", "--no-leads", "--no-group-edges", "--no-same-period")
+    run = cli.json("run", "fred-md", "--file", file, *window, "--preset", "paper", *arrows)
 
     assert (run["series"], run["observations"], round(run["threshold"], 2)) == (128, 240, 4.41)
     nodes = pd.read_csv(Path(run["path"], "nodes.csv"))

@@ -73,7 +73,7 @@ def test_a_site_hosted_elsewhere_is_linked_without_its_secrets(run, monkeypatch)
         report_address(run)
 
 
-def test_the_short_form_has_plain_inputs_and_logs_what_it_finds(cli, table, caplog):
+def test_the_short_form_has_plain_inputs_and_logs_what_it_finds(served, table, caplog):
     from ngcflow.flows.quick import quick_flow
 
     fields = quick_flow.parameters.properties
@@ -87,7 +87,7 @@ def test_the_short_form_has_plain_inputs_and_logs_what_it_finds(cli, table, capl
     assert "cause leads effect directly." in caplog.messages
 
 
-def test_a_path_alone_is_analysed_and_its_run_and_artifacts_are_named(cli, table):
+def test_a_path_alone_is_analysed_and_its_run_and_artifacts_are_named(served, table):
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter
 
@@ -105,7 +105,7 @@ def test_a_path_alone_is_analysed_and_its_run_and_artifacts_are_named(cli, table
     assert Workspace.current().find_run("table-mine/latest").manifest == manifest
 
 
-def test_the_short_form_gives_remedies_that_a_form_can_follow_once(cli, table, tmp_path, caplog):
+def test_the_short_form_gives_remedies_that_a_form_can_follow_once(served, table, tmp_path, caplog):
     from ngcflow.flows.quick import quick_flow
 
     frame = pd.read_csv(table, index_col="date")
@@ -125,7 +125,7 @@ def test_the_short_form_gives_remedies_that_a_form_can_follow_once(cli, table, t
     assert not re.search(r"--\w", caplog.text)
 
 
-def test_a_command_keeps_its_options_and_a_bug_its_traceback(cli, table, caplog, monkeypatch):
+def test_a_command_keeps_its_options_and_a_bug_its_traceback(served, table, caplog, monkeypatch):
     from ngcflow.flows.quick import quick_flow
     from ngcflow.tasks.artifacts import for_forms
 

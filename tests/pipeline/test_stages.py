@@ -33,8 +33,8 @@ def ones() -> Floats:
     return np.ones(3)
 
 
-def scaled(number: int, values: Stored[Floats]) -> float:
-    return float(values.load().sum()) / number
+def scaled(number: int, values: Floats) -> float:
+    return float(values.sum()) / number
 
 
 def in_flow(work, cache, workers):
@@ -53,7 +53,7 @@ def in_flow(work, cache, workers):
     return results[0]
 
 
-def test_chunks_of_two_stages_run_at_the_same_time(cli, tmp_path, monkeypatch):
+def test_chunks_of_two_stages_run_at_the_same_time(served, tmp_path, monkeypatch):
     monkeypatch.setitem(globals(), "meeting", threading.Barrier(2))
 
     def work(steps):
@@ -64,7 +64,7 @@ def test_chunks_of_two_stages_run_at_the_same_time(cli, tmp_path, monkeypatch):
     assert in_flow(work, tmp_path, 2) == [*range(1, 40), 100]
 
 
-def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them(cli):
+def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them():
     from ngc_engine.execution.runner import Threads
 
     workers, entered, leave = Threads(2, ThreadPoolExecutor), [], threading.Semaphore(0)
@@ -85,7 +85,7 @@ def test_no_more_chunks_run_than_there_are_workers_and_stages_share_them(cli):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_a_stages_failure_reaches_its_caller_and_leaves_no_thread(cli, tmp_path, workers):
+def test_a_stages_failure_reaches_its_caller_and_leaves_no_thread(served, tmp_path, workers):
     def work(steps):
         return steps.start(lambda: list(steps.map(scaled, [1, 0], steps.run(ones)))).load()
 
@@ -162,8 +162,8 @@ def watched(*arguments, start=subprocess.Popen, **options):
 
 said, helpers = [], []
 warming._all_but_clime, warming.usable_cores, subprocess.Popen = as_if_compiling, lambda: 2, watched
-warming.load_kernels(["bootstrap", "robust"], True, lambda: said.append(1))
-assert (said, [each.returncode for each in helpers]) == ([1], [0])
+warming.load_kernels(["bootstrap", "robust"], True, lambda done, _: said.append(done))
+assert (said, [each.returncode for each in helpers]) == ([0, 1], [0])
 before, values = loaded(), numpy.random.default_rng(0).normal(size=(90, 40))
 network = discover(values + 2 * values[:, :1], draws=2, clime_penalty=0.01)
 network.leads, network.same_period
@@ -171,5 +171,6 @@ assert loaded() == before > 0
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_helps_to_compile_and_no_kernel_is_left_for_later():
     subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", WARMING], check=True)

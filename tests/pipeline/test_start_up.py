@@ -17,6 +17,7 @@ from ngcflow.deployments import launching
 from ngcflow.deployments.launching import may_be_configured
 from ngcflow.tasks.drawing import drawing_process
 
+pytestmark = pytest.mark.slow
 PROMISED_FILES = {
     *("edges.csv", "edges.parquet", "tests.parquet", "nodes.csv", "panel.parquet"),
     *("network.graphml", "network.png", "network.svg", "report.html"),
@@ -65,7 +66,7 @@ def first_runs(tmp_path_factory):
     alone = Command(folder, NGCFLOW_HOME=str(folder / "store"))
 
     def twice_at_once(command):
-        processes = [alone.start(command, "sample", "--json") for _ in range(2)]
+        processes = [alone.start(command, "sample", "--json", "--workers", 1) for _ in range(2)]
         return [json.loads(alone.finish(process)[0]) for process in processes]
 
     runs = twice_at_once("run")
@@ -93,10 +94,10 @@ def test_a_finished_run_needs_neither_prefect_nor_pandas(first_runs, tmp_path, m
 
 
 def test_with_no_server_a_run_and_its_analyses_match_the_flows_without_prefect(
-    cli, drawing, table, tmp_path, monkeypatch
+    served, drawing, table, tmp_path, monkeypatch
 ):
     commands = "run mine.csv --workers 2 --json", "forecast table --json"
-    by_flows = [cli.json(*each.split()[:-1]) for each in commands]
+    by_flows = [served.json(*each.split()[:-1]) for each in commands]
     monkeypatch.setenv("NGCFLOW_HOME", str(tmp_path / "other"))
     outcomes = loaded(tmp_path, *commands)
     assert [(status, packages) for status, _, packages in outcomes] == [(0, ["pandas"])] * 2
@@ -137,15 +138,15 @@ def test_a_damaged_empty_database_is_not_used(first_runs, tmp_path, kept):
 
 
 def test_the_temporary_server_runs_a_local_cluster_and_refuses_other_pages(
-    first_runs, cli, table, tmp_path, monkeypatch
+    first_runs, served, table, tmp_path, monkeypatch
 ):
     from ngcflow.deployments import server
 
-    recorded, started, statuses = cli.json("run", table), server.using_temporary, []
+    recorded, started, statuses = served.json("run", table), server.using_temporary, []
 
     def probed(temporary):
         for headers in ({}, {"Origin": "https://example.org"}, {"Host": "example.org"}):
-            address = f"{temporary.server.address}/flows/count"
+            address = f"{temporary.address}/flows/count"
             reply = httpx.post(address, headers=headers, timeout=180, trust_env=False)
             statuses.append(reply.status_code)
         return started(temporary)
@@ -178,7 +179,7 @@ def test_a_refusal_comes_before_prefect(table, tmp_path):
     ],
 )
 def test_a_server_is_found_wherever_prefect_would_find_it(
-    cli, tmp_path, publisher, monkeypatch, name, text
+    served, tmp_path, publisher, monkeypatch, name, text
 ):
     from prefect.context import root_settings_context
 
@@ -188,7 +189,7 @@ def test_a_server_is_found_wherever_prefect_would_find_it(
     monkeypatch.delenv("PREFECT_API_URL")
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-home"))
     with root_settings_context():  # as Prefect reads them when it is imported
-        assert f"{publisher.url}/api does not answer" in cli.refusal("run", "absent.csv")
+        assert f"{publisher.url}/api does not answer" in served.refusal("run", "absent.csv")
 
 
 def test_other_settings_name_no_server(tmp_path, monkeypatch):

@@ -33,18 +33,18 @@ def events(server, name):
 
 
 def test_updates_follow_the_publisher_and_can_be_rerun_without_it(
-    cli, publisher, home, prefect_server
+    served, publisher, home, prefect_server
 ):
     publisher.publish_fred_md("2026-03")
-    (march,) = published(cli, "fred-md")
+    (march,) = published(served, "fred-md")
     assert (march["vintage"], latest(home)) == ("2026-03", "2026-03")
 
     before = {path: path.stat().st_mtime_ns for path in home.rglob("*")}
-    assert "No new vintage" in cli("update", "fred-md")
+    assert "No new vintage" in served("update", "fred-md")
     assert before == {path: path.stat().st_mtime_ns for path in home.rglob("*")}
 
     publisher.publish_fred_md("2026-04")
-    (april,) = published(cli, "fred-md")
+    (april,) = published(served, "fred-md")
     change = json.loads(Path(april["path"], "change.json").read_text())
     assert (change["before"], change["periods_added"], change["revisions"]) == (
         march["run_id"],
@@ -53,7 +53,7 @@ def test_updates_follow_the_publisher_and_can_be_rerun_without_it(
     )
     assert latest(home) == "2026-04"
     no_forecasts = {"forecasts": {"summary": [], "revisions": []}}
-    assert cli.json("diff", march["run_id"], "fred-md/latest") == change | no_forecasts
+    assert served.json("diff", march["run_id"], "fred-md/latest") == change | no_forecasts
     eventually(
         lambda: (
             april["path"]
@@ -62,20 +62,20 @@ def test_updates_follow_the_publisher_and_can_be_rerun_without_it(
     )
 
     publisher.stop()
-    assert cli.json("rerun", march["run_id"])["identical"]
-    assert "fred-md" in cli.refusal("update", "fred-md")
+    assert served.json("rerun", march["run_id"])["identical"]
+    assert "fred-md" in served.refusal("update", "fred-md")
     assert latest(home) == "2026-04"
 
 
 def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(
-    cli, publisher, home, caplog
+    served, publisher, home, caplog
 ):
     publisher.publish_fred_md("2026-03")
-    published(cli, "fred-md")
+    published(served, "fred-md")
     for vintage in ("2026-04", "2026-06"):
         publisher.publish_fred_md(vintage)
     faulty = publisher.publish_fred_md("2026-07", b"sasdate,A,B\r\nTransform:,5,5\r\n")
-    (update,) = cli.json("update", "fred-md", status=1)["updates"]
+    (update,) = served.json("update", "fred-md", status=1)["updates"]
     assert "2026-07-md.csv" in update["failures"][0]
     del publisher.files[faulty]
     assert [run["vintage"] for run in update["published"]] == ["2026-04", "2026-06"]
@@ -86,30 +86,30 @@ def test_missed_months_are_caught_up_and_a_reissue_replaces_the_latest(
     corrected.iloc[-1, 2] += 0.1
     publisher.publish_fred_md("2026-06", fred_file(corrected, FRED_MD_CODES), reissue=True)
     caplog.clear()
-    (reissue,) = published(cli, "fred-md")
+    (reissue,) = published(served, "fred-md")
     assert [each.message for each in caplog.records if each.levelno >= logging.ERROR] == []
     assert (home / "runs/fred-md/latest").resolve().name == reissue["run_id"]
     assert (
         json.loads(Path(reissue["path"], "change.json").read_text())["vintage_before"] == "2026-04"
     )
-    revisions = cli.json("diff", june["run_id"], reissue["run_id"])["revisions"]
+    revisions = served.json("diff", june["run_id"], reissue["run_id"])["revisions"]
     assert [(each["series"], each["period"]) for each in revisions] == [("UNRATE", "2026-05")]
 
 
-def test_a_suspect_release_waits_to_be_accepted(cli, publisher, home, prefect_server):
+def test_a_suspect_release_waits_to_be_accepted(served, publisher, home, prefect_server):
     publisher.publish_fred_md("2026-03")
-    published(cli, "fred-md")
+    published(served, "fred-md")
     levels = fred_md_levels("2026-04")
     levels.loc["2020":, "HOUST"] *= 1000
     publisher.publish_fred_md("2026-04", fred_file(levels, FRED_MD_CODES))
 
-    message = cli.refusal("update", "fred-md")
+    message = served.refusal("update", "fred-md")
     assert "HOUST at 2020-01" in message
     assert "--accept" in message
     assert latest(home) == "2026-03"
     eventually(lambda: events(prefect_server, "ngcflow.release.rejected"))
 
-    published(cli, "fred-md", "--accept")
+    published(served, "fred-md", "--accept")
     assert latest(home) == "2026-04"
 
 
@@ -149,14 +149,14 @@ def test_latest_follows_a_new_output_folder_and_unused_series_block_nothing(cli,
     assert cli.json("diff", "fred-md/latest", "fred-md/latest")["after"] == april["run_id"]
 
 
-def test_one_failing_source_does_not_stop_the_other(cli, publisher, home, prefect_server):
+def test_one_failing_source_does_not_stop_the_other(served, publisher, home, prefect_server):
     home.mkdir()
     (home / "ngcflow.toml").write_text(
         'out = "site"\n[all]\nq = 0.2\ndraws = 50\n'
         '[uk-hpi]\nq = 0.1\nseasonal = "stl"\nareas = ["Camden", "Hackney", "Fife"]\n'
     )
     publisher.publish_uk_hpi("2026-05")
-    macro, housing = cli.json("update", status=1)["updates"]
+    macro, housing = served.json("update", status=1)["updates"]
 
     assert (len(macro["failures"]), macro["published"], housing["failures"]) == (1, [], [])
     assert [(run["q"], run["series"]) for run in housing["published"]] == [(0.1, 3)]

@@ -5,13 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from commands import QUICK
 from updating import QUICK_TOML
 
 from ngc_engine.network.search import watched_series
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Settings
-
-QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
 
 
 def test_watching_changes_the_page_and_no_result(cli, table, tmp_path):
@@ -36,7 +35,7 @@ def test_watching_changes_the_page_and_no_result(cli, table, tmp_path):
     assert (fresh["run_id"], fresh["computed"]) == (plain["run_id"], {})
 
 
-def test_the_form_puts_watched_series_first_in_the_artifact(cli, table, monkeypatch):
+def test_the_form_puts_watched_series_first_in_the_artifact(served, table, monkeypatch):
     from ngcflow.flows.quick import quick_flow
 
     shown = []

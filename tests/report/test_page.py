@@ -155,6 +155,7 @@ def test_calibration_change_and_truth_are_shown(planted):
     assert "12.5% 75.0%" in text
 
 
+@pytest.mark.slow
 def test_a_thousand_densely_linked_series_stay_under_15_megabytes(varied):
     random, names = np.random.default_rng(0), [f"a long series name {n}" for n in range(1000)]
     pairs = pd.MultiIndex.from_product([names, names], names=["source", "target"])

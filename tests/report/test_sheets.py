@@ -12,7 +12,7 @@ from ngc_engine.data.panel.model import LEVEL, YEARLY
 from ngc_engine.data.sources import catalogue
 from ngc_engine.network import OPTIONAL_TABLES
 from ngc_engine.network.result import Result, csv_bytes, descriptions_of, table_of, tables_of
-from ngc_engine.network.run_diff import Change, LinkChanges
+from ngc_engine.network.run_diff import Change
 from ngc_engine.network.search import entries, matches
 from ngc_engine.publishing.folders import section_files
 from ngc_engine.report.page.sheets import fans
@@ -43,11 +43,11 @@ def monthly(led):
         **dict.fromkeys(["kept", "periods_added", "periods_removed", "cells_compared"], 1),
         **dict.fromkeys(["before", "after", "vintage_before", "vintage_after"], "2019-12"),
         settings={},
-        leads=LinkChanges(
-            kept=1,
-            gained=tuple((f"D{n}", "INDPRO") for n in range(6)),
-            lost=(("CPIAUCSL", "INDPRO"), ("INDPRO", "gone")),
-        ),
+        leads={
+            "kept": 1,
+            "gained": [(f"D{n}", "INDPRO") for n in range(6)],
+            "lost": [("CPIAUCSL", "INDPRO"), ("INDPRO", "gone")],
+        },
     )
     before = led.levels.iloc[:-1].copy()
     before.loc["2019-11-01", "INDPRO"] = 1.05 * before.loc["2018-11-01", "INDPRO"]
@@ -200,7 +200,7 @@ def test_the_page_ranks_a_search_as_the_library_does(show, macro):
 
 
 def test_the_two_rankings_agree_on_every_word_of_fred_md(show, empty):
-    described = {row["name"]: row["description"] for row in catalogue("fred/fred-md")}
+    described = {row["name"]: row["description"] for row in catalogue("fred-md")}
     described |= dict.fromkeys([*AWKWARD_NAMES, "Crédit à l'export"], "")
     index = entries(described)
     words = {w for each in index for text in (*each.phrases, *each.tiers) for w in text.split()}
