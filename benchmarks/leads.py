@@ -26,8 +26,7 @@ from ngc_engine.data.designs import simulate
 from ngc_engine.execution import Held, Steps
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample, q_values_of
-from ngc_engine.inference.leads.own_lags import NullEquations
-from ngc_engine.inference.leads.responses import responses
+from ngc_engine.inference.leads.responses import sizes_of
 from ngc_engine.inference.leads.testing import lead_tests
 from ngc_engine.network.result import table_of
 from ngc_engine.settings import Method
@@ -154,30 +153,36 @@ def _drawn(choices: dict[str, object], random: Generator) -> Floats:
 
 
 def sizes() -> None:
-    """The target is 0.5 of its own past and 0.5 of the source's, `delay` periods before."""
-    rows = []
-    for name, (root, delay, differences, freedom) in {
-        "white source": (0, 1, 0, 1e9),
-        "root 0.9": (0.9, 1, 0, 1e9),
-        "root 0.5, cumulated": (0.5, 1, 1, 1e9),
-        "cumulated twice": (0, 1, 2, 1e9),
-        "delay of nine, cumulated": (0, 9, 1, 1e9),
-        "t(4), cumulated": (0.5, 1, 1, 4),
+    """The target is 0.5 of its own past and 0.5 of the source's, `delay` periods before.
+
+    It also takes `at_once` of the source's shock in the same period.
+    """
+    rows, at = [], np.subtract(_HORIZONS, 1)
+    for name, (root, delay, differences, freedom, at_once) in {
+        "white source": (0, 1, 0, 1e9, 0),
+        "root 0.9": (0.9, 1, 0, 1e9, 0.5),
+        "root 0.5, cumulated": (0.5, 1, 1, 1e9, 1),
+        "cumulated twice": (0, 1, 2, 1e9, 0.5),
+        "delay of nine, cumulated": (0, 9, 1, 1e9, 0),
+        "t(4), cumulated": (0.5, 1, 1, 4, 0.5),
     }.items():
-        follow = partial(lfilter, [0] * delay + [0.5], [1, -0.5])
-        truth = follow(root ** np.arange(13.0))[1:]
+        follow, own = (partial(lfilter, b, [1, -0.5]) for b in ([0] * delay + [0.5], [1]))
+        later = follow(root ** np.arange(13.0))
+        truths = np.array([later + at_once * 0.5 ** np.arange(13.0), later])
         for _ in range(differences):
-            truth = truth.cumsum()
+            truths = truths.cumsum(axis=1)
         held = []
         for seed in range(_PANELS):
             shocks = np.random.default_rng(seed).standard_t(freedom, (2, _PERIODS + 100))
             source = lfilter([1], [1, -root], shocks[0])
-            target = follow(source) + lfilter([1], [1, -0.5], shocks[1])
-            equations = NullEquations(Sample.of(np.column_stack([source, target])[100:]))
-            effect, margin, move = responses(equations, 1, [0], differences, _HORIZONS)[:, 3:].T
-            held.append(np.abs(effect - move * truth[np.subtract(_HORIZONS, 1)]) <= margin)
-        shares = zip(_HORIZONS, np.mean(held, axis=0), strict=True)
-        rows.append({"90% bands hold, %": name, **{str(h): f"{100 * s:.1f}" for h, s in shares}})
+            target = follow(source) + own(shocks[1] + at_once * shocks[0])
+            sample = Sample.of(np.column_stack([source, target])[100:])
+            found = sizes_of([(0, 1)], sample, [0, differences], 12)
+            errors = np.vstack([found.totals, found.effects]) - found.moves * truths[:, 1:]
+            held.append(np.abs(errors) <= np.vstack([found.total_margins, found.margins]))
+        for kind, shares in zip(("total", "effect"), np.mean(held, axis=0)[:, at], strict=True):
+            cells = {str(h): f"{100 * s:.1f}" for h, s in zip(_HORIZONS, shares, strict=True)}
+            rows.append({"90% bands hold, %": f"{name}: {kind}", **cells})
     print_markdown(rows)
 
 

@@ -128,7 +128,7 @@ def many_vintages(ours: Installation) -> None:
 
 
 def seasonal_floor(ours: Installation) -> None:
-    settings = uk_settings()
+    settings = uk_settings().model_copy(update={"seasonal": "x13"})
     seconds, vintages = ours(*run_of(settings)).seconds, Workspace.current().vintages
     nominal = uk.nominal_prices(registry.fetch(settings, vintages).inputs, settings, vintages)
     jobs, before = uk.seasonal_jobs(nominal, settings), _seconds_of_children()

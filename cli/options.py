@@ -27,7 +27,7 @@ _PANELS = {
     "Which data": "file exclude groups aggregate areas cpi_file",
     "Preparing the data": "outliers seasonal deflator nominal",
     "Reading a file": (
-        "member sheet table frequency encoding decimal date_order missing not_missing"
+        "member sheet table frequency encoding decimal date_order dated missing not_missing"
     ),
     "The model": "sources targets controls skip max_lags own_history clime_cap",
     "The paper's procedures": (
@@ -36,7 +36,7 @@ _PANELS = {
     "Results to compute": " ".join(Scope.model_fields),
     "Where to compute": "workers runner dask_address",
     "Simulated data": "simulated_series simulated_periods simulated_seed",
-    "Repeating older runs": "reading_rules auto_outliers rare_event_guard",
+    "Repeating older runs": "reading_rules table_rules auto_outliers rare_event_guard",
 }
 _PANEL_OF = {name: title for title, names in _PANELS.items() for name in names.split()}
 _WIDEST = 12

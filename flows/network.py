@@ -77,6 +77,10 @@ def _already_published(
     if run is None or not run.is_whole():
         return None
     workspace.remember_site()  # the folder may have moved
+    if not workspace.site.lists(run):  # it was killed at the very end
+        from ngc_engine.publishing.folders import refresh_index
+
+        refresh_index(workspace.site, run.manifest.source)
     return Analysed(watching(run, settings, one_off=True), {}, fetched.notices, True)
 
 

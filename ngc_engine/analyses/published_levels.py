@@ -21,7 +21,7 @@ from ngc_engine.settings import Frozen, Settings
 from ngc_engine.store.vintages import Vintages
 
 STILL_PERIODS = 12
-_AS_GIVEN, _GROWTH, _PERCENT_GROWTH = 1, 5, 7
+_AS_GIVEN, _GROWTH = 1, 5
 _ROUNDING = 1e-6  # in standard deviations
 
 
@@ -218,10 +218,7 @@ def _bridged(published: Floats, code: int) -> Floats:
 
 def _growth(levels: Floats, values: Floats, code: int) -> tuple[Floats, float]:
     """One difference, from the levels: summing replaced or filled values would drift from them."""
-    if code == _PERCENT_GROWTH:
-        growth = np.append(np.nan, levels[1:] / levels[:-1] - 1)
-    else:
-        growth = transformed(levels, code if code == _GROWTH else code - 1)
+    growth = transformed(levels, code) if code == _GROWTH else model.once_differenced(levels, code)
     growth[0] = values[0] if code == _GROWTH else growth[1] - values[1]
     growth[np.isnan(growth)] = np.nanmedian(growth)
     return growth, 0.0 if code == _GROWTH else float(values[0])

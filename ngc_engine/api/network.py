@@ -38,6 +38,7 @@ from ngc_engine.settings import (
     StandardError,
     validated,
 )
+from ngc_engine.updates.status import screened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,9 +74,13 @@ class Network(Result):
     def response(self, source: str, target: str, horizon: int | None = None) -> pd.DataFrame:
         """How much higher the target's level is, 1 to `horizon` periods after the source rose.
 
-        The columns are `effect`, and its 90% band `lower` to `upper`. The source rises by a typical
-        move, one standard deviation. `attrs` has that `move` and its `move_unit`, the `unit` of the
-        effect, and a sentence, `in_words`. `horizon` is a year if left out.
+        Quote `total`, whose 90% band is `total_lower` to `total_upper`. The source rises by a
+        typical surprise, one standard deviation. `attrs` has that `move` and its `move_unit`, the
+        target's `unit`, the total in the `same_period` as the surprise, and a sentence, `in_words`.
+        `horizon` is a year if left out.
+
+        `effect`, from `lower` to `upper`, holds the target fixed in the period of the surprise. It
+        is NaN where the two move almost as one, and `attrs["reason"]` then says so.
 
         It describes what followed, not what a policy would cause. A pair that was chosen for being
         a lead has a size that leans high.
@@ -198,15 +203,18 @@ def discover(
 
     Warns:
         UserWarning: if rows were sorted, a column was not taken as a series, the calendar has
-            holes, a series trends, or more than `q` of the links may be false, because of the
-            paper's fallback threshold or of series that seldom move.
+            holes, a series trends, has a strong cycle or is a sum of others, or more than `q` of
+            the links may be false, because of the paper's fallback threshold or of series that
+            seldom move.
     """
     method = method_among(locals())
     panel = to_panel(frame, method, groups)
     is_named = procedure in PROCEDURES
     network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
     for note in findings_of(network).notes:
-        if note.topic in ("threshold", "rare") and note.warning:  # a script never sees the summary
+        if (
+            note.topic in ("threshold", "rare", "data") and note.warning
+        ):  # a script never sees the summary
             warnings.warn(note.text, stacklevel=2)
     return network
 
@@ -235,7 +243,7 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
     selection = validated(Selection, given | {"source": _as_typed("source", source)})
     settings, workspace = validated(Settings, dict(selection, preset=preset)), Workspace.current()
     try:
-        fetched = registry.fetch(settings, workspace.vintages)
+        fetched = screened(registry.fetch(settings, workspace.vintages), workspace)
     except NotPublishedError as failure:
         raise InputError(str(failure)) from None
     with Runner.on(workspace.cache, Threads(usable_cores())) as steps:

@@ -52,11 +52,11 @@ def _file(package: Path, module: str) -> Path | None:
 
 @cache
 def code_version() -> str:
-    """Hash the whole library, as a run holds its words as well as its numbers.
+    """Hash the whole library, as a run holds its words and its page as well as its numbers.
 
     A release number alone would let an install from a later commit reuse stale results.
     """
-    return _hashed(_LIBRARY.rglob("*.py"))
+    return _hashed([*_LIBRARY.rglob("*.py"), *_LIBRARY.glob("report/templates/*")])
 
 
 @cache

@@ -7,7 +7,7 @@ today's has a name, and no other module compares that number.
 from dataclasses import dataclass
 from typing import cast
 
-from ngc_engine.settings import Selection
+from ngc_engine.settings import Method, Selection
 
 
 def _up_to(rules: int) -> bool:
@@ -31,3 +31,17 @@ class Quirks:
     prepares_controls_as_series = _up_to(2)  # which took one for a counter, or differenced it
     codes_series_one_by_one = _up_to(2)  # and tests only the latest of their values
     fills_ended_series = _up_to(2)
+    knows_few_date_parts = _up_to(3)  # no weeks, and no months but by their heading
+    takes_months_for_series = _up_to(3)  # in a grid of years by months
+    reads_truths_in_headings = _up_to(3)  # as 1 and 0
+    reads_few_stata_dates = _up_to(3)  # and neither %-tm nor %tC
+    joins_by_labels = _up_to(3)  # see `first_joining`
+    keeps_order_of_file = _up_to(3)  # whatever the order of --series
+    finds_episodes_in_trends = _up_to(3)
+    fills_past_published_growth = _up_to(3)  # in a series that is differenced twice
+    logs_plural_rates = _up_to(3)  # as it knew "rate" in a name, but not "rates"
+
+
+def writes_first_tables(method: Method) -> bool:
+    """See `first_sizes`. Those tables also mark no identity among the same-period links."""
+    return getattr(method, "table_rules", None) == 1

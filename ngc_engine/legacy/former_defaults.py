@@ -9,6 +9,13 @@ _CORRECTED = (
     "Outliers are no longer replaced, as that gave April 2020 the wrong sign, so the next diff "
     'is not all news. To go on replacing them, set outliers = "remove" in ngcflow.toml.'
 )
+_MENDED = {
+    "seasonal": "Prices are now adjusted by fixed monthly factors, as X-13 looks ahead and invents "
+    'leads, so the next diff is not all news. To go on with X-13, set seasonal = "x13" in '
+    "ngcflow.toml.",
+    "reading_rules": "Added values no longer count toward a period that ended before them, so the "
+    "next diff is not all news. To go on as before, set reading_rules = 3 in ngcflow.toml.",
+}
 
 
 def continued(configured: Settings, last: Manifest) -> tuple[Settings, list[str]]:
@@ -28,9 +35,13 @@ def continued(configured: Settings, last: Manifest) -> tuple[Settings, list[str]
             notices.append(_CORRECTED)
         else:
             configured = configured.model_copy(update={"auto_outliers": previous.auto_outliers})
+    leaks = {"seasonal": previous.seasonal == "x13"}
+    leaks["reading_rules"] = previous.reading_rules == 3 and bool(previous.add)
+    mended = [name for name, leaked in leaks.items() if leaked and name not in named]
+    notices += [_MENDED[n] for n in mended if getattr(previous, n) != getattr(configured, n)]
     old, new = (each.model_dump(mode="json") for each in (previous, configured))
     choices = [name for name in (*Method.model_fields, *Selection.model_fields) if name in BASELINE]
-    settled = named | {"auto_outliers"}
+    settled = {*named, *mended, "auto_outliers"}
     former = BASELINE | {"reading_rules": previous.reading_rules}  # each was once the default
     kept = [n for n in choices if n not in settled and old[n] == former[n] != new[n]]
     if not kept:

@@ -147,6 +147,7 @@ class Note(Frozen):
         "links",
         "size",
         "rare",
+        "data",
     ]
     warning: bool
     text: str

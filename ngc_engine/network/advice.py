@@ -1,12 +1,15 @@
 """Diagnostics in words that say what to do."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from ngc_engine.arrays import Floats
+from ngc_engine.arrays import Flags, Floats
+from ngc_engine.inference.design import NOTHING_LEFT, Sample, control_basis, standardise, without
 from ngc_engine.network import ClimeReport, Diagnostics, Note, Outcome
 from ngc_engine.network.result import Result, findings_of, paper_edges
 from ngc_engine.phrases import counted, listing
@@ -16,6 +19,9 @@ _MISSES_NAMED = 3
 _SLOW_ROOT = 0.95
 _AUTOCORRELATED_SHARE = 0.1
 _COMMON_AUTOCORRELATION = 0.1
+_LEFT_BY_ROUNDING = 1e-4  # of a series' variance, in an identity
+_FEWEST_CYCLES, _CYCLE_SHARE = 4, 0.25  # of a series' variance
+_PEAK, _AROUND = 40, 7  # times the median power of so many frequencies on each side
 
 
 def autocorrelation_note(
@@ -152,6 +158,52 @@ def rare_note(series: Sequence[str], method: Method) -> Note:
         )
     is_guarded = method.procedure == "robust" and method.rare_event_guard
     return Note(topic="rare", warning=not is_guarded, text=text)
+
+
+def data_notes(sample: Sample, names: Sequence[str]) -> list[Note]:
+    """Faults of the series themselves, which no test allows for."""
+    rows, texts = sample.rows(1), []
+    controls = control_basis(sample.controls, rows, 1)
+    values = np.zeros(sample.values.shape)
+    values[rows] = standardise(without(controls, standardise(sample.values[rows])[0]))[0]
+    if tied := list(compress(names, _in_identities(values[rows]))):
+        texts.append(
+            f"One of {listing(tied, 8)} is a combination of others among them, as a total is of "
+            "its parts. None then adds anything to the rest, so arrows from them are easily "
+            "missed. Leave out the total, or one of its parts."
+        )
+    for length, having in _shared_cycles(values[rows[0] :])[:1]:
+        texts.append(
+            f"A regular cycle of about {length:.3g} periods shows in "
+            f"{listing(compress(names, having))}, which can create false leads. Adjust the series "
+            "for it, or add its dummies to the data and name them as controls."
+        )
+    return [Note(topic="data", warning=True, text=text) for text in texts]
+
+
+def _in_identities(values: Floats) -> Flags:
+    """With nearly as many series as periods, any series is close to some mix of the others."""
+    periods, series = values.shape
+    if 3 * series > 2 * periods:
+        return np.zeros(series, dtype=bool)
+    precision = np.linalg.inv(values.T @ values / periods + NOTHING_LEFT * np.eye(series))
+    return np.asarray(precision.diagonal() > 1 / _LEFT_BY_ROUNDING)
+
+
+def _shared_cycles(values: Floats) -> list[tuple[float, Flags]]:
+    """The length of each cycle that stands out in several series, the commonest first."""
+    power = np.abs(np.fft.rfft(values, axis=0)) ** 2
+    peaks, columns = (
+        _FEWEST_CYCLES + power[_FEWEST_CYCLES:].argmax(axis=0),
+        np.arange(power.shape[1]),
+    )
+    # A wandering series has most of its power in a few slow waves too, but no lone peak.
+    near = peaks + np.arange(-_AROUND, _AROUND + 1)[:, None]
+    around = np.pad(power, [(_AROUND, _AROUND), (0, 0)], "reflect")[near + _AROUND, columns]
+    shares = around[_AROUND - 1 : _AROUND + 2].sum(axis=0) / power.sum(axis=0)
+    is_cycle = (shares > _CYCLE_SHARE) & (around[_AROUND] > _PEAK * np.median(around, axis=0))
+    counts = Counter(peaks[is_cycle].tolist()).most_common()
+    return [(len(values) / peak, is_cycle & (peaks == peak)) for peak, n in counts if n > 1]
 
 
 def reading_notes(network: Result) -> list[Note]:

@@ -60,6 +60,7 @@ def assemble(graph: Graph, panel: Panel, procedures: Collection[Procedure]) -> R
     notes = (*advice.reading_notes(Result(tests, nodes, findings)), *findings.notes)
     if rare := list(compress(names, np.isfinite(graph.sample.load().rare_moves()))):
         notes = (*notes, advice.rare_note(rare, method))
+    notes += tuple(graph.steps.run(advice.data_notes, graph.sample, names).load())
     return Result(tests, nodes, findings.model_copy(update={"notes": notes}))
 
 

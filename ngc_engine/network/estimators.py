@@ -6,13 +6,17 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 
-from ngc_engine.arrays import Floats, Integers
+from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.data.panel.model import Panel
-from ngc_engine.inference.design import Sample, name_mask, q_values_of, standardise
+from ngc_engine.inference.design import Sample, name_mask, q_values_of, standardise, without
 from ngc_engine.inference.graph import Graph
+from ngc_engine.legacy import writes_first_tables
 
 _CLUSTER_CORRELATION = 0.5
+_LEFT_BY_AN_IDENTITY = 0.05  # of a series' surprises; shares that drift leave some
+_CLOSE_TIE = 0.5  # a partial correlation
 
 
 @dataclass(frozen=True)
@@ -117,6 +121,23 @@ GROUP_ESTIMATOR = Estimator(
 )
 
 
+def _are_identities(sample: Sample, names: pd.Index, links: pd.DataFrame) -> Flags:
+    """The close ties of each series that those ties explain, as parts do their total."""
+    ends = np.array([names.get_indexer(pd.Index(links[end])) for end in ("first", "second")])
+    is_close, rows = links["partial_correlation"].abs().to_numpy() >= _CLOSE_TIE, sample.rows(1)
+    found = np.zeros(len(links), dtype=bool)
+    for series in np.unique(ends[:, is_close]):
+        own = is_close & (ends == series).any(axis=0)
+        others = ends[:, own].sum(axis=0) - series
+        now, before = (
+            standardise(sample.values[at][:, [series, *others]])[0] for at in (rows, rows - 1)
+        )
+        surprises = without(orth(before), now)
+        left = without(orth(surprises[:, 1:]), surprises[:, 0])
+        found |= own & (left @ left < _LEFT_BY_AN_IDENTITY * surprises[:, 0] @ surprises[:, 0])
+    return found
+
+
 def _same_period_links(graph: Graph, panel: Panel) -> Estimated:
     names, tests = pd.Index(graph.names), graph.same_period_tests()
     q_values = q_values_of(tests.p_values)
@@ -129,7 +150,11 @@ def _same_period_links(graph: Graph, panel: Panel) -> Estimated:
         "p_value": tests.p_values[found],
         "q_value": q_values[found],
     }
-    return Estimated({"same_period": _strongest_first(table)}, tests_among(q_values))
+    links = _strongest_first(table)
+    if not writes_first_tables(graph.method):
+        links["identity"] = _are_identities(graph.sample.load(), names, links)
+        links = links.sort_values("identity", kind="stable", ignore_index=True)
+    return Estimated({"same_period": links}, tests_among(q_values))
 
 
 SAME_PERIOD_ESTIMATOR = Estimator(

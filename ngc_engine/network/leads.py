@@ -4,20 +4,29 @@ Their sizes are in the units that people quote.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from ngc_engine.arrays import Flags, Floats, Integers
-from ngc_engine.data.panel.model import Panel, units_of
+from ngc_engine.data.panel.model import Panel, Units, units_of
 from ngc_engine.errors import InputError
-from ngc_engine.execution import halved, joined
+from ngc_engine.execution import Ref, Steps, halved, joined
 from ngc_engine.inference.design import Sample, q_values_of, tested_pairs
 from ngc_engine.inference.graph import Graph
-from ngc_engine.inference.leads import guard_in_words, responses, timescale_of, timing_in_words
+from ngc_engine.inference.leads import (
+    acting_horizons,
+    guard_in_words,
+    responses,
+    timescale_of,
+    timing_in_words,
+)
 from ngc_engine.inference.leads.own_lags import NullEquations
 from ngc_engine.inference.leads.testing import Guarded, lead_tests
+from ngc_engine.legacy import first_sizes, writes_first_tables
 from ngc_engine.network.estimators import Estimated, Estimator, tests_among
 from ngc_engine.phrases import counted
 
@@ -26,51 +35,109 @@ _SERIES_TURNED = 6
 _FEWEST_YEARS_TURNED = 3
 _NEAR_LEADS = 3  # for each target
 _NEAR_Q = 0.25
+_PAIRS_A_TASK = 400
+_AS_ONE = "The two move almost as one, so the source has no surprise with the target held fixed."
+_FORESEEN = "The target's past foretells nearly all of the source's surprises."
 
 
-def _sizes_table(sizes: Floats, panel: Panel, names: Sequence[str]) -> pd.DataFrame:
-    """From rows of target, source, horizon, effect, margin and move, on the panel's scale."""
-    targets, sources, horizons = sizes[:, :3].astype(np.int64).T
-    units = [units_of(panel, name) for name in names]
-    factors, words = np.array([u.factor for u in units]), pd.Index([u.unit for u in units])
-    effects, margins = sizes[:, 3:5].T * factors[targets]
-    table = {
-        "source": pd.Index(names)[sources],
-        "target": pd.Index(names)[targets],
-        "horizon": horizons,
-        "effect": effects,
-        "lower": effects - margins,
-        "upper": effects + margins,
-        "unit": words[targets],
-        "move": sizes[:, 5] * factors[sources],
-        "move_unit": words[sources],
-    }
-    return pd.DataFrame(table)
+@dataclass(frozen=True)
+class Sizer:
+    """Makes the table of responses, for any pairs of one panel."""
 
+    steps: Steps
+    sample: Ref[Sample]
+    panel: Panel
+    names: Sequence[str]
 
-def response_table(
-    sample: Sample,
-    panel: Panel,
-    names: Sequence[str],
-    source: str,
-    target: str,
-    horizon: int | None,
-) -> pd.DataFrame:
-    """The rows of `_sizes_table` for one pair, at every horizon up to `horizon`, or a year."""
-    equations = NullEquations(sample)
-    longest = responses.longest_horizon(equations)
-    horizon = min(equations.timescale.reach, longest) if horizon is None else horizon
-    if isinstance(horizon, bool) or not isinstance(horizon, Integral) or not 0 < horizon <= longest:
-        raise InputError(
-            f"horizon cannot be {horizon!r}. With these data, give a whole number from 1 to "
-            f"{longest}."
+    def table(self, leads: pd.DataFrame, horizon: int | None = None) -> pd.DataFrame:
+        """A row for each of `leads` and each horizon up to `horizon`, or a year.
+
+        A pair that is no lead has a blank timing and a t of 0.
+        """
+        longest, pairs = self._longest(horizon), self._pairs(leads)
+        sizes = responses.Sizes(*np.empty((2, 0)), *np.empty((4, 0, longest)))
+        if pairs:
+            chunks = [pairs[part.start : part.stop] for part in halved(len(pairs), _PAIRS_A_TASK)]
+            shared = self.sample, [each.differences for each in self._units], longest
+            sizes = joined(self.steps.map(responses.sizes_of, chunks, *shared))
+        ends = np.repeat(np.reshape(pairs, (-1, 2)), longest, axis=0)
+        horizons = np.tile(np.arange(1, longest + 1), len(pairs))
+        held = sizes.effects.ravel(), sizes.margins.ravel(), sizes.moves.repeat(longest)
+        table, factors = self._in_units(np.column_stack([ends, horizons, *held]))
+        totals, margins = factors * sizes.totals.ravel(), factors * sizes.total_margins.ravel()
+        return table.assign(
+            total=totals,
+            total_lower=totals - margins,
+            total_upper=totals + margins,
+            same_period=factors * sizes.same_period.repeat(longest),
+            quoted=horizons == self._quoted(leads, sizes).repeat(longest),
+            reason=np.select([np.isnan(totals), table["effect"].isna()], [_FORESEEN, _AS_ONE], ""),
         )
-    if source == target:
-        raise InputError(f"{source} is both the source and the target. Name two different series.")
-    start, end, steps = names.index(source), names.index(target), range(1, horizon + 1)
-    differences = units_of(panel, target).differences
-    sizes = responses.responses(equations, end, [start], differences, steps)
-    return _sizes_table(sizes, panel, names)
+
+    def first_table(self, findings: pd.DataFrame) -> pd.DataFrame:
+        pairs = self._pairs(findings.groupby("target").head(first_sizes.FINDINGS_SIZED))
+        differences = [each.differences for each in self._units]
+        rows = self.steps.run(first_sizes.first_sizes, pairs, self.sample, differences)
+        return self._in_units(rows.load())[0]
+
+    @cached_property
+    def _units(self) -> list[Units]:
+        return [units_of(self.panel, name) for name in self.names]
+
+    def _pairs(self, leads: pd.DataFrame) -> list[tuple[int, int]]:
+        ends = (
+            pd.Index(self.names).get_indexer(pd.Index(leads[end])) for end in ("source", "target")
+        )
+        return list(zip(*(each.tolist() for each in ends), strict=True))
+
+    def _longest(self, horizon: int | None) -> int:
+        equations = NullEquations(self.sample.load())
+        most = responses.longest_horizon(equations)
+        horizon = min(equations.timescale.reach, most) if horizon is None else horizon
+        if (
+            isinstance(horizon, bool)
+            or not isinstance(horizon, Integral)
+            or not 0 < horizon <= most
+        ):
+            raise InputError(
+                f"horizon cannot be {horizon!r}. With these data, give a whole number from 1 to "
+                f"{most}."
+            )
+        return int(horizon)
+
+    def _in_units(self, rows: Floats) -> tuple[pd.DataFrame, Floats]:
+        """From source, target, horizon, effect, margin and move; and each row's factor."""
+        sources, targets, horizons = rows[:, :3].astype(np.int64).T
+        factors = np.array([each.factor for each in self._units])
+        words = pd.Index([each.unit for each in self._units])
+        effects, margins = rows[:, 3:5].T * factors[targets]
+        table = {
+            "source": pd.Index(self.names)[sources],
+            "target": pd.Index(self.names)[targets],
+            "horizon": horizons,
+            "effect": effects,
+            "lower": effects - margins,
+            "upper": effects + margins,
+            "unit": words[targets],
+            "move": rows[:, 5] * factors[sources],
+            "move_unit": words[sources],
+        }
+        return pd.DataFrame(table), factors[targets]
+
+    def _quoted(self, leads: pd.DataFrame, sizes: responses.Sizes) -> Integers:
+        """Of the horizons at which each lead acts, that whose band lies furthest its way.
+
+        A response that is then still building is followed for as long as its band moves out.
+        """
+        acting = acting_horizons(timescale_of(self.sample.load()))
+        horizons = np.arange(1, sizes.totals.shape[1] + 1)
+        acts = [np.isin(horizons, acting.get(timing, ())) for timing in leads["timing"]]
+        signs = np.sign(leads["t"].to_numpy(float))[:, None]
+        clearness = np.where(signs, signs * sizes.totals, np.abs(sizes.totals))
+        clearness -= sizes.total_margins
+        best = np.lexsort((clearness, np.reshape(acts, clearness.shape)))[:, -1:]
+        builds = np.diff(clearness, append=-np.inf) > 0
+        return np.asarray(horizons[np.argmax((horizons > best) & ~builds, axis=1)])
 
 
 def _estimate(graph: Graph, panel: Panel) -> Estimated:
@@ -93,7 +160,7 @@ def _estimate(graph: Graph, panel: Panel) -> Estimated:
 
     def named(links: pd.DataFrame) -> pd.DataFrame:
         ends = {end: names[links[end].to_numpy()] for end in ("source", "target")}
-        return _by_strength(links.assign(**ends))
+        return links.assign(**ends)
 
     leads, near = table(q_values <= q), table((q < q_values) & (q_values <= _NEAR_Q))
     targets, sources = leads["target"].to_numpy(), leads["source"].to_numpy()
@@ -103,11 +170,16 @@ def _estimate(graph: Graph, panel: Panel) -> Estimated:
         steady=described.steady,
         near_copy_of=names[described.heads].where(described.heads != sources, ""),
     )
+    sizer = Sizer(graph.steps, graph.sample, panel, graph.names)
+    if writes_first_tables(graph.method):
+        sizes = sizer.first_table(named(leads[described.heads == sources]))
+    else:
+        sizes = sizer.table(named(leads))
     turned = {"periods_turned": tests.turns, "leads": tests.turned_leads}
     tables = {
-        "leads": named(leads),
-        "near_leads": named(near.groupby("target").head(_NEAR_LEADS)),
-        "responses": _sizes_table(described.sizes, panel, graph.names),
+        "leads": _by_strength(named(leads)),
+        "near_leads": _by_strength(named(near.groupby("target").head(_NEAR_LEADS))),
+        "responses": sizes,
         "turned_leads": pd.DataFrame(turned, dtype="int64"),
     }
     if tests.turns:
@@ -141,7 +213,7 @@ def _described(
     graph: Graph, panel: Panel, tests: Guarded, targets: Integers, sources: Integers
 ) -> responses.Described:
     if not len(targets):
-        return responses.Described(np.empty(0, bool), sources, np.empty((0, 6)))
+        return responses.Described(np.empty(0, bool), sources)
     each, starts = np.unique(targets, return_index=True)
     led: list[responses.Led] = [
         (target, own.tolist(), tests.shapes[target, own].tolist())
@@ -149,8 +221,7 @@ def _described(
     ]
     chunks = [led[part.start : part.stop] for part in halved(len(led), _TARGETS_A_TASK)]
     groups = pd.Series([panel.groups.get(name) or None for name in graph.names]).factorize()[0]
-    differences = [units_of(panel, name).differences for name in graph.names]
-    shared = graph.sample, tests.source_shapes, tests.sources, groups.tolist(), differences
+    shared = graph.sample, tests.source_shapes, tests.sources, groups.tolist()
     return joined(graph.steps.map(responses.described_leads, chunks, *shared))
 
 

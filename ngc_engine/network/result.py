@@ -71,7 +71,10 @@ class Result:
 
     @cached_property
     def same_period(self) -> pd.DataFrame | None:
-        """Links within a period, which have no direction; None if a stored run lacks them."""
+        """Links within a period, which have no direction; None if a stored run lacks them.
+
+        `identity` marks those, as of a total and its parts, that are probably true by construction.
+        """
         return self._further("same_period")
 
     @cached_property

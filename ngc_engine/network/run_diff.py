@@ -16,6 +16,7 @@ _VERBS = {
     "with_added_series": "came with a series",
     "with_removed_series": "went with a series",
 }
+_BY_ENDS = ("gained", "lost", "sign_changed")
 _WINDOW = {"start", "end"}
 _REBASED = 10  # standard deviations
 
@@ -79,8 +80,8 @@ class Change(Frozen):
                 }
             elif own := rest.pop(name, None):
                 links[name] = own | {
-                    key: [Link(source=start, target=end) for start, end in own[key]]
-                    for key in ("gained", "lost")
+                    key: [Link(source=start, target=end) for start, end in own.get(key, ())]
+                    for key in _BY_ENDS
                 }
         return rest | {"links": links}
 
@@ -95,8 +96,7 @@ class Change(Frozen):
             else:
                 fields[name] = (own := self.links.get(name)) and {
                     "kept": own.kept,
-                    "gained": [link.ends for link in own.gained],
-                    "lost": [link.ends for link in own.lost],
+                    **{key: [link.ends for link in getattr(own, key)] for key in _BY_ENDS},
                 }
         return fields
 

@@ -69,20 +69,25 @@ def _shown_files(run: Run, replaced: Collection[str] = ()) -> dict[str, bytes]:
 
 
 def _archived(run: Run, new: Mapping[str, bytes]) -> dict[str, bytes]:
-    """An archive of each earlier result whose figures `new` would replace by others."""
-    earlier = {
-        file.removesuffix(SUFFIX): _section(run, file).files
-        for file in new
-        if file.endswith(SUFFIX) and run.holds(file)
-    }
-    archives = {}
-    for name, files in (earlier | {"calibration": (CALIBRATION,)}).items():
+    """An archive of each result that `new` would replace by another, and sections that list it."""
+
+    def archive(name: str, files: Collection[str], is_other: bool = False) -> dict[str, bytes]:
         old = {file: run.read(file) for file in files if run.holds(file)}
         figures = [file for file in old if file.endswith(".csv") or file == CALIBRATION]
-        if any(new.get(file, old[file]) != old[file] for file in figures):
-            content = _zipped(old)
-            archives[f"earlier-{name}-{content_hash(content)[:6]}.zip"] = content
-    return archives
+        if not is_other and all(new.get(file, old[file]) == old[file] for file in figures):
+            return {}
+        content = _zipped(old)
+        return {f"earlier-{name}-{content_hash(content)[:6]}.zip": content}
+
+    found = archive("calibration", [CALIBRATION])
+    for file in (file for file in new if file.endswith(SUFFIX) and run.holds(file)):
+        before, after = _section(run, file), Section.model_validate_json(new[file])
+        own = archive(file.removesuffix(SUFFIX), before.files, before.lead != after.lead)
+        listed = after.model_copy(
+            update={"earlier": before.earlier | dict.fromkeys(own, before.lead)}
+        )
+        found |= own | _records({file: listed})
+    return found
 
 
 def _section(run: Run, file: str) -> Section:
@@ -258,10 +263,10 @@ def refresh_index(site: Site, source: str) -> None:
             {n: w for run in alike for n, w in result.node_labels(run.table("nodes")).items()},
             _histories(site.root / source),
         )
-        _write_page(site.root / source / "index.html", page.encode())
         ranked = sorted(runs, key=lambda run: run.manifest.run_id in held)
         newest = {run.manifest.source: run.manifest for run in reversed(ranked)}
         _write_home(site, render_home(newest, ledgers))
+        _write_page(site.root / source / "index.html", page.encode())  # last, see `Site.lists`
 
 
 def _histories(folder: Path) -> dict[str, str]:

@@ -6,13 +6,15 @@ with no column describes its tables, and a row with no tables holds for any othe
 """
 
 import csv
+import errno
 import io
 import math
 import re
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,11 +31,12 @@ from ngc_engine.report.text import data_notes, data_title, headline, note_sectio
 from ngc_engine.report.text.methods import RECORDS, Methods, methods_of
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.runs.run import Run
-from ngc_engine.store.files import write_atomically
+from ngc_engine.store.files import scratch_folder, write_atomically
 
 MOST_ROWS = 1_048_575  # in a sheet, under its headings
 _WIDEST = 48  # characters
 _EACH_SERIES = "*"
+_FIRST_EXCEL_DAY = date(1900, 3, 1)  # that every spreadsheet counts alike
 _TRUTHS = {"True": True, "False": False}
 
 # Stata
@@ -232,10 +235,13 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
 
 
-def _workbook_of(tables: Sequence[Table], manifest: Manifest, methods: Methods) -> bytes:
+def _workbook_of(
+    tables: Sequence[Table], manifest: Manifest, methods: Methods, scratch: Path
+) -> bytes:
     stream = io.BytesIO()
     options = {
         "constant_memory": True,
+        "tmpdir": str(scratch),
         "default_date_format": "yyyy-mm-dd",
         "remove_timezone": True,
     }
@@ -257,6 +263,8 @@ def _workbook_of(tables: Sequence[Table], manifest: Manifest, methods: Methods) 
                 for at, cell in enumerate(row):
                     if pd.isna(cell) or cell == "":
                         continue
+                    if isinstance(cell, datetime) and cell.date() < _FIRST_EXCEL_DAY:
+                        cell = cell.isoformat(" ").removesuffix(" 00:00:00")
                     # `write` would take some texts for formulas or links.
                     if isinstance(cell, str) or cell in (math.inf, -math.inf):
                         page.write_string(number, at, str(cell), style)
@@ -308,25 +316,49 @@ class Export:
     notices: list[str]
 
 
+@contextmanager
+def _naming_the_cause(path: Path, option: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, StoreError, xlsxwriter.exceptions.FileCreateError) as failure:
+        cause = failure if isinstance(failure, OSError) else failure.__context__
+        is_full = getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "There is no space left. Free some" if is_full else "Close it if it is open"
+        raise InputError(
+            f"Cannot write {path}. {remedy}, or choose another folder with {option}."
+        ) from None
+
+
+def _former_files(folder: Path) -> set[str]:
+    """Those of an earlier export, as it lists them itself. Anything else there is the user's."""
+    try:
+        tables = pd.read_stata(folder / "stata/columns.dta")["file"]
+        runs = re.findall(r"\(run ([\w-]+)\)\.", (folder / "methods.txt").read_text("utf-8"))
+    except Exception:  # absent, or damaged in one of many ways
+        return set()
+    return {f"stata/{Path(name).name}.dta" for name in tables} | {f"{run}.xlsx" for run in runs}
+
+
 def export_run(run: Run, folder: Path) -> Export:
     manifest, tables = run.manifest, tables_of(run)
     methods = methods_of(manifest, {name: run.read(name) for name in RECORDS if run.holds(name)})
     short = [table for table in tables if len(table.frame) <= MOST_ROWS]
     names = f"{manifest.run_id}.xlsx", "stata", "methods.txt", "references.bib"
+    with _naming_the_cause(Path(tempfile.gettempdir()), "TMPDIR"), scratch_folder() as scratch:
+        book = _workbook_of(short, manifest, methods, scratch)
     files = {
-        names[0]: _workbook_of(short, manifest, methods),
+        names[0]: book,
         **{f"{names[1]}/{name}": file for name, file in _stata_files(tables, manifest).items()},
         names[2]: "\n\n".join([methods.paragraph, *methods.references]).encode() + b"\n",
         names[3]: methods.bibtex.encode(),
     }
+    former = _former_files(folder) - files.keys()
     for name, content in files.items():
-        try:
+        with _naming_the_cause(folder / name, "--to"):
             write_atomically(folder / name, content)
-        except StoreError:
-            raise InputError(
-                f"Cannot write {folder / name}. Close it if it is open, or choose another folder "
-                "with --to."
-            ) from None
+    for name in former:
+        with _naming_the_cause(folder / name, "--to"):
+            (folder / name).unlink(missing_ok=True)
 
     found, notices = [table.name for table in tables], []
     if long := [table.name for table in tables if len(table.frame) > MOST_ROWS]:

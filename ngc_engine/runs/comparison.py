@@ -26,7 +26,7 @@ from ngc_engine.store.files import content_key
 _Link = tuple[str, str, int]
 _LINK_COLUMNS = ["source", "target", "lag"]
 _ROUNDING = 1e-8  # standard deviations
-_WORDING = ["timing", "unit", "move_unit"]  # which a later release may improve
+_WORDING = ["timing", "unit", "move_unit", "reason"]  # which a later release may improve
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,15 @@ def _changes_by_ends(before: Found, after: Found) -> LinkChanges:
         ends = compress(one.signs, other.marks(one.signs) == 0)
         return tuple(Link(source=start, target=end) for start, end in ends)
 
-    kept = len(before.signs.keys() & after.signs.keys())
-    return LinkChanges(kept=kept, gained=only_in(after, before), lost=only_in(before, after))
+    both = [ends for ends in after.signs if ends in before.signs]
+    # A group's sign is only that of its leader, who may be another.
+    flipped = [e for e in both if before.signs[e] != after.signs[e] and not after.kind.members]
+    return LinkChanges(
+        kept=len(both) - len(flipped),
+        gained=only_in(after, before),
+        lost=only_in(before, after),
+        sign_changed=tuple(Link(source=start, target=end) for start, end in flipped),
+    )
 
 
 def _changes_by_lag(before: Result, after: Result) -> LinkChanges:

@@ -18,7 +18,7 @@ from ngc_engine.settings import BASELINE, PROCEDURES, Frozen, Scope, Settings
 from ngc_engine.store.files import content_key
 from ngc_engine.store.vintages import RawFile
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 _FOLDER_NAME = r"^\w[\w-]*$"
 

@@ -49,6 +49,13 @@ class Site:
             return Run.open(self.root / source / name)
         return None
 
+    def lists(self, run: Run) -> bool:
+        """Whether its source's index has it. That page is the last thing that a run writes."""
+        with suppress(OSError):
+            page = (self.root / run.manifest.source / "index.html").read_text("utf-8")
+            return run.manifest.run_id in page
+        return False
+
     def finished(self, inputs: Inputs, settings: Settings) -> Run | None:
         """The run of these very files and settings, by this code."""
         return self.published(source_name(settings), run_id(settings, inputs))

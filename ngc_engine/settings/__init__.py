@@ -4,7 +4,7 @@ Commands, forms and manifests are made from them.
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar, cast
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import (
     BaseModel,
@@ -14,6 +14,7 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
     field_validator,
+    model_validator,
 )
 
 from ngc_engine.errors import MAX_DRAWS, MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS, InputError
@@ -96,8 +97,10 @@ class Selection(Frozen):
     areas: tuple[str, ...] = Field(
         (), description="uk-hpi: area codes, names, a nation, regions, or all."
     )
-    seasonal: Literal["x13", "stl", "none"] = Field(
-        "x13", description="uk-hpi: the seasonal adjustment."
+    seasonal: Literal["auto", "x13", "stl", "none"] = Field(
+        "auto",
+        description="uk-hpi: stl has a fixed factor for each month, and x13 can look ahead. auto "
+        "is stl, or x13 under the paper's preset.",
     )
     series: tuple[str, ...] = Field(
         (), description="Use only these series. fred: ids with codes, as UNRATE:2."
@@ -138,15 +141,18 @@ class Selection(Frozen):
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
         "auto", description="A file's date order, when 01/02/2005 can be read two ways."
     )
+    dated: Literal["auto", "start", "end"] = Field(
+        "auto", description="Whether a file's dates are the starts or the ends of their periods."
+    )
     missing: tuple[str, ...] = Field((), description="A file's own marks for no value, as -999.")
     not_missing: tuple[str, ...] = Field(
         (), description="table: numbers that look like marks for no value, but are values."
     )
     reading_rules: int = Field(
-        3,
+        4,
         ge=1,
-        le=3,
-        description="1 or 2 reads and prepares data as an earlier release did, to repeat its runs.",
+        le=4,
+        description="1 to 3 read and prepare data as an earlier release did, to repeat its runs.",
     )
     simulated_series: int = Field(
         100, ge=2, le=MAX_REGRESSORS, description="simulated: number of series."
@@ -257,6 +263,7 @@ BASELINE: dict[str, object] = {
     "auto_outliers": "remove",
     "add": [],
     "aggregate": [],
+    "dated": "auto",
     "lags": 1,
     "max_lags": 6,
     "q": 0.05,
@@ -280,6 +287,7 @@ BASELINE: dict[str, object] = {
     "group_edges": False,
     "same_period": False,
     "leads": False,
+    "table_rules": 1,
 }
 
 
@@ -292,6 +300,9 @@ class Scope(Frozen):
     leads: bool = Field(True, description="Find what leads each series, given its own history.")
     group_edges: bool = Field(True, description="Find which groups predict which series.")
     same_period: bool = Field(True, description="Find links within a period.")
+    table_rules: int = Field(
+        2, ge=1, le=2, description="1 writes responses and same-period links as version 0.3 did."
+    )
 
 
 class Watching(Frozen):
@@ -322,6 +333,14 @@ class Settings(Watching, Scope, Method, Selection):
     model_config = ConfigDict(json_schema_extra=_as_form)
 
     _blanks = blank_means_unset("file", "cpi_file", "start", "end")
+
+    @model_validator(mode="after")
+    def _with_adjustment(self) -> Self:
+        """Other sources adjust nothing, and keep the value that all their stored runs have."""
+        if self.seasonal == "auto":
+            is_ours = self.source == "uk-hpi" and not self.follows_paper
+            vars(self)["seasonal"] = "stl" if is_ours else "x13"
+        return self
 
     @property
     def computed_procedures(self) -> tuple[Procedure, ...]:

@@ -12,7 +12,9 @@ from publishers import shocks
 
 from ngc_engine import load
 from ngc_engine.data.panel.frames import frame_panel
-from ngc_engine.data.reading.frequency import aggregated
+from ngc_engine.data.reading.frequency import Dating
+from ngc_engine.data.reading.levels import Levels
+from ngc_engine.data.sources.joining import aggregated
 from ngc_engine.errors import OptionNeededError
 from ngc_engine.runs.manifest import analysis_choices, run_id
 from ngc_engine.settings import Settings
@@ -103,18 +105,13 @@ def test_a_period_gets_all_of_its_own_values_and_no_others(steps, way, first, le
     part = whole.iloc[first : first + length]
     full, held = (each.groupby(each.index.to_period(unit)) for each in (whole, part))
     periods = full.size().index
-    found = aggregated(part, own, periods.to_timestamp(), frequency, way).set_axis(periods)
+    added = Levels(part.to_frame(), own, dating=Dating(side="end" if own == "weekly" else "auto"))
+    source = Levels(pd.DataFrame(index=periods.to_timestamp()), frequency)
+    found = aggregated(added, source, {"x": way})["x"].set_axis(periods)
     lacking = full.size() - held.size().reindex(periods, fill_value=0)
     assert found[lacking == 0][1:].notna().all()
     assert found[lacking > (3 if own == "daily" else 0)].isna().all()
     np.testing.assert_allclose(found.dropna(), held.agg(way)[found.dropna().index])
-
-
-@pytest.mark.parametrize(("step", "days"), [("W-WED", (-6, 0)), ("W-MON", (0, 6))])
-def test_a_week_takes_no_day_after_it(step, days):
-    weeks, daily = pd.date_range("2001", periods=30, freq=step), DAILY["spread"]
-    expected = [daily[week + pd.Timedelta(days=days[0]) :][:5].mean() for week in weeks]
-    np.testing.assert_allclose(aggregated(daily, "daily", weeks, "weekly", "mean"), expected)
 
 
 REFUSED = {

@@ -64,7 +64,7 @@ sys.exit(bool({"prefect", "numba"} & set(sys.modules)))
     words = ["inspect", path, "--series", "surprise", "real GDP", "--codes", "real GDP:5", "--json"]
     record = json.loads(subprocess.check_output([sys.executable, "-P", "-c", script, *words]))
     facts = [(each["name"], each["gaps"], each["stationary"]) for each in record["series"]]
-    assert facts == [("real GDP", 0, True), ("surprise", 2, True)]
+    assert facts == [("surprise", 2, True), ("real GDP", 0, True)]
     assert (record["codes_option"], record["problem"]) == (None, None)
 
 

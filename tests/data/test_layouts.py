@@ -499,18 +499,28 @@ def test_a_sheet_that_only_describes_the_series_is_passed_over_but_a_second_tabl
         read(book(long(TABLE[:30], str)))
 
 
-@pytest.mark.parametrize("folder", ["layouts", "more-layouts"])
+def test_years_of_an_era_are_named_as_the_cause(data, real_data):
+    assert "平成20年" in data.refusal(str(real_data / "further-layouts/era-years.xlsx"))
+
+
+@pytest.mark.parametrize("folder", ["layouts", "more-layouts", "further-layouts"])
 def test_every_published_layout_gives_what_its_index_asks(data, real_data, folder):
     folder = real_data / folder
     index = pd.read_csv(folder / "INDEX.csv")
     assert set(index.query("must_give == 'ask'")["file"]) == set(ANSWERS) & set(index["file"])
-    for name in index["file"]:
+    for name in index["file"][index["file"] != "era-years.xlsx"]:
         advice, options = ANSWERS.get(name, ("", {}))
         if advice:
             assert advice in data.refusal(str(folder / name), OptionNeededError)
-        clean = data.panel(str(folder / f"{name.partition('.')[0]}.clean.csv"))
-        panel = data.panel(str(folder / name), **options)
-        pd.testing.assert_frame_equal(panel.frame, clean.frame, check_exact=True, obj=name)
+        # One series alone makes no panel.
+        read = (
+            data.levels
+            if name == "years-by-months.csv"
+            else lambda *a, **k: data.panel(*a, **k).frame
+        )
+        clean = read(str(folder / f"{name.partition('.')[0]}.clean.csv"))
+        found = read(str(folder / name), **options)
+        pd.testing.assert_frame_equal(found, clean, check_exact=True, check_freq=False, obj=name)
 
 
 SHORT = [content for content, _ in SAME.values() if len(content) < 20_000]

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from ngc_engine.data.sources import registry, uk_panel
 from ngc_engine.data.sources import uk_hpi as ons_cpi
 from ngc_engine.data.sources.uk_files import chosen_areas
 from ngc_engine.errors import InputError, NotPublishedError, UnreachableError
-from ngc_engine.settings import Selection
+from ngc_engine.legacy.former_defaults import continued
+from ngc_engine.settings import Selection, Settings
 
 VINTAGE = "2010-12"
 PRICES = hpi_prices(VINTAGE)
@@ -280,6 +282,7 @@ def test_x13_in_threads_matches_the_reference_on_published_data(data, real_data)
         file=str(real_data / "uk-hpi/Average-prices-2023-01.csv"),
         cpi_file=str(real_data / "ons/d7bt-2021-12-15.csv"),
         end="2021-09",
+        preset="paper",
     )
     assert {job.name for job in jobs} == set(expected) - {"Date", "East Renfrewshire"}
     few = [job for job in jobs if job.name in ("the CPI", "Clackmannanshire", "East Ayrshire")]
@@ -329,3 +332,20 @@ def test_added_series_are_neither_deflated_nor_adjusted(data, files):
     pd.testing.assert_frame_equal(panel.frame.drop(columns="rate"), alone.frame)
     expected = rate.diff().diff()[panel.frame.index]
     np.testing.assert_allclose(panel.frame["rate"], expected - expected.mean())
+
+
+def test_fixed_factors_are_the_default_and_correct_a_monthly_series():
+    assert Settings(source="uk-hpi").seasonal == "stl"
+    assert Settings(source="uk-hpi", preset="paper").seasonal == "x13"
+    last = SimpleNamespace(settings=Settings(source="uk-hpi", seasonal="x13"))
+    settings, (notice,) = continued(Settings(source="uk-hpi"), last)
+    assert (settings.seasonal, 'set seasonal = "x13"' in notice) == ("stl", True)
+    assert continued(last.settings, last) == (last.settings, [])
+
+
+@pytest.mark.parametrize("ahead", [0, 0.25])
+def test_the_look_ahead_of_a_known_filter(ahead):
+    growth = np.random.default_rng(0).normal(0, 0.01, 241)
+    raw = np.exp(np.cumsum(growth[:-1] + 0.02 * np.sin(np.arange(240) * np.pi / 6)))
+    adjusted = np.exp(np.cumsum(growth[:-1] + ahead * growth[1:]))
+    assert seasonal.look_ahead(adjusted, raw) == pytest.approx(ahead, abs=0.01)

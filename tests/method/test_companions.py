@@ -114,7 +114,7 @@ def test_same_period_tests_match_a_literal_version(lags):
     expected["q_value"] = stats.false_discovery_control(expected["p_value"])
     expected = expected[expected["q_value"] <= 0.3].sort_values("p_value")
     assert list(table.index) == list(expected.index)
-    np.testing.assert_allclose(table, expected, rtol=1e-4)
+    np.testing.assert_allclose(table.drop(columns="identity"), expected, rtol=1e-4)
     assert table.loc[("y0", "y1"), "partial_correlation"] > 0.3
 
 

@@ -17,8 +17,8 @@ from ngc_engine.data.sources import catalogue
 from ngc_engine.execution import Held, Steps
 from ngc_engine.inference.design import Sample, q_values_of
 from ngc_engine.inference.leads import timescale_for
-from ngc_engine.inference.leads.own_lags import NullEquations, undelayed_shapes, with_delays
-from ngc_engine.inference.leads.responses import responses
+from ngc_engine.inference.leads.own_lags import undelayed_shapes, with_delays
+from ngc_engine.inference.leads.responses import sizes_of
 from ngc_engine.inference.leads.testing import lead_tests
 from ngc_engine.network.result import table_of
 from ngc_engine.network.search import matches, series_named
@@ -241,15 +241,16 @@ def test_shapes_use_only_the_past():
     assert np.corrcoef(shapes[-1][11:], values[:-11, 0])[0, 1] > 0.999
 
 
-def test_the_band_a_year_ahead_holds_nine_in_ten_true_responses():
+def test_the_bands_at_every_horizon_hold_nine_in_ten_true_responses():
     follow, held = partial(lfilter, [0, 0.5], [1, -0.5]), []
-    truth = follow(0.5 ** np.arange(13.0)).sum()
+    later = follow(0.5 ** np.arange(13.0)).cumsum()[1:]
+    truths = np.array([later + np.cumsum(0.5 ** np.arange(13.0))[1:], later])
     for seed in range(400):
         x, own = lfilter([1], [1, -0.5], np.random.default_rng(seed).normal(size=(2, 240)))
-        equations = NullEquations(Sample.of(np.column_stack([x, follow(x) + own])))
-        ((*_, effect, margin, move),) = responses(equations, 1, [0], 1, [12])
-        held.append(abs(effect - move * truth) <= margin)
-    assert 0.85 <= np.mean(held) <= 0.95
+        found = sizes_of([(0, 1)], Sample.of(np.column_stack([x, x + follow(x) + own])), [0, 1], 12)
+        errors = np.vstack([found.totals, found.effects]) - found.moves * truths
+        held.append(abs(errors) <= np.vstack([found.total_margins, found.margins]))
+    np.testing.assert_allclose(np.mean(held, axis=0), 0.9, atol=0.05)
 
 
 def test_a_response_is_a_weighted_projection_with_newey_and_wests_band():
@@ -257,7 +258,8 @@ def test_a_response_is_a_weighted_projection_with_newey_and_wests_band():
     x = lfilter([1], [1, -0.6], random.uniform(-1, 1, 300))  # bounded, so nothing is clipped
     y = lfilter([0, 0.7], [1, -0.4], x) + random.normal(size=300)
     sample = Sample.of(np.column_stack([x, y]))
-    ((*_, effect, margin, move),) = responses(NullEquations(sample), 1, [0], 1, [6])
+    found = sizes_of([(0, 1)], sample, [0, 1], 6)
+    effect, margin, move = found.effects[0, -1], found.margins[0, -1], found.moves[0]
 
     (own, weights), (past, past_weights) = literal_history(y), literal_history(x)
     ahead = pd.Series(y).rolling(6).sum().shift(-5).to_numpy()[1:]
@@ -285,7 +287,7 @@ def test_responses_are_in_percent_whatever_the_code(tmp_path, code):
     assert response.attrs["move"] == pytest.approx(10, rel=0.1)
     assert response["effect"][1] / response.attrs["move"] == pytest.approx(0.2, rel=0.05)
     stored = table_of(network, "responses").query("source == 'a'").set_index("horizon")
-    assert stored.index.tolist() == [1, 3, 6, 12]
+    assert stored.index.tolist() == [*range(1, 13)]
     pd.testing.assert_frame_equal(stored.loc[[1, 3], response.columns], response.loc[[1, 3]])
 
 
@@ -305,11 +307,13 @@ def test_a_bad_response_is_refused_with_the_remedy(arguments, message):
 
 
 def test_a_size_reads_as_people_quote_it():
-    row = {"effect": -0.304, "lower": -0.52, "upper": 0.001, "horizon": 3, "move": 9.26}
-    row |= {"unit": "percentage points", "move_unit": "percent"}
-    assert size_in_words([row], "oil", "the rate", "month") == (
+    row = {"total": -0.304, "total_lower": -0.52, "total_upper": 0.001, "same_period": 0.051}
+    row |= {"unit": "percentage points", "move_unit": "percent", "move": 9.26, "horizon": 3}
+    rows = [row | {"quoted": False, "horizon": 2}, row | {"quoted": True}]
+    assert size_in_words(rows, "oil", "the rate", "month") == (
         "After a surprise rise of 9.3% in oil, the rate stood 0.30 percentage points lower 3 "
-        "months later (90% band 0.00 to 0.52)."
+        "months later (90% band 0.00 to 0.52). In the month of the surprise it stood 0.05 "
+        "percentage points higher."
     )
 
 

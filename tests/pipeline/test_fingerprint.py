@@ -47,6 +47,7 @@ def test_every_import_that_a_parser_finds_is_followed():
     ("file", "stale"),
     [
         ("report/text/wording.py", set()),
+        ("report/templates/sheet.js", set()),
         ("data/reading/dates.py", {prepare_panel}),
         ("data/sources/fred-md.csv", {prepare_panel}),
         ("data/panel/seasonal.py", {prepare_panel, seasonal_adjustment}),

@@ -6,6 +6,7 @@ import pytest
 from publishers import FRED_MD_CODES, fred_file, fred_md_levels
 from updating import QUICK, Updates, cut, garbled, good
 
+from ngc_engine import load
 from ngc_engine.data.sources import registry
 from ngc_engine.data.sources.by_hand import import_file
 from ngc_engine.errors import HeldBackError
@@ -209,3 +210,9 @@ def test_an_update_notices_when_an_added_file_changes(updates, publisher, tmp_pa
     mine.unlink()
     (failure,) = updates().failures
     assert (failure.startswith(f"Cannot read {mine}"), problems(updates)) == (True, {})
+
+
+def test_load_warns_of_a_release_that_an_update_would_hold_back(updates, publisher):
+    publisher.publish_fred_md("2026-04", garbled("2026-04"))
+    with pytest.warns(UserWarning, match="an update would hold it back"):
+        load("fred-md", vintage="2026-04")

@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ngc_engine.arrays import Floats
+from ngc_engine.execution import Steps
 from ngc_engine.execution.cache import Stored
 from ngc_engine.execution.runner import Runner
 from ngcflow.tasks.execution import Execution
@@ -174,3 +175,8 @@ assert loaded() == before > 0
 @pytest.mark.slow
 def test_a_second_process_helps_to_compile_and_no_kernel_is_left_for_later():
     subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", WARMING], check=True)
+
+
+def test_a_named_argument_to_a_step_is_an_error():
+    with pytest.raises(TypeError):
+        Steps().run(meets, number=1)

@@ -9,7 +9,6 @@ from matplotlib import pyplot
 from ngc_engine import InputError
 from ngc_engine.network.result import table_of
 from ngc_engine.report import grouping
-from ngc_engine.report.text.leads import Finding
 from ngc_engine.report.text.wording import story
 from report.driving import arrows, focused, listed, names, rows, sizes, texts
 
@@ -35,16 +34,6 @@ def test_without_arrows_every_opening_is_about_leads_and_none_calls_them_direct(
         assert text.index(f"{count} leads among") < text.index("after 3 months") < text.index("|t|")
         assert f"gave {count} leads. Turned in time" in text
         assert float(re.search(r"they gave ([\d.]+) on", text)[1]) == pytest.approx(mean, abs=0.05)
-
-
-def test_a_size_has_the_sign_of_its_lead():
-    def response(horizon, effect, margin):
-        band = {"effect": effect, "lower": effect - margin, "upper": effect + margin}
-        return {"horizon": horizon, **band, "unit": "percent", "move": 1, "move_unit": "percent"}
-
-    responses = [response(1, -0.3, 0.1), response(6, 0.5, 0.4)]
-    finding = Finding("a", "after 4 months", 5.0, False, True, [], responses)
-    assert "0.50% higher 6 months later" in finding.size("", "b", "month")
 
 
 def test_the_grid_counts_leads_and_shades_them_by_the_pairs_tested(led, monkeypatch):

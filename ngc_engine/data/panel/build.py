@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,13 @@ from ngc_engine.data.panel.choices import choose_window
 from ngc_engine.data.panel.cleaning import check_overlap
 from ngc_engine.data.panel.coding import coded, trend_warnings
 from ngc_engine.data.panel.frames import estimable
-from ngc_engine.data.panel.model import PERIODS_LOST, Panel, transformed, undefined
+from ngc_engine.data.panel.model import (
+    PERIODS_LOST,
+    Panel,
+    once_differenced,
+    transformed,
+    undefined,
+)
 from ngc_engine.data.reading.frequency import Frequency, period_labels
 from ngc_engine.data.reading.levels import Levels, check_size
 from ngc_engine.errors import InputError
@@ -70,18 +77,21 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
 def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     levels, closed_days, suggestions = coded(levels, settings, recipe.checks_trends, recipe.periods)
     taken = cut(levels, settings, recipe)
-    observed = taken.observed
+    observed, quirks = taken.observed, Quirks(settings)
     past = taken.history[observed.columns].iloc[: taken.rows.stop]
     treatment = _treatment(settings, recipe)
-    treated, episodes = cleaning.cleaned(observed, past, treatment, levels.frequency)
+    suspects = {name: code for name, code in suggestions.items() if name in observed}
+    trending = () if quirks.finds_episodes_in_trends else suspects
+    treated, episodes = cleaning.cleaned(observed, past, treatment, levels.frequency, trending)
     frame, warnings = treated, [*taken.warnings, *cleaning.filling_warnings(treated)]
     if treated.isna().to_numpy().any():
         result = cleaning.fill_gaps(treated.to_numpy())
         frame = pd.DataFrame(result.values, index=treated.index, columns=treated.columns)
         if not result.converged:
             warnings.append(_UNSETTLED)
+        if not (quirks.fills_past_published_growth or settings.follows_paper):
+            frame = _with_published_growth(frame, levels.frame, taken)
     filled = _filled_cells(frame, treated, observed, levels.frequency)
-    suspects = {name: code for name, code in suggestions.items() if name in frame}
     warnings += trend_warnings(suspects, "auto" in settings.codes)
 
     means = frame.mean()
@@ -91,7 +101,7 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
     return Panel(
         frame=estimable(frame, by_option=True),
         groups={name: levels.groups[name] for name in frame.columns if name in levels.groups},
-        descriptions={n: levels.descriptions[n] for n in frame.columns if n in levels.descriptions},
+        descriptions=_descriptions(levels, list(frame.columns)),
         preparation=Preparation(
             frequency=levels.frequency,
             start=start,
@@ -112,6 +122,31 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
         ),
         levels=levels.frame.reindex_like(frame),
     )
+
+
+def _with_published_growth(filled: pd.DataFrame, levels: pd.DataFrame, taken: Cut) -> pd.DataFrame:
+    """A gap hides the change in growth for longer than it hides growth.
+
+    The last fill makes up the difference. Spreading it over all would move news into the past.
+    """
+    filled, gaps = filled.copy(), taken.observed.isna()
+    for name in (n for n in gaps.columns[gaps.any()] if PERIODS_LOST[taken.codes[n]] == 2):
+        growth = once_differenced(levels[name].to_numpy(), taken.codes[name])[taken.rows]
+        values, known = filled[name].to_numpy(copy=True), np.flatnonzero(np.isfinite(growth))
+        for before, at in pairwise(known):
+            if at > before + 1:
+                values[at] = growth[at] - growth[before] - values[before + 1 : at].sum()
+        filled[name] = values
+    return filled
+
+
+def _descriptions(levels: Levels, names: list[str]) -> dict[str, str]:
+    """Code 7 takes a negative series' growth, which is up when the series falls."""
+    found = {name: levels.descriptions[name] for name in names if name in levels.descriptions}
+    for name in names:
+        if levels.codes.get(name) == 7 and levels.frame[name].max() < 0:
+            found[name] = f"The size of the negative {found.get(name, name)}"
+    return found
 
 
 def _treatment(settings: Settings, recipe: Recipe) -> str:

@@ -10,6 +10,7 @@ from ngc_engine.data import Omission
 from ngc_engine.data.reading.frequency import Frequency, period_labels, period_starts
 from ngc_engine.data.reading.levels import Levels, parse_code
 from ngc_engine.errors import InputError
+from ngc_engine.legacy import Quirks
 from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.settings import SOURCES, Selection
 
@@ -28,7 +29,11 @@ def wanted_series(levels: Levels, settings: Selection) -> list[str]:
     """--series leaves the added series in, unless it names some of them."""
     named = set(settings.series)
     named |= set(levels.added) if named and named.isdisjoint(levels.added) else set()
-    return [name for name in levels.frame.columns if name in named or not named]
+    given = () if Quirks(settings).keeps_order_of_file else settings.series
+    names = dict.fromkeys(
+        [*(name for name in given if name in levels.frame), *levels.frame.columns]
+    )
+    return [name for name in names if name in named or not named]
 
 
 def open_to_all(levels: Levels, settings: Selection) -> Collection[str]:

@@ -104,13 +104,19 @@ def _from_median(values: Floats) -> tuple[Floats, Floats]:
 
 
 def cleaned(
-    observed: pd.DataFrame, history: pd.DataFrame, treatment: str, frequency: Frequency
+    observed: pd.DataFrame,
+    history: pd.DataFrame,
+    treatment: str,
+    frequency: Frequency,
+    trending: Collection[str] = (),
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The window after `treatment`, with NaN for a removed value; and its episodes, in words.
 
-    `history` is all that was published up to the window's end.
+    `history` is all that was published up to the window's end. A `trending` series ends far from
+    its median without any shock, so it is part of no episode.
     """
-    episodes, frame = find_episodes(observed.to_numpy()), observed
+    steady = np.where(observed.columns.isin(list(trending)), 0, observed.to_numpy())
+    episodes, frame = find_episodes(steady), observed
     if treatment == "remove":  # As officially, quartiles come from the whole history.
         frame = observed.mask(outliers(history.to_numpy())[-len(observed) :])
     elif treatment == "damp" and episodes:

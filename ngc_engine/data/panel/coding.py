@@ -5,7 +5,7 @@ Series of a kind get one code, since tests one by one split them by chance.
 
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.data import Omission
 from ngc_engine.data.panel.choices import apply_choices, automatic, open_to_all, requested_rows
-from ngc_engine.data.panel.model import PERIODS_LOST, in_words, is_rate, transformed
+from ngc_engine.data.panel.model import PERIODS_LOST, in_words, is_in_percent, is_rate, transformed
 from ngc_engine.data.reading.frequency import Frequency, period_labels
 from ngc_engine.data.reading.levels import Levels, check_size, controls_of
 from ngc_engine.errors import MIN_PERIODS
@@ -142,6 +142,7 @@ def _codes_by_kind(
     codes: Mapping[str, int],
     suggestions: Mapping[str, int | None],
     groups: Mapping[str, str],
+    names_a_rate: Callable[[str], bool],
 ) -> dict[str, int]:
     """New codes, where most of a kind need them. `suggestions` are the verdicts one by one."""
     alike = defaultdict(list)
@@ -154,15 +155,15 @@ def _codes_by_kind(
             more = int(np.mean(needs > 0) > 0.5)
             more += int(np.mean(needs > 1) > _SHARE_FOR_SECOND_DIFFERENCE)
             if more > PERIODS_LOST[code]:
-                is_logged = code >= 4 or (code == 1 and _takes_logs(window[kind]))
+                is_logged = code >= 4 or (code == 1 and _takes_logs(window[kind], names_a_rate))
                 chosen |= dict.fromkeys(kind, (4 if is_logged else 1) + more)
     return {name: chosen[name] for name in codes if name in chosen}
 
 
-def _takes_logs(kind: pd.DataFrame) -> bool:
+def _takes_logs(kind: pd.DataFrame, names_a_rate: Callable[[str], bool]) -> bool:
     """Rates in percent do not, as their logs leap whenever they come near zero."""
     has_neared_zero = (kind < kind.cummax() / 10).any() & (kind.max() < _HIGHEST_RATE)
-    are_rates = has_neared_zero | np.array([is_rate(name) for name in kind.columns])
+    are_rates = has_neared_zero | np.array([names_a_rate(name) for name in kind.columns])
     return are_rates.mean() < 0.25 and _suits_logs(kind.to_numpy())
 
 
@@ -224,7 +225,8 @@ def coded(
             if is_testable(levels.frame[n].to_numpy(), codes[n], rows)
         }
         window = levels.frame.iloc[_with_lags(rows)]
-        better = _codes_by_kind(window, voters, suggestions, levels.groups)
+        names_a_rate = is_rate if Quirks(settings).logs_plural_rates else is_in_percent
+        better = _codes_by_kind(window, voters, suggestions, levels.groups, names_a_rate)
     if not tested:
         return levels, closed_days, suggestions | better
 
@@ -233,6 +235,12 @@ def coded(
     suggestions = {name: code for name, code in suggestions.items() if name not in changed}
     suggestions |= _suggested_codes(levels.frame, changed, rows, one_by_one)
     notices = [_automatic_notice(changed, len(tested), levels.frequency)]
+    logged = [name for name in changed if changed[name] >= 4 > codes[name]]
+    if small := [name for name in logged if levels.frame[name].iloc[rows].max() < _HIGHEST_RATE]:
+        notices.append(
+            f"Logs were taken of {listing(small)}, whose small values could be rates in percent. "
+            f"A rate wants code 2, as in {option('--codes', 'auto', f'{small[0]}:2')}."
+        )
     if doubtful := [name for name in changed if suggestions.get(name)]:
         notices.append(
             f"{listing(doubtful)} may need a second difference, but most series of that kind do "

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ngc_engine.arrays import Flags, Floats
 from ngc_engine.data import Preparation
@@ -25,7 +26,7 @@ from ngc_engine.phrases import listing, option
 
 _FACTS = "ngcflow"
 _BY_SERIES = ("codes", "means", "scales")
-_WITNESSES = 12
+_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 _LOADED: deque[dict[str, Any]] = deque(maxlen=20)  # the facts of the latest frames, to spot a loss
 
 _ROUNDING = 1e-12
@@ -42,42 +43,56 @@ _LOST_FACTS = (
 def described_frame(panel: Panel) -> pd.DataFrame:
     """pandas keeps `attrs` through slicing, so a part of the frame has them too.
 
-    It keeps them through arithmetic as well. A few values of each series go along, to show that.
+    It keeps them through edits as well, so a checksum of each value goes along. They are texts,
+    which pandas does not copy at every step.
     """
     frame = panel.frame.copy()
-    sample = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, _WITNESSES).astype(int))]
-    values = sample.to_numpy(dtype="<f8").T
+    rows = _checksums(frame.to_numpy()).T
     frame.attrs[_FACTS] = {
         "groups": panel.groups,
         "descriptions": panel.descriptions,
         **panel.preparation.model_dump(include={"frequency", "scaling", *_BY_SERIES}),
         "periods": len(frame),
-        "witnessed": _numbered(sample.index).tolist(),
-        "witnesses": {name: row.tobytes().hex() for name, row in zip(frame, values, strict=True)},
+        "witnessed": _numbered(frame.index).astype("<i8").tobytes().hex(),
+        "witnesses": {name: row.tobytes().hex() for name, row in zip(frame, rows, strict=True)},
     }
     _LOADED.append(frame.attrs[_FACTS])
     return frame
+
+
+def _checksums(values: Floats) -> NDArray[np.uint16]:
+    bits = np.ascontiguousarray(values, "<f8").view("<u8")
+    return np.asarray((bits ^ bits >> 32) * _SCRAMBLER >> 48, "<u2")
+
+
+def _witnesses(facts: dict[str, Any]) -> pd.DataFrame:
+    """The checksums, by period. A frame that version 0.3 saved has a few whole values instead."""
+    periods, stored = facts["witnessed"], bytes.fromhex("".join(facts["witnesses"].values()))
+    if isinstance(periods, str):
+        periods, sums = np.frombuffer(bytes.fromhex(periods), "<i8"), np.frombuffer(stored, "<u2")
+    else:
+        sums = _checksums(np.frombuffer(stored, "<f8"))
+    table = sums.reshape(len(facts["witnesses"]), -1).T[: len(periods)]
+    return pd.DataFrame(table, periods, list(facts["witnesses"]))
 
 
 def _holds_all(facts: dict[str, Any], frame: pd.DataFrame) -> bool:
     """Whether the frame still has the periods that it was loaded with."""
     if facts.get("periods") != len(frame):
         return False
-    return bool(np.isin(facts["witnessed"], _numbered(frame.index)).all())
+    return bool(_witnesses(facts).index.isin(_numbered(frame.index)).all())
 
 
 def _inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency) -> dict[str, Any]:
     """Fields of the preparation, for the series whose values are as they were loaded."""
     if facts.get("frequency") != frequency:
         return {}
-    _, here, there = np.intersect1d(_numbered(frame.index), facts["witnessed"], return_indices=True)
-    names = frame.columns.tolist()
-    columns = [at for at, name in enumerate(names) if name in facts["witnesses"]]
-    stored = bytes.fromhex("".join(facts["witnesses"][names[at]] for at in columns))
-    then = np.frombuffer(stored, dtype="<f8").reshape(-1, len(facts["witnessed"])).T[there]
-    now = frame.to_numpy()[here][:, columns]
-    agrees = (now == then).any(axis=0) & ((now == then) | np.isnan(now)).all(axis=0)
-    unchanged = [names[at] for at, same in zip(columns, agrees, strict=True) if same]
+    loaded = _witnesses(facts)
+    _, here, there = np.intersect1d(_numbered(frame.index), loaded.index, return_indices=True)
+    names = frame.columns.intersection(loaded.columns)
+    now = frame[names].to_numpy()[here]
+    is_same = _checksums(now) == loaded[names].to_numpy()[there]
+    unchanged = list(names[is_same.any(axis=0) & (is_same | np.isnan(now)).all(axis=0)])
     if not unchanged:
         return {}
     fields = {key: {n: facts[key][n] for n in unchanged if n in facts[key]} for key in _BY_SERIES}
@@ -87,12 +102,11 @@ def _inherited(facts: dict[str, Any], frame: pd.DataFrame, frequency: Frequency)
 def _once_loaded(frame: pd.DataFrame) -> list[str]:
     """The columns that hold a series from a recent `load`, under whatever name."""
     found, periods = set[str](), _numbered(frame.index)
-    for facts in list(_LOADED):
-        _, here, there = np.intersect1d(periods, facts["witnessed"], return_indices=True)
-        if len(here) > 1:
-            rows = (np.frombuffer(bytes.fromhex(row), "<f8") for row in facts["witnesses"].values())
-            then = {row[there].tobytes() for row in rows if np.ptp(row[there])}
-            now = frame.iloc[here].to_numpy(dtype="<f8").T
+    for loaded in map(_witnesses, list(_LOADED) if frame.size else ()):
+        _, here, there = np.intersect1d(periods, loaded.index, return_indices=True)
+        if len(here) > 2:
+            then = {row.tobytes() for row in loaded.to_numpy()[there].T if np.ptp(row)}
+            now = _checksums(frame.to_numpy()[here]).T
             found |= {n for n, row in zip(frame.columns, now, strict=True) if row.tobytes() in then}
     return [name for name in frame.columns if name in found]
 

@@ -36,6 +36,16 @@ PROPORTIONAL_CODES = (4, 5, 6, 7)
 _RATE = re.compile(
     r"\b(rate|yield|spread|utili[sz]ation)\b|less .*Treasury|percent|%", re.IGNORECASE
 )
+_IN_PERCENT = re.compile(
+    r"\b(rates?|yields?|spreads?|utili[sz]ation|share of)\b|less .*Treasury|per ?cent|%",
+    re.IGNORECASE,
+)
+# Unless a description says percent, these words give it a unit of its own.
+_OWN_UNIT = re.compile(
+    r"\b(per(?! ?cent| annum)|exchange|annual(ized)? rate|kg|tonnes?|tons?|bushels?|basis points"
+    r"|crops?|wheat|maize|corn|rice|cereals?)\b|/ ?(ha|acre|h)\b",
+    re.IGNORECASE,
+)
 
 YEARLY, LEVEL = "percent on a year earlier", "level"
 _PERIODS_A_YEAR = {"weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1}
@@ -98,10 +108,17 @@ def transformed(values: Floats, code: int) -> Floats:
     if code in _LOG_CODES:
         values = np.log(values)
     elif code == 7:
-        values, differences = np.append(np.nan, values[1:] / values[:-1] - 1), 1
+        values, differences = once_differenced(values, code), 1
     for _ in range(differences):
         values = np.diff(values, prepend=np.nan)
     return values
+
+
+def once_differenced(levels: Floats, code: int) -> Floats:
+    """The growth, or the change, that a code with two differences takes the change of."""
+    if code == 7:
+        return np.append(np.nan, levels[1:] / levels[:-1] - 1)
+    return transformed(levels, code - 1)
 
 
 def outliers(values: Floats) -> NDArray[np.bool_]:
@@ -139,7 +156,13 @@ class Units:
 
 
 def is_rate(description: str) -> bool:
+    """Whether people quote its level, and not its growth, be that in percent or not."""
     return bool(_RATE.search(description)) and "exchange" not in description.lower()
+
+
+def is_in_percent(description: str) -> bool:
+    is_said = re.search(r"(?i)per ?cent|%", description)
+    return bool(is_said or (_IN_PERCENT.search(description) and not _OWN_UNIT.search(description)))
 
 
 def units_of(panel: Panel, name: str) -> Units:
@@ -147,25 +170,28 @@ def units_of(panel: Panel, name: str) -> Units:
     code, scale = panel.preparation.codes.get(name, 1), panel.preparation.scales.get(name, 1.0)
     if code in PROPORTIONAL_CODES:
         return Units(PERCENT, 100 * scale, PERIODS_LOST[code])
-    is_known = name in panel.preparation.codes and is_rate(panel.descriptions.get(name, ""))
+    is_known = name in panel.preparation.codes and is_in_percent(panel.descriptions.get(name, ""))
     return Units(POINTS if is_known else OWN_UNITS, scale, PERIODS_LOST[code])
 
 
 def headline_rule(code: int, frequency: str, description: str) -> tuple[int, str]:
     """How many periods back the series is compared, or 0 for its level; and the unit in words."""
-    if is_rate(description):
-        is_in_percent = code not in PROPORTIONAL_CODES
-        return 0, PERCENT if is_in_percent else LEVEL
-    if code in PROPORTIONAL_CODES and frequency in _PERIODS_A_YEAR:
+    if code not in PROPORTIONAL_CODES:
+        return 0, PERCENT if is_in_percent(description) else LEVEL
+    if frequency in _PERIODS_A_YEAR and not is_rate(description):
         return _PERIODS_A_YEAR[frequency], YEARLY
     return 0, LEVEL
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def on_earlier(levels: Floats, periods: int) -> Floats:
-    """Percent on `periods` before, down the first axis; NaN where there is no positive base."""
+    """Percent on `periods` before, down the first axis; NaN where there is no positive base.
+
+    A series that is negative throughout grows as its size does.
+    """
     if not periods:
         return levels
+    levels = np.where((levels >= 0).any(axis=0), levels, -levels)
     bases = np.full(levels.shape, np.nan)
     bases[periods:] = levels[:-periods]
     return np.where(bases > 0, 100 * (levels / bases - 1), np.nan)

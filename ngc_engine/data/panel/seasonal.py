@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ngc_engine.arrays import Floats
 from ngc_engine.environment import command_line
@@ -71,6 +72,18 @@ def installed_x13() -> Program | None:
 def seasonal_adjustment(job: SeasonalJob) -> Floats:
     """The series without its seasonal pattern. Safe to call from several threads."""
     return _seats(job) if job.method == "x13" else _periodic_stl(job.values)
+
+
+def look_ahead(adjusted: Floats, raw: Floats) -> float:
+    """The weight that adjusted growth puts on next month's raw growth, over that on this month's.
+
+    A two-sided filter has some, and then the series seems to lead all that move with it.
+    """
+    growth, month = np.diff(np.log(raw)), np.arange(len(raw) - 1) % 12
+    plain = growth - (np.bincount(month, growth) / np.bincount(month))[month]
+    near = np.column_stack([sliding_window_view(plain, 5), np.ones(len(plain) - 4)])
+    weights = np.linalg.lstsq(near, np.diff(np.log(adjusted))[2:-2])[0]
+    return float(weights[3] / weights[2]) if weights[2] else 0.0
 
 
 def _periodic_stl(values: Floats) -> Floats:

@@ -180,14 +180,17 @@ def _column_texts(name: str, column: pd.Series) -> pa.Array:
 def _stata(content: bytes, options: Selection) -> Grid:
     file: Any = pd.read_stata(io.BytesIO(content), iterator=True, convert_categoricals=False)
     with warnings.catch_warnings(action="ignore"), file:  # about text in older encodings
-        frame, descriptions, label_sets = file.read(), file.variable_labels(), file.value_labels()
+        descriptions = file.variable_labels()
+        # pandas offers each variable's format and set of labels in no public way.
+        if not Quirks(options).reads_few_stata_dates:  # it knows neither alignment nor leap seconds
+            file._fmtlist = [f.replace("%-t", "%t").replace("%tC", "%tc") for f in file._fmtlist]
+        frame, label_sets = file.read(), file.value_labels()
     check_cell_count(frame.size)
     for name in frame.select_dtypes("float32"):  # so that 0.1 is the 0.1 that Stata shows
         shown = pa.array(frame[name].to_numpy()).cast(pa.string())
         frame[name] = shown.cast(pa.float64()).to_numpy()
     if Quirks(options).reads_stored_types_as_text:
         return replace(_frame_grid(frame, options), descriptions=descriptions)
-    # pandas offers each variable's format and set of labels in no public way.
     for name, form in zip(frame, file._fmtlist, strict=True):
         if "%tb" in form.replace("-", ""):
             raise InputError(

@@ -1,7 +1,7 @@
 """Which columns are series, and what they are called.
 
 Rows of headings are joined; remarks, counters and other dates are left out; and series that each
-have dates of their own are joined by date.
+have dates of their own are joined by date. Columns that are the months of one series become it.
 """
 
 import re
@@ -15,8 +15,8 @@ import pandas as pd
 
 from ngc_engine.arrays import Integers
 from ngc_engine.data.reading import grid as grids
-from ngc_engine.data.reading.dates import date_texts, form_of, frequency_of, is_number
-from ngc_engine.data.reading.frequency import Frequency, on_calendar, typical_frequency
+from ngc_engine.data.reading.dates import MONTHS, date_texts, form_of, frequency_of, is_number
+from ngc_engine.data.reading.frequency import Dating, Frequency, on_calendar, typical_frequency
 from ngc_engine.data.reading.grid import TIME_LABELS, Kind, Layout, Outline, kind_of, label_of
 from ngc_engine.data.reading.levels import Levels, controls_of, named_series
 from ngc_engine.data.reading.rows import chosen_frequency
@@ -30,6 +30,12 @@ from ngc_engine.settings import Selection
 
 _MOST_ROWS = 30
 _LONGEST_FRAGMENT = 24  # Alone in its row, a longer text is a title.
+_OPENING_MONTHS = {
+    **MONTHS,
+    **{f"m{month:0{width}}": month for month in range(1, 13) for width in (1, 2)},
+    **{form.format(n): 3 * n - 2 for n in range(1, 5) for form in ("q{}", "{}q", "qtr{}", "q0{}")},
+}
+_PARTS_OF_A_YEAR = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 
 # A number, perhaps with a flag or a unit: 5.2 p, 3 bn
 _FIGURE = re.compile(r"\W{0,3}\d[\d.,\s]*([eE][-+]?\d+)?\W{0,3}([^\W\d]{1,3}\W{0,2})?")
@@ -380,3 +386,56 @@ def _joined(layout: Layout, blocks: list[_Block], notices: list[str], options: S
         values[np.ix_(slots, own)] = given.values[np.ix_(block.at, own)]
     numbers = replace(given, values=values)
     return as_levels(layout, timeline, names, numbers, attributes, "dates beside each series")
+
+
+def parts_of_years(levels: Levels) -> dict[str, dict[int, str]]:
+    """For each name that has a column for every month, or every quarter: those, by first month."""
+    found: dict[str, dict[int, str]] = {}
+    for name in levels.frame.columns:
+        stem, _, last = name.rpartition(" ")
+        if month := _OPENING_MONTHS.get(label_of(last)):
+            found.setdefault(stem, {}).setdefault(month, name)
+    for months in (set(range(1, 13)), {1, 4, 7, 10}):
+        if whole := {stem: parts for stem, parts in found.items() if parts.keys() == months}:
+            return whole
+    return {}
+
+
+def by_period(levels: Levels, parts: dict[str, dict[int, str]], title: str) -> Levels:
+    """A grid of years by months, or by quarters, as one series for each of `parts`."""
+    months, years = list(next(iter(parts.values()))), levels.frame.index
+    frequency: Frequency = "monthly" if len(months) == 12 else "quarterly"
+    if 1 not in (months[0], months[-1]) and not levels.layout.endswith("a value"):
+        raise InputError(
+            f"each year's values start with {next(iter(parts.values()))[months[0]]}, so some "
+            "belong to another calendar year. Give one row a period, with its date."
+        )
+    dates = pd.date_range(years[0], periods=len(years) * len(months), freq=f"{12 // len(months)}MS")
+    columns = {
+        stem or title: levels.frame[[own[month] for month in sorted(own)]].to_numpy().ravel()
+        for stem, own in parts.items()
+    }
+    frame = pd.DataFrame(columns, dates.as_unit("us").rename("date"))
+    frame = frame.loc[frame.first_valid_index() : frame.last_valid_index()]
+    notice = f"Each year's values were put in a row, as the {frequency} series {listing(columns)}."
+    used = {name for own in parts.values() for name in own.values()}
+    if rest := [name for name in levels.frame.columns if name not in used]:
+        notice += f" Not read, unless with --frequency annual: {listing(rest)}."
+    return replace(
+        levels.noting(notice), frame=frame, frequency=frequency, codes={}, dating=Dating()
+    )
+
+
+def doubts_of_numbers(levels: Levels) -> list[str]:
+    """Annual series named 1 to 12 may be regions, or they may be months."""
+    ends = {name.partition(" ")[0].lstrip("0") for name in levels.frame.columns}
+    counts = [
+        n
+        for n in _PARTS_OF_A_YEAR
+        if ends >= {*map(str, range(1, n + 1))} and str(n + 1) not in ends
+    ]
+    return [
+        f"The file was read as annual series numbered 1 to {count}. If those numbers are "
+        f"{_PARTS_OF_A_YEAR[count]}s, give them a column headed {_PARTS_OF_A_YEAR[count]}."
+        for count in counts
+    ]

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ngc_engine.arrays import Flags, Floats
+from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.data.reading.frequency import Frequency, is_regular, typical_frequency
 from ngc_engine.errors import MAX_PERIODS, InputError, OptionNeededError
 from ngc_engine.phrases import listing
@@ -68,7 +68,10 @@ _SPELLINGS = (  # trimestre and kwartaal; the months of Statistics Netherlands; 
     (re.compile(r"(?i)(\d{4})mm(\d\d)"), r"\1-\2"),
     (re.compile(r"(?i)([1-4])(?:st|nd|rd|th|\.) ?(?:quarter|quartal),? (\d{4})"), r"\2-Q\1"),
 )
-_ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
+_WEEK = re.compile(r"(?i)(\d{4})[- ]?w(\d\d?)")
+NUMBERED_WEEKS = "numbered weeks"
+# The weekday that opens a week, from 0 for Monday. Stata's weeks run from New Year's Day.
+_WEEK_OPENINGS = {"Monday": 0, "Sunday": 6, "the weekday of 1 January": None}
 _YEARS = (1800, 2060)  # that a number with no heading is taken for
 _EXCEL_DAY_OF_1970 = 25_569
 
@@ -190,6 +193,22 @@ def _as_index(parts: Sequence[tuple[int, int, int]]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((first_days + (days - 1).astype("timedelta64[D]")).astype("M8[us]"))
 
 
+def week_starts(years: Integers, weeks: Integers) -> tuple[pd.DatetimeIndex, str]:
+    """The first days, and their form in words.
+
+    ISO, the CDC and Stata give a week 53 to different years, so the numbering that leaves no hole
+    is the one meant.
+    """
+    new_years, found = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]"), []
+    for words, opening in _WEEK_OPENINGS.items():
+        # Week 1 holds 4 January, and day 0 was a Thursday.
+        shift = 0 if opening is None else 3 - (new_years.astype(int) + 6 - opening) % 7
+        days = pd.DatetimeIndex((new_years + shift + 7 * (weeks - 1)).astype("M8[us]"))
+        is_sound = days.nunique() == len(np.unique(54 * years + weeks)) and is_regular(days)
+        found.append((is_sound, days, f"{NUMBERED_WEEKS} that start on {words}"))
+    return max(found, key=lambda each: each[0])[1:]
+
+
 def _respelled(text: str) -> str:
     """A period in a form that `date_parts` reads, without a remark such as [p]."""
     if not 4 < len(text) < 40:
@@ -198,7 +217,7 @@ def _respelled(text: str) -> str:
     for pattern, form in _SPELLINGS:
         if match := pattern.fullmatch(bare):
             return match.expand(form)
-    if match := _ISO_WEEK.fullmatch(bare):
+    if match := _WEEK.fullmatch(bare):
         with suppress(ValueError):
             return str(date.fromisocalendar(int(match[1]), int(match[2]), 1))
     return bare if bare != text and (_number_form(bare) or date_parts(bare)) else text
@@ -261,6 +280,9 @@ def numbers_as_dates(
 
 def standard(texts: Sequence[str]) -> tuple[list[str], str]:
     """A column of periods as `read_dates` takes it, and the name of its form if that was rare."""
+    if texts and all(matches := [_WEEK.fullmatch(text) for text in texts]):
+        days, form = week_starts(*np.array([each.groups() for each in matches if each], int).T)
+        return list(days.strftime("%Y-%m-%d")), form
     if not all(map(is_number, texts)):
         return [_respelled(text) for text in texts], ""
     values = np.array([text.replace(",", ".") for text in texts], dtype=float)

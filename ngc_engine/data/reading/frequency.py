@@ -1,11 +1,13 @@
 """Calendars: which one a set of dates follows, and how its periods are written.
 
-Also moving series to a coarser calendar, and the periods that `skip` names or a frame lacks.
+Also the days on which periods end, and the periods that `skip` names or a frame lacks.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,9 +29,7 @@ _DAYS_IN: dict[Frequency, range] = {
 FINEST_FIRST = tuple(_DAYS_IN)
 _LONGEST_MARKET_CLOSURE = 11  # days; the Chinese New Year
 
-WAYS = {"mean": "averaged over", "sum": "summed over", "last": "taken at the end of"}
-# Days by which a series may start late or end early in a period, and still cover it.
-_SLACK = {"daily": 3, "weekly": 6}
+_MONTH_END = 25  # From this day on, a date stands for its month's end.
 
 _PERIOD = re.compile(r"\d{4}(-\d\d(-\d\d)?|-?[Qq][1-4])?")
 
@@ -48,6 +48,44 @@ def period_starts(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeI
         month = days.astype("datetime64[M]").astype(np.int64)
         days = (month - month % MONTHS_IN[frequency]).astype("datetime64[M]")
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+
+
+@dataclass(frozen=True)
+class Dating:
+    """Where a table's dates lay in their periods, before they were moved to the first days."""
+
+    month: int = 0  # of the calendar's quarter or year, from 0
+    day: int = 1
+    side: str = "auto"  # start or end, if that is known
+
+    @classmethod
+    def of(cls, times: pd.Index, frequency: Frequency) -> "Dating":
+        if frequency not in MONTHS_IN:
+            return cls()
+        dates = pd.DatetimeIndex(times)
+        places = (dates.month - 1) % MONTHS_IN[frequency], np.minimum(dates.day, _MONTH_END)
+        month, day = Counter(zip(*places, strict=True)).most_common(1)[0][0]
+        return cls(int(month), int(day))
+
+    def reading(self, frequency: Frequency) -> str:
+        """One of start, end and calendar; or auto, where the dates cannot tell."""
+        if self.side != "auto" or frequency == "weekly":
+            return self.side
+        if frequency in ("daily", "monthly") or (self.month == 0 and self.day <= 5):
+            return "calendar"
+        return "end" if self.day == _MONTH_END else "auto"
+
+    def last_days(self, periods: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+        side = self.reading(frequency)
+        if frequency not in MONTHS_IN:
+            return periods + pd.Timedelta(days=6 * (frequency == "weekly" and side == "start"))
+        months, days = MONTHS_IN[frequency], 0
+        if side == "start":
+            months, days = self.month + months, 30 if self.day == _MONTH_END else self.day - 1
+        elif side == "end":  # The first of a month is that month's name.
+            is_whole = self.day in (1, _MONTH_END)
+            months, days = self.month + is_whole, 0 if is_whole else self.day
+        return periods + pd.DateOffset(months=months) + pd.Timedelta(days=days - 1)
 
 
 def period_days(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
@@ -127,43 +165,6 @@ def has_weekends(dates: pd.DatetimeIndex) -> bool:
 
 def _days_between(dates: pd.DatetimeIndex) -> Integers:
     return np.diff(dates.to_numpy()).astype("timedelta64[D]").astype(np.int64)
-
-
-def aggregated(
-    series: pd.Series, own: Frequency, periods: pd.Index, frequency: Frequency, way: str
-) -> pd.Series:
-    """One value for each of `periods`, or NaN where the series covers only a part of it."""
-    if own == frequency != "weekly" or not series.count():
-        return series.reindex(periods)
-    starts, ends = _bounds(pd.DatetimeIndex(periods), frequency)
-    slots = starts.searchsorted(series.index, side="right") - 1
-    inside = (slots >= 0) & (series.index <= ends[slots])
-    groups, every = series[inside].groupby(slots[inside]), np.arange(len(periods))
-    values, counts, rows = (groups.agg(how).reindex(every) for how in (way, "count", "size"))
-
-    first, last = series.dropna().index[[0, -1]]
-    last += pd.DateOffset(months=MONTHS_IN[own], days=-1) if own in MONTHS_IN else pd.Timedelta(0)
-    slack = pd.Timedelta(days=_SLACK.get(own, 0))
-    is_spanned = (starts >= first - slack) & (ends <= last + slack)
-    # A day without a value is most often a holiday.
-    is_full = 2 * counts > counts[counts > 0].median() if own == "daily" else counts == rows
-    return values.where(is_spanned & is_full).set_axis(periods)
-
-
-def weeks_start_on_their_dates(periods: pd.DatetimeIndex) -> bool:
-    """A Monday opens its week. Any other day closes it, so that no later day can leak in."""
-    return bool(np.bincount(periods.day_of_week).argmax() == 0)
-
-
-def _bounds(
-    periods: pd.DatetimeIndex, frequency: Frequency
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """The first and the last day of each period."""
-    if frequency in MONTHS_IN:
-        return periods, periods + pd.DateOffset(months=MONTHS_IN[frequency], days=-1)
-    rest = pd.Timedelta(days=6)
-    starts = periods if weeks_start_on_their_dates(periods) else periods - rest
-    return starts, starts + rest
 
 
 def skipped_rows(index: pd.Index, frequency: Frequency, ranges: Iterable[str]) -> Flags:

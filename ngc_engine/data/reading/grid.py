@@ -206,6 +206,10 @@ def kind_of(text: str) -> Kind:
     return Kind.NUMBER if _NUMBER.fullmatch(text) else Kind.TEXT
 
 
+def are_whole(cells: list[str]) -> bool:
+    return not any(re.search(r"\d[.,]0*[1-9]", cell) for cell in cells)
+
+
 def label_of(text: str) -> str:
     """A heading without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", text.casefold())
@@ -274,9 +278,8 @@ class _Rows:
         """Under the header, a word beside whole numbers is a row of ids or flags."""
         label = self.label(row)
         is_word = kind_of(label) is Kind.TEXT and not re.search(r"\d", label)
-        has_fractions = any(re.search(r"\d[.,]0*[1-9]", cell) for cell in self.grid.row(row))
         is_dated = self.kinds[self.key] is Kind.DATE
-        return self.is_footnote(row) or (is_word and is_dated and not has_fractions)
+        return self.is_footnote(row) or (is_word and is_dated and are_whole(self.grid.row(row)))
 
     def attribute(self, row: int) -> str | None:
         label = label_of(self.label(row))

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ngc_engine.data import Omission
-from ngc_engine.data.reading.frequency import Frequency
+from ngc_engine.data.reading.frequency import Dating, Frequency
 from ngc_engine.errors import MAX_PERIODS, MAX_REGRESSORS, MIN_PERIODS, InputError
 from ngc_engine.phrases import counted
 from ngc_engine.settings import Selection
@@ -33,6 +33,7 @@ class Levels:
     warnings: tuple[str, ...] = ()
     layout: str = ""  # the file's format and shape, in words
     added: tuple[str, ...] = ()  # the series that came from the user's further files
+    dating: Dating = field(default_factory=Dating)
 
     def noting(self, *notices: str) -> "Levels":
         return replace(self, notices=(*self.notices, *notices))

@@ -85,7 +85,7 @@ def read_numbers(
         column, row = divmod(at, len(rows))
         text = grid.cells[positions[at]].as_py()
         remedies = ["Correct it"]
-        if len(text) <= 40:
+        if len(text) <= 40 and not re.match(r"[-+]?[\d.,]*\d\s+\D", text):  # a value and a remark
             remedies.append(f"use {option('--missing', text)} if it marks a gap")
         if excluded is not None:
             remedies.append(f"leave it out with {option('--exclude', series_at(row, column))}")

@@ -33,9 +33,10 @@ _FLAGGED = (
     r"(?P<flag>[bcdefimnprsuz@]{1,5})[)\]]?$"
 )
 _WORDS = r"(?i)m|^(bn|dec|feb|sep)$|^[^@]{4,}$"
+_IN_ORDER = r"^b?c?d?e?f?i?n?p?r?s?u?z?$"  # as Eurostat writes several flags
 
 _CODE = re.compile(r"(\d{4}[- ]?)?([AHMQSW])(\d\d?)")
-_PER_YEAR = {"M": 12, "Q": 4}
+_PER_YEAR = {"M": 12, "Q": 4, "S": 2}
 _HEADINGS = ("freq", "frequency", "periodicity", "frequenz", "fréquence", "frecuencia")
 
 _SUMMARY = re.compile(
@@ -88,7 +89,9 @@ def upright(grid: Grid, options: Selection) -> Grid:
     if row is None:
         return grid
     # Above series that run down the page, a row may date the start or the release of each.
-    if (dated := find_dates(grid)) and not any(grid.row(row)[: dated.column]):
+    periods = [cell for cell in grid.row(row) if form_of(cell)]
+    is_calendar = len(set(periods)) == len(periods) and frequency_of(periods, "auto") != "undated"
+    if (dated := find_dates(grid)) and not (is_calendar and any(grid.row(row)[: dated.column])):
         labels = grid.distinct(dated.periods[dated.periods > row], dated.column)[0]
         if len(labels) > MIN_PERIODS and not is_number(labels[-1]):
             return grid
@@ -150,6 +153,10 @@ def without_flags(dated: Dated) -> Dated:
     # Units and months are words, as in 3 m and 2022 DEC. Nothing after a gap is.
     are_words = mask(pc.match_substring_regex(parts.field(1), _WORDS))
     is_flagged = mask(parts.is_valid()) & (~are_words | mask(pc.equal(parts.field(0), ":")))
+    if is_flagged.any():  # Among other flags, even bn is more of them.
+        is_flagged |= mask(parts.is_valid()) & mask(
+            pc.match_substring_regex(parts.field(1), _IN_ORDER)
+        )
     if is_flagged.any():
         values, flags = (parts.field(at).filter(pa.array(is_flagged)) for at in (0, 1))
         notice = (
@@ -262,6 +269,10 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
 
     is_word = grid.passing(body, dated.column, _is_word)
     periods = np.flatnonzero(has_period)
+    # Above the first period, whole numbers beside a label with no year are codes or weights.
+    for at, row in enumerate(body[: periods[0]]):
+        cells = grid.row(row)
+        is_summary[at] |= _is_label(" ".join(cells[: dated.column + 1])) and grids.are_whole(cells)
     if grid.is_transposed:  # columns about each series, either side of its values
         outside = (np.arange(len(body)) < periods[0]) | (np.arange(len(body)) > periods[-1])
         is_summary |= outside & is_word
@@ -275,6 +286,10 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
         is_blank = ~grid.passing(body, dated.column, bool)
         is_summary[below] |= is_closed & (is_word | (is_blank & _ends_rows(outline, dated)))[below]
     return outline if is_summary.all() else replace(outline, body=body[~is_summary])
+
+
+def _is_label(label: str) -> bool:
+    return _is_word(label) and not re.search(r"(?<!\d)(\d\d|(1[6-9]|20)\d\d)(?!\d)", label)
 
 
 def _is_word(label: str) -> bool:

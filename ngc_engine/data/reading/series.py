@@ -127,6 +127,7 @@ def as_levels(
         notices=tuple(notices),
         warnings=(*timeline.warnings, *sentinel_warnings(frame)),
         layout=f"{layout.grid.form}, {shape}",
+        dating=timeline.dating,
     )
 
 

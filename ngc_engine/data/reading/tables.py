@@ -13,7 +13,7 @@ from ngc_engine.arrays import Flags, Integers
 from ngc_engine.data.reading import columns
 from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading import rows as dated_rows
-from ngc_engine.data.reading.dates import series_only
+from ngc_engine.data.reading.dates import NUMBERED_WEEKS, series_only
 from ngc_engine.data.reading.formats import holds_numbers, open_grid
 from ngc_engine.data.reading.frequency import FINEST_FIRST, Frequency
 from ngc_engine.data.reading.grid import Grid, Kind, column_kinds, find_outline, mask, texts
@@ -28,6 +28,7 @@ from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Selection
 
 _MOST_LISTED = 20
+_TRUTHS = ["False", "True", "FALSE", "TRUE"]
 
 
 @dataclass
@@ -192,18 +193,34 @@ def _keys(dated: Dated, kinds: list[Kind]) -> Integers:
     return keys
 
 
-def read_levels(content: bytes, options: Selection) -> Levels:
-    grid = open_grid(content, options, holds_numbers, _holds_data)
-    if Quirks(options).reads_one_plain_table:
+def read_levels(content: bytes, options: Selection, title: str = "value") -> Levels:
+    """`title` names a series that has no name in the file."""
+    grid, quirks = open_grid(content, options, holds_numbers, _holds_data), Quirks(options)
+    if quirks.reads_one_plain_table:
         if options.table or options.frequency != "auto":
             raise OptionNeededError("--table and --frequency need --reading-rules 2.")
         return read_series(grids.find_layout(grid), options)
-    # True and False are 1 and 0, as in a frame's own columns.
-    if not Quirks(options).reads_truths_as_text:
-        truths = pc.index_in(grid.cells, texts(["False", "True", "FALSE", "TRUE"]))
-        found = np.flatnonzero(mask(truths.is_valid()))
-        grid = grid.rewritten(found, texts(["0", "1"] * 2).take(truths.drop_null()))
-    levels = _untangled(upright(grid, options), options)
+    if quirks.reads_truths_in_headings and not quirks.reads_truths_as_text:
+        grid = _with_truths(grid, spares_names=False)
+    table = upright(grid, options)
+    if not quirks.reads_truths_in_headings:
+        table = _with_truths(table, spares_names=True)
+    levels = _untangled(table, options)
+    may_fold = not quirks.takes_months_for_series and options.frequency != "annual"
+    if levels.frequency == "annual" and may_fold:
+        if parts := columns.parts_of_years(levels):
+            whole = (
+                _untangled(table, options.model_copy(update={"series": ()}))
+                if options.series
+                else levels
+            )
+            levels = columns.by_period(
+                whole, parts, grid.row(0)[0] if grid.filled[0] == 1 else title
+            )
+        levels = replace(levels, warnings=(*levels.warnings, *columns.doubts_of_numbers(levels)))
+    is_numbered = any(NUMBERED_WEEKS in text for text in levels.notices)
+    side = "start" if is_numbered and options.dated == "auto" else options.dated
+    levels = replace(levels, dating=replace(levels.dating, side=side))
     if options.frequency not in ("auto", levels.frequency):
         raise OptionNeededError(
             f"its periods are {levels.frequency}, not {options.frequency}. Leave --frequency out; "
@@ -212,6 +229,19 @@ def read_levels(content: bytes, options: Selection) -> Levels:
     levels = without_marks(levels, declared_marks(grid), options)
     frame, notices, warnings = series_only(levels.frame, named_series(options))
     return replace(levels.noting(*notices), frame=frame, warnings=(*levels.warnings, *warnings))
+
+
+def _with_truths(grid: Grid, spares_names: bool) -> Grid:
+    """True and False are 1 and 0, as in a frame's own columns."""
+    truths = pc.index_in(grid.cells, texts(_TRUTHS))
+    is_truth = np.array(mask(truths.is_valid()))
+    for row in range(len(grid) if spares_names and is_truth.any() else 0):
+        kinds = {grids.kind_of(cell) for cell in grid.row(row) if cell not in _TRUTHS}
+        if (row and Kind.TEXT not in kinds) or kinds & {Kind.NUMBER, Kind.DATE}:
+            break
+        is_truth[grid.starts[row] : grid.starts[row] + grid.lengths[row]] = False
+    found = np.flatnonzero(is_truth)
+    return grid.rewritten(found, texts(["0", "1"] * 2).take(truths.take(found)))
 
 
 def _holds_data(grid: Grid) -> bool:
@@ -252,4 +282,4 @@ def _untangled(grid: Grid, options: Selection) -> Levels:
 
 def read_table(content: bytes, name: str, options: Selection) -> Levels:
     with reading(name):
-        return read_levels(content, options)
+        return read_levels(content, options, name.partition(".")[0] or name)

@@ -17,6 +17,10 @@ from ngc_engine.data.reading.grid import DATE_PARTS, TIME_LABELS, Kind, heads_da
 from ngc_engine.errors import MIN_PERIODS, InputError
 
 _ALSO_SERIES = ("t", "time", "period", "obs", "day", "week", "month", "quarter")
+_WEEK = re.compile("(iso|epi|mmwr)?(week|wk)(no|num|number|ofyear)?|woche|kw|semaine|semana")
+_YEAR_OF_WEEK = re.compile("(iso|epi|mmwr)?(year|yr)|jahr|année")
+# The months that open the whole years and half years of the BLS.
+_OTHER_CODES = {"a01": "1", "m13": "1", "q05": "1", "s01": "1", "s02": "7", "s03": "1"}
 _DATE_PART = re.compile(r"(0?[1-9]|[12]\d|3[01]|(1\d|2[01])\d\d)([.,]0*)?")
 
 
@@ -102,7 +106,7 @@ def suspects(names: Sequence[str], numbers: Floats, is_text: Flags) -> list[int]
         at
         for at, (name, label) in enumerate(zip(names, map(grids.label_of, names), strict=True))
         if label in TIME_LABELS or label in DATE_PARTS or heads_dates(name)
-        or grids.is_row_number(name) or found[at] or is_text[at] or not at
+        or _WEEK.fullmatch(label) or grids.is_row_number(name) or found[at] or is_text[at] or not at
     ]  # fmt: skip
 
 
@@ -124,12 +128,18 @@ def _is_ordered(field: Field) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def find_clock(fields: list[Field]) -> Clock | None:
-    """Dates of the values come first, then the days on which they were issued, then a count."""
+def find_clock(fields: list[Field], reads_cells: bool = True) -> Clock | None:
+    """Dates of the values come first, then the days on which they were issued, then a count.
+
+    Without `reads_cells`, only a heading makes a column a part of the date, and never a week.
+    """
     written = sorted((field for field in fields if field.holds_dates), key=promise, reverse=True)
     varying = [field for field in written if field.values.nunique() > 1]
     if not varying or grids.heads_stamps(varying[0].name):
-        if clock := from_parts(fields) or next(_from_numbers(fields), None):
+        clock = from_parts(fields) or (_from_other_parts(fields) if reads_cells else None)
+        if clock and reads_cells:
+            _check_new_years(clock)
+        if clock := clock or next(_from_numbers(fields), None):
             return clock
         if not varying and (clock := next(_from_counters(fields), None)):
             return clock
@@ -139,9 +149,9 @@ def find_clock(fields: list[Field]) -> Clock | None:
     return from_dates(best[0]) if best else None
 
 
-def file_clock(fields: list[Field]) -> Clock | None:
+def file_clock(fields: list[Field], reads_cells: bool = False) -> Clock | None:
     """A file's column that should tell the time and does not is refused, not passed over."""
-    clock = find_clock(fields)
+    clock = find_clock(fields, reads_cells)
     if clock and clock.is_year and clock.times.has_duplicates and not clock.fields[0].is_named:
         return clock if owner_of(clock.times, fields) else None
     if clock and isinstance(clock.times, pd.DatetimeIndex):
@@ -208,7 +218,10 @@ def from_parts(fields: list[Field]) -> Clock | None:
     names = ["year", "month", "day"] if "month" in parts else ["year", "quarter"]
     if not set(names[:2]) <= set(parts):
         return None
-    used = {name: parts[name] for name in names if name in parts}
+    return _joined_parts({name: parts[name] for name in names if name in parts})
+
+
+def _joined_parts(used: dict[str, Field]) -> Clock:
     year, *others = (
         pd.Series([_part_text(text, name) for text in field.distinct[0]]).array[field.distinct[1]]
         for name, field in used.items()
@@ -222,10 +235,60 @@ def from_parts(fields: list[Field]) -> Clock | None:
     return replace(from_dates(whole), fields=tuple(used.values()))
 
 
+def _check_new_years(clock: Clock) -> None:
+    """Sorting would put the January of a fiscal year before its April."""
+    days = pd.DatetimeIndex(clock.times)
+    steps = np.diff(12 * days.year + days.month)
+    if len(clock.fields) == 2 and {-11, 13} <= set(steps) <= {-11, 1, 13}:
+        first = days[1:][steps == 13][0]
+        raise InputError(
+            f"the year in {clock.fields[0].title} changes in {first:%B}, not in January. Give each "
+            "row its calendar year."
+        )
+
+
+def _from_other_parts(fields: list[Field]) -> Clock | None:
+    """A year with the number of a week, or with a month's name under any heading."""
+    years = next((each for each in fields if _YEAR_OF_WEEK.fullmatch(each.label)), None)
+    for at, months in enumerate(fields):
+        names = {grids.label_of(text) for text in months.distinct[0]}
+        if (
+            len(names) > 3
+            and names <= dates.MONTHS.keys()
+            and (years := years or _years_in(fields[:at]))
+        ):
+            return _joined_parts({"year": years, "month": months})
+    weeks = next((each for each in fields if _WEEK.fullmatch(each.label)), None)
+    if not years or not weeks or years.numbers is None or weeks.numbers is None:
+        return None
+    if (
+        not np.isin(weeks.numbers, range(1, 54)).all()
+        or not np.isin(years.numbers, range(1600, 2201)).all()
+    ):
+        return None
+    days, form = dates.week_starts(years.numbers.astype(int), weeks.numbers.astype(int))
+    return Clock((years, weeks), days, (f"Dates were read as {form}.",))
+
+
+def _years_in(fields: list[Field]) -> Field | None:
+    """A column with years, perhaps only beside their Januaries. It may hold nothing else."""
+    field = next((each for each in fields if "annual" in map(form_of, each.distinct[0])), None)
+    texts, which = field.distinct if field else ([], np.arange(0))
+    for at, text in enumerate(texts):
+        if field and text and form_of(text) != "annual":
+            raise InputError(
+                f"{field.place(int(np.argmax(which == at)))} has {text[:40]!r} among the years. "
+                "Write each as four digits, beside its January."
+            )
+    return field
+
+
 def _part_text(text: str, part: str) -> str:
     text = re.sub(r"([.,]0*)$", "", text.lower())
     if part == "quarter":
         return "q" + str({"i": 1, "ii": 2, "iii": 3, "iv": 4}.get(text, text.strip("q0")))
+    if part == "month" and text in _OTHER_CODES:
+        return _OTHER_CODES[text]
     if part == "month":
         return str(dates.MONTHS.get(text, re.sub(r"^(m|(q))0?(?=\d)", r"\2", text)))
     return text

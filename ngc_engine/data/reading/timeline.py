@@ -12,7 +12,13 @@ from ngc_engine.arrays import Integers
 from ngc_engine.data.reading import dates, time_axis
 from ngc_engine.data.reading import grid as grids
 from ngc_engine.data.reading.dates import NOT_SERIES, SORTED, UNSURE_OF_ORDER
-from ngc_engine.data.reading.frequency import Frequency, check_unbroken, on_calendar, period_labels
+from ngc_engine.data.reading.frequency import (
+    Dating,
+    Frequency,
+    check_unbroken,
+    on_calendar,
+    period_labels,
+)
 from ngc_engine.data.reading.grid import Grid, Kind, Layout, is_row_number
 from ngc_engine.data.reading.levels import check_size, controls_of, named_series
 from ngc_engine.data.reading.time_axis import Clock, Field, owner_of
@@ -23,6 +29,7 @@ from ngc_engine.phrases import listing
 from ngc_engine.settings import Selection
 
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+_CALENDAR = Dating()
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,7 @@ class Timeline:
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     has_clock: bool = True
+    dating: Dating = _CALENDAR
 
     @property
     def is_long(self) -> bool:
@@ -56,7 +64,8 @@ def timeline_of(clock: Clock) -> Timeline:
     notices = clock.notices
     if frequency == "undated":
         notices += (f"The rows were put in the order of {clock.fields[0].title}, one a period.",)
-    return Timeline(index.rename(times.name), slots, frequency, notices=notices)
+    dating = Dating.of(clock.times, frequency)
+    return Timeline(index.rename(times.name), slots, frequency, notices=notices, dating=dating)
 
 
 def find_timeline(layout: Layout, options: Selection) -> Timeline:
@@ -65,7 +74,9 @@ def find_timeline(layout: Layout, options: Selection) -> Timeline:
     if Quirks(options).uses_first_clock:
         clock, spare = first_clock(layout, fields)
     else:
-        clock = time_axis.file_clock(list(fields.values()))
+        clock = time_axis.file_clock(
+            list(fields.values()), not Quirks(options).knows_few_date_parts
+        )
         named = {*named_series(options), ""}
         spare = [c for c, f in fields.items() if f.name not in named and time_axis.is_spare(f)]
     used = [c for c, field in fields.items() if clock and field in clock.fields]
@@ -89,6 +100,9 @@ def _file_fields(layout: Layout, options: Selection) -> dict[int, Field]:
     numbers = pd.to_numeric(pd.Series(sample.ravel()), errors="coerce").to_numpy(dtype=float)
     is_text = np.array([kind in (Kind.TEXT, Kind.DATE) for kind in layout.kinds])
     filled = [c for c, kind in enumerate(layout.kinds) if kind is not Kind.MISSING]
+    # A year that stands only beside its first period may not be among the cells that were probed.
+    if not Quirks(options).knows_few_date_parts and grid.passing(rows[:12], 0, _YEAR.match).any():
+        filled = sorted({0, *filled})
     columns = {*filled[:3], *time_axis.suspects(names, numbers.reshape(sample.shape), is_text)}
     fields = {
         column: column_field(grid, rows, column, names[column], options.date_order)

@@ -8,7 +8,12 @@ from functools import partial
 import pandas as pd
 
 from ngc_engine.data.reading.formats import open_grid
-from ngc_engine.data.reading.frequency import check_unbroken, period_starts, typical_frequency
+from ngc_engine.data.reading.frequency import (
+    Dating,
+    check_unbroken,
+    period_starts,
+    typical_frequency,
+)
 from ngc_engine.data.reading.grid import Grid, Layout, find_layout, label_of
 from ngc_engine.data.reading.levels import Levels
 from ngc_engine.data.reading.series import read_series, reading
@@ -136,4 +141,5 @@ def side_by_side(parts: list[Levels]) -> Levels:
     with reading("these series together"):
         check_unbroken(frame.index, frequency)
     titles = {name: title for part in parts for name, title in part.descriptions.items()}
-    return Levels(frame, frequency, descriptions=titles)
+    dating = Dating(side="end" if frequency == "weekly" else "auto")
+    return Levels(frame, frequency, descriptions=titles, dating=dating)

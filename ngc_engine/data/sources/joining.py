@@ -1,22 +1,37 @@
-"""Join the series of the files that --add names to a source's, period by period."""
+"""Join the series of the files that --add names to a source's, period by period.
 
-from collections.abc import Collection
+A value counts toward the first period that ends when its own does, or later. Where dates may be
+starts or ends, the source's periods are taken to end early and the added ones late.
+"""
+
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import pandas as pd
 
 from ngc_engine.data.panel.choices import known
-from ngc_engine.data.reading import frequency as calendars
-from ngc_engine.data.reading.frequency import FINEST_FIRST, WAYS, aggregated, period_labels
+from ngc_engine.data.reading.frequency import (
+    FINEST_FIRST,
+    MONTHS_IN,
+    Dating,
+    Frequency,
+    has_weekends,
+    period_labels,
+)
 from ngc_engine.data.reading.levels import Levels
 from ngc_engine.data.reading.tables import read_table
 from ngc_engine.data.sources import Inputs
 from ngc_engine.data.sources.own_tables import added_inputs, options_of
 from ngc_engine.errors import InputError
 from ngc_engine.inference.leads import timescale_for
-from ngc_engine.phrases import counted, listing
+from ngc_engine.legacy import Quirks
+from ngc_engine.legacy.first_joining import joined_by_labels
+from ngc_engine.phrases import counted, listing, option
 from ngc_engine.settings import Settings
 from ngc_engine.store.vintages import Vintages
+
+WAYS = {"mean": "averaged over", "sum": "summed over", "last": "taken at the end of"}
+_HOLIDAYS, _HOLIDAY_SHARE = 2, 0.05  # A period may lack so many weekdays, and that share more.
 
 
 def with_added(levels: Levels, inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
@@ -26,7 +41,7 @@ def with_added(levels: Levels, inputs: Inputs, settings: Settings, vintages: Vin
             tables.append((raw.name, read_table(vintages.read(raw), raw.name, options)))
     ways = _ways(settings.aggregate, [name for _, table in tables for name in table.frame.columns])
     for file, table in tables:
-        levels = _joined(levels, table, file, ways, settings.exclude)
+        levels = _joined(levels, table, file, ways, settings)
     return levels
 
 
@@ -45,22 +60,27 @@ def _ways(entries: Collection[str], names: list[str]) -> dict[str, str]:
 
 
 def _joined(
-    levels: Levels, table: Levels, file: str, ways: dict[str, str], excluded: Collection[str]
+    levels: Levels, table: Levels, file: str, ways: dict[str, str], settings: Settings
 ) -> Levels:
     names, periods = list(table.frame.columns), levels.frame.index
     if problem := _obstacle(levels, table):
         raise InputError(f"Cannot add {file}: {problem}")
-    columns = {
-        name: aggregated(table.frame[name], table.frequency, periods, levels.frequency, ways[name])
-        for name in names
-    }
-    frame = pd.DataFrame(columns)
-    if not frame.count().any() and not set(names) <= set(excluded):
+    datings: list[str] = []
+    if Quirks(settings).joins_by_labels:
+        calendars = table.frequency, periods, levels.frequency
+        frame = pd.DataFrame(
+            {n: joined_by_labels(table.frame[n], *calendars, ways[n]) for n in names}
+        )
+    elif levels.frequency in ("daily", "undated"):
+        frame = table.frame.reindex(periods)
+    else:
+        frame, datings = aggregated(table, levels, ways), _datings_in_words(levels, table, file)
+    if not frame.count().any() and not set(names) <= set(settings.exclude):
         raise InputError(
             f"Cannot add {file}: it runs from {_span(table)}, and has no value for any period of "
             f"the data, which run from {_span(levels)}. Check its dates."
         )
-    said = (*table.notices, *_conversions(levels, table, frame, ways))
+    said = (*table.notices, *_conversions(levels, table, frame, ways), *datings)
     notice = f"Added {len(names):,} series from {file}: {listing(names)}."
     return replace(
         levels.noting(notice, *(f"{file}: {text}" for text in said)),
@@ -105,16 +125,83 @@ def _conversions(
                     f"The {table.frequency} values of {listing(names)} were {words} each {noun}."
                 )
         said.append(f"A {noun} that a series covers only in part was left as a gap.")
-    if levels.frequency == "weekly":
-        is_start = calendars.weeks_start_on_their_dates(pd.DatetimeIndex(frame.index))
-        said.append(
-            f"Each week of the data was taken to {'start' if is_start else 'end'} on its date."
-        )
-    elif table.frequency == levels.frequency:
-        held = table.frame.dropna(how="all").index
-        if lost := len(held.difference(frame.index)):
-            said.append(f"Left out {counted(lost, noun)} that the data do not have.")
+    elif (lost := len(table.frame.dropna(how="all")) - len(frame.dropna(how="all"))) > 0:
+        said.append(f"Left out {counted(lost, noun)} that the data do not have.")
     return said
+
+
+def _are_alike(levels: Levels, table: Levels) -> bool:
+    """Two tables with the same dates mean the same periods by them."""
+    is_shared = bool(table.frame.index.isin(levels.frame.index).any())
+    return is_shared and (levels.frequency, levels.dating) == (table.frequency, table.dating)
+
+
+def _safe(levels: Levels, side: str) -> Dating:
+    is_known = levels.dating.reading(levels.frequency) != "auto"
+    return levels.dating if is_known else replace(levels.dating, side=side)
+
+
+def _datings_in_words(levels: Levels, table: Levels, file: str) -> list[str]:
+    """What was assumed where the dates could not tell."""
+    ours, theirs = (timescale_for(each.frequency).period for each in (levels, table))
+    is_unsure = [each.dating.reading(each.frequency) == "auto" for each in (levels, table)]
+    ending = option("--add", f"{file}#dated=end")
+    if _are_alike(levels, table):
+        alike = (
+            f"Its {ours}s were taken to be those of the data, as their dates agree. If not, say so "
+            f"with --dated, and as in {ending}."
+        )
+        return [alike] if is_unsure[0] else []
+    said = []
+    if is_unsure[0]:
+        said.append(
+            f"Each {ours} of the data was taken to end on its date, so that no later value counts "
+            "toward it. If it starts there, give --dated start."
+        )
+    if is_unsure[1]:
+        said.append(
+            f"Each of its {theirs}s was taken to start on its date, so that none counts before it "
+            f"is over. If it ends there, that makes it late: give {ending}."
+        )
+    return said
+
+
+def aggregated(table: Levels, levels: Levels, ways: Mapping[str, str]) -> pd.DataFrame:
+    """One value for each period of `levels`, or NaN where a series covers only a part of it."""
+    periods = pd.DatetimeIndex(levels.frame.index)
+    ends = _safe(levels, "end").last_days(_extended(periods, levels.frequency), levels.frequency)
+    dating = _safe(table, "end" if _are_alike(levels, table) else "start")
+    dates = _extended(pd.DatetimeIndex(table.frame.index), table.frequency)
+    slots = ends.searchsorted(dating.last_days(dates, table.frequency)) - 1
+    is_daily = table.frequency == "daily"
+    rests = is_daily and not has_weekends(dates)
+
+    def one(series: pd.Series, way: str) -> pd.Series:
+        series = series.reindex(dates)
+        is_beyond = series.ffill().isna() | series.bfill().isna()
+        sizes, gaps = series.groupby(slots).size(), series.isna().groupby(slots).sum()
+        beyond = is_beyond.groupby(slots).sum()
+        if is_daily and way == "mean":
+            is_full = (2 * gaps < sizes) & (beyond <= _HOLIDAYS)
+        else:
+            is_full = (gaps <= rests * (_HOLIDAYS + _HOLIDAY_SHARE * sizes)) & (beyond == 0)
+        return series.groupby(slots).agg(way).where(is_full).reindex(range(len(periods)))
+
+    columns = {name: one(table.frame[name], ways[name]) for name in table.frame.columns}
+    return pd.DataFrame(columns).set_axis(periods)
+
+
+def _extended(dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    """With one more period at each end; in daily data a week more, and the holidays too."""
+    if frequency == "daily":
+        margin, step = pd.Timedelta(days=7), "D" if has_weekends(dates) else "B"
+        return dates.union(pd.date_range(dates[0] - margin, dates[-1] + margin, freq=step))
+    one = (
+        pd.DateOffset(months=MONTHS_IN[frequency])
+        if frequency in MONTHS_IN
+        else pd.DateOffset(days=7)
+    )
+    return dates.union(pd.DatetimeIndex([dates[0] - one, dates[-1] + one]))
 
 
 def _span(levels: Levels) -> str:

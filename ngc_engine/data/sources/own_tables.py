@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from ngc_engine.data.reading.levels import Levels
 
 _PARTS = {"table", "frequency", "reading_rules"}  # These decide which period is the last.
-OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | _PARTS | {"deflator", "nominal", "not_missing"}
+OPTIONS = PANEL_OPTIONS | FILE_OPTIONS | _PARTS | {"deflator", "nominal", "not_missing", "dated"}
 
-_READING = FILE_OPTIONS | {"table", "frequency", "not_missing"}
+_READING = FILE_OPTIONS | {"table", "frequency", "not_missing", "dated"}
 _OPTION = re.compile(rf"#({'|'.join(name.replace('_', '[-_]') for name in sorted(_READING))})=")
 
 

@@ -12,7 +12,7 @@ from ngc_engine.data.sources.fred_series import FredSeries
 from ngc_engine.data.sources.keeping import MonthlySource, rejection_notices
 from ngc_engine.errors import HeldBackError, InputError, NgcflowError
 from ngc_engine.phrases import listing
-from ngc_engine.settings import SOURCES, Selection, Settings
+from ngc_engine.settings import BASELINE, SOURCES, Selection, Settings
 from ngc_engine.store.files import content_key
 from ngc_engine.store.vintages import Fetched, RawFile, Vintages
 
@@ -116,7 +116,8 @@ def _chosen(settings: Settings) -> Source:
     stray = [
         f"--{name.replace('_', '-')}"
         for name, field in Selection.model_fields.items()
-        if name not in honoured and getattr(settings, name) != field.default
+        if name not in honoured
+        and getattr(settings, name) not in (field.default, BASELINE.get(name))
     ]
     if stray and settings.source in SOURCES:
         raise InputError(f"{listing(stray)} does not apply to {settings.source}. Leave it out.")

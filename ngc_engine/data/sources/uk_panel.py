@@ -28,6 +28,7 @@ FIRST_GROWTH = "2004-02"  # Scottish districts start a month earlier
 # The name of the CPI's job tells `real_panel` which method ran, whatever software it has.
 _CPI_JOBS: dict[Adjustment, str] = {"x13": "the CPI", "stl": "the CPI, by STL"}
 _METHODS = {"x13": "X-13ARIMA-SEATS", "stl": "periodic STL"}
+_MOST_AHEAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ def real_panel(nominal: Nominal, settings: Settings, results: dict[str, Ref[Floa
             name: series if name in stepped else pd.Series(adjusted[str(name)], _span(series).index)
             for name, series in prices.items()
         }
+        warnings += _looking_ahead(adjusted, seasonal_jobs(nominal, settings))
         prices = pd.DataFrame(columns, index=prices.index).where(prices.notna())
         label = _METHODS[method]
         if method != settings.seasonal:
@@ -93,6 +95,21 @@ def real_panel(nominal: Nominal, settings: Settings, results: dict[str, Ref[Floa
     preparation = panel.preparation.model_copy(update={"trimmed_periods": trimmed})
     published = nominal.prices.frame.reindex_like(panel.frame)
     return replace(panel, preparation=preparation, levels=published)
+
+
+def _looking_ahead(adjusted: dict[str, Floats], jobs: list[SeasonalJob]) -> list[str]:
+    """Fixed factors have no such weight, so this warns only of X-13."""
+    names = zip(adjusted, jobs, strict=True)
+    weights = {name: seasonal.look_ahead(adjusted[name], job.values) for name, job in names}
+    worst = sorted(weights, key=lambda name: -abs(weights[name]))
+    if found := [f"{n} ({weights[n]:.2f})" for n in worst if abs(weights[n]) >= _MOST_AHEAD]:
+        return [
+            f"X-13 mixed next month's growth into this month's in {len(found)} series: "
+            f"{listing(found)}. Each figure is next month's weight over this month's. Such a "
+            "series seems to lead those that move with it, and no placebo can show that. "
+            "--seasonal stl does not look ahead."
+        ]
+    return []
 
 
 def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> Nominal:

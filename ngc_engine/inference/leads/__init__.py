@@ -77,6 +77,13 @@ def timing_in_words(timescale: Timescale) -> list[str]:
     return [f"after 1 {period}", *sums, "gradually", *delays]
 
 
+def acting_horizons(timescale: Timescale) -> dict[str, range]:
+    """For each timing in words, the periods after a surprise in which such a lead acts."""
+    sums = [range(1, span + 1) for span in (*timescale.spans, timescale.reach)]
+    delays = [range(delay, delay + 1) for delay in timescale.delays]
+    return dict(zip(timing_in_words(timescale), [*sums, *delays], strict=True))
+
+
 def guard_in_words(found: int, turned: Sequence[int]) -> str:
     mean = f"{sum(turned) / len(turned):,.1f}".removesuffix(".0")
     return (

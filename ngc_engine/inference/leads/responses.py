@@ -5,26 +5,28 @@ projection. The rise is a surprise, given the source's own history, so it means 
 often the source was differenced. It enters clipped, as an instrument for itself, and periods have
 the test's weights. Both are known beforehand, so the slope is that of least squares, but no crash
 can set it.
+
+The total response is given both histories from before the surprise. The effect is also given the
+target's own move in that period, and so leaves out all that came at once.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg.lapack import dposv
 from scipy.special import stdtrit
 
 from ngc_engine.arrays import Flags, Floats, Integers
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, standardise
 from ngc_engine.inference.leads import own_lags
-from ngc_engine.inference.leads.own_lags import NullEquations, trailing_sums
+from ngc_engine.inference.leads.own_lags import NullEquation, NullEquations, trailing_sums
 from ngc_engine.inference.leads.testing import VARIANCE_FLOOR
 
 COVERAGE = 0.9
-_CLEARLY_REGULAR = 1e-4  # the smallest pivot over the largest variance
+_LEAST_LEFT = 0.2  # of the surprises' variance, once all that is held fixed is taken out
 _FEWEST_PERIODS = 10  # beyond those that the two histories take
-_FINDINGS_SIZED = 5  # for each target
 _STEADY_T = 2
 _NEAR_COPY = 0.8  # a correlation
 _NEAR_COPY_IN_GROUP = 0.6
@@ -42,44 +44,54 @@ def longest_horizon(equations: NullEquations) -> int:
     return int(room[min(max(needed, len(room) // 2), len(room)) - 1])
 
 
-def responses(
-    equations: NullEquations,
-    target: int,
-    sources: Sequence[int],
-    differences: int,
-    horizons: Sequence[int],
-) -> Floats:
-    """Rows of target, source, horizon, effect, half the band's width, and the source's move.
+@dataclass(frozen=True)
+class Sizes:
+    """A row for each pair, and a column for each horizon from 1. A margin is half a band."""
 
-    The move is one deviation of the clipped surprises. The target's `differences` are undone.
-    """
-    sample, history = equations.sample, equations.history(target)
+    moves: Floats  # (pairs,) one deviation of the source's clipped surprises
+    same_period: Floats  # (pairs,) the total at horizon 0
+    totals: Floats
+    total_margins: Floats
+    effects: Floats
+    margins: Floats
+
+
+def sizes_of(
+    pairs: Sequence[tuple[int, int]], sample: Sample, differences: list[int], longest: int
+) -> Sizes:
+    """For pairs of source and target. Each target's `differences` are undone."""
+    equations, rows = NullEquations(sample), []
+    for target, own in groupby(pairs, key=lambda pair: pair[1]):
+        history = equations.history(target)
+        paths, scale = paths_of(equations, target, differences[target], longest + 1)
+        for source, _ in own:
+            parts, move = surprises_of(equations, source)
+            total = move * scale * _projections(history, parts[equations.rows], paths)
+            effect = move * scale * _projections(history, parts[equations.rows - 1], paths[:, :-1])
+            rows.append((move * deviation(equations, source), total[0, 0], *total[:, 1:], *effect))
+    return Sizes(*map(np.array, zip(*rows, strict=True)))
+
+
+def paths_of(
+    equations: NullEquations, target: int, differences: int, length: int
+) -> tuple[Floats, float]:
+    """The target's level from each equation's period on, in units of the deviation beside it."""
+    sample, scale = equations.sample, deviation(equations, target)
     values = np.where(sample.kept, sample.values[:, target], np.nan)
-    scale, longest = _deviation(equations, target), max(horizons)
-    paths = sliding_window_view(np.append(values / scale, [np.nan] * longest), longest)
+    paths = sliding_window_view(np.append(values / scale, [np.nan] * length), length)
     paths = paths[equations.rows]
     paths = paths + 0 * paths.cumsum(axis=1)  # nothing past a skipped period is used
     for _ in range(differences):
         paths = paths.cumsum(axis=1)
-    rows, root = [], np.sqrt(history.weights)[:, None]
-    for source in sources:
-        surprises, instrument, earlier = _surprises(equations, source)
-        move = instrument.std()
-        known = root * np.hstack([history.basis, earlier])
-        size = move * _deviation(equations, source)
-        for horizon in horizons:
-            columns = root * np.column_stack([paths[:, horizon - 1], surprises / move, instrument])
-            effect, margin = scale * _projection(known, columns, horizon)
-            rows.append((target, source, horizon, effect, margin, size))
-    return np.array(rows)
+    return paths, scale
 
 
-def _deviation(equations: NullEquations, series: int) -> float:
+def deviation(equations: NullEquations, series: int) -> float:
     return float(standardise(equations.sample.values[equations.sample.kept, series, None])[1][0])
 
 
-def _surprises(equations: NullEquations, source: int) -> tuple[Floats, Floats, Floats]:
-    """A period before each equation: the source's surprise, that clipped, and its own history."""
+def surprises_of(equations: NullEquations, source: int) -> tuple[Floats, float]:
+    """Each period's surprise, that clipped, and the history before it; and a typical one."""
     history, rows = equations.history(source), equations.rows
     residuals = history.residuals
     parts = np.zeros((len(equations.sample.kept), 2 + history.order))
@@ -87,33 +99,44 @@ def _surprises(equations: NullEquations, source: int) -> tuple[Floats, Floats, F
     parts[rows] = np.column_stack(
         [residuals, own_lags.clipped(residuals, np.ones(len(rows), bool)), own]
     )
-    return parts[rows - 1, 0], parts[rows - 1, 1], parts[rows - 1, 2:]
+    return parts, float(parts[rows - 1, 1].std())
 
 
-def _projection(known: Floats, columns: Floats, horizon: int) -> Floats:
-    """The effect and its margin, from columns of the outcome, the surprise and its instrument."""
-    is_seen = ~np.isnan(columns[:, 0])
-    known, columns = known[is_seen], columns[is_seen]
-    gram, moments = known.T @ known, known.T @ columns
-    factor, fit, failed = dposv(gram, moments)
-    if failed or factor.diagonal().min() ** 2 < _CLEARLY_REGULAR * gram.diagonal().max():
-        fit = np.linalg.pinv(gram, NOTHING_LEFT, hermitian=True) @ moments  # far slower
-    y, x, w = (columns - known @ fit).T
-    effect = w @ y / (w @ x)
+def _projections(history: NullEquation, parts: Floats, paths: Floats) -> Floats:
+    """The slope of each column of `paths` on the surprise, over its margin.
+
+    Both are NaN if the target's history leaves too little of the surprise to measure by.
+    """
+    root, seen = np.sqrt(history.weights)[:, None], ~np.isnan(paths.T)
+    known, pair = root * np.hstack([history.basis, parts[:, 2:]]), root * parts[:, :2]
+    # Horizons differ only in their last few periods, so they share one product.
+    late = ~seen[-1]
+    grams = known.T @ known - (known[late].T * ~seen[:, None, late]) @ known[late]
+    grams += NOTHING_LEFT * np.eye(known.shape[1])  # the two histories may overlap
+    columns = np.stack([root.T * np.nan_to_num(paths.T), *(seen * each for each in pair.T)])
+    fits = np.linalg.solve(grams, (columns @ known).transpose(1, 2, 0))
+    y, x, w = seen * (columns - fits.transpose(2, 0, 1) @ known.T)
+    if x[0] @ x[0] < _LEAST_LEFT * pair[:, 0] @ pair[:, 0]:
+        return np.full((2, len(seen)), np.nan)
+    strengths, counts = np.sum(w * x, axis=1), seen.sum(axis=1)
+    slopes = np.sum(w * y, axis=1) / strengths
     # Errors overlap, so the variance is Newey and West's, with Student's t for its own noise. That
     # leans low in short samples, so White's, which suits true surprises, is its floor.
-    scores, reach = w * (y - effect * x), int(1.5 * horizon) + 1
-    variance = max(np.sum(np.convolve(scores, np.ones(reach)) ** 2) / reach, scores @ scores)
-    variance *= len(y) / max(len(y) - known.shape[1] - 1, 1)
-    quantile = stdtrit(1.5 * len(y) / reach, (1 + COVERAGE) / 2)
-    return np.array([effect, quantile * np.sqrt(variance) / abs(w @ x)])
+    scores, reaches = (
+        w * (y - slopes[:, None] * x),
+        (1.5 * np.arange(1, len(y) + 1)).astype(int) + 1,
+    )
+    sums = [np.convolve(each, np.ones(reach)) for each, reach in zip(scores, reaches, strict=True)]
+    variances = np.maximum([each @ each for each in sums] / reaches, np.sum(scores**2, axis=1))
+    variances *= counts / np.maximum(counts - known.shape[1] - 1, 1)
+    quantiles = stdtrit(1.5 * counts / reaches, (1 + COVERAGE) / 2)
+    return np.array([slopes, quantiles * np.sqrt(variances) / np.abs(strengths)])
 
 
 @dataclass(frozen=True)
 class Described:
     steady: Flags  # for each lead, in the order given
     heads: Integers  # the strongest source that each is a near copy of, or else its own
-    sizes: Floats  # see `responses`
 
 
 def described_leads(
@@ -122,12 +145,10 @@ def described_leads(
     shapes: Floats,
     shaped: list[int],
     groups: list[int],
-    differences: list[int],
 ) -> Described:
     """`shaped` are the series that `shapes` holds. A group of -1 is none."""
-    equations, steady, heads, sizes = NullEquations(sample), [], [], []
+    equations, steady, heads = NullEquations(sample), [], []
     timescale, kept = equations.timescale, equations.sample.kept
-    horizons = [span for span in timescale.spans if span <= longest_horizon(equations)]
     for target, sources, best in led:
         every = own_lags.with_delays(shapes[np.searchsorted(shaped, sources)], timescale)
         steady.append(_are_steady(equations, target, every[np.arange(len(best)), best].T))
@@ -135,9 +156,7 @@ def described_leads(
         span = timescale.spans[:2][-1]
         smoothed = trailing_sums(own_lags.levels(equations.sample.values[:, sources], kept), span)
         heads.append(np.take(sources, _heads(smoothed[kept], np.take(groups, sources))))
-        sized = list(dict.fromkeys(heads[-1].tolist()))[:_FINDINGS_SIZED]
-        sizes.append(responses(equations, target, sized, differences[target], horizons))
-    return Described(np.concatenate(steady), np.concatenate(heads), np.concatenate(sizes))
+    return Described(np.concatenate(steady), np.concatenate(heads))
 
 
 def _are_steady(equations: NullEquations, target: int, shapes: Floats) -> Flags:

@@ -30,6 +30,7 @@ _MOST_NAMED = 4
 _HEADINGS = {
     (LEADS, "gained"): ("Now also led by", "Now also leads"),
     (LEADS, "lost"): ("No longer found to be led by", "No longer found to lead"),
+    (LEADS, "sign_changed"): ("Now led the other way by", "Now leads the other way"),
     (ARROWS, "gained"): ("Now led directly by", "Now leads directly"),
     (ARROWS, "lost"): ("No longer found to be led directly by", "No longer found to lead directly"),
 }
@@ -173,7 +174,7 @@ def _figures(before: Path, after: Path) -> list[str]:
 
 
 def _changed_pairs(change: Change | None, kind: Kind, how: str) -> list[tuple[str, str]]:
-    """Each pair of different series once, of those that were "gained" or "lost"."""
+    """Each pair of different series once, of those that changed in that way."""
     links = getattr(change.links[kind.name], how) if change and kind.name in change.links else ()
     return list(dict.fromkeys(link.ends for link in links if link.source != link.target))
 
@@ -245,15 +246,17 @@ def sheets_data(
 
 
 def _finding(finding: leads.Finding, target: str, period: str) -> dict[str, Any]:
-    points = [
-        [row[n] for n in ("horizon", "effect", "lower", "upper")] for row in finding.responses
-    ]
+    rows = finding.responses
+    points = [[row[n] for n in ("horizon", "total", "total_lower", "total_upper")] for row in rows]
+    told = next(row for row in rows if row["quoted"])
     return {
         "source": finding.source,
         "remarks": finding.remarks,
         "timing": finding.timing,
         "copies": finding.copies,
         "size": finding.size("", target, period),
-        "response": [rounded(np.array(point), _DIGITS) for point in points],
-        "unit": finding.responses[0]["unit"],
+        "response": [rounded(np.array(each), _DIGITS) for each in points if math.isfinite(each[1])],
+        "atOnce": rounded(np.array([told["same_period"]]), _DIGITS)[0],
+        "horizon": told["horizon"],
+        "unit": told["unit"],
     }

@@ -93,10 +93,12 @@ function sparkline({ label, sheet: { path = [] } }, width, height) {
 }
 
 /** `response` has [horizon, effect, lower, upper]. One `extent` serves all the charts of a target. */
-function responseChart({ response, size }, extent, width, height) {
-  const points = [[0, 0, 0, 0], ...response];
-  const [x, y] = [scaleOf([0, points.at(-1)[0]], [40, width - 8]), scaleOf(extent, [height - 16, 5])];
-  const isUp = sum(response.map(([, effect]) => effect)) > 0;
+function responseChart({ response, atOnce, horizon, size }, extent, width, height) {
+  if (!response.length) return html("span", {});
+  const [longest] = response.at(-1);
+  const [x, y] = [scaleOf([0, longest], [40, width - 8]), scaleOf(extent, [height - 16, 5])];
+  const [, total] = response.find(([at]) => at === horizon);
+  const ticks = [0, ...response.map(([at]) => at)].filter((at) => at % Math.ceil(longest / 4) === 0);
   return picture(
     width,
     height,
@@ -104,11 +106,11 @@ function responseChart({ response, size }, extent, width, height) {
     gridLines(roundTicks(extent, 3), y, 40, width - 8),
     svg(
       "g",
-      { class: `response ${isUp ? "positive" : "negative"}` },
-      band(points.map(([at, , low, high]) => [at, low, high]), x, y),
-      stroke("course", points, x, y),
-      response.map(([at, effect]) => svg("circle", { cx: x(at), cy: y(effect), r: 2.2 })),
+      { class: `response ${total > 0 ? "positive" : "negative"}` },
+      band(response.map(([at, , low, high]) => [at, low, high]), x, y),
+      stroke("course", [[0, atOnce], ...response], x, y),
+      svg("circle", { cx: x(horizon), cy: y(total), r: 2.8 }),
     ),
-    response.map(([at]) => svg("text", { x: x(at), y: height - 2, "text-anchor": "middle" }, at)),
+    ticks.map((at) => svg("text", { x: x(at), y: height - 2, "text-anchor": "middle" }, at)),
   );
 }

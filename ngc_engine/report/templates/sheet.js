@@ -76,10 +76,10 @@ function leadersOf(one) {
   if (!count) return [...higherRungs, html("p", {}, whyNoLead(one)), doubtful];
   const told = new Set(findings.flatMap(({ source, copies }) => [source, ...copies]));
   const weaker = leads.filter((lead) => lead.target === one && !told.has(lead.source.name)).map((lead) => sheetLink(lead.source));
-  const extent = extentOf([0, ...known(findings.flatMap(({ response }) => response.flatMap((point) => point.slice(1))))]);
+  const extent = extentOf([0, ...known(findings.flatMap(({ response, atOnce }) => [atOnce, ...response.flatMap((point) => point.slice(1))]))]);
   const headings = [
     `${counted(count, "lead")} at q = ${initial.q}${findings.length > 1 ? ", the strongest first" : ""}`,
-    `Response of the level, in ${findings[0]?.unit}, by ${data.period}`,
+    `Total response of the level, in ${findings[0]?.unit}, by ${data.period}`,
     "The leader now",
   ];
   return [

@@ -39,6 +39,7 @@ class Section(Frozen):
     tables: tuple[Rows, ...] = ()
     remarks: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # for a series' own page
     files: tuple[str, ...] = ()  # all that was attached with it, pictures included
+    earlier: dict[str, str] = Field(default_factory=dict)  # replaced results: archive and finding
     series: str = Field("", exclude=True)  # the one that it is about, to link to its page
     is_warning: bool = Field(False, exclude=True)
 
@@ -72,9 +73,9 @@ def headline(manifest: Manifest) -> str:
     is_dated = preparation.frequency != "undated"
     window = f"{preparation.start} to {preparation.end}, " * is_dated
     return (
-        f"{data_title(manifest)}: {published_links(manifest)} among {findings.series:,} series by "
-        f"the {findings.procedure} procedure at q = {findings.q:g} "
-        f"({window}{findings.observations:,} periods, {counted(findings.lags, 'lag')})."
+        f"{data_title(manifest)}: {published_links(manifest)} among {findings.series:,} series at "
+        f"q = {findings.q:g} ({window}{findings.observations:,} periods; arrows by the "
+        f"{findings.procedure} procedure, with {counted(findings.lags, 'lag')})."
     )
 
 

@@ -5,7 +5,7 @@ A lead is never worded as direct or causal.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import ceil, floor, log10
+from math import ceil, floor, isnan, log10
 from typing import Any
 
 import pandas as pd
@@ -21,13 +21,14 @@ from ngc_engine.network.sampling import sampled
 from ngc_engine.phrases import counted, in_turn, listing
 
 SIZES_CAVEAT = (
-    "Each rise is a typical surprise, and each size is measured against what the series' own "
-    "history implied. Sizes lean high, because leads are chosen for being strong."
+    "Each rise is a typical surprise, and each size is the whole difference from what was expected "
+    "before it. The part that comes later leans high, because leads are chosen for being strong."
 )
 LEAD_CAVEAT = "A lead may run through other series, or come from a common cause."
 UNGUARDED = "The data are too short for the placebo, so more than q of the leads may be false."
 
 _MOST_TOLD = 20
+_MOST_FINDINGS = 5  # of one target
 
 
 def no_lead_in_words(target: str, q: float) -> str:
@@ -38,24 +39,31 @@ def no_lead_in_words(target: str, q: float) -> str:
 
 
 def size_in_words(
-    responses: Sequence[Mapping[Any, Any]], source: str, target: str, period: str, t: float = 0
+    responses: Sequence[Mapping[Any, Any]], source: str, target: str, period: str
 ) -> str:
-    """One pair's responses as a sentence, at the horizon whose band lies furthest from zero.
+    """One pair's rows of the table of responses, as a sentence.
 
-    `source` and `target` are what the series are called, and the source may be left unnamed. With
-    a lead's `t`, a stray horizon of the other sign is passed over, as it would contradict the lead.
+    `source` and `target` are what the series are called, and the source may be left unnamed.
     """
-    if not responses:
-        return ""
-    alike = [row for row in responses if row["effect"] * t > 0]
-    row = max(alike or responses, key=lambda row: max(row["lower"], -row["upper"]))
-    sign = -1 if row["effect"] < 0 else 1
-    low, high = (_number(sign * row[end], row["effect"]) for end in ("lower", "upper")[::sign])
-    effect = f"{_amount(abs(row['effect']), row['unit'])} {'lower' if sign < 0 else 'higher'}"
-    later = counted(row["horizon"], period)
-    rise = _amount(row["move"], row["move_unit"]) + (f" in {source}" if source else "")
-    band = f"90% band {low} to {high}"
-    return f"After a surprise rise of {rise}, {target} stood {effect} {later} later ({band})."
+    (row,) = (row for row in responses if row["quoted"])
+    total, unit = row["total"], row["unit"]
+    if isnan(total):
+        return f"Its size cannot be measured. {row['reason']}"
+    like = max(abs(total), abs(row["same_period"]) / 10)
+    sign = -1 if total < 0 else 1
+    low, high = (_number(sign * row[f"total_{end}"], like) for end in ("lower", "upper")[::sign])
+    rise = _amount(row["move"], row["move"], row["move_unit"]) + (f" in {source}" if source else "")
+    return (
+        f"After a surprise rise of {rise}, {target} stood {_gap(total, like, unit)} "
+        f"{counted(row['horizon'], period)} later (90% band {low} to {high}). In the {period} of "
+        f"the surprise it stood {_gap(row['same_period'], like, unit)}."
+    )
+
+
+def _gap(value: float, like: float, unit: str) -> str:
+    if _number(abs(value), like) == _number(0, like):
+        return "as expected"
+    return f"{_amount(abs(value), like, unit)} {'lower' if value < 0 else 'higher'}"
 
 
 def _remarks_in_words(timing: str, is_steady: bool, is_direct: bool = False) -> str:
@@ -67,8 +75,8 @@ def _remarks_in_words(timing: str, is_steady: bool, is_direct: bool = False) -> 
     return "; ".join(remarks)
 
 
-def _amount(value: float, unit: str) -> str:
-    number = _number(value, value)
+def _amount(value: float, like: float, unit: str) -> str:
+    number = _number(value, like)
     return {PERCENT: f"{number}%", OWN_UNITS: f"{number} units"}.get(unit, f"{number} {unit}")
 
 
@@ -90,25 +98,23 @@ class Finding:
     direct: bool
     steady: bool
     copies: list[str]
-    responses: list[dict[str, Any]]  # empty past a target's strongest findings
+    responses: list[dict[str, Any]]  # empty if it was not asked for
 
     @property
     def remarks(self) -> str:
         return _remarks_in_words(self.timing, self.steady, self.direct)
 
     def size(self, source: str, target: str, period: str) -> str:
-        return size_in_words(self.responses, source, target, period, self.t)
+        return size_in_words(self.responses, source, target, period)
 
 
-def findings_by_target(network: Result, leads: pd.DataFrame | None) -> dict[str, list[Finding]]:
-    """Each target's findings among `leads`, the strongest first."""
+def findings_by_target(
+    network: Result, leads: pd.DataFrame | None, sized: int = _MOST_FINDINGS
+) -> dict[str, list[Finding]]:
+    """Each target's findings among `leads`, the strongest first, of which `sized` have a size."""
     if leads is None:
         return {}
-    responses = table_of(network, "responses")
-    assert responses is not None
-    sizes: dict[tuple[str, str], list[Any]] = {}
-    for row in responses.to_dict("records"):
-        sizes.setdefault((row["source"], row["target"]), []).append(row)
+    sizes = _responses(network, leads[leads["near_copy_of"] == ""].groupby("target").head(sized))
     found: dict[str, dict[str, Finding]] = {}
     for row in leads.to_dict("records"):
         source, own = row["source"], found.setdefault(row["target"], {})
@@ -121,7 +127,8 @@ def findings_by_target(network: Result, leads: pd.DataFrame | None) -> dict[str,
 
 
 def lead_findings(network: Result, target: str) -> list[Finding]:
-    return findings_by_target(network, _leads_at(network, "target", target)).get(target, [])
+    leads = _leads_at(network, "target", target)
+    return findings_by_target(network, leads, len(leads)).get(target, [])
 
 
 def _leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
@@ -152,7 +159,7 @@ def briefing_of(network: Result, target: str) -> str:
     lines = [f"{title} has {counted(count, 'lead')} at q = {q:g}."]
     if len(findings) < count:
         lines[0] += f" With near copies folded, they are {counted(len(findings), 'finding')}."
-    told = [each for each in findings if each.responses]
+    told = findings[:_MOST_FINDINGS]
     for number, each in enumerate(told, 1):
         lines += ["", f"{number}. {labels[each.source]}: {each.remarks}."]
         lines.append(f"   {each.size('', labels[target], period)}")
@@ -183,35 +190,52 @@ def nearest_by_target(network: Result) -> dict[str, str]:
 
 def followers_of(network: Result, source: str) -> list[dict[str, Any]]:
     """Its leads, strongest first, each with its response at every horizon within a year."""
-    found: list[Any] = _leads_at(network, "source", source).to_dict("records")
-    tables = _responses(network, source, [row["target"] for row in found])
-    return [
-        row | {"responses": table.to_dict("records")}
-        for row, table in zip(found, tables, strict=True)
-    ]
+    leads = _leads_at(network, "source", source)
+    sizes, found = _responses(network, leads), _records(leads)
+    return [row | {"responses": sizes[source, row["target"]]} for row in found]
 
 
 def response_of(network: Result, source: str, target: str, horizon: int | None) -> pd.DataFrame:
     """One pair's response by horizon, with its units and its sentence in `attrs`."""
-    (table,) = _responses(network, source, [target], horizon)
-    rows, labels, period = table.to_dict("records"), labels_of(network), _period_of(network)
-    response = table.set_index("horizon")[["effect", "lower", "upper"]]
-    response.attrs = {name: rows[0][name] for name in ("unit", "move", "move_unit")}
-    response.attrs["in_words"] = size_in_words(rows, labels[source], labels[target], period)
+    if source == target:
+        raise InputError(f"{source} is both the source and the target. Name two different series.")
+    pair = pd.DataFrame({"source": [source], "target": [target]})
+    if network.leads is not None:
+        pair = pair.merge(network.leads, "left")
+    pair = pair.reindex(columns=["source", "target", "timing", "t"]).fillna({"t": 0})
+    table, labels = _measured(network, pair, horizon), labels_of(network)
+    rows, sizes = (
+        _records(table),
+        ["effect", "lower", "upper", "total", "total_lower", "total_upper"],
+    )
+    response = table.set_index("horizon")[sizes]
+    response.attrs = {n: rows[0][n] for n in ("unit", "move", "move_unit", "same_period", "reason")}
+    words = labels[source], labels[target], _period_of(network)
+    response.attrs["in_words"] = size_in_words(rows, *words)
     return response
 
 
-def _responses(
-    network: Result, source: str, targets: list[str], horizon: int | None = None
-) -> list[pd.DataFrame]:
-    from ngc_engine.network.leads import response_table  # drawing a figure needs no numba
+def _responses(network: Result, leads: pd.DataFrame) -> dict[tuple[str, str], list[dict[str, Any]]]:
+    """By source and target. An earlier release's run stored no totals, so they are measured now."""
+    table, sizes = table_of(network, "responses"), dict[tuple[str, str], list[dict[str, Any]]]()
+    if table is None or "total" not in table:
+        table = _measured(network, leads)
+    for row in _records(table.merge(leads[["source", "target"]])):
+        sizes.setdefault((row["source"], row["target"]), []).append(row)
+    return sizes
+
+
+def _measured(network: Result, leads: pd.DataFrame, horizon: int | None = None) -> pd.DataFrame:
+    from ngc_engine.network.leads import Sizer  # drawing a figure needs no numba
 
     panel, method = data_of(network)
     sample, names = sampled(Steps(), Held(panel), method)
     with one_blas_thread():
-        return [
-            response_table(sample.load(), panel, names, source, each, horizon) for each in targets
-        ]
+        return Sizer(Steps(), sample, panel, names).table(leads, horizon)
+
+
+def _records(table: pd.DataFrame) -> list[Any]:
+    return table.to_dict("records")
 
 
 def followers_in_words(network: Result, source: str, followers: list[dict[str, Any]]) -> str:

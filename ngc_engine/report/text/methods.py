@@ -12,6 +12,7 @@ from typing import Any
 from ngc_engine.phrases import counted, in_turn, listing
 from ngc_engine.report.text import data_title
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.settings import Procedure
 from ngc_engine.settings.analyses import FORECAST_BASELINE
 
 _Work = dict[str, str]
@@ -29,11 +30,13 @@ _CODES = {
     6: "second differences of logs",
     7: "first differences of percentage growth",
 }
-_FORECAST_TERMS = {
-    "leads": "direct projections on its leads",
-    "lasso": "a shrunken lasso term in the other series",
-    "average": "the average of direct projections on its leads and a shrunken lasso term",
+_DIFFERENCES = {
+    "average": "one difference and on two, and the forecasts are averaged",
+    "one": "one difference",
+    "two": "two differences",
+    "code": "the differences of their codes",
 }
+_PATH_BANDS = "the errors of whole past paths, rescaled to the latest volatility"
 
 
 @cache
@@ -100,6 +103,10 @@ def _data(manifest: Manifest, cite: _Cite) -> Iterator[str]:
         f"{data_title(manifest)}{f', described by {cite(database)}' if database else ''}"
         f"{f', with {listing(made.added)} added from {in_turn(files)}' if made.added else ''}."
     )
+    if settings.aggregate:
+        ways = (entry.rpartition(":") for entry in settings.aggregate)
+        told = [f"{way} for {name}" if name else way for name, _, way in ways]
+        yield f"Added series that are finer than that were aggregated by: {in_turn(told)}."
     whose = "The source's own series" if made.added else "They"
     if made.seasonal_adjustment:
         yield f"{whose} were seasonally adjusted by {made.seasonal_adjustment}."
@@ -137,37 +144,74 @@ def _arrows(manifest: Manifest, cite: _Cite) -> Iterator[str]:
     settings, findings = manifest.settings, manifest.findings
     chosen = ""
     if findings.lag_scores:
-        chosen = f", an order chosen by the extended BIC of {cite('chen2008')}"
+        most = max(findings.lag_scores)
+        chosen = f", chosen from up to {most} by the extended BIC of {cite('chen2008')}"
+    cap = {"auto": "", 0: ", with no cap on a column's entries"}.get(
+        settings.clime_cap, f", with at most {settings.clime_cap} entries in a column"
+    )
     yield (
         f"Following {cite('uematsu2025')}, we test whether each series predicts each other, in the "
         f"sense of {cite('granger1969')} and given all the rest, in a vector autoregression with "
-        f"{counted(findings.lags, 'lag')}{chosen}. It is estimated by the lasso and debiased with "
-        f"the CLIME estimator of {cite('cai2011')}."
+        f"{counted(findings.lags, 'lag')}{chosen}. It is estimated by the lasso, with its penalty "
+        f"chosen by BIC, and debiased with the CLIME estimator of {cite('cai2011')}{cap}."
     )
     target = f"To hold the false discovery rate at {100 * findings.q:g}%"
     if findings.procedure == "robust":
-        own = {"auto": "own lags chosen by AIC", 0: "no further own lags"}.get(
-            settings.own_history, f"{settings.own_history} own lags"
-        )
-        yield (
-            f"We use ngcflow's robust variant, which is not in that paper: each target has {own}, "
-            f"and standard errors allow for heteroskedasticity. {target}, the p-values go through "
-            f"the procedure of {cite('benjamini1995')}."
-        )
-        return
-    if findings.procedure == "ebh":
-        yield f"{target}, the t-statistics go through the e-BH procedure of {cite('wang2022')}."
-    elif findings.procedure == "bootstrap":
+        yield from _robust(manifest, target, cite)
+        target = "For the paper's own network, given beside ours"
+    if findings.paper_procedure:
+        yield from _papers(manifest, findings.paper_procedure, target, cite)
+
+
+def _robust(manifest: Manifest, target: str, cite: _Cite) -> Iterator[str]:
+    settings, findings = manifest.settings, manifest.findings
+    own = "own lags chosen by AIC"
+    if settings.own_history != "auto":  # The VAR has some in any case.
+        own = counted(max(settings.own_history, findings.lags), "own lag")
+        own += ", unpenalised" if settings.own_history else ", as the lasso selects"
+    guard = "with a" if settings.rare_event_guard else "with no"
+    lags = (
+        f"a pair's lags are combined by the rule of {cite('simes1986')}, and "
+        if findings.lags > 1
+        else ""
+    )
+    yield (
+        f"We use ngcflow's robust variant, which is not in that paper: each target has {own}, and "
+        f"standard errors allow for heteroskedasticity, {guard} guard against rare events. "
+        f"{target}, {lags}the p-values go through the procedure of {cite('benjamini1995')}."
+    )
+
+
+def _papers(manifest: Manifest, procedure: Procedure, target: str, cite: _Cite) -> Iterator[str]:
+    settings, outcome = manifest.settings, manifest.findings.thresholds[procedure]
+    if procedure == "ebh":
+        form = {"power": "|t|^10", "exp": "exp(3|t|)"}[settings.e_transform]
+        yield f"{target}, e-values from {form} go through the e-BH procedure of {cite('wang2022')}."
+    elif procedure == "bootstrap":
+        found = {"asymptotic": "asymptotic threshold", "lasso": "lasso"}[settings.null_set]
         yield (
             f"{target}, we use their fixed-design wild bootstrap, with {settings.draws:,} draws of "
-            f"{settings.multiplier.capitalize()} multipliers (seed {settings.seed})."
+            f"{settings.multiplier.capitalize()} multipliers (seed {settings.seed}), over the "
+            f"coefficients that the {found} does not select."
         )
     else:
         yield f"{target}, we use their threshold from the normal distribution."
-    if findings.headline.rule == "fallback":
+    if outcome.rule == "fallback":
         yield (
             "No threshold in the range searched met that rate, so their fallback of "
-            f"{findings.headline.threshold:.2f} applies."
+            f"{outcome.threshold:.2f} applies."
+        )
+    errors = {"sandwich": "have the sandwich form", "omega": "come from CLIME's diagonal"}
+    yield (
+        f"Its standard errors {errors[settings.standard_error]}, and CLIME's penalty is "
+        f"{settings.clime_penalty:g}."
+    )
+    if settings.follows_paper:
+        yield "As there, CLIME is symmetrised and runs on covariances, and own lags are tested."
+    else:
+        yield (
+            "Unlike the paper, we run CLIME on correlations, do not symmetrise it, and do not test "
+            "own lags."
         )
 
 
@@ -179,7 +223,7 @@ def _other_links(manifest: Manifest, cite: _Cite) -> Iterator[str]:
             f"timings are combined by the rule of {cite('simes1986')}, and, where the sample is "
             "long enough, each p-value is raised to the share of placebos, made by shifting the "
             "sources in time, that did as well. Its size is a local projection, after "
-            f"{cite('jorda2005')}."
+            f"{cite('jorda2005')}, on a surprise in the source, whose own period it includes."
         )
     if "group_edges" in findings.counts:
         yield "Groups of series are tested jointly, given the series outside the group."
@@ -197,27 +241,59 @@ def _other_links(manifest: Manifest, cite: _Cite) -> Iterator[str]:
 
 def _analyses(records: Mapping[str, Any], cite: _Cite) -> Iterator[str]:
     if record := records.get("forecast.json"):
-        options = FORECAST_BASELINE | record["settings"]
-        yield (
-            f"Each series is forecast {counted(options['horizon'], 'period')} ahead from its own "
-            f"history, plus {_FORECAST_TERMS[options['method']]}."
-        )
-        if options["backtest"]:
-            yield (
-                f"Over the last {options['backtest']} periods these forecasts are compared with "
-                f"own history alone, by the test of {cite('clark2007')}."
-            )
+        yield from _forecasts(FORECAST_BASELINE | record["settings"], cite)
     if record := records.get("spillovers.json"):
         options = record["settings"]
-        kind = "Cholesky" if options["identification"] == "cholesky" else "generalized"
+        is_cholesky = options["identification"] == "cholesky"
+        kind = (
+            "Cholesky decomposition, in the order of the series,"
+            if is_cholesky
+            else "generalized decomposition"
+        )
         estimator = "least squares" if options["estimator"] == "ols" else "the lasso"
         yield (
-            f"Spillovers follow {cite('diebold2012')}: a {kind} decomposition of forecast errors "
-            f"{counted(options['horizon'], 'period')} ahead, from a VAR({options['lags']}) "
-            f"estimated by {estimator}."
+            f"Spillovers follow {cite('diebold2009' if is_cholesky else 'diebold2012')}: a {kind} "
+            f"of forecast errors {counted(options['horizon'], 'period')} ahead, from a "
+            f"VAR({options['lags']}) estimated by {estimator}. Net pairwise spillovers are not "
+            f"divided by the number of series, as in {cite('diebold2014')}. The bands of responses "
+            f"come from {options['draws']:,} refits with random weights on blocks of periods."
         )
+        if options["window"]:
+            yield f"Rolling windows of {options['window']} periods are {options['step']} apart."
     if record := records.get("changes.json"):
         yield (
             f"We test whether each pair's slope changed in {record['at']}, at a false "
-            f"discovery rate of {100 * record['settings']['q']:g}%."
+            f"discovery rate of {100 * record['settings']['q']:g}%. Rolling slopes use windows of "
+            f"{record['settings']['window']} periods."
+        )
+
+
+def _forecasts(options: Mapping[str, Any], cite: _Cite) -> Iterator[str]:
+    weight, terms = options["weight"], []
+    if weight and options["method"] != "lasso":
+        terms.append(f"direct projections on its leads, weighted by {min(2 * weight, 1):g}")
+    if weight and options["method"] != "leads":
+        lags = f" at {counted(options['lags'], 'lag')}" if isinstance(options["lags"], int) else ""
+        terms.append(f"a lasso term in the other series{lags}, weighted by {weight:g}")
+    added = (
+        f", plus {'the average of ' * (len(terms) > 1)}{', and '.join(terms)}"
+        if terms
+        else " alone"
+    )
+    bands = "paths simulated from past errors" if options["rules"] == 1 else _PATH_BANDS
+    yield (
+        f"Each series is forecast {counted(options['horizon'], 'period')} ahead from its own "
+        f"history{added}. Prices and other twice-differenced series are fitted on "
+        f"{_DIFFERENCES[options['differences']]}. The {options['coverage']:.0%} intervals and the "
+        f"fans are quantiles of {bands}."
+    )
+    if options["backtest"]:
+        test = (
+            f", and compared with own history alone by the test of {cite('clark2007')}"
+            if terms
+            else ""
+        )
+        yield (
+            f"Over the last {counted(options['backtest'], 'period')} these forecasts are scored "
+            f"out of sample, with a new fit every {counted(options['refit'], 'period')}{test}."
         )
