@@ -31,7 +31,8 @@ _PANELS = {
     ),
     "The model": "sources targets controls skip max_lags own_history clime_cap",
     "The paper's procedures": (
-        "preset draws seed multiplier null_set standard_error e_transform clime_penalty"
+        "preset draws seed multiplier null_set standard_error e_transform lasso_penalty "
+        "clime_penalty clime_pivots"
     ),
     "Results to compute": " ".join(Scope.model_fields),
     "Where to compute": "workers runner dask_address",

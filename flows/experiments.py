@@ -17,7 +17,7 @@ from ngc_engine.errors import InputError
 from ngc_engine.execution import Steps, chunked
 from ngc_engine.network.estimation import estimate
 from ngc_engine.publishing.folders import attach
-from ngc_engine.report.figures.heat_maps import stability_png
+from ngc_engine.report.figures.heat_maps import cells_png, stability_png
 from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
@@ -100,6 +100,7 @@ def reproduce_flow(
     with open_runner(workspace.cache, execution) as steps:
         if subject == "tables":
             tables = _paper_tables(steps, options)
+            png = cells_png(tables[0].rows)
         elif subject == "stability":
             tables, png = _stability(steps, options)
         elif subject == "robust":
@@ -152,7 +153,7 @@ def _save_results(
 
 def _paper_tables(steps: Steps, options: Reproduction) -> list[Table]:
     chosen = options.tables or ("main", "correlated")
-    cells = reproductions.published_cells(chosen, options.max_series, options.seed)
+    cells = reproductions.published_cells(chosen, options.max_series, options.seed, options.preset)
     count = options.replications or Trial().replications
     measured = _performances(steps, [(cell.experiment, count) for cell in cells])
     return reproductions.compare(cells, measured)
@@ -161,7 +162,7 @@ def _paper_tables(steps: Steps, options: Reproduction) -> list[Table]:
 def _stability(steps: Steps, options: Reproduction) -> tuple[list[Table], bytes]:
     count = options.replications or _STABILITY_PANELS
     chunks = chunked(count, _STABILITY_PANELS_A_TASK, count)
-    parts = steps.map(reproductions.selections, chunks, options.seed)
+    parts = steps.map(reproductions.selections, chunks, options.seed, options.preset)
     shares = reproductions.frequencies([part.load() for part in parts])
     truth = reproductions.true_coefficients(options.seed)
     return [reproductions.stability_table(truth, shares)], stability_png(truth, shares)
@@ -186,11 +187,9 @@ def _stress(steps: Steps, options: Reproduction) -> list[Table]:
 def _application(
     steps: Steps, application: Application, options: Reproduction, workspace: Workspace
 ) -> list[Table]:
-    settings = reproductions.application_settings(application, options)
+    tunings = reproductions.application_settings(application, options)
+    settings = tunings["replication"]
     inputs = fetch(settings, workspace.vintages).inputs
     panel = prepare(steps, inputs, settings, workspace.vintages)
-    networks = {
-        penalty: estimate(steps, panel, settings.model_copy(update={"clime_penalty": penalty}))
-        for penalty in reproductions.CLIME_PENALTIES
-    }
+    networks = {name: estimate(steps, panel, each) for name, each in tunings.items()}
     return [reproductions.application_table(application, inputs[0].vintage, networks)]

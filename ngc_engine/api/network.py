@@ -29,9 +29,11 @@ from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import (
     PROCEDURES,
     ETransform,
+    LassoPenalty,
     Method,
     Multiplier,
     NullSet,
+    Preset,
     Procedure,
     Selection,
     Settings,
@@ -158,7 +160,7 @@ def discover(
     procedure: Procedure | None = None,
     draws: int = _DEFAULT.draws,
     seed: int = _DEFAULT.seed,
-    preset: Literal["paper"] | None = _DEFAULT.preset,
+    preset: Preset | None = _DEFAULT.preset,
     *,
     sources: str | Iterable[str] | None = None,
     targets: str | Iterable[str] | None = None,
@@ -171,9 +173,11 @@ def discover(
     null_set: NullSet = _DEFAULT.null_set,
     standard_error: StandardError = _DEFAULT.standard_error,
     e_transform: ETransform = _DEFAULT.e_transform,
-    clime_penalty: float = _DEFAULT.clime_penalty,
+    clime_penalty: float | Literal["auto"] = "auto",
     clime_cap: int | Literal["auto"] = _DEFAULT.clime_cap,
     rare_event_guard: bool = _DEFAULT.rare_event_guard,
+    lasso_penalty: LassoPenalty = "auto",
+    clime_pivots: int | Literal["auto"] = "auto",
 ) -> Network:
     """Find which series predict which, keeping the expected share of false links at `q`.
 
@@ -186,6 +190,10 @@ def discover(
             out, all four are computed, and "robust" gives the edges ("bootstrap" under `preset`).
         draws, seed, multiplier, null_set: the bootstrap's settings.
         preset: "paper" symmetrises CLIME, runs it on covariances and also tests own lags.
+            "replication" adds the tuning that reproduces the paper's tables.
+        lasso_penalty, clime_penalty, clime_pivots: that tuning, for the paper's procedures. "auto"
+            is "bic", 0.1 and 0, which sets no limit. Under "replication" it is "cv", with folds
+            from `seed`, 0.6 sqrt(log p / T), and 49.
         sources, targets: test only links from, or to, these series. All series stay in the model.
         groups: each series' group. A frame from `load` brings its own.
         own_history: the own lags that "robust" gives each target: "auto", or a number. With 0 it

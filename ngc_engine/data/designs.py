@@ -38,7 +38,7 @@ def draw_errors(scenario: Scenario, random: Generator, shape: tuple[int, int]) -
     else:
         errors = random.standard_normal(shape)
     if scenario.covariance != "identity":
-        errors = errors @ _square_root(error_covariance(scenario, random))
+        errors = errors @ _square_root(error_covariance(scenario, _for_the_model(scenario, random)))
     if scenario.volatility == "garch":
         errors = _garch(errors)
     if scenario.volatility == "common":
@@ -77,9 +77,8 @@ def error_covariance(scenario: Scenario, random: Generator) -> Floats:
     if scenario.covariance == "factor":
         loadings, variance = random.uniform(-math.sqrt(3), math.sqrt(3), series), 0.25
         return (variance * np.outer(loadings, loadings) + np.eye(series)) / (variance + 1)
-    numbers = np.arange(1, series + 1)
-    ratios = np.minimum.outer(numbers, numbers) / np.maximum.outer(numbers, numbers)
-    return np.where(distances < int(series**0.6), ratios, 0.0)
+    # The paper prints i / j, which is the first row of this. As a whole it is no covariance.
+    return np.where(distances < int(series**0.6), 1 / (1 + distances), 0.0)
 
 
 def distances_between(series: int) -> Floats:
@@ -88,8 +87,7 @@ def distances_between(series: int) -> Floats:
 
 def _square_root(covariance: Floats) -> Floats:
     eigenvalues, vectors = np.linalg.eigh(covariance)
-    # The paper's banded matrix has negative eigenvalues, so is no covariance as printed.
-    return np.asarray((vectors * np.sqrt(np.abs(eigenvalues))) @ vectors.T)
+    return np.asarray((vectors * np.sqrt(eigenvalues)) @ vectors.T)
 
 
 def _garch(shocks: Floats) -> Floats:
@@ -128,9 +126,13 @@ def run_forward(coefficients: Floats, errors: Floats) -> Simulated:
 def simulate(scenario: Scenario, random: Generator, truth: Floats | None = None) -> Simulated:
     """Draw a panel, and its coefficients too unless `truth` fixes them."""
     if truth is None:
-        truth = draw_coefficients(scenario, random)
+        truth = draw_coefficients(scenario, _for_the_model(scenario, random))
     shape = (BURN_IN + truth.shape[1] // scenario.series + scenario.periods, scenario.series)
     return run_forward(truth, draw_errors(scenario, random, shape))
+
+
+def _for_the_model(scenario: Scenario, random: Generator) -> Generator:
+    return random if scenario.model_seed is None else np.random.default_rng(scenario.model_seed)
 
 
 def draw_coefficients(scenario: Scenario, random: Generator) -> Floats:

@@ -43,6 +43,7 @@ def fit_clime(
     columns: range,
     scale: Floats | None = None,
     cap: _Cap = 0,
+    pivots: int = 0,
 ) -> ClimeFit:
     """Solve `columns` for the correlation matrix `gram`.
 
@@ -51,7 +52,7 @@ def fit_clime(
     """
     ones = np.ones(len(gram))
     weights = (ones if scale is None else scale[column] / scale for column in columns)
-    return Solvers(gram, periods, penalty, cap).fit(columns, weights)
+    return Solvers(gram, periods, penalty, cap, pivots).fit(columns, weights)
 
 
 def binding_cap(regressors: int, periods: int, cap: _Cap) -> int | None:
@@ -73,16 +74,19 @@ def _most_entries(regressors: int, periods: int) -> int:
 class Solvers:
     """The solvers, quickest first. A compiled one's answer counts only once it is proved."""
 
-    def __init__(self, gram: Floats, periods: int, penalty: float, cap: _Cap) -> None:
+    def __init__(
+        self, gram: Floats, periods: int, penalty: float, cap: _Cap, pivots: int = 0
+    ) -> None:
         self._gram, self._penalty = gram, penalty
         regressors, sparse = len(gram), max(len(gram) // 4, _ALWAYS_SPARSE)
         capped = binding_cap(regressors, periods, cap)
         entries = capped or _most_entries(regressors, periods)
-        self._basis, self._small_basis = new_basis(1 + entries), new_basis(1 + sparse)
-        may_be_dense = sparse < regressors == entries
+        self._basis, self._small_basis = new_basis(1 + entries, pivots), new_basis(1 + sparse)
+        may_be_dense = sparse < regressors == entries and not pivots
         self._shortcuts = (self._sparse, self._dense) if may_be_dense else ()
         # HiGHS knows no cap, and its work on a large problem has no useful bound.
-        self._may_use_highs = cap == 0 or (regressors <= _LARGEST_FOR_HIGHS and not capped)
+        is_small = regressors <= _LARGEST_FOR_HIGHS and not capped
+        self._may_use_highs = not pivots and (cap == 0 or is_small)
 
     def fit(self, columns: range, each_weights: Iterable[Floats]) -> ClimeFit:
         gram, count = self._gram, len(columns)

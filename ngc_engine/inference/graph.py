@@ -14,6 +14,7 @@ from ngc_engine.arrays import Floats
 from ngc_engine.execution import Ref, SharedResult, Steps, chunked, halved, only
 from ngc_engine.inference import other_links, own_history, paper, robust
 from ngc_engine.inference.clime import ClimeFit, fit_clime
+from ngc_engine.inference.cross_validation import cross_validated_rows
 from ngc_engine.inference.design import Design, Sample, lagged_design, tested_pairs
 from ngc_engine.inference.evidence import Evidence
 from ngc_engine.inference.lasso import LassoFit, best_order, fit_lasso, order_score
@@ -36,8 +37,8 @@ def lasso_rows(rows: range, design: Design) -> LassoFit:
 
 def clime_columns(columns: range, design: Design, method: Method) -> ClimeFit:
     scale = paper.clime_scale(design, method)
-    problem = design.gram, design.periods, method.clime_penalty
-    return fit_clime(*problem, columns, scale, method.clime_cap)
+    problem = design.gram, design.periods, paper.clime_penalty(design, method)
+    return fit_clime(*problem, columns, scale, method.clime_cap, int(method.clime_pivots))
 
 
 def null_hypotheses(
@@ -144,7 +145,7 @@ class Graph:
     @SharedResult
     def _paper(self) -> _Parts:
         run, method, design = self.steps.run, self.method, self._design
-        penalty = only(method, "preset", "clime_penalty", "clime_cap")
+        penalty = only(method, "preset", "clime_penalty", "clime_cap", "clime_pivots")
         solved = self.steps.map(clime_columns, self._columns, design, penalty)
         lasso, clime = self._lasso, self.steps.join(solved)
         form = only(method, "preset", "standard_error")
@@ -211,7 +212,11 @@ class Graph:
 
     @SharedResult
     def _lasso(self) -> Ref[LassoFit]:
-        return self.steps.join(self.steps.map(lasso_rows, self._rows, self._design))
+        if self.method.lasso_penalty == "cv":
+            parts = self.steps.map(cross_validated_rows, self._rows, self._design, self.method.seed)
+        else:
+            parts = self.steps.map(lasso_rows, self._rows, self._design)
+        return self.steps.join(parts)
 
     @SharedResult
     def _basis(self) -> Ref[InstrumentBasis]:

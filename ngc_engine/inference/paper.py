@@ -33,6 +33,7 @@ from ngc_engine.inference.solvers import lasso as solver
 from ngc_engine.settings import ETransform, Method, Multiplier, NullSet
 
 _CAP_CONSTANT = 3.001  # the paper's a
+_PENALTY_CONSTANT = 0.6
 _E_POWER = 10
 _E_RATE = 3
 
@@ -63,6 +64,13 @@ class Debiased:
     @property
     def t(self) -> Floats:
         return self.estimates / self.std_errors
+
+
+def clime_penalty(design: Design, method: Method) -> float:
+    """The rate is that of the paper's theory. Its constant is fitted to the paper's tables."""
+    if method.clime_penalty != "auto":
+        return method.clime_penalty
+    return _PENALTY_CONSTANT * math.sqrt(math.log(len(design.gram)) / design.periods)
 
 
 def clime_scale(design: Design, method: Method) -> Floats | None:

@@ -67,7 +67,9 @@ def stability_note(diagnostics: Diagnostics) -> Note:
     return Note(topic="stability", warning=True, text=text)
 
 
-def precision_note(clime: ClimeReport, symmetrised: bool, cap: int | None, is_robust: bool) -> Note:
+def precision_note(clime: ClimeReport, method: Method, cap: int | None) -> Note:
+    is_robust = method.procedure == "robust"
+    symmetrised = method.follows_paper and not is_robust
     text = (
         f"The worst CLIME violation is {clime.worst_violation:,.3f}, against a target of "
         f"{clime.penalty:.3g}"
@@ -76,6 +78,11 @@ def precision_note(clime: ClimeReport, symmetrised: bool, cap: int | None, is_ro
         text += (
             ". The paper's symmetrising has spoiled the bias correction on these collinear series, "
             "so some t-statistics are unreliable. Drop the paper preset unless you are replicating."
+        )
+    elif clime.stopped_early and method.clime_pivots and not is_robust:
+        text += (
+            f". {counted(len(clime.stopped_early), 'column')} stopped short of it, by the limit of "
+            f"{method.clime_pivots} pivots, which leaves more bias. A clime_pivots of 0 lifts that."
         )
     elif clime.stopped_early:
         worst = sorted(clime.stopped_early, key=clime.stopped_early.__getitem__, reverse=True)

@@ -16,7 +16,7 @@ from ngc_engine.inference.evidence import Evidence, serial_correlation, spectral
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.lasso import refit_support
 from ngc_engine.inference.own_history import Effects
-from ngc_engine.inference.paper import LEVELS, Debiased
+from ngc_engine.inference.paper import LEVELS, Debiased, clime_penalty
 from ngc_engine.inference.robust import RobustTests, instrument_penalty, tested_by_changes
 from ngc_engine.network import ClimeReport, Diagnostics, Findings, Note, Outcome, advice
 from ngc_engine.network.result import Result
@@ -164,8 +164,8 @@ def _diagnostics(evidence: Evidence, method: Method, names: Sequence[str]) -> Di
     serial = serial_correlation(residuals, design.rows, own_lags)
     clime = robust_clime = None
     if evidence.clime is not None and evidence.debiased is not None:
-        violation = evidence.debiased.worst_violation
-        clime = _clime_report(evidence.clime, method.clime_penalty, violation, regressors)
+        violation, penalty = evidence.debiased.worst_violation, clime_penalty(design, method)
+        clime = _clime_report(evidence.clime, penalty, violation, regressors)
     if (fit := evidence.robust_clime) is not None:
         robust_clime = _clime_report(
             fit, instrument_penalty(design), fit.penalties.max(), regressors
@@ -213,7 +213,7 @@ def _notes(
             diagnostics, design.series, design.lags, _is_given_history(evidence, method)
         ),
         advice.stability_note(diagnostics),
-        advice.precision_note(clime, method.follows_paper and not is_robust, cap, is_robust),
+        advice.precision_note(clime, method, cap),
         advice.threshold_note(outcomes, method, int(evidence.tested.sum()), tail),
     ]
     if method.procedure in ("asymptotic", "bootstrap"):

@@ -11,6 +11,7 @@ from ngc_engine.data.reading.levels import check_size
 from ngc_engine.errors import MIN_PERIODS, InputError
 from ngc_engine.execution import Ref, Steps, only
 from ngc_engine.inference import design
+from ngc_engine.inference.cross_validation import check_folds
 from ngc_engine.inference.design import NOTHING_LEFT, Sample, name_mask
 from ngc_engine.phrases import listing
 from ngc_engine.settings import Method
@@ -85,6 +86,8 @@ def _check_periods(sample: Sample, lags: int, method: Method) -> None:
             f"After skip, lags and controls, {free} periods are left, and {MIN_PERIODS} are "
             "needed. Skip less, use fewer lags or controls, or widen the window."
         )
+    if method.lasso_penalty == "cv":
+        check_folds(len(rows))
     if method.own_history != "auto" and method.own_history > free // 2:
         raise InputError(
             f"own_history cannot be {method.own_history} with {free} periods. Use auto, or at "

@@ -23,9 +23,13 @@ from ngc_engine.errors import MAX_DRAWS, MAX_PERIODS, MAX_REGRESSORS, MIN_PERIOD
 SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
 MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
 _USUAL = ("source", "vintage", "watch", "procedure", "q", "lags", "start", "end", "draws", "seed")
+_USUAL_TUNING = {"lasso_penalty": "bic", "clime_penalty": 0.1, "clime_pivots": 0}
+_REPLICATING = {"lasso_penalty": "cv", "clime_pivots": 49}  # CLIME's penalty depends on the panel
 
 Procedure = Literal["asymptotic", "bootstrap", "ebh", "robust"]
 PROCEDURES: tuple[Procedure, ...] = ("asymptotic", "bootstrap", "ebh", "robust")
+Preset = Literal["paper", "replication"]
+LassoPenalty = Literal["auto", "bic", "cv"]
 Multiplier = Literal["mammen", "rademacher"]
 NullSet = Literal["asymptotic", "lasso"]
 StandardError = Literal["sandwich", "omega"]
@@ -100,7 +104,7 @@ class Selection(Frozen):
     seasonal: Literal["auto", "x13", "stl", "none"] = Field(
         "auto",
         description="uk-hpi: stl has a fixed factor for each month, and x13 can look ahead. auto "
-        "is stl, or x13 under the paper's preset.",
+        "is stl, or x13 under a preset.",
     )
     series: tuple[str, ...] = Field(
         (), description="Use only these series. fred: ids with codes, as UNRATE:2."
@@ -181,17 +185,18 @@ class Method(Frozen):
         0.05, gt=0, lt=1, description="Target share of false links, strictly between 0 and 1."
     )
     draws: int = Field(500, ge=1, le=MAX_DRAWS, description="Bootstrap draws.")
-    seed: int = Field(0, ge=0, lt=2**63, description="Seed of the bootstrap.")
-    preset: Literal["paper"] | None = Field(
+    seed: int = Field(0, ge=0, lt=2**63, description="Seed of the bootstrap and the folds.")
+    preset: Preset | None = Field(
         None,
-        description="paper: symmetrised CLIME, own lags tested, outliers kept, its scaling.",
+        description="paper: symmetrised CLIME, own lags tested, outliers kept, its scaling. "
+        "replication: that, with the tuning that reproduces its tables.",
     )
     procedure: Annotated[
         Procedure, WithJsonSchema({"enum": ["auto", *PROCEDURES], "type": "string"})
     ] = Field(
         cast(Procedure, "auto"),
         validate_default=True,
-        description="The headline. auto is robust, or bootstrap under the paper's preset.",
+        description="The headline. auto is robust, or bootstrap under a preset.",
     )
     own_history: Annotated[int, Field(ge=0)] | Literal["auto"] = Field(
         "auto", description="robust: each target's own lags; auto chooses them, and 0 adds none."
@@ -209,7 +214,21 @@ class Method(Frozen):
     )
     standard_error: StandardError = Field("sandwich", description="Form of the standard error.")
     e_transform: ETransform = Field("power", description="e-values from |t|^10 or exp(3|t|).")
-    clime_penalty: float = Field(0.1, gt=0, lt=1, description="CLIME's constraint on each column.")
+    lasso_penalty: LassoPenalty = Field(
+        "auto",
+        description="By BIC, or by ten-fold cross-validation with folds from the seed. auto is "
+        "bic, or cv under the preset replication.",
+    )
+    clime_penalty: Annotated[float, Field(gt=0, lt=1)] | Literal["auto"] = Field(
+        "auto",
+        description="CLIME's constraint on each column. auto is 0.1, or under the preset "
+        "replication 0.6 sqrt(log p / T).",
+    )
+    clime_pivots: Annotated[int, Field(ge=0)] | Literal["auto"] = Field(
+        "auto",
+        description="Stop each CLIME column at a breakpoint, after so many pivots at most. 0 "
+        "solves it exactly. auto is 0, or 49 under the preset replication.",
+    )
     clime_cap: Annotated[int, Field(ge=0)] | Literal["auto"] = Field(
         "auto",
         description="Most entries in a CLIME column. auto caps only with many regressors; "
@@ -226,11 +245,20 @@ class Method(Frozen):
     def _resolved(cls, value: object, given: ValidationInfo) -> object:
         if value not in ("auto", "", None):
             return value
-        return "bootstrap" if given.data.get("preset") == "paper" else "robust"
+        return "bootstrap" if given.data.get("preset") else "robust"
+
+    @model_validator(mode="after")
+    def _with_tuning(self) -> Self:
+        for name, value in (
+            _REPLICATING if self.preset == "replication" else _USUAL_TUNING
+        ).items():
+            if getattr(self, name) == "auto":
+                vars(self)[name] = value
+        return self
 
     @property
     def follows_paper(self) -> bool:
-        return self.preset == "paper"
+        return self.preset is not None
 
 
 # Format 1's defaults and, for each setting added since, the value that gives the numbers from
@@ -278,6 +306,8 @@ BASELINE: dict[str, object] = {
     "standard_error": "sandwich",
     "e_transform": "power",
     "clime_penalty": 0.1,
+    "lasso_penalty": "bic",
+    "clime_pivots": 0,
     "own_history": 0,
     "controls": [],
     "skip": [],

@@ -165,6 +165,11 @@ class Scenario(Frozen):
         "white",
         description="diagonal: errors as MA(-0.7), three-period means, or AR(0.6) at lag 12.",
     )
+    model_seed: int | None = Field(
+        None,
+        ge=0,
+        description="Draw coefficients and loadings once, from this seed, not each time.",
+    )
 
     def check_consistent(self) -> None:
         unused = {"root", "shocks"} if self.coefficients == "band" else {"bandwidth", "order"}

@@ -13,7 +13,7 @@ from ngc_engine.errors import MAX_DRAWS, InputError
 from ngc_engine.execution import chunked
 from ngc_engine.network import PLURALS
 from ngc_engine.phrases import listing
-from ngc_engine.settings import PROCEDURES, ETransform, Frozen, Method, Procedure
+from ngc_engine.settings import PROCEDURES, ETransform, Frozen, Method, Preset, Procedure
 from ngc_engine.settings.analyses import Scenario
 
 _MAX_REPLICATIONS = 100_000
@@ -27,8 +27,8 @@ _Draws = Annotated[int, Field(ge=1, le=MAX_DRAWS, description="Bootstrap draws f
 _Seed = Annotated[int, Field(ge=0, lt=2**63, description="Seed of the panels and the bootstrap.")]
 
 _APPLICABLE: dict[Subject, set[str]] = {
-    "tables": {"replications", "seed", "tables", "max_series"},
-    "stability": {"replications", "seed"},
+    "tables": {"replications", "seed", "tables", "max_series", "preset"},
+    "stability": {"replications", "seed", "preset"},
     "robust": {"replications", "seed", "max_series"},
     "macro": {"seed", "vintage", "file"},
     "housing": {"seed", "vintage", "file", "cpi_file", "seasonal"},
@@ -175,6 +175,7 @@ class Reproduction(Frozen):
     file: str | None = Field(None, description="macro, housing: use this file; download nothing.")
     cpi_file: str | None = Field(None, description="housing: use this ONS D7BT file.")
     seasonal: Literal["x13", "stl"] = Field("x13", description="housing: seasonal adjustment.")
+    preset: Preset = Field("replication", description="tables, stability: the method's tuning.")
 
     def check_applies_to(self, subject: Subject) -> None:
         given = self.model_dump(exclude_defaults=True, exclude=_APPLICABLE[subject])

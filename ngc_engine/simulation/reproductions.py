@@ -21,7 +21,7 @@ from ngc_engine.inference.design import Sample
 from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.lasso import fit_lasso
 from ngc_engine.network.result import Result, findings_of
-from ngc_engine.settings import Method, Settings, validated
+from ngc_engine.settings import Method, Preset, Settings, validated
 from ngc_engine.settings.analyses import Scenario
 from ngc_engine.simulation.experiment import (
     PAPER_DRAWS,
@@ -55,8 +55,11 @@ _PAPER_FINDS = {
 
 Application = Literal["macro", "housing"]
 
-# The paper does not state its CLIME penalty, so the findings are shown at several.
-CLIME_PENALTIES = (0.1, 0.2, 0.3)
+# The paper does not state its tuning, so the findings are also shown at several CLIME penalties.
+_TUNINGS: dict[str, dict[str, object]] = {
+    "replication": {"preset": "replication"},
+    **{f"clime_{each}": {"preset": "paper", "clime_penalty": each} for each in (0.1, 0.2, 0.3)},
+}
 
 _DATA = {
     "macro": {"source": "fred-md", "vintage": "2019-06", "start": "1999-06", "end": "2019-05"},
@@ -140,7 +143,9 @@ class Cell:
     figures: tuple[tuple[float, float], ...]
 
 
-def published_cells(tables: Collection[PaperTable], most_series: int, seed: int) -> list[Cell]:
+def published_cells(
+    tables: Collection[PaperTable], most_series: int, seed: int, preset: Preset = "replication"
+) -> list[Cell]:
     designs: dict[tuple[str, Scenario], dict[Rule, tuple[float, float]]] = defaultdict(dict)
     for row in csv.DictReader(Path(__file__).with_name("published.csv").read_text().splitlines()):
         table, figures = row.pop("table"), (float(row.pop("fdr")), float(row.pop("power")))
@@ -149,7 +154,9 @@ def published_cells(tables: Collection[PaperTable], most_series: int, seed: int)
     return [
         Cell(
             table,
-            Experiment(scenario=scenario, method=_method(table, seed), rules=tuple(by_rule)),
+            Experiment(
+                scenario=scenario, method=_method(table, seed, preset), rules=tuple(by_rule)
+            ),
             tuple(by_rule.values()),
         )
         for table in dict.fromkeys(tables)
@@ -159,7 +166,7 @@ def published_cells(tables: Collection[PaperTable], most_series: int, seed: int)
 
 
 def compare(cells: Sequence[Cell], results: Iterable[Sequence[Performance]]) -> list[Table]:
-    """Every cell, then the averages over each table's designs."""
+    """Every cell, the averages over each table's designs, and how many cells hold."""
     rows: list[Row] = []
     groups: dict[tuple[str, str, str, Rule], list[tuple[float, ...]]] = defaultdict(list)
     for cell, performances in zip(cells, results, strict=True):
@@ -176,16 +183,24 @@ def compare(cells: Sequence[Cell], results: Iterable[Sequence[Performance]]) -> 
         _family(*key[:3]) | _verdict(key[3], *map(fmean, zip(*members, strict=True)))
         for key, members in groups.items()
     ]
+    held: dict[tuple[object, ...], list[bool]] = defaultdict(list)
+    for row in rows:
+        held[row["table"], row["procedure"]].append(not row["miss"])
+    counts: list[Row] = [
+        {"table": str(table), "procedure": str(procedure), "cells": len(each), "hold": sum(each)}
+        for (table, procedure), each in held.items()
+    ]
     return [
         Table("cells", "Directional FDR and power in percent, ours and the paper's", rows),
         Table("averages", "Averages over each table's designs", averages),
+        Table("held", "How many cells are reproduced", counts),
     ]
 
 
-def _method(table: PaperTable, seed: int) -> Method:
+def _method(table: PaperTable, seed: int, preset: Preset) -> Method:
     form = "omega" if table == "omega" else "sandwich"
     return Method.model_validate(
-        {"preset": "paper", "draws": PAPER_DRAWS, "seed": seed, "standard_error": form}
+        {"preset": preset, "draws": PAPER_DRAWS, "seed": seed, "standard_error": form}
     )
 
 
@@ -217,12 +232,13 @@ def true_coefficients(seed: int) -> Floats:
     return draw_coefficients(_SCENARIO, np.random.default_rng(seed))
 
 
-def selections(replications: range, seed: int) -> Selections:
+def selections(replications: range, seed: int, preset: Preset = "replication") -> Selections:
     truth = true_coefficients(seed)
     counts = np.zeros((len(_PAPER_FINDS), *truth.shape), dtype=np.int64)
-    names, method = tuple(map(str, range(len(truth)))), Method(preset="paper")
+    names = tuple(map(str, range(len(truth))))
     for replication in replications:
-        panel = simulate(_SCENARIO, replication_stream(seed, replication), truth)
+        panel = simulate(_SCENARIO, random := replication_stream(seed, replication), truth)
+        method = Method(preset=preset, seed=int(random.integers(2**63)))
         graph = Graph(Steps(), Held(Sample.of(panel.values)), names, method)
         evidence = graph.evidence(["asymptotic"])
         design, lasso = evidence.design, evidence.lasso.coefficients
@@ -252,17 +268,18 @@ def stability_table(truth: Floats, by_selector: dict[str, Floats]) -> Table:
     return Table("stability", "How often zero and non-zero coefficients are selected, in %", rows)
 
 
-def application_settings(application: Application, options: Reproduction) -> Settings:
+def application_settings(application: Application, options: Reproduction) -> dict[str, Settings]:
+    """By the heading of their column. They all prepare the same panel."""
     given = options.model_dump(exclude_defaults=True)
     if options.file:
         given.setdefault("vintage", "latest")  # a file states its own
-    method = {"preset": "paper", "procedures": ["asymptotic", "ebh"]}
-    other_links = {"group_edges": False, "same_period": False}
-    return validated(Settings, _DATA[application] | given | method | other_links)
+    scope = {"procedures": ["asymptotic", "ebh"], "group_edges": False, "same_period": False}
+    shared = _DATA[application] | given | scope | {"leads": False}
+    return {name: validated(Settings, shared | tuning) for name, tuning in _TUNINGS.items()}
 
 
 def application_table(
-    application: Application, vintage: str, networks: Mapping[float, Result]
+    application: Application, vintage: str, networks: Mapping[str, Result]
 ) -> Table:
     names = ["series", "months", "asymptotic threshold", "bootstrap threshold"]
     published: list[str | float] = [*_PUBLISHED_SIZES[application]]
@@ -271,12 +288,12 @@ def application_table(
         published.append(value)
     names += ["arrows between series", "of which within a group"]
     published += ["", "most"]
-    ours = {f"clime_{key}": _measured(application, network) for key, network in networks.items()}
+    ours = {key: _measured(application, network) for key, network in networks.items()}
     rows: list[Row] = [
         {"finding": name, "paper": paper, **{key: values[place] for key, values in ours.items()}}
         for place, (name, paper) in enumerate(zip(names, published, strict=True))
     ]
-    return Table(application, f"Vintage {vintage} at q = 5%, by CLIME penalty", rows)
+    return Table(application, f"Vintage {vintage} at q = 5%, by preset or CLIME penalty", rows)
 
 
 def _measured(application: Application, network: Result) -> list[float]:

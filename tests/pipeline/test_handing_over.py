@@ -36,6 +36,8 @@ OTHER_METHODS = {
     "e_transform": "exp",
     "clime_penalty": 0.2,
     "clime_cap": 3,
+    "lasso_penalty": "cv",
+    "clime_pivots": 2,
     "rare_event_guard": False,
 }
 ONLY_WITH = {"max_lags": {"lags": "auto"}, "e_transform": {"procedure": "ebh"}}

@@ -33,13 +33,14 @@ class Basis(NamedTuple):
     by_variable: Floats  # inverse @ a vector; also scratch
     by_constraint: Floats  # a vector @ inverse; also scratch
     gathered: Floats
+    most_pivots: int  # 0 for no limit
 
 
-def new_basis(capacity: int) -> Basis:
+def new_basis(capacity: int, most_pivots: int = 0) -> Basis:
     variables, constraints = np.zeros((2, capacity), dtype=np.int64)
     by_variable, by_constraint, gathered = np.zeros((3, capacity))
     inverse = np.empty((capacity, capacity))
-    return Basis(variables, constraints, inverse, by_variable, by_constraint, gathered)
+    return Basis(variables, constraints, inverse, by_variable, by_constraint, gathered, most_pivots)
 
 
 @routine
@@ -158,7 +159,8 @@ def solve_column(
     """Write w into `out`. Return the penalty reached and the relative duality gap.
 
     The penalty stays above `target` if the problem turns infeasible or the basis fills up.
-    The gap is infinite if pivoting failed.
+    The gap is infinite if pivoting failed. With a limit on pivots, the path ends as fastclime's
+    does, on a breakpoint: the first at or below `target`, or the one after the last pivot.
     """
     rows = np.zeros((11, len(gram)))
     primal = Side(rows[0], rows[1], rows[2], rows[3], rows[4])
@@ -166,6 +168,7 @@ def solve_column(
     zeros = rows[10]
     primal.image[column] = 1.0
     penalty, size, finished, fresh = 1.0, empty_count(), False, True
+    pivots, floor = 0, 0.0 if basis.most_pivots else target
     for _ in range(100 * len(basis.variables) + 1000):
         if _primal_direction(gram, weights, zeros, basis, size, primal, dual) > _LARGEST_DRIFT:
             if fresh:
@@ -177,13 +180,17 @@ def solve_column(
             continue
         fresh = False
         length, place, constraint = _primal_ratio(
-            weights, penalty, target, basis, size, primal, dual
+            weights, penalty, floor, basis, size, primal, dual
         )
         _advance(primal, basis.variables, size, length)
         if place < 0 and constraint < 0:
-            penalty, finished = target, True
+            penalty, finished = floor, True
             break
         penalty -= length
+        if basis.most_pivots and (penalty <= target or pivots == basis.most_pivots):
+            finished = True
+            break
+        pivots += 1
         size, pivoted = _pivot(gram, weights, zeros, basis, size, primal, dual, place, constraint)
         if not pivoted:
             finished = True

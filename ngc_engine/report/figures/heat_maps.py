@@ -1,7 +1,7 @@
-"""Heat maps: which links recur across runs, and how often each coefficient is selected."""
+"""Pictures of many runs: which links recur, and what simulations select and reproduce."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from ngc_engine.network import Kind
 from ngc_engine.network.result import SUMMARY_COLUMNS, signs_of
 from ngc_engine.phrases import counted
 from ngc_engine.report.figures.canvas import TEXT, Canvas, house_style, one_line, png_bytes
-from ngc_engine.report.grouping import FAINT, MUTED, NEGATIVE, POSITIVE
+from ngc_engine.report.grouping import FAINT, INK, MUTED, NEGATIVE, POSITIVE
 
 # Lengths are in points, from the top left corner of the grid.
 _MOST_LINKS = 50
@@ -122,4 +122,24 @@ def stability_png(truth: Floats, by_selector: Mapping[str, Floats]) -> bytes:
             label=label,
             extend="max" if image is false else "neither",
         )
+    return png_bytes(figure)
+
+
+def cells_png(rows: Sequence[Mapping[str, object]]) -> bytes:
+    """Each cell of the paper's tables against ours."""
+    cells, figure = pd.DataFrame(list(rows)), Figure(figsize=(9, 4.9), layout="constrained")
+    titles = {"fdr": "Directional FDR, %", "power": "Power, %"}
+    colours = {"asymptotic": POSITIVE, "bootstrap": NEGATIVE, "ebh": INK}
+    for axes, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+        pair = cells[[f"paper_{name}", name]].to_numpy()
+        ends = pair.min() - 1, pair.max() + 1
+        axes.plot(ends, ends, color=MUTED, linewidth=0.7)
+        for table, marker in zip(cells["table"].unique(), "o^s", strict=False):
+            for procedure, colour in colours.items():
+                own = pair[(cells["table"] == table) & cells["procedure"].str.startswith(procedure)]
+                label = f"{procedure.replace('ebh', 'e-BH')}, {table}" if len(own) else ""
+                axes.plot(*own.T, marker, color=colour, mfc="none", ms=4, mew=0.7, label=label)
+        axes.set(title=title, xlabel="Published", ylabel="Ours", xlim=ends, ylim=ends, aspect=1)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.axes[0].legend(frameon=False, fontsize=TEXT, loc="lower right")
     return png_bytes(figure)

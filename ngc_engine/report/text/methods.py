@@ -146,6 +146,9 @@ def _arrows(manifest: Manifest, cite: _Cite) -> Iterator[str]:
     if findings.lag_scores:
         most = max(findings.lag_scores)
         chosen = f", chosen from up to {most} by the extended BIC of {cite('chen2008')}"
+    tuning = "BIC"
+    if settings.lasso_penalty == "cv":
+        tuning = f"ten-fold cross-validation and the one-standard-error rule (seed {settings.seed})"
     cap = {"auto": "", 0: ", with no cap on a column's entries"}.get(
         settings.clime_cap, f", with at most {settings.clime_cap} entries in a column"
     )
@@ -153,7 +156,7 @@ def _arrows(manifest: Manifest, cite: _Cite) -> Iterator[str]:
         f"Following {cite('uematsu2025')}, we test whether each series predicts each other, in the "
         f"sense of {cite('granger1969')} and given all the rest, in a vector autoregression with "
         f"{counted(findings.lags, 'lag')}{chosen}. It is estimated by the lasso, with its penalty "
-        f"chosen by BIC, and debiased with the CLIME estimator of {cite('cai2011')}{cap}."
+        f"chosen by {tuning}, and debiased with the CLIME estimator of {cite('cai2011')}{cap}."
     )
     target = f"To hold the false discovery rate at {100 * findings.q:g}%"
     if findings.procedure == "robust":
@@ -204,8 +207,13 @@ def _papers(manifest: Manifest, procedure: Procedure, target: str, cite: _Cite) 
     errors = {"sandwich": "have the sandwich form", "omega": "come from CLIME's diagonal"}
     yield (
         f"Its standard errors {errors[settings.standard_error]}, and CLIME's penalty is "
-        f"{settings.clime_penalty:g}."
+        f"{'0.6 sqrt(log p / T)' if settings.clime_penalty == 'auto' else settings.clime_penalty}."
     )
+    if settings.clime_pivots:
+        yield (
+            "Each column's path ends at its first breakpoint at or below that, or after "
+            f"{settings.clime_pivots} pivots."
+        )
     if settings.follows_paper:
         yield "As there, CLIME is symmetrised and runs on covariances, and own lags are tested."
     else:
