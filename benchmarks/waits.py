@@ -39,7 +39,8 @@ Measure = Callable[[Installation], Cost]
 
 
 def run_of(settings: Settings) -> list[object]:
-    chosen = settings.model_dump(exclude_defaults=True, exclude={"source", "procedure"})
+    usual = Settings(source=settings.source).model_dump()
+    chosen = {name: value for name, value in settings.model_dump().items() if value != usual[name]}
     options = (f"--{name.replace('_', '-')}={value}" for name, value in chosen.items())
     return ["run", settings.source, *options]
 

@@ -21,10 +21,10 @@ _MENDED = {
 def continued(configured: Settings, last: Manifest) -> tuple[Settings, list[str]]:
     """The settings for the next vintage, and notices of former defaults that are kept or not.
 
-    Naming another procedure starts afresh, with all of today's defaults.
+    Naming another procedure or preset starts afresh, with all of today's defaults.
     """
     named, previous = configured.model_fields_set, last.settings
-    if "procedure" in named and configured.procedure != previous.procedure:
+    if any(getattr(configured, n) != getattr(previous, n) for n in named & {"procedure", "preset"}):
         return configured, []
     notices = []
     if "auto_outliers" not in named and previous.auto_outliers != configured.auto_outliers:

@@ -235,10 +235,17 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
 
 
+class _StaysOpen(io.BytesIO):
+    """After a failure, xlsxwriter's archive still writes to its stream when it is collected."""
+
+    def close(self) -> None:
+        pass
+
+
 def _workbook_of(
     tables: Sequence[Table], manifest: Manifest, methods: Methods, scratch: Path
 ) -> bytes:
-    stream = io.BytesIO()
+    stream = _StaysOpen()
     options = {
         "constant_memory": True,
         "tmpdir": str(scratch),

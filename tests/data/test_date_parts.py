@@ -56,6 +56,12 @@ def test_columns_of_years_and_weeks_are_weekly(read, numbering, headings):
     assert_same(read(beside(**dict(zip(headings, parts, strict=True)))), TABLE.set_axis(days))
 
 
+def test_a_faulty_week_is_named_and_not_taken_for_a_series(data):
+    _, years, weeks = iso_weeks()
+    content = beside(year=years, week=[*weeks[:-1], "4O"])
+    assert "column week has '4O' in row 421" in data.refusal(data.saved(content))
+
+
 def test_statas_weeks_are_read(read):
     days, years, weeks = stata_weeks()
     labels = [f"{year}w{week}" for year, week in zip(years, weeks, strict=True)]

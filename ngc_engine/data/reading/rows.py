@@ -272,7 +272,8 @@ def without_summaries(outline: Outline, dated: Dated) -> Outline:
     # Above the first period, whole numbers beside a label with no year are codes or weights.
     for at, row in enumerate(body[: periods[0]]):
         cells = grid.row(row)
-        is_summary[at] |= _is_label(" ".join(cells[: dated.column + 1])) and grids.are_whole(cells)
+        label = " ".join(cells[: dated.column + 1])
+        is_summary[at] |= _is_label(label) and grids.are_whole(cells)
     if grid.is_transposed:  # columns about each series, either side of its values
         outside = (np.arange(len(body)) < periods[0]) | (np.arange(len(body)) > periods[-1])
         is_summary |= outside & is_word

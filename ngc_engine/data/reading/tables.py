@@ -206,18 +206,8 @@ def read_levels(content: bytes, options: Selection, title: str = "value") -> Lev
     if not quirks.reads_truths_in_headings:
         table = _with_truths(table, spares_names=True)
     levels = _untangled(table, options)
-    may_fold = not quirks.takes_months_for_series and options.frequency != "annual"
-    if levels.frequency == "annual" and may_fold:
-        if parts := columns.parts_of_years(levels):
-            whole = (
-                _untangled(table, options.model_copy(update={"series": ()}))
-                if options.series
-                else levels
-            )
-            levels = columns.by_period(
-                whole, parts, grid.row(0)[0] if grid.filled[0] == 1 else title
-            )
-        levels = replace(levels, warnings=(*levels.warnings, *columns.doubts_of_numbers(levels)))
+    if levels.frequency == "annual" != options.frequency and not quirks.takes_months_for_series:
+        levels = _folded(levels, table, options, _title_of(grid) or title)
     is_numbered = any(NUMBERED_WEEKS in text for text in levels.notices)
     side = "start" if is_numbered and options.dated == "auto" else options.dated
     levels = replace(levels, dating=replace(levels.dating, side=side))
@@ -229,6 +219,21 @@ def read_levels(content: bytes, options: Selection, title: str = "value") -> Lev
     levels = without_marks(levels, declared_marks(grid), options)
     frame, notices, warnings = series_only(levels.frame, named_series(options))
     return replace(levels.noting(*notices), frame=frame, warnings=(*levels.warnings, *warnings))
+
+
+def _folded(levels: Levels, table: Grid, options: Selection, title: str) -> Levels:
+    """Annual series that are the months, or the quarters, of others."""
+    if not (parts := columns.parts_of_years(levels)):
+        return replace(levels, warnings=(*levels.warnings, *columns.doubts_of_numbers(levels)))
+    if options.series:  # which names none of the columns, so they were not read
+        levels = _untangled(table, options.model_copy(update={"series": ()}))
+    return columns.by_period(levels, parts, title)
+
+
+def _title_of(grid: Grid) -> str:
+    """The first line that stands alone above the table, and opens with a word."""
+    lines = (grid.row(row)[0] for row in range(int(np.argmax(grid.filled > 1))))
+    return next((line for line in lines if line[:1].isalnum()), "")
 
 
 def _with_truths(grid: Grid, spares_names: bool) -> Grid:

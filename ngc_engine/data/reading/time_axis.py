@@ -259,15 +259,24 @@ def _from_other_parts(fields: list[Field]) -> Clock | None:
         ):
             return _joined_parts({"year": years, "month": months})
     weeks = next((each for each in fields if _WEEK.fullmatch(each.label)), None)
-    if not years or not weeks or years.numbers is None or weeks.numbers is None:
-        return None
-    if (
-        not np.isin(weeks.numbers, range(1, 54)).all()
-        or not np.isin(years.numbers, range(1600, 2201)).all()
-    ):
-        return None
-    days, form = dates.week_starts(years.numbers.astype(int), weeks.numbers.astype(int))
+    if not years or not weeks or 2 * np.mean(_whole_numbers(weeks, range(1, 54)) > 0) < 1:
+        return None  # it may be a series of that name
+    parts = _whole_numbers(years, range(1600, 2201)), _whole_numbers(weeks, range(1, 54))
+    for field, numbers in zip((years, weeks), parts, strict=True):
+        for row in np.flatnonzero(numbers == 0)[:1].tolist():
+            raise InputError(
+                f"{field.title} has {str(field.values[row])[:40]!r} in {field.place(row)}, which "
+                "is no part of a date. Correct it, or delete the row."
+            )
+    days, form = dates.week_starts(*parts)
     return Clock((years, weeks), days, (f"Dates were read as {form}.",))
+
+
+def _whole_numbers(field: Field, allowed: range) -> Integers:
+    """0 for any other cell. A week may be written as W07."""
+    texts, which = field.distinct
+    numbers = (int(bare) if (bare := text.lstrip("Ww")).isdecimal() else 0 for text in texts)
+    return np.array([each if each in allowed else 0 for each in numbers])[which]
 
 
 def _years_in(fields: list[Field]) -> Field | None:

@@ -18,6 +18,7 @@ from ngc_engine.report.templating import render
 from ngc_engine.report.text import data_title, note_sections, wording
 from ngc_engine.report.text.methods import methods_of
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.settings import Settings
 from ngc_engine.simulation.experiment import calibration_verdict, placebo_notes
 from ngc_engine.store.vintages import is_web_address
 
@@ -41,10 +42,11 @@ def _without_paths(texts: Iterable[str], manifest: Manifest) -> list[str]:
 
 def _shown_settings(manifest: Manifest) -> dict[str, str]:
     """The method's main settings, and any other that is not at its default."""
-    values: dict[str, Any] = manifest.settings.model_dump(
-        include={"source", "procedure", "q", "lags", "draws", "seed"}
-    )
-    values |= manifest.settings.model_dump(exclude_defaults=True)
+    chosen = manifest.settings.model_dump()
+    usual = Settings(source=chosen["source"], preset=chosen["preset"]).model_dump()
+    main = {name: chosen[name] for name in ("source", "lags", "q", "draws", "seed", "procedure")}
+    values: dict[str, Any] = main | {n: v for n, v in chosen.items() if v != usual[n]}
+    values |= {"preset": chosen["preset"]} if chosen["preset"] else {}
     for name in values.keys() & {"source", "file", "cpi_file"}:
         values[name] = _file_name(values[name])
     values |= {"add": without_folders(values["add"])} if "add" in values else {}
