@@ -52,7 +52,7 @@ class Comparison:
         _, self.whole_call = timed(lambda: discover(values, draws=_METHOD.draws), _REPEATS)
         lasso = partial(fit_lasso, design, self.everything)
         clime = partial(
-            fit_clime, design.gram, design.periods, _METHOD.clime_penalty, self.everything
+            fit_clime, design.gram, design.periods, float(_METHOD.clime_penalty), self.everything
         )
         self.lasso, self.clime = lasso(), clime()
         self.debiased = debias(design, self.lasso, self.clime, _METHOD)
@@ -77,7 +77,9 @@ class Comparison:
             (_, tried), lasso = timed(lambda: sklearn_highs.lasso(design, self.everything, 1e-4))
             draws = timed(lambda: sklearn_highs.bootstrap(*fitted, self.multipliers, 1e-4))[1]
             for form, solve in _HIGHS_FORMS.items():
-                solved, clime = timed(partial(solve, design.gram, columns, _METHOD.clime_penalty))
+                solved, clime = timed(
+                    partial(solve, design.gram, columns, float(_METHOD.clime_penalty))
+                )
                 stages = [lasso, clime * design.series / len(columns), draws * more_draws]
                 turns[f"scikit-learn + HiGHS, {form}"].append(stages)
                 gaps = np.abs(np.abs(solved).sum(axis=1) / norms - 1)

@@ -68,7 +68,9 @@ def deployments(config: str | None) -> list[RunnerDeployment]:
         )
         for source in MONTHLY_SOURCES
     ]
-    settings = {"settings": Settings().model_dump(mode="json") | {"procedure": "auto"}}
+    # What auto stands for depends on other fields, which the user has yet to fill in.
+    left_open = {n: "auto" for n, field in Settings.model_fields.items() if field.default == "auto"}
+    settings = {"settings": Settings().model_dump(mode="json") | left_open}
     execution = {"execution": configuration.execution.model_dump(mode="json")}
     return [
         *updates,

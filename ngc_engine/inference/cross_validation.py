@@ -51,7 +51,7 @@ def cross_validated_rows(rows: range, design: Design, seed: int) -> LassoFit:
     path = np.geomspace(1, 0.01 if regressors > design.periods else 1e-4, _PENALTIES)
     fit = LassoFit(np.zeros((len(rows), regressors)), np.empty(len(rows)), np.empty(len(rows)))
     work = solver.new_workspace(regressors, design.periods)
-    rooms = solver.Workspace(*(np.tile(each, (FOLDS + 1, 1)) for each in work))
+    rooms = solver.Workspace._make(np.tile(each, (FOLDS + 1, 1)) for each in work)
     for place, row in enumerate(rows):
         covariance, rooms.coefficients[:] = design.covariances[row], 0
         penalties = path * max(np.abs(covariance).max(), NOTHING_LEFT)

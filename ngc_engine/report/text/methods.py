@@ -206,7 +206,7 @@ def _papers(manifest: Manifest, procedure: Procedure, target: str, cite: _Cite) 
         )
     errors = {"sandwich": "have the sandwich form", "omega": "come from CLIME's diagonal"}
     yield (
-        f"Those t-statistics' standard errors {errors[settings.standard_error]}, and CLIME's penalty is "
+        f"Their standard errors {errors[settings.standard_error]}, and CLIME's penalty is "
         f"{'0.6 sqrt(log p / T)' if settings.clime_penalty == 'auto' else settings.clime_penalty}."
     )
     if settings.clime_pivots:
