@@ -1,6 +1,6 @@
 """The figures on leads in docs/method.md: python -m benchmarks.leads [PART ...]
 
-The parts are found, placebos, simulated, sizes and speed. All run if none is named.
+The parts are found, placebos, simulated, main_leads, sizes and speed. All run if none is named.
 """
 
 import sys
@@ -26,8 +26,10 @@ from ngc_engine.data.designs import simulate
 from ngc_engine.execution import Held, Steps
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample, q_values_of
+from ngc_engine.inference.graph import Graph
 from ngc_engine.inference.leads.responses import sizes_of
 from ngc_engine.inference.leads.testing import lead_tests
+from ngc_engine.network.leads import main_pairs
 from ngc_engine.network.result import table_of
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import Scenario
@@ -58,7 +60,7 @@ def real_panels() -> dict[str, tuple[pd.DataFrame, str]]:
     }
 
 
-def fred_md(**options: str) -> pd.DataFrame:
+def fred_md(**options: object) -> pd.DataFrame:
     return load("fred-md", **published_file("fred-md", "2026-04"), **options)
 
 
@@ -152,6 +154,44 @@ def _drawn(choices: dict[str, object], random: Generator) -> Floats:
     return simulate(Scenario.model_validate(shared | choices), random).values
 
 
+def main_leads() -> None:
+    rows, method = [], Method(q=Q)
+    panels = real_panels() | {"FRED-MD 2026-04": (fred_md(last=480), "monthly")}
+    for name, (frame, frequency) in panels.items():
+        sample, row = sample_of(frame, frequency), {"False main leads, %": name}
+        shape = range(frame.shape[1]), frequency, sample.longest_history, len(frame)
+        for kind, count in zip(get_args(PlaceboKind), (_PANELS // 2, _HALVES // 4), strict=True):
+            plan, shares = Plan.of(kind, ["leads"], *shape), []
+            for graph, shifts, _ in placebo_graphs(sample, method, plan, range(count)):
+                false = [shifts[source] != shifts[target] for source, target in main_pairs(graph)]
+                shares.append(np.mean(false or [0]) * (2 if kind == "halves" else 1))
+            row[kind] = f"{100 * np.mean(shares):.1f} ± {100 * np.std(shares) / count**0.5:.1f}"
+        rows.append(row)
+    print_markdown(rows)
+
+    true, far = [], []
+    for seed in range(_HALVES // 2):
+        drawn = simulate(Scenario(), np.random.default_rng(seed))
+        true += [drawn.truth[to, start] != 0 for start, to in _main_pairs(drawn.values)]
+    print(f"On the paper's design, {np.mean(true):.1%} of {len(true):,} are true arrows.")
+    for seed in range(_PANELS // 4):
+        values = np.random.default_rng(seed).normal(size=(2 * _PERIODS, 10))
+        for step in (1, 2):
+            values[1:, step] += 0.7 * values[:-1, step - 1]
+        is_lead = q_values_of(p_values(Sample.of(values)))[2, 0] <= Q
+        far.append((is_lead, (0, 2) in _main_pairs(values)))
+    print(
+        "A chain's far end is a lead in {:.0%}, and a main one in {:.0%}.\n".format(
+            *np.mean(far, 0)
+        )
+    )
+
+
+def _main_pairs(values: Floats) -> list[tuple[int, int]]:
+    names = tuple(map(str, range(values.shape[1])))
+    return main_pairs(Graph(Steps(), Held(Sample.of(values)), names, Method(q=Q)))
+
+
 def sizes() -> None:
     """The target is 0.5 of its own past and 0.5 of the source's, `delay` periods before.
 
@@ -219,7 +259,7 @@ def _each_granger(values: Floats, pairs: list[tuple[int, int]], lags: int | list
 @one_blas_thread()
 def main(*parts: str) -> None:
     warnings.simplefilter("ignore")
-    for part in (found, placebos, simulated, sizes, speed):
+    for part in (found, placebos, simulated, main_leads, sizes, speed):
         if part.__name__ in parts or not parts:
             part()
 

@@ -16,10 +16,10 @@ from ngcflow.cli.analyses import command_of, export, leads
 from ngcflow.cli.operating import prune, runs, serve, status, update, vintages_app
 from ngcflow.cli.options import Command, ListsAfterOneFlag
 from ngcflow.cli.printing import warn
-from ngcflow.cli.run import inspect, run
+from ngcflow.cli.run import brief, inspect, run
 
 _COMMANDS: dict[str, tuple[Command, ...]] = {
-    "Analyse": (run, inspect),
+    "Analyse": (brief, run, inspect),
     "Ask more of a run": (leads, *map(command_of, ANALYSES), export),
     "Compare and reproduce": (comparing.rerun, comparing.diff, comparing.history),
     "Check the error rate": (experiments.calibrate, experiments.simulate, experiments.reproduce),

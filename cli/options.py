@@ -23,7 +23,7 @@ Out = Annotated[str | None, typer.Option(metavar="DIR", help="Also look for runs
 
 # The help's panels in order. The first has no title of its own, and holds what is not listed too.
 _PANELS = {
-    None: "watch add vintage start end series codes q lags procedure out",
+    None: "watch add vintage start end last series codes q lags procedure out",
     "Which data": "file exclude groups aggregate areas cpi_file",
     "Preparing the data": "outliers seasonal deflator nominal",
     "Reading a file": (
@@ -73,7 +73,10 @@ def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]
         @functools.wraps(command)
         def with_models(**values: Any) -> None:
             for name, model in models.items():
-                given = {key: values.pop(key) for key in model.model_fields if key not in without}
+                fields = model.model_fields.items()
+                given = {
+                    k: values.pop(_name_of(k, field)) for k, field in fields if k not in without
+                }
                 values[name] = validated(model, {k: v for k, v in given.items() if v is not None})
             command(**values)
 
@@ -100,8 +103,15 @@ class ListsAfterOneFlag(TyperCommand):
         return super().parse_args(ctx, spelled_out)
 
 
+def _name_of(name: str, field: FieldInfo) -> str:
+    """Two models may have a field of one name, if a title tells their options apart."""
+    return f"{name}_as_{field.title.lower()}" if field.title else name
+
+
 def _parameter(name: str, field: FieldInfo, panel: str | None) -> inspect.Parameter:
-    keyword = functools.partial(inspect.Parameter, name, inspect.Parameter.KEYWORD_ONLY)
+    keyword = functools.partial(
+        inspect.Parameter, _name_of(name, field), inspect.Parameter.KEYWORD_ONLY
+    )
     if name == "source":
         return keyword(annotation=Annotated[str, typer.Argument(help=field.description)])
     is_list = get_origin(field.annotation) is tuple

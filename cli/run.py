@@ -1,7 +1,9 @@
-"""ngcflow run and inspect."""
+"""ngcflow brief, run and inspect."""
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +14,7 @@ from ngc_engine.data.sources.own_tables import OPTIONS
 from ngc_engine.network import KINDS
 from ngc_engine.phrases import counted
 from ngc_engine.report import text
-from ngc_engine.runs.run import Run
+from ngc_engine.runs.run import REPORT, WORKBOOK, Run
 from ngc_engine.settings import Selection, Settings
 from ngcflow.cli.options import AsJson, model_options
 from ngcflow.cli.printing import print_json, print_list, print_section, print_table, say, warn
@@ -23,13 +25,27 @@ if TYPE_CHECKING:
     from ngc_engine.data.sources.by_hand import SeriesFacts
     from ngcflow.flows.network import Analysed
 
+Verbose = Annotated[bool, typer.Option("--verbose", help="Print the tables and every note too.")]
+
+_MOST_LINES, _WIDTH = 31, 100  # of the words, which with the rest fill 40 lines
 _LINKS_SHOWN = 10
 _MOST_ROWS = 200
 _LOOKS = {True: "stationary", False: "non-stationary", None: "too short to test"}
 
 
 @model_options()
-def run(settings: Settings, execution: Execution, as_json: AsJson = False) -> None:
+def brief(
+    settings: Settings, execution: Execution, verbose: Verbose = False, as_json: AsJson = False
+) -> None:
+    """Publish a briefing: the main leads, forecasts a year ahead, and the tables in Excel."""
+    flow = "ngcflow.flows.brief:brief_flow"
+    _print(perform(flow, settings=settings, execution=execution), verbose, as_json)
+
+
+@model_options()
+def run(
+    settings: Settings, execution: Execution, verbose: Verbose = False, as_json: AsJson = False
+) -> None:
     """Estimate and publish the network of one source."""
     from ngcflow.flows.network import find_network, finished_or_fetched
 
@@ -40,10 +56,20 @@ def run(settings: Settings, execution: Execution, as_json: AsJson = False) -> No
         settings=settings,
         execution=execution,
     )
+    _print(analysed, verbose, as_json)
+
+
+def _print(analysed: Analysed, verbose: bool, as_json: bool) -> None:
     if as_json:
         _print_record(analysed)
-    else:
-        _print_summary(analysed)
+        return
+    (_print_summary if verbose else _print_brief)(analysed)
+    published = analysed.run
+    say(f"\nRun     {published.manifest.run_id}{'' if analysed.computed else ' (from the cache)'}")
+    say(f"Files   {published.folder}")
+    if WORKBOOK in published.manifest.outputs:
+        say(f"Excel   {published.folder / WORKBOOK}")
+    say(f"Report  {published.folder / REPORT}")
 
 
 def run_record(published: Run) -> dict[str, object]:
@@ -83,6 +109,34 @@ def _print_record(analysed: Analysed) -> None:
     )
 
 
+def _print_brief(analysed: Analysed) -> None:
+    """Doubts come first in the claim on the lines, as they decide what the rest is worth."""
+    manifest = analysed.run.manifest
+    notes = text.note_sections(manifest)
+    doubts = [*analysed.notices, *notes["warnings"].paragraphs]
+    told = _wrapped(f"Warning: {doubt}" for doubt in doubts)[: _MOST_LINES // 3]
+    heading = _wrapped([text.headline(manifest)])
+    rest = (
+        f"The report and --verbose have {counted(len(doubts), 'warning')} in full, "
+        f"{counted(len(notes['data'].paragraphs), 'note')} on the data, and the tables."
+    )
+    say("\n".join(["", *heading, ""]), "bold")
+    say("\n".join([*_wrapped(manifest.brief)[: _MOST_LINES - len(told) - len(heading)], ""]))
+    if told:
+        say("\n".join(told), "yellow")
+    say(rest)
+
+
+def _wrapped(lines: Iterable[str]) -> list[str]:
+    return [
+        part
+        for line in lines
+        for part in textwrap.wrap(
+            line, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+        )
+    ]
+
+
 def _print_summary(analysed: Analysed) -> None:
     published, manifest = analysed.run, analysed.run.manifest
     say(f"\n{text.headline(manifest)}", "bold")
@@ -90,9 +144,6 @@ def _print_summary(analysed: Analysed) -> None:
         print_section(section)
     if change := published.change():
         print_list(f"Since vintage {change.vintage_before}", change.summary())
-    say(f"\nRun     {manifest.run_id}{'' if analysed.computed else ' (from the cache)'}")
-    say(f"Files   {published.folder}")
-    say(f"Report  {published.folder / 'report.html'}")
 
 
 @model_options(without=Selection.model_fields.keys() - (OPTIONS - ADDING_OPTIONS))

@@ -41,6 +41,9 @@ deployments:
       - cron: "40 4-22/6 12-28 * *"
         timezone: UTC
   - <<: *common
+    name: brief
+    entrypoint: ngcflow.flows.brief.brief_flow
+  - <<: *common
     name: quick
     entrypoint: ngcflow.flows.quick.quick_flow
   - <<: *common

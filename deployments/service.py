@@ -42,6 +42,7 @@ from ngc_engine.store.files import writing_to
 from ngcflow.deployments.middleware import OwnPagesOnly
 from ngcflow.deployments.server import configured_address, lasting_server, require_answer, shown
 from ngcflow.flows.analysis import network_flow
+from ngcflow.flows.brief import brief_flow
 from ngcflow.flows.configuration import MONTHLY_SOURCES, read_configuration
 from ngcflow.flows.forecasts import FLOWS
 from ngcflow.flows.history import history_flow
@@ -74,6 +75,7 @@ def deployments(config: str | None) -> list[RunnerDeployment]:
     execution = {"execution": configuration.execution.model_dump(mode="json")}
     return [
         *updates,
+        _deployment(brief_flow, "brief", settings | execution),
         _deployment(quick_flow, "quick", {"config": path or ""}),
         _deployment(network_flow, "run", settings | execution),
         _deployment(rerun_flow, "rerun", {"execution": execution["execution"] | {"out": None}}),

@@ -1,5 +1,8 @@
 """The pipeline as a flow. Deployments name this module, so it stays."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from prefect import flow
 from prefect.runtime import deployment
 
@@ -22,12 +25,18 @@ def network_flow(settings: Settings, execution: Execution = Execution()) -> Anal
     return shown_network(settings, execution, for_forms if deployment.id else str)
 
 
-def shown_network(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
+@contextmanager
+def refusals_worded(worded: Wording) -> Iterator[None]:
     try:
-        analysed = find_network(settings, execution)
+        yield
     except InputError as refusal:
         refusal.args = (worded(str(refusal)),)
         raise
+
+
+def shown_network(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
+    with refusals_worded(worded):
+        analysed = find_network(settings, execution)
     if analysed.was_published:
         with about(data_title(analysed.run.manifest)):
             show_stored_bootstrap(settings.draws)

@@ -40,7 +40,8 @@ class Configuration:
     execution: Execution
     gap_attempts: int
     settings: dict[MonthlySource, Settings]
-    analyses: dict[MonthlySource, dict[Analysis, Frozen]]  # with options, for each month's run
+    analyses: dict[MonthlySource, dict[Analysis, list[Frozen]]]  # the options for each month's run
+    briefs: dict[MonthlySource, bool | None]  # None leaves it to the series
     schedules: dict[MonthlySource, str]  # cron, in UTC; also the sources that update by default
 
 
@@ -84,23 +85,26 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
     if execution.out:  # a service's working folder is not one that its operator thinks of
         out = folder / expanded(execution.out)
         execution = execution.model_copy(update={"out": str(out)})
-    settings, analyses = {}, {}
+    settings, analyses, briefs = {}, {}, {}
     for source in MONTHLY_SOURCES:
         values = _as_fields(tables["all"]) | _as_fields(tables[source])
         asked = {analysis: values.pop(analysis.name, False) for analysis in ANALYSES}
         analyses[source] = {a: _options(a, line) for a, line in asked.items() if line is not False}
+        briefs[source] = values.pop("brief", None)
+        if not isinstance(briefs[source], bool | None):
+            raise InputError(f"brief cannot be {briefs[source]!r}. Give true or false.")
         settings[source] = _settings(source, values, folder)
     schedules = _schedules(tables["schedules"])
-    return Configuration(execution, retrying.gap_attempts, settings, analyses, schedules)
+    return Configuration(execution, retrying.gap_attempts, settings, analyses, briefs, schedules)
 
 
-def _options(analysis: Analysis, line: object) -> Frozen:
+def _options(analysis: Analysis, line: object) -> list[Frozen]:
     if line is not True and not isinstance(line, dict):
         raise InputError(
             f"{analysis.name} cannot be {line!r}. Give true, false, or options in braces, as "
             f"{{ {next(iter(analysis.options.model_fields))} = ... }}."
         )
-    return validated(analysis.options, _as_fields(line) if isinstance(line, dict) else {})
+    return [validated(analysis.options, _as_fields(line) if isinstance(line, dict) else {})]
 
 
 def _as_fields(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,7 +170,7 @@ class Span(Frozen):
             raise InputError(
                 "With --end no later vintage would hold what is forecast. Leave it out."
             )
-        if self.rolling and (settings.start or settings.end):
+        if self.rolling and (settings.start or settings.end or settings.last):
             raise InputError(
                 "--rolling sets each window itself. Use --from, --to and --window instead."
             )

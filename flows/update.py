@@ -1,6 +1,7 @@
 """The scheduled job: publish every vintage that has appeared, been repaired or been re-issued."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,18 +12,21 @@ from prefect.events import emit_event
 from prefect.states import Failed
 
 from ngc_engine import months
-from ngc_engine.analyses import Analysis
+from ngc_engine.analyses import FORECAST, Analysis
+from ngc_engine.analyses.forecast.graph import year_ahead
 from ngc_engine.data.sources import Inputs
-from ngc_engine.errors import InputError, UnwelcomeOutcomeError
+from ngc_engine.errors import InputError, NgcflowError, UnwelcomeOutcomeError
 from ngc_engine.phrases import counted
 from ngc_engine.runs.monthly_runs import Series
 from ngc_engine.runs.run import Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen, Settings
+from ngc_engine.settings.analyses import ForecastOptions
 from ngc_engine.store.vintages import Fetched
 from ngc_engine.updates.release_checks import Finding, validate_release
 from ngc_engine.updates.status import Remedies
 from ngc_engine.updates.updating import Request, Updater
+from ngcflow.flows.brief import for_a_briefing
 from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.forecasts import attach_and_show
 from ngcflow.flows.network import watching
@@ -31,8 +35,14 @@ from ngcflow.tasks.estimate import estimate
 from ngcflow.tasks.execution import Execution, report_progress, uncached_task
 from ngcflow.tasks.fetch import fetch_release, restore
 from ngcflow.tasks.prepare import prepare
-from ngcflow.tasks.publish import publish
+from ngcflow.tasks.publish import publish, publish_workbook
 from ngcflow.tasks.runners import open_runner
+
+_NO_BRIEFING = (
+    "This series keeps the settings that it began with. To publish the briefing each month, with "
+    "forecasts, the workbook and for FRED-MD forty years, add under [{source}] in ngcflow.toml: "
+    "brief = true"
+)
 
 
 @flow(name="update", persist_result=False)
@@ -69,9 +79,12 @@ def update_flow(
     for source in chosen:
         remedies = Remedies(source, config, out)
         request = Request(remedies, configuration.gap_attempts, named, accept, dismiss)
-        settings = configuration.settings[source]
-        tasks = _Tasks(workspace, execution, configuration.analyses[source])
-        updates.append(update := Updater(Series(workspace, source), settings, request, tasks).run())
+        series, settings = Series(workspace, source), configuration.settings[source]
+        is_briefing, notices = _is_briefing(series, configuration.briefs[source])
+        settings = for_a_briefing(settings) if is_briefing else settings
+        tasks = _Tasks(workspace, execution, configuration.analyses[source], is_briefing)
+        updates.append(update := Updater(series, settings, request, tasks).run())
+        update.notices += notices
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
         show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
     if failures := "\n".join(f"{u.source}: {text}" for u in updates for text in u.failures):
@@ -79,11 +92,20 @@ def update_flow(
     return updates
 
 
+def _is_briefing(series: Series, configured: bool | None) -> tuple[bool, list[str]]:
+    """And a notice for a series that could become one."""
+    with suppress(NgcflowError):  # for the update itself to report
+        if configured is None and not series.publishes_briefings():
+            return False, [_NO_BRIEFING.format(source=series.source)]
+    return configured is not False, []
+
+
 @dataclass(frozen=True)
 class _Tasks:
     workspace: Workspace
     execution: Execution
-    wanted: dict[Analysis, Frozen]
+    wanted: dict[Analysis, list[Frozen]]
+    is_briefing: bool
 
     def fetch(self, settings: Settings, *, stored: bool) -> Fetched:
         return fetch_release(settings, self.workspace.vintages, stored)
@@ -108,11 +130,15 @@ class _Tasks:
         return watching(run, settings)
 
     def analyses(self) -> list[Callable[[Run], object]]:
-        return [partial(self._attach, analysis) for analysis in self.wanted]
+        wanted = ({FORECAST: [ForecastOptions()]} if self.is_briefing else {}) | self.wanted
+        jobs = [partial(self._attach, name, each) for name in wanted for each in wanted[name]]
+        return [*jobs, publish_workbook] if self.is_briefing else list(jobs)
 
-    def _attach(self, analysis: Analysis, run: Run) -> None:
+    def _attach(self, analysis: Analysis, options: Frozen, run: Run) -> None:
+        if self.is_briefing and isinstance(options, ForecastOptions):
+            options = year_ahead(run.manifest, options)
         try:
-            attach_and_show(analysis, str(run.folder), self.wanted[analysis], self.execution)
+            attach_and_show(analysis, str(run.folder), options, self.execution)
         except InputError as failure:
             raise InputError(
                 f"Vintage {run.manifest.vintage} is published without its {analysis.name}. "
@@ -131,7 +157,7 @@ class _Tasks:
         # An update that resumes a killed one may say it again, so the event's id stays the same.
         identity = uuid5(NAMESPACE_URL, f"{run.folder.as_uri()}#{manifest.created}")
         _announce("network.published", manifest.source, payload, identity)
-        show_run(run)
+        show_run(Run.open(run.folder))  # as its analyses have left it
 
     def announce_rejected(self, settings: Settings, reasons: list[str]) -> None:
         payload: dict[str, object] = {"vintage": settings.vintage, "reasons": reasons}

@@ -13,7 +13,7 @@ from ngc_engine.publishing import analysing, folders
 from ngc_engine.publishing.folders import Draw, attach, draw_now, section_files
 from ngc_engine.report.text import Section
 from ngc_engine.runs.comparison import RunInMemory
-from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.run import WORKBOOK, PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
 from ngcflow.tasks.execution import Execution, report_progress, uncached_task
@@ -57,3 +57,11 @@ def attach_analysis(
     ]
     section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs)})
     return Attached(section, files, published.folder, steps.computed)
+
+
+@uncached_task
+def publish_workbook(run: Run) -> Run:
+    from ngc_engine.report.export import briefing_workbook  # slow to import
+
+    run = Run.open(run.folder)
+    return attach(run, files={WORKBOOK: briefing_workbook(run)})

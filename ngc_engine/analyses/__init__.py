@@ -39,3 +39,4 @@ ANALYSES = (
         "ngc_engine.analyses.changes.section:section_of",
     ),
 )
+FORECAST = ANALYSES[0]

@@ -5,6 +5,7 @@ A loaded frame's origin is noted, so that its forecasts can be put in the publis
 
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -19,7 +20,8 @@ from ngc_engine.data.reading.frequency import period_starts
 from ngc_engine.data.reading.levels import text_name
 from ngc_engine.data.sources import Inputs
 from ngc_engine.data.sources.own_tables import without_folders
-from ngc_engine.errors import InputError
+from ngc_engine.data.sources.preparing import prepare_panel
+from ngc_engine.errors import InputError, StoreError
 from ngc_engine.network.sampling import idle_skips
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import SOURCES, Frozen, Method, Settings, validated
@@ -138,6 +140,16 @@ def note_provenance(frame: pd.DataFrame, panel: Panel, inputs: Inputs, settings:
         filled=panel.preparation.filled,
         seasonal_adjustment=panel.preparation.seasonal_adjustment,
     ).model_dump_json()
+
+
+def with_earlier(panel: Panel, origin: Origin | None) -> Panel:
+    """With the years before the window, of the series that are still as they were loaded."""
+    if origin is None or origin.settings.source == "uk-hpi":  # whose earlier years are not adjusted
+        return panel
+    with suppress(StoreError):
+        earlier = prepare_panel(origin.inputs, origin.settings, origin.store).earlier
+        return replace(panel, earlier=earlier.filter(list(panel.preparation.codes)))
+    return panel
 
 
 def with_origin(panel: Panel, data: object) -> tuple[Panel, Origin | None]:

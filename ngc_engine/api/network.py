@@ -3,13 +3,15 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, get_origin
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ngc_engine.api.inputs import method_among, note_provenance, to_panel
+from ngc_engine.api.inputs import method_among, note_provenance, to_panel, with_earlier, with_origin
 from ngc_engine.data.panel.frames import described_frame
 from ngc_engine.data.sources import registry
 from ngc_engine.data.sources.preparing import prepare
@@ -103,6 +105,7 @@ class Network(Result):
         same_period: bool = False,
         unlinked: bool = False,
         leads: bool = False,
+        main: bool = False,
     ) -> "Figure":
         """Draw the network. A notebook shows the figure; a script can `savefig` or `plt.show`.
 
@@ -113,17 +116,26 @@ class Network(Result):
             paper_only: draw, faintly, the arrows that only the paper's procedure finds.
             same_period: add the same-period links.
             unlinked: name the series that have no link, too.
-            leads: draw the leads instead: counted by group, or those into `series`.
+            leads: draw the strongest leads instead, or those into `series`.
+            main: draw the network of main leads instead.
         """
+        if main and (series or top or groups or same_period or unlinked or leads):
+            raise InputError(
+                "main=True draws every main lead. For a part, give leads=True instead."
+            )
         if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
             raise InputError(f"top cannot be {top!r}. Give a number of links, such as top=30.")
         if leads and (groups or same_period or unlinked):
             raise InputError("leads=True goes with series and top only. Draw the others apart.")
-        wanted = {"leads": leads, "group_edges": groups, "same_period": same_period}
+        wanted = {"leads": leads or main, "group_edges": groups, "same_period": same_period}
         for name, is_wanted in wanted.items():
             if is_wanted and getattr(self, name) is None:
                 raise InputError(f"This run has no {name}. Run the analysis again to get them.")
         part = Part(self._known(series, in_words=leads), top, paper_only, same_period, unlinked)
+        if main:
+            return notebook.plot(
+                self, "Main leads" if title == _TITLE else title, replace(part, main=True), LEADS
+            )
         if leads:  # which are never called causal
             return notebook.plot(self, "Leads" if title == _TITLE else title, part, LEADS)
         return notebook.plot(self, title, part, GROUP_ARROWS if groups else ARROWS)
@@ -216,9 +228,12 @@ def discover(
             seldom move.
     """
     method = method_among(locals())
-    panel = to_panel(frame, method, groups)
+    panel, origin = with_origin(to_panel(frame, method, groups), frame)
     is_named = procedure in PROCEDURES
-    network = public(estimate_lazily(panel, method, [method.procedure] if is_named else PROCEDURES))
+    procedures = [method.procedure] if is_named else PROCEDURES
+    network = public(
+        estimate_lazily(panel, method, procedures, partial(with_earlier, panel, origin))
+    )
     for note in findings_of(network).notes:
         if (
             note.topic in ("threshold", "rare", "data") and note.warning
@@ -235,8 +250,8 @@ def load(source: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
 
     Args:
         source: sample, simulated, fred-md, fred-qd, uk-hpi, fred, or the path of a table.
-        options: the data options of `ngcflow run`, such as vintage, file, start and end, and
-            preset. `codes` and `groups` may be dicts, and
+        options: the data options of `ngcflow run`, such as vintage, file, start, end and last,
+            and preset. `codes` and `groups` may be dicts, and
             `codes="auto"` chooses by unit-root tests. `add` is the path of a table, or several,
             whose series are joined to the source's.
 

@@ -29,7 +29,7 @@ class Kind:
     meaning: str
     shown: tuple[str, ...]  # the columns worth a terminal's width, after the ends
     ends: tuple[str, str] = ("source", "target")
-    sign: str = "t"
+    sign: str | None = "t"  # None for a group, whose members may act in opposite ways
     is_directed: bool = True
     members: str | None = None  # the table of groups, if groups are the sources
     further_tables: tuple[str, ...] = ()
@@ -61,8 +61,8 @@ LEADS = Kind(
     "leads",
     "A leads B if A's past predicts B, given B's own history. It may do so through other series, "
     "or through a common cause.",
-    shown=("timing", "t", "q_value", "direct", "steady"),
-    further_tables=("responses", "near_leads", "turned_leads"),
+    shown=("timing", "t", "q_value", "main", "direct"),
+    further_tables=("main_leads", "responses", "near_leads", "turned_leads"),
     estimated_by="ngc_engine.network.leads:LEAD_ESTIMATOR",
 )
 
@@ -84,7 +84,7 @@ GROUP_ARROWS = Kind(
     "leader is a description, not a tested claim.",
     shown=("q_value", "leader"),
     ends=("source_group", "target"),
-    sign="leader_t",
+    sign=None,
     members="group_members",
     estimated_by="ngc_engine.network.estimators:GROUP_ESTIMATOR",
 )

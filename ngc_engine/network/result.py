@@ -50,11 +50,20 @@ class Result:
     def leads(self) -> pd.DataFrame | None:
         """Which series predict which, given only the target's own history, strongest first.
 
-        `direct` says that the pair is also an arrow, and `steady` that the lead survives the loss
-        of any two years. `near_copy_of` names a stronger source, if one tells the same story. None
-        if a stored run lacks leads.
+        `main` marks the main leads, and `behind` names the main leader that accounts for most of
+        another. `direct` says that the pair is also an arrow. None if a stored run lacks leads.
         """
         return self._further("leads")
+
+    @cached_property
+    def main_leads(self) -> pd.DataFrame | None:
+        """The leads that add to their target's other main leads; None if a stored run lacks them.
+
+        The columns that start with `t_` are checks: in the years before the window, in the last ten
+        years, without the episodes, and given the common factors. `surprise` is the source's
+        latest, and `to_come` what its last few have yet to pass on, `horizon` periods from now.
+        """
+        return self._further("main_leads")
 
     @cached_property
     def group_edges(self) -> pd.DataFrame | None:
@@ -238,8 +247,8 @@ class Found:
     ) -> "Found":
         """`table` has the strongest first, so a pair takes the sign of its strongest lag."""
         signs: dict[_Ends, int] = {}
-        columns = (table[name].tolist() for name in (*kind.ends, kind.sign))
-        for start, end, t in zip(*columns, strict=True):
+        statistics = table[kind.sign].tolist() if kind.sign else [1] * len(table)
+        for start, end, t in zip(*(table[n].tolist() for n in kind.ends), statistics, strict=True):
             if start != end or kind.members:
                 signs.setdefault(_known_as(kind, start, end), 1 if t > 0 else -1)
         return cls(kind, signs, frozenset(sources), frozenset(targets))

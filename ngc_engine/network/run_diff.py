@@ -17,7 +17,7 @@ _VERBS = {
     "with_removed_series": "went with a series",
 }
 _BY_ENDS = ("gained", "lost", "sign_changed")
-_WINDOW = {"start", "end"}
+_WINDOW = {"start", "end", "last"}
 _REBASED = 10  # standard deviations
 
 

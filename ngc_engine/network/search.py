@@ -1,7 +1,8 @@
 """Find series by their names or in plain words, such as those that a reader wants to see first.
 
 In everyday_words.csv, a name is what people call the one series whose whole description matches.
-A topic fits any series whose name or description holds its pattern.
+A topic fits any series whose name or description holds its pattern. A series that is near stands
+in for words that fit none.
 """
 
 import csv
@@ -17,7 +18,8 @@ from ngc_engine.phrases import did_you_mean, listing
 from ngc_engine.settings import Settings
 
 _WORDS = list(csv.reader(Path(__file__).with_name("everyday_words.csv").read_text().splitlines()))
-_NO_MATCH = 7
+_NO_MATCH = 8
+_QUESTION = re.compile(r"^(what (lead|predict|drive) )?(the )?")
 _USUALLY_WATCHED = {
     "fred-md": ("CPIAUCSL", "PAYEMS", "UNRATE", "INDPRO"),
     "fred-qd": ("GDPC1", "CPIAUCSL", "PAYEMS", "UNRATE"),
@@ -42,13 +44,14 @@ class Entry:
 
     def rank(self, query: str) -> int:
         """The place of the first test that the query passes."""
-        typed, wanted = query.strip().lower(), _plain(query)
+        typed, wanted = query.strip().lower(), _QUESTION.sub("", _plain(query))
         if not wanted:
             return 0 if typed == self.name.lower() else _NO_MATCH
         known = (f" {' '.join(self.tiers[:count])}" for count in (1, 2, 3))
         tests = [
             typed == self.name.lower(),
             wanted in self.phrases,
+            any(phrase.replace(" ", "") == wanted for phrase in self.phrases),
             any(phrase.startswith(wanted) for phrase in self.phrases[2:]),
             *(all(f" {start}" in words for start in wanted.split()) for words in known),
             typed in self.name.lower(),
@@ -83,11 +86,23 @@ def series_named(query: str, descriptions: Mapping[str, str]) -> str:
     if best:
         named = (f"{name} ({descriptions[name]})" if descriptions[name] else name for name in best)
         raise InputError(f"{query!r} fits {len(best)} series: {listing(named)}. Name one of them.")
+    if near := stand_ins(descriptions).get(_QUESTION.sub("", _plain(query))):
+        named = (f"{name} ({descriptions[name]})" for name in near)
+        raise InputError(f"These data have no {query!r}. The nearest are {listing(named)}.")
     spellings = {
         w: n for n, text in descriptions.items() for w in (*_everyday_names(text), text, n)
     }
     remedy = did_you_mean(query, spellings) or f"Choose from {listing(descriptions)}."
     raise InputError(f"There is no series like {query!r}. {remedy}")
+
+
+def stand_ins(descriptions: Mapping[str, str]) -> dict[str, list[str]]:
+    """By the plain words that they stand in for."""
+    found: dict[str, list[str]] = {}
+    for name, description in descriptions.items():
+        for words in _words("near", re.fullmatch, description):
+            found.setdefault(_plain(words), []).append(name)
+    return found
 
 
 def _everyday_names(description: str) -> list[str]:

@@ -17,12 +17,12 @@ from ngc_engine.network import result
 from ngc_engine.network.result import Result
 from ngc_engine.network.run_diff import Change
 from ngc_engine.phrases import listing
-from ngc_engine.report.page import render_report
+from ngc_engine.report.page import render_report, sheets
 from ngc_engine.report.page.explorer import MOST_VINTAGES, Earlier
 from ngc_engine.report.page.sheets import Surroundings
-from ngc_engine.report.paths import recent_paths
 from ngc_engine.report.templating import render_home, render_index
 from ngc_engine.report.text import SUFFIX, Section, data_title
+from ngc_engine.report.text.briefing import brief_in_words
 from ngc_engine.report.text.wording import story, watched_in_words
 from ngc_engine.runs.comparison import RunInMemory, compare
 from ngc_engine.runs.manifest import MANIFEST, Manifest
@@ -178,15 +178,22 @@ def _held(run: Run, table: str) -> pd.DataFrame | None:
 def _with_report(
     folder: Path, manifest: Manifest, network: Result, beside: Surroundings
 ) -> tuple[Manifest, bytes]:
-    descriptions = result.descriptions_of(network)
-    paths = recent_paths(beside.levels, beside.panel, manifest.preparation, descriptions)
-    manifest = manifest.model_copy(update={"watched": watched_in_words(network, manifest, paths)})
     beside = replace(beside, earlier=_earlier(folder, beside.change))
     if beside.change:
         with suppress(NgcflowError):
             before = Run.open(folder.parent / beside.change.before)
+            if (main := _held(before, "main_leads")) is not None:
+                pairs = list(zip(main["source"], main["target"], strict=True))
+                beside = replace(beside, main_before=pairs)
             if before.manifest.preparation.frequency == manifest.preparation.frequency:
                 beside = replace(beside, levels_before=_held(before, "levels"))
+    outlooks = sheets.outlooks(network, manifest, beside)
+    brief = brief_in_words(network, manifest.preparation.frequency, outlooks)
+    if beside.change:
+        news = " ".join(sheets.since(network, manifest, beside))
+        brief.append(f"Since vintage {beside.change.vintage_before}: {news}")
+    watched = watched_in_words(network, manifest, sheets.paths_of(network, manifest, beside))
+    manifest = manifest.model_copy(update={"watched": watched, "brief": tuple(brief)})
     return manifest, render_report(network, manifest, beside).encode()
 
 

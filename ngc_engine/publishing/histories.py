@@ -110,6 +110,7 @@ def write_history(
         unit="vintage" if reports else "window",  # windows have no reports
         words=words,
         reports=reports,
+        newest_report=reports and f"../{reports[max(reports)]}/report.html",
         files=[name for name in files if not name.endswith(".parquet")],
         has_index=bool(reports) or folder.with_name(_PAGE).exists(),
     ).encode()

@@ -36,6 +36,10 @@ from ngc_engine.store.files import scratch_folder, write_atomically
 MOST_ROWS = 1_048_575  # in a sheet, under its headings
 _WIDEST = 48  # characters
 _EACH_SERIES = "*"
+_FOR_A_READER = (
+    *("main_leads", "leads", "edges", "nodes", "since_last_vintage"),
+    *("forecast", "forecast_horizons", "forecast_revision"),
+)
 _FIRST_EXCEL_DAY = date(1900, 3, 1)  # that every spreadsheet counts alike
 _TRUTHS = {"True": True, "False": False}
 
@@ -346,15 +350,28 @@ def _former_files(folder: Path) -> set[str]:
     return {f"stata/{Path(name).name}.dta" for name in tables} | {f"{run}.xlsx" for run in runs}
 
 
+def briefing_workbook(run: Run) -> bytes:
+    """What a reader needs. The long tables are left to `export_run`."""
+    tables = [table for table in tables_of(run) if table.name in _FOR_A_READER]
+    return _workbook(run, tables)
+
+
+def _workbook(run: Run, tables: Sequence[Table]) -> bytes:
+    with _naming_the_cause(Path(tempfile.gettempdir()), "TMPDIR"), scratch_folder() as scratch:
+        return _workbook_of(tables, run.manifest, _methods(run), scratch)
+
+
+def _methods(run: Run) -> Methods:
+    return methods_of(run.manifest, {name: run.read(name) for name in RECORDS if run.holds(name)})
+
+
 def export_run(run: Run, folder: Path) -> Export:
     manifest, tables = run.manifest, tables_of(run)
-    methods = methods_of(manifest, {name: run.read(name) for name in RECORDS if run.holds(name)})
+    methods = _methods(run)
     short = [table for table in tables if len(table.frame) <= MOST_ROWS]
     names = f"{manifest.run_id}.xlsx", "stata", "methods.txt", "references.bib"
-    with _naming_the_cause(Path(tempfile.gettempdir()), "TMPDIR"), scratch_folder() as scratch:
-        book = _workbook_of(short, manifest, methods, scratch)
     files = {
-        names[0]: book,
+        names[0]: _workbook(run, short),
         **{f"{names[1]}/{name}": file for name, file in _stata_files(tables, manifest).items()},
         names[2]: "\n\n".join([methods.paragraph, *methods.references]).encode() + b"\n",
         names[3]: methods.bibtex.encode(),

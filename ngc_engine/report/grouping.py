@@ -1,13 +1,11 @@
 """Series and links by group: the colours and order that every picture shares, and their counts.
 
-Group arrows are gathered by the group that they reach. Leads are counted by the groups at their
-ends, since hundreds of lines would be a hairball.
+Group arrows are gathered by the group that they reach.
 """
 
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import cycle
 
 import pandas as pd
@@ -16,7 +14,6 @@ from ngc_engine.network.result import Result, labels_of
 
 POSITIVE, NEGATIVE = "#1f62a8", "#d1500f"
 INK, MUTED, FAINT = "#1c2430", "#5b6675", "#e3e7ec"
-GRID = "#0f4c4c"  # counts have no sign, so this is neither of the colours of signs
 # Paul Tol's muted scheme, for colour-blind readers, with light and dark colours alternating.
 _GROUP_COLOURS = (
     *("#332288", "#ddcc77", "#117733", "#cc6677", "#88ccee", "#882255", "#44aa99", "#999933"),
@@ -26,7 +23,6 @@ _UNGROUPED_COLOUR = "#56657a"
 NO_GROUP = "No group"
 
 FEW_LEADS = 30  # so many can be drawn one by one
-MOST_GROUPS = 14  # along a side
 
 
 def group_colours(groups: Iterable[str]) -> dict[str, str]:
@@ -95,46 +91,3 @@ def bands(network: Result) -> Counter[tuple[str, str]]:
         return Counter()
     home, ends = homes(network), network.group_edges[["source_group", "target"]].values
     return Counter((source, home[target]) for source, target in ends)
-
-
-@dataclass(frozen=True)
-class LeadGrid:
-    sources: list[str]  # groups, in rows
-    targets: list[str]  # in columns
-    counts: list[list[int]]
-    shades: list[list[float]]  # the share of the cell's pairs that lead, over the largest share
-    left_out: int  # leads, of groups that did not fit
-
-
-def lead_grid(network: Result) -> LeadGrid | None:
-    """None if the leads are few, or the series are not in groups."""
-    leads, nodes = network.leads, network.nodes
-    if leads is None or len(leads) <= FEW_LEADS or nodes["group"].nunique() < 2:
-        return None
-    home = given_groups(network, NO_GROUP)
-    ends = [leads[end].map(home) for end in ("source", "target")]
-    tested = [set(network.tests[end].unique()) for end in ("source", "target")]
-    sizes = [Counter(map(home.get, names)) for names in (*tested, tested[0] & tested[1])]
-    order = [group or NO_GROUP for group in group_colours(nodes["group"])]
-
-    def busiest(side: int) -> list[str]:
-        found, present = Counter(ends[side]), [group for group in order if sizes[side][group]]
-        kept = sorted(present, key=lambda group: -found[group])[:MOST_GROUPS]
-        return [group for group in present if group in kept]
-
-    rows, columns, found = busiest(0), busiest(1), Counter(zip(*ends, strict=True))
-    shares = {
-        (a, b): count / (sizes[0][a] * sizes[1][b] - sizes[2][a] * (a == b))
-        for (a, b), count in found.items()
-    }
-    counts, largest = [[found[a, b] for b in columns] for a in rows], max(shares.values())
-    shades = [[round(shares.get((a, b), 0) / largest, 3) for b in columns] for a in rows]
-    return LeadGrid(rows, columns, counts, shades, len(leads) - sum(map(sum, counts)))
-
-
-def grid_note(grid: LeadGrid) -> str:
-    rest = f" {grid.left_out:,} leads of other groups are left out." if grid.left_out else ""
-    return (
-        "Each number counts leads. The darker a cell, the larger the share of its pairs that "
-        f"lead.{rest}"
-    )

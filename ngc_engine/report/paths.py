@@ -1,7 +1,7 @@
 """Each series' recent path, in the units that people quote."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,10 +57,21 @@ def figure(value: float, unit: str) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
+def evenly(values: Sequence[float], unit: str) -> list[str]:
+    """A forecast and its band, which deserve fewer decimals than a published value, all alike."""
+    if unit.startswith(PERCENT):
+        return [f"{value:z,.1f}%" for value in values]
+    size = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    if not 1e-4 < size < 1e15:
+        return [f"{value:.3g}" for value in values]
+    return [f"{value:z,.{max(2 - math.floor(math.log10(size)), 0)}f}" for value in values]
+
+
 def unit_after(unit: str) -> str:
     """What follows a `figure`."""
     if unit.startswith(YEARLY):
-        return unit.removeprefix(PERCENT)
+        span, _, kind = unit.removeprefix(PERCENT).partition(", ")
+        return f"{span} ({kind})" if kind else span
     return "" if unit in (PERCENT, LEVEL) else f" ({unit})"
 
 
@@ -69,8 +80,12 @@ def recent_paths(
     panel: pd.DataFrame | None,
     preparation: Preparation,
     descriptions: Mapping[str, str],
+    nominal: Collection[str] = (),
 ) -> dict[str, Path]:
-    """From the published `levels`. A run that did not keep them has only its transformed series."""
+    """From the published `levels`. A run that did not keep them has only its transformed series.
+
+    `nominal` are the series that were deflated, if not all were.
+    """
     frequency = preparation.frequency
     frame = (
         model.undo_scaling(panel, preparation) if levels is None and panel is not None else levels
@@ -87,6 +102,9 @@ def recent_paths(
         if levels is not None:
             code = preparation.codes.get(name, 1)
             values, unit = model.headline_of(column, code, frequency, descriptions[name])
+            is_deflated = preparation.deflator and name in (nominal or [name])
+            if is_deflated and unit == YEARLY and name not in preparation.added:
+                unit += ", nominal"
         paths[name] = Path(periods, values[-count:], unit, frequency != "undated")
     return paths
 

@@ -15,7 +15,7 @@ from ngc_engine.network import KINDS, PLURALS, Kind
 from ngc_engine.network.result import SUMMARY_COLUMNS, signs_of
 from ngc_engine.phrases import counted
 from ngc_engine.report import text
-from ngc_engine.report.grouping import GRID, NEGATIVE, POSITIVE
+from ngc_engine.report.grouping import NEGATIVE, POSITIVE
 from ngc_engine.report.text import wording
 from ngc_engine.runs.manifest import Manifest, analysis_choices
 from ngc_engine.runs.monthly_runs import Ledger
@@ -48,7 +48,6 @@ def _environment() -> Environment:
         published_links=text.published_links,
         names=wording.PROCEDURE_NAMES | PLURALS,
         kinds=KINDS,
-        grid_colour=GRID,
         positive=POSITIVE,
         negative=NEGATIVE,
     )
@@ -101,6 +100,7 @@ def render_index(
         held_back=held_back,
         persistence=shown_persistence(persistence),
         unit="vintage",
+        newest_report=f"{(like or featured).run_id}/report.html",
         words=words or {},
         histories=histories,
     )
@@ -124,15 +124,21 @@ def _own_choices(manifest: Manifest) -> list[str]:
 
 def shown_persistence(tables: Mapping[str, pd.DataFrame]) -> dict[Kind, dict[str, object]]:
     """As much of each kind's table as persistence.html has room for."""
+
+    def rows(top: pd.DataFrame) -> list[tuple[object, object]]:
+        signs = signs_of(top)[:, -_MOST_VINTAGES:].tolist()
+        return list(zip(top[SUMMARY_COLUMNS].to_dict("records"), signs, strict=True))
+
     shown: dict[Kind, dict[str, object]] = {}
     for kind, table in tables.items():
-        labels, top = list(table.columns[len(SUMMARY_COLUMNS) :]), table.head(_MOST_LINKS)
-        signs = signs_of(top)[:, -_MOST_VINTAGES:].tolist()
+        labels = list(table.columns[len(SUMMARY_COLUMNS) :])
+        is_lasting = table["found"] == table["possible"]
         shown[KINDS[kind]] = {
             "labels": labels,
             "columns": labels[-_MOST_VINTAGES:],
             "links": len(table),
-            "always": int((table["found"] == len(labels)).sum()),
-            "rows": list(zip(top[SUMMARY_COLUMNS].to_dict("records"), signs, strict=True)),
+            "always": int(is_lasting.sum()),
+            "changing": rows(table[~is_lasting].head(_MOST_LINKS)),
+            "lasting": rows(table[is_lasting].head(_MOST_LINKS)),
         }
     return shown

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import AwareDatetime
 
 from ngc_engine import months
-from ngc_engine.runs.run import Run
+from ngc_engine.runs.run import WORKBOOK, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Frozen
 from ngc_engine.store.files import Record, finish_writes, read_record, write_record
@@ -121,6 +121,12 @@ class Series:
             is_damaged = site.latest_id(self.source) and not site.latest(self.source)
             if site.latest_id(self.source) != manifest.run_id and not is_damaged:
                 site.move_latest(manifest)
+
+    def publishes_briefings(self) -> bool:
+        """A new series does. One that has begun goes on as its newest finished month was."""
+        unsettled = self.ledger().unsettled
+        run = self._first(lambda month: month not in unsettled, newest_first=True)
+        return run is None or WORKBOOK in run.manifest.outputs
 
     def run(self, vintage: str) -> Run | None:
         return self._first(lambda month: month == vintage)

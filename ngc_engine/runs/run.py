@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 CALIBRATION = "calibration.json"
 CHANGE = "change.json"
 REPORT = "report.html"
+WORKBOOK = "briefing.xlsx"
 
 
 @dataclass(frozen=True)

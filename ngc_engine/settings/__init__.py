@@ -22,7 +22,19 @@ from ngc_engine.errors import MAX_DRAWS, MAX_PERIODS, MAX_REGRESSORS, MIN_PERIOD
 # Any other name is the path of a table.
 SOURCES = ("sample", "simulated", "fred-md", "fred-qd", "uk-hpi", "fred")
 MONTH_PATTERN = r"\d{4}-(0[1-9]|1[0-2])"
-_USUAL = ("source", "vintage", "watch", "procedure", "q", "lags", "start", "end", "draws", "seed")
+_USUAL = (
+    "source",
+    "vintage",
+    "watch",
+    "procedure",
+    "q",
+    "lags",
+    "start",
+    "end",
+    "last",
+    "draws",
+    "seed",
+)
 _USUAL_TUNING = {"lasso_penalty": "bic", "clime_penalty": 0.1, "clime_pivots": 0}
 _REPLICATING = {"lasso_penalty": "cv", "clime_pivots": 49}  # CLIME's penalty depends on the panel
 
@@ -97,6 +109,9 @@ class Selection(Frozen):
     )
     end: str | None = Field(
         None, pattern=f"^{MONTH_PATTERN}$", description="Last month of the window, YYYY-MM."
+    )
+    last: int | None = Field(
+        None, gt=MIN_PERIODS, description="The window's length in periods, in place of a start."
     )
     areas: tuple[str, ...] = Field(
         (), description="uk-hpi: area codes, names, a nation, regions, or all."
@@ -292,6 +307,7 @@ BASELINE: dict[str, object] = {
     "add": [],
     "aggregate": [],
     "dated": "auto",
+    "last": None,
     "lags": 1,
     "max_lags": 6,
     "q": 0.05,
@@ -331,7 +347,7 @@ class Scope(Frozen):
     group_edges: bool = Field(True, description="Find which groups predict which series.")
     same_period: bool = Field(True, description="Find links within a period.")
     table_rules: int = Field(
-        2, ge=1, le=2, description="1 writes responses and same-period links as version 0.3 did."
+        2, ge=1, le=2, description="1 writes leads and same-period links as version 0.3 did."
     )
 
 
@@ -362,7 +378,7 @@ class Settings(Watching, Scope, Method, Selection):
 
     model_config = ConfigDict(json_schema_extra=_as_form)
 
-    _blanks = blank_means_unset("file", "cpi_file", "start", "end")
+    _blanks = blank_means_unset("file", "cpi_file", "start", "end", "last")
 
     @model_validator(mode="after")
     def _with_adjustment(self) -> Self:

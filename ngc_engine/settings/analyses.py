@@ -62,8 +62,11 @@ class ForecastOptions(Frozen):
         "two, by their code, or on the average of one and two, the default.",
     )
     rules: int | None = Field(None, ge=1, le=2, description=RULES)
+    window: int | None = Field(
+        None, gt=MIN_PERIODS, description="Use only so many of the last periods. All, if unset."
+    )
 
-    _blanks = blank_means_unset("lags", "backtest", *FORECAST_DEFAULTS)
+    _blanks = blank_means_unset("lags", "backtest", "window", *FORECAST_DEFAULTS)
 
     @field_validator("rules")
     @classmethod

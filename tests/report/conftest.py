@@ -104,6 +104,7 @@ def show(tab, tmp_path_factory):
         else:
             path.write_text(html, encoding="utf-8")
             page.goto(path.as_uri() + view)
+        page.evaluate("document.getElementById('link-details')?.setAttribute('open', '')")
         return page
 
     problems.clear()

@@ -23,6 +23,7 @@ from ngc_engine.settings.analyses import ChangeOptions
 _MOST_DRAWN = 15
 _LONGEST_NAME = 56
 _ROWS = 20
+_SLOPES = "Each pair's slope before and after."
 
 
 def draw_changes(figure: Figure, result: ChangeResult, words: Mapping[str, str]) -> None:
@@ -111,13 +112,14 @@ def section_of(
         f"The lead of {words[source]} on {words[target]} over time. {outcome} "
         f"(q = {rolling.test['q_value']:.2g}). Choose another with --pair SOURCE TARGET."
     )
+    is_by_chance = result.table.empty and not options.pair
     section = Section(
         title="Changes between eras",
         lead=graph.finding(result),
         paragraphs=tuple(graph.details(result, words)),
         pictures=(
-            Picture(file="changes.png", caption="Each pair's slope before and after."),
-            Picture(file="changes_rolling.png", caption=caption),
+            Picture(file="changes.png", caption=_SLOPES, is_detail=result.table.empty),
+            Picture(file="changes_rolling.png", caption=caption, is_detail=is_by_chance),
         ),
         tables=(_clearest(result.table, words), _gathered(result.groups)),
         remarks=_by_target(result.table, result.at, words),

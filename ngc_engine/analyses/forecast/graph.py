@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -19,16 +20,20 @@ from ngc_engine.errors import InputError
 from ngc_engine.execution import Ref, Steps, chunked, only
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample
+from ngc_engine.inference.leads import timescale_for
 from ngc_engine.legacy import first_forecasts
 from ngc_engine.network.sampling import sampled
 from ngc_engine.network.search import series_named
 from ngc_engine.phrases import counted, listing
+from ngc_engine.runs.manifest import Manifest
 from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, ForecastOptions
 
 _FITTING = ("horizon", "coverage", "weight", *FORECAST_DEFAULTS)  # what shapes a path
 _USUAL_BACKTEST = 120
 _MOST_TASKS = 32
+# Fitted on forty years, inflation carries an oil spike forward, as it once did.
+_WINDOWS = {"fred-md": 240}
 
 
 @one_blas_thread()
@@ -40,6 +45,10 @@ def forecasts_of(
     origin: Origin | None = None,
 ) -> ForecastResult:
     q, method, options = method.q, forecasting_method(method, options), settled(options)
+    on_window = []
+    if options.window and options.window < len(stored.load().frame):
+        stored = steps.run(last_periods, stored, options.window)
+        on_window.append(f"The forecasts use only the last {options.window} periods.")
     sample, names = sampled(steps, stored, method)
     panel, periods = stored.load(), len(sample.load().values)
     described = {name: panel.descriptions.get(name, "") for name in names}
@@ -86,7 +95,11 @@ def forecasts_of(
             update={"lags": method.lags, "backtest": count, "series": shown}
         ),
         q=q,
-        notes=(*_notes(panel, method, ahead.lags, count), *_on_levels(history, names, options)),
+        notes=(
+            *_notes(panel, method, ahead.lags, count),
+            *on_window,
+            *_on_levels(history, names, options),
+        ),
         headline=pd.DataFrame(ahead.network.headline, future, columns),
         observed_headline=pd.DataFrame(history.headlines(), index, columns),
         horizon_scores=_horizon_scores(history, kept, made, columns, options.horizon),
@@ -95,6 +108,17 @@ def forecasts_of(
         _titles=tuple(described[name] or name for name in names),
         _basis=Basis(names, index, history, sample.load(), method, fitting),
     )
+
+
+def year_ahead(manifest: Manifest, given: ForecastOptions | None = None) -> ForecastOptions:
+    """A briefing's forecasts, with any options that were `given` by name."""
+    horizon = timescale_for(manifest.preparation.frequency).reach
+    named = given.model_dump(exclude_unset=True) if given else {}
+    return ForecastOptions(**{"horizon": horizon, "window": _WINDOWS.get(manifest.source)} | named)
+
+
+def last_periods(panel: Panel, count: int) -> Panel:
+    return replace(panel, frame=panel.frame.tail(count))
 
 
 def settled(options: ForecastOptions) -> ForecastOptions:

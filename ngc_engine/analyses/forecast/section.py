@@ -136,7 +136,7 @@ def section_of(
             f"The backtest covers the last {options.backtest} periods, with a new fit on the past "
             f"alone every {options.refit}."
         )
-        pictures.append(Picture(file="forecast_scores.png", caption=_SCORES))
+        pictures.append(Picture(file="forecast_scores.png", caption=_SCORES, is_detail=True))
         shown.append(_best_scores(scores, result.q))
     section = Section(
         title="Forecasts",

@@ -59,7 +59,12 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
     )
     lost = max(PERIODS_LOST[code] for code in codes.values())
     rows, trimmed = choose_window(
-        history, levels.frequency, settings.start, settings.end, lost=lost, length=recipe.periods
+        history,
+        levels.frequency,
+        settings.start,
+        settings.end,
+        lost=lost,
+        length=settings.last or recipe.periods,
     )
     _check_defined(levels, codes, rows)
     observed = history.iloc[rows]
@@ -75,7 +80,9 @@ def cut(levels: Levels, settings: Selection, recipe: Recipe) -> Cut:
 
 
 def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
-    levels, closed_days, suggestions = coded(levels, settings, recipe.checks_trends, recipe.periods)
+    levels, closed_days, suggestions = coded(
+        levels, settings, recipe.checks_trends, settings.last or recipe.periods
+    )
     taken = cut(levels, settings, recipe)
     observed, quirks = taken.observed, Quirks(settings)
     past = taken.history[observed.columns].iloc[: taken.rows.stop]
@@ -121,6 +128,7 @@ def build_panel(levels: Levels, settings: Settings, recipe: Recipe) -> Panel:
             warnings=(*levels.warnings, *warnings),
         ),
         levels=levels.frame.reindex_like(frame),
+        earlier=past.iloc[: taken.rows.start],
     )
 
 

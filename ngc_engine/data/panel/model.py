@@ -61,6 +61,8 @@ class Panel:
     preparation: Preparation
     # The same series and periods as published, gaps included; empty if they are not known.
     levels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # The transformed series before the window, neither cleaned nor scaled.
+    earlier: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def undo_scaling(frame: pd.DataFrame, preparation: Preparation) -> pd.DataFrame:

@@ -28,7 +28,9 @@ Progress = Callable[[str, int, int | None], None]  # label, bytes done, bytes in
 RULE_OPTIONS = frozenset({"reading_rules", "auto_outliers"})
 # Settings that `panel.build` honours, and those that the table reader does.
 ADDING_OPTIONS = frozenset({"add", "aggregate"})
-_CHOOSING_OPTIONS = frozenset({"start", "end", "series", "exclude", "codes", "groups", "outliers"})
+_CHOOSING_OPTIONS = frozenset(
+    {"start", "end", "last", "series", "exclude", "codes", "groups", "outliers"}
+)
 PANEL_OPTIONS = RULE_OPTIONS | ADDING_OPTIONS | _CHOOSING_OPTIONS
 FILE_OPTIONS = frozenset({"member", "sheet", "encoding", "decimal", "date_order", "missing"})
 

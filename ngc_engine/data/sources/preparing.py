@@ -42,13 +42,17 @@ def periods_in_use(dates: pd.Index, settings: Settings) -> pd.Index:
     """Of a monthly source's dates, the window and those before it that differences need."""
     labels = pd.DatetimeIndex(dates).strftime("%Y-%m")
     stop = int(labels.searchsorted(settings.end, side="right")) if settings.end else len(labels)
-    if settings.source == "uk-hpi":
+    if settings.source == "uk-hpi" and not settings.last:
         first = int(labels.searchsorted(settings.start or uk.FIRST_GROWTH))
         first = (first if first < stop else 0) - 1
     elif settings.start:
         first = int(labels.searchsorted(settings.start, side="right")) - 1 - _DIFFERENCES
     else:
-        first = stop - (source_called(settings.source).recipe.periods or stop) - _DIFFERENCES
+        first = (
+            stop
+            - (settings.last or source_called(settings.source).recipe.periods or stop)
+            - _DIFFERENCES
+        )
     return dates[max(first, 0) : stop]
 
 

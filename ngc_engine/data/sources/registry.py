@@ -119,6 +119,8 @@ def _chosen(settings: Settings) -> Source:
         if name not in honoured
         and getattr(settings, name) not in (field.default, BASELINE.get(name))
     ]
+    if settings.last and settings.start:
+        raise InputError("--last and --start both say where the window starts. Leave one out.")
     if stray and settings.source in SOURCES:
         raise InputError(f"{listing(stray)} does not apply to {settings.source}. Leave it out.")
     if stray:

@@ -119,9 +119,13 @@ def nominal_prices(inputs: Inputs, settings: Settings, vintages: Vintages) -> No
     is_added = prices.frame.columns.isin(prices.added)
     history, added = prices.frame.loc[:, ~is_added], prices.frame.loc[:, is_added]
     first, last = (f"{day:%Y-%m}" for day in history.index[[0, -1]])
-    is_paper_start = not settings.start and first < FIRST_GROWTH < (settings.end or last)
+    is_paper_start = not (settings.start or settings.last) and first < FIRST_GROWTH < (
+        settings.end or last
+    )
     start = FIRST_GROWTH if is_paper_start else settings.start
-    rows, trimmed = choose_window(history.diff(), "monthly", start, settings.end, lost=1)
+    rows, trimmed = choose_window(
+        history.diff(), "monthly", start, settings.end, lost=1, length=settings.last
+    )
     # Later months are kept out of the adjustment, or the future would leak into the window.
     frame = history.iloc[rows.start - 1 : rows.stop]
     if settings.seasonal != "none":

@@ -133,6 +133,15 @@ def _projections(history: NullEquation, parts: Floats, paths: Floats) -> Floats:
     return np.array([slopes, quantiles * np.sqrt(variances) / np.abs(strengths)])
 
 
+def latest_surprises(sample: Sample, sources: Sequence[int]) -> Floats:
+    """(sources, periods), latest first, as far back as a lead reaches; 0 in a skipped period."""
+    equations = NullEquations(sample)
+    every = (
+        surprises_of(equations, each)[0][:, 0] * deviation(equations, each) for each in sources
+    )
+    return np.array([each[::-1][: equations.timescale.reach] for each in every])
+
+
 @dataclass(frozen=True)
 class Described:
     steady: Flags  # for each lead, in the order given

@@ -67,6 +67,11 @@ class _Targets:
         return t.reshape(-1, *shapes.shape[:-1])
 
 
+def t_given(history: own_lags.NullEquation, shapes: Floats) -> Floats:
+    """For one target, and `shapes` of (..., periods)."""
+    return np.asarray(_Targets.of([history]).t(shapes)[0])
+
+
 def combined(t: Floats, timescale: Timescale, freedom: int) -> tuple[Floats, Integers]:
     """Simes' p-value over the last axis, where the delays count as one test; and the best shape."""
     p_values, shapes = _combined(t.reshape(-1, t.shape[-1]), timescale.level + 1, _tails(freedom))

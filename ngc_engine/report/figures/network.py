@@ -1,4 +1,4 @@
-"""The network as a figure for a paper: a scene of arrows, or the grid of leads.
+"""The network as a figure for a paper: a scene of arrows, or the forest of main leads.
 
 Lengths are in points, down from the top left corner, and places are complex numbers.
 """
@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.collections import PathCollection, PolyCollection
-from matplotlib.colors import to_rgb, to_rgba
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.path import Path
 
 from ngc_engine.network import ARROWS, GROUP_ARROWS, LEADS, Kind
@@ -20,9 +21,10 @@ from ngc_engine.report import grouping
 from ngc_engine.report.figures import scene as scenes
 from ngc_engine.report.figures.canvas import Canvas, house_style, one_line, png_bytes, svg_bytes
 from ngc_engine.report.figures.scene import End, Line, Part, Row, Scene
-from ngc_engine.report.grouping import GRID, INK, MUTED, NEGATIVE, POSITIVE, LeadGrid
+from ngc_engine.report.forest import LETTERS, Forest, forest_note, forest_of
+from ngc_engine.report.grouping import INK, MUTED, NEGATIVE, POSITIVE
 from ngc_engine.report.text import wording
-from ngc_engine.report.text.leads import LEAD_CAVEAT
+from ngc_engine.report.text.leads import LEAD_CAVEAT, main_leads_of
 
 _WIDTH = 576
 _LEFT, _RIGHT = 14, _WIDTH - 14
@@ -37,14 +39,8 @@ _LEADING = 10.5
 _ROOMY_HEIGHT = 300
 _INSET = 8  # from a series' dot to its label, and to its lines
 
-# The grid of leads
-_LABELS = 128
-_WIDEST_CELL = 72
-_ROW = 26
-_EMPTY = "#edf0f3"
-_TEXT = 7.5
-_GRID_LEADING = 9
-_DARK = 0.6  # from this depth on, a number is white
+# The forest of main leads
+_FOREST_TEXT, _FOREST_ROW = 5.6, 7.2
 
 
 @dataclass(frozen=True)
@@ -202,64 +198,69 @@ def _draw_lines(
         canvas.axes.add_collection(collection, autolim=False)
 
 
-def _draw_grid(canvas: Canvas, network: Result, grid: LeadGrid, top: float) -> float:
-    """Returns where its note ends."""
-    _write_heading(canvas, wording.found(network, LEADS), f"q = {network.q:g}", top)
-    start = _LEFT + _LABELS
-    width = min((_RIGHT - start) / len(grid.targets), _WIDEST_CELL)
-    top = _draw_headings(canvas, grid.targets, complex(start, top - 20), width)
-    canvas.write(
-        complex(start - 8, top + 8), "Series in", 7, weight="bold", color=MUTED, ha="right"
-    )
-    corners = np.array([1 - 1j, width - 1 - 1j, width - 1 - (_ROW - 1) * 1j, 1 - (_ROW - 1) * 1j])
-    cells, colours = [], []
-    for row, source in enumerate(grid.sources):
-        y = top - _ROW * row
-        label = "\n".join(textwrap.wrap(one_line(source, 44), 27))
-        canvas.write(complex(start - 8, y - _ROW / 2), label, 8.5, ha="right", va="center")
-        for column, count in enumerate(grid.counts[row]):
-            at, depth = complex(start + width * column, y), np.sqrt(grid.shades[row][column])
-            cells.append([(p.real, p.imag) for p in at + corners])
-            colours.append(depth * np.array(to_rgb(GRID)) + (1 - depth) * np.array(to_rgb(_EMPTY)))
-            if count:
-                middle, ink = at + complex(width, -_ROW) / 2, "white" if depth > _DARK else INK
-                canvas.write(middle, f"{count:,}", 8.5, ha="center", color=ink)
-    shapes = PolyCollection(cells, facecolors=colours, linewidths=0, gid="grid")
-    canvas.axes.add_collection(shapes, autolim=False)
-    note = f"{grouping.grid_note(grid)} {LEADS.meaning} {wording.guard(network)}"
-    return _write_note(canvas, note, top - _ROW * len(grid.sources) - 4)
-
-
-def _draw_headings(canvas: Canvas, groups: list[str], at: complex, width: float) -> float:
-    """Level if every word fits its column, and otherwise upright. Returns where they end."""
-    canvas.write(at + 1, "lead series in", 7, weight="bold", color=MUTED)
-    names = [one_line(group, 44) for group in groups]
-    is_level = all(canvas.width(word, _TEXT) <= width for name in names for word in name.split())
-    letters = int(width / 4.3) if is_level else 22
-    texts = [textwrap.wrap(name, letters, break_long_words=not is_level) for name in names]
-    if is_level:
-        height = float(_GRID_LEADING * max(map(len, texts)))
-    else:
-        height = max(canvas.width(line, _TEXT) for lines in texts for line in lines)
-    options = {"ha": "center", "va": "bottom"} if is_level else {"rotation": 90, "va": "center"}
-    for column, lines in enumerate(texts):
-        foot = at + complex(width * (column + 0.5), -height - 8)
-        canvas.write(foot, "\n".join(lines), _TEXT, **options)
-    return at.imag - height - 11
+def _draw_forest(canvas: Canvas, network: Result, forest: Forest, top: float) -> float:
+    """Returns where its note ends. Few series leave room for larger type."""
+    count, home = len(forest.branches) + forest.left_out, grouping.given_groups(network)
+    found = f"{counted(count, 'main lead')} among {len(home):,} series"
+    _write_heading(canvas, found, f"q = {network.q:g}", top)
+    colours, used = grouping.group_colours(home.values()), {home[p.name] for p in forest.places}
+    keys = [(POSITIVE, "→", "Same direction"), (NEGATIVE, "⇢", "Opposite direction")]
+    keys += [(colour, "●", one_line(g, 40)) for g, colour in colours.items() if g and g in used]
+    x, top = float(_LEFT), top - 16
+    for colour, mark, words in keys:
+        if x + (width := canvas.width(words, 6.5) + 22) > _RIGHT:
+            x, top = _LEFT, top - 10
+        canvas.write(complex(x, top), mark, 8, color=colour, weight="bold")
+        canvas.write(complex(x + 9, top), words, 6.5)
+        x += width
+    needed = max((p.column + max(map(len, p.lines)) / LETTERS for p in forest.places), default=1)
+    zoom = min(forest.columns / needed, 1.6)
+    step = zoom * (_RIGHT - _LEFT) / forest.columns
+    size, row = zoom * _FOREST_TEXT, zoom * _FOREST_ROW
+    dots, tails = {}, {}
+    for each in forest.places:
+        dots[each.name] = at = complex(_LEFT + 3 + step * each.column, top - 10 - row * each.row)
+        lines = [one_line(line, 200) for line in each.lines]
+        tails[each.name] = at + 6 + max(canvas.width(line, size) for line in lines)
+        paper = {"boxstyle": "square,pad=0", "fc": "white", "lw": 0, "alpha": 0.8}
+        canvas.write(at + 4, "\n".join(lines), size, va="center", linespacing=1.05, bbox=paper)
+    places = np.array(list(dots.values()), dtype=complex)
+    fills = [colours[home[name]] for name in dots]
+    canvas.axes.scatter(places.real, places.imag, 16 * zoom, fills, linewidths=0, zorder=3)
+    for branch in forest.branches:
+        start, tip = tails[branch.source], dots[branch.target] - 2.5 * zoom
+        reach = 12 if branch.is_further else (tip - start).real / 2
+        curve = [(p.real, p.imag) for p in (start, start + reach, tip - 3 - reach, tip - 3, tip)]
+        arrow = FancyArrowPatch(
+            path=Path(curve, [Path.MOVETO, *[Path.CURVE4] * 3, Path.LINETO]),
+            arrowstyle="-|>,head_length=2.2,head_width=1.1",
+            color=POSITIVE if branch.is_positive else NEGATIVE,
+            linestyle="solid" if branch.is_positive else _DASHES,
+            linewidth=0.4 if branch.is_further else 0.6 * zoom,
+            alpha=_FAINT_ALPHA if branch.is_further else 1,
+        )
+        canvas.axes.add_artist(arrow)
+    note = forest_note(forest) if count else f"No main lead was found at q = {network.q:g}."
+    return _write_note(canvas, note, top - 10 - row * forest.rows)
 
 
 def figure_files(network: Result, title: str) -> dict[str, bytes]:
-    """A picture of each kind of link that was found, the main finding first."""
+    """The main leads, and the other kinds of link apart; or with none, all in one picture."""
+    has_main = bool(main_leads_of(network))
     found = {
-        ARROWS: network.nodes["out_degree"].any(),
         # Leads that are all arrows would only repeat them.
-        LEADS: network.leads is not None and not network.leads["direct"].all(),
+        LEADS: not has_main and network.leads is not None and not network.leads["direct"].all(),
+        ARROWS: network.nodes["out_degree"].any(),
         GROUP_ARROWS: grouping.bands(network),
     }
-    pictures = list(dict.fromkeys([wording.first_kind(network), *filter(found.get, found)]))
+    others = list(filter(found.get, found))
+    first = [LEADS] if has_main else list(dict.fromkeys([wording.first_kind(network), *others]))
     with house_style():
-        draw_network(figure := Figure(), network, title, Part(), pictures)
+        draw_network(figure := Figure(), network, title, Part(main=has_main), first)
         files = {"network.png": png_bytes(figure), "network.svg": svg_bytes(figure)}
+        if has_main and others:
+            draw_network(figure := Figure(), network, title, Part(), others)
+            files["arrows.svg"] = svg_bytes(figure)
         if network.same_period is not None and len(network.same_period):
             layer = Part(paper_only=False, same_period=True)
             draw_network(figure := Figure(), network, title, layer, [ARROWS])
@@ -276,16 +277,17 @@ def draw_network(
         GROUP_ARROWS: (scenes.group_scene, _draw_groups),
     }
     held = {kind: painters[kind][0](network, part) for kind in kinds}
-    grid = grouping.lead_grid(network) if LEADS in kinds and not (part.series or part.top) else None
+    forest = forest_of(network) if part.main else None
     labels = [row.label for scene in held.values() for rows in scene.columns for row in rows]
-    canvas = Canvas.on(figure, [title, *labels, *(grid.sources + grid.targets if grid else [])])
+    labels += [line for place in (forest.places if forest else []) for line in place.lines]
+    canvas = Canvas.on(figure, [title, *labels])
     heading = one_line(title, 90)
     size = min(14, 14 * 470 / max(canvas.width(heading, 14), 1))
     canvas.write(complex(_LEFT, -20), heading, size, weight="bold")
     y = -40.0
     for kind, scene in held.items():
-        if kind is LEADS and grid:
-            y = _draw_grid(canvas, network, grid, y) - 22
+        if kind is LEADS and forest:
+            y = _draw_forest(canvas, network, forest, y) - 22
         else:
             y = painters[kind][1](canvas, network, scene, y) - 22
     if canvas.lacks_glyphs:
@@ -301,7 +303,7 @@ def _draw_leads(canvas: Canvas, network: Result, scene: Scene, y: float) -> floa
     y = _draw_signed(canvas, scene, f"No lead was found here at q = {network.q:g}", y)
     note = (
         "The past of a series on the left predicts the one on the right, given that one's own "
-        f"history. Near copies are folded under the strongest of them. {LEAD_CAVEAT}"
+        f"history. Other leads stand behind the main ones. {LEAD_CAVEAT}"
     )
     return _write_note(canvas, note + _left_out(scene, "findings"), y - 6)
 

@@ -12,6 +12,7 @@ from ngc_engine.network.result import Result, labels_of
 from ngc_engine.report import grouping
 from ngc_engine.report.grouping import FEW_LEADS, MUTED, NEGATIVE, NO_GROUP, POSITIVE, group_colours
 from ngc_engine.report.text import wording
+from ngc_engine.report.text.leads import lead_table
 
 T = TypeVar("T")
 End = tuple[int, str]  # a column, and a name in it
@@ -33,6 +34,7 @@ class Part:
     paper_only: bool = True
     same_period: bool = False
     unlinked: bool = False
+    main: bool = False  # the leads as the forest of main ones
 
 
 @dataclass(frozen=True)
@@ -103,17 +105,17 @@ def group_scene(network: Result, part: Part) -> Scene:
 
 
 def lead_scene(network: Result, part: Part) -> Scene:
-    """Sources on the left and targets on the right, with near copies folded under their head.
+    """Sources on the left and targets on the right, with each other lead behind its main one.
 
     Of chosen series it shows what leads them or, if nothing does, what they lead.
     """
-    leads = [] if network.leads is None else network.leads.to_dict("records")
+    leads = [] if network.leads is None else lead_table(network).to_dict("records")
     if part.series:
         into, out = ([n for n in leads if n[end] in part.series] for end in ("target", "source"))
         leads = into or out
     pairs = {(lead["source"], lead["target"]) for lead in leads}
-    copies = Counter((lead["near_copy_of"], lead["target"]) for lead in leads)
-    wanted = [lead for lead in leads if (lead["near_copy_of"], lead["target"]) not in pairs]
+    copies = Counter((lead["behind"], lead["target"]) for lead in leads)
+    wanted = [lead for lead in leads if (lead["behind"], lead["target"]) not in pairs]
     drawn = wanted[: min(part.top or FEW_LEADS, _MOST_SERIES)]
     targets = list(dict.fromkeys(lead["target"] for lead in drawn))
     by_target = sorted(drawn, key=lambda lead: targets.index(lead["target"]))  # fewer crossings
@@ -121,7 +123,11 @@ def lead_scene(network: Result, part: Part) -> Scene:
     notes: dict[End, str] = {}
     for lead in drawn if 1 in (len(sources), len(targets)) else []:
         alike = copies[lead["source"], lead["target"]]
-        words = [lead["timing"], "directly" * lead["direct"], f"with {alike} like it" * bool(alike)]
+        words = [
+            lead["timing"],
+            "directly" * lead["direct"],
+            f"with {alike} behind it" * bool(alike),
+        ]
         end = (0, lead["source"]) if len(targets) == 1 else (1, lead["target"])
         notes[end] = ", ".join(filter(None, words))
     labels, colours = labels_of(network), group_colours(network.nodes["group"])

@@ -18,6 +18,7 @@ from ngc_engine.report.templating import render
 from ngc_engine.report.text import data_title, note_sections, wording
 from ngc_engine.report.text.methods import methods_of
 from ngc_engine.runs.manifest import Manifest
+from ngc_engine.runs.run import WORKBOOK
 from ngc_engine.settings import Settings
 from ngc_engine.simulation.experiment import calibration_verdict, placebo_notes
 from ngc_engine.store.vintages import is_web_address
@@ -72,11 +73,14 @@ def render_report(network: Result, manifest: Manifest, beside: sheets.Surroundin
         preparation=manifest.preparation,
         title=data_title(manifest),
         story=wording.story(network),
+        headline=next(iter(sheets.outlooks(network, manifest, beside).values()), ""),
+        since=sheets.since(network, manifest, beside),
+        workbook=WORKBOOK if WORKBOOK in {*attached, *manifest.outputs} else None,
         misses=[] if has_arrows else nearest_misses(network, MISSES).to_dict("records"),
         labels=labels_of(network),
         trust=sheets.in_brief(network, calibration),
         guard=wording.guard(network),
-        doubted=sheets.doubted(network),
+        has_own_history=bool(manifest.findings.own_history),
         error_rate=wording.error_rate(network),
         notes=notes,
         meanings=wording.PROCEDURE_MEANINGS,

@@ -7,7 +7,7 @@ of q are those ranked below a count worked out here, so rounding cannot change w
 import base64
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,14 @@ from ngc_engine.arrays import Floats
 from ngc_engine.data import Preparation
 from ngc_engine.data.panel.model import transformations
 from ngc_engine.data.reading.frequency import period_labels
-from ngc_engine.network import ARROWS, TAIL_GRID, Kind, result
+from ngc_engine.network import ARROWS, LEADS, TAIL_GRID, Kind, result
 from ngc_engine.network.advice import nearest_misses
 from ngc_engine.network.result import Found, Result
-from ngc_engine.network.search import entries
+from ngc_engine.network.search import entries, stand_ins
 from ngc_engine.report import grouping
 from ngc_engine.report.paths import rounded
 from ngc_engine.report.text import wording
+from ngc_engine.report.text.leads import lead_table, sizes_in_words
 from ngc_engine.report.text.wording import EFFECT
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Procedure
@@ -38,6 +39,7 @@ MOST_VINTAGES = 12
 MISSES = 3
 _MOST_VALUES = 2_000_000
 _MOST_PERIODS = 1200
+_MOST_SIZES = 2000
 _TICKS = 4
 _UNTESTED = -32768
 _MARKS = {1.0: "+", -1.0: "-", 0.0: "0"}
@@ -63,6 +65,7 @@ def _series_data(network: Result, nodes: pd.DataFrame, preparation: Preparation)
             "isTarget": nodes["name"].isin(network.tests["target"].unique()).tolist(),
         },
         "search": [[entry.name, entry.phrases, entry.tiers] for entry in searched],
+        "standIns": list(stand_ins(result.descriptions_of(network)).items()),
         "groups": [
             {"name": group or grouping.NO_GROUP * any(colours), "colour": colour}
             for group, colour in colours.items()
@@ -158,7 +161,7 @@ def explorer_data(
     kept, cross = np.unique(np.concatenate([*held, misses])), sources != targets
     block = math.ceil(len(names) / MOST_HEAT_CELLS)
     side, ends = math.ceil(len(names) / block), tests[["source", "target"]].iloc[kept].values
-    groups, grid = _tested_groups(network, nodes), grouping.lead_grid(network)
+    groups = _tested_groups(network, nodes)
     group_names = pd.Index([each["name"] for each in groups["list"]])
     return {
         **_series_data(network, nodes, preparation),
@@ -167,7 +170,6 @@ def explorer_data(
         "vintages": [each.vintage for each in earlier],
         "colours": {"positive": grouping.POSITIVE, "negative": grouping.NEGATIVE},
         "picture": wording.first_kind(network).name,
-        "leadGrid": grid and {**asdict(grid), "note": grouping.grid_note(grid)},
         "fewLeads": grouping.FEW_LEADS,
         "headline": findings.procedure,
         "paper": findings.paper_procedure,
@@ -240,11 +242,13 @@ def _kind(
     }
     if kind is ARROWS or (table := result.table_of(network, kind.name)) is None:
         return facts
-    found, table = len(table), table.head(MOST_LINKS)
+    found, table = len(table), (lead_table(network) if kind is LEADS else table).head(MOST_LINKS)
     columns = {
         name: rounded(values.to_numpy()) if values.dtype.kind == "f" else values.tolist()
-        for name, values in table.filter([*kind.shown, "near_copy_of"]).items()
+        for name, values in table.filter([*kind.shown, "behind"]).items()
     }
+    if kind is LEADS:
+        columns["size"] = sizes_in_words(network, table.head(_MOST_SIZES))
     return facts | {
         "found": found,
         "columns": {

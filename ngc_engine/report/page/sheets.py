@@ -6,20 +6,24 @@ They draw on what surrounds the network, and say how far to trust it.
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ngc_engine.data.panel.model import YEARLY
 from ngc_engine.inference.leads import timescale_for
 from ngc_engine.network import ARROWS, LEADS, Kind
-from ngc_engine.network.result import Result, descriptions_of, findings_of, labels_of
+from ngc_engine.network.result import Result, as_written, descriptions_of, findings_of, labels_of
 from ngc_engine.network.run_diff import Change
-from ngc_engine.phrases import counted, listing
+from ngc_engine.network.search import watched_series
+from ngc_engine.phrases import listing
+from ngc_engine.report.forest import forest_note, forest_of
 from ngc_engine.report.page.explorer import Earlier
-from ngc_engine.report.paths import Path, figure, quoted, recent_paths, rounded, unit_after
+from ngc_engine.report.paths import Path, evenly, figure, quoted, recent_paths, rounded, unit_after
 from ngc_engine.report.text import SUFFIX, Section, leads, wording
+from ngc_engine.report.text.briefing import main_changes_in_words, outlook_in_words
 from ngc_engine.runs.manifest import Manifest
 from ngc_engine.simulation.experiment import Calibration, placebo_verdict
 
@@ -45,10 +49,14 @@ class Surroundings:
     attached: Mapping[str, bytes] = field(default_factory=dict)  # sections, and their files
     levels: pd.DataFrame | None = None  # as published
     levels_before: pd.DataFrame | None = None  # in the run that `change` compares with
+    main_before: Sequence[tuple[str, str]] | None = None  # that run's main leads
 
     def sections(self) -> list[Section]:
-        names = sorted(name for name in self.attached if name.endswith(SUFFIX))
-        return [Section.model_validate_json(self.attached[name]) for name in names]
+        """Forecasts first."""
+        names = [file.removesuffix(SUFFIX) for file in self.attached if file.endswith(SUFFIX)]
+        names.sort(key=lambda name: (name != "forecast", not name.startswith("scenario"), name))
+        stored = {name: Section.model_validate_json(self.attached[name + SUFFIX]) for name in names}
+        return [section.model_copy(update={"name": name}) for name, section in stored.items()]
 
 
 def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
@@ -56,7 +64,7 @@ def in_brief(network: Result, calibration: Calibration | None) -> list[str]:
     untried = "The data allow no placebo." if calibration and calibration.placebos_omitted else ""
     guard = wording.guard(network)
     advice = "Placebos can test that on these data: run ngcflow calibrate." * (not guard)
-    return [_promise(network), guard, placebo or untried or advice]
+    return [leads.held_in_words(network), _promise(network), guard, placebo or untried or advice]
 
 
 def _promise(network: Result) -> str:
@@ -64,17 +72,6 @@ def _promise(network: Result) -> str:
     if findings_of(network).headline.rule == "fallback":
         return f"The aim was for {aim}, but no threshold met it, so a fixed fallback applies."
     return f"The aim is for {aim}, on average."
-
-
-def doubted(network: Result) -> str:
-    faint = int(wording.arrows(network)["paper_only"].sum())
-    if not faint:
-        return ""
-    given = ", given each target's own history," * bool(findings_of(network).own_history)
-    return (
-        f"The robust procedure{given} does not confirm {counted(faint, 'arrow')} that the paper's "
-        "finds, drawn faintly."
-    )
 
 
 def fans(attached: Mapping[str, bytes], paths: Mapping[str, Path]) -> dict[str, dict[str, Any]]:
@@ -95,6 +92,7 @@ def fans(attached: Mapping[str, bytes], paths: Mapping[str, Path]) -> dict[str, 
                 for coverage in _COVERAGES
             ],
             "text": _outlook(rows, unit, revisions.get(name)),
+            "heading": _heading(rows, unit, path.unit),
         }
         if unit != path.unit:  # as when a deflated series is forecast in real terms
             past = pd.Series(history[name]["headline"], history[name]["period"])
@@ -105,15 +103,47 @@ def fans(attached: Mapping[str, bytes], paths: Mapping[str, Path]) -> dict[str, 
     return found
 
 
-def _outlook(rows: Mapping[str, Any], unit: str, revision: Mapping[str, Any] | None) -> str:
-    low, high = (figure(rows[f"headline_{end}_90"][-1], unit) for end in ("lower", "upper"))
-    text = (
-        f"The forecast for {rows['period'][-1]} is {quoted(rows['headline'][-1], unit)} "
-        f"(90% band {low} to {high})."
+def paths_of(network: Result, manifest: Manifest, beside: Surroundings) -> dict[str, Path]:
+    described = manifest.preparation, descriptions_of(network), manifest.settings.nominal
+    return recent_paths(beside.levels, beside.panel, *described)
+
+
+def outlooks(network: Result, manifest: Manifest, beside: Surroundings) -> dict[str, str]:
+    """For each watched series."""
+    labels, period = labels_of(network), timescale_for(manifest.preparation.frequency).period
+    names = watched_series(manifest.settings, descriptions_of(network))[0]
+    paths = {n: path for n, path in paths_of(network, manifest, beside).items() if n in names}
+    headings = {name: fan["heading"] for name, fan in fans(beside.attached, paths).items()}
+    return {
+        n: outlook_in_words(labels[n], paths.get(n), headings.get(n, ""), period) for n in names
+    }
+
+
+def since(network: Result, manifest: Manifest, beside: Surroundings) -> list[str]:
+    """What became of the main leads of the run that this one is compared with."""
+    if beside.change is None:
+        return []
+    if beside.main_before is None or network.leads is None:
+        return beside.change.summary()[:1]
+    watched = watched_series(manifest.settings, descriptions_of(network))[0]
+    return main_changes_in_words(network, beside.main_before, watched) or ["No main lead either."]
+
+
+def _heading(rows: Mapping[str, Any], unit: str, published_unit: str) -> str:
+    [value], kind = evenly(rows["headline"][-1:], unit), unit.partition(", ")[2]
+    return (
+        f"{value}{f' ({kind})' if kind and unit != published_unit else ''} by {rows['period'][-1]}"
     )
+
+
+def _outlook(rows: Mapping[str, Any], unit: str, revision: Mapping[str, Any] | None) -> str:
+    last = [rows[f"headline{end}"][-1] for end in ("", "_lower_90", "_upper_90")]
+    middle, low, high = evenly(last, unit)
+    middle = quoted(last[0], unit) if unit.startswith(YEARLY) else middle + unit_after(unit)
+    text = f"The forecast for {rows['period'][-1]} is {middle} (90% band {low} to {high})."
     if revision is None:
         return text
-    before, after = (figure(revision[when][-1], unit) for when in ("before", "after"))
+    before, after = evenly([revision[when][-1] for when in ("before", "after")], unit)
     move = f"stays at {after}" if before == after else f"has moved from {before} to {after}"
     return f"{text} Since the last vintage, that for {revision['period'][-1]} {move}."
 
@@ -127,10 +157,9 @@ def _by_series(
     texts = {"series": str, "period": str}
     rows = pd.read_csv(io.BytesIO(content), dtype=texts, keep_default_na=False, na_values=[""])
     columns = {str(name): column.to_numpy() for name, column in rows.items()}
+    places = {as_written(str(name)): at for name, at in rows.groupby("series").indices.items()}
     return {
-        # In a CSV, a name that looks like a formula has an apostrophe before it.
-        str(name) if name in known else str(name)[1:]: {n: c[at] for n, c in columns.items()}
-        for name, at in rows.groupby("series").indices.items()
+        name: {n: c[places[name]] for n, c in columns.items()} for name in places.keys() & known
     }
 
 
@@ -196,9 +225,9 @@ def sheets_data(
 ) -> dict[str, Any]:
     descriptions, preparation = descriptions_of(network), manifest.preparation
     labels, timescale = labels_of(network), timescale_for(preparation.frequency)
-    paths = recent_paths(beside.levels, beside.panel, preparation, descriptions)
-    before = recent_paths(beside.levels_before, None, preparation, descriptions)
-    findings = leads.findings_by_target(network, network.leads)
+    paths = paths_of(network, manifest, beside)
+    before = paths_of(network, manifest, Surroundings(levels=beside.levels_before))
+    findings = leads.findings_by_target(network)
     nearest = leads.nearest_by_target(network)
     news = _news_by_series(beside.change, labels, before, {} if beside.levels is None else paths)
     forecasts, sections = fans(beside.attached, paths), beside.sections()
@@ -220,7 +249,11 @@ def sheets_data(
             "nearest": nearest.get(name),
             "fan": forecasts.get(name),
             "news": news.get(name),
-            "remarks": [text for section in sections for text in section.remarks.get(name, ())],
+            "remarks": [
+                {"text": " ".join(each.remarks[name]), "section": each.name, "title": each.title}
+                for each in sections
+                if name in each.remarks
+            ],
         }
         return {key: value for key, value in parts.items() if value}
 
@@ -233,11 +266,13 @@ def sheets_data(
         "window": f"{preparation.start} to {preparation.end}",
         # With no series watched, those with the strongest leads stand in.
         "cards": list(watched) or list(findings)[: _CARDS * opens_with_leads],
+        "forest": asdict(forest := forest_of(network)) | {"note": forest_note(forest)},
         "isWatching": bool(watched),
-        "isDeflated": bool(preparation.deflator and beside.levels is not None),
         "since": beside.change and beside.change.vintage_before,
         "words": {
             "noLead": leads.no_lead_in_words("it", network.q),
+            "noMain": leads.NO_MAIN_LEAD,
+            "otherWay": leads.OTHER_WAY,
             "sizes": leads.SIZES_CAVEAT,
             "leads": leads.LEAD_CAVEAT,
             "trust": f"{_promise(network)} {wording.guard(network)}",
@@ -254,6 +289,9 @@ def _finding(finding: leads.Finding, target: str, period: str) -> dict[str, Any]
         "remarks": finding.remarks,
         "timing": finding.timing,
         "copies": finding.copies,
+        "opposed": finding.opposed,
+        "isMain": finding.main is not None,
+        "latest": finding.latest(target, period),
         "size": finding.size("", target, period),
         "response": [rounded(np.array(each), _DIGITS) for each in points if math.isfinite(each[1])],
         "atOnce": rounded(np.array([told["same_period"]]), _DIGITS)[0],

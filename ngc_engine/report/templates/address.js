@@ -5,10 +5,10 @@ const ALLOWED = {
   table: (value) => Object.hasOwn(data.kinds, value),
   procedure: (value) => Object.hasOwn(data.procedures, value),
   q: (value) => data.levels.includes(value),
+  section: (id) => byId(id)?.tagName === "SECTION",
   more: (value) => Number.isInteger(value) && value >= 0 && value < 10,
   ...Object.fromEntries(["page", "series", "from", "to", "with"].map((key) => [key, (name) => seriesNamed.has(name)])),
   ...Object.fromEntries(["group", "into"].map((key) => [key, (name) => groupNamed.has(name)])),
-  ...Object.fromEntries(["leading", "led"].map((key) => [key, (name) => groups.some((group) => group.name === name)])),
 };
 
 /** Whatever this report does not have, as when the address was another run's, stays as it opens. */

@@ -17,8 +17,10 @@ function drawControls() {
   for (const key of SWITCHES) byId(key).checked = state[key];
   byId("paperOnly").parentNode.hidden = !data.paper || !data.procedures.robust;
   byId("samePeriod").parentNode.hidden = !samePeriod.length;
-  for (const part of document.querySelectorAll("[data-picture]")) part.hidden = part.dataset.picture !== state.picture;
-  byId("opening").hidden = state.search.trim() !== ""; // what is found belongs right under the box
+  for (const part of document.querySelectorAll("[data-picture]")) part.hidden = !part.dataset.picture.split(" ").includes(state.picture);
+  byId("briefing").hidden = state.search.trim() !== ""; // what is found belongs right under the box
+  byId("doubted").hidden ||= !view.doubted;
+  byId("doubted-count").textContent = counted(view.doubted, "arrow");
   byId("q").value = currentLevel();
   byId("q").setAttribute("aria-valuetext", state.q);
   byId("q-label").textContent = `q = ${state.q}`;
@@ -31,7 +33,12 @@ function drawStatus() {
   const isPublished = state.procedure === initial.procedure && state.q === initial.q;
   const unticked = state.paperOnly ? 0 : view.found.filter((link) => link.paperOnly).length;
   byId("misses")?.toggleAttribute("hidden", !isPublished || state.picture !== "edges");
-  byId("count-edges").textContent = thousands(crossCounts[level]);
+  const aside = (text) => html("span", { class: "muted" }, text);
+  byId("count-edges").replaceChildren(thousands(crossCounts[level]), isPublished ? "" : aside(" · not the run’s setting"));
+  if (state.picture === "leads") {
+    const limit = state.q > initial.q ? ` · this page has them only up to the run’s q of ${initial.q}` : " · not the run’s setting";
+    return byId("status").replaceChildren(html("strong", {}, counted(view.leads.length, "lead")), state.q === initial.q ? "" : aside(limit));
+  }
   byId("status").replaceChildren(
     html("strong", {}, counted(crossCounts[level], "arrow")),
     `, |t| ≥ ${thresholds[level].toFixed(2)}`,
@@ -39,7 +46,7 @@ function drawStatus() {
     isFallback(state.procedure) ? " (fallback, whatever q is)" : "",
     unticked ? `, less ${thousands(unticked)} that robust does not confirm` : "",
     counts[level] > data.mostLinks ? `. This page holds only the strongest ${thousands(data.mostLinks)}` : "",
-    isPublished ? "" : html("span", { class: "muted" }, " · not the run’s setting"),
+    isPublished ? "" : aside(" · not the run’s setting"),
   );
 }
 
@@ -51,6 +58,7 @@ function drawEvidence() {
 function draw() {
   view = currentView();
   listedRows = FIRST_ROWS;
+  byId("unknown").hidden = true;
   hideTip();
   if (byId("search").value !== state.search) byId("search").value = state.search;
   drawSheet();
@@ -82,6 +90,7 @@ function showChoice() {
     scrollTo(0, 0);
     return byId("sheet").querySelector("h1").focus({ preventScroll: true });
   }
+  if (state.section) return goTo(byId(state.section));
   if (byId("panel").hidden) return;
   const { top } = byId("panel").getBoundingClientRect();
   if (top < 0 || top > innerHeight / 2) byId("network").scrollIntoView();
@@ -90,8 +99,7 @@ function showChoice() {
 
 /** Choosing also turns to a picture that has the choice. The procedure and q stay as they are. */
 function choose(choice) {
-  keepAddress(false);
-  Object.assign(state, NOTHING_CHOSEN, choice, { search: "", samePeriod: state.samePeriod || Boolean(choice.with) });
+  Object.assign(state, NOTHING_CHOSEN, choice, { search: "", section: "", samePeriod: state.samePeriod || Boolean(choice.with) });
   const picture = choice.picture ?? pictureOfChoice();
   update({ picture, table: choice.with ? "same_period" : picture }, true);
   showChoice();
@@ -99,16 +107,20 @@ function choose(choice) {
 }
 
 function clearChoice() {
-  update({ ...NOTHING_CHOSEN, search: "" }, true);
+  update({ ...NOTHING_CHOSEN, search: "", section: "" }, true);
 }
 
 function followAddress() {
   Object.assign(state, stateIn(location.hash));
   keepingFocus(draw);
   showChoice();
+  const asked = new URLSearchParams(location.hash.slice(1)).get("page");
+  byId("unknown").hidden = !asked || Boolean(state.page);
+  byId("unknown").textContent = `This report has no series “${asked}”. Search for it, or see the list of every series.`;
 }
 
 function goTo(section) {
+  if (section.id === "links") byId("link-details").open = true;
   section.tabIndex = -1;
   section.focus({ preventScroll: true });
   section.scrollIntoView();
@@ -122,8 +134,17 @@ function followLink(event) {
   event.preventDefault();
   const section = byId(address);
   if (!section) return choose(Object.fromEntries(new URLSearchParams(address)));
-  if (link.dataset.table) update({ table: link.dataset.table });
+  update({ section: address, page: "", table: link.dataset.table ?? state.table }, true);
   goTo(section);
+}
+
+/** The arrow keys go from the search box through what it has found. */
+function stepThroughMatches(event) {
+  const stops = [byId("search"), ...document.querySelectorAll("#matches .entry")];
+  const [at, step] = [stops.indexOf(event.target), { ArrowDown: 1, ArrowUp: -1 }[event.key]];
+  if (at < 0 || !step) return;
+  event.preventDefault();
+  stops[at + step]?.focus();
 }
 
 function wire() {
@@ -144,10 +165,11 @@ function wire() {
   for (const key of SWITCHES) on(key, "change", ({ target }) => update({ [key]: target.checked }));
   on("q", "input", ({ target }) => update({ q: data.levels[target.value] }));
   on("search", "input", ({ target }) => {
-    Object.assign(state, NOTHING_CHOSEN, { search: target.value });
+    Object.assign(state, NOTHING_CHOSEN, { search: target.value, section: "" });
     draw(); // the address waits for the last letter, as browsers ration changes to it
   });
-  on("search", "change", () => keepAddress(false));
+  on("search", "change", () => keepAddress(!stateIn(location.hash).search));
+  addEventListener("keydown", stepThroughMatches);
   on("search", "keydown", ({ key, isComposing }) => {
     if (key === "Enter" && !isComposing && view.matches.length) choose({ page: view.matches[0].name });
   });
@@ -174,5 +196,6 @@ function wire() {
 // A report that was sent by itself has no index beside it.
 byId("all-runs").hidden = !location.pathname.match(`/${encodeURIComponent(byId("all-runs").dataset.source)}/(latest|${encodeURIComponent(byId("run-id").textContent)})/[^/]*$`);
 drawCards();
+drawForest();
 wire();
 followAddress();

@@ -70,11 +70,12 @@ const MARKS = {
   " ": ["sign absent", "", "not tested"],
 };
 
-function recordOf({ record }) {
+function recordOf({ record, kind }) {
   if (!record) return [html("p", { class: "note" }, "This report was not compared with an earlier vintage.")];
   const marks = [...record];
   const [found, tested] = [/[+-]/, /\S/].map((pattern) => marks.filter((mark) => pattern.test(mark)).length);
-  const cell = (mark, at) => html("b", { class: MARKS[mark][0], title: `${data.vintages[at]}: ${MARKS[mark][2]}` }, MARKS[mark][1]);
+  const key = kind === "group_edges" ? { ...MARKS, "+": ["sign up", "✓", "found"] } : MARKS;
+  const cell = (mark, at) => html("b", { class: key[mark][0], title: `${data.vintages[at]}: ${key[mark][2]}` }, key[mark][1]);
   const span = [...new Set([data.vintages[0], data.vintages.at(-1)])].join(" to ");
   const doubted = marks.filter((mark) => mark === "p").length;
   const aside = doubted ? `, and by the paper’s procedure alone in ${doubted}` : "";

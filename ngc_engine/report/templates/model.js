@@ -39,9 +39,9 @@ const linksOfKind = Object.fromEntries(
 const { leads = [], group_edges: groupArrows = [], same_period: samePeriod = [] } = linksOfKind;
 
 // A choice is a series' own page; a series; a lead or an arrow (from, to); a same-period link (from,
-// with); a cell of the grid of leads (leading, led); a group; or a group's arrows into one series
+// with); a group; or a group's arrows into one series
 // (group, to) or into another group (group, into).
-const NOTHING_CHOSEN = { page: "", series: "", from: "", to: "", with: "", leading: "", led: "", group: "", into: "" };
+const NOTHING_CHOSEN = { page: "", series: "", from: "", to: "", with: "", group: "", into: "" };
 const initial = {
   ...NOTHING_CHOSEN,
   picture: data.picture,
@@ -49,6 +49,7 @@ const initial = {
   procedure: data.headline,
   q: data.levels[data.level],
   search: "",
+  section: "",
   paperOnly: true,
   samePeriod: false,
   unlinked: false,
@@ -115,19 +116,19 @@ function currentView() {
   const group = groupNamed.get(state.group);
   const members = group ? membersOf(group) : [];
   const focus = new Set([chosen.filter(Boolean), members, matches].find((list) => list.length));
-  const isNarrowed = focus.size > 0 || state.leading !== "" || state.search.trim() !== "";
+  const isNarrowed = focus.size > 0 || state.search.trim() !== "";
   const touches = (link) => {
     if (!isNarrowed) return true;
-    if (state.leading) return (link.leader ?? link.source).group.name === state.leading && link.target.group.name === state.led;
     if (link.kind !== "group_edges") return focus.has(link.source) || focus.has(link.target);
     return link.source === group || focus.has(link.target) || focus.has(link.leader);
   };
-  return { found, links, arrows, matches, focus, group, isNarrowed, touches };
+  const doubted = new Set([...found, ...beside].filter((link) => link.paperOnly).map((link) => pairOf(link.row))).size;
+  const leadsAtQ = leads.filter((lead) => state.q >= initial.q || lead.q_value <= state.q);
+  return { doubted, leads: leadsAtQ, found, links, arrows, matches, focus, group, isNarrowed, touches };
 }
 
 /** The present picture, unless only another has something to show for what is chosen. */
 function pictureOfChoice() {
-  if (state.leading) return "leads";
   if (state.group) return "group_edges";
   if (state.from) return "edges";
   const { arrows, touches } = currentView();

@@ -67,33 +67,22 @@ function seriesDetails(one, view) {
 function leadDetails(source, target) {
   const lead = leads.find((each) => each.source === source && each.target === target);
   if (!lead) return [title(source, " and ", target), html("p", {}, "The first was not found to lead the second."), course(source), course(target)];
-  const size = target.sheet.findings.find((finding) => finding.source === source.name)?.size;
-  const head = seriesNamed.get(lead.near_copy_of);
+  const size = lead.size ?? target.sheet.findings.find((finding) => finding.source === source.name)?.size;
+  const head = seriesNamed.get(lead.behind);
   const evidence = [
     `It leads ${lead.timing} (t\u00a0=\u00a0${signed(lead.t, 1)}, q-value ${threeDigits(lead.q_value)}).`,
     lead.direct ? "It also leads directly." : data.words.leads,
-    lead.steady ? "It survives the loss of any two years." : "It rests on a few years.",
+    lead.main && "It is a main lead.",
   ];
   return [
     title(source, " leads ", target),
-    html("p", { id: "lead-evidence" }, evidence.join(" ")),
+    html("p", { id: "lead-evidence" }, joined(evidence)),
     size ? html("p", {}, size, " ", html("small", {}, data.words.sizes)) : "",
-    head ? html("p", {}, "The source is a near copy of ", sheetLink(head), ".") : "",
+    head ? html("p", {}, "It stands behind the main lead from ", sheetLink(head), ".") : "",
     html("p", {}, "See all that leads ", sheetLink(target), "."),
     course(source),
     course(target),
     ...recordOf(lead),
-  ];
-}
-
-/** One cell of the grid, by target. */
-function cellDetails(view) {
-  const found = leads.filter(view.touches);
-  const counts = new Map();
-  for (const { target } of found) counts.set(target, (counts.get(target) ?? 0) + 1);
-  return [
-    title(`${counted(found.length, "lead")} from `, { label: state.leading }, " to ", { label: state.led }),
-    ...entryList("led", "The series that are led", [...counts], ([one, count]) => entry(one, html("small", {}, `by ${count}`), { series: one.name })),
   ];
 }
 
@@ -141,9 +130,10 @@ function searchResults(view) {
     const counts = [one.sheet.leads && `led by ${one.sheet.leads}`, into && `led directly by ${into}`, out && `leads ${out} directly`];
     return counts.filter(Boolean).map((text) => html("small", {}, text));
   };
+  const nearest = view.matches.length ? [] : seriesOf(standIns.get(asked(state.search)) ?? []);
   return [
     title(`${view.matches.length ? thousands(view.matches.length) : "No"} series found`),
-    ...entryList("matches", "", view.matches, (one) => entry(one, figure(one), { page: one.name })),
+    ...entryList("matches", nearest.length ? "These data have none. The nearest are:" : "", [...view.matches, ...nearest], (one) => entry(one, figure(one), { page: one.name })),
   ];
 }
 
@@ -152,7 +142,6 @@ function panelContent(view) {
   const groupArrow = groupArrows.find((link) => link.source === view.group && link.target === to);
   if (one) return seriesDetails(one, view);
   if (from && to) return state.picture === "leads" ? leadDetails(from, to) : arrowDetails(from, to, view);
-  if (state.leading) return cellDetails(view);
   if (from && partner) return samePeriodDetails(from, partner);
   if (groupArrow) return groupArrowDetails(groupArrow);
   if (view.group) return groupDetails(view.group, groupNamed.get(state.into));

@@ -117,11 +117,7 @@ function probe(row) {
 
 function drawPicture(view) {
   const frame = byId("picture");
-  const isGrid = state.picture === "leads" && data.leadGrid !== null && !leadTarget(view);
-  frame.toggleAttribute("hidden", isGrid);
-  byId("lead-grid").hidden = !isGrid;
-  byId("leads-key").hidden = isGrid || state.picture !== "leads";
-  if (isGrid) return drawLeadGrid();
+  byId("leads-key").hidden = state.picture !== "leads";
   const width = widthOf(frame);
   const isNarrow = width < 520;
   const scene = { leads: leadScene, edges: seriesScene, group_edges: groupScene }[state.picture](view, isNarrow);
@@ -136,7 +132,7 @@ function drawPicture(view) {
   rows.forEach(placePorts);
   const gap = (scene.columns[1][0]?.x ?? 0.7 * width) - (scene.columns[0][0]?.x ?? 0.3 * width);
   for (const line of scene.lines) line.shape = lineShape(line, gap);
-  const q = state.picture === "edges" ? state.q : initial.q;
+  const q = { edges: state.q, leads: Math.min(state.q, initial.q) }[state.picture] ?? initial.q;
   const nothing = view.isNarrowed ? "No link in this selection" : `No link at q = ${q}`;
   frame.setAttribute("viewBox", `0 0 ${width} ${height}`);
   frame.classList.remove("probing");
@@ -153,7 +149,7 @@ function pictureNote({ lines, wanted, hidden }) {
   const paper = paperProcedure();
   const hasPaper = paper && (state.procedure === paper || lines.some((line) => line.kind.endsWith("faint")));
   const parts = {
-    leads: ["Near copies are folded under the strongest of them.", data.words.leads],
+    leads: ["Other leads stand behind the main ones.", data.words.leads],
     group_edges: [`${counted(groupArrows.length, "group arrow")} at q = ${initial.q}. Each group is tested as a whole; a band’s width is how many series it reaches.`],
     edges: [
       hasPaper && isFallback(paper) && `The paper’s ${paper} search found no threshold that meets q, so its fallback of |t| ≥ ${data.fallback.toFixed(2)} applies.`,

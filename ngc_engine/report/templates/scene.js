@@ -67,14 +67,14 @@ function seriesScene(view, isNarrow) {
 /** The one series whose leads are drawn, if the reader has named any. */
 const leadTarget = (view) => seriesNamed.get(state.series || state.to) ?? view.matches[0];
 
-/** What leads the chosen series or, if nothing does, what it leads. Near copies are folded. */
+/** What leads the chosen series or, if nothing does, what it leads. Other leads stand behind the main ones. */
 function leadScene(view) {
   const chosen = leadTarget(view);
-  const [into, out] = ["target", "source"].map((end) => leads.filter((lead) => lead[end] === chosen));
-  const own = !chosen ? leads : into.length ? into : out;
+  const [into, out] = ["target", "source"].map((end) => view.leads.filter((lead) => lead[end] === chosen));
+  const own = !chosen ? view.leads : into.length ? into : out;
   const key = (name, target) => `${target.index} ${name}`;
   const pairs = new Set(own.map((lead) => key(lead.source.name, lead.target)));
-  const wanted = own.filter((lead) => !pairs.has(key(lead.near_copy_of, lead.target)));
+  const wanted = own.filter((lead) => !pairs.has(key(lead.behind, lead.target)));
   const drawn = wanted.slice(0, data.fewLeads * 2 ** state.more);
   const targets = [...new Set(drawn.map((lead) => lead.target))];
   const byTarget = [...drawn].sort((a, b) => targets.indexOf(a.target) - targets.indexOf(b.target)); // fewer crossings
@@ -82,9 +82,9 @@ function leadScene(view) {
     (members, side) => new Map(members.map((one) => [one, { one, side, isMarked: one === chosen, choice: { series: one.name } }])),
   );
   for (const lead of left.size === 1 || right.size === 1 ? drawn : []) {
-    const alike = own.filter((other) => other.target === lead.target && other.near_copy_of === lead.source.name).length;
+    const alike = own.filter((other) => other.target === lead.target && other.behind === lead.source.name).length;
     const row = right.size === 1 ? left.get(lead.source) : right.get(lead.target);
-    row.note = joined([lead.timing, lead.direct && "directly", alike && `with ${alike} like it`], ", ");
+    row.note = joined([lead.timing, lead.direct && "directly", alike && `with ${alike} behind it`], ", ");
   }
   const lines = drawn.map((lead) => ({
     start: left.get(lead.source),

@@ -36,21 +36,27 @@ function card(one) {
   const direct = sourcesOf(publishedArrows, one).map(({ name }) => ({ source: name, timing: "" }));
   const shown = (count ? findings : direct).slice(0, 2);
   const otherwise = direct.length ? `Led directly by ${thousands(direct.length)} series` : whyNoLead(one).split(/(?<=\.) /)[0];
-  const line = ({ source, timing }) => html("li", {}, html("bdi", {}, seriesNamed.get(source).label), " ", html("span", { class: "muted" }, timing));
+  const line = ({ source, timing, latest }) =>
+    html("li", {}, html("bdi", {}, seriesNamed.get(source).label), " ", html("span", { class: "muted" }, timing), latest ? html("small", {}, dated(latest)) : null);
+  const heading = findings[0]?.isMain ? `Main leader${findings.length > 1 ? "s" : ""}` : "No main leader. Weaker evidence";
   return html(
     "a",
     { class: "card", href: addressOf({ page: one.name }), "data-name": one.name },
     html("h3", {}, html("bdi", {}, one.label)),
-    html("p", { class: "standing" }, capitalised(standing ?? "")),
+    html("p", { class: "standing" }, capitalised(standing ?? ""), one.sheet.fan ? `, and heading for ${one.sheet.fan.heading}` : ""),
     sparkline(one, 280, 34),
-    html("small", {}, count ? `Led by ${thousands(count)} series${count > shown.length ? ", above all" : ""}` : otherwise),
+    html("small", {}, count ? heading : otherwise),
     shown.length ? html("ul", {}, shown.map(line)) : html("small", {}, nearest ?? ""),
   );
 }
 
 function leaderRow(finding, extent, target) {
   const source = seriesNamed.get(finding.source);
-  const copies = seriesOf(finding.copies).map(sheetLink);
+  const way = (one) => (finding.opposed.includes(one.name) ? ` (${data.words.otherWay})` : "");
+  const behind = leads.filter((lead) => lead.target === target && lead.behind === source.name);
+  const named = behind.slice(0, 2).map((lead) => lead.source.label + way(lead.source)).join(", ");
+  const summary = html("summary", {}, "Behind it: ", html("bdi", {}, named), behind.length > 2 ? ` and ${behind.length - 2} more.` : ".");
+  const told = (lead) => html("li", {}, sheetLink(lead.source), `${way(lead.source)} leads it ${lead.timing}. ${lead.size ?? ""}`);
   return html(
     "div",
     { class: "leader" },
@@ -59,10 +65,10 @@ function leaderRow(finding, extent, target) {
       {},
       html("p", {}, html("b", {}, sheetLink(source)), ` leads it ${finding.remarks}. `, finding.isNew ? html("span", { class: "badge" }, "new") : null),
       html("p", { class: "size" }, finding.size),
-      copies.length ? html("small", {}, "Like it: ", someOf(copies, inNetwork(target, "leads"), 2), ".") : null,
+      behind.length ? html("details", {}, summary, html("ul", {}, behind.map(told))) : null,
     ),
     responseChart(finding, extent, 200, 74),
-    html("div", { class: "now" }, sparkline(source, 160, 28), html("small", {}, dated(capitalised(source.sheet.standing ?? "")))),
+    html("div", { class: "now" }, sparkline(source, 160, 28), html("small", {}, dated(finding.latest || capitalised(source.sheet.standing ?? "")))),
   );
 }
 
@@ -78,7 +84,7 @@ function leadersOf(one) {
   const weaker = leads.filter((lead) => lead.target === one && !told.has(lead.source.name)).map((lead) => sheetLink(lead.source));
   const extent = extentOf([0, ...known(findings.flatMap(({ response, atOnce }) => [atOnce, ...response.flatMap((point) => point.slice(1))]))]);
   const headings = [
-    `${counted(count, "lead")} at q = ${initial.q}${findings.length > 1 ? ", the strongest first" : ""}`,
+    `${counted(count, "lead")} at q = ${initial.q}. ${findings[0].isMain ? "Any others stand behind these main ones." : data.words.noMain}`,
     `Total response of the level, in ${findings[0]?.unit}, by ${data.period}`,
     "The leader now",
   ];
@@ -105,7 +111,7 @@ function otherLinks(one) {
 function pathFigure(one, width) {
   const { path = [], unit, fan } = one.sheet;
   if (!known(fan?.path ?? path).length) return null;
-  const what = capitalised(fan?.unit ?? `${unit}${data.isDeflated ? ", as published" : ""}`);
+  const what = capitalised(fan?.unit ?? unit);
   const advice = html("span", { class: "advice" }, "To add a forecast, run ", html("code", {}, `ngcflow forecast ${byId("run-id").textContent} --horizon ${data.horizon}`));
   const caption = html("figcaption", { class: "note" }, `${what}. `, fan ? "The dashed line is the forecast, with 50, 70 and 90% bands." : advice);
   return html("figure", { id: "path" }, caption, pathChart(one, width, width > PRINT_WIDTH ? 220 : 165));
@@ -122,6 +128,7 @@ function drawSheet(isForPrint = false) {
   const { standing, fan, findings, news, remarks } = one.sheet;
   const facts = [one.label !== one.name && one.name, one.description, one.group.name, `tested: ${one.transformation}, ${data.window}`].filter(Boolean);
   const part = (id, heading, content) => html("section", { id }, html("h2", {}, heading), content);
+  const remark = ({ text, section, title }) => html("p", { class: "remark" }, dated(`${text} `), html("a", { href: `#${section}`, class: "advice" }, html("bdi", {}, title)));
   const parts = [
     html(
       "div",
@@ -134,6 +141,7 @@ function drawSheet(isForPrint = false) {
     html("p", { class: "note" }, html("bdi", {}, dated(facts.join(" · ")))),
     standing ? html("p", { class: "standfirst" }, html("b", {}, dated(`${capitalised(standing)}.`)), dated(fan ? ` ${fan.text}` : "")) : null,
     pathFigure(one, isForPrint ? PRINT_WIDTH : widthOf(frame)),
+    ...remarks.filter(({ section }) => section === "forecast").map(remark),
     part("leaders", "What leads it", leadersOf(one)),
     html(
       "div",
@@ -141,7 +149,7 @@ function drawSheet(isForPrint = false) {
       part("followers", "What it leads, and other links", otherLinks(one)),
       news.length ? part("news", `Since vintage ${data.since}`, news.map((text) => html("p", {}, dated(text)))) : null,
     ),
-    remarks.length ? html("p", { id: "remarks" }, remarks.join(" ")) : null,
+    ...remarks.filter(({ section }) => section !== "forecast").map(remark),
     html("p", { id: "caveats", class: "note" }, findings.length ? `${data.words.sizes} ${data.words.leads} ` : "", `A link shows prediction, not cause. ${data.words.trust}`),
   ];
   frame.replaceChildren(...parts.filter(Boolean));

@@ -26,7 +26,7 @@ const COLUMNS = {
   timing: wordColumn("Timing", (link) => link.timing, false),
   t: numberColumn("t", "t", (t) => html("span", { class: signClass(t) }, signed(t, 1))),
   direct: wordColumn("Leads directly", (link) => (link.direct ? "yes" : "not found")),
-  steady: wordColumn("Steady", (link) => (link.steady ? "yes" : "no")),
+  main: wordColumn("Main", (link) => (link.main ? "yes" : "no")),
   partial_correlation: numberColumn("Partial correlation", "partial_correlation", signed),
   leader: endColumn("Mostly through", "leader", true),
 };
@@ -68,7 +68,7 @@ function tableOf(name, view) {
   const ends = [endColumn(isDirected ? "From" : "Series", "source"), endColumn(isDirected ? "To" : "Moves with", "target")];
   const columns = shown.map((column) => COLUMNS[column] ?? wordColumn(column, (link) => String(link[column])));
   const notes = [found > data.mostLinks && `This page holds only the strongest of ${thousands(found)}.`];
-  return { columns: [...ends, ...columns], links: linksOfKind[name], notes };
+  return { columns: [...ends, ...columns], links: name === "leads" ? view.leads : linksOfKind[name], notes };
 }
 
 const cellClass = (column) => joined([!column.isText && "number", column.isOptional && "optional"]);

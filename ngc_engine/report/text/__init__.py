@@ -24,6 +24,7 @@ SUFFIX = ".section.json"
 class Picture(Frozen):
     file: str  # a PNG in the run's folder
     caption: str
+    is_detail: bool = False  # for the page to put behind a click
 
 
 class Rows(Frozen):
@@ -40,6 +41,7 @@ class Section(Frozen):
     remarks: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # for a series' own page
     files: tuple[str, ...] = ()  # all that was attached with it, pictures included
     earlier: dict[str, str] = Field(default_factory=dict)  # replaced results: archive and finding
+    name: str = Field("", exclude=True)  # of its file, and its address in the page
     series: str = Field("", exclude=True)  # the one that it is about, to link to its page
     is_warning: bool = Field(False, exclude=True)
 

@@ -4,10 +4,11 @@ A lead is never worded as direct or causal.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from math import ceil, floor, isnan, log10
-from typing import Any
+from dataclasses import dataclass, field
+from math import ceil, copysign, floor, isnan, log10
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from ngc_engine.data.panel.model import OWN_UNITS, PERCENT
@@ -27,6 +28,17 @@ SIZES_CAVEAT = (
 LEAD_CAVEAT = "A lead may run through other series, or come from a common cause."
 UNGUARDED = "The data are too short for the placebo, so more than q of the leads may be false."
 
+NO_MAIN_LEAD = "None is a main lead, so this is weaker evidence."
+OTHER_WAY = "the other way"
+
+_CHECKS = {
+    "t_before": "in the years before the window",
+    "t_recent": "in the last ten years",
+    "t_without_episodes": "without the episodes",
+    "t_given_factors": "given the common factors",
+}
+_HOLDING_T = 2
+_AS_EXPECTED = "as expected"
 _MOST_TOLD = 20
 _MOST_FINDINGS = 5  # of one target
 
@@ -62,17 +74,8 @@ def size_in_words(
 
 def _gap(value: float, like: float, unit: str) -> str:
     if _number(abs(value), like) == _number(0, like):
-        return "as expected"
+        return _AS_EXPECTED
     return f"{_amount(abs(value), like, unit)} {'lower' if value < 0 else 'higher'}"
-
-
-def _remarks_in_words(timing: str, is_steady: bool, is_direct: bool = False) -> str:
-    remarks = [timing]
-    if is_direct:
-        remarks.append(f"also {ARROWS.verb}")
-    if not is_steady:
-        remarks.append("rests on a few years")
-    return "; ".join(remarks)
 
 
 def _amount(value: float, like: float, unit: str) -> str:
@@ -90,45 +93,125 @@ def _number(value: float, like: float) -> str:
 
 @dataclass(frozen=True)
 class Finding:
-    """A lead, with the weaker leads into its target whose sources are near copies of its own."""
+    """A main lead, with the leads behind it; or any lead of a target that has no main one."""
 
     source: str
     timing: str
     t: float
     direct: bool
     steady: bool
-    copies: list[str]
+    copies: list[str]  # the sources that stand behind it
     responses: list[dict[str, Any]]  # empty if it was not asked for
+    opposed: list[str] = field(default_factory=list)  # those of them that act the other way
+    main: dict[str, Any] | None = None  # its row among the main leads
 
     @property
     def remarks(self) -> str:
-        return _remarks_in_words(self.timing, self.steady, self.direct)
+        return _remarks_in_words(self.timing, self.direct, self.main)
 
     def size(self, source: str, target: str, period: str) -> str:
         return size_in_words(self.responses, source, target, period)
 
+    def latest(self, target: str, period: str) -> str:
+        """Its source's last surprise, in the unit of the size, and what is yet to be passed on."""
+        if not self.main or isnan(self.main["surprise"] + self.main["to_come"]):
+            return ""
+        row, size = self.main, next(each for each in self.responses if each["quoted"])
+        surprise = _gap(row["surprise"], max(abs(row["surprise"]), size["move"]), row["move_unit"])
+        came = f"In {row['surprise_period']} it came out {surprise}"
+        came += "." if surprise == _AS_EXPECTED else " than expected."
+        like = max(abs(row["to_come"]), abs(size["total"]))
+        if _gap(row["to_come"], like, row["unit"]) == _AS_EXPECTED:
+            return f"{came} Its latest surprises have next to nothing left to pass on."
+        amount = _amount(abs(row["to_come"]), like, row["unit"])
+        move = f"add {amount} to" if row["to_come"] > 0 else f"take {amount} off"
+        within = counted(row["horizon"], period)
+        return f"{came} Its latest surprises have yet to {move} {target}, within {within}."
+
+
+def _remarks_in_words(timing: str, is_direct: bool, main: Mapping[str, Any] | None) -> str:
+    remarks = [timing, f"also {ARROWS.verb}"] if is_direct else [timing]
+    if main:
+        sign = copysign(1, main["t"])
+        if failed := [words for check, words in _CHECKS.items() if sign * main[check] < _HOLDING_T]:
+            remarks.append(f"not seen {', nor '.join(failed)}")
+    return "; ".join(remarks)
+
+
+def lead_table(network: Result, name: str = "leads") -> pd.DataFrame:
+    """One of the tables of leads. An earlier release's are made afresh, once, and not stored."""
+    if network.main_leads is not None:
+        return cast(pd.DataFrame, table_of(network, name))
+    if "leads_afresh" not in vars(network):
+        from ngc_engine.network.estimation import leads_afresh  # drawing needs no numba
+
+        vars(network)["leads_afresh"] = leads_afresh(network)
+    return cast(pd.DataFrame, vars(network)["leads_afresh"][name])
+
+
+def main_leads_of(network: Result) -> list[dict[str, Any]]:
+    return [] if network.leads is None else _records(lead_table(network, "main_leads"))
+
+
+def held_in_words(network: Result) -> str:
+    """The only evidence from outside the sample, if there is any."""
+    rows = [row for row in main_leads_of(network) if not isnan(row["t_before"])]
+    if not rows:
+        return ""
+    signed = [row["t_before"] * copysign(1, row["t"]) for row in rows]
+    same, held = sum(t > 0 for t in signed), sum(t >= _HOLDING_T for t in signed)
+    return (
+        f"The years before the window had no part in finding the main leads. Of the {len(rows):,} "
+        f"that can be tried there, {held:,} held ({held / len(rows):.0%}), and {same:,} had the "
+        "same sign."
+    )
+
 
 def findings_by_target(
-    network: Result, leads: pd.DataFrame | None, sized: int = _MOST_FINDINGS
+    network: Result, target: str | None = None, sized: int = _MOST_FINDINGS
 ) -> dict[str, list[Finding]]:
-    """Each target's findings among `leads`, the strongest first, of which `sized` have a size."""
-    if leads is None:
+    """The findings of every target, or of one, the strongest first. So many have a size."""
+    if network.leads is None:
         return {}
-    sizes = _responses(network, leads[leads["near_copy_of"] == ""].groupby("target").head(sized))
+    leads = lead_table(network)
+    leads = leads if target is None else leads[leads["target"] == target]
+    mains = {(row["source"], row["target"]): row for row in main_leads_of(network)}
+    heads, rank = leads[leads["behind"] == ""], {ends: at for at, ends in enumerate(mains)}
+    places = [
+        rank.get(ends, len(rank)) for ends in zip(heads["source"], heads["target"], strict=True)
+    ]
+    heads = heads.iloc[np.argsort(places, kind="stable")]
+    sizes = _responses(network, heads.groupby("target").head(sized))
     found: dict[str, dict[str, Finding]] = {}
-    for row in leads.to_dict("records"):
-        source, own = row["source"], found.setdefault(row["target"], {})
-        if row["near_copy_of"]:
-            own[row["near_copy_of"]].copies.append(source)
-        else:
-            facts = row["timing"], row["t"], row["direct"], row["steady"]
-            own[source] = Finding(source, *facts, [], sizes.get((source, row["target"]), []))
-    return {target: list(own.values()) for target, own in found.items()}
+    for row in _records(heads):
+        ends = row["source"], row["target"]
+        facts = row["timing"], row["t"], row["direct"], row["steady"]
+        finding = Finding(
+            ends[0], *facts, copies=[], responses=sizes.get(ends, []), main=mains.get(ends)
+        )
+        found.setdefault(ends[1], {})[ends[0]] = finding
+    for row in _records(leads[leads["behind"] != ""]):
+        leader = found[row["target"]][row["behind"]]
+        leader.copies.append(row["source"])
+        if row["t"] * leader.t < 0:
+            leader.opposed.append(row["source"])
+    return {name: list(own.values()) for name, own in found.items()}
+
+
+def sizes_in_words(network: Result, leads: pd.DataFrame) -> list[str]:
+    """A sentence for each of `leads`."""
+    table, labels, period = (
+        lead_table(network, "responses"),
+        labels_of(network),
+        _period_of(network),
+    )
+    rows = _records(leads[["source", "target"]].merge(table[table["quoted"]]))
+    return [size_in_words([row], "", labels[row["target"]], period) for row in rows]
 
 
 def lead_findings(network: Result, target: str) -> list[Finding]:
-    leads = _leads_at(network, "target", target)
-    return findings_by_target(network, leads, len(leads)).get(target, [])
+    count = len(_leads_at(network, "target", target))
+    return findings_by_target(network, target, count).get(target, [])
 
 
 def _leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
@@ -141,7 +224,8 @@ def _leads_at(network: Result, end: str, name: str) -> pd.DataFrame:
             f"{name} was not among this run's {end}s, {listing(tested)}. Ask about one of those, "
             "or run the analysis again with it."
         )
-    return network.leads[network.leads[end] == name]
+    leads = lead_table(network)
+    return leads[leads[end] == name]
 
 
 def _period_of(network: Result) -> str:
@@ -157,14 +241,19 @@ def briefing_of(network: Result, target: str) -> str:
         return f"{no_lead_in_words(title, q)}\n\n{nearest}".strip()
     count = sum(1 + len(each.copies) for each in findings)
     lines = [f"{title} has {counted(count, 'lead')} at q = {q:g}."]
-    if len(findings) < count:
-        lines[0] += f" With near copies folded, they are {counted(len(findings), 'finding')}."
+    if not findings[0].main:
+        lines[0] += f" {NO_MAIN_LEAD}"
+    elif len(findings) < count:
+        lines[0] += f" The rest stand behind {counted(len(findings), 'main lead')}."
     told = findings[:_MOST_FINDINGS]
     for number, each in enumerate(told, 1):
         lines += ["", f"{number}. {labels[each.source]}: {each.remarks}."]
         lines.append(f"   {each.size('', labels[target], period)}")
+        if latest := each.latest(labels[target], period):
+            lines.append(f"   {latest}")
         if each.copies:
-            lines.append(f"   Like it: {listing((labels[name] for name in each.copies), 3)}.")
+            named = (labels[n] + f" ({OTHER_WAY})" * (n in each.opposed) for n in each.copies)
+            lines.append(f"   Behind it: {listing(named, 3)}.")
     if weaker := [labels[each.source] for each in findings[len(told) :]]:
         lines += ["", f"Weaker: {listing(weaker, 5)}."]
     elif nearest:
@@ -189,8 +278,8 @@ def nearest_by_target(network: Result) -> dict[str, str]:
 
 
 def followers_of(network: Result, source: str) -> list[dict[str, Any]]:
-    """Its leads, strongest first, each with its response at every horizon within a year."""
-    leads = _leads_at(network, "source", source)
+    """Its main leads and then its others, each with its response at every horizon within a year."""
+    leads = _leads_at(network, "source", source).sort_values("main", ascending=False, kind="stable")
     sizes, found = _responses(network, leads), _records(leads)
     return [row | {"responses": sizes[source, row["target"]]} for row in found]
 
@@ -216,17 +305,15 @@ def response_of(network: Result, source: str, target: str, horizon: int | None) 
 
 
 def _responses(network: Result, leads: pd.DataFrame) -> dict[tuple[str, str], list[dict[str, Any]]]:
-    """By source and target. An earlier release's run stored no totals, so they are measured now."""
-    table, sizes = table_of(network, "responses"), dict[tuple[str, str], list[dict[str, Any]]]()
-    if table is None or "total" not in table:
-        table = _measured(network, leads)
-    for row in _records(table.merge(leads[["source", "target"]])):
+    """By source and target."""
+    sizes: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in _records(lead_table(network, "responses").merge(leads[["source", "target"]])):
         sizes.setdefault((row["source"], row["target"]), []).append(row)
     return sizes
 
 
 def _measured(network: Result, leads: pd.DataFrame, horizon: int | None = None) -> pd.DataFrame:
-    from ngc_engine.network.leads import Sizer  # drawing a figure needs no numba
+    from ngc_engine.network.sizes import Sizer  # drawing a figure needs no numba
 
     panel, method = data_of(network)
     sample, names = sampled(Steps(), Held(panel), method)
@@ -246,13 +333,17 @@ def followers_in_words(network: Result, source: str, followers: list[dict[str, A
             "proof that it leads none."
         )
     period = _period_of(network)
+    mains = {row["target"]: row for row in main_leads_of(network) if row["source"] == source}
     lines = [f"{labels[source]} leads {len(followers):,} series at q = {network.q:g}."]
+    if mains:
+        lines[0] += f" It is a main leader of {len(mains):,}."
     for number, row in enumerate(followers[:_MOST_TOLD], 1):
         target = labels[row["target"]]
-        lines += ["", f"{number}. {target}: {_remarks_in_words(row['timing'], row['steady'])}."]
+        remarks = _remarks_in_words(row["timing"], row["direct"], mains.get(row["target"]))
+        lines += ["", f"{number}. {target}: {remarks}."]
         lines.append(f"   {size_in_words(row['responses'], '', target, period)}")
-        if row["near_copy_of"]:
-            lines.append(f"   {labels[row['near_copy_of']]} tells the same story more strongly.")
+        if row["behind"]:
+            lines.append(f"   This stands behind the main lead from {labels[row['behind']]}.")
     if weaker := [labels[row["target"]] for row in followers[_MOST_TOLD:]]:
         lines += ["", f"Weaker: {listing(weaker, 5)}."]
     return "\n".join([*lines, "", f"{SIZES_CAVEAT} {LEAD_CAVEAT}"])

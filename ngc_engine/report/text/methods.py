@@ -233,6 +233,11 @@ def _other_links(manifest: Manifest, cite: _Cite) -> Iterator[str]:
             "sources in time, that did as well. Its size is a local projection, after "
             f"{cite('jorda2005')}, on a surprise in the source, whose own period it includes."
         )
+    if "main_leads" in manifest.fingerprints:
+        yield (
+            "Main leads are chosen in turn, each given its target's earlier ones, with false "
+            "discoveries controlled over all the steps."
+        )
     if "group_edges" in findings.counts:
         yield "Groups of series are tested jointly, given the series outside the group."
     if "same_period" in findings.counts:
@@ -295,6 +300,8 @@ def _forecasts(options: Mapping[str, Any], cite: _Cite) -> Iterator[str]:
         f"{_DIFFERENCES[options['differences']]}. The {options['coverage']:.0%} intervals and the "
         f"fans are quantiles of {bands}."
     )
+    if window := options.get("window"):
+        yield f"They use the last {window} periods."
     if options["backtest"]:
         test = (
             f", and compared with own history alone by the test of {cite('clark2007')}"

@@ -176,20 +176,23 @@ def _of_arrows(network: Result) -> list[Sentence]:
 
 
 def _of_leads(network: Result) -> list[Sentence]:
-    """A series whose leads are all arrows is left to `_of_arrows`."""
-    if (table := network.leads) is None:
+    """The main leads, or else all. A series whose leads are all arrows is left to `_of_arrows`."""
+    if network.leads is None:
         return []
+    table = leads.lead_table(network)
+    table = table[table["main"]] if table["main"].any() else table
     pairs = table[~table.groupby("source")["direct"].transform("all")][["source", "target"]]
-    senders = [Sentence(text, {"page": name}) for name, text in _senders(network, pairs)]
-    opening = _if_diffuse(pairs, "", LEADS) or senders[:1]
-    rest = [sentence for sentence in senders if sentence not in opening]
-    return [*opening, *_between_groups(network), *rest]
+    verb = "is a main leader of" if table["main"].any() else "leads"
+    senders = [Sentence(text, {"page": name}) for name, text in _senders(network, pairs, verb=verb)]
+    return _if_diffuse(pairs, "", LEADS) + senders
 
 
-def _senders(network: Result, pairs: pd.DataFrame, how: str = "") -> list[tuple[str, str]]:
+def _senders(
+    network: Result, pairs: pd.DataFrame, how: str = "", verb: str = "leads"
+) -> list[tuple[str, str]]:
     labels, home = result.labels_of(network), grouping.given_groups(network)
     return [
-        (name, f"{labels[name]} leads {_reach(targets, labels, home, how)}")
+        (name, f"{labels[name]} {verb} {_reach(targets, labels, home, how)}")
         for name, targets in _widest(pairs.to_numpy().tolist())
     ]
 
@@ -201,25 +204,6 @@ def _if_diffuse(pairs: pd.DataFrame, how: str, kind: Kind) -> list[Sentence]:
         return []
     text = f"{len(sent):,} series lead others{how}, and none dominates"
     return [Sentence(text, {"picture": kind.name})]
-
-
-def _between_groups(network: Result) -> list[Sentence]:
-    """The fullest cell of the grid of leads, off its diagonal."""
-    if (grid := grouping.lead_grid(network)) is None:
-        return []
-    cells = [
-        (count, source, target)
-        for source, counts in zip(grid.sources, grid.counts, strict=True)
-        for target, count in zip(grid.targets, counts, strict=True)
-        if count > 1 and len({source, target, grouping.NO_GROUP}) == 3
-    ]
-    return [
-        Sentence(
-            f"{count:,} leads run from {source} to {target}, the most between two groups",
-            {"picture": LEADS.name, "leading": source, "led": target},
-        )
-        for count, source, target in sorted(cells)[-1:]
-    ]
 
 
 def of_groups(network: Result) -> list[Sentence]:
@@ -269,12 +253,13 @@ def watched_in_words(
     if not (names := watched_series(manifest.settings, result.descriptions_of(network))[0]):
         return {}
     labels, period = result.labels_of(network), timescale_for(manifest.preparation.frequency).period
-    findings = leads.findings_by_target(network, network.leads)
+    findings = leads.findings_by_target(network)
     nearest, arrows, told = leads.nearest_by_target(network), cross_links(network), {}
     for name in names:
         label, shown = labels[name], findings.get(name, [])[:_MOST_FINDINGS]
         lines = [
-            f"{labels[each.source]} leads it {each.remarks}. {each.size('', label, period)}".strip()
+            f"{labels[each.source]} leads it {each.remarks}. {each.size('', label, period)} "
+            f"{each.latest(label, period)}".strip()
             for each in shown
         ]
         direct = arrows.loc[arrows["target"] == name, "source"].unique()
