@@ -88,7 +88,7 @@ def leads(
 
 
 def export(run: RunName, to: _Folder = None, out: Out = None, as_json: AsJson = False) -> None:
-    """Write a run's tables for Excel and Stata, with its methods paragraph and references."""
+    """Write a run's tables for Excel and Stata, with its figures and its methods paragraph."""
     from ngc_engine.report.export import export_run
 
     published = Workspace.current(out).find_run(run)
@@ -98,6 +98,6 @@ def export(run: RunName, to: _Folder = None, out: Out = None, as_json: AsJson = 
         print_json({"run_id": run_id, **asdict(done)})
         return
     say(f"Exported {counted(len(done.tables), 'table')} of {run_id}.", "bold")
-    say(f"Excel    {done.workbook}\nStata    {done.stata}")
+    say(f"Excel    {done.workbook}\nStata    {done.stata}\nFigures  {done.figures}")
     say(f"Methods  {done.methods}\nBibTeX   {done.bibtex}")
     print_list("Notices", done.notices, "yellow")

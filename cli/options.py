@@ -47,8 +47,8 @@ _PLACES = {name: place for place, name in enumerate(_PANEL_OF)}
 def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
     """Replace each parameter that is a pydantic model by one option for each of its fields.
 
-    A field named `source` becomes an argument, and a title replaces a field's name. Values are
-    passed on as text for the model to check.
+    A field named `source`, or among a model's ARGUMENTS, becomes an argument. A title replaces a
+    field's name. Values are passed on as text for the model to check.
     """
 
     def decorate(command: Command) -> Command:
@@ -64,6 +64,8 @@ def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]
                     is_listed = is_of_a_run and key in _PANEL_OF
                     if key not in without:
                         made = _parameter(key, field, _PANEL_OF[key] if is_listed else None)
+                        if key in getattr(model, "ARGUMENTS", ["source"]):
+                            made = _argument(key, field)
                         (listed if is_listed else parameters).append(made)
             else:
                 parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
@@ -108,12 +110,18 @@ def _name_of(name: str, field: FieldInfo) -> str:
     return f"{name}_as_{field.title.lower()}" if field.title else name
 
 
+def _argument(name: str, field: FieldInfo) -> inspect.Parameter:
+    kind = list[str] if get_origin(field.annotation) is tuple else str
+    default = inspect.Parameter.empty if field.is_required() or kind is str else None
+    annotation = Annotated[kind, typer.Argument(help=field.description)]  # type: ignore[valid-type]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, keyword, default=default, annotation=annotation)
+
+
 def _parameter(name: str, field: FieldInfo, panel: str | None) -> inspect.Parameter:
     keyword = functools.partial(
         inspect.Parameter, _name_of(name, field), inspect.Parameter.KEYWORD_ONLY
     )
-    if name == "source":
-        return keyword(annotation=Annotated[str, typer.Argument(help=field.description)])
     is_list = get_origin(field.annotation) is tuple
     kind = list[str] if is_list else bool if field.annotation is bool else str
     has_default = not field.is_required() and field.default not in (None, ())

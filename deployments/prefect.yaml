@@ -64,3 +64,6 @@ deployments:
   - <<: *common
     name: changes
     entrypoint: ngcflow.flows.forecasts.changes_flow
+  - <<: *common
+    name: study
+    entrypoint: ngcflow.flows.forecasts.study_flow

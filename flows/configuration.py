@@ -99,6 +99,8 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
 
 
 def _options(analysis: Analysis, line: object) -> list[Frozen]:
+    if analysis.only_adds and isinstance(line, list):
+        return [options for each in line for options in _options(analysis, each)]
     if line is not True and not isinstance(line, dict):
         raise InputError(
             f"{analysis.name} cannot be {line!r}. Give true, false, or options in braces, as "

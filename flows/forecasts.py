@@ -36,7 +36,7 @@ def _flow_of(analysis: Analysis) -> Flow[..., Attached]:
 
     def body(run: str, options: Any, execution: Execution = Execution()) -> Attached:
         attached = attach_and_show(analysis, run, options, execution)
-        show_report_link(Run.open(attached.folder))
+        show_report_link(Run.open(attached.folder), section=attached.section.name)
         return attached
 
     # Prefect makes the form from the signature, and finds the flow again by the function's name.

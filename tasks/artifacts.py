@@ -70,9 +70,11 @@ def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None
         show_picture(f"{key}-picture-{number}", files[picture.file], section.title)
 
 
-def show_report_link(run: Run, key: str | None = None) -> str | None:
+def show_report_link(run: Run, key: str | None = None, section: str = "") -> str | None:
     """Say where the run's report is, as a link if something hosts it, and return that address."""
     address = report_address(run)
+    if address and section:
+        address += f"#{urlencode({'section': section})}"
     get_run_logger().info("Report: %s", address or run.folder / REPORT)
     if address:
         key = f"{key or run.manifest.source}-report"

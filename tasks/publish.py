@@ -48,14 +48,17 @@ def attach_analysis(
         panel = steps.run(unscaled, PublishedPanel(published))
         subject = Subject(published, panel, words, workspace.vintages)
         section, files = resolve_name(analysis.section)(steps, subject, options)
-    after = attach(published, files=section_files(analysis.name, section, files))
+    [name] = (file.removesuffix(".json") for file in files if file.endswith(".json"))
+    after = attach(published, files=section_files(name, section, files))
+    if WORKBOOK in after.manifest.outputs:
+        after = publish_workbook(after)
     kept = after.manifest.outputs.keys() - published.manifest.outputs.keys()
     notes = [
-        f"This replaces an earlier result, which is kept in {name}."
-        for name in kept
-        if name.startswith(f"earlier-{analysis.name}-")
+        f"This replaces an earlier result, which is kept in {file}."
+        for file in kept
+        if file.startswith(f"earlier-{name}-")
     ]
-    section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs)})
+    section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs), "name": name})
     return Attached(section, files, published.folder, steps.computed)
 
 

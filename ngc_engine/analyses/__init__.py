@@ -6,7 +6,12 @@ The commands, the deployments and the monthly update all loop over `ANALYSES`.
 from dataclasses import dataclass
 
 from ngc_engine.settings import Frozen
-from ngc_engine.settings.analyses import ChangeOptions, ForecastOptions, SpilloverOptions
+from ngc_engine.settings.analyses import (
+    ChangeOptions,
+    ForecastOptions,
+    SpilloverOptions,
+    StudyOptions,
+)
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,7 @@ class Analysis:
     # The function (steps, subject, options) -> (section, files). It is named and not imported, so
     # that the command line starts without pandas.
     section: str
+    only_adds: bool = False  # each result is kept under a name of its own, and replaces none
 
 
 ANALYSES = (
@@ -37,6 +43,13 @@ ANALYSES = (
         "Test whether a run's leads differ between two eras.",
         ChangeOptions,
         "ngc_engine.analyses.changes.section:section_of",
+    ),
+    Analysis(
+        "study",
+        "Test whether one series predicts another, at each horizon and in each era.",
+        StudyOptions,
+        "ngc_engine.analyses.study.section:section_of",
+        only_adds=True,
     ),
 )
 FORECAST = ANALYSES[0]

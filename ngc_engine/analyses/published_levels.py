@@ -1,6 +1,7 @@
 """What an analysis starts from: a run, what was published of its series, and the next periods."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from ngc_engine.execution.versions import software_versions
 from ngc_engine.phrases import listing
 from ngc_engine.runs.run import Run
 from ngc_engine.settings import Frozen, Settings
+from ngc_engine.store.files import content_key
 from ngc_engine.store.vintages import Vintages
 
 STILL_PERIODS = 12
@@ -240,3 +242,9 @@ def record(options: Frozen, **figures: object) -> bytes:
     """What was asked, what came of it, and by which software."""
     content = {"settings": options.model_dump(mode="json"), **figures}
     return json.dumps(content | {"versions": software_versions()}, indent=2).encode()
+
+
+def own_name(analysis: str, words: Iterable[str], question: Frozen) -> str:
+    """For the files of a result that is kept beside others. It is short enough to name a sheet."""
+    short = "_".join(re.sub(r"[^A-Za-z0-9]+", "", word)[:9] for word in words)
+    return f"{analysis}_{short}"[:25] + f"_{content_key(question.model_dump(mode='json'))[:5]}"

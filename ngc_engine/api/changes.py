@@ -33,6 +33,7 @@ class Changes(ChangeResult):
             `source_move` is the source's standard deviation. `change` says whether the lead
             appeared, faded, grew or reversed.
         tests: the same columns for every pair that was tested.
+        p_value, by_target: one p-value for no lead at all having changed, and one for each target.
         groups: the number of changes from each group to each.
         at, eras: the first period of the second era, and both eras in words.
         detectable: the change in a slope, in standard deviations, that a typical pair would show

@@ -94,10 +94,10 @@ def _section(run: Run, file: str) -> Section:
     return Section.model_validate_json(run.read(file))
 
 
-def _altered(command: str, files: Collection[str]) -> str:
+def _altered(name: str, files: Collection[str]) -> str:
     return (
         f"Changed or removed since it was written: {listing(sorted(files))}. For a fresh copy, run "
-        f"ngcflow {command} again."
+        f"ngcflow {name.partition('_')[0]} again."
     )
 
 

@@ -11,7 +11,7 @@ import io
 import math
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -36,10 +36,8 @@ from ngc_engine.store.files import scratch_folder, write_atomically
 MOST_ROWS = 1_048_575  # in a sheet, under its headings
 _WIDEST = 48  # characters
 _EACH_SERIES = "*"
-_FOR_A_READER = (
-    *("main_leads", "leads", "edges", "nodes", "since_last_vintage"),
-    *("forecast", "forecast_horizons", "forecast_revision"),
-)
+_FIGURES = "figures/contents.txt"
+_FOR_A_READER = ("main_leads", "leads", "forecast", "forecast_revision", "study", "nodes")
 _FIRST_EXCEL_DAY = date(1900, 3, 1)  # that every spreadsheet counts alike
 _TRUTHS = {"True": True, "False": False}
 
@@ -71,9 +69,14 @@ def described_tables() -> dict[str, str]:
     return {table: entry.meaning for (table, column), entry in _entries().items() if not column}
 
 
+def _topic(table: str) -> str:
+    """Studies and scenarios each have a name of their own."""
+    return table.partition("_")[0] if table.startswith(("study_", "scenario_")) else table
+
+
 def _entries_for(table: str, columns: list[str], series: set[str]) -> dict[str, Entry]:
     """A column that a later release wrote, and this one does not know, has no meaning."""
-    known = _entries()
+    known, table = _entries(), _topic(table)
     each = known.get((table, _EACH_SERIES))
 
     def entry(column: str) -> Entry:
@@ -105,18 +108,23 @@ class Table:
         }
 
 
-def tables_of(run: Run) -> list[Table]:
-    """A table that was edited or removed since it was written is left out."""
+def tables_of(run: Run, topics: Collection[str] = ()) -> list[Table]:
+    """All, or those of some `topics`. One that has changed since it was written is left out."""
     words, meanings = node_labels(run.table("nodes")), described_tables()
     words |= {name: name for name in run.manifest.settings.controls if name not in words}
-    frames = dict(_stored(run, set(words))) | dict(_recorded(run))
-    order = [name for name in dict.fromkeys([*meanings, *frames]) if name in frames]
-    return [_in_words(name, meanings.get(name, ""), frames[name], words) for name in order]
+    frames = dict(_stored(run, set(words), topics)) | ({} if topics else dict(_recorded(run)))
+    places = {topic: place for place, topic in enumerate(meanings)}
+    order = sorted(frames, key=lambda name: places.get(_topic(name), len(places)))
+    return [_in_words(name, meanings.get(_topic(name), ""), frames[name], words) for name in order]
 
 
-def _stored(run: Run, series: set[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-    for file in filter(run.holds, run.manifest.outputs):
+def _stored(
+    run: Run, series: set[str], topics: Collection[str]
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    for file in run.manifest.outputs:
         name, _, ending = file.rpartition(".")
+        if (topics and _topic(name) not in topics) or not run.holds(file):
+            continue
         if ending == "parquet":
             frame = run.table(name)
             if _is_wide(name):
@@ -325,6 +333,7 @@ class Export:
     bibtex: str
     tables: list[str]
     notices: list[str]
+    figures: str
 
 
 @contextmanager
@@ -347,13 +356,16 @@ def _former_files(folder: Path) -> set[str]:
         runs = re.findall(r"\(run ([\w-]+)\)\.", (folder / "methods.txt").read_text("utf-8"))
     except Exception:  # absent, or damaged in one of many ways
         return set()
-    return {f"stata/{Path(name).name}.dta" for name in tables} | {f"{run}.xlsx" for run in runs}
+    names = {f"stata/{Path(name).name}.dta" for name in tables} | {f"{run}.xlsx" for run in runs}
+    with suppress(OSError, ValueError):
+        listed = (folder / _FIGURES).read_text("utf-8").split()
+        names |= {f"figures/{Path(name).name}" for name in listed if Path(name).suffix}
+    return names
 
 
 def briefing_workbook(run: Run) -> bytes:
     """What a reader needs. The long tables are left to `export_run`."""
-    tables = [table for table in tables_of(run) if table.name in _FOR_A_READER]
-    return _workbook(run, tables)
+    return _workbook(run, tables_of(run, _FOR_A_READER))
 
 
 def _workbook(run: Run, tables: Sequence[Table]) -> bytes:
@@ -376,6 +388,9 @@ def export_run(run: Run, folder: Path) -> Export:
         names[2]: "\n\n".join([methods.paragraph, *methods.references]).encode() + b"\n",
         names[3]: methods.bibtex.encode(),
     }
+    drawn = [n for n in manifest.outputs if n.endswith((".png", ".svg", ".tex")) and run.holds(n)]
+    files |= {f"figures/{name}": run.read(name) for name in drawn}
+    files[_FIGURES] = "".join(f"{name}\n" for name in drawn).encode()
     former = _former_files(folder) - files.keys()
     for name, content in files.items():
         with _naming_the_cause(folder / name, "--to"):
@@ -391,4 +406,4 @@ def export_run(run: Run, folder: Path) -> Export:
     if lost := [file.name for file in faulty if file.stem not in found]:
         notices.append(f"Left out, as changed or removed since it was written: {listing(lost)}.")
     workbook, stata, text, bibtex = (str(folder / name) for name in names)
-    return Export(workbook, stata, text, bibtex, found, notices)
+    return Export(workbook, stata, text, bibtex, found, notices, str(folder / "figures"))

@@ -1,10 +1,10 @@
-"""The options of forecasts, spillovers, changes and simulated designs.
+"""The options of the analyses of a run, and of simulated designs.
 
 They change no network, so no manifest holds them.
 """
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -27,6 +27,17 @@ RULES = "1 repeats a forecast that was stored before version 0.3.0."
 
 Identification = Literal["generalized", "cholesky"]
 Estimator = Literal["auto", "ols", "lasso"]
+
+
+def _as_period(value: object) -> str | None:
+    """TOML reads 2008 as a number, and 2008-01-01 as a date."""
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d}"
+    return None if value is None else str(value).strip() or None
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
 
 
 class ForecastOptions(Frozen):
@@ -123,11 +134,7 @@ class ChangeOptions(Frozen):
 
     _blanks = blank_means_unset("q", "window")
 
-    @field_validator("at", mode="before")
-    @classmethod
-    def _as_text(cls, value: object) -> object:
-        """TOML reads 2008 as a number, and 2008-01-01 as a date."""
-        return f"{value:%Y-%m-%d}" if isinstance(value, date) else str(value).strip()
+    _periods = field_validator("at", mode="before")(_as_period)
 
     @field_validator("pair")
     @classmethod
@@ -135,6 +142,30 @@ class ChangeOptions(Frozen):
         if names and not len(names) == len(set(names)) == 2:
             raise ValueError("it must name two different series")
         return names
+
+
+class StudyOptions(Frozen):
+    """A pair that was chosen beforehand."""
+
+    ARGUMENTS: ClassVar = ("source", "targets")  # on the command line
+
+    source: str = Field(description="The series that may predict, by name or in plain words.")
+    targets: tuple[str, ...] = Field(
+        min_length=1, description="The series that it may predict: one, several, or all."
+    )
+    horizons: tuple[Annotated[int, Field(ge=1)], ...] = Field(
+        (), description="Periods ahead. If unset, from one period to three years."
+    )
+    at: str | None = Field(None, description="A second era's first period, as in 2008-01.")
+    all_years: bool = Field(
+        False, description="Use every year that is published, as is done anyway if at needs it."
+    )
+    factors: int = Field(
+        0, ge=0, le=10, description="Hold fixed so many common factors of the other series."
+    )
+
+    _periods = field_validator("at", mode="before")(_as_period)
+    _lists = field_validator("targets", "horizons", mode="before")(_as_list)
 
 
 class Scenario(Frozen):

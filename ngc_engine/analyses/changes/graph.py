@@ -63,7 +63,7 @@ class Dates:
         return range(rows[self.shortest - 1] + 1, rows[-self.shortest] + 1)
 
     def row_of(self, text: str) -> int:
-        row, labels, possible = self._found(text), self.labels, self.possible
+        row, labels, possible = self.found(text), self.labels, self.possible
         if text == "auto":
             problem = "a search for the date finds false changes when a series' persistence shifts"
         elif row is None:
@@ -80,7 +80,7 @@ class Dates:
             f"{labels[possible[-1]]}."
         )
 
-    def _found(self, text: str) -> int | None:
+    def found(self, text: str) -> int | None:
         """The period in which `text` begins, or the next one that the data have."""
         index, frequency = self.panel.frame.index, self.panel.preparation.frequency
         if text in self.labels:
@@ -109,6 +109,19 @@ class ChangeResult:
     q: float
     detectable: float
     notes: tuple[str, ...]
+
+    @property
+    def p_value(self) -> float:
+        """For no lead at all having changed, by Simes' rule."""
+        return float(self.tests["q_value"].min())
+
+    @property
+    def by_target(self) -> pd.DataFrame:
+        """The same for the leads into each target, the clearest first, with its q-value."""
+        own = self.tests.groupby("target")["p_value"]
+        p_values = own.agg(lambda p: design.q_values_of(p.to_numpy()).min()).sort_values()
+        q_values = design.q_values_of(p_values.to_numpy())
+        return p_values.reset_index().assign(q_value=q_values)
 
 
 @dataclass(frozen=True)
@@ -297,7 +310,10 @@ def finding(result: ChangeResult) -> str:
 
 
 def details(result: ChangeResult, words: Mapping[str, str]) -> list[str]:
-    lines = [f"The eras are {result.eras[0]} and {result.eras[1]}."]
+    lines = [
+        f"The eras are {result.eras[0]} and {result.eras[1]}.",
+        f"That no lead at all changed has a p-value of {result.p_value:.2g}.",
+    ]
     if len(result.groups):
         gathered = [
             f"from {source} to {target} ({count:,} of {counted(tested, 'pair')})"

@@ -95,6 +95,7 @@ def section_of(
     drawn: dict[str, Any] = {"result": result, "words": words}
     files = {
         "changes.csv": csv_bytes(result.table),
+        "changes_targets.csv": csv_bytes(result.by_target),
         "changes_groups.csv": csv_bytes(result.groups),
         "changes_rolling.csv": csv_bytes(rolling.table.set_axis(ends).reset_index()),
         "changes.png": as_png(partial(draw_changes, **drawn)),
@@ -104,6 +105,7 @@ def section_of(
             at=result.at,
             changes=len(result.table),
             pairs=len(result.tests),
+            p_value=result.p_value,
             detectable=result.detectable,
         ),
     }

@@ -63,27 +63,31 @@ def size_in_words(
         return f"Its size cannot be measured. {row['reason']}"
     like = max(abs(total), abs(row["same_period"]) / 10)
     sign = -1 if total < 0 else 1
-    low, high = (_number(sign * row[f"total_{end}"], like) for end in ("lower", "upper")[::sign])
-    rise = _amount(row["move"], row["move"], row["move_unit"]) + (f" in {source}" if source else "")
+    low, high = (
+        number_like(sign * row[f"total_{end}"], like) for end in ("lower", "upper")[::sign]
+    )
+    rise = amount_in_words(row["move"], row["move"], row["move_unit"]) + (
+        f" in {source}" if source else ""
+    )
     return (
-        f"After a surprise rise of {rise}, {target} stood {_gap(total, like, unit)} "
+        f"After a surprise rise of {rise}, {target} stood {gap_in_words(total, like, unit)} "
         f"{counted(row['horizon'], period)} later (90% band {low} to {high}). In the {period} of "
-        f"the surprise it stood {_gap(row['same_period'], like, unit)}."
+        f"the surprise it stood {gap_in_words(row['same_period'], like, unit)}."
     )
 
 
-def _gap(value: float, like: float, unit: str) -> str:
-    if _number(abs(value), like) == _number(0, like):
+def gap_in_words(value: float, like: float, unit: str) -> str:
+    if number_like(abs(value), like) == number_like(0, like):
         return _AS_EXPECTED
-    return f"{_amount(abs(value), like, unit)} {'lower' if value < 0 else 'higher'}"
+    return f"{amount_in_words(abs(value), like, unit)} {'lower' if value < 0 else 'higher'}"
 
 
-def _amount(value: float, like: float, unit: str) -> str:
-    number = _number(value, like)
+def amount_in_words(value: float, like: float, unit: str) -> str:
+    number = number_like(value, like)
     return {PERCENT: f"{number}%", OWN_UNITS: f"{number} units"}.get(unit, f"{number} {unit}")
 
 
-def _number(value: float, like: float) -> str:
+def number_like(value: float, like: float) -> str:
     """To the place of the second digit of `like`."""
     digits = 1 - floor(log10(abs(like))) if like else 0
     if abs(digits) > 8:
@@ -117,13 +121,15 @@ class Finding:
         if not self.main or isnan(self.main["surprise"] + self.main["to_come"]):
             return ""
         row, size = self.main, next(each for each in self.responses if each["quoted"])
-        surprise = _gap(row["surprise"], max(abs(row["surprise"]), size["move"]), row["move_unit"])
+        surprise = gap_in_words(
+            row["surprise"], max(abs(row["surprise"]), size["move"]), row["move_unit"]
+        )
         came = f"In {row['surprise_period']} it came out {surprise}"
         came += "." if surprise == _AS_EXPECTED else " than expected."
         like = max(abs(row["to_come"]), abs(size["total"]))
-        if _gap(row["to_come"], like, row["unit"]) == _AS_EXPECTED:
+        if gap_in_words(row["to_come"], like, row["unit"]) == _AS_EXPECTED:
             return f"{came} Its latest surprises have next to nothing left to pass on."
-        amount = _amount(abs(row["to_come"]), like, row["unit"])
+        amount = amount_in_words(abs(row["to_come"]), like, row["unit"])
         move = f"add {amount} to" if row["to_come"] > 0 else f"take {amount} off"
         within = counted(row["horizon"], period)
         return f"{came} Its latest surprises have yet to {move} {target}, within {within}."

@@ -1,0 +1,1 @@
+"""One pair, chosen beforehand, at every horizon and in each era."""
