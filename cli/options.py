@@ -70,7 +70,7 @@ def model_options(without: Collection[str] = ()) -> Callable[[Command], Command]
             else:
                 parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
         parameters += sorted(listed, key=lambda each: _PLACES[each.name])
-        parameters.sort(key=lambda each: each.name == "as_json")
+        parameters.sort(key=lambda each: each.name in ("verbose", "as_json"))
 
         @functools.wraps(command)
         def with_models(**values: Any) -> None:

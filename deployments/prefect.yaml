@@ -67,3 +67,6 @@ deployments:
   - <<: *common
     name: study
     entrypoint: ngcflow.flows.forecasts.study_flow
+  - <<: *common
+    name: scenario
+    entrypoint: ngcflow.flows.forecasts.scenario_flow

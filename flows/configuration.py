@@ -89,7 +89,9 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
     for source in MONTHLY_SOURCES:
         values = _as_fields(tables["all"]) | _as_fields(tables[source])
         asked = {analysis: values.pop(analysis.name, False) for analysis in ANALYSES}
-        analyses[source] = {a: _options(a, line) for a, line in asked.items() if line is not False}
+        analyses[source] = {
+            a: _options(a, line, folder) for a, line in asked.items() if line is not False
+        }
         briefs[source] = values.pop("brief", None)
         if not isinstance(briefs[source], bool | None):
             raise InputError(f"brief cannot be {briefs[source]!r}. Give true or false.")
@@ -98,9 +100,11 @@ def _understood(content: dict[str, Any], folder: Path) -> Configuration:
     return Configuration(execution, retrying.gap_attempts, settings, analyses, briefs, schedules)
 
 
-def _options(analysis: Analysis, line: object) -> list[Frozen]:
+def _options(analysis: Analysis, line: object, folder: Path) -> list[Frozen]:
     if analysis.only_adds and isinstance(line, list):
-        return [options for each in line for options in _options(analysis, each)]
+        return [options for each in line for options in _options(analysis, each, folder)]
+    if isinstance(line, dict) and line.get("paths"):
+        line = line | {"paths": str(folder / expanded(str(line["paths"])))}
     if line is not True and not isinstance(line, dict):
         raise InputError(
             f"{analysis.name} cannot be {line!r}. Give true, false, or options in braces, as "
@@ -154,7 +158,7 @@ class Span(Frozen):
     step: int = Field(12, ge=1, description="rolling: months from one window to the next.")
     forecast: bool = Field(False, description="Also forecast from each vintage, in real time.")
     horizon: int = Field(1, ge=1, le=MAX_HORIZON, description="forecast: periods ahead.")
-    forecast_rules: int = Field(2, ge=1, le=2, description=f"forecast: {RULES}")
+    forecast_rules: int = Field(3, ge=1, le=3, description=f"forecast: {RULES}")
 
     _blanks = blank_means_unset("first", "last")
 

@@ -23,7 +23,10 @@ from ngc_engine.updates.updating import Request, Updater
 QUICK = Settings(source="fred-md", procedures=("robust",), group_edges=False, same_period=False)
 QUICK_TOML = '[all]\nprocedures = ["robust"]\ngroup-edges = false\nsame-period = false\n'
 QUICK_TOML += "brief = false\n"
-_levels = remembering(preparing.levels, lambda inputs, settings, _: (inputs, settings.series))
+_levels = remembering(
+    preparing.levels,
+    lambda inputs, settings, _, later=None: (inputs, settings.series, later is None),
+)
 
 
 @cache

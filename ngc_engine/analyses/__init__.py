@@ -9,6 +9,7 @@ from ngc_engine.settings import Frozen
 from ngc_engine.settings.analyses import (
     ChangeOptions,
     ForecastOptions,
+    ScenarioOptions,
     SpilloverOptions,
     StudyOptions,
 )
@@ -49,6 +50,13 @@ ANALYSES = (
         "Test whether one series predicts another, at each horizon and in each era.",
         StudyOptions,
         "ngc_engine.analyses.study.section:section_of",
+        only_adds=True,
+    ),
+    Analysis(
+        "scenario",
+        "Forecast a run's series given paths for some of them, beside the baseline.",
+        ScenarioOptions,
+        "ngc_engine.analyses.forecast.scenario_section:section_of",
         only_adds=True,
     ),
 )

@@ -23,6 +23,7 @@ from ngc_engine.store.files import content_key
 from ngc_engine.store.vintages import Vintages
 
 STILL_PERIODS = 12
+_LATER_PERIODS = 12
 _AS_GIVEN, _GROWTH = 1, 5
 _ROUNDING = 1e-6  # in standard deviations
 
@@ -106,6 +107,7 @@ class PublishedLevels:
     is_price: Flags  # (N,) a price index, in logs and differenced
     units: tuple[str, ...]  # of the headlines
     notes: tuple[str, ...]
+    later: Floats  # (some periods, N) the levels that are already out, after the panel; or NaN
 
     @property
     def differences(self) -> Integers:
@@ -155,9 +157,9 @@ def published_history(
     panel: Panel, names: tuple[str, ...], origin: Origin | None, why: str
 ) -> PublishedLevels:
     """With no `origin` there are no levels, and `why` says so."""
-    levels = pd.DataFrame()
+    levels, future = pd.DataFrame(), next_periods(panel, _LATER_PERIODS)
     if origin:
-        levels = preparing.levels(origin.inputs, origin.settings, origin.store)
+        levels = preparing.levels(origin.inputs, origin.settings, origin.store, future)
     facts, columns = panel.preparation, pd.Index(names)
     values = model.undo_scaling(panel.frame[columns], facts).to_numpy()
     published = levels.reindex(index=panel.frame.index, columns=columns).to_numpy(dtype=float)
@@ -201,7 +203,18 @@ def published_history(
             "transformation of the published ones. They are forecast in their own units."
         )
     facts_by_series = (codes, years, has_levels, is_price, tuple(units))
-    return PublishedLevels(moves, first_change, whole, seen, *facts_by_series, tuple(notes))
+    later = np.where(
+        has_levels & ~columns.isin(real), _already_out(levels, future, columns), np.nan
+    )
+    later[(later <= 0) & np.isin(codes, (4, 5, 6))] = np.nan
+    return PublishedLevels(moves, first_change, whole, seen, *facts_by_series, tuple(notes), later)
+
+
+def _already_out(levels: pd.DataFrame, future: pd.Index, names: pd.Index) -> Floats:
+    """Nothing if most series have a later value, as the panel was then cut short on purpose."""
+    later = levels.reindex(future)
+    is_cut = 2 * later.count(axis="columns").max() > levels.count().gt(0).sum()
+    return np.where(is_cut, np.nan, later.reindex(columns=names).to_numpy(float))
 
 
 def _agree(published: Floats, values: Floats) -> bool:

@@ -20,6 +20,7 @@ _FEWEST_IN_A_FOLD = 3
 _PENALTIES = 100
 # The path's far end costs most, so it stops once errors rise at this share of the best penalty.
 _PAST_THE_BEST = 0.7
+_FEWEST_TO_STOP = 100  # periods; with fewer the errors are too ragged for that
 
 
 class _Folds(NamedTuple):
@@ -111,6 +112,7 @@ def _fit(
     sizes, errors = np.zeros(FOLDS + 1, dtype=np.int64), np.empty(FOLDS)
     misses, means = np.empty(folds.responses.shape[2]), np.empty(len(penalties))
     best, allowed = 0, np.inf
+    past = _PAST_THE_BEST if folds.sizes.sum() >= _FEWEST_TO_STOP else 0.0
     for at, penalty in enumerate(penalties):
         for k in range(FOLDS):
             work, size = works[k], sizes[k]
@@ -123,7 +125,7 @@ def _fit(
         means[at] = errors.mean()
         if at == 0 or means[at] < means[best]:
             best, allowed = at, means[at] + errors.std() / np.sqrt(FOLDS - 1)
-        elif penalty < _PAST_THE_BEST * penalties[best] and means[at] > means[at - 1]:
+        elif penalty < past * penalties[best] and means[at] > means[at - 1]:
             break
     chosen, size = 0, solver.empty_count()
     while means[chosen] > allowed:

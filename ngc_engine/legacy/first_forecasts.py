@@ -51,7 +51,7 @@ def forecasts_ahead(
         np.array([_bounds(middle, each, coverage) for coverage in (options.coverage, *steps.FAN)])
         for middle, each in zip(network, paths, strict=True)
     )
-    return Ahead(network, alone, Paths(*bounds), model.lags)
+    return Ahead(network, alone, Paths(*bounds), model.lags, np.empty(0))
 
 
 def backtest_forecasts(

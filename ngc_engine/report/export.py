@@ -27,6 +27,7 @@ from pandas.io.stata import StataWriter
 from ngc_engine.errors import InputError, StoreError
 from ngc_engine.network.result import as_written, node_labels
 from ngc_engine.phrases import listing
+from ngc_engine.report.paths import side_by_side
 from ngc_engine.report.text import data_notes, data_title, headline, note_sections
 from ngc_engine.report.text.methods import RECORDS, Methods, methods_of
 from ngc_engine.runs.manifest import Manifest
@@ -37,7 +38,15 @@ MOST_ROWS = 1_048_575  # in a sheet, under its headings
 _WIDEST = 48  # characters
 _EACH_SERIES = "*"
 _FIGURES = "figures/contents.txt"
-_FOR_A_READER = ("main_leads", "leads", "forecast", "forecast_revision", "study", "nodes")
+_FOR_A_READER = (
+    "main_leads",
+    "leads",
+    "forecast",
+    "forecast_revision",
+    "study",
+    "scenario",
+    "nodes",
+)
 _FIRST_EXCEL_DAY = date(1900, 3, 1)  # that every spreadsheet counts alike
 _TRUTHS = {"True": True, "False": False}
 
@@ -80,6 +89,8 @@ def _entries_for(table: str, columns: list[str], series: set[str]) -> dict[str, 
     each = known.get((table, _EACH_SERIES))
 
     def entry(column: str) -> Entry:
+        if table == "scenarios" and column.startswith("If: "):
+            return Entry("", "The forecast in this scenario.")
         if each and column in series:
             return each
         name = column.rstrip("_")  # which is added where a series has the column's name
@@ -113,6 +124,8 @@ def tables_of(run: Run, topics: Collection[str] = ()) -> list[Table]:
     words, meanings = node_labels(run.table("nodes")), described_tables()
     words |= {name: name for name in run.manifest.settings.controls if name not in words}
     frames = dict(_stored(run, set(words), topics)) | ({} if topics else dict(_recorded(run)))
+    if scenarios := [frame for name, frame in frames.items() if _topic(name) == "scenario"]:
+        frames["scenarios"] = side_by_side(scenarios)
     places = {topic: place for place, topic in enumerate(meanings)}
     order = sorted(frames, key=lambda name: places.get(_topic(name), len(places)))
     return [_in_words(name, meanings.get(_topic(name), ""), frames[name], words) for name in order]

@@ -1,7 +1,7 @@
 """Each series' recent path, in the units that people quote."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,3 +112,17 @@ def recent_paths(
 def rounded(values: Floats, digits: int = 6) -> list[float | None]:
     """As JSON can hold them."""
     return [float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in values.tolist()]
+
+
+def side_by_side(scenarios: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The scenarios' own tables as one, with a column for each after the baseline's."""
+    keys, columns = (
+        ["series", "period", "headline_unit", "baseline"],
+        dict[str, "pd.Series[float]"](),
+    )
+    for table in scenarios:
+        heading = f"If: {table['scenario'].iloc[0]}"
+        while heading in columns:
+            heading += " (again)"
+        columns[heading] = table.set_index(keys)["headline"]
+    return pd.concat(columns, axis="columns", sort=False).reset_index()

@@ -22,8 +22,8 @@ Differences = Literal["average", "one", "two", "code"]
 
 # A stored forecast that does not name these options was made with these values.
 FORECAST_BASELINE = {"method": "lasso", "differences": "code", "rules": 1}
-FORECAST_DEFAULTS = {"method": "average", "differences": "average", "rules": 2}
-RULES = "1 repeats a forecast that was stored before version 0.3.0."
+FORECAST_DEFAULTS = {"method": "average", "differences": "average", "rules": 3}
+RULES = "1 repeats a forecast that was stored before version 0.3, and 2 one of that version."
 
 Identification = Literal["generalized", "cholesky"]
 Estimator = Literal["auto", "ols", "lasso"]
@@ -72,11 +72,15 @@ class ForecastOptions(Frozen):
         description="How prices and twice-differenced series are fitted: on one difference, on "
         "two, by their code, or on the average of one and two, the default.",
     )
-    rules: int | None = Field(None, ge=1, le=2, description=RULES)
+    rules: int | None = Field(None, ge=1, le=3, description=RULES)
     window: int | None = Field(
         None, gt=MIN_PERIODS, description="Use only so many of the last periods. All, if unset."
     )
+    chances: tuple[str, ...] = Field(
+        (), description="The chances to give on a series' page, as inflation>3 or unemployment<4."
+    )
 
+    _lists = field_validator("chances", mode="before")(_as_list)
     _blanks = blank_means_unset("lags", "backtest", "window", *FORECAST_DEFAULTS)
 
     @field_validator("rules")
@@ -166,6 +170,26 @@ class StudyOptions(Frozen):
 
     _periods = field_validator("at", mode="before")(_as_period)
     _lists = field_validator("targets", "horizons", mode="before")(_as_list)
+
+
+class ScenarioOptions(Frozen):
+    """Paths for some series, given which the others are forecast."""
+
+    ARGUMENTS: ClassVar = ("assume",)
+
+    assume: tuple[str, ...] = Field(
+        (),
+        description="A level, as oil=65; a change, as oil=-20% or rate=+0.5pp; or values for some "
+        "periods, as oil=2026-06:80,2027-03:65.",
+    )
+    name: str = Field("", description="What to call the scenario.")
+    paths: str | None = Field(None, description="A table of assumed levels, by period.")
+    horizon: int | None = Field(
+        None, ge=1, le=MAX_HORIZON, description="Periods ahead. If unset, a year at least."
+    )
+
+    _lists = field_validator("assume", mode="before")(_as_list)
+    _blanks = blank_means_unset("paths", "horizon")
 
 
 class Scenario(Frozen):

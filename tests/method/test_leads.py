@@ -325,7 +325,7 @@ def test_near_copies_fold_under_the_strongest():
     network = network_of(frame, targets="b")
     assert (network.leads["near_copy_of"] == "").sum() == 2
     text = network.briefing("b")
-    assert "b has 10 leads at q = 0.01. With near copies folded, they are 2 findings." in text
+    assert "b has 10 leads at q = 0.01. The rest stand behind 2 main leads." in text
     assert "and 5 more" in text
     assert "No series was found to lead l" in network_of(frame).briefing("l")
 

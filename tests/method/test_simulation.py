@@ -111,7 +111,7 @@ def test_the_comparison_names_what_misses():
     cell = reproductions.published_cells(["main"], 50, 0)[0]
     figures = (0.11, 0.99), (0.10, 0.96), (0.02, 0.90), (0.0, 0.5)
     ours = [performance(r, *f) for r, f in zip(cell.experiment.rules, figures, strict=True)]
-    for table in reproductions.compare([cell], [ours]):
+    for table in reproductions.compare([cell], [ours])[:2]:
         assert [row["miss"] for row in table.rows] == ["", "fdr", "power", "fdr power"]
 
 

@@ -140,7 +140,7 @@ def test_what_a_series_leads_is_told_with_its_size(made):
     told, stored = made["followers"], made["run"].table("responses")
     first = told["findings"][0]
     assert (told["source"], first["target"]) == ("=1+1", "007")
-    assert "1. Consumer prices: after 1 month." in told["briefing"]
+    assert "1. Consumer prices: after 1 month; also leads directly." in told["briefing"]
     stored = stored[(stored["source"] == "=1+1") & (stored["target"] == "007")]
     effects = pd.DataFrame(first["responses"]).set_index("horizon")["effect"]
     np.testing.assert_allclose(effects[stored["horizon"]], stored["effect"])

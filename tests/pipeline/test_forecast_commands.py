@@ -177,7 +177,7 @@ def test_what_the_last_release_stored_is_repeated_and_its_method_goes_on(
     assert_repeated(stored, folder)
     assert said["measured_coverage"] == record["measured_coverage"]
     switched = cli.json("forecast", folder, "--backtest", 0, "--method", "average")["settings"]
-    assert (switched["differences"], switched["rules"]) == ("average", 2)
+    assert (switched["differences"], switched["rules"]) == ("average", 3)
     assert "needs method to be lasso" in cli.refusal(
         "forecast", folder, "--rules", 1, "--method", "leads"
     )

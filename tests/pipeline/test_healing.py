@@ -213,6 +213,6 @@ def test_an_update_notices_when_an_added_file_changes(updates, publisher, tmp_pa
 
 
 def test_load_warns_of_a_release_that_an_update_would_hold_back(updates, publisher):
-    publisher.publish_fred_md("2026-04", garbled("2026-04"))
+    publisher.publish_fred_md("2026-04", cut("2026-04"))
     with pytest.warns(UserWarning, match="an update would hold it back"):
         load("fred-md", vintage="2026-04")

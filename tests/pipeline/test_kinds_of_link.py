@@ -63,7 +63,7 @@ def made(tmp_path_factory):
         return SimpleNamespace(
             before=before,
             after=after,
-            printed=cli("run", *options, *grouped),
+            printed=cli("run", *options, *grouped, "--verbose"),
             library=discover(load(table), groups=GROUPS, **METHOD),
             briefing=cli("leads", after["run_id"], "G"),
             briefed=cli.json("leads", after["run_id"], "g"),
@@ -159,9 +159,8 @@ def test_it_can_be_left_out_without_changing_the_rest(made, kind):
 def test_the_command_briefs_as_the_library_does(made):
     opened = open_run(made.after["path"])
     assert made.briefing.strip() == made.briefed["briefing"] == made.library.briefing("g")
-    assert [(f["source"], f["direct"]) for f in made.briefed["findings"]] == [
-        ("x", True),
-        ("d", False),
+    assert [(f["source"], f["direct"], f["copies"]) for f in made.briefed["findings"]] == [
+        ("x", True, ["d"])
     ]
     pd.testing.assert_frame_equal(opened.response("x", "g"), made.library.response("x", "g"))
     assert "Did you mean effect?" in made.refusals[0]

@@ -136,6 +136,7 @@ def test_leaving_out_an_area_or_the_program_that_cannot_adjust_it(cli, updates, 
     file, cpi = saved(hpi_file("2012-06", prices=prices)), saved(cpi_file("2012-06"), "cpi")
     areas = ("--areas", "Fife", "Camden", "Leeds")
     run = ("run", "uk-hpi", "--file", file, "--cpi-file", cpi, *areas, *QUICK, "--start", "2006-01")
+    run += ("--seasonal", "x13")
     message = cli.refusal(*run)
     assert "it needs 58 months, and has 48" in message
     assert cli.json(*run, *re.search(r"Use (--\w+) (\w+)", message).groups())["series"] == 3

@@ -33,7 +33,7 @@ sys.exit(" ".join({"prefect", "numba", "pandas", "numpy"} & sys.modules.keys()) 
 
 def test_the_help_shows_the_usual_dozen_first_and_groups_the_rest(cli):
     _, _, first, *others = cli("run", "--help").split("╭")
-    usual = "watch add vintage start end series codes q lags procedure out json help"
+    usual = "watch add vintage start end last series codes q lags procedure out verbose json help"
     assert re.findall(r"(?m)^│ --(\S+)", first) == usual.split()
     assert max(len(re.findall(r"(?m)^│ --", panel)) for panel in others) < 12
 
@@ -59,7 +59,8 @@ def test_each_setting_redoes_only_the_steps_that_depend_on_it(cli, table):
     assert (again["cached"], again["run_id"]) == (True, first["run_id"])
 
     other_q = cli.json("run", table, "--q", "0.2")
-    assert other_q["computed"].keys() <= {"described_leads"}  # if there are other leads
+    of_the_leads = {"described_leads", "leads_behind", "sizes_of", "checks_within"}
+    assert other_q["computed"].keys() - of_the_leads == {"main_lead_steps"}
     assert other_q["run_id"] != first["run_id"]
     other_headline = cli.json("run", table, "--procedure", "ebh")
     assert other_headline["computed"].keys() == {"effects_in_var", "joined"}

@@ -17,7 +17,7 @@ def test_watching_changes_the_page_and_no_result(cli, table, tmp_path):
     assert "Did you mean effect?" in cli.refusal("run", table, "--watch", "efect", *QUICK)
     plain = cli.json("run", table, *QUICK)
     before = Run.open(Path(plain["path"])).manifest
-    printed = cli("run", table, "--watch", "effect", "cause", *QUICK)
+    printed = cli("run", table, "--watch", "effect", "cause", *QUICK, "--verbose")
     after = Run.open(Path(plain["path"]))
     assert "(from the cache)" in printed
     assert printed.index("cause leads it after 1 month") < printed.index("In words")

@@ -22,7 +22,8 @@ from report.analyses import AWKWARD_NAMES, graded
 def drawing(network, title="Title"):
     """Rasterising is most of a figure's time, and one test is enough for it."""
     with mock.patch("ngc_engine.report.figures.network.png_bytes"):
-        return ElementTree.fromstring(figure_files(network, title)["network.svg"])
+        files = figure_files(network, title)
+    return ElementTree.fromstring(files.get("arrows.svg", files["network.svg"]))
 
 
 def texts(svg):

@@ -81,19 +81,26 @@ def test_the_keyboard_alone_finds_what_leads_production_and_by_how_much(show, le
     assert np.corrcoef(heights, growth.tail(48))[0, 1] > 0.9999
 
     responses = table_of(led.network, "responses").query("target == 'INDPRO'")
-    leaders = list(responses["source"].unique())
-    assert names(page, ".leader b") == leaders
-    for at, (source, own) in enumerate(responses.groupby("source", sort=False)):
-        row = page.locator(".leader:not(.headings)").nth(at)
+    main = led.network.main_leads.query("target == 'INDPRO'").head(5)
+    assert names(page, ".leader b") == list(main["source"])
+    for at, lead in enumerate(main.itertuples()):
+        row, own = (
+            page.locator(".leader:not(.headings)").nth(at),
+            responses[responses["source"] == lead.source],
+        )
         heights = row.locator(".response .course").evaluate(HEIGHTS)
-        assert np.corrcoef(heights, [0, *own["effect"]])[0, 1] > 0.999
-        size_, way, horizon = re.search(r"stood (.*)% (\w+) (\d+) month", row.inner_text()).groups()
-        effect = own.set_index("horizon")["effect"][int(horizon)]
-        assert float(size_) * (1 if way == "higher" else -1) == pytest.approx(effect, rel=0.05)
-        now = float(re.match(r"[-\d.]+", row.locator(".now").inner_text())[0])
-        assert now == pytest.approx(led.levels[source].iloc[-1], rel=0.01)
+        assert np.corrcoef(heights, [own["same_period"].iloc[0], *own["total"]])[0, 1] > 0.999
+        size_, way, horizon = re.search(
+            r"stood (\S*)% (\w+) (\d+) month", row.inner_text()
+        ).groups()
+        total = own.set_index("horizon")["total"][int(horizon)]
+        assert float(size_) * (1 if way == "higher" else -1) == pytest.approx(total, rel=0.05)
+        surprise = float(re.search(r"came out ([\d.]+)", row.locator(".now").inner_text())[1])
+        assert surprise == pytest.approx(abs(lead.surprise), abs=0.06)
+    page.locator(".leader summary").first.press("Enter")
+    assert "After a surprise rise" in page.locator(".leader details li").first.inner_text()
     assert "Weaker: " in page.inner_text("#leaders")
-    assert "Sizes lean high" in page.inner_text("#caveats")
+    assert "leans high" in page.inner_text("#caveats")
     assert page.evaluate("document.documentElement.scrollWidth") == size[0]
     page.keyboard.press("Escape")
     assert page.is_visible("#cards")
@@ -115,7 +122,7 @@ def test_a_page_has_the_forecast_and_the_news(show, led, monthly):
         "No longer found to be led by: CPI for all items.\n\nNo longer found to lead: gone" in news
     )
     assert "new" in texts(page, ".leader .badge")
-    assert page.inner_text("#remarks") == "<A> remark."
+    assert page.inner_text(".remark").startswith("<A> remark.")
     page.click(".leader b a")
     assert names(page, "#followers")[0] == "INDPRO"
     assert "stands at" in page.inner_text("#news")
@@ -131,7 +138,7 @@ def test_a_forecast_in_other_units_brings_its_own_path():
     paths = {"=a": Path(["1", "2"], np.array([1.0, 2.0]), YEARLY, is_dated=False)}
     fan = fans(attached, paths)["=a"]
     assert fan["path"] == [-4, -5]
-    assert "the chart has it down 5.0% on a year earlier, real in period 2" in fan["text"]
+    assert "the chart has it down 5.0% on a year earlier (real) in period 2" in fan["text"]
     released = {"forecast.csv": csv_bytes(rows[["series", "period"]].assign(forecast=1))}
     assert fans(released, paths) == {}
 
@@ -178,7 +185,7 @@ def test_a_run_without_leads_or_levels_still_has_pages(show, grouped):
     ("value", "unit", "words"),
     [
         (-0.04, YEARLY, "unchanged on a year earlier"),
-        (-1.26, f"{YEARLY}, real", "down 1.3% on a year earlier, real"),
+        (-1.26, f"{YEARLY}, real", "down 1.3% on a year earlier (real)"),
         (4.3, "percent", "4.3%"),
         (1234567.8, LEVEL, "1,234,568"),
         (0.012345, "monthly growth", "0.01235 (monthly growth)"),

@@ -14,14 +14,16 @@ from matplotlib.patches import Patch
 
 from ngc_engine.analyses.forecast.result import ForecastResult, figures_for, gainers, ranked
 from ngc_engine.analyses.forecast.steps import FAN
-from ngc_engine.report.figures.canvas import TEXT, Chart, time_axis
-from ngc_engine.report.grouping import FAINT, INK, MUTED, POSITIVE
+from ngc_engine.phrases import in_turn
+from ngc_engine.report.figures.canvas import TEXT, Chart, one_line, time_axis
+from ngc_engine.report.grouping import FAINT, INK, MUTED, NEGATIVE, POSITIVE
 
 _SHADES = ("#86aed8", "#b0cbe8", "#dbe7f5")  # narrowest first
 _FEWEST_SHOWN, _MONTHS_SHOWN = 20, 36
 _MOST_MONTHS_NAMED = 54
 _LEGEND = 0.28  # inches
 _GAP: dict[str, Any] = {"color": MUTED, "linewidth": 1, "linestyle": ":"}
+_BASELINE: dict[str, Any] = {"color": NEGATIVE, "linewidth": 1.1, "linestyle": "--"}
 _BEST, _WORST = 22, 5
 _FANS = 6
 _PERIODS_SHOWN = 36
@@ -39,6 +41,9 @@ def draw_fans(
     across = 1 if len(places) <= 2 else 2
     height = _LEGEND + (2.7 if across == 1 else 1.9) * math.ceil(len(places) / across)
     title = f"Forecast{'s' * (len(places) > 1)} for {span}"
+    if result._baseline:
+        title = f"A scenario for {span}"
+        subtitle = one_line(f"If {in_turn(result.assumptions)}.", 120)
     chart, has_gap = Chart.on(figure, height, title, subtitle, titles), False
     for axes, at in zip(chart.panels(len(places), across), places, strict=True):
         past = _recent(result, at)
@@ -48,7 +53,7 @@ def draw_fans(
         _draw_fan(axes, result, at, times, chart)
         has_gap |= bool((past.isna() & past.interpolate(limit_area="inside").notna()).any())
     figure.align_ylabels()
-    _add_legend(figure, has_gap)
+    _add_legend(figure, has_gap, result._baseline is not None)
 
 
 def _recent(result: ForecastResult, at: int) -> "pd.Series[float]":
@@ -75,6 +80,10 @@ def _draw_fan(axes: Axes, result: ForecastResult, at: int, times: pd.Index, char
     axes.plot(times[known], past[known], **_GAP)
     axes.plot(times[: len(past)], past, color=INK, linewidth=1.3)
     axes.plot(ahead, np.append(latest, path), color=POSITIVE, linewidth=1.6)
+    if result._baseline:
+        axes.plot(
+            ahead, np.append(latest, result._baseline._ahead.network.headline[:, at]), **_BASELINE
+        )
 
     # The latest value is written on the side away from the line that leads to it.
     is_above = not (past[max(last - 2, 0) : last] > latest).any()
@@ -97,11 +106,14 @@ def _draw_fan(axes: Axes, result: ForecastResult, at: int, times: pd.Index, char
     chart.name_panel(axes, result._titles[at])
 
 
-def _add_legend(figure: Figure, has_gap: bool) -> None:
+def _add_legend(figure: Figure, has_gap: bool, is_scenario: bool) -> None:
     keys = [
         Line2D([], [], color=INK, linewidth=1.3, label="Published"),
         *[Line2D([], [], label="Not published", **_GAP)] * has_gap,
-        Line2D([], [], color=POSITIVE, linewidth=1.6, label="Forecast"),
+        Line2D(
+            [], [], color=POSITIVE, linewidth=1.6, label="Scenario" if is_scenario else "Forecast"
+        ),
+        *([Line2D([], [], label="Baseline", **_BASELINE)] if is_scenario else []),
         *(Patch(color=shade, label=f"{c:.0%} band") for shade, c in zip(_SHADES, FAN, strict=True)),
     ]
     figure.legend(handles=keys, loc="lower center", ncols=len(keys), frameon=False, fontsize=TEXT)

@@ -1,7 +1,8 @@
 """One fit on the past, and its paths from any later period, as values, levels and headlines.
 
 A path is the forecast from own history, plus what the lasso, the leads or both add to it. Where
-one difference or two could be taken, the fit is made both ways and the paths are averaged.
+one difference or two could be taken, the fit is made both ways and the paths are averaged. A price
+index's growth is drawn towards its mean over the last five years.
 """
 
 from collections.abc import Iterator
@@ -20,6 +21,8 @@ from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import ForecastOptions
 
 _LASTING = 12  # periods
+USUAL_YEARS = 5
+_USUAL_SHARE = 0.5  # of the mean in a price's growth, from a quarter ahead
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Start:
     pasts: Floats  # (fits, B, L, M) standardised, newest first
     moves: Floats  # (B, N) the last ones
     still: Flags  # (B, N) see `PublishedLevels.still`
+    usual: Floats  # (B, N) the mean move over the last years
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Forecaster:
     limits: Floats  # (2, N) of the moves
     depth: int
     options: ForecastOptions
+    is_anchored: Flags  # (N,) to its usual move
+    year: int
 
     @property
     def lags(self) -> int:
@@ -65,7 +71,9 @@ class Forecaster:
             fit.model.pasts(_modelled(moves, history, sample, fit.twice), origins, self.depth)
             for fit in self.fits
         ]
-        return Start(np.array(pasts), moves[origins - 1], history.still(origins))
+        usual = recent_means(np.where(sample.kept[:, None], moves, np.nan), origins, self.year)
+        usual = np.where(np.isnan(usual), moves[origins - 1], usual)
+        return Start(np.array(pasts), moves[origins - 1], history.still(origins), usual)
 
     def paths(self, start: Start, reach: int) -> Floats:
         """(2, B, reach, N): the moves ahead with the network, and from own history alone."""
@@ -83,7 +91,18 @@ class Forecaster:
             summed = start.moves[:, None, fit.twice] + both[..., fit.twice].cumsum(axis=2)
             both[..., fit.twice] = summed
             made.append(both)
-        return np.where(start.still[:, None], 0, np.einsum("fn,f...n->...n", self.shares, made))
+        paths = np.einsum("fn,f...n->...n", self.shares, made)
+        if self.is_anchored.any():
+            shares = _USUAL_SHARE * np.minimum(4 * np.arange(reach) / self.year, 1)
+            paths += shares[:, None] * self.is_anchored * (start.usual[:, None] - paths)
+        return np.where(start.still[:, None], 0, paths)
+
+
+def recent_means(values: Floats, origins: Integers, year: int) -> Floats:
+    """(B, N) over the last years before each of `origins`, without the cells that are NaN."""
+    parts = np.pad([np.nan_to_num(values), np.isfinite(values)], [(0, 0), (1, 0), (0, 0)]).cumsum(1)
+    totals, counts = parts[:, origins] - parts[:, np.maximum(origins - USUAL_YEARS * year, 0)]
+    return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
 
 
 def fit_forecaster(
@@ -108,6 +127,8 @@ def fit_forecaster(
         limits,
         depth,
         options,
+        history.is_price & (options.rules == 3),
+        timescale_of(sample).year,
     )
 
 

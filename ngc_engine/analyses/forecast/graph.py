@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ import pandas as pd
 from ngc_engine.analyses import published_levels as published
 from ngc_engine.analyses.forecast import result
 from ngc_engine.analyses.forecast import steps as step
+from ngc_engine.analyses.forecast.conditioning import conditioned
+from ngc_engine.analyses.forecast.forecaster import recent_means
 from ngc_engine.analyses.forecast.result import Basis, ForecastResult
 from ngc_engine.analyses.forecast.steps import FAN, stretches_needed, unsupported
 from ngc_engine.analyses.published_levels import Origin, PublishedLevels
-from ngc_engine.arrays import Flags, Floats
+from ngc_engine.arrays import Floats
 from ngc_engine.data.panel.model import Panel, in_words, with_scaling
 from ngc_engine.errors import InputError
 from ngc_engine.execution import Ref, Steps, chunked, only
@@ -32,6 +35,7 @@ from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, F
 _FITTING = ("horizon", "coverage", "weight", *FORECAST_DEFAULTS)  # what shapes a path
 _USUAL_BACKTEST = 120
 _MOST_TASKS = 32
+_CHANCE_BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 # Fitted on forty years, inflation carries an oil spike forward, as it once did.
 _WINDOWS = {"fred-md": 240}
 
@@ -45,10 +49,10 @@ def forecasts_of(
     origin: Origin | None = None,
 ) -> ForecastResult:
     q, method, options = method.q, forecasting_method(method, options), settled(options)
-    on_window = []
+    notes = []
     if options.window and options.window < len(stored.load().frame):
         stored = steps.run(last_periods, stored, options.window)
-        on_window.append(f"The forecasts use only the last {options.window} periods.")
+        notes.append(f"The forecasts use only the last {options.window} periods.")
     sample, names = sampled(steps, stored, method)
     panel, periods = stored.load(), len(sample.load().values)
     described = {name: panel.descriptions.get(name, "") for name in names}
@@ -70,6 +74,13 @@ def forecasts_of(
 
     columns, index, facts = pd.Index(names), panel.frame.index, panel.preparation
     future = published.next_periods(panel, options.horizon)
+    basis = Basis(names, index, history, sample.load(), method, fitting, panel, future)
+    stated = np.full((options.horizon, len(names)), np.nan)
+    if options.rules == 3:
+        stated[: len(history.later)] = history.later[: options.horizon]
+    unaware, ahead = ahead, conditioned(ahead, history, sample.load(), stated)
+    if early := list(compress(names, np.isfinite(stated).any(axis=0))):
+        notes.append(f"They use the values of {listing(early)} that are out after the window.")
 
     def scaled(values: Floats, rows: pd.Index) -> pd.DataFrame:
         return with_scaling(pd.DataFrame(values, rows, columns), facts)
@@ -78,14 +89,10 @@ def forecasts_of(
     network, alone, lower, upper = (scaled(each, index[periods - count :]) for each in one_step)
     kept = sample.load().kept
     known = published.observed(panel)[columns].mask(np.tile(~kept[:, None], len(names)))
-    actual, with_levels = known.iloc[periods - count :], bool(history.has_levels.any())
-    levels = np.where(history.has_levels, ahead.network.levels, np.nan)
+    actual = known.iloc[periods - count :]
+    horizon_scores, chance_scores = _path_scores(basis, made)
     return ForecastResult(
-        values=scaled(ahead.network.values, future),
-        lower=scaled(ahead.bounds.values[0, 0], future),
-        upper=scaled(ahead.bounds.values[0, 1], future),
-        levels=pd.DataFrame(levels, future, columns) if with_levels else None,
-        table=_tidy(ahead, history, panel, future, names),
+        **tables_ahead(ahead, basis),
         backtest=network,
         backtest_own_history=alone,
         observed=known,
@@ -97,17 +104,41 @@ def forecasts_of(
         q=q,
         notes=(
             *_notes(panel, method, ahead.lags, count),
-            *on_window,
+            *notes,
             *_on_levels(history, names, options),
         ),
-        headline=pd.DataFrame(ahead.network.headline, future, columns),
         observed_headline=pd.DataFrame(history.headlines(), index, columns),
-        horizon_scores=_horizon_scores(history, kept, made, columns, options.horizon),
+        horizon_scores=horizon_scores,
+        chance_scores=chance_scores,
+        effect=pd.DataFrame(0.0, future, columns),
+        assumptions=(),
         warnings=unsupported(history, ahead, kept, count, names),
-        _fan=ahead.bounds.headline[1:],
+        _stated=stated,
+        _news=ahead.network.headline - unaware.network.headline,
+        _baseline=None,
         _titles=tuple(described[name] or name for name in names),
-        _basis=Basis(names, index, history, sample.load(), method, fitting),
+        _basis=basis,
     )
+
+
+def tables_ahead(ahead: step.Ahead, basis: Basis) -> dict[str, Any]:
+    """The fields of a result that a scenario changes."""
+
+    def frame(values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, basis.future, pd.Index(basis.names))
+
+    has_levels, (lower, upper) = basis.history.has_levels, ahead.bounds.values[0]
+    transformed = {"values": ahead.network.values, "lower": lower, "upper": upper}
+    levels = frame(np.where(has_levels, ahead.network.levels, np.nan))
+    return {
+        **{
+            n: with_scaling(frame(each), basis.panel.preparation) for n, each in transformed.items()
+        },
+        "levels": levels if has_levels.any() else None,
+        "table": _tidy(ahead, basis.history, basis.panel, basis.future, basis.names),
+        "headline": frame(ahead.network.headline),
+        "_ahead": ahead,
+    }
 
 
 def year_ahead(manifest: Manifest, given: ForecastOptions | None = None) -> ForecastOptions:
@@ -174,21 +205,32 @@ def _backtest_length(sample: Sample, method: Method, options: ForecastOptions) -
     return options.backtest
 
 
-def _horizon_scores(
-    history: PublishedLevels, kept: Flags, made: list[step.Tested], names: pd.Index, horizon: int
-) -> pd.DataFrame:
-    """No path is scored from an unpublished period, or once it has met a skipped one."""
-    none = np.empty((4, 0, horizon, len(names)))
-    paths = np.concatenate([none, *(each.headline for each in made)], axis=1)
-    origins, headlines = np.arange(len(kept) - paths.shape[1], len(kept)), history.headlines()
+def _path_scores(basis: Basis, made: list[step.Tested]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By series and horizon; and how often a fall came, by the chance that it was given.
+
+    No path is scored from an unpublished period, or once it has met a skipped one.
+    """
+    kept, names, horizon = basis.sample.kept, pd.Index(basis.names), basis.options.horizon
+    made = [step.Tested.empty(0, horizon, len(names)), *made]
+    paths = np.concatenate([each.headline for each in made], axis=1)
+    origins, headlines = np.arange(len(kept) - paths.shape[1], len(kept)), basis.history.headlines()
     gaps = np.where(kept, 0, np.nan)[:, None]
     skipped = published.outcomes(gaps, origins, horizon).cumsum(axis=1)
     actual, last = published.outcomes(headlines, origins, horizon) + skipped, headlines[origins - 1]
-    scores = [
-        result.scores_at(at + 1, pd.DataFrame(actual[:, at], columns=names), last, paths[:, :, at])
-        for at in range(horizon)
-    ]
-    return result.by_series(scores)
+    usual = recent_means(headlines + gaps, origins, timescale_for(basis.sample.frequency).year)
+    scores = []
+    for at in range(horizon):
+        outcomes = pd.DataFrame(actual[:, at], columns=names)
+        own = result.scores_at(at + 1, outcomes, last, paths[:, :, at])
+        missed = actual[:, at] - usual + 0 * (last + paths[0, :, at])  # on the same outcomes
+        scores.append(own.assign(rmse_five_year_mean=result.rmse_of(missed)))
+
+    moves = actual - last[:, None]
+    stated = np.concatenate([each.falls for each in made]) + 0 * moves
+    # A figure that is rounded may stand still, which is half a fall.
+    falls = pd.DataFrame({"stated": stated.ravel(), "came_true": (1 - np.sign(moves.ravel())) / 2})
+    bins = falls.groupby(pd.cut(falls["stated"], _CHANCE_BINS, include_lowest=True), observed=True)
+    return result.by_series(scores), bins.mean().assign(scored=bins.size()).reset_index(drop=True)
 
 
 def _tidy(
@@ -213,7 +255,7 @@ def _tidy(
         levels = np.where(history.has_levels, [made.levels, *bounds.levels[0]], np.nan)
         add(("level", "level_lower", "level_upper"), *levels)
     add(("headline", "headline_lower", "headline_upper"), made.headline, *bounds.headline[0])
-    for coverage, ends in zip(FAN, bounds.headline[1:], strict=True):
+    for coverage, ends in zip(FAN, bounds.headline[1:], strict=False):
         add((f"headline_{side}_{100 * coverage:.0f}" for side in ("lower", "upper")), *ends)
     table["headline_unit"] = np.repeat(history.units, len(future))
     return table

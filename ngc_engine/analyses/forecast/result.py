@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from ngc_engine.analyses.forecast.steps import FAN, Ahead, chance_below
 from ngc_engine.analyses.published_levels import PublishedLevels
 from ngc_engine.arrays import Floats
+from ngc_engine.data.panel.model import Panel
 from ngc_engine.inference.design import Sample, q_values_of
 from ngc_engine.phrases import counted, listing
 from ngc_engine.settings import Method
@@ -21,6 +23,8 @@ _ROUNDING = 1e-9
 _LEAST_GAIN = 0.0005  # any less prints as a ratio of 1.000
 _LEADING, _NAMED = 4, 12
 _SMALL = 0.05
+_DISAGREEMENT = 1  # percentage point of inflation
+_LEAST_CHANCE = 0.03  # the bands say little about the tails beyond
 _SHOWN, _MOST_DECIMALS = 4, 6
 # What a briefing opens with, in FRED-MD, FRED-QD and the sample.
 _USUAL = (
@@ -46,6 +50,8 @@ class Basis:
     sample: Sample
     method: Method
     options: ForecastOptions
+    panel: Panel
+    future: pd.Index
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,9 +75,20 @@ class ForecastResult:
     observed_headline: pd.DataFrame
     horizon_scores: pd.DataFrame
     warnings: tuple[str, ...]
-    _fan: Floats  # (FAN, 2, horizon, N) the lower and upper ends of the headline's bands
+    chance_scores: pd.DataFrame
+    effect: pd.DataFrame
+    assumptions: tuple[str, ...]
+    _ahead: Ahead
+    _stated: Floats  # (horizon, N) the levels that are known or assumed, and NaN elsewhere
+    _news: Floats  # (horizon, N) what the known ones added to the headlines
+    _baseline: "ForecastResult | None"  # of a scenario
     _titles: tuple[str, ...]  # of the series, in words
     _basis: Basis
+
+    @property
+    def _fan(self) -> Floats:
+        """(FAN, 2, horizon, N) the lower and upper ends of the headline's bands."""
+        return self._ahead.bounds.headline[1 : 1 + len(FAN)]
 
 
 @dataclass(frozen=True)
@@ -147,6 +164,10 @@ def _size(errors: Floats) -> Floats:
 @np.errstate(invalid="ignore")
 def _means(values: Floats) -> Floats:
     return np.asarray(np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0))
+
+
+def rmse_of(errors: Floats) -> Floats:
+    return _means((errors / _size(errors)) ** 2) ** 0.5 * _size(errors)
 
 
 def by_series(scores: list[pd.DataFrame]) -> pd.DataFrame:
@@ -291,10 +312,80 @@ def outlook(result: ForecastResult, at: int) -> str:
         text += f" ({100 * result.options.coverage:g}% band: {band})"
     if pd.isna(score["rmse"]):
         return f"{text}."
+    return f"{text}. {own_record(result, at)}"
+
+
+def own_record(result: ForecastResult, at: int) -> str:
+    """How one series' furthest forecasts did in the backtest."""
+    score = result.horizon_scores.iloc[(at + 1) * len(result.headline) - 1]
+    if pd.isna(score["rmse"]):
+        return ""
     finer = figures_for(result, at, more_digits=1)
+    text = (
+        f"In the backtest its RMSE that far ahead was {finer(score['rmse'])}, against "
+        f"{finer(score['rmse_no_change'])} for no change and "
+        f"{finer(score['rmse_five_year_mean'])} for the last five years' mean."
+    )
+    if pd.notna(held := score["coverage"]):
+        text += f" Its {100 * result.options.coverage:g}% band held {held:.0%} of the outcomes."
+    return text
+
+
+def disagreement(result: ForecastResult, at: int) -> str:
+    """Empty unless one difference and two give a price index far apart forecasts."""
+    history, apart = result._basis.history, result._ahead.apart
+    if not (apart.size and history.is_price[at] and history.years[at]):
+        return ""
+    one, two = apart[:, -1, at]
     return (
-        f"{text}. In the backtest its RMSE that far ahead was {finer(score['rmse'])}, against "
-        f"{finer(score['rmse_no_change'])} for no change."
+        f"The method matters here: a fit on one difference gives {one:.1f}%, and one on two, which "
+        f"takes recent inflation for a new trend, {two:.1f}%."
+        if abs(one - two) >= _DISAGREEMENT
+        else ""
+    )
+
+
+def chances(result: ForecastResult, at: int, value: float, is_above: bool) -> Floats:
+    """For each period, that one series' headline lies beyond `value`."""
+    bounds = result._ahead.bounds.headline[1:, ..., at]
+    return chance_below(-bounds[:, ::-1], -value) if is_above else chance_below(bounds, value)
+
+
+def chances_in_words(result: ForecastResult, at: int, asked: Sequence[tuple[float, bool]]) -> str:
+    """At the furthest horizon. Unless some are `asked` for: a rise, and for growth one more."""
+    history, written = result._basis.history, figures_for(result, at)
+    mark = "%" if history.units[at].startswith("percent") else ""
+    events = {f"{'above' if up else 'below'} {value:g}{mark}": (value, up) for value, up in asked}
+    if not asked and len(past := result.observed_headline.iloc[:, at].dropna()):
+        events[f"above its last {written(past.iloc[-1])}{mark}"] = past.iloc[-1], True
+        if history.years[at]:
+            events |= {"above 3%": (3, True)} if history.is_price[at] else {"below 0%": (0, False)}
+    parts = []
+    for words, event in events.items():
+        if not np.isnan(chance := chances(result, at, *event)[-1]):
+            said = np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+            bound = "under " if chance < said else "over " if chance > said else ""
+            parts.append(f"{words} is {bound}{said:.0%}")
+    period = result.table["period"].iloc[-1]
+    return f"In {period}, the chance of being {', and of being '.join(parts)}." if parts else ""
+
+
+def most_affected(result: ForecastResult) -> list[int]:
+    """The places of the series that a scenario moves, by the most against their bands first."""
+    assert result._baseline
+    widths = np.ptp(result._baseline._fan[-1, :, -1], axis=0)
+    sizes = np.nan_to_num(np.abs(result.effect.to_numpy()[-1]) / np.where(widths, widths, np.nan))
+    return [int(at) for at in np.argsort(-sizes, kind="stable") if sizes[at] > 0]
+
+
+def against_baseline(result: ForecastResult, at: int) -> str:
+    assert result._baseline
+    written, row = figures_for(result, at), result.table.iloc[(at + 1) * len(result.headline) - 1]
+    return (
+        f"{result._titles[at]} ({row['headline_unit']}): {written(row['headline'])} in "
+        f"{row['period']} ({100 * result.options.coverage:g}% band: "
+        f"{written(row['headline_lower'])} to {written(row['headline_upper'])}), against "
+        f"{written(result._baseline._ahead.network.headline[-1, at])} in the baseline."
     )
 
 

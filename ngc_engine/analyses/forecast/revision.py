@@ -2,9 +2,13 @@
 
 The earlier fit is run on the earlier periods as they now stand, and then on all of today's data.
 What remains of the change is the new fit's. So the three parts sum to the whole.
+
+The new data's part is split by the series that brought them. A target's own surprise is credited to
+its main leaders, as far as theirs usually come with it.
 """
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,16 +24,22 @@ from ngc_engine.analyses.published_levels import Origin, PublishedLevels, long_t
 from ngc_engine.arrays import Floats
 from ngc_engine.data.panel.model import unscaled
 from ngc_engine.errors import InputError, NgcflowError
-from ngc_engine.execution import Steps
+from ngc_engine.execution import Held, Steps
 from ngc_engine.execution.blas import one_blas_thread
 from ngc_engine.inference.design import Sample
+from ngc_engine.inference.graph import Graph
+from ngc_engine.inference.leads.own_lags import NullEquations
+from ngc_engine.inference.leads.responses import deviation
+from ngc_engine.network.leads import main_pairs
 from ngc_engine.network.result import node_labels
-from ngc_engine.phrases import listing
+from ngc_engine.phrases import in_turn, listing
 from ngc_engine.report.text import Rows
 from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Site
 from ngc_engine.settings.analyses import FORECAST_BASELINE, FORECAST_DEFAULTS, ForecastOptions
 from ngc_engine.store.vintages import Vintages
+
+Leads = Sequence[tuple[str, str]]  # sources and targets
 
 RECORD = "forecast.json"
 _PARTS = ("new_data", "revised_data", "refit")
@@ -40,8 +50,13 @@ _SOURCES_AT_ONCE = 32
 
 
 @one_blas_thread()
-def revision_of(later: ForecastResult, earlier: ForecastResult) -> pd.DataFrame:
-    """A row for each series and period that both forecast in the same unit."""
+def revision_of(
+    later: ForecastResult, earlier: ForecastResult, main_leads: Leads | None = None
+) -> pd.DataFrame:
+    """A row for each series and period that both forecast in the same unit.
+
+    Unless they are given, the main leads are found in the later forecast's data.
+    """
     old, new = earlier._basis, later._basis
     passed = _periods_passed(old, new)
     horizon = min(new.options.horizon, old.options.horizon - passed)
@@ -65,16 +80,22 @@ def revision_of(later: ForecastResult, earlier: ForecastResult) -> pd.DataFrame:
     )
     unsurprised = _as_expected(revised, history, expected)
     parts = on_new - _withholding_each(forecaster, history, unsurprised, sample, horizon)
+    surprises = np.where(history.seen, history.moves - unsurprised.moves, 0).sum(axis=0)
+    _credit_leaders(parts, surprises, old, _main_leads(later) if main_leads is None else main_leads)
 
     was, now = ([basis.names.index(name) for name in shared] for basis in (old, new))
     before = earlier.headline.to_numpy()[passed : passed + horizon, was]
     after = later.headline.to_numpy()[:horizon, now]
+    known_then, known_now = (
+        earlier._news[passed : passed + horizon, was],
+        later._news[:horizon, now],
+    )
     figures = {
         "before": before,
         "after": after,
-        "new_data": on_new[:, was] - on_revised[:, was],
-        "revised_data": on_revised[:, was] - before,
-        "refit": after - on_new[:, was],
+        "new_data": on_new[:, was] - on_revised[:, was] + (known_now - known_then),
+        "revised_data": on_revised[:, was] - (before - known_then),
+        "refit": after - known_now - on_new[:, was],
     }
     table = long_table(shared, later.table["period"][:horizon], figures)
     by_row = parts[..., was].T.reshape(len(table), -1)
@@ -82,12 +103,39 @@ def revision_of(later: ForecastResult, earlier: ForecastResult) -> pd.DataFrame:
     return table
 
 
-def _news_in_words(news: dict[str, float], words: dict[str, str]) -> str:
-    return listing(f"{words.get(name, name)} ({part:+.2g})" for name, part in news.items())
+def _main_leads(result: ForecastResult) -> Leads:
+    basis = result._basis
+    method = basis.method.model_copy(update={"q": result.q})
+    pairs = main_pairs(Graph(Steps(), Held(basis.sample), basis.names, method))
+    return [(basis.names[source], basis.names[target]) for source, target in pairs]
+
+
+def _credit_leaders(parts: Floats, surprises: Floats, basis: Basis, main_leads: Leads) -> None:
+    """Move to each leader, within `parts`, what its surprise explains of its target's."""
+    places, leaders = {name: at for at, name in enumerate(basis.names)}, dict[int, list[int]]()
+    for leader, led in main_leads:
+        if {leader, led} <= places.keys() and surprises[places[led]]:
+            leaders.setdefault(places[led], []).append(places[leader])
+    equations = NullEquations(replace(basis.sample, values=basis.history.moves))
+    for target, sources in leaders.items():
+        past = [
+            equations.history(at).residuals * deviation(equations, at) for at in (target, *sources)
+        ]
+        own, *theirs = np.multiply(past, np.sqrt(equations.history(target).weights))
+        shares = (
+            np.linalg.lstsq(np.transpose(theirs), own)[0] * surprises[sources] / surprises[target]
+        )
+        credits = shares[:, None] * parts[target, :, target]
+        parts[sources, :, target] += credits
+        parts[target, :, target] -= credits.sum(axis=0)
+
+
+def _news_in_words(news: dict[str, float]) -> str:
+    return listing(f"{name} ({part:+.2g})" for name, part in news.items())
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(main_news=[_news_in_words(news, {}) for news in table["main_news"]])
+    return table.assign(main_news=[_news_in_words(news) for news in table["main_news"]])
 
 
 def _periods_passed(old: Basis, new: Basis) -> int:
@@ -185,6 +233,7 @@ def _withholding_each(
                 np.where(withheld[:, None], guessed.pasts, actual.pasts),
                 np.where(own, guessed.moves, actual.moves),
                 np.where(own, guessed.still, actual.still),
+                np.where(own, guessed.usual, actual.usual),
             )
             moves[..., ends == end] = forecaster.paths(start, reach)[0][..., ends == end]
         origins = np.tile(ends, (len(sources), 1))
@@ -200,7 +249,7 @@ def _largest(parts: Floats, names: tuple[str, ...]) -> dict[str, float]:
     return {names[at]: float(parts[at]) for at in order if sizes[at] > _NEGLIGIBLE * sizes.max()}
 
 
-def _stored_options(run: Run | None) -> ForecastOptions | None:
+def stored_options(run: Run | None) -> ForecastOptions | None:
     """Those of the run's forecast, if it has one."""
     if run is None or not run.holds(RECORD):
         return None
@@ -220,11 +269,13 @@ def continued(options: ForecastOptions, run: Run) -> tuple[ForecastOptions, tupl
 
     The first rules gave wrong results, so they are repeated but never carried to a new vintage.
     """
-    own = _stored_options(run)
-    stored = own or _stored_options(_previous_run(run))
+    own = stored_options(run)
+    stored = own or stored_options(_previous_run(run))
     if stored is None or any(getattr(options, name) for name in FORECAST_DEFAULTS):
         return options, ()
-    kept = {name: getattr(stored, name) for name in FORECAST_DEFAULTS if own or name != "rules"}
+    kept = {name: getattr(stored, name) for name in FORECAST_DEFAULTS}
+    if stored.uses_first_rules and not own:
+        kept["rules"] = 2
     former = [f"{name} {value}" for name, value in kept.items() if value != FORECAST_DEFAULTS[name]]
     default = FORECAST_DEFAULTS["method"]
     note = (
@@ -240,6 +291,7 @@ class Explained:
     sentences: tuple[str, ...] = ()
     rows: tuple[Rows, ...] = ()
     table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(_COLUMNS)))
+    causes: dict[str, str] = field(default_factory=dict)  # for each series
 
 
 def since_last_vintage(
@@ -247,54 +299,74 @@ def since_last_vintage(
 ) -> Explained:
     """Empty unless the run that `run` is compared with has a forecast."""
     before = _previous_run(run)
-    if not (before and _stored_options(before)) or later.options.uses_first_rules:
+    if not (before and stored_options(before)) or later.options.uses_first_rules:
         return Explained()
-    return _explained(steps, later, places, before, vintages)
+    return _explained(steps, later, places, before, run, vintages)
 
 
 def between_runs(before: Run, after: Run, vintages: Vintages) -> Explained:
     """Empty unless both have a forecast."""
-    if before.folder == after.folder or not (_stored_options(before) and _stored_options(after)):
+    if before.folder == after.folder or not (stored_options(before) and stored_options(after)):
         return Explained()
     later = _again(Steps(), after, vintages)
     places = shown_series(later, tuple(after.manifest.watched))
-    return _explained(Steps(), later, places, before, vintages)
+    return _explained(Steps(), later, places, before, after, vintages)
 
 
 def _explained(
-    steps: Steps, later: ForecastResult, places: list[int], before: Run, vintages: Vintages
+    steps: Steps,
+    later: ForecastResult,
+    places: list[int],
+    before: Run,
+    after: Run,
+    vintages: Vintages,
 ) -> Explained:
     """The change since `before`'s forecast, in words for the series at `places`."""
     since = f"vintage {before.manifest.vintage}"
+    main = after.optional_table("main_leads")
+    main_leads = None if main is None else list(zip(main["source"], main["target"], strict=True))
     try:
-        table = revision_of(later, _again(steps, before, vintages))
+        table = revision_of(later, _again(steps, before, vintages), main_leads)
     except NgcflowError as failure:
         return Explained((f"The forecasts are not compared with {since}. {failure}",))
     words, names = node_labels(before.table("nodes")), later._basis.names
     furthest = {row["series"]: row for row in table.to_dict("records")}
     sentences, rows = [], []
+    causes = {
+        name: _causes(furthest[name], figures_for(later, at, more_digits=1), words)
+        for at, name in enumerate(names)
+        if name in furthest
+    }
     for at in (at for at in places if names[at] in furthest):
         row, written = furthest[names[at]], figures_for(later, at, more_digits=1)
         cells = {"series": words[names[at]], "period": row["period"]}
         cells |= {name: written(row[name]) for name in ("before", "after")}
         cells |= {name.replace("_", " "): written(row[name], "+") for name in _PARTS}
         rows.append(cells)
-        news = _news_in_words(row["main_news"], words)
         sentences.append(
             f"{cells['series']} in {row['period']}: the forecast went from {cells['before']} to "
-            f"{cells['after']} since {since}. New data account for {cells['new data']}, revised "
-            f"data for {cells['revised data']} and the new fit for {cells['refit']}."
-            + f" The news that mattered most: {news}."
-            * bool(news)
+            f"{cells['after']} since {since}. {causes[names[at]]}"
         )
     caption = f"Why the forecasts changed since {since}, in each series' headline unit"
-    return Explained(tuple(sentences), (Rows(caption=caption, rows=tuple(rows)),), as_text(table))
+    shown = (Rows(caption=caption, rows=tuple(rows)),)
+    return Explained(tuple(sentences), shown, as_text(table), causes)
+
+
+def _causes(row: dict[Any, Any], written: Callable[..., str], words: dict[str, str]) -> str:
+    new, revised, refit = (written(row[name], "+") for name in _PARTS)
+    text = f"New data account for {new}, revised data for {revised} and the new fit for {refit}."
+    news = {words.get(name, name): part for name, part in row["main_news"].items()}
+    if news:
+        news["all other news"] = row["new_data"] - sum(news.values())
+        named = [f"{name} ({written(part, '+')})" for name, part in news.items()]
+        text += f" The news that mattered most: {in_turn(named)}."
+    return text
 
 
 def _again(steps: Steps, run: Run, vintages: Vintages) -> ForecastResult:
     """The first rules know no published history, so their forecasts are restated by today's."""
     settings, panel = run.manifest.settings, steps.run(unscaled, PublishedPanel(run))
-    options, origin = _stored_options(run), Origin(run.manifest.inputs, settings, vintages)
+    options, origin = stored_options(run), Origin(run.manifest.inputs, settings, vintages)
     assert options is not None
-    options = options.model_copy(update={"backtest": 0, "rules": None})
+    options = options.model_copy(update={"backtest": 0, "rules": max(options.rules or 2, 2)})
     return forecasts_of(steps, panel, settings, options, origin)

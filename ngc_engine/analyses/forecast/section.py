@@ -1,6 +1,7 @@
 """The files, tables and section of a forecast, and those of a history in real time."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,8 +16,11 @@ from ngc_engine.analyses.forecast.result import ForecastResult, RealTime, ranked
 from ngc_engine.analyses.forecast.revision import RECORD, continued, since_last_vintage
 from ngc_engine.analyses.forecast.steps import FAN
 from ngc_engine.analyses.published_levels import Subject, labels_of, long_table, record
+from ngc_engine.data.panel.model import Panel
+from ngc_engine.errors import InputError
 from ngc_engine.execution import Steps
 from ngc_engine.network.result import csv_bytes
+from ngc_engine.network.search import series_named
 from ngc_engine.report.figures.canvas import as_png
 from ngc_engine.report.text import Picture, Rows, Section
 from ngc_engine.runs.manifest import Manifest
@@ -74,6 +78,30 @@ def _best_scores(scores: pd.DataFrame, q: float) -> Rows:
     return Rows(caption="Where the network helps most, by Clark and West's test", rows=tuple(rows))
 
 
+def _chances_that_came_true(scores: pd.DataFrame) -> Rows:
+    rows = (
+        {"stated": f"{stated:.0%}", "came true": f"{true:.0%}", "forecasts": f"{count:,.0f}"}
+        for stated, true, count in scores.to_numpy()
+    )
+    return Rows(
+        caption="The chances of a fall in the backtest, and how often one came", rows=tuple(rows)
+    )
+
+
+def _asked_chances(
+    texts: Iterable[str], panel: Panel, names: Iterable[str]
+) -> dict[str, list[tuple[float, bool]]]:
+    """By series: each value, and whether the chance is of being above it."""
+    described = {name: panel.descriptions.get(name, "") for name in names}
+    asked: dict[str, list[tuple[float, bool]]] = {}
+    for text in texts:
+        if not (found := re.fullmatch(r"(.+?) *([<>]) *([+-]?\d*\.?\d+) *%?", text.strip())):
+            raise InputError(f"Cannot read the chance {text!r}. Write it as inflation>3.")
+        events = asked.setdefault(series_named(found[1], described), [])
+        events.append((float(found[3]), found[2] == ">"))
+    return asked
+
+
 def _next_period(result: ForecastResult) -> Rows:
     table = result.table[result.table["horizon"] == 1].set_index("series")
     table = table.loc[ranked(result.scores, result.q)[:_ROWS]]
@@ -100,6 +128,7 @@ def section_of(
 ) -> tuple[Section, dict[str, bytes]]:
     """The names of the files never vary, so that a later forecast replaces all of this one."""
     manifest, (options, kept) = subject.run.manifest, continued(options, subject.run)
+    asked = _asked_chances(options.chances, subject.panel.load(), subject.words)
     result = forecasts_of(steps, subject.panel, manifest.settings, options, subject.origin)
     places = shown_series(result, tuple(manifest.watched))
     revision = since_last_vintage(steps, result, places, subject.run, subject.vintages)
@@ -110,20 +139,39 @@ def section_of(
         "forecast_scores.csv": result.scores.reset_index(),
         "forecast_horizons.csv": result.horizon_scores,
         "forecast_backtest.csv": _backtest(result, labels),
+        "forecast_chances.csv": result.chance_scores,
         "forecast_revision.csv": revision.table,
     }
     result = _renamed(result, subject.words)
     options, scores = result.options, result.scores
-    fans = partial(draw_fans, result=result, places=places, data=_data_in_words(manifest))
+    fans = partial(draw_fans, result=result, places=places, data=data_in_words(manifest))
     files = {
         **{name: csv_bytes(table) for name, table in tables.items()},
         "forecast.png": as_png(fans),
         "forecast_scores.png": as_png(partial(draw_scores, scores=scores, q=result.q)),
         RECORD: record(options, q=result.q, measured_coverage=result.measured_coverage),
     }
+    names, watched = result._basis.names, {*manifest.watched, *asked}
+    chances = {
+        name: wording.chances_in_words(result, at, asked.get(name, ()))
+        for at, name in enumerate(names)
+        if name in watched or at in places
+    }
+    remarks = {
+        name: (
+            revision.causes.get(name),
+            chances.get(name),
+            wording.disagreement(result, at),
+            wording.own_record(result, at),
+        )
+        for at, name in enumerate(names)
+    }
     paragraphs = [
         *result.warnings,
-        *(wording.outlook(result, at) for at in places),
+        *(
+            " ".join(filter(None, [wording.outlook(result, at), *remarks[names[at]][1:3]]))
+            for at in dict.fromkeys([*places, *(names.index(name) for name in asked)])
+        ),
         *revision.sentences,
         *wording.on_average(result),
     ]
@@ -137,13 +185,14 @@ def section_of(
             f"alone every {options.refit}."
         )
         pictures.append(Picture(file="forecast_scores.png", caption=_SCORES, is_detail=True))
-        shown.append(_best_scores(scores, result.q))
+        shown += [_best_scores(scores, result.q), _chances_that_came_true(result.chance_scores)]
     section = Section(
         title="Forecasts",
         lead=wording.finding(result),
         paragraphs=(*paragraphs, *kept, *result.notes),
         pictures=tuple(pictures),
         tables=tuple(table for table in shown if table.rows),
+        remarks={name: told for name, own in remarks.items() if (told := tuple(filter(None, own)))},
     )
     return section, files
 
@@ -184,7 +233,7 @@ def _renamed(result: ForecastResult, names: Mapping[str, str]) -> ForecastResult
     return replace(result, _titles=tuple(changes["values"].columns), **changes)
 
 
-def _data_in_words(manifest: Manifest) -> str:
+def data_in_words(manifest: Manifest) -> str:
     is_published = manifest.source in ("fred-md", "fred-qd", "uk-hpi")
     return f"{manifest.source.upper()}, vintage {manifest.vintage}" if is_published else ""
 

@@ -7,10 +7,11 @@ next periods could go. That keeps their tails and their overlap, and needs no ra
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ngc_engine.analyses.forecast.forecaster import Forecaster, Paths, fit_forecaster, in_units
 from ngc_engine.analyses.published_levels import PublishedLevels, outcomes
@@ -23,6 +24,7 @@ from ngc_engine.settings import Method
 from ngc_engine.settings.analyses import ForecastOptions
 
 FAN = (0.5, 0.7, 0.9)
+COVERAGES = (*FAN, 0.1, 0.3, 0.8, 0.95)  # of the bands from which chances are read
 _REPLAYED = 240  # paths; older ones say little about today
 _MEMORY = 0.8  # of the moving average of absolute errors
 RECENT_SHARE = 0.7  # the rest of a period's volatility is the long-run average
@@ -75,22 +77,25 @@ def _error_bounds(
         tails = _smoothed(_tails(standard, coverages), _mean(np.abs(standard)))
         return np.asarray((tails * widening)[:, :, None] * now)
 
-    return Paths(*map(bounds, _errors_in_units(history, errors)))
+    return Paths(*map(bounds, errors_in_units(history, errors)))
 
 
-def _errors_in_units(history: PublishedLevels, errors: Floats) -> Paths:
+def errors_in_units(
+    history: PublishedLevels, errors: Floats, series: list[int] | slice = slice(None)
+) -> Paths:
     """Errors add up along a path. Those of logged levels and their headlines stay in logs."""
-    values = np.where(history.differences == 2, np.diff(errors, axis=1, prepend=0), errors)
-    levels = np.where(history.differences > 0, errors.cumsum(axis=1), errors)
+    differences, years = history.differences[series], history.years[series]
+    values = np.where(differences == 2, np.diff(errors, axis=1, prepend=0), errors)
+    levels = np.where(differences > 0, errors.cumsum(axis=1), errors)
     headline = levels.copy()
-    if year := history.years.max():
-        headline[:, year:] -= np.where(history.years > 0, levels[:, :-year], 0)
+    if year := years.max():
+        headline[:, year:] -= np.where(years > 0, levels[:, :-year], 0)
     return Paths(values, levels, headline)
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _shifted(history: PublishedLevels, centre: Paths, errors: Paths) -> Paths:
-    """Where `centre` would be after `errors`, as `_errors_in_units` gives them."""
+def shifted(history: PublishedLevels, centre: Paths, errors: Paths) -> Paths:
+    """Where `centre` would be after `errors`, as `errors_in_units` gives them."""
     in_logs = np.isin(history.codes, PROPORTIONAL_CODES)
 
     def moved(path: Floats, error: Floats, offset: Floats | float) -> Floats:
@@ -101,6 +106,37 @@ def _shifted(history: PublishedLevels, centre: Paths, errors: Paths) -> Paths:
         moved(centre.levels, errors.levels, 0),
         moved(centre.headline, errors.headline, np.where(history.years > 0, 100.0, 0.0)),
     )
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def errors_between(history: PublishedLevels, centre: Paths, other: Paths) -> Paths:
+    """The inverse of `shifted`."""
+    in_logs = np.isin(history.codes, PROPORTIONAL_CODES)
+
+    def error(path: Floats, end: Floats, offset: Floats | float) -> Floats:
+        return np.where(in_logs, np.log1p((end - path) / np.abs(path + offset)), end - path)
+
+    return Paths(
+        other.values - centre.values,
+        error(centre.levels, other.levels, 0),
+        error(centre.headline, other.headline, np.where(history.years > 0, 100.0, 0.0)),
+    )
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def chance_below(bounds: Floats, value: Floats | float) -> Floats:
+    """From the ends of the bands at the first `COVERAGES`, as (coverages, 2, ...).
+
+    Between two ends, and past the last, the chance runs as the normal distribution's does.
+    """
+    shares = (1 + np.outer(COVERAGES[: len(bounds)], [-1, 1]).ravel()) / 2
+    order = np.argsort(shares)
+    ends = np.maximum.accumulate(bounds.reshape(len(shares), *bounds.shape[2:])[order], axis=0)
+    scores, above = ndtri(shares[order]), np.clip((ends < value).sum(axis=0), 1, len(order) - 1)
+    low, high = (np.take_along_axis(ends, at[None], axis=0)[0] for at in (above - 1, above))
+    between = np.where(value == low, 0, (value - low) / (high - low))
+    chances = ndtr(scores[above - 1] + between * (scores[above] - scores[above - 1]))
+    return np.asarray(np.where(ends[0] == ends[-1], ends[0] < value, chances))
 
 
 def _tails(errors: Floats, coverages: Sequence[float]) -> Floats:
@@ -167,8 +203,9 @@ class Ahead:
 
     network: Paths
     own_history: Paths
-    bounds: Paths  # each (coverages, 2, horizon, N): the coverage asked for, then the fan's
+    bounds: Paths  # each (coverages, 2, horizon, N): the coverage asked for, then `COVERAGES`
     lags: int
+    apart: Floats  # (2, horizon, N) the headlines on one difference and on two; or empty
 
 
 @dataclass(frozen=True)
@@ -177,10 +214,11 @@ class Tested:
 
     values: Floats  # (4, origins, N) one step ahead
     headline: Floats  # (4, origins, horizon, N)
+    falls: Floats  # (origins, horizon, N) the chance of a headline below the last one
 
     @classmethod
     def empty(cls, origins: int, horizon: int, series: int) -> "Tested":
-        shapes = (4, origins, series), (4, origins, horizon, series)
+        shapes = (4, origins, series), (4, origins, horizon, series), (origins, horizon, series)
         return cls(*(np.full(shape, np.nan) for shape in shapes))
 
 
@@ -191,13 +229,20 @@ def forecasts_ahead(
     forecaster = fit_forecaster(history, sample, known, method, options)
     moves = from_last_published(forecaster, history, sample, options.horizon)
     network, alone = (in_units(history, origins, each[None]) for each in moves)
-    coverages, reach = (options.coverage, *FAN), moves.shape[1]
+    coverages, reach = (options.coverage, *COVERAGES), moves.shape[1]
     errors = _error_bounds(forecaster, history, sample, known, origins, reach, coverages)
     kept = (
         Paths(*(on_own_path(history, each, options.horizon) for each in paths))
-        for paths in (network, alone, _shifted(history, network, errors))
+        for paths in (network, alone, shifted(history, network, errors))
     )
-    return Ahead(next(kept), next(kept), next(kept), forecaster.lags)
+    apart = []
+    for shares in np.eye(2)[..., None] if len(forecaster.fits) == 2 else ():
+        one = replace(forecaster, shares=shares, is_anchored=np.zeros_like(history.is_price))
+        path = from_last_published(one, history, sample, options.horizon)[:1]
+        apart.append(
+            on_own_path(history, in_units(history, origins, path).headline, options.horizon)
+        )
+    return Ahead(next(kept), next(kept), next(kept), forecaster.lags, np.array(apart))
 
 
 def from_last_published(
@@ -235,12 +280,12 @@ def backtest_forecasts(
         origins = np.repeat(rows[:, None], series, axis=1)
         moves = forecaster.paths(forecaster.start(history, sample, rows), reach)
         network, alone = (in_units(history, origins, each) for each in moves)
-        errors = _error_bounds(
-            forecaster, history, sample, known, origins, reach, [options.coverage]
-        )
-        bounds, at = _shifted(history, network, errors), rows - periods.start
+        coverages = options.coverage, *COVERAGES
+        errors = _error_bounds(forecaster, history, sample, known, origins, reach, coverages)
+        bounds, at = shifted(history, network, errors), rows - periods.start
         tested.values[:, at] = np.array([network.values, alone.values, *bounds.values[0]])[:, :, 0]
         tested.headline[:, at] = [network.headline, alone.headline, *bounds.headline[0]]
+        tested.falls[at] = chance_below(bounds.headline[1:], history.headlines()[rows - 1, None])
     return tested
 
 

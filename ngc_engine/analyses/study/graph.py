@@ -14,7 +14,7 @@ from ngc_engine.analyses.changes.graph import Dates
 from ngc_engine.analyses.published_levels import Origin
 from ngc_engine.analyses.study import projections
 from ngc_engine.analyses.study.projections import ERAS, FIGURES, STRETCHES, Studied
-from ngc_engine.data.panel.model import OWN_UNITS, POINTS, Panel, units_of
+from ngc_engine.data.panel.model import OWN_UNITS, PERCENT, POINTS, Panel, units_of
 from ngc_engine.data.reading.frequency import MONTHS_IN
 from ngc_engine.data.sources import preparing
 from ngc_engine.errors import InputError
@@ -100,11 +100,10 @@ def study_of(
     units = [units_of(panel, name).unit for name in (source, *targets)]
     units = np.where(levels.has_levels, units, OWN_UNITS).tolist()
     rows = _table(made, horizons)
-    quoted = min(horizons, key=lambda horizon: abs(horizon - timescale.reach))
-    by_target = _by_target(rows, made, quoted, horizons.index(quoted))
+    by_target = _by_target(rows, made, horizons, timescale.reach)
     values, clipped = made[targets[0]].source
     last = int(np.flatnonzero(np.isfinite(values))[-1])
-    if pulled_in := np.count_nonzero(np.abs(values - clipped) > 0):
+    if pulled_in := int(np.sum(np.abs(values - clipped) > 0)):
         notes.append(f"The source's {counted(pulled_in, 'most extreme value')} were pulled in.")
     eras = {"all": f"{labels[0]} to {labels[-1]}"}
     if at:
@@ -201,7 +200,7 @@ def _table(made: Mapping[str, Studied], horizons: list[int]) -> pd.DataFrame:
             f"Nothing can be measured for {listing(sorted(lacking))}: the two series share too few "
             "periods, or its own past holds all of the source. Choose another, or fewer factors."
         )
-    q_values = rows.groupby("era")["p_value"].transform(lambda p: q_values_of(p.to_numpy()))
+    q_values = rows.groupby("era")["p_value"].transform(lambda p: q_values_of(np.asarray(p, float)))
     return rows.assign(q_value=q_values).reset_index()
 
 
@@ -211,16 +210,22 @@ def simes(p_values: "pd.Series[float]") -> float:
 
 
 def _by_target(
-    rows: pd.DataFrame, made: Mapping[str, Studied], quoted: int, place: int
+    rows: pd.DataFrame, made: Mapping[str, Studied], horizons: list[int], year: int
 ) -> pd.DataFrame:
+    """Each is told of a year ahead, unless only another horizon shows what was found."""
     joint = rows.groupby(["target", "era"])["p_value"].agg(simes).unstack()
     joint = joint.reindex(index=list(made), columns=list(ERAS))
-    ratios, p_values = np.transpose([each.out_of_sample[place] for each in made.values()])
+    usual, places = int(np.argmin(np.abs(np.subtract(horizons, year)))), {}
+    for target, each in made.items():
+        own = np.nan_to_num(each.figures[:, 0, FIGURES.index("p_value")], nan=1)
+        is_elsewhere = own[usual] > _LEVEL >= joint["all"][target]
+        places[target] = int(own.argmin()) if is_elsewhere else usual
+    ratios, p_values = np.transpose([made[n].out_of_sample[at] for n, at in places.items()])
     columns = {
         "p_value": joint["all"],
         "q_value": q_values_of(joint["all"].to_numpy()),
         "p_value_difference": joint["difference"],
-        "horizon": quoted,
+        "horizon": [horizons[place] for place in places.values()],
         "rmse_ratio": ratios,
         "p_value_forecasts": p_values,
     }
@@ -232,6 +237,8 @@ def _notes(rows: pd.DataFrame, asked: int, method: Method, options: StudyOptions
         yield "Horizons for which an era has too few periods are left out."
     if np.isinf(rows["lower"]).any():
         yield "Where a band has no bound, the data rule out no slope, and none is drawn."
+    if options.at:
+        yield "An outcome that spans the date counts in the whole sample, but in neither era."
     if options.factors:
         yield f"The past of {counted(options.factors, 'common factor')} is held fixed."
     if method.controls:
@@ -272,13 +279,14 @@ def finding(result: StudyResult) -> str:
     return f"{source} {verb} {target} ({p_in_words(p_value)}, over all the horizons)."
 
 
+def _one_unit(result: StudyResult) -> str:
+    return {POINTS: "1 percentage point", OWN_UNITS: "1 unit"}.get(result._source_unit, "1%")
+
+
 def rise_in_words(result: StudyResult) -> str:
     """What a slope is for."""
-    unit = result._source_unit
-    one = {POINTS: "1 percentage point", OWN_UNITS: "1 unit"}.get(unit, "1%")
-    if result._span:
-        return f"a rise of {one} over {counted(result._span, result._period)}"
-    return f"a value {one} higher"
+    over = f" over {counted(result._span, result._period)}" if result._span else ""
+    return f"a rise of {_one_unit(result)}{over}"
 
 
 def details(result: StudyResult) -> list[str]:
@@ -295,22 +303,16 @@ def _of_target(result: StudyResult, facts: Mapping[Any, Any]) -> Iterator[str]:
     if row := quoted.get("all"):
         slope, sign = row["slope"], -1 if row["slope"] < 0 else 1
         ends = [sign * row[end] for end in ("lower", "upper")[::sign]]
-        band = (
-            "with no bound"
-            if np.isinf(ends[0])
-            else " to ".join(number_like(e, slope) for e in ends)
-        )
-        clear = rows.loc[(rows["era"] == "all") & (rows["p_value"] <= _LEVEL), "horizon"]
-        yield (
-            f"After {rise_in_words(result)} in {source}, {target} stood "
-            f"{gap_in_words(slope, slope, unit)} {ahead} later (90% band {band}). By itself, "
-            + (
-                f"each of the horizons {in_turn(list(map(str, clear)))}"
-                if len(clear)
-                else "no horizon"
-            )
-            + f" has a p-value of at most {_LEVEL}."
-        )
+        band = " to ".join(number_like(end, slope) for end in ends)
+        cause = f"With {source} {_one_unit(result)} higher"
+        cause = f"After {rise_in_words(result)} in {source}" if result._span else cause
+        text = f"{cause}, {target} stood {gap_in_words(slope, slope, unit)} {ahead} later "
+        text += "(its 90% band has no bound)." if np.isinf(ends[0]) else f"(90% band {band})."
+        clear = rows.loc[(rows["era"] == "all") & (rows["p_value"] <= _LEVEL), "horizon"].tolist()
+        if clear:
+            each = in_turn([*map(str, clear[:-1]), counted(clear[-1], result._period)])
+            text += f" Taken one by one, the p-value is at most {_LEVEL} at {each}."
+        yield text
         if facts["p_value"] <= _LEVEL:
             yield _implied(result, slope, target, ahead, unit)
     if not np.isnan(p_value := facts["p_value_difference"]):
@@ -326,14 +328,19 @@ def _of_target(result: StudyResult, facts: Mapping[Any, Any]) -> Iterator[str]:
 
 def _implied(result: StudyResult, slope: float, target: str, ahead: str, unit: str) -> str:
     period, value, clipped, mean = result._latest
-    like = max(abs(value), abs(mean))
-    now, usual = (amount_in_words(each, like, result._source_unit) for each in (value, mean))
-    state = f"changed by {now} up to {period}" if result._span else f"stood at {now} in {period}"
+    own_unit, figures = result._source_unit, np.array([value, mean, value - mean])
+    now, usual, above = 100 * np.expm1(figures / 100) if own_unit == PERCENT else figures
+    state = f"In {period} the source stood {gap_in_words(above, above, own_unit)} than on average"
+    if result._span:
+        moved, mostly = (
+            amount_in_words(v, max(abs(now), abs(usual)), own_unit) for v in (now, usual)
+        )
+        span = counted(result._span, result._period)
+        state = (
+            f"Over the {span} to {period} the source changed by {moved}, against a mean of {mostly}"
+        )
     gap = slope * (clipped - mean)
-    return (
-        f"The source {state}, against {usual} on average. That points to {target} "
-        f"{gap_in_words(gap, gap, unit)} in {ahead} than an average value would."
-    )
+    return f"{state}. By itself, that puts {target} {gap_in_words(gap, gap, unit)} in {ahead}."
 
 
 def _out_of_sample(facts: Mapping[Any, Any], ahead: str) -> str:

@@ -4,6 +4,7 @@ import io
 import math
 import re
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ _IN_LATEX = str.maketrans(
 def draw_study(figure: Figure, result: StudyResult) -> None:
     targets = result.targets.sort_values("p_value", kind="stable").head(_MOST_DRAWN)
     across, source = min(math.ceil(math.sqrt(len(targets))), 3), result._words[result.source]
-    subtitle = f"The target after {graph.rise_in_words(result)}, with 90% bands."
+    subtitle = f"The slope for {graph.rise_in_words(result)} in the source, with 90% bands."
     if len(targets) < len(result.targets):
         subtitle += f" These are the clearest {len(targets)} of {len(result.targets)}."
     height = 0.5 + (2.6 if across == 1 else 1.6) * math.ceil(len(targets) / across)
@@ -49,7 +50,7 @@ def draw_study(figure: Figure, result: StudyResult) -> None:
             places, bounded = rows["horizon"] + shift, np.isfinite(rows["lower"])
             ends = rows.loc[bounded, "lower"], rows.loc[bounded, "upper"]
             axes.vlines(places[bounded], *ends, color=_COLOURS[era], alpha=0.35, linewidth=2.5)
-            style = {"color": _COLOURS[era], "label": result.eras[era]}
+            style: dict[str, Any] = {"color": _COLOURS[era], "label": result.eras[era]}
             axes.plot(places, rows["slope"], "o-", markersize=3, linewidth=1.1, **style)
         axes.axhline(0, color=MUTED, linewidth=0.7)
         axes.set_xticks(result.options.horizons[across > 1 :])
@@ -186,8 +187,8 @@ def section_of(
     q_values = {
         (row["source"], row["target"]): row["q_value"]
         for name in ("leads", "near_leads")
-        if (table := run.optional_table(name)) is not None
-        for row in table[["source", "target", "q_value"]].to_dict("records")
+        if (found := run.optional_table(name)) is not None
+        for row in found[["source", "target", "q_value"]].to_dict("records")
     }
     asked = steps, subject.panel, manifest.settings, options, subject.origin
     result = graph.study_of(*asked, subject.words, q_values)

@@ -22,9 +22,14 @@ from ngc_engine.store.vintages import Vintages
 _DIFFERENCES = max(PERIODS_LOST.values())
 
 
-def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFrame:
-    """The whole history of the series in use, as published, with columns named as in the panel."""
-    joined = _published(inputs, settings, vintages)
+def levels(
+    inputs: Inputs, settings: Settings, vintages: Vintages, later: pd.Index | None = None
+) -> pd.DataFrame:
+    """The whole history of the series in use, as published, with columns named as in the panel.
+
+    Added series keep their values in the `later` periods, which the source may lack.
+    """
+    joined = _published(inputs, settings, vintages, later)
     if not source_called(settings.source).recipe.periods:
         return joined.frame
     return joined.frame[
@@ -32,9 +37,13 @@ def levels(inputs: Inputs, settings: Settings, vintages: Vintages) -> pd.DataFra
     ]
 
 
-def _published(inputs: Inputs, settings: Settings, vintages: Vintages) -> Levels:
+def _published(
+    inputs: Inputs, settings: Settings, vintages: Vintages, later: pd.Index | None = None
+) -> Levels:
     read = source_called(settings.source).read
     own = read(source_inputs(inputs), source_settings(settings), vintages)
+    if later is not None and own.frequency != "undated":
+        own = replace(own, frame=own.frame.reindex(own.frame.index.union(later)))
     return with_added(own, inputs, settings, vintages)
 
 

@@ -91,6 +91,7 @@ def render_report(network: Result, manifest: Manifest, beside: sheets.Surroundin
         calibration=calibration,
         verdict=calibration_verdict(calibration, network.q) if calibration else (),
         placebo_notes=placebos,
+        compared=sheets.compared_scenarios(network, beside),
         sections=beside.sections(),
         embedded=lambda name: f"data:image/png;base64,{base64.b64encode(attached[name]).decode()}",
         most_rows=_MOST_ROWS,

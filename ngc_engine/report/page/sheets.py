@@ -21,7 +21,16 @@ from ngc_engine.network.search import watched_series
 from ngc_engine.phrases import listing
 from ngc_engine.report.forest import forest_note, forest_of
 from ngc_engine.report.page.explorer import Earlier
-from ngc_engine.report.paths import Path, evenly, figure, quoted, recent_paths, rounded, unit_after
+from ngc_engine.report.paths import (
+    Path,
+    evenly,
+    figure,
+    quoted,
+    recent_paths,
+    rounded,
+    side_by_side,
+    unit_after,
+)
 from ngc_engine.report.text import SUFFIX, Section, leads, wording
 from ngc_engine.report.text.briefing import main_changes_in_words, outlook_in_words
 from ngc_engine.runs.manifest import Manifest
@@ -148,16 +157,37 @@ def _outlook(rows: Mapping[str, Any], unit: str, revision: Mapping[str, Any] | N
     return f"{text} Since the last vintage, that for {revision['period'][-1]} {move}."
 
 
+def compared_scenarios(network: Result, beside: Surroundings) -> list[dict[str, str]]:
+    """In their last shared period, for the series that any of them tells of. One needs no table."""
+    sections = [each for each in beside.sections() if each.name.startswith("scenario_")]
+    tables = (_parsed(beside.attached.get(f"{each.name}.csv", b"")) for each in sections)
+    if len(held := [table for table in tables if table is not None]) < 2:
+        return []
+    last = side_by_side(held).dropna().groupby("series").tail(1).set_index("series")
+    rows, labels = [], labels_of(network)
+    for name in dict.fromkeys(n for each in sections for n in each.remarks if n in last.index):
+        period, unit, *values = last.to_numpy()[last.index.get_loc(name)].tolist()
+        figures = dict(zip(["Baseline", *last.columns[3:]], evenly(values, unit), strict=True))
+        rows.append({"Series": f"{labels[name]} ({unit})", "Period": period, **figures})
+    return rows
+
+
+def _parsed(content: bytes) -> pd.DataFrame | None:
+    if not content.strip():
+        return None
+    texts = dict.fromkeys(["series", "period", "scenario"], str)
+    rows = pd.read_csv(io.BytesIO(content), dtype=texts, keep_default_na=False, na_values=[""])
+    return rows.assign(**{name: rows[name].map(as_written) for name in texts if name in rows})
+
+
 def _by_series(
     attached: Mapping[str, bytes], table: str, known: Mapping[str, Path]
 ) -> dict[str, dict[str, Any]]:
     """Each series' columns, as arrays."""
-    if not (content := attached.get(f"{table}.csv", b"").strip()):
+    if (rows := _parsed(attached.get(f"{table}.csv", b""))) is None:
         return {}
-    texts = {"series": str, "period": str}
-    rows = pd.read_csv(io.BytesIO(content), dtype=texts, keep_default_na=False, na_values=[""])
     columns = {str(name): column.to_numpy() for name, column in rows.items()}
-    places = {as_written(str(name)): at for name, at in rows.groupby("series").indices.items()}
+    places = {str(name): at for name, at in rows.groupby("series").indices.items()}
     return {
         name: {n: c[places[name]] for n, c in columns.items()} for name in places.keys() & known
     }

@@ -268,9 +268,13 @@ def _analyses(records: Mapping[str, Any], cite: _Cite) -> Iterator[str]:
             f"Spillovers follow {cite('diebold2009' if is_cholesky else 'diebold2012')}: a {kind} "
             f"of forecast errors {counted(options['horizon'], 'period')} ahead, from a "
             f"VAR({options['lags']}) estimated by {estimator}. Net pairwise spillovers are not "
-            f"divided by the number of series, as in {cite('diebold2014')}. The bands of responses "
-            f"come from {options['draws']:,} refits with random weights on blocks of periods."
+            f"divided by the number of series, as in {cite('diebold2014')}."
         )
+        if "draws" in options:  # before format 3, responses had no bands
+            yield (
+                f"The bands of responses come from {options['draws']:,} refits with random weights "
+                "on blocks of periods."
+            )
         if options["window"]:
             yield f"Rolling windows of {options['window']} periods are {options['step']} apart."
     if record := records.get("changes.json"):
@@ -300,6 +304,11 @@ def _forecasts(options: Mapping[str, Any], cite: _Cite) -> Iterator[str]:
         f"{_DIFFERENCES[options['differences']]}. The {options['coverage']:.0%} intervals and the "
         f"fans are quantiles of {bands}."
     )
+    if options["rules"] == 3:
+        yield (
+            "From a quarter ahead, half of a price index's growth is its mean over the last five "
+            "years. The forecasts are conditioned on any later values that are already published."
+        )
     if window := options.get("window"):
         yield f"They use the last {window} periods."
     if options["backtest"]:
