@@ -6,13 +6,8 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo test quick compiled lint bench bench-scale
 
-RUN_ID := $(BIN)/python -c 'import json, sys; print(json.load(sys.stdin)["run_id"])'
-
-# The last command only prints the finished run, ending with the path of its report.
 demo: .venv/installed
-	run=$$($(BIN)/ngcflow run sample --json | $(RUN_ID)) && \
-	for command in calibrate forecast spillovers; do $(BIN)/ngcflow $$command $$run >/dev/null || exit; done
-	$(BIN)/ngcflow run sample
+	$(BIN)/ngcflow brief sample
 
 # The linters use one core, so the other compiles the code and the solvers meanwhile.
 test: .venv/installed-test

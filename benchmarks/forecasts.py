@@ -1,12 +1,13 @@
 """The figures of docs/forecasts.md: python -m benchmarks.forecasts [PART ...]
 
-The parts are methods, inflation, peer and simulations. All run if none is named.
+The parts are methods, inflation, scenarios, peer and simulations. All run if none is named.
 """
 
 import sys
 import warnings
 from collections.abc import Callable
-from typing import get_args
+from itertools import product
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,19 @@ from benchmarks.measuring import print_markdown, published_file, run_benchmark
 from ngc_engine import forecast, load
 from ngc_engine.analyses.forecast.result import gainers
 from ngc_engine.arrays import Floats
-from ngc_engine.settings.analyses import Differences, ForecastMethod
+from ngc_engine.settings.analyses import ForecastMethod
 
 HORIZONS = [1, 3, 6, 12]
 _PANELS, _SERIES, _PERIODS, _BACKTEST = 200, 20, 240, 240
 _INFLATION = {"CPI": "CPIAUCSL", "PCE prices": "PCEPI", "Oil": "OILPRICEx"}
-_PATHS_A_FIT = 24
+_PATHS_A_FIT, _FIRST_ORIGIN = 24, 480  # months from 1960
+_RELATED = [
+    ("OILPRICEx", "CPIAUCSL"),
+    ("CLAIMSx", "UNRATE"),
+    ("FEDFUNDS", "GS1"),
+    ("OILPRICEx", "UNRATE"),
+]
+_UNRELATED = ("EXJPUSx", "EXSZUSx", "USGOVT", "IPB51222S", "CPIMEDSL")
 Shocks = Callable[[Generator, tuple[int, int]], Floats]
 
 
@@ -99,34 +107,86 @@ def methods() -> None:
     print_markdown(rows)
 
 
-def yearly_errors(differences: Differences) -> pd.DataFrame:
-    """RMSE twelve months ahead since 1990, fitted every two years on the twenty years before."""
-    file, parts = published_file("fred-md", "2026-04"), []
-    for first in pd.period_range("1990-01", "2025-03", freq="M")[::_PATHS_A_FIT]:
-        end = min(first + _PATHS_A_FIT + 10, pd.Period("2026-03", "M"))
-        frame = load("fred-md", **file, start=str(first - _PERIODS), end=str(end))
-        tested = len(frame) - _PERIODS
-        made = forecast(frame, 12, backtest=tested, refit=tested, differences=differences)
-        codes = made.horizon_scores["series"].map(frame.attrs["ngcflow"]["codes"])
-        groups = made.horizon_scores["series"].map(frame.attrs["ngcflow"]["groups"])
-        is_wanted = (made.horizon_scores["horizon"] == 12) & (codes == 6) & (groups == "Prices")
-        parts.append(made.horizon_scores[is_wanted].set_index("series"))
+def since_1960() -> pd.DataFrame:
+    return load("fred-md", **published_file("fred-md", "2026-04"), start="1960-01")
+
+
+def yearly_errors(frame: pd.DataFrame, periods: int, **options: Any) -> pd.DataFrame:
+    """The prices' RMSE twelve months ahead since 2000, fitted every two years on the past alone."""
+    parts, facts = [], frame.attrs["ngcflow"]
+    prices = [n for n in frame if (facts["codes"][n], facts["groups"][n]) == (6, "Prices")]
+    for first in range(_FIRST_ORIGIN, len(frame) - 12, _PATHS_A_FIT):
+        part = frame.iloc[first - periods : first + _PATHS_A_FIT + 11]
+        tested = len(part) - periods
+        scores = forecast(part, 12, backtest=tested, refit=tested, **options).horizon_scores
+        parts.append(scores[scores["horizon"] == 12].set_index("series").loc[prices])
     scores = pd.concat(parts)
-    squares = scores[["rmse", "rmse_no_change"]].pow(2).mul(scores["scored"], axis="index")
+    squares = scores.filter(like="rmse").pow(2).mul(scores["scored"], axis="index")
     totals = squares.groupby("series").sum()
     return totals.div(scores["scored"].groupby("series").sum(), axis="index").pow(0.5)
 
 
 def inflation() -> None:
-    ways: tuple[Differences, ...] = ("one", "two", "average")
-    errors: dict[str, pd.DataFrame] = {way: yearly_errors(way) for way in ways}
-    no_change = errors["one"]["rmse_no_change"]
+    frame, ways = since_1960(), {}
+    for years in (20, 40):
+        ways[f"{years} years"] = yearly_errors(frame, 12 * years)
+        ways[f"{years} years, without the mean"] = yearly_errors(frame, 12 * years, rules=2)
+    errors = {name: each["rmse"] for name, each in ways.items()}
+    errors["no change"] = no_change = ways["20 years"]["rmse_no_change"]
+    errors["the five-year mean"] = ways["20 years"]["rmse_five_year_mean"]
     rows = []
-    for name, rmse in {"no change": no_change, **{w: e["rmse"] for w, e in errors.items()}}.items():
+    for name, rmse in errors.items():
         cells = {title: f"{rmse[series]:.2f}" for title, series in _INFLATION.items()}
         cells[f"{len(rmse)} prices, over no change"] = f"{(rmse / no_change).mean():.3f}"
         rows.append({"RMSE, points": name, **cells})
     print_markdown(rows)
+
+
+def scenarios() -> None:
+    """Each quarter from 1995, on the twenty years before, leaving out the pandemic."""
+    pairs = [*_RELATED, *product(_UNRELATED, ("CPIAUCSL", "UNRATE", "INDPRO"))]
+    frame = since_1960()[list(dict.fromkeys(name for pair in pairs for name in pair))]
+    basis = forecast(frame, backtest=0)._basis
+    levels, headlines = (
+        pd.DataFrame(each, frame.index, frame.columns)
+        for each in (basis.history.levels, basis.history.headlines())
+    )
+    errors: dict[tuple[str, str], list[Floats]] = {pair: [] for pair in pairs}
+    for first in range(_FIRST_ORIGIN - 60, len(frame) - 12, 3):
+        if "2019-03" < f"{frame.index[first]:%Y-%m}" < "2021-07":
+            continue
+        made, later = (
+            forecast(frame.iloc[first - _PERIODS : first], 12, backtest=0),
+            slice(first, first + 12),
+        )
+        given = {name: made.given({name: levels[name].iloc[later]}) for name in dict(pairs)}
+        for source, target in pairs:
+            paths = [each.headline[target].to_numpy() for each in (given[source], made)]
+            errors[source, target].append((headlines[target].to_numpy()[later] - paths)[:, [2, 11]])
+    ratios = {}
+    for (source, target), own in errors.items():
+        with_it, without = np.sqrt(np.nanmean(np.square(own), axis=0))
+        ratios[f"{target} given {source}"] = with_it / without
+    unrelated = [ratios.pop(name) for name in list(ratios)[len(_RELATED) :]]
+    ratios |= {"unrelated, mean": np.mean(unrelated, 0), "unrelated, worst": np.max(unrelated, 0)}
+    print_markdown(
+        [
+            {"RMSE ratio": n, "3 months": f"{r[0]:.2f}", "12": f"{r[1]:.2f}"}
+            for n, r in ratios.items()
+        ]
+    )
+    for name, shocks in SHOCKS.items():
+        held = []
+        for seed in range(_PANELS):
+            values = simulated(shocks, seed, 0.4, _PERIODS + 12, series=4)
+            values[:, 1] += 0.7 * values[:, 0]
+            made, after = forecast(values[:_PERIODS], 12, backtest=0), values[_PERIODS:]
+            made = made.given({"y0": after[:, 0]})
+            held.append(
+                ((made.lower.to_numpy() <= after) & (after <= made.upper.to_numpy()))[:, 1:]
+            )
+        shares = np.mean(held, axis=(0, 2))[np.subtract(HORIZONS, 1)]
+        print(f"{name}: conditional bands hold {shares.round(3)} at horizons {HORIZONS}")
 
 
 def peer() -> None:
@@ -144,7 +204,7 @@ def simulations() -> None:
 
 def main(*parts: str) -> None:
     warnings.simplefilter("ignore")
-    for part in (methods, inflation, peer, simulations):
+    for part in (methods, inflation, scenarios, peer, simulations):
         if part.__name__ in parts or not parts:
             part()
 

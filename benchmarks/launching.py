@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-RELEASE = "7ed16a4"
+RELEASE = "527c20e"
 _COMMAND = [sys.executable, "-P", "-c", "from ngcflow.cli.main import main; main()"]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.launching import Cost, Installation, simulated
-from benchmarks.measuring import print_markdown, print_target, run_parts
+from benchmarks.measuring import print_markdown, run_parts
 
 Job = tuple[str, list[object]]  # its name, and the arguments of the command
 
@@ -44,17 +44,11 @@ def of_sizes(*sizes: tuple[int, int, int]) -> list[Cost]:
     return measure(lambda _: jobs)
 
 
-def largest() -> None:
-    (cost,) = of_sizes((5_000, 500, 100))
-    print_target("5,000 x 500, peak memory with leads, GB", cost.megabytes / 1000, "at most 7")
-
-
 if __name__ == "__main__":
     run_parts(
         {
             "small": lambda: of_sizes(*_SIZES),
             "tables": lambda: measure(lambda at: [table(at, 5_000), table(at, 50_000)]),
-            "large": lambda: of_sizes((2_000, 500, 100)),
-            "largest": largest,
+            "largest": lambda: of_sizes((5_000, 500, 100)),
         }
     )

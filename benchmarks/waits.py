@@ -6,21 +6,23 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.launching import RELEASE, Cost, Installation, released
+from benchmarks.launching import RELEASE, Cost, Installation, released, simulated
 from benchmarks.measuring import (
     fred_md_settings,
     print_markdown,
+    published_file,
     run_parts,
     timed,
     uk_settings,
 )
-from ngc_engine import discover, load, months
+from ngc_engine import discover, load
 from ngc_engine.data.panel import seasonal
 from ngc_engine.data.sources import registry
 from ngc_engine.data.sources import uk_panel as uk
@@ -28,7 +30,6 @@ from ngc_engine.environment import usable_cores
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 
-_VINTAGES, _FEWER, _ALL_VINTAGES = 28, 8, 320
 _EMPTY_FLOW = """
 from ngcflow.cli.session import showing_progress, temporary_server
 with showing_progress(), temporary_server("prefect.flow_engine"):
@@ -45,27 +46,84 @@ def run_of(settings: Settings) -> list[object]:
     return ["run", settings.source, *options]
 
 
-def beside_release(jobs: dict[str, Measure], rounds: int, target: str = "") -> None:
+def beside_release(jobs: dict[str, Measure], rounds: int) -> None:
     with tempfile.TemporaryDirectory() as name:
         both, rows = [Installation(Path(name, "ours")), released(Path(name, "released"))], []
         for each in both:  # compiles the kernels, and fills the cache
             each(*run_of(fred_md_settings()), home=each.folder / "kept")
+            each("rerun", "fred-md/latest", home=each.folder / "kept")  # and the server's database
         for work, measure in jobs.items():
-            turns = [[measure(each) for each in both] for _ in range(rounds)]
-            (now, cpu_now), (then, cpu_then) = np.median(
-                [[(cost.seconds, cost.cpu_seconds) for cost in turn] for turn in turns], axis=0
-            )
+            turns = [[astuple(measure(each)) for each in both] for _ in range(rounds)]
+            now, then = (Cost(*each) for each in np.median(turns, axis=0))
             rows.append(
-                {"Work": work, "Seconds": f"{now:.2f}", RELEASE: f"{then:.2f}"}
-                | {"Ratio": f"{now / then:.2f}", "Target": target or "-"}
-                | {"CPU seconds": f"{cpu_now:.1f} and {cpu_then:.1f}"}
+                {"Work": work, "Seconds": f"{now.seconds:.1f}", RELEASE: f"{then.seconds:.1f}"}
+                | {"Ratio": f"{now.seconds / then.seconds:.2f}"}
+                | {"CPU seconds": f"{now.cpu_seconds:.1f} and {then.cpu_seconds:.1f}"}
+                | {"Peak MB": f"{now.megabytes:,.0f} and {then.megabytes:,.0f}"}
             )
     print_markdown(rows)
 
 
-def usual_run() -> None:
+def _data(vintage: str) -> list[str]:
+    return [f"--{name}={value}" for name, value in published_file("fred-md", vintage).items()]
+
+
+def _briefing(each: Installation) -> Cost:
+    """The release has no such command, so it gives three for the same 480 months."""
+    if not each.variables:
+        return each("brief", "fred-md", *_data("2026-04"))
+    with tempfile.TemporaryDirectory() as home:
+        commands = (
+            ["run", "fred-md", *_data("2026-04"), "--start", "1986-04"],
+            ["forecast", "fred-md/latest", "--horizon", "12"],
+            ["export", "fred-md/latest", "--to", f"{home}/export"],
+        )
+        costs = np.array([astuple(each(*command, home=Path(home))) for command in commands])
+    return Cost(*costs[:, :2].sum(axis=0), costs[:, 2].max())
+
+
+def _five_vintages(each: Installation) -> Cost:
+    with tempfile.TemporaryDirectory() as home:
+        given = (published_file("fred-md", f"2019-0{month}") for month in range(5, 10))
+        if files := [options["file"] for options in given if "file" in options]:
+            each("vintages", "add", *files, home=Path(home))
+        return each("history", "fred-md", "--from", "2019-05", "--to", "2019-09", home=Path(home))
+
+
+def usual_waits() -> None:
     run = run_of(fred_md_settings())
-    beside_release({"FRED-MD, with leads": lambda each: each(*run)}, 5, "0.75")
+    jobs: dict[str, Measure] = {"run, 240 months": lambda each: each(*run), "brief": _briefing}
+    beside_release(jobs | {"history of five vintages": _five_vintages}, 3)
+
+
+def large_run() -> None:
+    beside_release({"run simulated, 2,000 x 500": lambda each: each(*simulated(2000, 500, 100))}, 1)
+
+
+def questions(ours: Installation) -> None:
+    """Each is new to the run, so that none comes from the cache."""
+    ask = partial(ours, home=ours.folder / "kept")
+    ask("brief", "fred-md", *_data("2026-04"))
+    rounds = [
+        {
+            "leads": ask("leads", "fred-md/latest", target),
+            "study": ask("study", "fred-md/latest", "oil", target),
+            "scenario": ask("scenario", "fred-md/latest", f"oil={price}"),
+            "export": ask("export", "fred-md/latest", "--to", ours.folder / "export"),
+        }
+        for target, price in (("inflation", 60), ("PCE", 70), ("PPI", 80))
+    ]
+    seconds = {name: np.median([each[name].seconds for each in rounds]) for name in rounds[0]}
+    print_markdown(
+        [
+            {
+                "Command": name,
+                "Seconds": f"{own:.1f}",
+                "Over leads": f"{own / seconds['leads']:.1f}",
+            }
+            for name, own in seconds.items()
+        ]
+    )
 
 
 def first_run() -> None:
@@ -74,7 +132,7 @@ def first_run() -> None:
             fresh = Installation(Path(name), {**each.variables, "NUMBA_CACHE_DIR": name})
             return fresh(*run_of(fred_md_settings()))
 
-    beside_release({"FRED-MD, first run after installing": with_nothing_compiled}, 3, "0.7")
+    beside_release({"FRED-MD, first run after installing": with_nothing_compiled}, 1)
 
 
 def short_waits() -> None:
@@ -105,29 +163,6 @@ def hard_columns() -> None:
     print(f"12 lags at clime_penalty=0.3, where a column defeats the solver: {seconds:.1f} s CPU\n")
 
 
-def many_vintages(ours: Installation) -> None:
-    """Earlier vintages are made by cutting months off. Two lengths part the start-up from each."""
-    vintages = Workspace.current().vintages
-    content = vintages.read(registry.fetch(fred_md_settings(), vintages).inputs[0])
-    lines = [line for line in content.splitlines(keepends=True) if line.strip(b",\r\n")]
-    files = [ours.folder / f"{months.shifted('2019-06', -age)}.csv" for age in range(_VINTAGES)]
-    for age, file in enumerate(files):
-        file.write_bytes(b"".join(lines[: len(lines) - age]))
-    seconds = []
-    for count in (_FEWER, _VINTAGES):
-        home = ours.folder / f"history-{count}"
-        ours("vintages", "add", *files, home=home)
-        span = ("--from", files[count - 1].stem, "--to", files[0].stem)
-        seconds.append(ours("history", "fred-md", *span, home=home).seconds)
-    each = (seconds[1] - seconds[0]) / (_VINTAGES - _FEWER)
-    _, bare = timed(partial(discover, _panel()), 3)
-    minutes = (seconds[1] + each * (_ALL_VINTAGES - _VINTAGES)) / 60
-    print(
-        f"A history: {each:.2f} s a vintage, beside {bare:.2f} s for discover(). At that rate "
-        f"{_ALL_VINTAGES} vintages take {minutes:.1f} minutes.\n"
-    )
-
-
 def seasonal_floor(ours: Installation) -> None:
     settings = uk_settings().model_copy(update={"seasonal": "x13"})
     seconds, vintages = ours(*run_of(settings)).seconds, Workspace.current().vintages
@@ -151,11 +186,12 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     run_parts(
         {
-            "run": usual_run,
+            "usual": usual_waits,
+            "questions": partial(_installed, questions),
+            "large": large_run,
             "first": first_run,
             "short": short_waits,
             "lags": hard_columns,
-            "history": partial(_installed, many_vintages),
             "uk": partial(_installed, seasonal_floor),
         }
     )

@@ -1,6 +1,8 @@
 """Estimation on more threads, and on a Dask cluster of separate processes."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import print_markdown, print_target, run_parts, timed
+from benchmarks.measuring import print_markdown, run_parts, timed
 from benchmarks.modelling import Modelled, Sleeping, TaskCost, asleep
 from ngc_engine.arrays import Floats
 from ngc_engine.data.panel.model import Panel
@@ -37,6 +39,7 @@ _LARGE = Settings(source="simulated", simulated_series=600, simulated_periods=50
 _HUGE = Settings(source="simulated", simulated_series=2000, simulated_periods=500, draws=1000)
 _WARMING = Settings(source="simulated", simulated_series=200, simulated_periods=60, draws=200)
 _CORES = 64
+_SUBNET = "10.213.7"
 
 
 def prepared(steps: Steps, settings: Settings) -> Ref[Panel]:
@@ -86,7 +89,7 @@ def on_threads() -> None:
         (one, cpu_one), (two, cpu_two) = np.median(costs, axis=0)
         rows.append(
             {"Two threads over one": f"{_name(_SMALL)}, {name}", "Measured": f"{one / two:.2f}"}
-            | {"Target": "at least 1.7", "Seconds": f"{one:.1f} and {two:.1f}"}
+            | {"Seconds": f"{one:.1f} and {two:.1f}"}
             | {"CPU seconds": f"{cpu_one:.1f} and {cpu_two:.1f}"}
         )
     print_markdown(rows)
@@ -107,7 +110,7 @@ def cluster(workers: int, threads: int = 1) -> Iterator[tuple[Execution, Callabl
             stack.callback(process.kill)
         with Client(scheduler_file=str(record)) as client:  # type: ignore[no-untyped-call]
             client.wait_for_workers(workers, timeout=120)
-            client.run(import_module, "ngc_engine.execution.runner")
+            client.run(import_module, "ngc_engine.execution.cluster")
             client.run(load_kernels, PROCEDURES, True, lambda *_: None)
         execution = Execution(dask_address=json.loads(record.read_text())["address"])
         in_flow(partial(estimated, settings=_WARMING), execution)
@@ -125,8 +128,76 @@ def on_dask() -> None:
         f"{_name(_LARGE)}: {slow:.1f} s on one Dask worker, {quick:.1f} s on two, and "
         f"{wounded:.1f} s when one of the two is killed half way.\n"
     )
-    print_target(f"Two Dask workers over one, {_name(_LARGE)}", slow / quick, "at least 1.8")
     _require_same(survivor, *(network for network, _ in turns[0]))
+
+
+@contextmanager
+def _hosts(count: int) -> Iterator[list[str]]:
+    """Network namespaces on a bridge, at which this machine is the subnet's first address."""
+    names = [f"ngcflow{os.getpid() % 10_000}-{number}" for number in range(count)]
+    bridge = names[0] + "b"
+
+    def ip(words: str, check: bool = True) -> None:
+        subprocess.run(["ip", *words.split()], check=check, capture_output=True)
+
+    with ExitStack() as stack:
+        ip(f"link add {bridge} up type bridge")
+        stack.callback(ip, f"link delete {bridge}", False)
+        ip(f"address add {_SUBNET}.1/24 dev {bridge}")
+        for number, name in enumerate(names, 2):
+            ip(f"netns add {name}")
+            stack.callback(ip, f"netns delete {name}", False)
+            ip(f"link add {name} up master {bridge} type veth peer name eth0 netns {name}")
+            ip(f"-n {name} address add {_SUBNET}.{number}/24 dev eth0")
+            for device in ("eth0", "lo"):
+                ip(f"-n {name} link set {device} up")
+        yield names
+
+
+def over_a_network() -> None:
+    """A scheduler and two workers, each on a host of its own."""
+    if not shutil.which("ip") or os.geteuid():
+        print("The hosts of a network need Linux, iproute2 and root, so that part is left out.\n")
+        return
+    address, work = f"tcp://{_SUBNET}.2:8786", partial(estimated, settings=_SMALL)
+    with _hosts(3) as hosts, ExitStack() as stack:
+        for number, host in enumerate(hosts, 2):
+            role = (
+                ["worker", address, "--nthreads=1", "--no-nanny"] if number > 2 else ["scheduler"]
+            )
+            dask = [
+                sys.executable,
+                "-m",
+                "dask",
+                *role,
+                f"--host={_SUBNET}.{number}",
+                "--no-dashboard",
+            ]
+            started = subprocess.Popen(
+                ["ip", "netns", "exec", host, *dask], stderr=subprocess.DEVNULL
+            )
+            stack.callback(stack.enter_context(started).kill)
+
+        def counters() -> Floats:
+            files = (
+                (f"/sys/class/net/{h}/statistics/{way}_bytes" for way in ("tx", "rx"))
+                for h in hosts
+            )
+            return np.array([[int(Path(file).read_text()) for file in own] for own in files]) / 1e6
+
+        time.sleep(10)  # for them to listen
+        in_flow(partial(estimated, settings=_WARMING), Execution(dask_address=address))
+        before = counters()
+        network, seconds = in_flow(work, Execution(dask_address=address))
+        passed = counters() - before
+    _require_same(network, unrecorded(work, Execution())[0])
+    print(f"{_name(_SMALL)} takes {seconds:.1f} s over the network.")
+    print_markdown(
+        [
+            {"Host": name, "MB received": f"{into:.0f}", "MB sent": f"{out:.0f}"}
+            for name, (into, out) in zip(("Scheduler", "Worker", "Worker"), passed, strict=True)
+        ]
+    )
 
 
 def task_cost(steps: Steps, address: str) -> TaskCost:
@@ -173,7 +244,6 @@ def on_many_cores() -> None:
         f"{modelled:.1f} s as modelled, and {simulated:.1f} s as simulated, which is "
         f"{alone / simulated:.1f} times the speed.\n"
     )
-    print_target(f"{_name(_HUGE)}, modelled on {_CORES} cores", alone / modelled, "at least 25")
 
 
 def _require_same(*networks: Result) -> None:
@@ -191,4 +261,11 @@ def _name(settings: Settings) -> str:
 
 if __name__ == "__main__":
     with showing_progress(), temporary_server("prefect.flow_engine"):
-        run_parts({"threads": on_threads, "dask": on_dask, "cores": on_many_cores})
+        run_parts(
+            {
+                "threads": on_threads,
+                "dask": on_dask,
+                "network": over_a_network,
+                "cores": on_many_cores,
+            }
+        )

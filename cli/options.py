@@ -136,6 +136,7 @@ def _parameter(name: str, field: FieldInfo, panel: str | None) -> inspect.Parame
         help=text,
         metavar=None if kind is bool else placeholder,
         rich_help_panel=panel,
+        show_default=False,
     )
     return keyword(default=None, annotation=Annotated[kind | None, option])
 

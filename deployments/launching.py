@@ -81,6 +81,7 @@ def launched(
             stderr=errors,
             env={**os.environ, **variables},
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
         )
     assert process.stdin
     assert process.stdout

@@ -42,7 +42,13 @@ deployments:
         timezone: UTC
   - <<: *common
     name: brief
-    entrypoint: ngcflow.flows.brief.brief_flow
+    entrypoint: ngcflow.flows.quick.briefing_form
+  - <<: *common
+    name: study
+    entrypoint: ngcflow.flows.quick.study_form
+  - <<: *common
+    name: scenario
+    entrypoint: ngcflow.flows.quick.scenario_form
   - <<: *common
     name: quick
     entrypoint: ngcflow.flows.quick.quick_flow
@@ -64,9 +70,3 @@ deployments:
   - <<: *common
     name: changes
     entrypoint: ngcflow.flows.forecasts.changes_flow
-  - <<: *common
-    name: study
-    entrypoint: ngcflow.flows.forecasts.study_flow
-  - <<: *common
-    name: scenario
-    entrypoint: ngcflow.flows.forecasts.scenario_flow

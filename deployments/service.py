@@ -34,6 +34,7 @@ from starlette.staticfiles import StaticFiles
 
 from ngc_engine.environment import expanded
 from ngc_engine.errors import InputError
+from ngc_engine.publishing.folders import ensure_home
 from ngc_engine.runs.manifest import MANIFEST
 from ngc_engine.runs.run import configured_site, hosted
 from ngc_engine.runs.workspace import Workspace
@@ -42,17 +43,22 @@ from ngc_engine.store.files import writing_to
 from ngcflow.deployments.middleware import OwnPagesOnly
 from ngcflow.deployments.server import configured_address, lasting_server, require_answer, shown
 from ngcflow.flows.analysis import network_flow
-from ngcflow.flows.brief import brief_flow
 from ngcflow.flows.configuration import MONTHLY_SOURCES, read_configuration
 from ngcflow.flows.forecasts import FLOWS
 from ngcflow.flows.history import history_flow
-from ngcflow.flows.quick import quick_flow
+from ngcflow.flows.quick import briefing_form, quick_flow, scenario_form, study_form
 from ngcflow.flows.rerun import rerun_flow
 from ngcflow.flows.update import update_flow
 
 _ONE_AT_A_TIME = ConcurrencyLimitConfig(
     limit=1, collision_strategy=ConcurrencyLimitStrategy.ENQUEUE
 )
+_SHORT_FORMS: dict[str, Flow[..., Any]] = {
+    "brief": briefing_form,
+    "study": study_form,
+    "scenario": scenario_form,
+    "quick": quick_flow,
+}
 _CUT_OFF = "The service stopped. Start the run again to resume it."
 
 
@@ -75,12 +81,15 @@ def deployments(config: str | None) -> list[RunnerDeployment]:
     execution = {"execution": configuration.execution.model_dump(mode="json")}
     return [
         *updates,
-        _deployment(brief_flow, "brief", settings | execution),
-        _deployment(quick_flow, "quick", {"config": path or ""}),
+        *(_deployment(flow, name, {"config": path or ""}) for name, flow in _SHORT_FORMS.items()),
         _deployment(network_flow, "run", settings | execution),
         _deployment(rerun_flow, "rerun", {"execution": execution["execution"] | {"out": None}}),
         _deployment(history_flow, "history", settings | execution),
-        *(_deployment(flow, name, execution) for name, flow in FLOWS.items()),
+        *(
+            _deployment(flow, name, execution)
+            for name, flow in FLOWS.items()
+            if name not in _SHORT_FORMS
+        ),
     ]
 
 
@@ -170,6 +179,7 @@ def serve(
     workspace = Workspace.current(read_configuration(config).execution.out)
     with suppress(KeyboardInterrupt, TerminationSignal), ExitStack() as stack:
         stack.enter_context(_alone_on(workspace.home))
+        ensure_home(workspace.site)
         site = stack.enter_context(site_server(workspace, site_port or port + 1))
         address = joined or stack.enter_context(lasting_server(port))
         require_answer()

@@ -3,16 +3,21 @@
 from dataclasses import replace
 
 from prefect import flow
-from prefect.runtime import deployment
 
 from ngc_engine.analyses import FORECAST
 from ngc_engine.analyses.forecast.graph import year_ahead
 from ngc_engine.errors import InputError
+from ngc_engine.runs.run import Run
 from ngc_engine.settings import Settings
-from ngcflow.flows.analysis import refusals_worded
 from ngcflow.flows.forecasts import attach_and_show
 from ngcflow.flows.network import Analysed, find_network
-from ngcflow.tasks.artifacts import for_forms, show_run
+from ngcflow.tasks.artifacts import (
+    Wording,
+    refusals_for_forms,
+    show_briefing,
+    show_run,
+    worded_for_reader,
+)
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.publish import publish_workbook
 
@@ -27,18 +32,27 @@ def brief_flow(settings: Settings, execution: Execution = Execution()) -> Analys
         settings: The data and the method. With no start, FRED-MD takes its last 480 months.
         execution: Where to compute and where to publish.
     """
-    worded = for_forms if deployment.id else str
-    with refusals_worded(worded):
+    return briefing(settings, execution, worded_for_reader())
+
+
+def briefing(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
+    with refusals_for_forms(worded):
         analysed = find_network(for_a_briefing(settings), execution)
-    notices = analysed.notices
+    run, notices, computed = analysed.run, analysed.notices, analysed.computed
     try:
-        options = year_ahead(analysed.run.manifest)
-        attach_and_show(FORECAST, str(analysed.run.folder), options, execution)
+        options = year_ahead(run.manifest)
+        attached = attach_and_show(
+            FORECAST, str(run.folder), options, execution, with_workbook=True
+        )
+        run, computed = Run.open(attached.folder), {**computed, **attached.computed}
     except InputError as failure:
-        notices += (f"The briefing has no forecasts. {failure}",)
-    run = publish_workbook(analysed.run)
+        run, notices = (
+            publish_workbook(run),
+            (*notices, f"The briefing has no forecasts. {failure}"),
+        )
     show_run(run, notices, worded=worded)
-    return replace(analysed, run=run, notices=notices)
+    show_briefing(run)
+    return replace(analysed, run=run, computed=computed, notices=notices)
 
 
 def for_a_briefing(settings: Settings) -> Settings:

@@ -21,17 +21,25 @@ from ngc_engine.publishing import histories
 from ngc_engine.publishing.folders import refresh_index
 from ngc_engine.publishing.histories import Job, JobResult
 from ngc_engine.runs.manifest import run_id
-from ngc_engine.runs.run import PublishedPanel, Run
+from ngc_engine.runs.run import PublishedPanel, Run, address_of
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.settings.analyses import ForecastOptions
 from ngc_engine.store.files import content_key, write_folder
 from ngcflow.flows.configuration import Span
-from ngcflow.tasks.artifacts import bullets, show_picture, show_section, show_table, show_text
+from ngcflow.tasks.artifacts import (
+    bullets,
+    refusals_for_forms,
+    show_link,
+    show_picture,
+    show_section,
+    show_table,
+    show_text,
+)
 from ngcflow.tasks.execution import Execution, prefect_task, report_progress
 from ngcflow.tasks.fetch import fetch
 from ngcflow.tasks.publish import Attached, record_change
-from ngcflow.tasks.runners import Caller, mapped, open_runner, own_processes, task_runner
+from ngcflow.tasks.runners import Caller, mapped, open_runner, task_threads, whole_jobs
 
 
 @dataclass
@@ -64,11 +72,19 @@ def history_flow(span: Span, settings: Settings, execution: Execution = Executio
         settings: The data and the method.
         execution: Where to compute and where to publish.
     """
+    with refusals_for_forms():
+        return _history(span, settings, execution)
+
+
+def _history(span: Span, settings: Settings, execution: Execution) -> History:
     span.check(settings)
     workspace, history = Workspace.current(execution.out), History()
     jobs = (_windows if span.rolling else _vintages)(settings, span, workspace, history)
     found: dict[str, JobResult] = {}
-    with own_processes(execution, len(jobs)) as elsewhere, task_runner(execution) as runner:
+    with (
+        task_threads(execution.worker_count) as runner,
+        whole_jobs(execution, len(jobs)) as elsewhere,
+    ):
         task = prefect_task(_links)
         states = mapped(runner, task, {"job": jobs}, workspace=workspace, elsewhere=elsewhere)
         previous = None
@@ -156,6 +172,12 @@ def _publish(
 
     skips = [f"Skipped {label}: {reason}" for label, reason in history.skipped.items()]
     show_text(f"{source}-history", history.title, bullets([*skips, str(history.folder)]))
+    show_link(
+        f"{source}-history-page",
+        address_of(history.folder / "index.html"),
+        "the history",
+        history.title,
+    )
     for kind in history.tables:
         key = f"{source}-{KINDS[kind].prefix.replace('_', '-')}persistence"
         rows = history.most_persistent(200, kind)

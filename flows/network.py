@@ -18,15 +18,20 @@ _fetched_ahead: dict[Settings, Fetched] = {}  # see `finished_or_fetched`
 
 
 def watching(run: Run, settings: Settings, one_off: bool = False) -> Run:
-    """With no `watch`, the run keeps its own. A `one_off` is refused if it names no series."""
-    if settings.watch in ((), run.manifest.settings.watch):
+    """An update decides what its run watches.
+
+    A `one_off` with no `watch` takes the run as it is, and is refused if it names no series. It
+    gets a view of its own of a run that an update published.
+    """
+    if settings.watch == run.manifest.settings.watch or (one_off and not settings.watch):
         return run
     # Imported here, so that a run that needs no change starts without pandas.
     from ngc_engine.network.search import refuse_unknown_watch
-    from ngc_engine.publishing.folders import attach
+    from ngc_engine.publishing.folders import attach, is_monthly, own_view
 
     if one_off:
         refuse_unknown_watch(PublishedPanel(run).load(), settings)
+        run = own_view(run, settings.watch) if is_monthly(run) else run
     return attach(run, watch=settings.watch)
 
 

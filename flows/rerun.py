@@ -48,7 +48,7 @@ def rerun_flow(run: str, execution: Execution = Execution()) -> Rerun:
     inputs, settings = original.manifest.inputs, original.manifest.settings
     notices = restore(inputs, workspace.vintages)
 
-    # An empty cache forces every step to run. It lies in the store, where Dask workers can see it.
+    # An empty cache forces every step to run. It lies in the store, which has room.
     with writing_to(workspace.cache):
         workspace.cache.mkdir(parents=True, exist_ok=True)
         scratch = tempfile.TemporaryDirectory(prefix="rerun-", dir=workspace.cache)

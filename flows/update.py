@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 from uuid import NAMESPACE_URL, UUID, uuid5
 
-from prefect import flow
+from prefect import flow, get_client
 from prefect.events import emit_event
+from prefect.runtime import flow_run
 from prefect.states import Failed
 
 from ngc_engine import months
@@ -30,9 +31,16 @@ from ngcflow.flows.brief import for_a_briefing
 from ngcflow.flows.configuration import MonthlySource, read_configuration
 from ngcflow.flows.forecasts import attach_and_show
 from ngcflow.flows.network import watching
-from ngcflow.tasks.artifacts import bullets, show_run, show_text
+from ngcflow.tasks.artifacts import (
+    bullets,
+    refusals_for_forms,
+    show_briefing,
+    show_run,
+    show_text,
+    worded_for_reader,
+)
 from ngcflow.tasks.estimate import estimate
-from ngcflow.tasks.execution import Execution, report_progress, uncached_task
+from ngcflow.tasks.execution import Execution, in_flow, report_progress, uncached_task
 from ngcflow.tasks.fetch import fetch_release, restore
 from ngcflow.tasks.prepare import prepare
 from ngcflow.tasks.publish import publish, publish_workbook
@@ -45,7 +53,11 @@ _NO_BRIEFING = (
 )
 
 
-@flow(name="update", persist_result=False)
+def _run_name() -> str:
+    return " ".join(["update", *(flow_run.parameters.get("sources") or [])])
+
+
+@flow(name="update", flow_run_name=_run_name, persist_result=False)
 def update_flow(
     sources: list[MonthlySource] | None = None,
     config: str | None = None,
@@ -64,7 +76,19 @@ def update_flow(
         vintage: Deal with this month alone, as YYYY-MM.
         dismiss: Stop trying that month, and stop counting it as a problem.
     """
-    configuration = read_configuration(config)
+    with refusals_for_forms():
+        return _update(sources, config, accept, out, vintage, dismiss)
+
+
+def _update(
+    sources: list[MonthlySource] | None,
+    config: str | None,
+    accept: bool,
+    out: str | None,
+    vintage: str | None,
+    dismiss: bool,
+) -> Any:
+    configuration, worded = read_configuration(config), worded_for_reader()
     execution = configuration.execution.model_copy(update={"out": out} if out else {})
     chosen = list(dict.fromkeys(sources or configuration.schedules))
     if not chosen:
@@ -86,10 +110,26 @@ def update_flow(
         updates.append(update := Updater(series, settings, request, tasks).run())
         update.notices += notices
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
-        show_text(f"{source}-update", lead, bullets([*update.failures, *update.notices]))
+        show_text(
+            f"{source}-update", lead, bullets(map(worded, [*update.failures, *update.notices]))
+        )
+        with suppress(NgcflowError):
+            if head := series.head():
+                _name_this_run(f"update {source} {head.manifest.vintage}", len(chosen))
+                show_briefing(head)  # last, as the UI puts the newest first
     if failures := "\n".join(f"{u.source}: {text}" for u in updates for text in u.failures):
-        return Failed(message=failures, data=UnwelcomeOutcomeError(failures, updates))
+        return Failed(
+            message=" ".join(worded(failures).split()),
+            data=UnwelcomeOutcomeError(failures, updates),
+        )
     return updates
+
+
+def _name_this_run(name: str, sources: int) -> None:
+    """The vintage is known only once the update is done."""
+    if sources == 1 and in_flow():
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_name(flow_run.id, name)
 
 
 def _is_briefing(series: Series, configured: bool | None) -> tuple[bool, list[str]]:
@@ -138,7 +178,7 @@ class _Tasks:
         if self.is_briefing and isinstance(options, ForecastOptions):
             options = year_ahead(run.manifest, options)
         try:
-            attach_and_show(analysis, str(run.folder), options, self.execution)
+            attach_and_show(analysis, str(run.folder), options, self.execution, by_update=True)
         except InputError as failure:
             raise InputError(
                 f"Vintage {run.manifest.vintage} is published without its {analysis.name}. "

@@ -71,3 +71,9 @@ def without_secrets(text: str, others: Iterable[str] = ()) -> str:
         if len(secret) > 3:  # hiding the 1 of ?v=1 would spoil every date
             text = text.replace(secret, "***")
     return text
+
+
+def as_pasted(text: str) -> str:
+    """Without the spaces and quotes that come along when an id or a path is copied."""
+    text = text.strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] in "\"'" else text

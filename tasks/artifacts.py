@@ -9,16 +9,19 @@ import re
 import string
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlencode
 
 from prefect import artifacts, get_run_logger
+from prefect.context import FlowRunContext
+from prefect.runtime import deployment
+from pydantic import BaseModel
 
 from ngc_engine.errors import NgcflowError
 from ngc_engine.execution import Value
-from ngc_engine.network.run_diff import Change
 from ngc_engine.report.text import Section, data_title, headline, run_sections
-from ngc_engine.runs.run import REPORT, Run, report_address
+from ngc_engine.runs.run import REPORT, WORKBOOK, Run, report_address
 from ngc_engine.settings import Settings
 from ngcflow.tasks.execution import about, subject
 from ngcflow.tasks.prefect_internals import FAILURE_LOGGED
@@ -57,7 +60,7 @@ def show_run(
                 f"The strongest {kind.plural}; {kind.name}.csv has all. {kind.meaning}",
             )
         show_picture(f"{key}-network", run.read("network.png"), "The network.")
-        _show_change(f"{key}-change", run.change())
+        _show_change(f"{key}-change", run)
 
 
 def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None:
@@ -76,11 +79,35 @@ def show_report_link(run: Run, key: str | None = None, section: str = "") -> str
     if address and section:
         address += f"#{urlencode({'section': section})}"
     get_run_logger().info("Report: %s", address or run.folder / REPORT)
-    if address:
-        key = f"{key or run.manifest.source}-report"
-        title = _text(f"{data_title(run.manifest)}: the report")
-        artifacts.create_link_artifact(address, "Open the report", key=key, description=title)
+    show_link(
+        f"{key or run.manifest.source}-report", address, "the report", data_title(run.manifest)
+    )
     return address
+
+
+def show_link(key: str, address: str | None, what: str, title: str) -> None:
+    if address:
+        description = _text(f"{title}: {what}")
+        artifacts.create_link_artifact(address, f"Open {what}", key=key, description=description)
+
+
+def show_briefing(run: Run) -> None:
+    """All that a reader with a minute needs."""
+    manifest, parts = run.manifest, []
+    if address := report_address(run):
+        folder, links = address.removesuffix(REPORT), [f"[Open the report](<{address}>)"]
+        if WORKBOOK in manifest.outputs:
+            links.append(f"[Download the workbook](<{folder}{WORKBOOK}>)")
+        parts.append(" · ".join(links))
+    parts.append(
+        "\n".join(f"{'  ' * line.startswith(' ')}- {_text(line)}" for line in manifest.brief)
+    )
+    if address:
+        parts.append(f"![The network](<{folder}network.png>)")
+    parts.append(f"Id, for other forms: {_text(manifest.run_id)}")
+    title = _text(f"{data_title(manifest)}: the briefing")
+    key = f"{manifest.source}-briefing"
+    artifacts.create_markdown_artifact("\n\n".join(parts), key=key, description=title)
 
 
 def show_text(key: str, lead: str, *markdown: str) -> None:
@@ -123,12 +150,13 @@ def _described(description: str) -> str | None:
     return ". ".join(filter(None, [_text(subject.get()), description])) or None
 
 
-def _show_change(key: str, change: Change | None) -> None:
-    if change is None:
+def _show_change(key: str, run: Run) -> None:
+    """The links that came and went are left to the report, as most do so by chance."""
+    if (change := run.change()) is None:
         show_text(key, "No earlier vintage was published with these settings.")
         return
     lead = f"Change from vintage {change.vintage_before} to {change.vintage_after}."
-    show_text(key, lead, bullets(change.summary()), _table(change.rows()[:_MOST_ROWS]))
+    show_text(key, lead, bullets([*run.manifest.brief[-1:], *change.summary()]))
 
 
 def _markdown(section: Section, report: str | None = None, worded: Wording = str) -> str:
@@ -166,18 +194,60 @@ def _word(word: str) -> str:
     )
 
 
+def worded_for_reader() -> Wording:
+    """A run that a deployment started is read in the UI, by someone who has only its form."""
+    return for_forms if deployment.id else str
+
+
+@contextmanager
+def refusals_for_forms(worded: Wording | None = None) -> Iterator[None]:
+    try:
+        yield
+    except NgcflowError as refusal:
+        refusal.args = ((worded or worded_for_reader())(str(refusal)), *refusal.args[1:])
+        raise
+
+
 def for_forms(text: str) -> str:
-    """Name the form's field in place of each option, except within a whole command."""
+    """Name a form's field in place of each option, and its deployment in place of a command."""
+    own, elsewhere = _fields_of_this_form(), []
 
     def field(found: re.Match[str]) -> str:
-        name = (found[1] or "").replace("-", "_")
-        if name not in Settings.model_fields:
+        if not found[1]:
+            return _as_deployment(found[0])
+        name = found[1].replace("-", "_")
+        if name not in own and name not in Settings.model_fields:
             return found[0]
+        elsewhere.extend({name} - own)
         return f"[{name.replace('_', ' ').title()}]{' ' * len(found[2])}"
 
     worded = _COMMAND_OR_OPTION.sub(field, text)
     note = " Names in brackets are fields of the deployment network/run, under Settings."
-    return worded + note * (worded != text)
+    return worded + note * bool(elsewhere)
+
+
+def _as_deployment(command: str) -> str:
+    """Only those that have one. Any other needs a terminal, and stays as it is."""
+    end = command[len(command.rstrip(". ")) :]
+    _, name, *rest = command.removesuffix(end).split()
+    if name == "update" and rest:
+        ticked = [
+            f"[{flag.title()}] ticked" for flag in ("accept", "dismiss") if f"--{flag}" in rest
+        ]
+        given = [f"[Vintage] {month}" for month in re.findall(r"--vintage (\S+)", " ".join(rest))]
+        fields = f", with {' and '.join([*given, *ticked])}" if given or ticked else ""
+        return f"the deployment update/{rest[0]}{fields}{end}"
+    if name in ("rerun", "forecast", "spillovers", "changes") and len(rest) == 1:
+        return f"the deployment {name}, with [Run] {rest[0]}{end}"
+    return command
+
+
+def _fields_of_this_form() -> set[str]:
+    context, names = FlowRunContext.get(), set()
+    for name, value in ((context and context.parameters) or {}).items():
+        fields = type(value).model_fields if isinstance(value, BaseModel) else {}
+        names |= {name, *((field.title or key).lower() for key, field in fields.items())}
+    return names
 
 
 def _once(record: logging.LogRecord) -> bool:

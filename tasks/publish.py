@@ -39,7 +39,13 @@ class Attached:
 
 
 def attach_analysis(
-    analysis: Analysis, run: str, options: Frozen, execution: Execution
+    analysis: Analysis,
+    run: str,
+    options: Frozen,
+    execution: Execution,
+    *,
+    by_update: bool = False,
+    with_workbook: bool = False,
 ) -> Attached:
     workspace = Workspace.current(execution.out)
     published = workspace.find_run(run)
@@ -49,14 +55,21 @@ def attach_analysis(
         subject = Subject(published, panel, words, workspace.vintages)
         section, files = resolve_name(analysis.section)(steps, subject, options)
     [name] = (file.removesuffix(".json") for file in files if file.endswith(".json"))
-    after = attach(published, files=section_files(name, section, files))
-    if WORKBOOK in after.manifest.outputs:
-        after = publish_workbook(after)
-    kept = after.manifest.outputs.keys() - published.manifest.outputs.keys()
-    notes = [
+    stored, notes = folders.stored_section(published, name), []
+    is_everyones = bool(stored and stored.by_update and not published.manifest.view_of)
+    new = section_files(
+        name, section.model_copy(update={"by_update": by_update or is_everyones}), files
+    )
+    if is_everyones and not by_update and folders.would_replace(published, new):
+        published = folders.own_view(published, options.model_dump(mode="json"))
+        notes.append(
+            f"The monthly update's result stays. This one is in {published.manifest.run_id}."
+        )
+    after = attach(published, files=new, with_workbook=with_workbook)
+    notes += [
         f"This replaces an earlier result, which is kept in {file}."
-        for file in kept
-        if file.startswith(f"earlier-{name}-")
+        for file in after.manifest.outputs.keys() - published.manifest.outputs.keys()
+        if file.startswith(f"earlier-{name}-") and not is_everyones
     ]
     section = section.model_copy(update={"paragraphs": (*notes, *section.paragraphs), "name": name})
     return Attached(section, files, published.folder, steps.computed)
@@ -64,7 +77,6 @@ def attach_analysis(
 
 @uncached_task
 def publish_workbook(run: Run) -> Run:
-    from ngc_engine.report.export import briefing_workbook  # slow to import
-
+    """Once a run has it, every analysis keeps it up to date."""
     run = Run.open(run.folder)
-    return attach(run, files={WORKBOOK: briefing_workbook(run)})
+    return run if run.holds(WORKBOOK) else attach(run, with_workbook=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import operator
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from ngc_engine.errors import InputError, NgcflowError, UnreachableError
-from ngc_engine.execution.runner import Batch, Cluster, Outcome, Runner, Threads
+from ngc_engine.execution.cluster import WORKER_WAIT_SECONDS, Cluster
+from ngc_engine.execution.runner import Batch, Outcome, Runner, Threads
 from ngcflow.tasks.execution import Execution, in_flow, prefect_task, report_progress
 
 if TYPE_CHECKING:
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
     from prefect.task_runners import TaskRunner
 
 _CONNECT_SECONDS = 10
-_WORKER_WAIT_SECONDS = 120
 _MOST_BATCHES_OUT = 1024
 _FEWEST_JOBS = 8  # a process takes two seconds to start
 _IDLE_SECONDS = 20  # so that a killed command leaves none behind
@@ -32,25 +33,23 @@ def open_runner(cache: Path, execution: Execution) -> AbstractContextManager[Run
     if not in_flow():
         return Runner.on(cache, Threads(execution.worker_count), progress=report_progress)
     executor = (
-        _cluster(execution)
+        _cluster(execution, task_threads)
         if execution.uses_dask
-        else Threads(execution.worker_count, _task_threads)
+        else Threads(execution.worker_count, task_threads)
     )
     return Runner.on(cache, executor, hook=_as_tasks, progress=report_progress)
 
 
-def _as_tasks(
-    batches: list[Batch], pool: Any, call: Callable[..., list[Outcome]]
-) -> Iterator[Outcome]:
+def _as_tasks(batches: list[Batch], pool: Any) -> Iterator[Outcome]:
     """The runner's task hook. Each batch is a task that is named after its step."""
     from ngcflow.tasks.artifacts import with_progress_artifact
 
     name = batches[0].step.__name__.replace("_", "-")
     task = prefect_task(_run_batch, name)
     if pool is None:
-        state: State[Any] = task(batches[0], call, return_state=True)
+        state: State[Any] = task(batches[0], return_state=True)
         return iter(list(state.result()))
-    states = mapped(pool, task, {"batch": batches}, call=call)
+    states = mapped(pool, task, {"batch": batches})
     outcomes = (each for state in states for each in state.result())
     if name != "bootstrap-draws":
         return outcomes
@@ -58,42 +57,44 @@ def _as_tasks(
     return with_progress_artifact(outcomes, len(chunks), f"Bootstrap: {chunks[-1][0].stop:,} draws")
 
 
-def _run_batch(batch: Batch, call: Callable[..., list[Outcome]]) -> Any:
+def _run_batch(batch: Batch) -> Any:
     from prefect.states import Completed
 
-    outcomes = call(batch.run)
+    outcomes = batch.run()
     return Completed(name="Cached", data=outcomes) if all(hit for _, hit in outcomes) else outcomes
 
 
-def task_runner(execution: Execution) -> AbstractContextManager[TaskRunner[Any]]:
-    """For tasks that are whole jobs, not steps."""
-    return _dask_runner(execution) if execution.uses_dask else _task_threads(execution.worker_count)
-
-
-def _task_threads(count: int) -> TaskRunner[Any]:
+def task_threads(count: int) -> TaskRunner[Any]:
     from prefect.task_runners import ThreadPoolTaskRunner
 
     return ThreadPoolTaskRunner(count)
 
 
 @contextmanager
-def _cluster(execution: Execution) -> Iterator[Cluster]:
+def _cluster(
+    execution: Execution, pool: Callable[[int], AbstractContextManager[Any]]
+) -> Iterator[Cluster]:
     # Dask is closed first, which ends the senders' waits.
-    with _task_threads(_MOST_BATCHES_OUT) as senders, _dask_runner(execution) as dask:
-        yield Cluster(dask.client, senders)
+    with pool(_MOST_BATCHES_OUT) as senders, _dask_runner(execution) as dask:
+        cluster = Cluster(dask.client, senders)
+        cluster.refuse_other_versions()
+        yield cluster
 
 
 @contextmanager
 def _dask_runner(execution: Execution) -> Iterator[Any]:
     dask = _unconnected(execution)
+    from dask import config
+
     with ExitStack() as stack:
         try:
-            stack.enter_context(dask).client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+            stack.enter_context(dask).client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
         except (OSError, ValueError):
             raise UnreachableError(
                 f"No Dask scheduler with a worker answers at {execution.dask_address or 'loopback'}"
                 ". Start one, or leave out --dask-address and --runner."
             ) from None
+        stack.enter_context(config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}))
         yield dask
 
 
@@ -137,12 +138,17 @@ def _unconnected(execution: Execution) -> Any:
 
 
 @contextmanager
-def own_processes(execution: Execution, jobs: int) -> Iterator[Caller]:
-    """Where processes would not pay, or Dask has its own, the function is simply called.
+def whole_jobs(execution: Execution, jobs: int) -> Iterator[Caller]:
+    """Jobs need the store, so they stay on this machine, in processes if those would pay.
 
-    Unlike the standard library's pool, loky's does not run the user's script again.
+    With Dask, each is also given the cluster for its steps. Unlike the standard library's pool,
+    loky's does not run the user's script again.
     """
-    if execution.uses_dask or execution.worker_count == 1 or jobs < _FEWEST_JOBS:
+    if execution.uses_dask:
+        with _cluster(execution, ThreadPoolExecutor) as cluster:
+            yield lambda function, *arguments: function(*arguments, cluster)
+        return
+    if execution.worker_count == 1 or jobs < _FEWEST_JOBS:
         yield operator.call
         return
     pool = ProcessPoolExecutor(min(execution.worker_count, jobs), timeout=_IDLE_SECONDS)

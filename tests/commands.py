@@ -142,7 +142,7 @@ def _unrecorded(changed):
         "ngcflow.tasks.execution.usable_cores": lambda: 1,  # the other is running tests too
         "ngcflow.cli.session.temporary_server": nullcontext,
         "ngcflow.flows.network.drawing_process": lambda _: drawing_process(1),
-        "ngcflow.flows.history.task_runner": lambda given: ThreadPoolExecutor(given.worker_count),
+        "ngcflow.flows.history.task_threads": ThreadPoolExecutor,
         "ngcflow.flows.history.mapped": in_turn,
         "ngcflow.flows.update.emit_event": lambda *_, **__: None,
         "ngcflow.tasks.artifacts.get_run_logger": lambda: logging.getLogger("flow"),

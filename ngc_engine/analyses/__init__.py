@@ -60,4 +60,4 @@ ANALYSES = (
         only_adds=True,
     ),
 )
-FORECAST = ANALYSES[0]
+FORECAST, *_, STUDY, SCENARIO = ANALYSES

@@ -89,7 +89,7 @@ def _read_array(stream: io.BufferedIOBase) -> NDArray[Any]:
 
 @dataclass(frozen=True)
 class Stored(Generic[Value]):
-    """A reference that is small enough to send to a worker."""
+    """A result in the cache."""
 
     path: Path
     sha256: str
@@ -113,13 +113,33 @@ class Stored(Generic[Value]):
             if _hash_of_body(stream) == self.sha256:
                 stream.seek(_HASH_LENGTH)
                 return _decode(self.kind, stream)
-        raise StoreError(
+        raise self._lost()
+
+    def encoded(self) -> bytes:
+        with suppress(OSError):
+            content = self.path.read_bytes()[_HASH_LENGTH:]
+            if hashlib.sha256(content).hexdigest() == self.sha256:
+                return content
+        raise self._lost()
+
+    def _lost(self) -> StoreError:
+        return StoreError(
             f"The intermediate result {self.path} vanished or changed during the run. Run again "
-            "to recompute it. Dask workers must see the store at the same path."
+            "to recompute it."
         )
 
 
-def _find_intact(path: Path, kind: type[Value]) -> Stored[Value] | None:
+@dataclass(frozen=True)
+class Sent(Stored[Value]):
+    """One that came to a worker whole."""
+
+    content: bytes
+
+    def _read(self) -> Value:
+        return _decode(self.kind, io.BytesIO(self.content))
+
+
+def find_intact(path: Path, kind: type[Value]) -> Stored[Value] | None:
     with suppress(OSError), path.open("rb") as stream:
         stated = stream.read(_HASH_LENGTH)
         if stated == _hash_of_body(stream).encode():
@@ -137,6 +157,18 @@ def save(path: Path, value: Value, kind: type[Value]) -> Stored[Value]:
     return Stored(path, sha256, kind)
 
 
+def encoded(value: Value, kind: type[Value]) -> bytes:
+    _encode(value, kind, stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def save_encoded(path: Path, kind: type[Value], content: bytes) -> Stored[Value]:
+    sha256 = hashlib.sha256(content).hexdigest()
+    with replacing(path) as stream:
+        stream.writelines([sha256.encode(), content])
+    return Stored(path, sha256, kind)
+
+
 def _hash_of_body(stream: io.BufferedReader | io.BufferedRandom) -> str:
     stream.seek(_HASH_LENGTH)
     return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -146,15 +178,22 @@ def through_cache(
     step: Callable[..., Value], arguments: tuple[Any, ...], cache: Path
 ) -> tuple[Stored[Value], bool]:
     """A reference to step(*arguments), and whether it was already there."""
-    # A step may also call the methods of what it is given.
-    modules = frozenset(getattr(each, "__module__", "") for each in (step, save, *arguments))
-    key = content_key(step.__module__, step.__name__, _described(arguments), step_version(modules))
-    path = cache / step.__name__ / key
-    kind = arguments[0][0].kind if step is joined else _hints_of(step)["return"]
-    if stored := _find_intact(path, kind):
+    path, kind = place_of(step, arguments, cache)
+    if stored := find_intact(path, kind):
         return stored, True
     with one_blas_thread():
         return save(path, called(step, arguments), kind), False
+
+
+def place_of(
+    step: Callable[..., Value], arguments: tuple[Any, ...], cache: Path
+) -> tuple[Path, type[Value]]:
+    """Where step(*arguments) is kept, and as what."""
+    # A step may also call the methods of what it is given.
+    modules = frozenset(getattr(each, "__module__", "") for each in (step, save, *arguments))
+    key = content_key(step.__module__, step.__name__, _described(arguments), step_version(modules))
+    kind = arguments[0][0].kind if step is joined else _hints_of(step)["return"]
+    return cache / step.__name__ / key, kind
 
 
 def _described(value: object) -> object:

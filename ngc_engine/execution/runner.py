@@ -1,10 +1,8 @@
 """The one runner: steps go through the cache, stages side by side, and chunks to an executor."""
 
 import itertools
-import math
-import operator
 import threading
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -18,8 +16,8 @@ from ngc_engine.execution.cache import Stored, through_cache, wanted_again
 
 Around = Callable[[], AbstractContextManager[object]]  # what a batch runs within
 Outcome = tuple[Stored[Any], bool]  # and whether the cache had it
-
-_lately_loaded: deque[dict[str, object]] = deque(maxlen=3)  # by a Dask worker, for each batch
+Calls = Sequence[tuple[Any, ...]]  # the arguments of each
+Compute = Callable[[Callable[..., object], Calls, Path], list[Outcome]]
 
 
 class Executor(Protocol):
@@ -29,43 +27,12 @@ class Executor(Protocol):
 
     def pool_for(self, batches: int) -> tuple[Any, Around]: ...
 
-    def run(self, job: Callable[[], Value]) -> Value:
-        """Called on one of that pool's threads."""
+    def compute(self, step: Callable[..., object], calls: Calls, folder: Path, /) -> list[Outcome]:
+        """Through the cache in that folder. It is called on one of the pool's threads."""
 
 
-class Cluster:
-    """Each batch has a thread of `pool` here, which hands it to Dask and waits.
-
-    Prefect's own way ships the flow's whole context with each task, at several times the cost.
-    """
-
-    def __init__(self, client: Any, pool: Any) -> None:
-        self._client, self._pool = client, pool
-
-    def count(self) -> int:
-        """Asked each time, as a cluster may grow or shrink."""
-        return max(int(sum(self._client.nthreads().values())), 1)
-
-    def batches(self, calls: Sequence[Value]) -> Iterator[Sequence[Value]]:
-        """Each takes half a worker's share of what is left: few tasks, and small ones last."""
-        workers = self.count()
-        while calls:
-            size = math.ceil(len(calls) / (2 * workers))
-            yield calls[:size]
-            calls = calls[size:]
-
-    def pool_for(self, batches: int) -> tuple[Any, Around]:
-        return self._pool, _keeping_for_next_batches
-
-    def run(self, job: Callable[[], Value]) -> Value:
-        outcome: Value = self._client.submit(job, pure=False).result()
-        return outcome
-
-
-def _keeping_for_next_batches() -> AbstractContextManager[None]:
-    kept: dict[str, object] = {}
-    _lately_loaded.append(kept)
-    return holding(wanted_again, kept)
+def _in_turn(step: Callable[..., object], calls: Calls, folder: Path) -> list[Outcome]:
+    return [through_cache(step, arguments, folder) for arguments in calls]
 
 
 class Threads:
@@ -109,8 +76,7 @@ class Threads:
 
         return self._pools[stage], around
 
-    def run(self, job: Callable[[], Value]) -> Value:
-        return job()
+    compute = staticmethod(_in_turn)
 
     def __enter__(self) -> Self:
         return self
@@ -148,26 +114,25 @@ class Batch:
     def __init__(
         self,
         step: Callable[..., object],
-        calls: Sequence[tuple[Any, ...]],
+        calls: Calls,
         cache: Path,
         around: Around,
+        compute: Compute = _in_turn,
     ) -> None:
         self.step, self.calls, self._cache, self._around = step, calls, cache, around
+        self._compute = compute
 
     def run(self) -> list[Outcome]:
         with self._around():
-            return [through_cache(self.step, each, self._cache) for each in self.calls]
+            return self._compute(self.step, self.calls, self._cache)
 
 
-# Has each batch's `run` called by the given function, on a thread of the pool or else on this one.
-TaskHook = Callable[[list[Batch], Any, Callable[..., list[Outcome]]], Iterator[Outcome]]
+# Runs each batch, on a thread of the pool or else on this one.
+TaskHook = Callable[[list[Batch], Any], Iterator[Outcome]]
 
 
-def _without_tasks(
-    batches: list[Batch], pool: Any, call: Callable[..., list[Outcome]]
-) -> Iterator[Outcome]:
-    results = (pool.map if pool else map)(call, [each.run for each in batches])
-    return itertools.chain.from_iterable(results)
+def _without_tasks(batches: list[Batch], pool: Any) -> Iterator[Outcome]:
+    return itertools.chain.from_iterable((pool.map if pool else map)(Batch.run, batches))
 
 
 class Runner(Steps):
@@ -192,7 +157,7 @@ class Runner(Steps):
     @classmethod
     @contextmanager
     def on(
-        cls, cache: Path, executor: AbstractContextManager[Executor], **options: Any
+        cls, cache: Path, executor: AbstractContextManager[Executor | None], **options: Any
     ) -> Iterator["Runner"]:
         # The stages are waited for last, as closing the executor is what ends their own waits.
         with ExitStack() as last, executor as opened:
@@ -212,7 +177,7 @@ class Runner(Steps):
     def run(self, step: Callable[..., Value], *arguments: object) -> Ref[Value]:
         self._refuse_if_stopped()
         batch = Batch(step, [arguments], self._cache, nullcontext)
-        (outcome,) = self._hook([batch], None, operator.call)
+        (outcome,) = self._hook([batch], None)
         return self._counted(step, *outcome)
 
     def map(
@@ -223,8 +188,8 @@ class Runner(Steps):
         self._refuse_if_stopped()
         calls = list(self._executor.batches([(chunk, *shared) for chunk in chunks]))
         pool, around = self._executor.pool_for(len(calls))
-        batches = [Batch(step, each, self._cache, around) for each in calls]
-        return self._results(step, self._hook(batches, pool, self._executor.run), len(chunks))
+        batches = [Batch(step, each, self._cache, around, self._executor.compute) for each in calls]
+        return self._results(step, self._hook(batches, pool), len(chunks))
 
     def _results(
         self, step: Callable[..., Value], outcomes: Iterator[Outcome], count: int

@@ -125,7 +125,7 @@ class Change(Frozen):
             lines.append(f"The window gained {added} and lost {self.periods_removed}.")
         lines.append(self.revision_summary())
         lines += [
-            f"The setting {name} was {_in_words(old)}, and is now {_in_words(new)}."
+            f"The setting {name} was {setting_in_words(old)}, and is now {setting_in_words(new)}."
             for name, (old, new) in self.settings.items()
         ]
         if self.settings:
@@ -177,7 +177,7 @@ class Change(Frozen):
         return sorted(rows, key=lambda row: not row["lag"])
 
 
-def _in_words(setting: str) -> str:
+def setting_in_words(setting: str) -> str:
     """Settings are stored as Python prints them."""
     words = {"None": "not set", "[]": "not set", "{}": "not set", "True": "on", "False": "off"}
     return words.get(setting, setting.strip("[]").replace("'", ""))

@@ -22,6 +22,7 @@ _NO_MATCH = 8
 _QUESTION = re.compile(r"^(what (lead|predict|drive) )?(the )?")
 _USUALLY_WATCHED = {
     "fred-md": ("CPIAUCSL", "PAYEMS", "UNRATE", "INDPRO"),
+    "sample": ("realgdp", "cpi", "unemp", "realinv"),
     "fred-qd": ("GDPC1", "CPIAUCSL", "PAYEMS", "UNRATE"),
 }
 

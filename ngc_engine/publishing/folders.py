@@ -27,13 +27,14 @@ from ngc_engine.report.text.wording import story, watched_in_words
 from ngc_engine.runs.comparison import RunInMemory, compare
 from ngc_engine.runs.manifest import MANIFEST, Manifest
 from ngc_engine.runs.monthly_runs import Ledger, Series
-from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, Run
+from ngc_engine.runs.run import CALIBRATION, CHANGE, REPORT, WORKBOOK, Run
 from ngc_engine.runs.workspace import Site, Workspace, is_held_back, vintages_like
 from ngc_engine.settings import Frozen
 from ngc_engine.simulation.experiment import Calibration
 from ngc_engine.store.files import (
     Content,
     content_hash,
+    content_key,
     sole_writer,
     spilled,
     write_atomically,
@@ -88,6 +89,14 @@ def _archived(run: Run, new: Mapping[str, bytes]) -> dict[str, bytes]:
         )
         found |= own | _records({file: listed})
     return found
+
+
+def would_replace(run: Run, new: Mapping[str, bytes]) -> bool:
+    return any(name.endswith(".zip") for name in _archived(run, new))
+
+
+def stored_section(run: Run, name: str) -> Section | None:
+    return _section(run, name + SUFFIX) if run.holds(name + SUFFIX) else None
 
 
 def _section(run: Run, file: str) -> Section:
@@ -152,7 +161,8 @@ def attach(
     change: Change | None = None,
     calibration: Calibration | None = None,
     files: Mapping[str, bytes] | None = None,
-    watch: tuple[str, ...] = (),
+    watch: tuple[str, ...] | None = None,
+    with_workbook: bool = False,
 ) -> Run:
     """Save a comparison, a calibration or a section's `files` beside a run, and show them."""
     with sole_writer(run.folder):
@@ -163,12 +173,39 @@ def attach(
         files |= _archived(run, files)
         change, calibration = change or run.change(), calibration or run.calibration()
         panel, levels = _held(run, "panel"), _held(run, "levels")
+        is_new = any(name.endswith(SUFFIX) for name in files)
+        if with_workbook or (is_new and WORKBOOK in run.manifest.outputs):
+            from ngc_engine.report.export import briefing_workbook  # slow to import
+
+            files[WORKBOOK] = briefing_workbook(run.with_files(files))
         attached = _shown_files(run, replaced=files) | files
         beside = Surroundings(panel, change, calibration, attached=attached, levels=levels)
-        settings = run.manifest.settings.model_copy(update={"watch": watch} if watch else {})
+        settings = run.manifest.settings.model_copy(
+            update={} if watch is None else {"watch": watch}
+        )
         manifest = run.manifest.model_copy(update={"settings": settings})
         manifest, files[REPORT] = _with_report(run.folder, manifest, run.network(), beside)
         return _write(run.folder, manifest, files)
+
+
+def is_monthly(run: Run) -> bool:
+    """Whether an update published it, which makes it everyone's."""
+    workspace = Workspace(store_home(), Site(run.folder.parent.parent))
+    return run.manifest.run_id in _ledger(workspace, run.manifest.source).published.values()
+
+
+def own_view(run: Run, asked: object) -> Run:
+    """A copy beside it, in which what was `asked` may replace what an update published."""
+    name = f"{run.manifest.run_id}-view-{content_key(asked)[:6]}"
+    folder = run.folder.with_name(name)
+    with sole_writer(folder):
+        if (folder / MANIFEST).exists():
+            return Run.open(folder)
+        files = {file: run.read(file) for file in run.manifest.outputs if run.holds(file)}
+        own = {"run_id": name, "view_of": run.manifest.run_id, "outputs": {}}
+        view = _write(folder, run.manifest.model_copy(update=own), files)
+    refresh_index(Site(folder.parent.parent), view.manifest.source)
+    return view
 
 
 def _held(run: Run, table: str) -> pd.DataFrame | None:
@@ -257,7 +294,7 @@ def refresh_index(site: Site, source: str) -> None:
         ledgers = {name: _ledger(workspace, name) for name in {r.manifest.source for r in runs}}
         held = {r.manifest.run_id for r in runs if is_held_back(r.manifest, workspace.vintages)}
         own, ledger = [r for r in runs if r.manifest.source == source], ledgers[source]
-        usable = [run for run in own if run.manifest.run_id not in held]
+        usable = [r for r in own if r.manifest.run_id not in held and not r.manifest.view_of]
         alike = _comparable(usable, latest_id, ledger.published.values())
         page = render_index(
             source,
@@ -270,10 +307,15 @@ def refresh_index(site: Site, source: str) -> None:
             {n: w for run in alike for n, w in result.node_labels(run.table("nodes")).items()},
             _histories(site.root / source),
         )
-        ranked = sorted(runs, key=lambda run: run.manifest.run_id in held)
-        newest = {run.manifest.source: run.manifest for run in reversed(ranked)}
-        _write_home(site, render_home(newest, ledgers))
+        ranked = sorted((run.manifest for run in runs), key=lambda each: each.run_id in held)
+        _write_home(site, render_home(ranked, ledgers))
         _write_page(site.root / source / "index.html", page.encode())  # last, see `Site.lists`
+
+
+def ensure_home(site: Site) -> None:
+    """So that the site's address answers before the first run."""
+    if not (site.root / "index.html").exists():
+        _write_home(site, render_home([]))
 
 
 def _histories(folder: Path) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pandas as pd
 from ngc_engine import months
 from ngc_engine.data.sources import Inputs
 from ngc_engine.errors import InputError
-from ngc_engine.execution.runner import Runner
+from ngc_engine.execution.runner import Executor, Runner
 from ngc_engine.network import ARROWS, KINDS
 from ngc_engine.network.result import Found, csv_bytes, node_labels
 from ngc_engine.publishing.analysing import compute, publish
@@ -44,13 +45,14 @@ class JobResult:
     cached: bool
 
 
-def links_found(job: Job, workspace: Workspace) -> JobResult:
-    """A history is parallel over its jobs, so each takes its own steps in turn."""
-    steps, inputs, settings = Runner(workspace.cache), job.inputs, job.settings
+def links_found(job: Job, workspace: Workspace, cluster: Executor | None = None) -> JobResult:
+    """A history is parallel over its jobs, so without a cluster each takes its steps in turn."""
+    inputs, settings = job.inputs, job.settings
     run = workspace.site.finished(inputs, settings) if job.is_published else None
     if run and run.is_whole():
         return JobResult(run.links(), node_labels(run.table("nodes")), run, cached=True)
-    analysis = compute(steps, workspace, inputs, settings)
+    with Runner.on(workspace.cache, nullcontext(cluster)) as steps:
+        analysis = compute(steps, workspace, inputs, settings)
     run = publish(analysis, workspace, with_diff=job.is_first) if job.is_published else None
     return JobResult(analysis.links(), node_labels(analysis.network.nodes), run, not steps.computed)
 

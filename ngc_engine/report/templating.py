@@ -13,14 +13,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ngc_engine.network import KINDS, PLURALS, Kind
 from ngc_engine.network.result import SUMMARY_COLUMNS, signs_of
+from ngc_engine.network.run_diff import setting_in_words
 from ngc_engine.phrases import counted
 from ngc_engine.report import text
 from ngc_engine.report.grouping import NEGATIVE, POSITIVE
 from ngc_engine.report.text import wording
-from ngc_engine.runs.manifest import Manifest, analysis_choices
+from ngc_engine.runs.manifest import Manifest, analysis_choices, differing_choices
 from ngc_engine.runs.monthly_runs import Ledger
 from ngc_engine.settings import Settings
 
+_MOST_OTHERS = 10
 _MOST_LINKS = 200
 _MOST_VINTAGES = 60
 
@@ -106,10 +108,36 @@ def render_index(
     )
 
 
-def render_home(newest: Mapping[str, Manifest], ledgers: Mapping[str, Ledger] | None = None) -> str:
-    sources = [(name, text.source_title(newest[name]), newest[name]) for name in sorted(newest)]
-    gaps = {name: list(ledger.gaps) for name, ledger in (ledgers or {}).items()}
-    return render("home.html", sources=sources, gaps=gaps)
+def render_home(manifests: Sequence[Manifest], ledgers: Mapping[str, Ledger] | None = None) -> str:
+    """`manifests` have the newest first, which leads for a source that no update publishes."""
+    sources = []
+    for name in sorted({each.source for each in manifests}):
+        own, ledger = (
+            [m for m in manifests if m.source == name],
+            (ledgers or {}).get(name, Ledger()),
+        )
+        monthly = [each for each in own if each.run_id in ledger.published.values()]
+        first = (monthly or own)[0]
+        others = [each for each in own if each is not first and each not in monthly][:_MOST_OTHERS]
+        sources.append(
+            {
+                "name": name,
+                "title": text.source_title(first),
+                "run": first,
+                "is_monthly": bool(monthly),
+                "gaps": list(ledger.gaps),
+                "others": [(each, _differences(first, each)) for each in others],
+            }
+        )
+    return render("home.html", sources=sorted(sources, key=lambda each: not each["is_monthly"]))
+
+
+def _differences(usual: Manifest, other: Manifest) -> list[str]:
+    changed = differing_choices(usual.settings, other.settings)
+    found = [f"{name} {setting_in_words(new)}" for name, (_, new) in changed.items()]
+    if other.settings.watch != usual.settings.watch:
+        found.append(f"watch {', '.join(other.settings.watch) or 'not set'}")
+    return found or (["its own analyses"] if other.view_of else [])
 
 
 def _own_choices(manifest: Manifest) -> list[str]:

@@ -48,6 +48,7 @@ class Manifest(Frozen):
     story: tuple[str, ...] = ()  # the main findings, in words
     watched: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # each in a few sentences
     brief: tuple[str, ...] = ()  # the first screen, a line each
+    view_of: str = ""  # the monthly run that this is someone's own copy of
     against_truth: dict[str, TruthScore]  # by procedure; empty for real data
     outputs: dict[str, str]  # file name: SHA-256
     test_columns: tuple[str, ...]

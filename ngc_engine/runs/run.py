@@ -6,7 +6,7 @@ import io
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,6 +38,7 @@ class Run:
 
     folder: Path
     manifest: Manifest
+    unwritten: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
     @classmethod
     def open(cls, folder: Path) -> Run:
@@ -45,7 +46,14 @@ class Run:
             finish_writes(folder)
         return cls(folder, read_manifest(folder / MANIFEST))
 
+    def with_files(self, files: Mapping[str, bytes]) -> Run:
+        """As it will be once these are written."""
+        hashes = self.manifest.outputs | {name: content_hash(each) for name, each in files.items()}
+        return Run(self.folder, self.manifest.model_copy(update={"outputs": hashes}), dict(files))
+
     def holds(self, name: str) -> bool:
+        if name in self.unwritten:
+            return True
         try:
             return file_hash(self.folder / name) == self.manifest.outputs.get(name)
         except OSError:
@@ -62,7 +70,7 @@ class Run:
 
     def read(self, name: str) -> bytes:
         try:
-            content = (self.folder / name).read_bytes()
+            content = self.unwritten.get(name) or (self.folder / name).read_bytes()
         except OSError:
             content = b""
         if content_hash(content) != self.manifest.outputs.get(name):
@@ -172,10 +180,15 @@ def configured_site() -> str | None:
 
 def report_address(run: Run) -> str | None:
     """None if nothing hosts the run."""
-    folder, manifest = run.folder.resolve(), run.manifest
-    is_in_site = folder.parts[-2:] == (manifest.source, manifest.run_id)  # or a rerun's copy
+    manifest = run.manifest
+    is_in_site = run.folder.resolve().parts[-2:] == (manifest.source, manifest.run_id)
+    return address_of(run.folder / REPORT, is_in_site)  # or it is a rerun's copy
+
+
+def address_of(file: Path, is_in_site: bool = True) -> str | None:
+    folder = file.parent.resolve()
     root, site = (folder.parents[1], configured_site()) if is_in_site else (folder.parent, None)
     with suppress(OSError, ValueError):
         served = json.loads((store_home() / "prefect" / "site.json").read_bytes())
         site = site or served.get(str(root))
-    return site and f"{site}/{quote(folder.relative_to(root).as_posix())}/{REPORT}"
+    return site and f"{site}/{quote(folder.relative_to(root).as_posix())}/{file.name}"

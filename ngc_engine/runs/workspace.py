@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ngc_engine.data.sources import Inputs
 from ngc_engine.data.sources.registry import source_name
-from ngc_engine.environment import expanded, is_windows, store_home
+from ngc_engine.environment import as_pasted, expanded, is_windows, store_home
 from ngc_engine.errors import InputError, NgcflowError, StoreError
 from ngc_engine.phrases import listing
 from ngc_engine.runs.manifest import MANIFEST, Manifest, all_choices, lineage, read_manifest, run_id
@@ -68,13 +68,13 @@ class Site:
             if is_of_vintage and (run := self.published(source, folder.name)):
                 same_files = [raw.sha256 for raw in run.manifest.inputs] == hashes
                 same_choices = all_choices(run.manifest.settings) == all_choices(settings)
-                if same_files and same_choices and run.is_whole():
+                if same_files and same_choices and not run.manifest.view_of and run.is_whole():
                     return run
         return None
 
     def previous(self, manifest: Manifest, vintages: Vintages) -> Run | None:
         runs = [r for r in self.runs(manifest.source) if not is_held_back(r.manifest, vintages)]
-        alike = vintages_like(manifest, runs)
+        alike = vintages_like(manifest, [run for run in runs if not run.manifest.view_of])
         earlier = [run for run in alike if run.manifest.vintage < manifest.vintage]
         return next((run for run in reversed(earlier) if run.is_whole()), None)
 
@@ -168,6 +168,7 @@ class Workspace:
 
     def find_run(self, name: str) -> Run:
         """Open a run by its folder, manifest, id, the start of its id, or SOURCE/latest."""
+        name = name if expanded(name).exists() else as_pasted(name)
         path = expanded(name)
         if (path / MANIFEST).is_file():
             return Run.open(path.resolve())
@@ -182,6 +183,11 @@ class Workspace:
         matches = {f.name: f for f in reversed(folders) if name and f.name.startswith(name)}
         if name in matches:
             return Run.open(matches[name])
+        # What updates published is everyone's, so an experiment does not take its short name.
+        ledgers = "".join(
+            path.read_text("utf-8", "replace") for path in self.home.glob("updates/*/*.json")
+        )
+        matches = {id_: each for id_, each in matches.items() if f'"{id_}"' in ledgers} or matches
         if len(matches) > 1:
             raise InputError(f"{name} could be {listing(sorted(matches))}. Give more of the id.")
         if not matches:

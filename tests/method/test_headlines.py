@@ -115,8 +115,10 @@ def test_the_code_of_a_price_does_not_decide_its_forecast(loaded):
     def inflation(frame, **options):
         return forecast(frame, 12, backtest=0, **options).headline["CPIAUCSL"].iloc[-1]
 
-    five, six = (inflation(frame, differences="code") for frame in frames)
-    assert abs(five - six) > 0.1
+    six = inflation(frames[1], differences="code")
+    assert (
+        abs(np.subtract(*(inflation(each, differences="code", rules=2) for each in frames))) > 0.1
+    )
     one, two = (inflation(frames[1], differences=way) for way in ("one", "two"))
     assert two == pytest.approx(six)
     # Only the change into the window's first month is unknown under code 5.

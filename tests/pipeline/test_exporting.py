@@ -68,7 +68,11 @@ def stata(made, name):
 def test_every_table_is_there_and_every_column_is_explained(made, sheets):
     files = [Path(name) for name in made["run"].manifest.outputs]
     stored = {file.stem for file in files if file.suffix in (".csv", ".parquet")}
-    assert stored < set(made["tables"]) == set(described_tables())
+    assert (
+        stored
+        < set(made["tables"])
+        == described_tables().keys() - {"study", "scenario", "scenarios"}
+    )
     assert list(sheets) == ["Contents", "Columns", "Methods", *made["tables"]]
     assert list(sheets["Contents"]["rows"]) == [len(sheets[name]) for name in made["tables"]]
     meanings = sheets["Columns"].set_index(["sheet", "column"])["meaning"]

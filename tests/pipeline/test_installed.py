@@ -167,7 +167,7 @@ def test_serve_runs_deployments_with_artifacts_and_survives_being_stopped_during
         assert report == (home / "runs/fred-md/latest/report.html").read_bytes()
 
         installed.variables["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
-        assert installed.json("run", "sample")["series"] > 5
+        assert Path(installed.json("brief", "sample")["path"], "briefing.xlsx").exists()
         rerun = triggered(api, "rerun/rerun", {"run": "sample/latest"})
         artifacts = artifacts_when_done(api, rerun)
         assert ("markdown", "rerun-verdict") in artifacts
@@ -226,6 +226,7 @@ def another_writer(database):
 def check_deployments(api):
     served = {each["name"]: each for each in api.post("/api/deployments/filter").json()}
     by_hand = {"quick", "run", "rerun", "history", "forecast", "spillovers", "changes"}
+    by_hand |= {"brief", "study", "scenario"}
     assert served.keys() == {"fred-md", "fred-qd", "uk-hpi", *by_hand}
     assert [each["schedule"]["cron"] for each in served["fred-md"]["schedules"]] == ["0 0 29 2 *"]
     assert served["uk-hpi"]["schedules"] == []

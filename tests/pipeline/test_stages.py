@@ -3,8 +3,7 @@
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -96,11 +95,13 @@ def test_a_stages_failure_reaches_its_caller_and_leaves_no_thread(served, tmp_pa
 
 
 def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
-    from ngc_engine.execution.runner import Cluster
+    from ngc_engine.execution.cluster import Cluster
 
     @given(st.integers(0, 700), st.integers(1, 80))
     def check(count, workers):
-        client = SimpleNamespace(nthreads=lambda: dict.fromkeys(range(workers), 1))
+        client = SimpleNamespace(
+            status="running", nthreads=lambda **_: dict.fromkeys(range(workers), 1)
+        )
         batches = list(Cluster(client, None).batches(range(count)))
         assert [each for batch in batches for each in batch] == [*range(count)]
         assert min(count, workers) <= len(batches) <= 2 * workers * (1 + np.log(1 + count))
@@ -108,24 +109,31 @@ def test_batches_hold_every_chunk_in_order_and_number_with_the_workers(cli):
     check()
 
 
-def test_a_failed_batch_keeps_its_finished_chunks_and_a_worker_reads_once(
-    cli, tmp_path, monkeypatch
-):
-    from ngc_engine.execution.runner import Batch, Cluster
+def test_a_failed_batch_keeps_its_finished_chunks_and_an_input_travels_once(tmp_path):
+    from ngc_engine.execution.cluster import Cluster
 
-    values, reads = replace(Runner(tmp_path).run(ones), sha256="held by no other test"), []
-    monkeypatch.setattr(Stored, "_read", lambda _: reads.append(1) or np.ones(3))
+    sent = []
 
-    _, on_dask = Cluster(None, None).pool_for(1)
+    def submit(function, *arguments, key=None, **_):
+        sent.append(key)
+        values = [each.result() if isinstance(each, Future) else each for each in arguments]
+        future = pool.submit(function, *values)
+        future.status = "error" if future.exception() else "finished"
+        return future
 
-    def batch(*numbers, around=on_dask):
-        outcomes = Batch(scaled, [(each, values) for each in numbers], tmp_path, around).run()
+    answers = {"nthreads": lambda **_: {"one": 1}, "run": lambda *_, **__: {}}
+    cluster = Cluster(SimpleNamespace(status="running", submit=submit, **answers), None)
+    values = Runner(tmp_path).run(ones)
+
+    def batch(*numbers):
+        outcomes = cluster.compute(scaled, [(each, values) for each in numbers], tmp_path)
         return [was_cached for _, was_cached in outcomes]
 
-    assert (batch(7, 8, around=nullcontext), len(reads)) == ([False, False], 2)
-    with pytest.raises(ZeroDivisionError):
-        batch(1, 2, 0, 3)
-    assert (batch(1, 2, 3), len(reads)) == ([True, True, False], 3)
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(ZeroDivisionError):
+            batch(1, 2, 0, 3)
+        assert batch(1, 2, 3) == [True, True, False]
+    assert list(filter(None, sent)) == [f"input-{values.sha256}"]
 
 
 def test_threads_read_an_input_once_for_a_step_and_then_let_it_go(cli, tmp_path, monkeypatch):

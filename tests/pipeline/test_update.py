@@ -52,8 +52,9 @@ def test_updates_follow_the_publisher_and_can_be_rerun_without_it(
         [],
     )
     assert latest(home) == "2026-04"
-    no_forecasts = {"forecasts": {"summary": [], "revisions": []}}
-    assert served.json("diff", march["run_id"], "fred-md/latest") == change | no_forecasts
+    diff = served.json("diff", march["run_id"], "fred-md/latest")
+    assert "New data account for" in diff.pop("forecasts")["summary"][0]
+    assert diff == change
     eventually(
         lambda: (
             april["path"]

@@ -68,7 +68,7 @@ def test_the_first_screen_has_the_leads_and_their_placebo(show, led, size):
     page, leads = show(led.html, size), led.network.leads
     assert page.inner_text("h1") == story(led.network)[0].text
     assert f"The real series gave {len(leads)} leads" in page.inner_text("#brief")
-    assert names(page, "#cards") == list(leads["target"].unique()[:4])
+    assert names(page, "#cards") == list(led.network.main_leads["target"].unique()[:4])
     assert page.locator("#cards .card").first.bounding_box()["y"] < size[1] / 2
     assert page.locator("#forest .branch").count() == len(led.network.main_leads)
     assert rows(page) == listed(leads, ("source", "target"))
@@ -77,13 +77,15 @@ def test_the_first_screen_has_the_leads_and_their_placebo(show, led, size):
 
 def test_no_label_of_the_network_overlaps_another_and_each_opens_its_page(show, led):
     page = show(led.html)
-    boxes = [text.bounding_box() for text in page.locator("#forest text").all()]
+    boxes = page.eval_on_selector_all(
+        "#forest text", "all => all.map(t => t.getBoundingClientRect().toJSON())"
+    )
     for one, other in combinations(boxes, 2):
         gaps = (
             max(one[side] - other[side] - other[size], other[side] - one[side] - one[size])
             for side, size in (("x", "width"), ("y", "height"))
         )
-        assert max(gaps) >= -1
+        assert max(gaps) >= 0
     page.press("#forest a[data-name=INDPRO]", "Enter")
     assert page.inner_text("#sheet h1") == "Industrial production"
 

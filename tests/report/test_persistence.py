@@ -75,7 +75,9 @@ def test_the_index_links_every_run_and_shows_persistence(planted, table):
     assert f'class="button" href="{old.run_id}/report.html"' in page
     assert page.count(">latest<") == 1
     assert "draws 50" in page
-    row = re.search(r"<bdi>Apples</bdi>\s*→ <bdi>\$&lt;b&gt;\$</bdi>.*?</tr>", page, re.DOTALL)[0]
+    row = re.search(r"<bdi>Apples</bdi></a>\s*→ <bdi>\$&lt;b&gt;\$</bdi>.*?</tr>", page, re.DOTALL)[
+        0
+    ]
     assert "2 of 3" in row
     assert re.findall(r'class="(sign[^"]*)"', row) == ["sign down", "sign", "sign up"]
 

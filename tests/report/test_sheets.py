@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ngc_engine import InputError
 from ngc_engine.data.panel.model import LEVEL, YEARLY
 from ngc_engine.data.sources import catalogue
 from ngc_engine.network import OPTIONAL_TABLES
 from ngc_engine.network.result import Result, csv_bytes, descriptions_of, table_of, tables_of
 from ngc_engine.network.run_diff import Change
-from ngc_engine.network.search import entries, matches
+from ngc_engine.network.search import entries, matches, series_named
 from ngc_engine.publishing.folders import section_files
 from ngc_engine.report.page.sheets import fans
 from ngc_engine.report.paths import Path, quoted
@@ -99,7 +100,6 @@ def test_the_keyboard_alone_finds_what_leads_production_and_by_how_much(show, le
         assert surprise == pytest.approx(abs(lead.surprise), abs=0.06)
     page.locator(".leader summary").first.press("Enter")
     assert "After a surprise rise" in page.locator(".leader details li").first.inner_text()
-    assert "Weaker: " in page.inner_text("#leaders")
     assert "leans high" in page.inner_text("#caveats")
     assert page.evaluate("document.documentElement.scrollWidth") == size[0]
     page.keyboard.press("Escape")
@@ -211,11 +211,33 @@ def test_the_two_rankings_agree_on_every_word_of_fred_md(show, empty):
     described |= dict.fromkeys([*AWKWARD_NAMES, "Crédit à l'export"], "")
     index = entries(described)
     words = {w for each in index for text in (*each.phrases, *each.tiers) for w in text.split()}
-    queries = sorted({*described, *words, *string.printable, "CREDIT A", "bond yields", "物価"})
+    queries = sorted(
+        {*described, *words, *string.printable, "CREDIT A", "bond yields", "物価"}
+        | {"what leads the CPI", "realm2moneystock"}
+    )
     source = files("ngc_engine.report").joinpath("templates/search.js").read_text("utf-8")
-    script = f"""([entries, queries]) => {{ {source}
+    script = f"""([entries, queries]) => {{ const data = {{}}; {source}
         return queries.map((query) => entries.map((entry) => rank(entry, query)).join("")); }}"""
     held = [[each.name, each.phrases, each.tiers] for each in index]
     expected = ["".join(str(each.rank(query)) for each in index) for query in queries]
     assert show(empty.html).evaluate(script, [held, queries]) == expected
-    assert set("".join(expected)) == set("0123467")
+    assert set("".join(expected)) == set("01234578")
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [
+        ("US dollar", "TWEXAFEGSMTHx"),
+        ("sterling", "EXUSUKx"),
+        ("house building", "HOUST"),
+        ("ten year yield", "GS10"),
+        ("What leads inflation?", "CPIAUCSL"),
+        ("northwest", "North West"),
+    ],
+)
+def test_everyday_words_find_the_obvious_series(words, name):
+    described = {row["name"]: row["description"] for row in catalogue("fred-md")}
+    described = {n: text for n, text in described.items() if n != "TWEXMMTH"} | {"North West": ""}
+    assert matches(words, described)[0][1] == name
+    with pytest.raises(InputError, match=r"no 'core inflation'. The nearest are .*CPI less food"):
+        series_named("core inflation", described)

@@ -80,8 +80,10 @@ def revision_of(
     )
     unsurprised = _as_expected(revised, history, expected)
     parts = on_new - _withholding_each(forecaster, history, unsurprised, sample, horizon)
-    surprises = np.where(history.seen, history.moves - unsurprised.moves, 0).sum(axis=0)
-    _credit_leaders(parts, surprises, old, _main_leads(later) if main_leads is None else main_leads)
+    if new.options.rules == 3:
+        surprises = np.where(history.seen, history.moves - unsurprised.moves, 0).sum(axis=0)
+        leads = _main_leads(later) if main_leads is None else main_leads
+        _credit_leaders(parts, surprises, old, leads)
 
     was, now = ([basis.names.index(name) for name in shared] for basis in (old, new))
     before = earlier.headline.to_numpy()[passed : passed + horizon, was]

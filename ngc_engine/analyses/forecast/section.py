@@ -185,7 +185,7 @@ def section_of(
             f"alone every {options.refit}."
         )
         pictures.append(Picture(file="forecast_scores.png", caption=_SCORES, is_detail=True))
-        shown += [_best_scores(scores, result.q), _chances_that_came_true(result.chance_scores)]
+        shown += [_chances_that_came_true(result.chance_scores), _best_scores(scores, result.q)]
     section = Section(
         title="Forecasts",
         lead=wording.finding(result),

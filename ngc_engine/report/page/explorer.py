@@ -247,7 +247,7 @@ def _kind(
         name: rounded(values.to_numpy()) if values.dtype.kind == "f" else values.tolist()
         for name, values in table.filter([*kind.shown, "behind"]).items()
     }
-    if kind is LEADS:
+    if kind is LEADS and found:
         columns["size"] = sizes_in_words(network, table.head(_MOST_SIZES))
     return facts | {
         "found": found,

@@ -24,7 +24,7 @@ function drawControls() {
   byId("q").value = currentLevel();
   byId("q").setAttribute("aria-valuetext", state.q);
   byId("q-label").textContent = `q = ${state.q}`;
-  byId("reset").disabled = Object.keys(initial).every((name) => state[name] === initial[name]);
+  byId("reset").disabled = Object.keys(initial).every((name) => name === "section" || state[name] === initial[name]);
   drawStatus();
 }
 

@@ -41,6 +41,7 @@ class Section(Frozen):
     remarks: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # for a series' own page
     files: tuple[str, ...] = ()  # all that was attached with it, pictures included
     earlier: dict[str, str] = Field(default_factory=dict)  # replaced results: archive and finding
+    by_update: bool = False  # so that nobody else's may replace it
     name: str = Field("", exclude=True)  # of its file, and its address in the page
     series: str = Field("", exclude=True)  # the one that it is about, to link to its page
     is_warning: bool = Field(False, exclude=True)
