@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _CONNECT_SECONDS = 10
 _MOST_BATCHES_OUT = 1024
-_FEWEST_JOBS = 8  # a process takes two seconds to start
+_FEWEST_JOBS = 4  # a process takes two seconds to start
 _IDLE_SECONDS = 20  # so that a killed command leaves none behind
 
 Caller = Callable[..., Any]  # called with a function and its arguments

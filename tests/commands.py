@@ -17,6 +17,8 @@ from unittest.mock import Mock, patch
 import pytest
 import typer.main
 
+from ngcflow.tasks.drawing import drawing_process
+
 _parser = cache(typer.main.get_command)  # making it is most of a short command
 QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
 SCRIPT = Path(sys.executable).with_name("ngcflow")
@@ -114,6 +116,8 @@ def commands_in(folder, store=None, server=None):
         changed.setenv("NGCFLOW_HOME", str(store or folder / "store"))
         changed.setenv("PREFECT_HOME", str(folder.parent / "prefect-client"))
         changed.setenv("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        # Pictures are drawn in this process, where they may be off.
+        changed.setattr("ngcflow.flows.network.drawing_process", lambda _: drawing_process(1))
         with _recorded_by(server, changed) if server else _unrecorded(changed):
             yield InProcess()
 
@@ -130,9 +134,8 @@ def _recorded_by(server, changed):
 def _unrecorded(changed):
     """As for a user with no server, but a flow's body runs without the temporary one.
 
-    That server keeps nothing anyway. Pictures are drawn in this process, where they may be off.
+    That server keeps nothing anyway.
     """
-    from ngcflow.tasks.drawing import drawing_process
 
     def in_turn(threads, task, over, **shared):
         return [threads.submit(task.fn, job, **shared) for job in over["job"]]
@@ -141,7 +144,6 @@ def _unrecorded(changed):
         "ngcflow.deployments.launching.may_be_configured": lambda: False,
         "ngcflow.tasks.execution.usable_cores": lambda: 1,  # the other is running tests too
         "ngcflow.cli.session.temporary_server": nullcontext,
-        "ngcflow.flows.network.drawing_process": lambda _: drawing_process(1),
         "ngcflow.flows.history.task_threads": ThreadPoolExecutor,
         "ngcflow.flows.history.mapped": in_turn,
         "ngcflow.flows.update.emit_event": lambda *_, **__: None,

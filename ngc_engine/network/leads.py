@@ -169,13 +169,17 @@ def _behind(graph: Graph, tests: Guarded, leads: pd.DataFrame) -> Integers:
 
 
 def _checked(graph: Graph, panel: Panel, chosen: pd.DataFrame) -> pd.DataFrame:
+    """By target, whose history then serves all its leads."""
+    chosen = chosen.reset_index(drop=True)
+    ordered = chosen.sort_values("target", kind="stable")
     pairs: list[main.Pair] = list(
-        map(tuple, chosen[["source", "target", "timing"]].values.tolist())
+        map(tuple, ordered[["source", "target", "timing"]].values.tolist())
     )
-    parts = graph.steps.map(main.checks_within, _chunks(pairs), graph.sample, _episodes(panel))
-    before = np.array([_t_before(graph, panel, *pair) for pair in pairs], dtype=float)
-    within = pd.DataFrame(np.vstack([part.load() for part in parts]), columns=_CHECKS)
-    return chosen.reset_index(drop=True).assign(t_before=before).join(within)
+    shared = graph.sample, graph.steps.run(main.factor_loadings, graph.sample), _episodes(panel)
+    parts = graph.steps.map(main.checks_within, _chunks(pairs), *shared)
+    before = pd.Series(_t_before(graph, panel, pairs), ordered.index)
+    within = pd.DataFrame(np.vstack([part.load() for part in parts]), ordered.index, _CHECKS)
+    return chosen.assign(t_before=before).join(within)
 
 
 def _episodes(panel: Panel) -> list[int]:
@@ -187,16 +191,22 @@ def _episodes(panel: Panel) -> list[int]:
     return [row for row, label in enumerate(labels) if row in kept or label in damped]
 
 
-def _t_before(graph: Graph, panel: Panel, source: int, target: int, timing: str) -> float:
-    """In the years before the window, which had no part in finding the lead."""
-    names = [graph.names[source], graph.names[target], *graph.method.controls]
-    values = panel.earlier.reindex(columns=names).to_numpy(float)
-    kept = np.isfinite(values).all(axis=1)
-    if not kept.any():
-        return np.nan
-    values = np.where(kept[:, None], values, 0)
-    earlier = replace(graph.sample.load(), values=values[:, :2], controls=values[:, 2:], kept=kept)
-    return main.t_of_pair(earlier.part(int(kept.argmax()), len(kept)), timing)
+def _t_before(graph: Graph, panel: Panel, pairs: list[main.Pair]) -> Floats:
+    """In the years before the window, which had no part in finding the leads."""
+    found, count = np.full(len(pairs), np.nan), len(graph.names)
+    values = panel.earlier.reindex(columns=[*graph.names, *graph.method.controls]).to_numpy(float)
+    is_there, alike = np.isfinite(values), dict[bytes, list[int]]()
+    for at, (source, target, _) in enumerate(pairs):
+        kept = is_there[:, [source, target, *range(count, values.shape[1])]].all(axis=1)
+        alike.setdefault(kept.tobytes(), []).append(at)
+    values = np.where(is_there, values, 0)
+    for periods, places in alike.items():
+        if (kept := np.frombuffer(periods, dtype=bool)).any():
+            series, controls = np.split(values, [count], axis=1)
+            earlier = replace(graph.sample.load(), values=series, controls=controls, kept=kept)
+            earlier = earlier.part(int(kept.argmax()), len(kept))
+            found[places] = main.t_of_pairs(earlier, [pairs[at] for at in places])
+    return found
 
 
 LEAD_ESTIMATOR = Estimator(_estimate, lambda graph, _: _tests(graph).p_values, _placebo_step)

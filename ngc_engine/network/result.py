@@ -199,7 +199,8 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     safe = frame.copy()
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
-            safe[name] = column.map(_inert)
+            risky = [cell for cell in column.unique() if _inert(cell) is not cell]
+            safe[name] = column.map(_inert) if risky else column
     text = safe.rename(columns=_inert).to_csv(index=False, lineterminator="\r\n")
     # Excel reads UTF-8 only after a byte order mark, which other readers are better off without.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -293,7 +293,10 @@ def _workbook_of(
             page.freeze_panes(1, 0)
             for number, row in enumerate(rows, 1):
                 for at, cell in enumerate(row):
-                    if pd.isna(cell) or cell == "":
+                    if isinstance(cell, float) and math.isfinite(cell):  # most are
+                        page.write_number(number, at, cell, style)
+                        continue
+                    if cell == "" if isinstance(cell, str) else pd.isna(cell):
                         continue
                     if isinstance(cell, datetime) and cell.date() < _FIRST_EXCEL_DAY:
                         cell = cell.isoformat(" ").removesuffix(" 00:00:00")
@@ -310,7 +313,7 @@ def _workbook_of(
         sheet("Columns", {"sheet": 28, "column": 24, "meaning": 100}, explained, prose)
         sheet("Methods", {"part": 14, "text": 130}, _about(manifest, methods), prose)
         for table in tables:
-            rows = table.frame.itertuples(index=False, name=None)
+            rows = zip(*(cells.tolist() for _, cells in table.frame.items()), strict=True)
             page = sheet(table.name, _widths(table), rows)
             page.autofilter(0, 0, len(table.frame), table.frame.shape[1] - 1)
     return stream.getvalue()

@@ -38,6 +38,7 @@ _MOST_TASKS = 32
 _CHANCE_BINS = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 # Fitted on forty years, inflation carries an oil spike forward, as it once did.
 _WINDOWS = {"fred-md": 240}
+_BRIEF_REFIT = 24  # the fits of the backtest are most of a forecast's time
 
 
 @one_blas_thread()
@@ -145,7 +146,8 @@ def year_ahead(manifest: Manifest, given: ForecastOptions | None = None) -> Fore
     """A briefing's forecasts, with any options that were `given` by name."""
     horizon = timescale_for(manifest.preparation.frequency).reach
     named = given.model_dump(exclude_unset=True) if given else {}
-    return ForecastOptions(**{"horizon": horizon, "window": _WINDOWS.get(manifest.source)} | named)
+    usual = {"horizon": horizon, "window": _WINDOWS.get(manifest.source), "refit": _BRIEF_REFIT}
+    return ForecastOptions(**usual | named)
 
 
 def last_periods(panel: Panel, count: int) -> Panel:

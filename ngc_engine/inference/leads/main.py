@@ -109,39 +109,52 @@ def leads_behind(
     return found
 
 
-def checks_within(pairs: Sequence[Pair], sample: Sample, episodes: list[int]) -> Floats:
+def factor_loadings(sample: Sample) -> Floats:
+    """(N, factors), with no factor if the series are too few to have any."""
+    count = _FACTORS if sample.values.shape[1] >= _FEWEST_FOR_FACTORS else 0
+    scores = own_lags.levels(sample.values, sample.kept)
+    return np.asarray(np.linalg.svd(scores, full_matrices=False)[2][:count].T)
+
+
+def checks_within(
+    pairs: Sequence[Pair], sample: Sample, loadings: Floats, episodes: list[int]
+) -> Floats:
     """Each pair's t in the last ten years, without the `episodes`, and given the common factors.
 
     A check that would only repeat the test, or that the data do not allow, gives NaN.
     """
     periods, recent = len(sample.kept), _RECENT_YEARS * timescale_of(sample).year
     calm = replace(sample, kept=sample.kept & ~np.isin(np.arange(periods), episodes))
-    scores = own_lags.levels(sample.values, sample.kept)
-    loadings = np.linalg.svd(scores, full_matrices=False)[2][:_FACTORS].T
     found = np.full((len(pairs), 3), np.nan)
-    for row, (source, target, timing) in zip(found, pairs, strict=True):
-        ends = [source, target]
-        if 2 * periods >= 3 * recent:
-            row[0] = t_of_pair(sample.of_series(ends).part(periods - recent, periods), timing)
-        if not np.array_equal(calm.kept, sample.kept):
-            row[1] = t_of_pair(calm.of_series(ends), timing)
-        if scores.shape[1] >= _FEWEST_FOR_FACTORS:
-            factors = scores @ loadings - scores[:, ends] @ loadings[ends]
-            values = np.hstack([sample.values[:, ends], factors])
-            row[2] = t_of_pair(replace(sample, values=values), timing)
+    if 2 * periods >= 3 * recent:
+        found[:, 0] = t_of_pairs(sample.part(periods - recent, periods), pairs)
+    if not np.array_equal(calm.kept, sample.kept):
+        found[:, 1] = t_of_pairs(calm, pairs)
+    if loadings.size and pairs:
+        scores, ends = own_lags.levels(sample.values, sample.kept), [list(p[:2]) for p in pairs]
+        whole = scores @ loadings
+        found[:, 2] = t_of_pairs(sample, pairs, [whole - scores[:, e] @ loadings[e] for e in ends])
     return found
 
 
-def t_of_pair(sample: Sample, timing: str) -> float:
-    """Of the first series' lead on the second. Any others are given, in that shape and at lag 1."""
+def t_of_pairs(sample: Sample, pairs: Sequence[Pair], given: Sequence[Floats] = ()) -> Floats:
+    """Each pair may be `given` some further series, in its own shape and at lag 1."""
     equations, timings = NullEquations(sample), timing_in_words(timescale_of(sample))
     needed = max(_FEWEST_PERIODS, _FEWEST_REACHES * equations.timescale.reach)
-    is_short = len(equations.rows) < needed + sample.controls.shape[1] or timing not in timings
-    if is_short or is_flat(sample.values[sample.kept]).any():
-        return np.nan
-    shapes = own_lags.undelayed_shapes(sample.values, sample.kept, equations.timescale)
-    every = _shapes_of(equations, shapes, range(len(shapes)), range(len(shapes)))
-    history, shape = equations.history(1), timings.index(timing)
-    for column in (*every[2:, shape], *every[2:, 0]):
-        history = _given(history, column)
-    return float(t_given(history, every[:1, shape])[0])
+    found = np.full(len(pairs), np.nan)
+    if len(equations.rows) < needed + sample.controls.shape[1]:
+        return found
+    varies = ~is_flat(sample.values[sample.kept])
+    usable = [at for at, p in enumerate(pairs) if varies[list(p[:2])].all() and p[2] in timings]
+    if not usable:
+        return found
+    columns = [[sample.values[:, [pairs[at][0]]], *given[at : at + 1]] for at in usable]
+    values = np.hstack([part for own in columns for part in own])
+    shapes = own_lags.undelayed_shapes(values, sample.kept, equations.timescale)
+    for at, own in zip(usable, np.split(shapes, len(usable)), strict=True):
+        every = _shapes_of(equations, own, range(len(own)), range(len(own)))
+        history, shape = equations.history(pairs[at][1]), timings.index(pairs[at][2])
+        for column in (*every[1:, shape], *every[1:, 0]):
+            history = _given(history, column)
+        found[at] = t_given(history, every[:1, shape])[0]
+    return found

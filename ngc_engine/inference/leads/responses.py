@@ -12,6 +12,7 @@ target's own move in that period, and so leaves out all that came at once.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from itertools import groupby
 
 import numpy as np
@@ -23,10 +24,12 @@ from ngc_engine.inference.design import NOTHING_LEFT, Sample, standardise
 from ngc_engine.inference.leads import own_lags
 from ngc_engine.inference.leads.own_lags import NullEquation, NullEquations, trailing_sums
 from ngc_engine.inference.leads.testing import VARIANCE_FLOOR
+from ngc_engine.inference.solvers import kernel
 
 COVERAGE = 0.9
 _LEAST_LEFT = 0.2  # of the surprises' variance, once all that is held fixed is taken out
 _FEWEST_PERIODS = 10  # beyond those that the two histories take
+_SOURCES_KEPT = 256
 _STEADY_T = 2
 _NEAR_COPY = 0.8  # a correlation
 _NEAR_COPY_IN_GROUP = 0.6
@@ -61,14 +64,16 @@ def sizes_of(
 ) -> Sizes:
     """For pairs of source and target. Each target's `differences` are undone."""
     equations, rows = NullEquations(sample), []
+    surprised = lru_cache(_SOURCES_KEPT)(partial(surprises_of, equations))
+    spread = cache(partial(deviation, equations))
     for target, own in groupby(pairs, key=lambda pair: pair[1]):
         history = equations.history(target)
         paths, scale = paths_of(equations, target, differences[target], longest + 1)
         for source, _ in own:
-            parts, move = surprises_of(equations, source)
+            parts, move = surprised(source)
             total = move * scale * _projections(history, parts[equations.rows], paths)
             effect = move * scale * _projections(history, parts[equations.rows - 1], paths[:, :-1])
-            rows.append((move * deviation(equations, source), total[0, 0], *total[:, 1:], *effect))
+            rows.append((move * spread(source), total[0, 0], *total[:, 1:], *effect))
     return Sizes(*map(np.array, zip(*rows, strict=True)))
 
 
@@ -126,20 +131,33 @@ def _projections(history: NullEquation, parts: Floats, paths: Floats) -> Floats:
         w * (y - slopes[:, None] * x),
         (1.5 * np.arange(1, len(y) + 1)).astype(int) + 1,
     )
-    sums = [np.convolve(each, np.ones(reach)) for each, reach in zip(scores, reaches, strict=True)]
-    variances = np.maximum([each @ each for each in sums] / reaches, np.sum(scores**2, axis=1))
+    variances = np.maximum(_overlapping(scores, reaches), np.sum(scores**2, axis=1))
     variances *= counts / np.maximum(counts - known.shape[1] - 1, 1)
     quantiles = stdtrit(1.5 * counts / reaches, (1 + COVERAGE) / 2)
     return np.array([slopes, quantiles * np.sqrt(variances) / np.abs(strengths)])
 
 
+@kernel
+def _overlapping(scores: Floats, reaches: Integers) -> Floats:
+    """For each row, the sum of the squares of its moving sums, over their length."""
+    found = np.zeros(len(scores))
+    for row, reach in enumerate(reaches):
+        total, periods = 0.0, scores.shape[1]
+        for t in range(periods + reach - 1):
+            total += scores[row, t] if t < periods else 0.0
+            total -= scores[row, t - reach] if t >= reach else 0.0
+            found[row] += total * total / reach
+    return found
+
+
 def latest_surprises(sample: Sample, sources: Sequence[int]) -> Floats:
     """(sources, periods), latest first, as far back as a lead reaches; 0 in a skipped period."""
     equations = NullEquations(sample)
-    every = (
-        surprises_of(equations, each)[0][:, 0] * deviation(equations, each) for each in sources
-    )
-    return np.array([each[::-1][: equations.timescale.reach] for each in every])
+    latest = {
+        each: surprises_of(equations, each)[0][::-1, 0] * deviation(equations, each)
+        for each in set(sources)
+    }
+    return np.array([latest[each][: equations.timescale.reach] for each in sources])
 
 
 @dataclass(frozen=True)

@@ -328,7 +328,9 @@ def _measured(network: Result, leads: pd.DataFrame, horizon: int | None = None) 
 
 
 def _records(table: pd.DataFrame) -> list[Any]:
-    return table.to_dict("records")
+    """As `to_dict` gives them, which takes several times as long over columns of text."""
+    names, rows = list(table), zip(*(column.tolist() for _, column in table.items()), strict=True)
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def followers_in_words(network: Result, source: str, followers: list[dict[str, Any]]) -> str:
