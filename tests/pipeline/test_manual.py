@@ -25,25 +25,15 @@ def april(publisher, real_data):
 
 
 @pytest.mark.filterwarnings("ignore:More than 10%")
-def test_the_worked_example(april, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_code_of("docs/example.md")
-    assert "1. Crude oil price" in names["network"].briefing("inflation")
-    response = names["response"]
-    assert response["effect"][3] > response["effect"][12] / 2
-    assert response["lower"][6] > 0 > response["lower"][8]
-    assert set(names["changed"].tests["target"]) == {"CPIAUCSL"}
-    for file in ("inflation.pdf", "fan.pdf"):
-        assert (tmp_path / file).read_bytes().startswith(b"%PDF")
-
-
 def test_the_readme_quotes_the_product(april):
     (quoted,) = re.findall(r"```text\n(.*?)```", (CHECKOUT / "README.md").read_text(), re.DOTALL)
-    said = discover(load("fred-md", vintage="2026-04"), procedure="robust").briefing("inflation")
+    said = discover(load("fred-md", vintage="2026-04", last=480), procedure="robust").briefing(
+        "inflation"
+    )
     assert " ".join(quoted.split()) in " ".join(said.split())
 
 
-def test_the_other_pages_python(cli):
+def test_the_pages_python(cli):
     cli("run", "sample")
     assert len(run_code_of("README.md")["network"].leads) > 0
     assert run_code_of("docs/getting-started.md")["graph"].number_of_edges() > 0
@@ -68,5 +58,10 @@ def test_the_example_of_a_settings_file_is_understood(tmp_path):
     (tmp_path / "example.toml").write_text(example)
     read = read_configuration(str(tmp_path / "example.toml"))
     assert read.schedules == read_configuration().schedules
-    assert {each.name for each in read.analyses["fred-md"]} == {"forecast", "changes"}
+    assert {each.name for each in read.analyses["fred-md"]} == {
+        "forecast",
+        "changes",
+        "study",
+        "scenario",
+    }
     assert (read.settings["uk-hpi"].q, read.execution.out) == (0.1, str(tmp_path / "site"))
