@@ -54,10 +54,14 @@ def prefect() -> None:
 def _photograph(address: str) -> None:
     with import_module("playwright.sync_api").sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1400, "height": 820})
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
         [run] = page.request.post(f"{address}/api/flow_runs/filter", data={}).json()
         page.goto(f"{address}/runs/flow-run/{run['id']}")
         page.wait_for_selector("canvas")
+        for notice in page.get_by_role("button", name="Dismiss").all():
+            notice.click()
+        page.get_by_text("Task Runs", exact=True).last.click()
+        page.get_by_placeholder("Search by run name").fill("bootstrap")
         page.wait_for_timeout(8000)  # the graph is drawn bit by bit
         page.screenshot(path=_IMAGES / "prefect-run.png")
 

@@ -44,7 +44,7 @@ def placebos() -> None:
         rejected.append(np.where(np.isnan(p_values), np.nan, np.less_equal(p_values, 0.05)))
         is_slow.append(pair.weak_spots()[0] > 0.85)
     rows, tests = [], ("the slope", "the difference between eras", "Newey-West")
-    for name, some in {"All": slice(None), "Slow sources": np.array(is_slow)}.items():
+    for name, some in {"All": np.ones_like(is_slow), "Slow sources": np.array(is_slow)}.items():
         chosen = np.array(rejected)[some]
         for test, shares in zip(tests, np.nanmean(chosen, axis=0).T, strict=True):
             rows.append(_row("Rejected at 5%", f"{name} ({len(chosen):,}): {test}", shares))

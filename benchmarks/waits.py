@@ -79,7 +79,7 @@ def _briefing(each: Installation) -> Cost:
             ["export", "fred-md/latest", "--to", f"{home}/export"],
         )
         costs = np.array([astuple(each(*command, home=Path(home))) for command in commands])
-    return Cost(*costs[:, :2].sum(axis=0), costs[:, 2].max())
+    return Cost(costs[:, 0].sum(), costs[:, 1].sum(), costs[:, 2].max())
 
 
 def _five_vintages(each: Installation) -> Cost:

@@ -183,7 +183,7 @@ def over_a_network() -> None:
                 (f"/sys/class/net/{h}/statistics/{way}_bytes" for way in ("tx", "rx"))
                 for h in hosts
             )
-            return np.array([[int(Path(file).read_text()) for file in own] for own in files]) / 1e6
+            return np.array([[int(Path(file).read_text()) / 1e6 for file in own] for own in files])
 
         time.sleep(10)  # for them to listen
         in_flow(partial(estimated, settings=_WARMING), Execution(dask_address=address))

@@ -113,28 +113,30 @@ def _print_brief(analysed: Analysed) -> None:
     """Doubts come first in the claim on the lines, as they decide what the rest is worth."""
     manifest = analysed.run.manifest
     notes = text.note_sections(manifest)
-    doubts = [*analysed.notices, *notes["warnings"].paragraphs]
-    told = _wrapped(f"Warning: {doubt}" for doubt in doubts)[: _MOST_LINES // 3]
-    heading = _wrapped([text.headline(manifest)])
-    rest = (
-        f"The report and --verbose have {counted(len(doubts), 'warning')} in full, "
-        f"{counted(len(notes['data'].paragraphs), 'note')} on the data, and the tables."
-    )
+    openings = (f"{each.partition('. ')[0].rstrip('.')}." for each in notes["warnings"].paragraphs)
+    doubts = [*analysed.notices, *openings]
+    told = _wrapped((f"Warning: {doubt}" for doubt in doubts), _MOST_LINES // 3)
+    heading = _wrapped([text.headline(manifest)], _MOST_LINES)
+    rest = f"The report and --verbose have {'each warning with its remedy, ' * bool(doubts)}"
+    rest += "the notes on the data and the tables."
     say("\n".join(["", *heading, ""]), "bold")
-    say("\n".join([*_wrapped(manifest.brief)[: _MOST_LINES - len(told) - len(heading)], ""]))
+    say("\n".join([*_wrapped(manifest.brief, _MOST_LINES - len(told) - len(heading)), ""]))
     if told:
         say("\n".join(told), "yellow")
     say(rest)
 
 
-def _wrapped(lines: Iterable[str]) -> list[str]:
-    return [
-        part
-        for line in lines
-        for part in textwrap.wrap(
-            line, _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-        )
-    ]
+def _wrapped(paragraphs: Iterable[str], most: int) -> list[str]:
+    """The first of them that fit whole into so many lines."""
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    lines: list[str] = []
+    for own in map(wrapper.wrap, paragraphs):
+        if lines and len(lines) + len(own) > most:
+            break
+        lines += own
+    return lines
 
 
 def _print_summary(analysed: Analysed) -> None:

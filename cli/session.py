@@ -5,8 +5,8 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import datetime
-from functools import partial
 from pkgutil import resolve_name
+from time import monotonic
 from typing import Any
 
 from rich.console import Console
@@ -16,6 +16,8 @@ from ngc_engine.runs.workspace import Workspace
 from ngcflow.cli.printing import plain, warn
 from ngcflow.deployments import launching
 from ngcflow.tasks.execution import Execution, report_progress, watched_by
+
+_QUIET_SECONDS = 10
 
 
 def perform(
@@ -89,7 +91,7 @@ def showing_progress() -> Iterator[None]:
     """Show progress in place of Prefect's log. Enter this before Prefect is imported."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     console = Console(stderr=True)
-    shown = _bars(console) if console.is_interactive else nullcontext(partial(_log_line, {}))
+    shown = _bars(console) if console.is_interactive else nullcontext(_log_lines())
     with shown as report, watched_by(report):
         yield
 
@@ -100,7 +102,9 @@ def _bars(console: Console) -> Iterator[Progress]:
 
     words = progress.TextColumn("{task.description}", markup=False)
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-    display = progress.Progress(words, *columns, console=console, refresh_per_second=4)
+    display = progress.Progress(
+        words, *columns, console=console, refresh_per_second=4, transient=True
+    )
     bars: dict[str, progress.TaskID] = {}
 
     def report(label: str, done: int, total: int | None) -> None:
@@ -108,16 +112,21 @@ def _bars(console: Console) -> Iterator[Progress]:
             bars[label] = display.add_task(plain(label).plain, total=total)
         elif done == 0:  # the same step again, for another vintage
             display.reset(bars[label], total=total)
-        display.update(bars[label], completed=done, total=total)
+        display.update(bars[label], completed=done, total=total, visible=done != total)
 
     with display:
         yield report
 
 
-def _log_line(quarters: dict[str, int], label: str, done: int, total: int | None) -> None:
-    """For a log: a line when a step starts, and one for each quarter of it."""
-    quarter = min(4 * done // total, 4) if total else 0
-    if done == 0 or quarter != quarters.get(label):
-        quarters[label] = quarter
-        state = {0: "started", 4: "done"}.get(quarter, f"{quarter / 4:.0%}")
-        warn(f"{datetime.now():%H:%M:%S} {label}: {state}", style="")
+def _log_lines() -> Progress:
+    """For a log: a line for a wait of unknown length, and otherwise one now and then."""
+    written = monotonic()
+
+    def report(label: str, done: int, total: int | None) -> None:
+        nonlocal written
+        if (done, total) == (0, None) or monotonic() - written >= _QUIET_SECONDS:
+            written = monotonic()
+            state = f"{done / total:.0%}" if done and total else "started"
+            warn(f"{datetime.now():%H:%M:%S} {label}: {state}", style="")
+
+    return report

@@ -110,13 +110,13 @@ def _update(
         updates.append(update := Updater(series, settings, request, tasks).run())
         update.notices += notices
         lead = f"{source}: {counted(len(update.published), 'vintage')} published."
-        show_text(
+        uncached_task(show_text)(
             f"{source}-update", lead, bullets(map(worded, [*update.failures, *update.notices]))
         )
         with suppress(NgcflowError):
             if head := series.head():
                 _name_this_run(f"update {source} {head.manifest.vintage}", len(chosen))
-                show_briefing(head)  # last, as the UI puts the newest first
+                show_briefing(head)
     if failures := "\n".join(f"{u.source}: {text}" for u in updates for text in u.failures):
         return Failed(
             message=" ".join(worded(failures).split()),
@@ -197,7 +197,7 @@ class _Tasks:
         # An update that resumes a killed one may say it again, so the event's id stays the same.
         identity = uuid5(NAMESPACE_URL, f"{run.folder.as_uri()}#{manifest.created}")
         _announce("network.published", manifest.source, payload, identity)
-        show_run(Run.open(run.folder))  # as its analyses have left it
+        show_run(Run.open(run.folder), worded=worded_for_reader())  # as its analyses left it
 
     def announce_rejected(self, settings: Settings, reasons: list[str]) -> None:
         payload: dict[str, object] = {"vintage": settings.vintage, "reasons": reasons}

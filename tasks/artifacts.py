@@ -6,7 +6,6 @@ A refusal reads once, with no traceback, and in the words of the forms.
 import base64
 import logging
 import re
-import string
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,19 +22,20 @@ from ngc_engine.execution import Value
 from ngc_engine.report.text import Section, data_title, headline, run_sections
 from ngc_engine.runs.run import REPORT, WORKBOOK, Run, report_address
 from ngc_engine.settings import Settings
-from ngcflow.tasks.execution import about, subject
+from ngcflow.tasks.execution import about, subject, uncached_task
 from ngcflow.tasks.prefect_internals import FAILURE_LOGGED
 
 Wording = Callable[[str], str]
 
 _MOST_ROWS = 200
 _SECONDS_BETWEEN_UPDATES = 1
-# Character references show as the character, whatever it would mean in Markdown or HTML.
-_AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",.-%")}
+# Not character references, which Prefect's first UI shows as they are typed.
+_AS_TEXT = {ord(mark): f"\\{mark}" for mark in "\\`*_[]<>&#|~$+"}
 _COMMAND_OR_OPTION = re.compile(r"ngcflow \w.*?(?:\. |$)|(?<![\w-])--([a-z-]+)(=?)", re.MULTILINE)
 _told: dict[object, bool] = {}  # for each flow run that met a refusal, whether its log has one
 
 
+@uncached_task
 def show_run(
     run: Run, notices: Sequence[str] = (), key: str | None = None, worded: Wording = str
 ) -> None:
@@ -63,6 +63,7 @@ def show_run(
         _show_change(f"{key}-change", run)
 
 
+@uncached_task
 def show_section(key: str, section: Section, files: Mapping[str, bytes]) -> None:
     """An analysis, with its tables and pictures as artifacts of their own."""
     show_text(key, section.lead, bullets(section.paragraphs))
@@ -92,7 +93,10 @@ def show_link(key: str, address: str | None, what: str, title: str) -> None:
 
 
 def show_briefing(run: Run) -> None:
-    """All that a reader with a minute needs."""
+    """All that a reader with a minute needs.
+
+    The UI lists a flow's own artifacts before those of its tasks, so the details come from tasks.
+    """
     manifest, parts = run.manifest, []
     if address := report_address(run):
         folder, links = address.removesuffix(REPORT), [f"[Open the report](<{address}>)"]
@@ -210,7 +214,7 @@ def refusals_for_forms(worded: Wording | None = None) -> Iterator[None]:
 
 def for_forms(text: str) -> str:
     """Name a form's field in place of each option, and its deployment in place of a command."""
-    own, elsewhere = _fields_of_this_form(), []
+    own, elsewhere = _fields_of_this_form(), list[str]()
 
     def field(found: re.Match[str]) -> str:
         if not found[1]:

@@ -4,6 +4,7 @@ The flow keeps the cache. A stored input goes to the scheduler once, which can t
 worker, and each result comes back to be stored as soon as it is asked for.
 """
 
+import asyncio
 import io
 import math
 import pickle
@@ -11,7 +12,7 @@ import threading
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from ngc_engine.execution.versions import code_version, software_versions
 from ngc_engine.phrases import listing
 
 WORKER_WAIT_SECONDS = 120
-_ANSWER_SECONDS, _TRANSFER_SECONDS, _POLL_SECONDS = 60, 600, 1
+_ANSWER_SECONDS, _POLL_SECONDS = 60, 1
 _INPUTS_KEPT = 64
 _KEPT = "What had finished is kept, so the same command goes on from there."
 
@@ -131,12 +132,16 @@ class Cluster:
             return self._inputs[key]
 
     def _result(self, future: Any) -> bytes:
-        ended = threading.Event()
-        future.add_done_callback(lambda _: ended.set())
-        while not (future.done() or ended.wait(_POLL_SECONDS)):
+        """Dask's own wait would outlast a client that is closed meanwhile, as by Ctrl-C."""
+
+        async def gathered() -> bytes:
+            return bytes(await self._client.gather(future, asynchronous=True))
+
+        arrival = asyncio.run_coroutine_threadsafe(gathered(), self._client.loop.asyncio_loop)
+        while not wait([arrival], _POLL_SECONDS).done:
             self.count()
         try:
-            return bytes(future.result(_TRANSFER_SECONDS))
+            return arrival.result()
         except NgcflowError:
             raise
         except (Exception, CancelledError) as failure:

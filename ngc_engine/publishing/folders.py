@@ -185,7 +185,15 @@ def attach(
         )
         manifest = run.manifest.model_copy(update={"settings": settings})
         manifest, files[REPORT] = _with_report(run.folder, manifest, run.network(), beside)
-        return _write(run.folder, manifest, files)
+        after, site = _write(run.folder, manifest, files), Site(run.folder.parent.parent)
+    if _as_listed(after.manifest) != _as_listed(run.manifest) and site.lists(run):
+        refresh_index(site, manifest.source)
+    return after
+
+
+def _as_listed(manifest: Manifest) -> object:
+    """What the index pages show of a run that can change once it is published."""
+    return manifest.story, manifest.brief[:1], manifest.settings.watch, WORKBOOK in manifest.outputs
 
 
 def is_monthly(run: Run) -> bool:

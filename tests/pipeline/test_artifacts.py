@@ -10,6 +10,7 @@ def test_text_stays_text_in_markdown():
 
     @given(st.lists(pieces, min_size=1).map("".join))
     def check(name):
+        assert "&#" not in bullets([name])  # which Prefect's first UI does not decode
         (line,) = (token for token in MarkdownIt().parse(bullets([name])) if token.children)
         assert {part.type for part in line.children} <= {"text", "code_inline"}
         assert "".join(part.content for part in line.children) == name

@@ -96,6 +96,7 @@ def test_nobodys_own_run_replaces_what_an_update_published(cli, monthly):
     before = monthly.manifest
     watched = cli.json("run", "fred-md", "--last", 480, "--watch", "HOUST", *QUICK)
     assert list(Run.open(Path(watched["path"])).manifest.watched) == ["HOUST"]
+    assert "watch HOUST" in (monthly.folder.parents[1] / "index.html").read_text()
     shorter = cli.json("forecast", "fred-md/latest", "--horizon", 2, "--backtest", 0)
     assert len(pd.read_csv(Path(shorter["path"], "forecast.csv"))) == 2 * 8
     experiment = cli.json("run", "fred-md", "--last", 480, "--lags", 2, *QUICK)
@@ -137,7 +138,7 @@ def test_studies_and_scenarios_only_add_to_a_run(cli, monthly, tmp_path):
 def test_an_update_with_nothing_new_still_shows_the_briefing(cli, monthly, monkeypatch):
     monkeypatch.setenv("NGCFLOW_SITE_URL", "https://example.org")
     cli("update", "fred-md")
-    text = html.unescape(artifacts.artifacts.create_markdown_artifact.call_args[0][0])
+    text = artifacts.artifacts.create_markdown_artifact.call_args[0][0]
     for words in ("/report.html", "/briefing.xlsx", "/network.png", "CPI for all items: "):
         assert words in text
 

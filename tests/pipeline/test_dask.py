@@ -14,7 +14,7 @@ WITHOUT_THE_STORE = """
 import sys
 
 def refuse(event, arguments):
-    if event == "open" and "/store/" in str(arguments[0]):
+    if event == "open" and "/store/" in str(arguments[0]).replace("ngc_engine/store", ""):
         raise PermissionError(arguments[0])
 
 sys.addaudithook(refuse)
@@ -101,15 +101,15 @@ def test_a_worker_killed_in_the_bootstrap_changes_nothing(scheduler, served, hom
     """It leaves the cluster with one worker."""
     from distributed import Client
 
-    def kill_after_the_first_draws(label, done, total):
-        if (label, done) == ("bootstrap draws", 1):
+    def kill_as_the_draws_go_out(label, done, total):
+        if (label, done) == ("bootstrap draws", 0):
             os.kill(victim, signal.SIGKILL)
             assert not (home / "cache/add_tails").exists()
 
     with Client(scheduler, set_as_default=False) as client, monkeypatch.context() as watched:
         client.wait_for_workers(2, timeout=120)
         victim = min(client.run(os.getpid).values())
-        watched.setattr("ngcflow.tasks.runners.report_progress", kill_after_the_first_draws)
+        watched.setattr("ngcflow.tasks.runners.report_progress", kill_as_the_draws_go_out)
         survived = served.json(*ANALYSIS, "--dask-address", scheduler)
         assert len(client.nthreads()) == 1
     assert served.json("rerun", survived["run_id"])["identical"]
@@ -122,12 +122,12 @@ def test_a_scheduler_that_goes_away_costs_only_unfinished_chunks(scheduler, serv
     with Client(scheduler, set_as_default=False) as client:
         victim = client.run_on_scheduler(os.getpid)
 
-    def kill_after_the_first_draws(label, done, total):
-        if (label, done) == ("bootstrap draws", 1):
+    def kill_as_the_draws_go_out(label, done, total):
+        if (label, done) == ("bootstrap draws", 0):
             os.kill(victim, signal.SIGKILL)
 
     with monkeypatch.context() as watched:
-        watched.setattr("ngcflow.tasks.runners.report_progress", kill_after_the_first_draws)
+        watched.setattr("ngcflow.tasks.runners.report_progress", kill_as_the_draws_go_out)
         assert "has gone away" in served.refusal(*ANALYSIS, "--dask-address", scheduler)
     computed = served.json(*ANALYSIS)["computed"]
     assert "lasso_rows" not in computed

@@ -1,6 +1,5 @@
 """The short form, and the way from the Prefect UI to a report."""
 
-import html
 import http.client
 import re
 from pathlib import Path
@@ -101,7 +100,7 @@ def test_a_path_alone_is_analysed_and_its_run_and_artifacts_are_named(served, ta
         shown = client.read_artifacts(flow_run_filter=FlowRunFilter(id={"any_": [identity]}))
     assert len(shown) > 4
     assert all("mine" in each.description and "2014-12" in each.description for each in shown)
-    assert any(f": {manifest.run_id}" in html.unescape(str(each.data)) for each in shown)
+    assert any(f": {manifest.run_id}" in str(each.data) for each in shown)
     assert Workspace.current().find_run("table-mine/latest").manifest == manifest
 
 
@@ -112,7 +111,10 @@ def test_the_short_form_gives_remedies_that_a_form_can_follow_once(served, table
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         frame.to_excel(book, sheet_name="old")
         frame.to_excel(book, sheet_name="new")
-    for given, words in [("two.xlsx", r"\[Sheet\] old.*network/run"), ("absent.csv", "nor a file")]:
+    for given, words in [
+        ("two.xlsx", r"\[Sheet\] old.*network/run"),
+        ("absent.csv", "no file .*Table"),
+    ]:
         caplog.clear()
         with pytest.raises(InputError, match=words):
             quick_flow("my table", given)

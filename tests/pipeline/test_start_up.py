@@ -197,3 +197,16 @@ def test_other_settings_name_no_server(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "pyproject.toml").write_text('[project]\ndependencies = ["prefect"]')
     assert not may_be_configured()
+
+
+def test_a_log_gets_few_lines_of_progress(monkeypatch, capsys):
+    from ngcflow.cli import session
+
+    monkeypatch.setattr(session, "monotonic", lambda: now)
+    now = 0
+    report = session._log_lines()
+    report("server", 0, None)
+    for now in range(26):
+        report("draws", now, 25)
+    lines = [line.split(" ", 1)[1] for line in capsys.readouterr().err.splitlines()]
+    assert lines == ["server: started", "draws: 40%", "draws: 80%"]

@@ -1,6 +1,5 @@
 """Watching puts series first, and changes nothing else."""
 
-import html
 from pathlib import Path
 
 import pandas as pd
@@ -44,7 +43,7 @@ def test_the_form_puts_watched_series_first_in_the_artifact(served, table, monke
         "prefect.artifacts.create_markdown_artifact", lambda text, **_: shown.append(text)
     )
     quick_flow(table=str(table), watch=" effect, c ")
-    text = html.unescape(shown[0])
+    text = shown[0]
     places = ("**effect: ", "report.html#page=effect", "a surprise rise", "**c: ", "leads effect")
     assert sorted(places, key=text.index) == list(places)
 

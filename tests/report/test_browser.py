@@ -34,7 +34,7 @@ from report.driving import (
 
 
 @sizes
-def test_the_first_screen_has_the_finding_a_series_the_trust_and_the_change(show, macro, size):
+def test_the_first_screen_has_the_finding_the_trust_and_the_change(show, macro, size):
     empty = ("series_added", "series_removed", "with_added_series", "with_removed_series")
     change = Change(
         **dict.fromkeys([*empty, "gained", "lost", "sign_changed", "revisions"], ()),
@@ -51,7 +51,7 @@ def test_the_first_screen_has_the_finding_a_series_the_trust_and_the_change(show
     assert page.inner_text("h1") == "Crude oil price leads 3 price series directly"
     assert "2 of 200 panels" in page.inner_text("#brief")
     assert "3 found in both runs" in page.inner_text("#brief")
-    for part in ("h1", "#brief", "#cards .card:first-child"):
+    for part in ("h1", "#brief"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= size[1], part
     assert page.evaluate("document.documentElement.scrollWidth") == size[0]

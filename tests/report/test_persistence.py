@@ -90,7 +90,7 @@ def test_an_index_without_persistence_says_why(planted, nothing):
 
 
 def test_the_home_page_links_each_source(planted):
-    page = render_home({"data": planted.manifest})
+    page = render_home([planted.manifest])
     assert 'href="data/index.html"' in page
     assert f'href="data/{planted.manifest.run_id}/report.html"' in page
 
@@ -100,7 +100,7 @@ def test_the_home_page_links_each_source(planted):
 )
 def test_both_pages_lead_with_the_first_finding_or_else_the_title(planted, story, lead):
     run = planted.manifest.model_copy(update={"story": story})
-    for page in (render_index("data", [run], None, {}), render_home({"data": run})):
+    for page in (render_index("data", [run], None, {}), render_home([run])):
         heading = re.search(r"<h[12]><bdi>(.*?)</bdi>", page)[1]
         assert heading == (lead or source_title(run))
         assert f"<bdi>{source_title(run)}</bdi>" in page

@@ -317,7 +317,6 @@ def _finding(finding: leads.Finding, target: str, period: str) -> dict[str, Any]
     return {
         "source": finding.source,
         "remarks": finding.remarks,
-        "timing": finding.timing,
         "copies": finding.copies,
         "opposed": finding.opposed,
         "isMain": finding.main is not None,

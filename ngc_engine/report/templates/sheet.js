@@ -33,11 +33,11 @@ function whyNoLead(one) {
 
 function card(one) {
   const { standing, findings, nearest, leads: count } = one.sheet;
-  const direct = sourcesOf(publishedArrows, one).map(({ name }) => ({ source: name, timing: "" }));
+  const direct = sourcesOf(publishedArrows, one).map(({ name }) => ({ source: name, remarks: "" }));
   const shown = (count ? findings : direct).slice(0, 2);
   const otherwise = direct.length ? `Led directly by ${thousands(direct.length)} series` : whyNoLead(one).split(/(?<=\.) /)[0];
-  const line = ({ source, timing, latest }) =>
-    html("li", {}, html("bdi", {}, seriesNamed.get(source).label), " ", html("span", { class: "muted" }, timing), latest ? html("small", {}, dated(latest)) : null);
+  const line = ({ source, remarks, latest }) =>
+    html("li", {}, html("bdi", {}, seriesNamed.get(source).label), " ", html("span", { class: "muted" }, remarks), latest ? html("small", {}, dated(latest)) : null);
   const heading = findings[0]?.isMain ? `Main leader${findings.length > 1 ? "s" : ""}` : "No main leader. Weaker evidence";
   return html(
     "a",

@@ -128,11 +128,13 @@ class Finding:
         came += "." if surprise == _AS_EXPECTED else " than expected."
         like = max(abs(row["to_come"]), abs(size["total"]))
         if gap_in_words(row["to_come"], like, row["unit"]) == _AS_EXPECTED:
-            return f"{came} Its latest surprises have next to nothing left to pass on."
+            return f"{came} Together, its recent surprises have next to nothing left to pass on."
         amount = amount_in_words(abs(row["to_come"]), like, row["unit"])
         move = f"add {amount} to" if row["to_come"] > 0 else f"take {amount} off"
         within = counted(row["horizon"], period)
-        return f"{came} Its latest surprises have yet to {move} {target}, within {within}."
+        return (
+            f"{came} Together, its recent surprises have yet to {move} {target}, within {within}."
+        )
 
 
 def _remarks_in_words(timing: str, is_direct: bool, main: Mapping[str, Any] | None) -> str:
