@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from ngc_engine.analyses import ANALYSES
+from ngc_engine.environment import keep_freed_memory
 from ngc_engine.errors import NgcflowError
 from ngcflow.cli import comparing, experiments
 from ngcflow.cli.analyses import command_of, export, leads
@@ -49,6 +50,7 @@ def main() -> None:
     # again at exit, would be a large part of a cached run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name the terminal cannot encode
     try:

@@ -20,6 +20,7 @@ from ngcflow.tasks.artifacts import (
 )
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.publish import publish_workbook
+from ngcflow.tasks.second_process import second_process
 
 _LAST = {"fred-md": 480}  # with fewer, the main leads depend on the window
 
@@ -36,23 +37,24 @@ def brief_flow(settings: Settings, execution: Execution = Execution()) -> Analys
 
 
 def briefing(settings: Settings, execution: Execution, worded: Wording) -> Analysed:
-    with refusals_for_forms(worded):
-        analysed = find_network(for_a_briefing(settings), execution)
-    run, notices, computed = analysed.run, analysed.notices, analysed.computed
+    with second_process(execution.worker_count):
+        with refusals_for_forms(worded):
+            analysed = find_network(for_a_briefing(settings), execution)
+        analysed = _with_forecasts(analysed, execution)
+    show_run(analysed.run, analysed.notices, worded=worded)
+    show_briefing(analysed.run)
+    return analysed
+
+
+def _with_forecasts(analysed: Analysed, execution: Execution) -> Analysed:
+    run = analysed.run
     try:
         options = year_ahead(run.manifest)
-        attached = attach_and_show(
-            FORECAST, str(run.folder), options, execution, with_workbook=True
-        )
-        run, computed = Run.open(attached.folder), {**computed, **attached.computed}
+        made = attach_and_show(FORECAST, str(run.folder), options, execution, with_workbook=True)
     except InputError as failure:
-        run, notices = (
-            publish_workbook(run),
-            (*notices, f"The briefing has no forecasts. {failure}"),
-        )
-    show_run(run, notices, worded=worded)
-    show_briefing(run)
-    return replace(analysed, run=run, computed=computed, notices=notices)
+        notices = (*analysed.notices, f"The briefing has no forecasts. {failure}")
+        return replace(analysed, run=publish_workbook(run), notices=notices)
+    return replace(analysed, run=Run.open(made.folder), computed=analysed.computed | made.computed)
 
 
 def for_a_briefing(settings: Settings) -> Settings:

@@ -10,9 +10,9 @@ from ngc_engine.runs.run import PublishedPanel, Run
 from ngc_engine.runs.workspace import Workspace
 from ngc_engine.settings import Settings
 from ngc_engine.store.vintages import Fetched
-from ngcflow.tasks.drawing import drawing_process
 from ngcflow.tasks.execution import Execution
 from ngcflow.tasks.fetch import fetch
+from ngcflow.tasks.second_process import draw, second_process
 
 _fetched_ahead: dict[Settings, Fetched] = {}  # see `finished_or_fetched`
 
@@ -50,7 +50,7 @@ def find_network(settings: Settings, execution: Execution) -> Analysed:
         return finished
     inputs, notices = fetched.inputs, (*fetched.notices, *_repairs(fetched, settings, workspace))
 
-    with drawing_process(execution.worker_count) as draw:
+    with second_process(execution.worker_count):
         # Imported here, so that a run that is already published starts without numba and pandas.
         from ngc_engine.publishing.folders import refresh_index
         from ngcflow.tasks.estimate import estimate

@@ -12,6 +12,7 @@ from platformdirs import user_data_path
 from pydantic import BaseModel, Field
 
 _PREFIX = "ngcflow_"
+_MALLOC = {"MALLOC_TRIM_THRESHOLD_": (-1, 64 << 20), "MALLOC_MMAP_THRESHOLD_": (-3, 16 << 20)}
 
 
 class Environment(BaseModel):
@@ -42,6 +43,21 @@ def expanded(name: str | Path) -> Path:
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def keep_freed_memory() -> None:
+    """For this process and those that it starts, unless the user has chosen otherwise.
+
+    glibc hands a large array back to the system at once, and then pays for each page of the next.
+    """
+    if platform.system() != "Linux":
+        return
+    import ctypes
+
+    for name, (option, size) in _MALLOC.items():
+        if name not in os.environ and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+            os.environ[name] = str(size)
+            mallopt(option, size)
 
 
 def is_windows() -> bool:

@@ -6,16 +6,19 @@ import logging
 import operator
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
 from ngc_engine.errors import InputError, NgcflowError, UnreachableError
+from ngc_engine.execution.cache import Stored
 from ngc_engine.execution.cluster import WORKER_WAIT_SECONDS, Cluster
-from ngc_engine.execution.runner import Batch, Outcome, Runner, Threads
+from ngc_engine.execution.runner import Batch, Calls, Outcome, Runner, Threads, computed_here
 from ngcflow.tasks.execution import Execution, in_flow, prefect_task, report_progress
+from ngcflow.tasks.second_process import SecondProcess, running
 
 if TYPE_CHECKING:
     from prefect import State, Task
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 
 _CONNECT_SECONDS = 10
 _MOST_BATCHES_OUT = 1024
+_MOST_BYTES_COPIED = 20_000_000
 _FEWEST_JOBS = 4  # a process takes two seconds to start
 _IDLE_SECONDS = 20  # so that a killed command leaves none behind
 
@@ -30,14 +34,22 @@ Caller = Callable[..., Any]  # called with a function and its arguments
 
 
 def open_runner(cache: Path, execution: Execution) -> AbstractContextManager[Runner]:
+    compute = partial(_computed_in, other) if (other := running()) else computed_here
+    threads = partial(Threads, execution.worker_count, compute=compute)
     if not in_flow():
-        return Runner.on(cache, Threads(execution.worker_count), progress=report_progress)
-    executor = (
-        _cluster(execution, task_threads)
-        if execution.uses_dask
-        else Threads(execution.worker_count, task_threads)
-    )
+        return Runner.on(cache, threads(), progress=report_progress)
+    executor = _cluster(execution, task_threads) if execution.uses_dask else threads(task_threads)
     return Runner.on(cache, executor, hook=_as_tasks, progress=report_progress)
+
+
+def _computed_in(
+    other: SecondProcess, step: Callable[..., object], calls: Calls, cache: Path
+) -> list[Outcome]:
+    """Large inputs stay here, where threads share one copy."""
+    work, size = partial(computed_here, step, calls, cache), 0
+    with suppress(OSError):  # a lost input is for the step to report
+        size = sum(each.path.stat().st_size for each in calls[0] if isinstance(each, Stored))
+    return other.begin(work).load() if size <= _MOST_BYTES_COPIED else work()
 
 
 def _as_tasks(batches: list[Batch], pool: Any) -> Iterator[Outcome]:

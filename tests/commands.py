@@ -17,8 +17,6 @@ from unittest.mock import Mock, patch
 import pytest
 import typer.main
 
-from ngcflow.tasks.drawing import drawing_process
-
 _parser = cache(typer.main.get_command)  # making it is most of a short command
 QUICK = ("--procedures", "robust", "--no-group-edges", "--no-same-period")
 SCRIPT = Path(sys.executable).with_name("ngcflow")
@@ -116,8 +114,8 @@ def commands_in(folder, store=None, server=None):
         changed.setenv("NGCFLOW_HOME", str(store or folder / "store"))
         changed.setenv("PREFECT_HOME", str(folder.parent / "prefect-client"))
         changed.setenv("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-        # Pictures are drawn in this process, where they may be off.
-        changed.setattr("ngcflow.flows.network.drawing_process", lambda _: drawing_process(1))
+        # All is done in this process, where pictures may be off and steps may be patched.
+        changed.setattr("ngcflow.tasks.second_process._FEWEST_WORKERS", sys.maxsize)
         with _recorded_by(server, changed) if server else _unrecorded(changed):
             yield InProcess()
 

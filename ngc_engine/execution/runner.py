@@ -31,7 +31,7 @@ class Executor(Protocol):
         """Through the cache in that folder. It is called on one of the pool's threads."""
 
 
-def _in_turn(step: Callable[..., object], calls: Calls, folder: Path) -> list[Outcome]:
+def computed_here(step: Callable[..., object], calls: Calls, folder: Path) -> list[Outcome]:
     return [through_cache(step, arguments, folder) for arguments in calls]
 
 
@@ -42,8 +42,12 @@ class Threads:
     """
 
     def __init__(
-        self, workers: int, pool: Callable[[int], AbstractContextManager[Any]] = ThreadPoolExecutor
+        self,
+        workers: int,
+        pool: Callable[[int], AbstractContextManager[Any]] = ThreadPoolExecutor,
+        compute: Compute = computed_here,
     ) -> None:
+        self.compute = compute
         self._workers, self._changed, self._is_closed = workers, threading.Condition(), False
         self._pools: dict[int, Any] = {}
         self._pool, self._open = pool, ExitStack()
@@ -75,8 +79,6 @@ class Threads:
                 kept.clear()
 
         return self._pools[stage], around
-
-    compute = staticmethod(_in_turn)
 
     def __enter__(self) -> Self:
         return self
@@ -117,7 +119,7 @@ class Batch:
         calls: Calls,
         cache: Path,
         around: Around,
-        compute: Compute = _in_turn,
+        compute: Compute = computed_here,
     ) -> None:
         self.step, self.calls, self._cache, self._around = step, calls, cache, around
         self._compute = compute

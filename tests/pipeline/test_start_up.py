@@ -2,20 +2,29 @@
 
 import hashlib
 import json
+import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 from commands import Command, InProcess, clean_environment, manifest
 from publishers import shocks
 
 from ngc_engine import discover
+from ngc_engine.arrays import Floats
+from ngc_engine.execution import cache
+from ngc_engine.inference.design import Sample
+from ngc_engine.inference.leads.testing import lead_rows, source_shapes
 from ngcflow.deployments import launching
 from ngcflow.deployments.launching import may_be_configured
-from ngcflow.tasks.drawing import drawing_process
+from ngcflow.tasks.execution import Execution
+from ngcflow.tasks.runners import open_runner
+from ngcflow.tasks.second_process import draw, running, second_process
 
 pytestmark = pytest.mark.slow
 PROMISED_FILES = {
@@ -118,8 +127,8 @@ def test_pictures_are_drawn_elsewhere_or_else_here(fault, monkeypatch):
     network = discover(shocks(120, 4), procedure="robust")
     monkeypatch.setattr(subprocess, "Popen", watched)
     if fault == "too large":
-        monkeypatch.setattr("ngcflow.tasks.drawing._MOST_TESTS_SENT", 1)
-    with drawing_process(1 if fault == "one core" else 2) as draw:
+        monkeypatch.setattr("ngcflow.tasks.second_process._MOST_TESTS_SENT", 1)
+    with second_process(1 if fault == "one core" else 2):
         if fault == "killed":
             started[0].kill()
             started[0].wait()
@@ -127,6 +136,29 @@ def test_pictures_are_drawn_elsewhere_or_else_here(fault, monkeypatch):
     # This process's own pictures are stand-ins.
     assert (b"not drawn" in png, b"IHDR" in png) == (bool(fault), not fault)
     assert [each.returncode is None for each in started] == [False] * (fault != "one core")
+
+
+@pytest.mark.parametrize("too_large", [False, True])
+def test_a_chunk_gives_the_same_result_in_the_second_process(too_large, tmp_path, monkeypatch):
+    if too_large:
+        monkeypatch.setattr("ngcflow.tasks.runners._MOST_BYTES_COPIED", -1)
+    sample, saved_here, save = Sample.of(shocks(120, 4)), [], cache.save
+    shapes = source_shapes(sample, [0, 1])
+    stored = [save(tmp_path / "sample", sample, Sample), save(tmp_path / "shapes", shapes, Floats)]
+    monkeypatch.setattr(cache, "save", lambda *given: saved_here.append(1) or save(*given))
+    with second_process(2), open_runner(tmp_path, Execution(workers=2)) as steps:
+        assert running().begin(os.getpid, wait=True).load() != os.getpid()
+        (part,) = steps.map(lead_rows, [[2, 3]], *stored, [])
+    assert len(saved_here) == too_large
+    assert np.array_equal(part.load().t, lead_rows([2, 3], sample, shapes, []).t)
+
+
+def test_work_that_fails_in_the_second_process_says_why_here_and_leaves_it_usable():
+    with second_process(2):
+        with pytest.raises(ValueError, match="no number"):
+            running().begin(partial(int, "no number"), wait=True).load()
+        first, second = (running().begin(os.getpid) for _ in range(2))
+        assert first.load() != second.load() == os.getpid()  # it was busy for the second
 
 
 @pytest.mark.parametrize("kept", [0, 5000, None])

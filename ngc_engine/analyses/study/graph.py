@@ -206,7 +206,7 @@ def _table(made: Mapping[str, Studied], horizons: list[int]) -> pd.DataFrame:
 
 def simes(p_values: "pd.Series[float]") -> float:
     """One p-value for all the hypotheses together, which is the least of their q-values."""
-    return float(q_values_of(p_values.to_numpy(np.float64)).min())
+    return float(q_values_of(np.asarray(p_values, float)).min())
 
 
 def _by_target(

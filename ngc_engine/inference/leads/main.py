@@ -109,15 +109,20 @@ def leads_behind(
     return found
 
 
-def factor_loadings(sample: Sample) -> Floats:
-    """(N, factors), with no factor if the series are too few to have any."""
+@dataclass(frozen=True)
+class Factors:
+    scores: Floats  # (T, N) the series that they are made from
+    loadings: Floats  # (N, factors), with no factor if the series are too few to have any
+
+
+def factor_loadings(sample: Sample) -> Factors:
     count = _FACTORS if sample.values.shape[1] >= _FEWEST_FOR_FACTORS else 0
     scores = own_lags.levels(sample.values, sample.kept)
-    return np.asarray(np.linalg.svd(scores, full_matrices=False)[2][:count].T)
+    return Factors(scores, np.linalg.svd(scores, full_matrices=False)[2][:count].T)
 
 
 def checks_within(
-    pairs: Sequence[Pair], sample: Sample, loadings: Floats, episodes: list[int]
+    pairs: Sequence[Pair], sample: Sample, factors: Factors, episodes: list[int]
 ) -> Floats:
     """Each pair's t in the last ten years, without the `episodes`, and given the common factors.
 
@@ -130,8 +135,8 @@ def checks_within(
         found[:, 0] = t_of_pairs(sample.part(periods - recent, periods), pairs)
     if not np.array_equal(calm.kept, sample.kept):
         found[:, 1] = t_of_pairs(calm, pairs)
-    if loadings.size and pairs:
-        scores, ends = own_lags.levels(sample.values, sample.kept), [list(p[:2]) for p in pairs]
+    if (loadings := factors.loadings).size and pairs:
+        scores, ends = factors.scores, [list(pair[:2]) for pair in pairs]
         whole = scores @ loadings
         found[:, 2] = t_of_pairs(sample, pairs, [whole - scores[:, e] @ loadings[e] for e in ends])
     return found
