@@ -12,8 +12,9 @@ from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlencode
 
-from prefect import artifacts, get_run_logger
+from prefect import artifacts
 from prefect.context import FlowRunContext
+from prefect.logging.loggers import flow_run_logger
 from prefect.runtime import deployment
 from pydantic import BaseModel
 
@@ -41,7 +42,7 @@ def show_run(
 ) -> None:
     manifest, key = run.manifest, key or run.manifest.source
     with about(data_title(manifest)):
-        sections, log = run_sections(run, notices), get_run_logger()
+        sections, log = run_sections(run, notices), _flow_log()
         for text in (text for each in sections if each.is_warning for text in each.paragraphs):
             log.warning("%s", worded(text))
         for sentence in manifest.story:
@@ -79,7 +80,7 @@ def show_report_link(run: Run, key: str | None = None, section: str = "") -> str
     address = report_address(run)
     if address and section:
         address += f"#{urlencode({'section': section})}"
-    get_run_logger().info("Report: %s", address or run.folder / REPORT)
+    _flow_log().info("Report: %s", address or run.folder / REPORT)
     show_link(
         f"{key or run.manifest.source}-report", address, "the report", data_title(run.manifest)
     )
@@ -115,7 +116,7 @@ def show_briefing(run: Run) -> None:
 
 
 def show_text(key: str, lead: str, *markdown: str) -> None:
-    get_run_logger().info("%s", lead)
+    _flow_log().info("%s", lead)
     text = "\n\n".join([_text(lead), *markdown])
     artifacts.create_markdown_artifact(text, key=key, description=_described(""))
 
@@ -128,6 +129,13 @@ def show_table(key: str, rows: Sequence[Mapping[str, Any]], description: str) ->
 def show_picture(key: str, png: bytes, description: str) -> None:
     address = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     artifacts.create_image_artifact(address, key=key, description=_described(description))
+
+
+def _flow_log() -> "logging.LoggerAdapter[Any]":
+    """Even from within a task, whose own log is kept out of the UI."""
+    context = FlowRunContext.get()
+    assert context is not None
+    return flow_run_logger(context.flow_run, context.flow)
 
 
 def bullets(lines: Iterable[str]) -> str:

@@ -145,7 +145,7 @@ def _unrecorded(changed):
         "ngcflow.flows.history.task_threads": ThreadPoolExecutor,
         "ngcflow.flows.history.mapped": in_turn,
         "ngcflow.flows.update.emit_event": lambda *_, **__: None,
-        "ngcflow.tasks.artifacts.get_run_logger": lambda: logging.getLogger("flow"),
+        "ngcflow.tasks.artifacts._flow_log": lambda: logging.getLogger("flow"),
         "ngcflow.tasks.artifacts.artifacts": Mock(),
         "prefect.Flow.__call__": _body,
         "prefect.Task.__call__": _body,

@@ -1,9 +1,11 @@
 """Stages that run at the same time, and chunks that are sent in batches."""
 
+import asyncio
 import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -121,7 +123,12 @@ def test_a_failed_batch_keeps_its_finished_chunks_and_an_input_travels_once(tmp_
         future.status = "error" if future.exception() else "finished"
         return future
 
+    async def gather(future, **_):
+        return future.result()
+
+    loop = asyncio.new_event_loop()
     answers = {"nthreads": lambda **_: {"one": 1}, "run": lambda *_, **__: {}}
+    answers |= {"gather": gather, "loop": SimpleNamespace(asyncio_loop=loop)}
     cluster = Cluster(SimpleNamespace(status="running", submit=submit, **answers), None)
     values = Runner(tmp_path).run(ones)
 
@@ -129,7 +136,9 @@ def test_a_failed_batch_keeps_its_finished_chunks_and_an_input_travels_once(tmp_
         outcomes = cluster.compute(scaled, [(each, values) for each in numbers], tmp_path)
         return [was_cached for _, was_cached in outcomes]
 
-    with ThreadPoolExecutor(1) as pool:
+    with closing(loop), ThreadPoolExecutor(2) as pool, ExitStack() as last:
+        pool.submit(loop.run_forever)
+        last.callback(loop.call_soon_threadsafe, loop.stop)
         with pytest.raises(ZeroDivisionError):
             batch(1, 2, 0, 3)
         assert batch(1, 2, 3) == [True, True, False]
