@@ -137,14 +137,17 @@ def first_run() -> None:
 
 def short_waits() -> None:
     run = run_of(fred_md_settings())
-    empty_flow = [sys.executable, "-P", "-c", _EMPTY_FLOW]
     jobs: dict[str, Measure] = {
         "--help": lambda each: each("--help"),
         "A cached run of FRED-MD": lambda each: each(*run, home=each.folder / "kept"),
         "Refusing an unknown series": lambda each: each(*run, "--sources", "nobody", status=1),
-        "An empty flow": lambda each: each.program(empty_flow),
     }
     beside_release(jobs, 5)
+
+
+def server_floor(ours: Installation) -> None:
+    turns = [ours.program([sys.executable, "-P", "-c", _EMPTY_FLOW]).seconds for _ in range(5)]
+    print(f"An empty flow on a temporary server: {np.median(turns):.1f} s\n")
 
 
 def _panel() -> pd.DataFrame:
@@ -191,6 +194,7 @@ if __name__ == "__main__":
             "large": large_run,
             "first": first_run,
             "short": short_waits,
+            "server": partial(_installed, server_floor),
             "lags": hard_columns,
             "uk": partial(_installed, seasonal_floor),
         }
