@@ -110,7 +110,7 @@ def test_a_log_shows_progress_while_the_command_runs(publisher, tmp_path):
     with process:
         eventually(log.read_text)
         process.kill()
-    assert re.fullmatch(r"(\d\d:\d\d:\d\d download 2026-03-md.csv: \S+\n)+", log.read_text())
+    assert re.fullmatch(r"\d\d:\d\d:\d\d download 2026-03-md.csv: started\n", log.read_text())
 
 
 def test_prune_takes_a_killed_commands_temporary_folder_and_no_other(tmp_path, monkeypatch):

@@ -246,6 +246,8 @@ class Site:
                 break
             if progress and is_file and not body.startswith(b"<"):
                 name = response.url.path.rpartition("/")[2]
+                if len(body) == len(chunk):  # so that a log shows a download that then stalls
+                    progress(name, 0, None)
                 progress(name, response.num_bytes_downloaded, total)
         wait = _seconds(response.headers.get("Retry-After", ""))
         return Reply(response.status_code, bytes(body), retry_after=wait)
