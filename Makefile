@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Python compiles the modules that are used, and keeps them. pip would compile every one.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 # Reordered by their number of tests, the slowest files would come last and leave a core idle.
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
@@ -9,7 +11,7 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 demo: .venv/installed
 	$(BIN)/ngcflow brief sample
 
-# The linters use one core, so the other compiles the code and the solvers meanwhile.
+# The linters use one core, so the other compiles the solvers meanwhile.
 test: .venv/installed-test
 	$(MAKE) --jobs 2 lint compiled
 	$(PYTEST)
@@ -18,7 +20,6 @@ quick: .venv/installed-test
 	$(PYTEST) -m "not slow"
 
 compiled: .venv/installed-test
-	$(BIN)/python -m compileall -q ngc_engine tasks flows deployments cli
 	$(BIN)/python -c 'import ngc_engine as n, numpy; n.discover(numpy.random.default_rng(0).normal(size=(90, 40))).leads'
 
 lint: .venv/installed-test .typing
